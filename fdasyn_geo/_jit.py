@@ -1,0 +1,20 @@
+"""The one way in which this package compiles with numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, cache on disk, and release the GIL.
+
+    Threads come from `Runner`, not from numba's own pool, whose default layer aborts the process
+    when two threads enter it.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:  # no writable folder for the cache
+        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
