@@ -1,0 +1,15 @@
+"""FDASynthesis for any functional data: synthesis, tuning and tests on plain arrays."""
+
+from fdasyn_geo.functional._moments import PermutationTest, covariance_test, mean_test
+from fdasyn_geo.functional._synthesis import synthesize_curves
+from fdasyn_geo.functional._tuning import tune_curves
+from fdasyn_geo.functional._tuning_result import Tuning
+
+__all__ = [
+    "PermutationTest",
+    "Tuning",
+    "covariance_test",
+    "mean_test",
+    "synthesize_curves",
+    "tune_curves",
+]
