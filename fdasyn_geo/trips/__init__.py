@@ -1,0 +1,1 @@
+"""The trip table: read, preprocess, write, and convert to and from curves."""

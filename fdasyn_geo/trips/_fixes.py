@@ -1,0 +1,193 @@
+"""From a frame of points or lines to flat fixes: a place and a time for each."""
+
+import re
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+
+from fdasyn_geo._errors import FdasynError, listed
+from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.trips import _cells
+from fdasyn_geo.trips._columns import find_column
+from fdasyn_geo.trips._limits import require_within
+from fdasyn_geo.trips._options import ReadOptions
+from fdasyn_geo.trips._places import parse_crs, resolve_crs
+from fdasyn_geo.trips._plane import WGS84
+from fdasyn_geo.trips._times import CLOCK_ONLY, epoch_unit
+
+_POINTS, _LINES = {0}, {1, 5}  # shapely's type ids
+
+
+@dataclass(frozen=True)
+class Fixes:
+    rows: Ints  # the source row of each fix
+    xy: Floats
+    times: pd.Series  # not yet parsed
+    accuracy: Floats | None
+    crs: Any
+    from_lines: bool
+    used: dict[str, Any]  # role: column
+
+
+def extract_fixes(frame: pd.DataFrame, options: ReadOptions) -> Fixes:
+    geometry, used = _geometry(frame, options)
+    if geometry is None:
+        xy, crs, used = _coordinate_columns(frame, options)
+        return _points(frame, xy, crs, used, options)
+    shapes = geometry.to_numpy()
+    filled = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    lone = (shapely.get_type_id(shapes) == 4) & (shapely.get_num_geometries(shapes) == 1)
+    kinds = set(np.where(lone, 0, shapely.get_type_id(shapes))[filled].tolist())
+    if not (kinds <= _POINTS or kinds <= _LINES):
+        raise FdasynError(
+            f"The geometries are {listed(geometry[filled].geom_type.unique())}. Trips need "
+            "either points or lines, one kind to a layer."
+        )
+    require_within("points", shapely.get_num_coordinates(shapes).sum())
+    xy, rows = shapely.get_coordinates(shapes, return_index=True)
+    crs = resolve_crs(xy, geometry.crs, options.crs, may_be_degrees=bool(used))
+    if kinds <= _POINTS:
+        every = np.full((len(frame), 2), np.nan)
+        every[rows] = xy
+        return _points(frame, every, crs, used, options)
+    counts = np.bincount(rows, minlength=len(frame))
+    times = _vertex_times(frame, shapes, counts, used, options)
+    accuracy = None
+    if (column := find_column(frame, "accuracy", options.accuracy_column)) is not None:
+        used["accuracy"] = column
+        cells = [_items(cell) for cell in frame[column]]
+        # One value for the whole line, or one a vertex; anything else is unknown.
+        spread = (
+            c * n if len(c) == 1 else c if len(c) == n else [None] * n
+            for c, n in zip(cells, counts.tolist(), strict=True)
+        )
+        accuracy = _cells.numbers(pd.Series(list(chain.from_iterable(spread)), name=column))
+    return Fixes(rows, xy, times, accuracy, crs, True, used)
+
+
+def _geometry(frame: pd.DataFrame, options: ReadOptions) -> tuple[GeoSeries | None, dict[str, Any]]:
+    if options.x_column is not None or options.y_column is not None:
+        return None, {}
+    if isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame:
+        return (frame.geometry if frame.geometry.notna().any() else None), {}
+    column = find_column(frame, "wkt")
+    if column is None or find_column(frame, "lon") is not None:
+        return None, {}
+    if frame[column].map(shapely.is_geometry).any():
+        return GeoSeries(frame[column]), {}
+    text = _cells.as_text(frame[column])
+    shapes = shapely.from_wkt(text.to_numpy(zero_copy_only=False), on_invalid="ignore")
+    if (bad := _cells.present(text) & shapely.is_missing(shapes)).any():
+        _cells.refuse(frame[column], bad, "is not a WKT geometry. Correct it or empty the cell.")
+    return GeoSeries(shapes), {"geometry": column}
+
+
+def _coordinate_columns(
+    frame: pd.DataFrame, options: ReadOptions
+) -> tuple[Floats, Any, dict[str, Any]]:
+    lon, lat = find_column(frame, "lon"), find_column(frame, "lat")
+    x, y = find_column(frame, "x", options.x_column), find_column(frame, "y", options.y_column)
+    projected = options.crs is not None and parse_crs(options.crs).is_projected
+    planar = projected and x is not None and y is not None
+    x = x if options.x_column is not None or lon is None or planar else lon
+    y = y if options.y_column is not None or lat is None or planar else lat
+    if x is None or y is None:
+        raise FdasynError(
+            f"Found no coordinates among the columns {listed(frame.columns)}. Set x_column and "
+            "y_column to the longitude and the latitude."
+        )
+    xy = np.column_stack([_cells.numbers(frame[x]), _cells.numbers(frame[y])])
+    for column in (x, y) if projected else ():
+        text = _cells.as_text(frame[column])
+        if np.array_equal(_cells.matches(text, r"^-?\d{1,3},\d{3}$"), _cells.present(text)):
+            problem = "may have a decimal comma or a thousands mark. Save it with no grouping."
+            _cells.refuse(frame[column], _cells.present(text), problem)
+    geographic = options.crs is not None and not projected
+    stated = WGS84 if (x, y) == (lon, lat) and not geographic else None
+    return xy, resolve_crs(xy, stated, options.crs, may_be_degrees=True), {"x": x, "y": y}
+
+
+def _points(
+    frame: pd.DataFrame, xy: Floats, crs: Any, used: dict[str, Any], options: ReadOptions
+) -> Fixes:
+    require_within("points", len(frame))
+    used["time"] = find_column(frame, "time", options.time_column)
+    if used["time"] is None:
+        raise FdasynError(
+            f"Found no time column among {listed(frame.columns)}. Set time_column to the one "
+            "that holds the time of each fix."
+        )
+    times = frame[used["time"]]
+    date = find_column(frame, "date", options.date_column)
+    if date not in (None, used["time"]):
+        clock = _cells.as_text(times)
+        if options.date_column is not None or _cells.matches(clock, CLOCK_ONLY).any():
+            used["date"] = date
+            day = pc.replace_substring_regex(_cells.as_text(frame[date]), r"[T ]00:00:00[.0]*$", "")
+            times = (day.to_pandas() + " " + clock.to_pandas()).rename(f"{date} + {times.name}")
+    accuracy = None
+    if (column := find_column(frame, "accuracy", options.accuracy_column)) is not None:
+        used["accuracy"], accuracy = column, _cells.numbers(frame[column])
+    return Fixes(np.arange(len(frame)), xy, times, accuracy, crs, False, used)
+
+
+def _items(cell: Any) -> list[Any]:
+    """A list, however a file has stored it: as one, as JSON, or as GDAL's "(2:a,b)"."""
+    if isinstance(cell, list | tuple | np.ndarray | pd.Index):
+        return cell.tolist() if getattr(cell, "dtype", None) == np.float64 else list(cell)
+    if not isinstance(cell, str):
+        return [] if pd.isna(cell) else [cell]
+    if "..." in cell or re.match(r"\s*\[[^,]*\de\+\d+\s+\d", cell):
+        raise FdasynError(
+            "The times of a line were saved as a printed array, which loses digits. Save the "
+            "trips again with write_trips, or with lists instead of arrays in the cells."
+        )
+    inside = re.sub(r"^\(\d+:", "", cell.strip()).strip("[](){} ")
+    items = [item.strip(" '\"") for item in inside.split(",")] if inside else []
+    try:
+        return [float(item) for item in items]
+    except ValueError:
+        return items
+
+
+def _vertex_times(
+    frame: pd.DataFrame, shapes: Any, counts: Ints, used: dict[str, Any], options: ReadOptions
+) -> pd.Series:
+    column = find_column(frame, "times", options.time_column)
+    since, until = find_column(frame, "from"), find_column(frame, "until")
+    measured = shapely.has_m(shapes)[counts > 0].all()
+    cells = [] if column is None else [_items(cell) for cell in frame[column]]
+    wrong = (np.array([len(cell) for cell in cells] or counts) != counts) & (counts > 0)
+    if column is not None and not wrong.any():
+        used["time"] = column
+        filled = (cell for cell, count in zip(cells, counts, strict=True) if count)
+        times = pd.Series(list(chain.from_iterable(filled)), name=column)
+        if times.dtype.kind in "fi" and options.time_unit is None:
+            amounts = times.to_numpy(dtype=float)
+            if column == "timestamps" and epoch_unit(amounts) is None and np.nanmax(amounts) < 1e8:
+                return pd.to_datetime(times, unit="s", utc=True)  # the trip table's own unit
+        return times
+    if measured:
+        used["time"] = "M values"
+        return pd.Series(shapely.get_coordinates(shapes, include_m=True)[:, 2], name="M")
+    if column is not None:
+        _cells.refuse(
+            frame[column],
+            wrong,
+            "does not hold one time for each vertex of its line. The line was edited, or a "
+            "shapefile cut the text short. Export the trips again, as GeoPackage.",
+        )
+    if since is not None and until is not None and set(counts.tolist()) <= {0, 2}:
+        used["start"], used["time"] = since, until
+        ends = pd.concat([frame[since][counts > 0], frame[until][counts > 0]])
+        return ends.sort_index(kind="stable").rename(until)
+    raise FdasynError(
+        "The lines have no time for each vertex. Give them a 'timestamps' column or M values, or "
+        "use the GPS points that they were made from."
+    )

@@ -1,0 +1,203 @@
+"""Times in every usual spelling, as UTC seconds. Each doubt is settled once for a column."""
+
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
+
+from fdasyn_geo import _checks
+from fdasyn_geo._errors import FdasynError, note, warn
+from fdasyn_geo._runner import blocks
+from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.trips import _cells
+from fdasyn_geo.trips._options import ReadOptions
+from fdasyn_geo.trips._zones import localized, parse_zone
+
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+CLOCK_ONLY = r"(?i)^\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|[+-]\d\d(:?\d\d)?)?$"
+_PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two units
+_EXCEL_1970 = 25_569
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)"
+_STAMP = (
+    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
+    r"(?:[T ,_]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+    r"[\s\x{a0}\x{202f}]*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)?$"
+)
+
+
+def parse_times(values: pd.Series, tracks: Ints, options: ReadOptions) -> tuple[Floats, tzinfo]:
+    """UTC seconds, NaN where a cell is empty, and the zone in which to show them."""
+    zone = None if options.timezone is None else parse_zone(options.timezone)
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        return _seconds(values.dt.tz_convert(None)), zone or values.dt.tz
+    clock, offsets = _clock_and_offsets(values, options)
+    known = ~np.isnan(clock)
+    naive = known & np.isnan(offsets)
+    seconds = clock - np.nan_to_num(offsets)
+    if naive.any() and zone is not None:
+        seconds[naive] = localized(clock[naive], zone, tracks[naive])
+    elif naive.any() and np.any(known & ~naive):
+        _cells.refuse(values, naive, "has no UTC offset, while other rows do. Set timezone for it.")
+    elif naive.any():
+        warn("The times name no zone and were read as UTC. Set timezone if they are local times.")
+    return seconds, zone or _commonest(offsets[known & ~naive])
+
+
+def _commonest(offsets: Floats) -> tzinfo:
+    values, counts = np.unique(offsets, return_counts=True)
+    if not len(values):
+        return UTC
+    offset = float(values[counts.argmax()])
+    zone = timezone(timedelta(seconds=offset)) if offset else UTC
+    if len(values) > 1:
+        note(f"The times have mixed offsets. Hours of the day use {zone}, unless timezone is set.")
+    return zone
+
+
+def _seconds(naive: pd.Series) -> Floats:
+    micros = naive.dt.round("us").to_numpy().astype("datetime64[us]")
+    return np.where(np.isnat(micros), np.nan, micros.astype(np.int64) / 1e6)
+
+
+def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats, Floats]:
+    """What the clock showed, and its offset from UTC or NaN, both in seconds."""
+    if is_datetime64_any_dtype(values):
+        return _seconds(values), np.full(len(values), np.nan)
+    if is_numeric_dtype(values):
+        amounts = _cells.numbers(values)
+        if options.time_format is None and not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):
+            return _from_numbers(values, amounts, options.time_unit)
+        values = _cells.labels(values)  # digits of a date, not a count
+    text = _cells.as_text(values)
+    if options.time_format is not None:
+        return _from_format(values, text, options.time_format)
+    if options.time_unit is None:
+        text = pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5:\6")
+    numeric = _cells.matches(text, r"^[+-]?[\d,]+\.?\d*([eE][+-]?\d+)?$")
+    if numeric.sum() > _cells.present(text).sum() / 2:
+        return _from_numbers(values, _cells.numbers(values), options.time_unit)
+    return _from_text(values, text, options.dayfirst)
+
+
+def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple[Floats, Floats]:
+    if unit is not None and _checks.choice("time_unit", unit, [*PER_SECOND, "excel"]) == "excel":
+        seconds, offset = np.round((amounts - _EXCEL_1970) * 86_400, 3), np.nan
+    else:
+        seconds, offset = amounts / PER_SECOND[unit or epoch_unit(amounts) or "s"], 0.0
+    # Twelve digits that start with 19 or 20 are a date with no seconds, not the 1970s.
+    dated = (amounts > 1.9e11) & (amounts < 2.1e11) & (unit is None)
+    lowest = _PLAUSIBLE[0] if unit is None else -_PLAUSIBLE[1]
+    if (bad := (seconds < lowest) | (seconds > _PLAUSIBLE[1]) | dated).any():
+        _cells.refuse(
+            values,
+            bad,
+            "is not a plausible time since 1970 in the unit of its column. Correct it, or set "
+            "time_unit (s, ms, us, ns, or excel for spreadsheet days) or time_format.",
+        )
+    return seconds, np.full(len(values), offset)
+
+
+def epoch_unit(amounts: Floats) -> str | None:
+    known = amounts[~np.isnan(amounts)]
+    middle = np.median(known) if len(known) else 0
+    fitting = (u for u, per in PER_SECOND.items() if _PLAUSIBLE[0] <= middle / per <= _PLAUSIBLE[1])
+    return next(fitting, None)
+
+
+def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Floats]:
+    aware = "%z" in layout.lower()
+    try:
+        parsed = pd.to_datetime(text.to_pandas(), format=layout, errors="coerce", utc=True)
+    except ValueError as error:
+        raise FdasynError(f"time_format {layout!r} is not valid: {error}") from error
+    if (bad := parsed.isna().to_numpy() & _cells.present(text)).any():
+        _cells.refuse(values, bad, f"does not match time_format {layout!r}.")
+    return _seconds(parsed.dt.tz_convert(None)), np.full(len(values), 0.0 if aware else np.nan)
+
+
+def _fields(text: Any) -> pd.DataFrame:
+    """The parts of each stamp as numbers: NaN where absent, and minus the month for its name."""
+    parts = pc.extract_regex(text, _STAMP)
+    fields = {}
+    for field, column in zip(parts.type, parts.flatten(), strict=True):
+        encoded = column.dictionary_encode()
+        meanings = [_meaning(word.lower()) for word in encoded.dictionary.to_pylist()]
+        codes = pc.fill_null(encoded.indices, -1).to_numpy()
+        fields[field.name] = np.array([*meanings, np.nan])[codes]
+    return pd.DataFrame(fields)
+
+
+def _meaning(word: str) -> float:
+    if word[:1].isdigit():
+        return float(word.replace(",", "."))
+    if word[:3] in _MONTHS:
+        return -1.0 - _MONTHS.index(word[:3])
+    return {"am": 0, "pm": 12, "+": 1, "-": -1, "z": 0, "utc": 0, "gmt": 0}.get(word, np.nan)
+
+
+def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Floats, Floats]:
+    try:  # the commonest form of all needs no pattern
+        if pc.all(pc.ends_with(text, "Z")).as_py():
+            utc = text.cast(pa.timestamp("us", "UTC")).cast(pa.timestamp("us"))
+            return _seconds(utc.to_pandas()), np.zeros(len(values))
+    except pa.ArrowInvalid:
+        pass
+    parts = pd.concat([_fields(text[b]) for b in blocks(len(text), 500_000)], ignore_index=True)
+    given = _cells.present(text)
+    if (bad := given & parts[["a", "b", "c"]].isna().any(axis=1).to_numpy()).any():
+        _cells.refuse(
+            values,
+            bad,
+            "is not a date with a time. Correct it, or set time_format, such as "
+            "'%d.%m.%Y %H:%M:%S'. If the date has its own column, set date_column.",
+        )
+    if given.any() and parts["hour"].isna().all():
+        _cells.refuse(values, given, "has no time of day. Set time_column to the one that has.")
+    dates = _dates(values, parts["a"], parts["b"], parts["c"], dayfirst)
+    hour, minute, second = (parts[name].fillna(0) for name in ("hour", "minute", "second"))
+    impossible = (hour > 24) | (minute > 59) | (second >= 61) | (parts["hours"] > 23)
+    if (bad := given & (dates.isna() | impossible).to_numpy()).any():
+        _cells.refuse(values, bad, "is not on the calendar. Correct it, or check dayfirst.")
+    hour = hour.where(parts["half"].isna(), hour % 12 + parts["half"])
+    clock = _seconds(dates) + (hour * 3600 + minute * 60 + second).to_numpy()
+    offsets = parts["sign"] * (parts["hours"] * 3600 + parts["minutes"].fillna(0) * 60)
+    return np.round(clock * 1e6) / 1e6, offsets.fillna(parts["utc"]).to_numpy()
+
+
+def _dates(
+    values: pd.Series, a: pd.Series, b: pd.Series, c: pd.Series, dayfirst: bool | None
+) -> pd.Series:
+    year_first = a > 99
+    short_year = ~year_first & (c < 100)
+    if short_year.any() and dayfirst is None:
+        _cells.refuse(
+            values,
+            short_year.to_numpy(),
+            "has a two-digit year. Set dayfirst if the year comes last, or else time_format.",
+        )
+    doubtful = ~year_first & (a > 0) & (b > 0) & (a != b)
+    if dayfirst is None and doubtful.any():
+        dayfirst = bool((a[doubtful] > 12).any())
+        if dayfirst == bool((b[doubtful] > 12).any()):
+            _cells.refuse(
+                values,
+                doubtful.to_numpy(),
+                "could be day-first or month-first, and the column as a whole does not settle "
+                "it. Set dayfirst to true or false.",
+            )
+        note(f"Dates are read {'day' if dayfirst else 'month'} first.")
+    month_first = (a < 0) | (doubtful & (not dayfirst))
+    year = a.where(year_first, c.where(~short_year, c + np.where(c < 70, 2000, 1900)))
+    day = c.where(year_first, b.where(month_first, a))
+    month = a.where(month_first, b).abs()
+    usable = year.between(1700, 2200) & month.between(1, 12) & day.between(1, 31)
+    digits = (year * 10_000 + month * 100 + day).where(usable, 0).astype("int64")
+    codes, distinct = pd.factorize(digits)
+    return pd.Series(pd.to_datetime(distinct.astype(str), format="%Y%m%d", errors="coerce")[codes])
