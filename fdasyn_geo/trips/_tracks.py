@@ -102,6 +102,21 @@ class Tracks:
         vertices = ranges(self.first[rows], counts)
         return Tracks(self.xy[vertices], self.seconds[vertices], offsets_of(counts))
 
+    def replaced(self, rows: Ints, others: "Tracks") -> "Tracks":
+        """The same lines, with `others` in the place of `rows`."""
+        order = np.arange(len(self))
+        order[rows] = len(self) + np.arange(len(rows))
+        return Tracks.joined([self, others]).take(order)
+
+    def trimmed(self, cuts: Floats) -> "Tracks":
+        """Without the first and the last metres that `cuts`, (lines, 2), gives for each."""
+        along, owners = self.running_sum(self.steps), self.owners
+        kept = np.clip(along, cuts[owners, 0], (self.lengths - cuts[:, 1])[owners])
+        base = offsets_of(self.lengths + 2)[owners]
+        return self.moved(
+            np.column_stack([np.interp(base + kept, base + along, axis) for axis in self.xy.T])
+        )
+
     def keep(self, vertices: Bools) -> "Tracks":
         """Only the marked vertices, of which each line needs one."""
         return Tracks(self.xy[vertices], self.seconds[vertices], offsets_of(vertices)[self.offsets])

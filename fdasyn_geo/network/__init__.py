@@ -1,0 +1,1 @@
+"""Street graphs, and paths through them that follow a guide line."""

@@ -1,0 +1,77 @@
+"""Put lines on a road graph."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdasyn_geo._jit import compiled
+from fdasyn_geo._typing import Bools, Floats, Ints
+from fdasyn_geo.network._graph import Graph
+from fdasyn_geo.network._router import OFF_GRAPH, Paths, follow
+from fdasyn_geo.trips._tracks import Tracks
+
+SNAP_M = 250.0  # an end this near a road starts or stops on it
+_OFF_ROAD_COST = 40.0
+_GUIDE_TOLERANCE_M = 150.0
+
+
+@dataclass(frozen=True)
+class Routed:
+    tracks: Tracks
+    off_network: Bools  # for each line: some of it is not on a road
+
+    @classmethod
+    def joined(cls, parts: Sequence["Routed"]) -> "Routed":
+        flags = np.concatenate([part.off_network for part in parts])
+        return cls(Tracks.joined([part.tracks for part in parts]), flags)
+
+    def take(self, rows: Ints) -> "Routed":
+        return Routed(self.tracks.take(rows), self.off_network[rows])
+
+
+def match(roads: Graph, lines: Tracks, tolerances: Floats) -> Paths:
+    return follow(roads, lines, tolerances, _OFF_ROAD_COST)
+
+
+def onto_roads(roads: Graph, guides: Tracks) -> Routed:
+    """A connected path for each guide, with no spurs, and the guide itself where no road is."""
+    paths = match(roads, guides, np.full(len(guides), _GUIDE_TOLERANCE_M))
+    keep = _tidy(paths.nodes, paths.tracks.steps, paths.tracks.offsets)
+    tracks = paths.tracks.keep(keep)
+    off = np.logical_or.reduceat(paths.nodes[keep] == OFF_GRAPH, tracks.first)
+    # A path that hardly moves is no trip; its guide stands in.
+    stuck = tracks.lengths < 0.2 * guides.lengths
+    rows = np.flatnonzero(stuck)
+    return Routed(tracks.replaced(rows, guides.take(rows)), off | stuck)
+
+
+@compiled
+def _tidy(nodes: Ints, steps: Floats, offsets: Ints) -> Bools:
+    """Mark the vertices that stay: not the short hops on and off the road, and no spurs."""
+    keep, stack = np.zeros(len(nodes), dtype=np.bool_), np.empty(len(nodes), dtype=np.int64)
+    for line in range(len(offsets) - 1):
+        first, last = offsets[line], offsets[line + 1] - 1
+        head, tail, before, after = first, last, 0.0, 0.0
+        while head < last and nodes[head] == OFF_GRAPH:
+            head += 1
+            before += steps[head]
+        while tail > head and nodes[tail] == OFF_GRAPH:
+            after += steps[tail]
+            tail -= 1
+        if head < tail:
+            first, last = head if before <= SNAP_M else first, tail if after <= SNAP_M else last
+        depth = 0
+        for vertex in range(first, last + 1):
+            node = nodes[vertex]
+            if depth > 1 and node != OFF_GRAPH and node == nodes[stack[depth - 2]]:
+                depth -= 1
+            else:
+                stack[depth] = vertex
+                depth += 1
+        if depth < (last - first) / 2:  # the trip itself goes out and back
+            for vertex in range(first, last + 1):
+                keep[vertex] = True
+        for level in range(depth):
+            keep[stack[level]] = True
+    return keep

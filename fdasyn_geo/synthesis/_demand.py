@@ -1,0 +1,128 @@
+"""Where synthetic trips start and end: blurred places, paired anew."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from fdasyn_geo._runner import Runner
+from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.elastic._srvf import norms
+from fdasyn_geo.network._graph import Graph
+from fdasyn_geo.synthesis._job import drawn_evenly
+from fdasyn_geo.synthesis._people import PeopleIndex, cell_keys
+from fdasyn_geo.trips._tracks import Tracks
+
+_DRAWS = 20
+_OWN_SHARE = 0.35  # of a disc's radius
+_WORST_FIT = 20.0
+
+
+@dataclass(frozen=True)
+class Places:
+    """The real trip ends, each with the nearest ends of different people, its own included."""
+
+    xy: Floats  # (2 · trips, 2): start, end, start, end …
+    neighbours: Ints
+    gaps: Floats
+
+    @classmethod
+    def of(cls, ends: Floats, people: Ints, count: int, grain: float) -> "Places":
+        xy, owners = ends.reshape(-1, 2), np.repeat(people, 2)
+        # One end for each person and spot: a hundred visits are no more of a crowd than one.
+        spots = np.unique(cell_keys(xy, grain), return_inverse=True)[1]
+        kept = np.unique(owners * len(xy) + spots, return_index=True)[1]
+        gaps, rows = PeopleIndex(xy[kept], owners[kept]).nearest(xy, count)
+        return cls(xy, kept[rows], gaps)
+
+    def repeats(self, people: Ints) -> Ints:
+        """For each trip, how often its person is at one of its ends, well inside the crowd."""
+        radii = self.gaps[:, -1] / 2
+        apart = np.column_stack([self.xy, np.repeat(people, 2) * 2 * (radii.max() + 1)])
+        visits = cKDTree(apart).query_ball_point(apart, radii, return_length=True)
+        return np.asarray(visits.reshape(-1, 2).max(axis=1))
+
+    def without_doorsteps(self, tracks: Tracks, rng: np.random.Generator) -> Tracks:
+        """The trips less a stretch at each end, the longer the lonelier the end.
+
+        Otherwise a shared street would stop where its last user lives.
+        """
+        cuts = self.gaps[:, -1].reshape(-1, 2) * rng.uniform(0.5, 1, (len(tracks), 2))
+        return tracks.trimmed(np.minimum(cuts, 0.4 * tracks.lengths[:, None]))
+
+    def blurred(self, ends: Ints, reach: float, streets: Graph, rng: np.random.Generator) -> Floats:
+        """For each of `ends`, a point from the disc that holds its neighbours, on a shared street
+        if one is hit.
+
+        The disc is centred on the neighbours' mean, so many draws do not average to a home. An
+        end sends nothing to its own surroundings, which its neighbours' discs still cover: they
+        get what they would get without it, neither a peak nor a hole.
+        """
+        near, within = self.xy[self.neighbours[ends]], self.gaps[ends] <= reach
+        centres = np.einsum("nk,nkd->nd", within / within.sum(axis=1, keepdims=True), near)
+        radii = np.max(norms(near - centres[:, None]) * within, axis=1)
+        radii = np.maximum(radii, streets.spacing)
+        points, pending = centres.copy(), np.arange(len(ends))
+        # Not the nearest street: the far end of a quiet one would collect a whole district.
+        for _ in range(_DRAWS):
+            turn = np.exp(2j * np.pi * rng.random(len(pending)))
+            offsets = turn * radii[pending] * np.sqrt(rng.random(len(pending)))
+            drawn = centres[pending] + np.column_stack([offsets.real, offsets.imag])
+            away = norms(drawn - self.xy[ends[pending]]) >= _OWN_SHARE * radii[pending]
+            points[pending[away]] = drawn[away]
+            pending = pending[~(away & streets.covers(drawn))]
+        return streets.snapped(points, streets.spacing)
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """Deals the ends of similar trips out anew.
+
+    Each start keeps about its distance, so no trip appears between two towns, and it never gets
+    an end of its own person.
+    """
+
+    ends: Floats
+    people: Ints
+    block: int  # trips that are dealt together
+    mismatch: float  # the usual change in log distance
+    grain: float  # distances well under this are all alike
+
+    def pairs(self, weights: Floats, count: int, rng: np.random.Generator, runner: Runner) -> Ints:
+        """(count, 2): the trip that gives the start and the kind, and the one that gives the end."""
+        groups = [
+            group
+            for _ in range(-(-count // len(weights)))
+            for group in self._blocks(drawn_evenly(weights, len(weights), rng), rng)
+        ]
+        tasks = [(rows, int(rng.integers(2**63))) for rows in groups]
+        pairs = np.concatenate(runner.map("Pairing trip ends", self._deal, tasks))
+        return pairs[drawn_evenly(np.ones(len(pairs)), count, rng)] if len(pairs) else pairs
+
+    def _blocks(self, rows: Ints, rng: np.random.Generator) -> list[Ints]:
+        """Halve the trips along random directions, leaning to those in which they spread."""
+        if len(rows) <= self.block:
+            return [rows]
+        points = self.ends[rows].reshape(-1, 4)
+        spans = np.subtract(*points[rng.integers(len(rows), size=(2, 3))])
+        along = np.einsum("nd,d->n", points, spans[norms(spans).argmax()])
+        pieces = -(-len(rows) // self.block)
+        halves = np.split(
+            rows[np.argsort(along, kind="stable")], [len(rows) * (pieces // 2) // pieces]
+        )
+        return [block for half in halves for block in self._blocks(half, rng)]
+
+    def _deal(self, task: tuple[Ints, int]) -> Ints:
+        rows, seed = task
+        spans = np.log(cdist(self.ends[rows, 0], self.ends[rows, 1]) + self.grain)
+        # Capped, so that one trip with no partner does not spoil the pairs of others.
+        misfit = np.minimum(
+            ((spans - np.diag(spans)[:, None]) / self.mismatch) ** 2 / 2, _WORST_FIT
+        )
+        misfit[self.people[rows, None] == self.people[rows]] = _WORST_FIT
+        chosen = linear_sum_assignment(
+            misfit - np.random.default_rng(seed).gumbel(size=misfit.shape)
+        )
+        return np.asarray(rows[np.column_stack(chosen)][misfit[chosen] < _WORST_FIT / 2])

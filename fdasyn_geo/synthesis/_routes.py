@@ -1,0 +1,126 @@
+"""The route between a start and an end: an elastic mean of several people's similar trips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.elastic._karcher import karcher_means
+from fdasyn_geo.elastic._metric import Metric
+from fdasyn_geo.elastic._srvf import arc_lengths, norms, resample, srvf
+from fdasyn_geo.functional._neighbours import smallest
+from fdasyn_geo.functional._weights import Weighting
+from fdasyn_geo.synthesis._people import PeopleIndex, capped
+from fdasyn_geo.trips._tracks import Tracks
+
+SAMPLES = 48
+_TOLERANCE = 1e-2  # streets move the line by more than further iterations would
+_BEND = 1.5
+_LENGTH_WEIGHT, _SPEED_WEIGHT = 0.6, 0.5
+
+
+@dataclass(frozen=True)
+class Mixes:
+    """Each (trips, k): whose trips were averaged, and with what weight."""
+
+    donors: Ints
+    weights: Floats
+
+
+class Donors:
+    """The real trips that may be averaged."""
+
+    def __init__(
+        self,
+        tracks: Tracks,
+        people: Ints,
+        k: int,
+        choices: int,
+        metric: Metric,
+        weighting: Weighting,
+    ) -> None:
+        self.k, self.choices, self.metric, self.weighting = k, choices, metric, weighting
+        even = tracks.resampled(SAMPLES)
+        self.outlines = even.xy.reshape(-1, SAMPLES, 2)
+        elapsed = even.seconds.reshape(-1, SAMPLES) - tracks.starts[:, None]
+        self.timing = elapsed / tracks.durations[:, None]
+        self.lengths, self.log_speeds = tracks.lengths, np.log(tracks.lengths / tracks.durations)
+        self.typical = float(np.median(self.lengths))
+        self.index = PeopleIndex(self._features(tracks.ends, np.arange(len(tracks))), people)
+
+    def _features(self, ends: Floats, like: Ints) -> Floats:
+        """Length tells a round trip from standing still, and speed a walk from a drive."""
+        kind = [
+            _LENGTH_WEIGHT * self.lengths[like],
+            _SPEED_WEIGHT * self.typical * self.log_speeds[like],
+        ]
+        return np.column_stack([ends.reshape(-1, 4), *kind])
+
+    def mixes(
+        self,
+        ends: Floats,
+        like: Ints,
+        rng: np.random.Generator,
+    ) -> Mixes:
+        """Of the nearest people's trips, one at random and those most like it in shape.
+
+        Averaging two corridors would give a line between them that nobody takes.
+        """
+        k, choices = self.k, self.choices
+        gaps, near = self.index.nearest(self._features(ends, like), choices)
+        srvfs = self._srvfs(near, ends)
+        slots = np.arange(near.size).reshape(near.shape)
+        # Trips much farther off than the k-th are another kind of trip, or in another town.
+        alike = gaps <= 2 * gaps[:, k - 1 : k]
+        lead = slots[:, 0] + rng.integers(alike.sum(axis=1))
+        distances = self.metric.distances(srvfs, srvfs, np.repeat(lead, choices), slots.ravel())
+        chosen = smallest(np.where(alike, distances.reshape(near.shape), np.inf), k, near)
+        return Mixes(chosen.indices, capped(self.weighting.draw(chosen.distances, rng) + 1e-12))
+
+    def guides(self, ends: Floats, mixes: Mixes) -> Tracks:
+        """The weighted Karcher means, pinned to the ends."""
+        members = np.arange(mixes.donors.size).reshape(mixes.donors.shape)
+        srvfs = self._srvfs(mixes.donors, ends)
+        means = karcher_means(
+            self.metric, srvfs, members, mixes.weights, tolerance=_TOLERANCE
+        ).curves()
+        # A mean is shorter than its parts, so it gets back their mean length.
+        wanted = np.sum(mixes.weights * self._pinned_lengths(mixes.donors, ends), axis=1)
+        means *= (wanted / np.maximum(arc_lengths(means)[:, -1], 1e-9))[:, None, None]
+        return Tracks.from_curves(_pinned(resample(means, arc_lengths(means), SAMPLES), ends))
+
+    def timed(self, lines: Tracks, mixes: Mixes) -> Tracks:
+        """The lines with elapsed seconds, at their donors' mean speed and rhythm."""
+        speeds = np.exp(np.sum(mixes.weights * self.log_speeds[mixes.donors], axis=1))
+        timing = np.einsum("nk,nkt->nt", mixes.weights, self.timing[mixes.donors])
+        owners, lengths = lines.owners, np.maximum(lines.lengths, 1e-9)
+        at = np.minimum(lines.running_sum(lines.steps) / lengths[owners], 1) * (SAMPLES - 1)
+        shares = np.interp(at + owners * SAMPLES, np.arange(timing.size), timing.ravel())
+        return Tracks(lines.xy, shares * (lengths / speeds)[owners], lines.offsets)
+
+    def _pinned_lengths(self, rows: Ints, ends: Floats) -> Floats:
+        return np.asarray(
+            norms(np.diff(_pinned(self.outlines[rows], ends[:, None], _BEND), axis=2)).sum(axis=2)
+        )
+
+    def _srvfs(self, rows: Ints, ends: Floats) -> Floats:
+        """In units of the trip's own length, so that weights mean the same at any scale."""
+        scale = self.lengths[rows].mean(axis=1)[:, None, None, None]
+        return srvf(_pinned(self.outlines[rows], ends[:, None], _BEND) / scale).reshape(
+            rows.size, -1, 2
+        )
+
+
+def _pinned(curves: Floats, ends: Floats, bend: float = np.inf) -> Floats:
+    """The curves bent to start and stop at `ends`.
+
+    Each end drags along `bend` times as much of the curve as it moves, so the middle of a long
+    trip stays on its corridor.
+    """
+    share = np.linspace(0, 1, curves.shape[-2])[:, None]
+    length = np.maximum(norms(np.diff(curves, axis=-2)).sum(axis=-1), 1e-9)[..., None, None]
+    for side, along in ((0, share), (-1, 1 - share)):
+        shift = ends[..., [side], :] - curves[..., [side], :]
+        dragged = np.minimum(bend * (norms(shift)[..., None] / length + 1e-9), 1)
+        curves = curves + np.maximum(1 - along / dragged, 0) * shift
+    return curves
