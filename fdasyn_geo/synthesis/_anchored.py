@@ -22,7 +22,7 @@ from fdasyn_geo.trips._table import local_hours
 class Protection:
     k: int  # people in each mean
     sharers: int  # people who make a street public
-    blur: int  # people in the disc that an end is drawn from, and in a total that is matched
+    blur: int  # people among whom an end moves, and in a total that is matched
     choices: int  # people from whom the k are picked
     block: int  # trips among which ends are paired anew
     mismatch: float  # the usual change in log distance that this brings
@@ -30,8 +30,8 @@ class Protection:
 
 
 PROTECTIONS = {
-    "standard": Protection(k=4, sharers=3, blur=7, choices=10, block=700, mismatch=0.2, cell=0.2),
-    "strong": Protection(k=8, sharers=8, blur=36, choices=48, block=1_400, mismatch=0.5, cell=0.7),
+    "standard": Protection(k=4, sharers=3, blur=8, choices=14, block=700, mismatch=0.4, cell=0.2),
+    "strong": Protection(k=8, sharers=8, blur=36, choices=48, block=1_400, mismatch=0.6, cell=0.7),
 }
 
 

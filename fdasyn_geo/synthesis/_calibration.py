@@ -14,11 +14,11 @@ from fdasyn_geo.trips._tracks import Tracks
 _SWEEPS = 30
 _LEVELS = 5
 _QUANTILES = np.array([*np.linspace(0, 1, 13)[1:-1], 0.96, 0.985])
-_DAMPING = 10.0  # in people: totals over fewer than this pull weakly
+_DAMPING = 30.0  # in people: totals over fewer than this pull weakly
 _SHARERS = 3
 _IMPORTANCE = {
-    "visits": 0.3,
-    "ends": 1,
+    "visits": 0.15,
+    "ends": 0.7,
     "hour": 2,
     "lengths": 3,
     "durations": 1,

@@ -15,8 +15,9 @@ from fdasyn_geo.synthesis._job import drawn_evenly
 from fdasyn_geo.synthesis._people import PeopleIndex, cell_keys
 from fdasyn_geo.trips._tracks import Tracks
 
-_DRAWS = 20
-_OWN_SHARE = 0.35  # of a disc's radius
+_DRAWS = 14
+_PULL = 2.0
+_HOLLOW = 0.35  # of a ring's radius
 _WORST_FIT = 20.0
 
 
@@ -53,26 +54,27 @@ class Places:
         return tracks.trimmed(np.minimum(cuts, 0.4 * tracks.lengths[:, None]))
 
     def blurred(self, ends: Ints, reach: float, streets: Graph, rng: np.random.Generator) -> Floats:
-        """For each of `ends`, a point from the disc that holds its neighbours, on a shared street
-        if one is hit.
+        """For each of `ends`, a point near a host: one of its neighbours, likelier a busy one.
 
-        The disc is centred on the neighbours' mean, so many draws do not average to a home. An
-        end sends nothing to its own surroundings, which its neighbours' discs still cover: they
-        get what they would get without it, neither a peak nor a hole.
+        The point comes from a ring around the host, on a shared street if one is hit. The ring
+        leaves out the host's own spot, which the rings of others still cover: a home gets what it
+        would get if nobody lived there, neither a peak nor a hole.
         """
-        near, within = self.xy[self.neighbours[ends]], self.gaps[ends] <= reach
-        centres = np.einsum("nk,nkd->nd", within / within.sum(axis=1, keepdims=True), near)
-        radii = np.max(norms(near - centres[:, None]) * within, axis=1)
-        radii = np.maximum(radii, streets.spacing)
-        points, pending = centres.copy(), np.arange(len(ends))
+        others, inner = self.neighbours[ends], max(self.gaps.shape[1] // 2, 3)
+        widths = np.clip(self.gaps[:, inner - 1], streets.spacing, max(reach, streets.spacing))
+        odds = np.where(self.gaps[ends] <= reach, (widths[others] + streets.spacing) ** -_PULL, 0)
+        odds[:, 0] += 1e-30
+        hosts = others[
+            np.arange(len(ends)), (odds / rng.exponential(size=odds.shape)).argmax(axis=1)
+        ]
+        points, pending = np.empty((len(ends), 2)), np.arange(len(ends))
         # Not the nearest street: the far end of a quiet one would collect a whole district.
         for _ in range(_DRAWS):
-            turn = np.exp(2j * np.pi * rng.random(len(pending)))
-            offsets = turn * radii[pending] * np.sqrt(rng.random(len(pending)))
-            drawn = centres[pending] + np.column_stack([offsets.real, offsets.imag])
-            away = norms(drawn - self.xy[ends[pending]]) >= _OWN_SHARE * radii[pending]
-            points[pending[away]] = drawn[away]
-            pending = pending[~(away & streets.covers(drawn))]
+            radii = widths[hosts[pending]] * np.sqrt(rng.uniform(_HOLLOW**2, 1, len(pending)))
+            angles = rng.uniform(0, 2 * np.pi, len(pending))
+            offsets = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+            points[pending] = self.xy[hosts[pending]] + offsets
+            pending = pending[~streets.covers(points[pending])]
         return streets.snapped(points, streets.spacing)
 
 

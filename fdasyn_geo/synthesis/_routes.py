@@ -16,7 +16,7 @@ from fdasyn_geo.trips._tracks import Tracks
 SAMPLES = 48
 _TOLERANCE = 1e-2  # streets move the line by more than further iterations would
 _BEND = 1.5
-_LENGTH_WEIGHT, _SPEED_WEIGHT = 0.6, 0.5
+_DETOUR_WEIGHT, _SPEED_WEIGHT = 0.6, 0.5
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,14 @@ class Donors:
         elapsed = even.seconds.reshape(-1, SAMPLES) - tracks.starts[:, None]
         self.timing = elapsed / tracks.durations[:, None]
         self.lengths, self.log_speeds = tracks.lengths, np.log(tracks.lengths / tracks.durations)
+        self.detours = self.lengths - norms(self.outlines[:, -1] - self.outlines[:, 0])
         self.typical = float(np.median(self.lengths))
         self.index = PeopleIndex(self._features(tracks.ends, np.arange(len(tracks))), people)
 
     def _features(self, ends: Floats, like: Ints) -> Floats:
-        """Length tells a round trip from standing still, and speed a walk from a drive."""
+        """The detour tells a round trip from standing still, and speed a walk from a drive."""
         kind = [
-            _LENGTH_WEIGHT * self.lengths[like],
+            _DETOUR_WEIGHT * self.detours[like],
             _SPEED_WEIGHT * self.typical * self.log_speeds[like],
         ]
         return np.column_stack([ends.reshape(-1, 4), *kind])

@@ -10,14 +10,14 @@ from fdasyn_geo.trips._options import ReadOptions
 
 # For each role, the names in order of preference.
 _ALIASES = {
-    "trip": "tripid trip trajid trajectoryid trackid tid journeyid rideid tripnumber tripno",
+    "trip": "tripid trip trajid trajectoryid trackid trackfid tid journeyid rideid tripnumber tripno",
     "person": (
         "personid person userid user uid individuallocalidentifier individualid mmsi deviceid "
         "device vehicleid vehicle taxiid driverid riderid participantid objid objectuid animalid "
         "taglocalidentifier"
     ),
     "time": (
-        "time timestamp datetime trackedat basedatetime recordedat timeutc timestamputc "
+        "epochseconds time timestamp datetime trackedat basedatetime recordedat timeutc timestamputc "
         "datetimeutc utctime gpstime localtime timestampms unixtime epoch t ts date"
     ),
     "date": "date day gpsdate utcdate localdate",

@@ -50,6 +50,12 @@ def read_layer(source: Any, what: str, kind: str) -> GeoDataFrame:
     return layer
 
 
+def with_columns(layer: GeoDataFrame, **columns: Any) -> GeoDataFrame:
+    """A copy with new columns. The user's own of the same name are kept, as `name_input`."""
+    clashes = {name: f"{name}_input" for name in layer if str(name).lower() in columns}
+    return layer.rename(columns=clashes).assign(**columns)
+
+
 def output_format(path: FilePath, formats: tuple[str, ...]) -> str:
     """The format that the name asks for. Call it early: it refuses what cannot be written."""
     target = require_writable(path)
@@ -78,7 +84,7 @@ def write_layer(layer: GeoDataFrame, path: FilePath, name: str) -> None:
     suffix = output_format(path, LAYER_FORMATS)
     with replacing(path) as scratch:
         if suffix == ".csv":
-            table = pd.DataFrame(layer.drop(columns=layer.geometry.name)).rename(columns=_safe)
+            table = pd.DataFrame(layer.select_dtypes(exclude="geometry")).rename(columns=_safe)
             table.astype(object).map(_safe).to_csv(scratch, index=False, lineterminator="\n")
         elif suffix in _DRIVERS:
             _write_with_gdal(layer, scratch, name, _DRIVERS[suffix])

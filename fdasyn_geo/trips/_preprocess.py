@@ -109,12 +109,21 @@ def preprocess(
     rejected = result.assign(reason=reasons)[reasons != ""].reset_index(drop=True)
     note(f"Kept {len(kept):,} of {counted(len(result), 'trip')}.")
     if len(rejected):
-        warn(f"Rejected {counted(len(rejected), 'trip')}: {tally(rejected)}.")
+        warn(f"Rejected {counted(len(rejected), 'trip')}: {_tally(rejected)}.")
     runner.report("Cleaning trips", 1)
     return kept, rejected
 
 
-def tally(rejected: GeoDataFrame) -> str:
+def require_kept(kept: GeoDataFrame, rejected: GeoDataFrame) -> GeoDataFrame:
+    if kept.empty:
+        raise FdasynError(
+            f"Every trip was rejected: {_tally(rejected)}. Check the columns that were taken, or "
+            "relax the limits, such as max_gap_s and max_speed_kmh."
+        )
+    return kept
+
+
+def _tally(rejected: GeoDataFrame) -> str:
     return "; ".join(
         f"{n:,} with {reason}" for reason, n in rejected["reason"].value_counts().items()
     )
