@@ -2,7 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -15,11 +16,33 @@ class FdasynWarning(UserWarning):
     """Something was left out or assumed, or the result needs care."""
 
 
-note = logging.getLogger("fdasyn_geo").info
+_logger = logging.getLogger("fdasyn_geo")
+note = _logger.info
 
 
 def warn(message: str) -> None:
     warnings.warn(message, FdasynWarning, stacklevel=3)
+
+
+@contextmanager
+def messages_to(say: Callable[[str, bool], object]) -> Iterator[None]:
+    """Send each note, and each warning with True, to `say`. For front ends, which own the process."""
+
+    class Forward(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(record.getMessage(), False)
+
+    handler, level = Forward(), _logger.level
+    _logger.addHandler(handler)
+    _logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FdasynWarning)
+            warnings.showwarning = lambda message, *_, **__: say(str(message), True)  # type: ignore[assignment]
+            yield
+    finally:
+        _logger.removeHandler(handler)
+        _logger.setLevel(level)
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

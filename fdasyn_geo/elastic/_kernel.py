@@ -29,7 +29,7 @@ def _aligned_zeros(size: int) -> Floats:
 
 @compiled
 def _pack(srvf: Floats, lanes: Floats, lane: int) -> float:
-    """Copy an SRVF into a lane at unit size, safe from overflow. Returns its root sum of squares."""
+    """Copy an SRVF into a lane at unit size, safe from overflow. Returns its former size."""
     values, out = srvf.reshape(-1), lanes.reshape(-1)
     even = odd = 0.0
     for n in range(np.uint64(values.size // 2)):
@@ -170,10 +170,10 @@ def align_pairs(
     distances = np.empty(len(rows))
     warps = np.empty((len(rows) if with_warps else 0, cells + 1))
     _solve(
-        np.require(first, np.float64, "CW"),
-        np.require(second, np.float64, "CW"),
-        np.require(rows, np.int64, "CW"),
-        np.require(columns, np.int64, "CW"),
+        np.require(first, np.float64, ["C", "W"]),
+        np.require(second, np.float64, ["C", "W"]),
+        np.require(rows, np.int64, ["C", "W"]),
+        np.require(columns, np.int64, ["C", "W"]),
         (0,) * axes,
         reachable_band(cells),
         distances,

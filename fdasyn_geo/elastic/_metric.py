@@ -73,7 +73,7 @@ class Metric:
     def distances(self, first: Floats, second: Floats, rows: Ints, columns: Ints) -> Floats:
         if self.delta == 1 and self.aligner == "numba" and not self.rotation_invariant:
             return _kernel.align_pairs(first, second, rows, columns, with_warps=False)[0]
-        parts = [np.empty(0)]
+        parts: list[Floats] = [np.empty(0)]
         for block in blocks(len(rows), self.pairs_per_task(first)):  # warps are large
             amplitude, warps = self.align(first, second, rows[block], columns[block])
             parts.append(self.mix(amplitude, phase_of(warps)))
@@ -117,7 +117,7 @@ def _reference_warp(reference: Floats, moving: Floats) -> Floats:
     q1, q2 = (
         functions.curve_to_q(inverse_srvf(q).T.copy(), scale=False)[0] for q in (reference, moving)
     )
-    return np.clip(np.asarray(functions.optimum_reparam_curve(q1, q2), dtype=float), 0, 1)
+    return np.asarray(np.clip(functions.optimum_reparam_curve(q1, q2), 0, 1), dtype=float)
 
 
 def warp_roots(warps: Floats) -> Floats:

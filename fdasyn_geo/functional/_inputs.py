@@ -58,7 +58,7 @@ def chosen_rows(subset: ArrayLike | None, count: int) -> Ints:
         return np.arange(count)
     problem = f"subset must be positions below {count}, or one True or False a curve; not empty."
     try:
-        rows = np.arange(count)[np.asarray(subset)]
+        rows: Ints = np.arange(count)[np.asarray(subset)]
     except IndexError as error:
         raise FdasynError(problem) from error
     if rows.ndim != 1 or not len(rows):

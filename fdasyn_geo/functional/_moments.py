@@ -80,7 +80,7 @@ def covariance_test(
         pooled[rows] -= pooled[rows].mean(axis=0)
     vectors = pooled.reshape(len(pooled), -1) / np.sqrt(pooled.shape[1])
     if vectors.shape[1] > len(vectors):  # the same operators, in the span of the data
-        vectors = np.linalg.qr(vectors.T, mode="r").T
+        vectors = np.linalg.qr(vectors.T)[1].T
     with threadpool_limits(1):  # small matrices: threads serve better across permutations
         work = partial(_covariance_distances, vectors)
         values = np.array(Runner(progress).map("Testing the covariances", work, splits))

@@ -124,7 +124,7 @@ def _indexed(metric: Metric, srvfs: Floats, k: int, runner: Runner) -> Neighbour
         np.concatenate([_outlines(srvfs[block]) for block in blocks(len(srvfs), 10_000)])
     )
     found = Neighbours.stacked(seeding.map(_STEP, partial(_seed, metric, srvfs, tree, kept), tasks))
-    tried = np.arange(len(srvfs))[:, None]
+    tried: Ints = np.arange(len(srvfs))[:, None]
     for step in rounds:
         links = found.indices[:, :_KEPT].astype(np.int32)
         work = partial(_refine, metric, srvfs, found, links, tried)

@@ -121,7 +121,7 @@ def tune_curves(
         labels = dynamic_tree_cut(tree, distances, smallest)
     else:
         labels = labels[rows]
-    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    members: list[Ints] = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     if max(map(len, members)) < _SMALLEST_GROUP:
         raise FdasynError(f"No group has {_SMALLEST_GROUP} members. Use coarser groups, or none.")
     neighbours = from_matrix(distances, np.arange(len(array)), sizes[-1])

@@ -13,7 +13,9 @@ from fdasyn_geo.trips._tracks import Tracks
 
 SNAP_M = 250.0  # an end this near a road starts or stops on it
 _OFF_ROAD_COST = 40.0
-_GUIDE_TOLERANCE_M = 150.0
+_GUIDE_TOLERANCE_M, _WIDE_TOLERANCE_M = 150.0, 450.0
+_LONGEST_LEAP_M = 800.0
+_HASTE = 2.0
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,27 @@ def match(roads: Graph, lines: Tracks, tolerances: Floats) -> Paths:
 
 def onto_roads(roads: Graph, guides: Tracks) -> Routed:
     """A connected path for each guide, with no spurs, and the guide itself where no road is."""
-    paths = match(roads, guides, np.full(len(guides), _GUIDE_TOLERANCE_M))
+    tracks, off_m = _attempt(roads, guides, _GUIDE_TOLERANCE_M)
+    # A short leap, as over a river, may only mean that the bridge lies outside the corridor.
+    rows = np.flatnonzero((off_m > 0) & (off_m < _LONGEST_LEAP_M))
+    if len(rows):
+        wider, still_off_m = _attempt(roads, guides.take(rows), _WIDE_TOLERANCE_M)
+        mended = np.flatnonzero(still_off_m == 0)
+        tracks, off_m[rows[mended]] = tracks.replaced(rows[mended], wider.take(mended)), 0
+    return Routed(tracks, off_m > 0)
+
+
+def _attempt(roads: Graph, guides: Tracks, tolerance_m: float) -> tuple[Tracks, Floats]:
+    """The paths, and the metres of each that are on no road."""
+    tolerances = np.full(len(guides), tolerance_m)
+    paths = follow(roads, guides, tolerances, _OFF_ROAD_COST, _HASTE)
     keep = _tidy(paths.nodes, paths.tracks.steps, paths.tracks.offsets)
-    tracks = paths.tracks.keep(keep)
-    off = np.logical_or.reduceat(paths.nodes[keep] == OFF_GRAPH, tracks.first)
+    tracks, off = paths.tracks.keep(keep), paths.nodes[keep] == OFF_GRAPH
+    off_m = np.add.reduceat(tracks.steps * (off | np.roll(off, 1)), tracks.first)
     # A path that hardly moves is no trip; its guide stands in.
-    stuck = tracks.lengths < 0.2 * guides.lengths
-    rows = np.flatnonzero(stuck)
-    return Routed(tracks.replaced(rows, guides.take(rows)), off | stuck)
+    stuck = np.flatnonzero(tracks.lengths < 0.2 * guides.lengths)
+    off_m[stuck] = guides.lengths[stuck]
+    return tracks.replaced(stuck, guides.take(stuck)), off_m
 
 
 @compiled

@@ -73,7 +73,7 @@ def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Out
     weights = _person_weights(repeats, people, job.k)
     # Each return to a place is one more draw around it, so habits need a wider crowd.
     habit = float(np.median((repeats * weights)[usable]))
-    blur = min(max(round(protection.blur * habit**0.55), job.k), crowd)
+    blur = min(max(round(protection.blur * habit**0.6), job.k), crowd)
 
     real = tracks.take(usable)
     dealer = Pairing(real.ends, people[usable], protection.block, protection.mismatch, typical / 10)

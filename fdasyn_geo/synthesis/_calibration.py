@@ -1,6 +1,7 @@
 """Choose, among candidate trips, a set whose totals match those of many real people."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,7 @@ _IMPORTANCE = {
     "hour": 2,
     "lengths": 3,
     "durations": 1,
+    "speeds": 1,
     "by hour": 1,
     "mean": 30,
     "strays": 1.5,
@@ -45,7 +47,7 @@ class Totals:
     weights: Floats  # of the real trips; they sum to the number to choose
     habit: float  # how often a person usually repeats a place
     candidates: Population
-    _columns: list[tuple[sparse.csr_array, Floats, Floats]] = field(default_factory=list)
+    _columns: list[tuple[sparse.csr_array, Any, Floats]] = field(default_factory=list)
 
     def match_places(self, cell_m: float, crowd: int, rng: np.random.Generator) -> None:
         sides = (self.real.tracks, self.candidates.tracks)
@@ -63,7 +65,7 @@ class Totals:
         sides = (self.real, self.candidates)
         hours = [side.hours.astype(np.int64) for side in sides]
         self._count("hour", _SHARERS, *map(_each, hours))
-        for name in ("lengths", "durations"):
+        for name in ("lengths", "durations", "speeds"):
             real, made = (getattr(side.tracks, name) for side in sides)
             bins = [
                 np.searchsorted(np.quantile(real, _QUANTILES), values) for values in (real, made)
@@ -93,8 +95,8 @@ class Totals:
     def _count(self, kind: str, least: int, *sides: tuple[Ints, Ints]) -> None:
         """Match counts by key. Keys of fewer than `least` people are pooled into one."""
         (trips, seen), (candidates, made) = sides
-        keys, codes = np.unique(seen, return_inverse=True)
-        keys = keys[people_in(codes, self.people[trips], len(keys)) >= least]
+        keys, which = np.unique(seen, return_inverse=True)
+        keys = keys[people_in(which, self.people[trips], len(keys)) >= least]
         size, codes, weights = len(keys) + 1, _positions(keys, seen), self.weights[trips]
         marks = (np.ones(len(made)), (candidates, _positions(keys, made)))
         # The variance of a total between samples of people: one person's repeats are mostly noise.

@@ -15,8 +15,8 @@ from fdasyn_geo.synthesis._job import drawn_evenly
 from fdasyn_geo.synthesis._people import PeopleIndex, cell_keys
 from fdasyn_geo.trips._tracks import Tracks
 
-_DRAWS = 14
-_PULL = 2.0
+_DRAWS = 24
+_PULL = 1.0
 _HOLLOW = 0.35  # of a ring's radius
 _WORST_FIT = 20.0
 
@@ -93,7 +93,7 @@ class Pairing:
     grain: float  # distances well under this are all alike
 
     def pairs(self, weights: Floats, count: int, rng: np.random.Generator, runner: Runner) -> Ints:
-        """(count, 2): the trip that gives the start and the kind, and the one that gives the end."""
+        """(count, 2): the trip that gives the start and the kind, and that which gives the end."""
         groups = [
             group
             for _ in range(-(-count // len(weights)))

@@ -43,7 +43,8 @@ def drawn_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Rows in proportion to their weights, with no more chance variation than rounding needs."""
     order = rng.permutation(len(weights))
     totals = np.cumsum(weights[order])
-    return order[np.searchsorted(totals, (np.arange(count) + rng.random()) / count * totals[-1])]
+    marks = (np.arange(count) + rng.random()) / count * totals[-1]
+    return np.asarray(order[np.searchsorted(totals, marks)])
 
 
 def simplified(tracks: Tracks, tolerance_m: float, longest_m: Floats) -> Tracks:

@@ -15,6 +15,7 @@ from fdasyn_geo.trips._tracks import Tracks
 
 SAMPLES = 48
 _TOLERANCE = 1e-2  # streets move the line by more than further iterations would
+_SAME_MODE = 0.4  # speeds within this log ratio differ by traffic, not by mode
 _BEND = 1.5
 _DETOUR_WEIGHT, _SPEED_WEIGHT = 0.6, 0.5
 
@@ -44,7 +45,7 @@ class Donors:
         self.outlines = even.xy.reshape(-1, SAMPLES, 2)
         elapsed = even.seconds.reshape(-1, SAMPLES) - tracks.starts[:, None]
         self.timing = elapsed / tracks.durations[:, None]
-        self.lengths, self.log_speeds = tracks.lengths, np.log(tracks.lengths / tracks.durations)
+        self.lengths, self.log_speeds = tracks.lengths, np.log(tracks.speeds)
         self.detours = self.lengths - norms(self.outlines[:, -1] - self.outlines[:, 0])
         self.typical = float(np.median(self.lengths))
         self.index = PeopleIndex(self._features(tracks.ends, np.arange(len(tracks))), people)
@@ -73,8 +74,13 @@ class Donors:
         slots = np.arange(near.size).reshape(near.shape)
         # Trips much farther off than the k-th are another kind of trip, or in another town.
         alike = gaps <= 2 * gaps[:, k - 1 : k]
-        lead = slots[:, 0] + rng.integers(alike.sum(axis=1))
+        speed_gaps = np.abs(self.log_speeds[near] - self.log_speeds[like, None])
+        lead = slots[:, 0] + np.where(alike, speed_gaps + rng.random(near.shape), np.inf).argmin(
+            axis=1
+        )
         distances = self.metric.distances(srvfs, srvfs, np.repeat(lead, choices), slots.ravel())
+        unlike = np.abs(self.log_speeds[near] - self.log_speeds[near.ravel()[lead], None])
+        distances += np.maximum(unlike - _SAME_MODE, 0).ravel()
         chosen = smallest(np.where(alike, distances.reshape(near.shape), np.inf), k, near)
         return Mixes(chosen.indices, capped(self.weighting.draw(chosen.distances, rng) + 1e-12))
 

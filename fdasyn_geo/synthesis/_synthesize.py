@@ -12,7 +12,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo import _checks
 from fdasyn_geo._errors import FdasynError, counted, note, warn
 from fdasyn_geo._runner import Runner
-from fdasyn_geo._typing import Floats, Ints, Progress
+from fdasyn_geo._typing import Floats, Progress
 from fdasyn_geo.elastic._metric import Metric
 from fdasyn_geo.functional._neighbours import SEARCHES
 from fdasyn_geo.functional._weights import Weighting
@@ -182,14 +182,15 @@ def _released(
 
 def _increasing(tracks: Tracks, starts: Floats) -> Floats:
     """Whole milliseconds, at least one between two vertices."""
-    millis: Ints = np.maximum(np.round(tracks.differences(tracks.seconds) * 1_000), 1)
+    millis = np.maximum(np.round(tracks.differences(tracks.seconds) * 1_000), 1)
     millis[tracks.first] = 0
     return (np.repeat(np.round(starts * 1_000), tracks.counts) + tracks.running_sum(millis)) / 1_000
 
 
 def _account(result: GeoDataFrame, too_rare: int, real: int, method: str) -> None:
     note(
-        f"Made {counted(len(result), 'synthetic trip')} from {real:,} real ones by the {method} method."
+        f"Made {counted(len(result), 'synthetic trip')} from {real:,} real ones by the "
+        f"{method} method."
     )
     if too_rare:
         warn(

@@ -51,7 +51,7 @@ def assemble(frame: pd.DataFrame, options: ReadOptions, *, announce: bool = True
             "no id": ~identified[fixes.rows],
         }
     )
-    if empty := len(frame) - np.count_nonzero(np.bincount(fixes.rows)):
+    if empty := len(frame) - int(np.count_nonzero(np.bincount(fixes.rows))):
         warn(f"Left out {counted(empty, 'line')} with no geometry.")
     order = np.flatnonzero(usable)
     order = order[np.lexsort((seconds[order], codes[fixes.rows[order]]))]

@@ -78,7 +78,9 @@ def labels(values: pd.Series) -> pd.Series:
     if is_integer_dtype(values) and not values.hasnans:
         return values.astype(getattr(values.dtype, "numpy_dtype", values.dtype))
     codes, distinct = pd.factorize(values)
-    items = [(item.strip() or None) if isinstance(item, str) else item for item in distinct]
+    items: list[Any] = [
+        (item.strip() or None) if isinstance(item, str) else item for item in distinct
+    ]
     if is_float_dtype(values):
         whole = all(float(item).is_integer() and abs(item) < 2**53 for item in items)
     elif values.dtype == object or is_string_dtype(distinct):

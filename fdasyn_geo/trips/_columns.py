@@ -10,14 +10,17 @@ from fdasyn_geo.trips._options import ReadOptions
 
 # For each role, the names in order of preference.
 _ALIASES = {
-    "trip": "tripid trip trajid trajectoryid trackid trackfid tid journeyid rideid tripnumber tripno",
+    "trip": (
+        "tripid trip trajid trajectoryid trackid trackfid tid journeyid rideid tripnumber tripno"
+    ),
     "person": (
         "personid person userid user uid individuallocalidentifier individualid mmsi deviceid "
         "device vehicleid vehicle taxiid driverid riderid participantid objid objectuid animalid "
         "taglocalidentifier"
     ),
     "time": (
-        "epochseconds time timestamp datetime trackedat basedatetime recordedat timeutc timestamputc "
+        "epochseconds time timestamp datetime trackedat basedatetime recordedat timeutc "
+        "timestamputc "
         "datetimeutc utctime gpstime localtime timestampms unixtime epoch t ts date"
     ),
     "date": "date day gpsdate utcdate localdate",
@@ -41,12 +44,10 @@ def plain_name(name: Any) -> str:
 def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> Any:
     """The column that the user named, or else the best known name for the role, or None."""
     names = list(columns)
-    if given in names and given is not None:
-        wanted, key = [given], (lambda name: name)
-    else:
-        wanted, key = _ALIASES[role].split() if given is None else [plain_name(given)], plain_name
-    for alias in wanted:
-        matches = [name for name in names if key(name) == alias]
+    if given is not None and names.count(given) == 1:
+        return given
+    for alias in _ALIASES[role].split() if given is None else [plain_name(given)]:
+        matches = [name for name in names if plain_name(name) == alias]
         if len(matches) > 1:
             raise FdasynError(
                 f"The columns {listed(matches)} could each be the {role} column. Rename or "

@@ -140,7 +140,7 @@ def _points(
 def _items(cell: Any) -> list[Any]:
     """A list, however a file has stored it: as one, as JSON, or as GDAL's "(2:a,b)"."""
     if isinstance(cell, list | tuple | np.ndarray | pd.Index):
-        return cell.tolist() if getattr(cell, "dtype", None) == np.float64 else list(cell)
+        return cell if isinstance(cell, list) else list(cell)
     if not isinstance(cell, str):
         return [] if pd.isna(cell) else [cell]
     if "..." in cell or re.match(r"\s*\[[^,]*\de\+\d+\s+\d", cell):

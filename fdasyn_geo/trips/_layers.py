@@ -110,12 +110,26 @@ def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
     return layer
 
 
+def _require_complete(path: Path, driver: str, count: int) -> None:
+    """Some drivers say nothing when the disk fills up."""
+    if driver == "GeoJSON":
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 8, 0))
+            complete = file.read().split()[-2:] == [b"]", b"}"]
+    else:
+        complete = pyogrio.read_arrow(path, columns=[])[1].num_rows == count
+    if not complete:
+        raise OSError("the file came out incomplete")
+
+
 def _write_with_gdal(layer: GeoDataFrame, path: Path, name: str, driver: str) -> None:
     layer = _storable(
         layer.to_crs(WGS84) if driver == "GeoJSON" else layer, keep_lists=driver == "GeoJSON"
     )
     for column in layer.select_dtypes("datetimetz"):
-        layer[column] = layer[column].dt.tz_convert("UTC")
+        layer[column] = utc = layer[column].dt.tz_convert("UTC")
+        if (utc.dt.microsecond % 1_000).any():  # GDAL's date-times stop at milliseconds
+            layer[column] = utc.dt.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
     shapes = layer.geometry.to_numpy()
     kinds = layer.geom_type.dropna().unique()
     kind = kinds[0] if len(kinds) == 1 and not layer.has_z.any() else "Unknown"
@@ -154,6 +168,7 @@ def _write_with_gdal(layer: GeoDataFrame, path: Path, name: str, driver: str) ->
                 crs=layer.crs.to_wkt(),
                 **options,
             )
+            _require_complete(path, driver, len(layer))
         except (DataLayerError, DataSourceError) as error:
             raise OSError(str(error)[:200]) from error
         finally:

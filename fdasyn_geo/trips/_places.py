@@ -53,7 +53,9 @@ def resolve_crs(xy: Floats, stated: Any, given: Any, *, may_be_degrees: bool = F
 
 def checked_places(xy: Floats, crs: CRS) -> Floats:
     """The coordinates in x, y order, with NaN for fixes that are no place."""
-    xy = np.where((np.isfinite(xy).all(axis=1) & xy.any(axis=1))[:, None], xy, np.nan)
+    xy = np.where(
+        np.isfinite(xy).all(axis=1, keepdims=True) & xy.any(axis=1, keepdims=True), xy, np.nan
+    )
     if crs.is_projected:
         lost = np.isfinite(xy[:, 0]) & ~np.isfinite(transform(xy, crs, WGS84)[:, 0])
         if lost.mean() > 0.5:

@@ -162,7 +162,8 @@ def _repaired(tracks: Tracks, remove_spikes: bool) -> tuple[Tracks, Ints]:
     tracks, spread = _cleaning.spread_over_coarse_clock(tracks)
     if spread:
         note(
-            f"Spread {counted(spread, 'fix', 'fixes')} over the ticks of a coarse clock, in row order."
+            f"Spread {counted(spread, 'fix', 'fixes')} over the ticks of a coarse "
+            "clock, in row order."
         )
     single = _cleaning.without_duplicates(tracks)
     tracks, vertices = tracks.keep(single), np.flatnonzero(single)

@@ -48,10 +48,9 @@ def read_trips(
         layer: The layer, sheet or file to take from a source that has several.
         encoding: The code page of a text file that is not Unicode.
 
-    >>> fixes = pd.DataFrame(
-    ...     {"trip": 7, "time": ["2024-05-01T08:00Z", "2024-05-01T08:01Z"], "lon": 9, "lat": [45, 46]}
-    ... )
-    >>> read_trips(fixes).loc[0, ["trip_id", "timestamps"]].tolist()[1]
+    >>> times = ["2024-05-01T08:00Z", "2024-05-01T08:01Z"]
+    >>> fixes = pd.DataFrame({"trip": 7, "time": times, "lon": 9, "lat": [45, 45.01]})
+    >>> read_trips(fixes).loc[0, "timestamps"]
     [1714550400.0, 1714550460.0]
     """
     options = ReadOptions(

@@ -84,6 +84,10 @@ class Tracks:
     def lengths(self) -> Floats:
         return np.add.reduceat(self.steps, self.first)
 
+    @property
+    def speeds(self) -> Floats:
+        return self.lengths / np.maximum(self.durations, 1e-3)
+
     def differences(self, values: Floats) -> Floats:
         result = np.diff(values, axis=0, prepend=values[:1])
         result[self.first] = 0

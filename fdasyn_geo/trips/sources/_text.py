@@ -36,7 +36,8 @@ def utf8_bytes(path: Path, encoding: str | None) -> bytes:
             ) from error
     # Every byte keeps a character of its own, so different ids stay different.
     warn(
-        f"{path.name} is not Unicode and was read as Windows-1252. If text looks wrong, set encoding."
+        f"{path.name} is not Unicode and was read as Windows-1252. If text looks "
+        "wrong, set encoding."
     )
     table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
     return data.decode("latin-1").translate(table).encode()

@@ -1,0 +1,152 @@
+import geopandas
+import numpy as np
+import pytest
+import shapely
+from pyproj import CRS
+from trip_builders import METRIC, ORIGIN, path, trips_of
+
+import fdasyn_geo as fg
+from fdasyn_geo.network._matching import onto_roads
+from fdasyn_geo.network._roads import road_graph
+from fdasyn_geo.trips._plane import Plane
+from fdasyn_geo.trips._table import tracks_of
+
+BLOCK = [[(0, 0), (1000, 0)], [(0, 0), (0, 200), (1000, 200), (1000, 0)]]
+
+
+def roads_of(lines, **columns):
+    shapes = [shapely.LineString(ORIGIN + np.array(line)) for line in lines]
+    return geopandas.GeoDataFrame(columns, geometry=shapes, crs=METRIC)
+
+
+def route(roads, *corners):
+    guide = tracks_of(trips_of([path(*corners)]))
+    routed = onto_roads(road_graph(roads, Plane(CRS(METRIC)), guide, None), guide)
+    return shapely.LineString(routed.tracks.xy - ORIGIN), bool(routed.off_network[0])
+
+
+def assert_follows(found, *corners):
+    line, off_network = found
+    assert not off_network
+    assert line.hausdorff_distance(shapely.LineString(corners)) < 3
+    assert line.length == pytest.approx(shapely.LineString(corners).length, abs=6)
+
+
+@pytest.mark.parametrize("values", [["yes", "no"], [True, False], [1, None], ["F", "B"]])
+def test_one_way_streets(values):
+    roads = roads_of(
+        [*BLOCK, [(-600, 0), (0, 0)], [(1000, 0), (1600, 0)]], oneway=[values[0], *[values[1]] * 3]
+    )
+    assert_follows(route(roads, (-600, 0), (1600, 0)), (-600, 0), (1600, 0))
+    assert_follows(route(roads, (1600, 0), (-600, 0)), (1600, 0), *BLOCK[1][::-1], (-600, 0))
+
+
+@pytest.mark.parametrize("shared_vertex", [False, True])
+def test_a_bridge_does_not_join_the_road_beneath(shared_vertex):
+    middle = [(0, 0)] * shared_vertex
+    lines = [
+        [(-900, 0), *middle, (150, 0)],
+        [(0, -100), *middle, (0, 900)],
+        [(150, 0), (150, -100), (0, -100)],
+    ]
+    roads = roads_of(lines, bridge=[None, "yes", None]) if shared_vertex else roads_of(lines)
+    assert_follows(route(roads, (-900, 0), (0, 0), (0, 900)), (-900, 0), *lines[2], (0, 900))
+
+
+@pytest.mark.parametrize(("inner", "gap"), [([(500, 0)], 0), ([], 0), ([], 2), ([(500, 0)], -1.5)])
+def test_inner_vertices_small_gaps_and_multi_part_lines(inner, gap):
+    roads = (
+        roads_of([[(0, 0), *inner, (1000, 0)], [(500, gap), (500, 800)]]).dissolve().to_crs(4326)
+    )
+    assert_follows(route(roads, (0, 0), (480, 30), (500, 800)), (0, 0), (500, 0), (500, 800))
+
+
+def test_a_disconnected_part_is_crossed_in_free_space_and_flagged():
+    line, off_network = route(
+        roads_of([[(0, 0), (1000, 0)], [(3000, 0), (4000, 0)]]), (0, 40), (4000, 40)
+    )
+    assert off_network
+    assert line.length == pytest.approx(4000, rel=0.02)
+    assert [line.distance(shapely.Point(x, 0)) for x in (500, 2000, 3500)] == pytest.approx(
+        [0, 40, 0], abs=0.01
+    )
+
+
+def test_a_loop_is_followed_and_a_spur_is_not():
+    assert_follows(
+        route(roads_of(BLOCK), (0, 0), (1000, 0), (1000, 200), (0, 200), (0, 0)),
+        (0, 0),
+        *BLOCK[1][::-1],
+    )
+    roads = roads_of([[(0, 0), (1000, 0), (2000, 0)], [(1000, 0), (1000, 400)]])
+    assert_follows(
+        route(roads, (0, 0), (900, 0), (1000, 400), (1100, 0), (2000, 0)), (0, 0), (2000, 0)
+    )
+
+
+@pytest.mark.parametrize("method", ["anchored", "paper"])
+def test_synthetic_trips_lie_on_the_roads_with_their_times(method):
+    real, roads = fg.sample_trips(people=80, days=1), fg.sample_roads().to_crs(32626)
+    made = fg.synthesize(real, method=method, roads=roads, seed=1).to_crs(32626)
+    assert len(made) == len(real)
+    assert made["off_network"].mean() < 0.03
+    assert made[~made["off_network"]].within(roads.buffer(1).union_all()).all()
+    assert all(np.diff(times).min() > 0 for times in made["timestamps"])
+    assert 0.6 < made["timestamps"].map(np.ptp).mean() / real["timestamps"].map(np.ptp).mean() < 1.1
+
+
+def test_simulated_trips_are_matched_to_their_links():
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import dijkstra
+
+    roads, rng = fg.sample_roads().to_crs(32626), np.random.default_rng(0)
+    nodes, links = np.unique(
+        roads.get_coordinates().to_numpy().round(2), axis=0, return_inverse=True
+    )
+    links = links.reshape(-1, 2)
+    link_of = {frozenset(pair): row for row, pair in enumerate(links.tolist())}
+    expected, lines = np.zeros(len(roads), int), []
+    for start, stop in rng.choice(len(nodes), (40, 2), replace=False):
+        before = dijkstra(
+            coo_array((rng.uniform(1, 3, len(links)), links.T), (len(nodes),) * 2),
+            False,
+            start,
+            True,
+        )[1]
+        stops = [stop]
+        while stops[-1] != start:
+            stops.append(before[stops[-1]])
+            expected[link_of[frozenset(stops[-2:])]] += 1
+        line = path(*nodes[stops], step_m=70)
+        lines.append(line + rng.normal(0, 8, line.shape) - ORIGIN)
+    trips = trips_of(lines, people=np.arange(40)).set_crs(32626, allow_override=True)
+    volumes = fg.link_volumes(trips, trips.head(20), roads)
+    assert volumes["real"].tolist() == expected.tolist()
+    scaled, used = 2 * volumes["synthetic"], expected > 0
+    assert volumes["geh"][used].to_numpy() == pytest.approx(
+        np.sqrt(2 * (scaled - expected) ** 2 / (scaled + expected))[used]
+    )
+    hidden = fg.link_volumes(trips, trips, roads, min_people=3)
+    assert (
+        hidden["real"].isna().tolist() == hidden["geh"].isna().tolist() == (expected < 3).tolist()
+    )
+
+
+def test_a_street_drawn_once_for_each_direction_counts_each_direction():
+    roads, trips = (
+        roads_of([BLOCK[0], BLOCK[0][::-1]]),
+        trips_of([path(*BLOCK[0])] * 2 + [path(*BLOCK[0][::-1])]),
+    )
+    assert fg.link_volumes(trips, trips, roads)["real"].tolist() == [2, 1]
+
+
+def test_unusable_roads_are_explained(town):
+    for roads, message in (
+        (roads_of(BLOCK), "do not overlap"),
+        (fg.sample_roads().set_crs(None, allow_override=True), "no CRS"),
+        (fg.sample_roads().assign(oneway="sometimes"), "'sometimes'"),
+        (fg.to_points(town.head(1)), "LineString"),
+        ("nowhere.gpkg", "no file"),
+    ):
+        with pytest.raises(fg.FdasynError, match=message):
+            fg.synthesize(town, roads=roads)

@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+from trip_builders import START
+
+import fdasyn_geo as fg
+
+
+def trips_at(times, date=None, **options):
+    frame = pd.DataFrame(
+        {"trip": 1, "time": times, "lon": 9 + np.arange(len(times)) / 1000, "lat": 45}
+    )
+    return fg.read_trips(frame if date is None else frame.assign(date=date), **options)
+
+
+def seconds(times, **options):
+    return (np.array(trips_at(times, **options)["timestamps"][0]) - START).tolist()
+
+
+@pytest.mark.parametrize(
+    ("time", "options"),
+    [
+        *(
+            (text, {})
+            for text in (
+                "2024-05-17T08:30:00Z",
+                "2024-05-17 08:30:00+00",
+                "2024-05-17T14:00:00+05:30",
+                "2024-05-17T01:30-0700",
+                "2024/05/17 08:30:00 UTC",
+                "2024-05-17T08:30:00.000000001Z",
+                "20240517T083000Z",
+                "20240517083000",
+                "17.05.2024 08:30",
+                "5/17/2024 8:30:00 AM",
+                "5/17/2024 12:30 PM +04:00",
+                "17-May-2024 08:30:00",
+                "Fri, 17 May 2024 10:30:00 GMT+2",
+                "May 17, 2024 8:30 am",
+                "1715934600",
+                "1715934600000.0",
+            )
+        ),
+        *((int(START) * 10**power, {}) for power in (0, 3, 6, 9)),
+        (20240517083000, {}),
+        (pd.Timestamp("2024-05-17 17:30", tz="Asia/Tokyo"), {}),
+        (pd.Timestamp("2024-05-17 10:30"), {"timezone": "Europe/Berlin"}),
+        ("2024-05-17 10:30", {"timezone": "+02:00"}),
+        ("17/05/24 08:30", {"dayfirst": True}),
+        ("08h30 138/2024", {"time_format": "%Hh%M %j/%Y"}),
+        (45429 + 8.5 / 24, {"time_unit": "excel"}),
+        ("08:30:00", {"date": "17.05.2024"}),
+    ],
+    ids=str,
+)
+def test_spellings_of_one_instant(time, options):
+    assert seconds([time, time], **options) == [0, 0]
+
+
+def test_fractions_and_mixed_offsets():
+    times = [
+        "2024-05-17T10:30:00,25+02:00",
+        "2024-05-17T08:30:01.123456789Z",
+        "2024-05-17T10:30:02+02:00",
+    ]
+    assert seconds(times) == pytest.approx([0.25, 1.123457, 2], abs=3e-7)
+    assert trips_at(times)["start_time"][0].hour == 10
+
+
+def test_the_order_of_day_and_month_is_decided_once():
+    assert seconds(["01/05/2024 08:30", "17/05/2024 08:30"]) == [-16 * 86_400, 0]
+    assert seconds(["05/01/2024 08:30", "05/17/2024 08:30"]) == [-16 * 86_400, 0]
+    assert seconds(["05/01/2024 08:30"] * 2, dayfirst=False)[0] == -16 * 86_400
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "message"),
+    [
+        (["01/05/2024 08:30", "02/05/2024 08:30"], {}, "Set dayfirst"),
+        (["17/05/2024 08:30", "05/17/2024 08:30"], {}, "Set dayfirst"),
+        (["05/17/2024 08:30"], {"dayfirst": True}, "not on the calendar"),
+        (["24-05-17 08:30"], {}, "two-digit year"),
+        (["2024-02-30 08:30"], {}, "not on the calendar"),
+        (["2024-05-17"], {}, "no time of day"),
+        (["08:30:00"], {}, "date_column"),
+        (["2024-05-17 08:30 CST"], {}, "time_format"),
+        (["2024-05-17 08:30Z", "2024-05-17 08:31"], {}, "Set timezone"),
+        ([0, 30, 60], {}, "time_unit"),
+        ([202405170830], {}, "time_unit"),
+        ([START, START, START * 1000], {}, "data row 3"),
+        (["2024-03-31 02:30"], {"timezone": "Europe/Berlin"}, "never occurred"),
+        ([START], {"timezone": "Mars/Olympus"}, "Unknown timezone"),
+    ],
+    ids=str,
+)
+def test_doubt_is_refused(times, options, message):
+    with pytest.raises(fg.FdasynError, match=message):
+        trips_at(times, **options)
+
+
+def test_naive_times_are_not_taken_as_utc_silently():
+    with pytest.warns(fg.FdasynWarning, match="read as UTC"):
+        assert seconds(["2024-05-17 08:30"] * 2) == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("first", "count"),
+    [
+        ("2024-03-31 00:30", 15),
+        ("2024-10-26 23:30", 40),
+        ("2024-10-27 00:45", 8),
+        ("2024-10-26 23:50", 6),
+        ("2024-10-27 01:40", 9),
+    ],
+)
+def test_clock_changes(first, count):
+    true = pd.date_range(first, periods=count, freq="5min", tz="UTC")
+    clock = true.tz_convert("Europe/Berlin").strftime("%Y-%m-%d %H:%M:%S")
+    assert seconds(clock, timezone="Europe/Berlin") == [time.timestamp() - START for time in true]
+
+
+def test_a_repeated_hour_that_was_sorted_by_the_clock_is_refused():
+    true = pd.date_range("2024-10-26 23:30", periods=40, freq="5min", tz="UTC")
+    with pytest.raises(fg.FdasynError, match="occurs twice"):
+        trips_at(
+            sorted(true.tz_convert("Europe/Berlin").strftime("%Y-%m-%d %H:%M")),
+            timezone="Europe/Berlin",
+        )
