@@ -1,0 +1,1 @@
+"""How useful and how private a synthetic set is."""

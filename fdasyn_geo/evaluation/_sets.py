@@ -1,0 +1,101 @@
+"""Sets of trips on one plane, ready to be compared."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from fdasyn_geo._errors import FdasynError
+from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.trips import _table
+from fdasyn_geo.trips._plane import WGS84, Plane, on_sphere, transform
+from fdasyn_geo.trips._preprocess import usable_trips
+from fdasyn_geo.trips._tracks import Tracks
+from fdasyn_geo.trips._zones import parse_zone
+
+ROUTE_POINTS = 50
+
+
+@dataclass(frozen=True)
+class TripSet:
+    tracks: Tracks
+    ids: pd.Series
+    people: Ints
+    person_ids: pd.Series | None
+    plane: Plane
+    crs: Any
+    zone: tzinfo
+
+    def __len__(self) -> int:
+        return len(self.tracks)
+
+    @cached_property
+    def routes(self) -> Floats:
+        return self.tracks.outlines(ROUTE_POINTS)
+
+    @cached_property
+    def hours(self) -> Floats:
+        return _table.local_hours(self.tracks.starts, self.zone)
+
+    def take(self, rows: Any) -> "TripSet":
+        persons = None if self.person_ids is None else self.person_ids.iloc[rows]
+        return TripSet(
+            self.tracks.take(rows),
+            self.ids.iloc[rows],
+            self.people[rows],
+            persons,
+            self.plane,
+            self.crs,
+            self.zone,
+        )
+
+    def sampled(self, most: int, rng: np.random.Generator) -> "TripSet":
+        return self if len(self) <= most else self.take(rng.choice(len(self), most, replace=False))
+
+
+def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
+    """Each source on the plane and in the time zone of the first."""
+    sets: list[TripSet] = []
+    for name, source in sources.items():
+        table = usable_trips(source, f"{name} trips")
+        tracks = _table.tracks_of(table)
+        if sets:
+            _require_same_area(sets[0], transform(tracks.ends[:, 0], table.crs, WGS84), name)
+        plane = sets[0].plane if sets else Plane.around(tracks.xy, table.crs)
+        zone = sets[0].zone if sets else _table.zone_of(table)
+        sets.append(
+            TripSet(
+                tracks.moved(plane.project(tracks.xy, table.crs)),
+                table["trip_id"],
+                _table.people_of(table),
+                table["person_id"] if _table.has_people(table) else None,
+                plane,
+                table.crs,
+                zone if timezone is None else parse_zone(timezone),
+            )
+        )
+    return sets
+
+
+def _require_same_area(real: TripSet, starts: Floats, name: str) -> None:
+    known = on_sphere(real.plane.unproject(real.tracks.ends.reshape(-1, 2)))
+    gap = np.median(cKDTree(known).query(on_sphere(starts[:: len(starts) // 500 + 1]))[0])
+    if gap > max(20_000, 2 * np.median(real.tracks.lengths)):
+        raise FdasynError(
+            f"The {name} trips start about {gap / 1000:,.0f} km from the real ones. Check that "
+            "both sets are from the same area, and that each has the right CRS."
+        )
+
+
+def hidden_counts(counts: Ints, people: Ints, min_people: int) -> Any:
+    """The counts, missing wherever fewer than `min_people` made them.
+
+    Zeros go too: if they stayed, a gap would say that somebody was there.
+    """
+    values = pd.array(counts, dtype="Int64")
+    values[people < min_people] = pd.NA
+    return values if min_people > 1 else counts

@@ -1,0 +1,153 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import shapely
+from needs import require
+from scipy.spatial.distance import jensenshannon
+from scipy.stats import ks_2samp, mannwhitneyu
+
+import fdasyn_geo as fg
+from fdasyn_geo._runner import Runner
+from fdasyn_geo.evaluation import _statistics
+from fdasyn_geo.evaluation._nearest import nearest_routes
+
+SCRIPT = "<script>document.title='run'</script>"
+
+
+def people(seed, count=250):
+    trips = fg.sample_trips(people=count, days=1, seed=seed).to_crs(32626)
+    return trips.assign(person_id=trips["person_id"] + 1000 * seed)
+
+
+@pytest.fixture(scope="module")
+def real():
+    return people(1)
+
+
+@pytest.fixture(scope="module")
+def holdout():
+    return people(2)
+
+
+def disguised(trips, noise_m):
+    rng = np.random.default_rng(0)
+    lines = shapely.transform(trips.geometry, lambda xy: xy + rng.normal(0, noise_m, xy.shape))
+    later = [[time + 4321.5 for time in times] for times in trips["timestamps"]]
+    return (
+        trips.assign(timestamps=later).set_geometry(lines, crs=trips.crs).drop(columns="person_id")
+    )
+
+
+@pytest.mark.parametrize("noise_m", [0, 30])
+@pytest.mark.parametrize("held", [250, 60, 0])
+def test_copies_are_unsafe(real, noise_m, held):
+    result = fg.evaluate(
+        real, disguised(real, noise_m), holdout=people(2, held) if held else None, permutations=0
+    )
+    assert result.verdict == "unsafe"
+    assert "Do not share" in result.summary()
+    if held and not noise_m:
+        assert result.figures["membership_auc"] == result.figures["person_auc"] == 1
+        assert result.nearest_trips["synthetic_trip_id"].equals(
+            result.nearest_trips["real_trip_id"]
+        )
+
+
+def test_an_independent_sample_is_useful_and_not_flagged(real, holdout):
+    other = people(3).drop(columns="person_id").to_crs(4326)
+    result = fg.evaluate(real, other, holdout=holdout, permutations=0)
+    assert result.verdict != "unsafe"
+    assert result.utility["preserved"].all()
+    assert result.privacy["ideal"].between(result.privacy["low"], result.privacy["high"]).all()
+    alone = fg.evaluate(real, other, permutations=0)
+    assert alone.verdict == "incomplete"
+    assert "Not tested: whether a known trip" in alone.summary()
+    assert json.loads(alone.to_json())["membership_auc"] is None
+    assert alone.figures["length_floor"] < 0.15
+
+
+def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
+    other = people(3).head(len(real)).drop(columns="person_id")
+    pairs = zip(other["timestamps"], real["timestamps"], strict=False)
+    other["timestamps"] = [[time - own[0] + copied[0] for time in own] for own, copied in pairs]
+    result = fg.evaluate(
+        real, other.set_geometry(other.scale(0.6, 0.6)), holdout=holdout, permutations=19
+    )
+    assert result.figures["start_excess"] > 0.9
+    assert result.figures["length_ratio"] == pytest.approx(0.6, abs=0.06)
+    assert result.figures["covariance_trace_p"] == 0.05
+    assert re.search("Not preserved: .*trip lengths", result.summary())
+
+
+def test_a_holdout_that_is_no_holdout_cannot_give_assurance(real):
+    with pytest.raises(fg.FdasynError, match="must be other people"):
+        fg.evaluate(real, disguised(real, 0), holdout=real)
+    by_trip = fg.evaluate(
+        real[::2], people(3).drop(columns="person_id"), holdout=real[1::2], permutations=0
+    )
+    assert "in both the real trips and the holdout" in by_trip.summary()
+
+
+def test_split_by_person(real):
+    used, held = fg.split_by_person(real, holdout_share=0.2, seed=1)
+    assert not set(used["person_id"]) & set(held["person_id"])
+    assert (len(used) + len(held), held["person_id"].nunique()) == (len(real), 50)
+
+
+def test_the_tree_finds_the_true_nearest_route():
+    queries, routes = np.random.default_rng(0).normal(size=(2, 400, 50, 2)).cumsum(axis=2)
+    table = np.linalg.norm(queries[:, None] - routes, axis=3).mean(axis=2)
+    gaps, rows = nearest_routes(queries, routes, Runner())
+    assert gaps == pytest.approx(table.min(axis=1))
+    assert rows.tolist() == table.argmin(axis=1).tolist()
+
+
+def test_statistics_against_scipy():
+    import pandas as pd
+
+    a, b = np.random.default_rng(0).integers(1, 20, (2, 60))
+    assert _statistics.auc(a, b) == pytest.approx(mannwhitneyu(b, a).statistic / 3600)
+    assert _statistics.ks_statistic(a, b[:40]) == pytest.approx(ks_2samp(a, b[:40]).statistic)
+    assert _statistics.divergence(pd.Series(a), pd.Series(b)) == pytest.approx(
+        jensenshannon(a, b, 2) ** 2
+    )
+
+
+def test_the_report_in_a_browser(real, holdout, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    require(browser, "Chromium")
+    named = real.assign(trip_id=[f"{SCRIPT}{n}" for n in range(len(real))])
+    zones = fg.hex_visits(real, real, resolution=7).assign(
+        cell=lambda cells: SCRIPT + cells["cell"]
+    )
+    layers = {"holdout": holdout, "roads": fg.sample_roads(), "zones": zones, "zone_column": "cell"}
+    result = fg.evaluate(named, disguised(named, 30), **layers, permutations=9)
+    page = result.to_html(tmp_path / "report.html")
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-sync",
+        "--dump-dom",
+    ]
+    flags += [
+        "--disable-background-networking",
+        "--disable-component-update",
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags, (tmp_path / "report.html").as_uri()]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    text = re.sub(r"<[^>]*>", "", loaded.partition("<body>")[2])
+    assert text.split()[0] == "Confidential."
+    assert "<script" not in loaded
+    assert text.count("&lt;script&gt;") == 40
+    assert "anonym" not in text.lower()
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 10
+    assert "<script" not in result._repr_html_() + result.to_json()
