@@ -1,0 +1,41 @@
+"""The `fdasyn-geo` command: arguments and messages only."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from fdasyn_geo._errors import FdasynError
+from fdasyn_geo.cli._arguments import build_parser, with_flags
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 if done, 2 for something that the user can fix, 130 if interrupted."""
+    options = vars(build_parser().parse_args(arguments))
+    if arguments is None:
+        signal.signal(signal.SIGTERM, _stop)  # unwinds, so that temporary files are removed
+    try:
+        from fdasyn_geo.cli import _commands
+        from fdasyn_geo.cli._console import console
+
+        with console(quiet=options.pop("quiet")) as progress:
+            getattr(_commands, options.pop("command"))(options, progress)
+    except FdasynError as error:
+        print(f"fdasyn-geo: error: {with_flags(str(error))}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "fdasyn-geo: error: Out of memory. Use fewer trips, or a larger machine.",
+            file=sys.stderr,
+        )
+        return 2
+    except KeyboardInterrupt:
+        print("fdasyn-geo: stopped. No unfinished file was left.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _stop(*_: object) -> NoReturn:
+    raise KeyboardInterrupt

@@ -1,0 +1,216 @@
+"""The commands and their flags. A flag that is not given keeps the library's default."""
+
+import re
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
+from typing import Any
+
+from fdasyn_geo import __version__
+
+Flags = dict[str, dict[str, Any]]
+
+
+def _flag(kind: Any, text: str, metavar: str | None = None, **more: Any) -> dict[str, Any]:
+    if kind is bool:
+        return {"action": BooleanOptionalAction, "help": text}
+    if isinstance(kind, tuple):
+        return {"choices": kind, "help": text}
+    return {
+        "type": kind,
+        "help": text,
+        "metavar": metavar or {int: "N", float: "X"}.get(kind, "NAME"),
+        **more,
+    }
+
+
+READING: Flags = {
+    "trip_column": _flag(str, "the column of trip ids"),
+    "person_column": _flag(str, "the column that says whose each trip is"),
+    "time_column": _flag(str, "the column of times"),
+    "date_column": _flag(str, "the column of dates, if apart from the times"),
+    "x_column": _flag(str, "the column of longitudes or eastings"),
+    "y_column": _flag(str, "the column of latitudes or northings"),
+    "accuracy_column": _flag(str, "the column of GPS accuracy, in metres"),
+    "crs": _flag(str, "the reference system, if the file states none", "EPSG:CODE"),
+    "timezone": _flag(str, "the local zone, such as Europe/Lisbon", "ZONE"),
+    "dayfirst": _flag(bool, "whether 01/02/2024 is in February"),
+    "time_format": _flag(str, "a strptime pattern for unusual times", "PATTERN"),
+    "time_unit": _flag(("s", "ms", "us", "ns", "excel"), "the unit of times that are numbers"),
+    "layer": _flag(str, "the layer, sheet or packed file to read"),
+    "encoding": _flag(str, "the code page of a file that is not Unicode"),
+}
+CLEANING: Flags = {
+    "preset": _flag(("default", "paper"), "the set of limits to start from"),
+    "min_points": _flag(int, "fewest distinct points in a trip (3)"),
+    "min_extent_m": _flag(float, "how far a trip must get from its start (50)"),
+    "max_gap_m": _flag(float, "longest gap between fixes (10000)"),
+    "max_gap_s": _flag(float, "longest gap between fixes; logs are cut there (1200)"),
+    "max_accuracy_m": _flag(float, "worst stated accuracy (1200)"),
+    "max_speed_kmh": _flag(float, "highest speed between fixes (250)"),
+    "remove_spikes": _flag(bool, "remove single GPS spikes (yes)"),
+    "cut": _flag(bool, "cut tracks at gaps and stays (only those with no trip id)"),
+    "stay_radius_m": _flag(float, "the radius of a stay (100)"),
+    "stay_s": _flag(float, "the shortest stay (300)"),
+}
+_SEED = {"seed": _flag(int, "for a repeatable result; keep it as secret as the data")}
+_LAYOUT = {"layout": _flag(("lines", "points", "linestring_m", "kepler"), "how to lay trips out")}
+_ONEWAY = {"oneway_column": _flag(str, "the roads' one-way column (oneway); '' to ignore it")}
+_ZONES = {
+    "zones": _flag(str, "a polygon layer, for flows between its zones", "FILE"),
+    "zone_column": _flag(str, "the zones' names"),
+}
+_HIDING = {"min_people": _flag(int, "hide real counts that fewer people made")}
+_PAGES = {
+    "html": _flag(str, "write the report here", "FILE"),
+    "json": _flag(str, "write the figures here", "FILE"),
+}
+_WEIGHTS = {
+    "weight_function": _flag(("exp", "hyperbola"), "how weights fall with distance (exp)"),
+    "beta0": _flag(float, "the rate of exp (1)"),
+}
+_SCHEDULER = {"scheduler": _flag(str, "a Dask scheduler; its workers see the raw data", "ADDRESS")}
+
+# command: (summary, files, flags)
+_COMMANDS: dict[str, tuple[str, str, Flags]] = {
+    "demo": ("run everything on a simulated town", "", {}),
+    "preprocess": (
+        "clean GPS data into trips",
+        "input output",
+        {"rejected": _flag(str, "write rejected trips and their reasons here", "FILE"), **_LAYOUT},
+    ),
+    "split": (
+        "hold some people out, to test privacy with",
+        "input real holdout",
+        {"holdout_share": _flag(float, "the share of people to hold out (0.5)"), **_SEED},
+    ),
+    "synthesize": (
+        "make synthetic trips",
+        "input output",
+        {
+            "method": _flag(("anchored", "paper"), "anchored (the default) or the paper's method"),
+            "protection": _flag(("standard", "strong"), "for the anchored method (standard)"),
+            "n_trips": _flag(int, "how many to make (as many as there are)"),
+            "by": _flag(str, "a column, such as the mode, to synthesize by and to keep"),
+            "roads": _flag(str, "a line layer for the trips to follow", "FILE"),
+            **_ONEWAY,
+            **_SEED,
+            "k": _flag(int, "trips in each mean (anchored 4, strong 8, paper 6)"),
+            "alpha0": _flag(float, "higher gives more even weights (7)"),
+            "delta": _flag(float, "the share of amplitude in the distance (1)"),
+            **_WEIGHTS,
+            "search": _flag(("auto", "exact", "index"), "how the paper's method finds neighbours"),
+            "aligner": _flag(("numba", "fdasrsf"), "fdasrsf is the slow reference"),
+            **_LAYOUT,
+            **_SCHEDULER,
+        },
+    ),
+    "hexes": (
+        "count visits in hexagons",
+        "real synthetic output",
+        {
+            "resolution": _flag(int, "of H3 cells (8)"),
+            "diagonal_m": _flag(
+                float, "use a planar grid of this size instead (the paper has 577)"
+            ),
+            "count": _flag(("trips", "points"), "what to count (trips)"),
+            "hours": _flag(float, "count only from one local hour to another", "HOUR", nargs=2),
+            **_HIDING,
+        },
+    ),
+    "links": ("count trips on road links", "real synthetic roads output", {**_ONEWAY, **_HIDING}),
+    "flows": (
+        "count trips from zone to zone",
+        "real synthetic output",
+        {**_ZONES, "resolution": _flag(int, "of H3 cells, without zones (7)"), **_HIDING},
+    ),
+    "evaluate": (
+        "test how useful and how private synthetic trips are",
+        "real synthetic",
+        {
+            "holdout": _flag(str, "trips of other people, needed for most privacy tests", "FILE"),
+            **_PAGES,
+            "nearest": _flag(
+                str, "write each synthetic trip's nearest real one to this CSV", "FILE"
+            ),
+            "roads": _flag(str, "a line layer, for link volumes", "FILE"),
+            **_ONEWAY,
+            **_ZONES,
+            "permutations": _flag(int, "for the paper's tests; 0 skips them (500)"),
+            "delta": _flag(float, "the share of amplitude in the paper's distance (1)"),
+            "seed": _flag(int, "for samples and permutations (0)"),
+        },
+    ),
+    "tune": (
+        "choose delta, k and alpha0 for the paper's method",
+        "input",
+        {
+            **_PAGES,
+            "ks": _flag(int, "values of k to try (3 6 ... 24)", nargs="+"),
+            "alpha0s": _flag(float, "values of alpha0 to try (1 3 ... 19)", nargs="+"),
+            "delta": _flag(float, "fix delta instead of choosing it"),
+            "criterion": _flag(("elbow", "threshold"), "how to choose alpha0 (elbow)"),
+            "threshold": _flag(float, "the least synthetic-to-real distance to accept"),
+            "repeats": _flag(int, "syntheses for each cell of the grid (3)"),
+            "groups": _flag(str, "a column of group labels, instead of the tree cut"),
+            "min_group_size": _flag(int, "for the tree cut (20)"),
+            "max_curves": _flag(int, "sample a larger set down to this (2000)"),
+            **_WEIGHTS,
+            **_SEED,
+            **_SCHEDULER,
+        },
+    ),
+}
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="fdasyn-geo",
+        description=(
+            "Turn real GPS trips into synthetic ones, and test how useful and private they are."
+        ),
+        epilog="The extension of an output picks its format. Try: fdasyn-geo demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (summary, files, flags) in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            argument_default=SUPPRESS,
+            allow_abbrev=False,
+        )
+        for file in files.split():
+            command.add_argument(file, metavar=file.upper())
+        _add(command, flags)
+        command.add_argument(
+            "-q",
+            "--quiet",
+            action="store_true",
+            default=False,
+            help="show only warnings and errors",
+        )
+        if name == "demo":
+            command.add_argument("folder", nargs="?", default="demo", metavar="FOLDER")
+        else:
+            _add(command.add_argument_group("reading the real trips"), READING)
+            _add(command.add_argument_group("cleaning the real trips"), CLEANING)
+    return parser
+
+
+def _add(target: Any, flags: Flags) -> None:
+    for name, settings in flags.items():
+        target.add_argument("--" + name.replace("_", "-"), **settings)
+
+
+def with_flags(message: str) -> str:
+    """The library's message, with its option names spelled as flags."""
+    names = {*READING, *CLEANING, *(name for *_, flags in _COMMANDS.values() for name in flags)}
+    message = message.replace("Set dayfirst to true or false", "Give --dayfirst or --no-dayfirst")
+
+    def spelled(match: re.Match[str]) -> str:
+        verb, word = match.groups()
+        is_option = word in names and (verb or "_" in word)
+        return f"{verb or ''}--{word.replace('_', '-')}" if is_option else match[0]
+
+    return re.sub(r"'[^' ]*'|(\b(?:[Ss]et|check) )?\b([a-z][a-z0-9_]+)\b", spelled, message)

@@ -1,0 +1,204 @@
+"""One function a command. Each takes its own options out, and hands the rest to the library."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from geopandas import GeoDataFrame
+
+import fdasyn_geo as fg
+from fdasyn_geo._errors import FdasynError, import_extra, note
+from fdasyn_geo._files import require_writable
+from fdasyn_geo._typing import Progress
+from fdasyn_geo.cli._arguments import CLEANING, READING
+from fdasyn_geo.trips._layers import LAYER_FORMATS, output_format, write_layer
+from fdasyn_geo.trips._preprocess import require_kept
+from fdasyn_geo.trips._write import trip_format
+
+Options = dict[str, Any]
+
+
+def _taken(options: Options, names: Iterable[str]) -> Options:
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _outputs(options: Options, *names: str) -> list[Any]:
+    """The output paths or None, checked before any work is done."""
+    paths = [options.pop(name, None) for name in names]
+    files = ("input", "real", "synthetic", "holdout", "roads", "zones")
+    used = [Path(options[name].partition("|")[0]).expanduser() for name in files if name in options]
+    for path in filter(None, paths):
+        target = require_writable(path)
+        for other in used:
+            same = (
+                other.samefile(target)
+                if other.exists() and target.exists()
+                else other.resolve() == target.resolve()
+            )
+            if same or (other.resolve() in target.resolve().parents and target.suffix == ".gpx"):
+                raise FdasynError(
+                    f"{path} is also an input or another output. Choose another name."
+                )
+        used.append(target)
+    return paths
+
+
+def _real_trips(options: Options, progress: Progress, *names: str) -> list[GeoDataFrame | None]:
+    """The named files, read and cleaned; None for one that was not given."""
+    reading, cleaning = _taken(options, READING), _taken(options, CLEANING)
+    progress("Reading trips", 0)
+    return [
+        require_kept(*fg.preprocess(fg.read_trips(options.pop(name), **reading), **cleaning))
+        if name in options
+        else None
+        for name in names
+    ]
+
+
+def _synthetic_trips(options: Options) -> GeoDataFrame:
+    """Judged as they are. Another generator's file may need the reading options too."""
+    path = options.pop("synthetic")
+    try:
+        return fg.read_trips(path, timezone=options.get("timezone"))
+    except FdasynError:
+        shared = {
+            name: options[name] for name in READING if name in options and name != "person_column"
+        }
+        return fg.read_trips(path, **shared)
+
+
+@contextmanager
+def _cluster(options: Options) -> Iterator[Any]:
+    if "scheduler" not in options:
+        yield None
+        return
+    address = options.pop("scheduler")
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise FdasynError(
+            f"No Dask scheduler answers at {address!r}. Check the address."
+        ) from error
+    with client:
+        if not client.nthreads():
+            note("The scheduler has no workers yet; waiting for one.")
+        yield client
+
+
+def _write_trips(trips: GeoDataFrame, path: str | Path, layout: str | None = None) -> None:
+    fg.write_trips(trips, path, layout=layout)
+    note(f"Wrote {path}.")
+
+
+def _write_pages(result: Any, html: str | Path | None, json: str | None) -> None:
+    for path, write in ((html, result.to_html), (json, result.to_json)):
+        if path is not None:
+            write(path)
+            note(f"Wrote {path}.")
+
+
+def preprocess(options: Options, progress: Progress) -> None:
+    (output, rejected_path), layout = (
+        _outputs(options, "output", "rejected"),
+        options.pop("layout", None),
+    )
+    trip_format(output, layout)
+    if rejected_path is not None:
+        trip_format(rejected_path, None)
+    trips = fg.read_trips(options.pop("input"), **_taken(options, READING))
+    kept, rejected = fg.preprocess(trips, **options, progress=progress)
+    if rejected_path is not None and len(rejected):
+        _write_trips(rejected, rejected_path)
+    elif rejected_path is not None:
+        note(f"Nothing was rejected, so {rejected_path} was not written.")
+    _write_trips(require_kept(kept, rejected), output, layout)
+
+
+def split(options: Options, progress: Progress) -> None:
+    paths = _outputs(options, "real", "holdout")
+    for path in paths:
+        trip_format(path, None)
+    (trips,) = _real_trips(options, progress, "input")
+    for part, path in zip(fg.split_by_person(trips, **options), paths, strict=True):
+        _write_trips(part, path)
+
+
+def synthesize(options: Options, progress: Progress) -> None:
+    (output,), layout = _outputs(options, "output"), options.pop("layout", None)
+    trip_format(output, layout)
+    with _cluster(options) as client:
+        (trips,) = _real_trips(options, progress, "input")
+        synthetic = fg.synthesize(trips, **options, client=client, progress=progress)
+    _write_trips(synthetic, output, layout)
+
+
+def _compare(function: Any, name: str, options: Options, progress: Progress) -> None:
+    (output,) = _outputs(options, "output")
+    output_format(output, LAYER_FORMATS)
+    synthetic, (real,) = _synthetic_trips(options), _real_trips(options, progress, "real")
+    write_layer(function(real, synthetic, **options, progress=progress), output, name)
+    note(f"Wrote {output}. It holds real counts, so keep it private unless small ones are hidden.")
+
+
+def hexes(options: Options, progress: Progress) -> None:
+    _compare(fg.hex_visits, "hexes", options, progress)
+
+
+def links(options: Options, progress: Progress) -> None:
+    _compare(fg.link_volumes, "links", options, progress)
+
+
+def flows(options: Options, progress: Progress) -> None:
+    _compare(fg.zone_flows, "flows", options, progress)
+
+
+def evaluate(options: Options, progress: Progress) -> None:
+    html, json, nearest = _outputs(options, "html", "json", "nearest")
+    if nearest is not None:
+        output_format(nearest, (".csv",))
+    synthetic = _synthetic_trips(options)
+    real, holdout = _real_trips(options, progress, "real", "holdout")
+    result = fg.evaluate(real, synthetic, holdout=holdout, **options, progress=progress)
+    _write_pages(result, html, json)
+    if nearest is not None:
+        write_layer(result.nearest_trips, nearest, "nearest")
+    print(result.summary())
+
+
+def tune(options: Options, progress: Progress) -> None:
+    html, json = _outputs(options, "html", "json")
+    with _cluster(options) as client:
+        (trips,) = _real_trips(options, progress, "input")
+        best = fg.tune(trips, **options, client=client, progress=progress)
+    _write_pages(best, html, json)
+    if best.k is not None:
+        print(f"--method paper --delta {best.delta:g} --k {best.k} --alpha0 {best.alpha0:g}")
+
+
+def demo(options: Options, progress: Progress) -> None:
+    from fdasyn_geo.evaluation._plots import save_trip_maps
+
+    folder = Path(options["folder"]).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FdasynError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
+        ) from error
+    note("Simulating a town. The first run also compiles the kernels.")
+    real, holdout = fg.split_by_person(
+        fg.preprocess(fg.sample_trips(people=500, days=2))[0], seed=1
+    )
+    synthetic = fg.synthesize(real, seed=1, progress=progress)
+    for name, trips in (("real", real), ("holdout", holdout), ("synthetic", synthetic)):
+        _write_trips(trips, folder / f"town_{name}.gpkg")
+    write_layer(fg.sample_roads(), folder / "town_roads.gpkg", "roads")
+    write_layer(fg.hex_visits(real, synthetic), folder / "town_hexes.gpkg", "hexes")
+    save_trip_maps(real, synthetic, folder / "map.png")
+    result = fg.evaluate(
+        real, synthetic, holdout=holdout, roads=fg.sample_roads(), progress=progress
+    )
+    result.to_html(folder / "report.html")
+    print(f"{result.summary()}\nOpen {folder / 'report.html'} in a browser.")
