@@ -1,0 +1,27 @@
+"""One file an algorithm."""
+
+from .all_in_one import AllInOne
+from .evaluate import Evaluate
+from .hex_visits import HexVisits
+from .link_volumes import LinkVolumes
+from .preprocess import Preprocess
+from .sample_data import SampleData
+from .set_up import SetUp
+from .split import Split
+from .synthesize import Synthesize
+from .tune import Tune
+from .zone_flows import ZoneFlows
+
+ALGORITHMS = (
+    SetUp,
+    SampleData,
+    AllInOne,
+    Preprocess,
+    Split,
+    Synthesize,
+    Tune,
+    Evaluate,
+    HexVisits,
+    LinkVolumes,
+    ZoneFlows,
+)

@@ -1,0 +1,241 @@
+"""What all algorithms share: declared parameters in, a job in the library's process, layers out."""
+
+from __future__ import annotations
+
+import json
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterFileDestination,
+    QgsWkbTypes,
+)
+
+from .. import environment, exchange, styles
+from ..process import Cancelled
+from .parameters import Layer, Option, Output
+
+START, MAKE, COMPARE = (
+    ("start", "1. Start here"),
+    ("make", "2. Step by step"),
+    ("compare", "3. Compare"),
+)
+_CUTS_TEXT = (".shp", ".dbf", ".tab", ".mif", ".xlsx", ".ods", ".dxf", ".dgn", ".gpx")
+
+
+class Described(QgsProcessingAlgorithm):
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    GROUP: ClassVar[tuple[str, str]]
+    HELP: ClassVar[tuple[str, ...]]  # paragraphs
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def groupId(self) -> str:
+        return self.GROUP[0]
+
+    def group(self) -> str:
+        return self.GROUP[1]
+
+    def shortHelpString(self) -> str:
+        return "".join(f"<p>{paragraph}</p>" for paragraph in self.HELP)
+
+    def tags(self) -> list[str]:
+        return ["gps", "trajectory", "synthetic", "privacy", "mobility"]
+
+    def icon(self) -> Any:
+        return self.provider().icon() if self.provider() else super().icon()
+
+    def createInstance(self) -> Described:
+        return type(self)()
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        try:
+            return self.perform(parameters, context, feedback)
+        except Cancelled:
+            return {}
+
+    def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+class LibraryAlgorithm(Described):
+    """Runs the library's job of the same ID."""
+
+    PARAMETERS: ClassVar[tuple[Layer | Option | Output, ...]]
+    PAGE: ClassVar[str | None] = None  # the label of its HTML output
+    NUMBERS: ClassVar[dict[str, str]] = {}
+    TEXTS: ClassVar[dict[str, str]] = {}
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for parameter in self.PARAMETERS:
+            self.addParameter(parameter.definition())
+        if self.PAGE:
+            self.addParameter(
+                QgsProcessingParameterFileDestination(
+                    "HTML", self.PAGE, "HTML files (*.html)", "TEMPORARY_OUTPUT", optional=True
+                )
+            )
+        for name, label in self.NUMBERS.items():
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+        for name, label in self.TEXTS.items():
+            self.addOutput(QgsProcessingOutputString(name, label))
+
+    def _declared(self, kind: Any) -> list[Any]:
+        return [parameter for parameter in self.PARAMETERS if isinstance(parameter, kind)]
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Layers may be touched only here, on the main thread. Errors wait: QGIS hides them here."""
+        self.sources, self.origins = {}, {}
+        for layer in self._declared(Layer):
+            source, value = (
+                self.parameterAsSource(parameters, layer.name, context),
+                parameters.get(layer.name),
+            )
+            if source is not None:
+                whole = (
+                    value.source
+                    if isinstance(value, QgsProcessingFeatureSourceDefinition)
+                    else value
+                )
+                self.sources[layer.name] = source
+                self.origins[layer.name] = exchange.origin_of(
+                    self.parameterAsVectorLayer({layer.name: whole}, layer.name, context)
+                )
+        return True
+
+    def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        python = environment.required_python()
+        for layer in self._declared(Layer):
+            if layer.name not in self.sources and (
+                parameters.get(layer.name) or not layer.optional
+            ):
+                raise QgsProcessingException(self.invalidSourceError(parameters, layer.name))
+        systems = {name: self._crs_of(name, parameters, context) for name in self.sources}
+        outputs = [output for output in self._declared(Output) if parameters.get(output.name)]
+        wanted = {"HTML": parameters.get("HTML") or "TEMPORARY_OUTPUT"}
+        page = self.parameterAsFileOutput(wanted, "HTML", context) if self.PAGE else ""
+        self._check_destinations(outputs, parameters, context)
+        values = {
+            option.key: option.read(self, parameters, context) for option in self._declared(Option)
+        }
+        options = {key: value for key, value in values.items() if value is not None}
+        job = {
+            "command": self.ID,
+            "options": {**options, "outputs": [output.name for output in outputs]},
+        }
+        with tempfile.TemporaryDirectory(prefix="fdasyn-") as name:  # readable by its owner only
+            folder = Path(name)
+            (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
+            for key, source in self.sources.items():
+                feedback.setProgressText("Reading layers")
+                exchange.send(
+                    source, self.origins[key], systems[key], folder / f"{key}.in", feedback
+                )
+            found = environment.launch(python, folder, feedback, self._reworded)
+            results = {key: found.get(key) for key in (*self.NUMBERS, *self.TEXTS)}
+            first = next(iter(systems.values()), QgsCoordinateReferenceSystem("EPSG:4326"))
+            for output in outputs:
+                feedback.setProgressText(f"Writing {output.label.lower()}")
+                crs = systems.get(output.crs_of, first)
+                results[output.name] = self._fill(
+                    output, folder, crs, parameters, context, feedback
+                )
+            if page:
+                try:
+                    results["HTML"] = str(shutil.copyfile(folder / "HTML.out", page))
+                except OSError as error:
+                    raise QgsProcessingException(
+                        f"Could not write {page}: {error.strerror}."
+                    ) from error
+        return results
+
+    def _crs_of(self, name: str, parameters: dict[str, Any], context: Any) -> Any:
+        source, label = self.sources[name], self.parameterDefinition(name).description()
+        if source.featureCount() == 0:
+            raise QgsProcessingException(f"“{label}” is empty. Check its filter and its selection.")
+        crs = (
+            source.sourceCrs()
+            if source.sourceCrs().isValid()
+            else self.parameterAsCrs(parameters, "CRS", context)
+        )
+        if not crs.isValid():
+            raise QgsProcessingException(
+                f"“{label}” has no CRS. Set one in the layer's properties, or "
+                "under Advanced Parameters."
+            )
+        return crs
+
+    def _check_destinations(
+        self, outputs: list[Output], parameters: dict[str, Any], context: Any
+    ) -> None:
+        inputs = {
+            Path(origin["file"]).resolve() for origin in self.origins.values() if origin["file"]
+        }
+        for output in outputs:
+            value = parameters[output.name]
+            path = Path(str(value.sink.staticValue() if hasattr(value, "sink") else value))
+            if output.has_times and path.suffix.lower() in _CUTS_TEXT:
+                raise QgsProcessingException(
+                    f"A {path.suffix} file would lose the times of “{output.label}”. "
+                    "Save as GeoPackage."
+                )
+            if path.suffix and path.resolve() in inputs:
+                raise QgsProcessingException(
+                    f"“{output.label}” would overwrite the input {path.name}. Choose another name."
+                )
+
+    def _fill(
+        self,
+        output: Output,
+        folder: Path,
+        crs: Any,
+        parameters: dict[str, Any],
+        context: Any,
+        feedback: Any,
+    ) -> str:
+        path = folder / f"{output.name}.out"
+        fields = exchange.header_of(path)[0]
+        sink, destination = self.parameterAsSink(
+            parameters, output.name, context, fields, output.wkb_type, crs
+        )
+        if sink is None:
+            raise QgsProcessingException(self.invalidSinkError(parameters, output.name))
+        exchange.receive(path, sink, QgsWkbTypes.isMultiType(output.wkb_type), feedback)
+        sink.flushBuffer()
+        if output.style and context.willLoadLayerOnCompletion(destination):
+            details = context.layerToLoadOnCompletionDetails(destination)
+            details.name = details.name or output.label
+            styles.apply_on_load(details, output.style)
+        return str(destination)
+
+    def _reworded(self, message: str) -> str:
+        """The library's message, with its option names as the dialog shows them."""
+        labels = {option.key: option.label.split(" (")[0] for option in self._declared(Option)}
+        labels["person_id"] = "Person field"
+        message = message.replace("Set dayfirst to true or false", "Set dayfirst")
+
+        def spelled(match: re.Match[str]) -> str:
+            verb, word = match.groups()
+            return (
+                f"{verb or ''}“{labels[word]}”"
+                if word in labels and (verb or "_" in word)
+                else match[0]
+            )
+
+        return re.sub(r"'[^' ]*'|(\b(?:[Ss]et|check) )?\b([a-z][a-z0-9_]+)\b", spelled, message)

@@ -1,0 +1,188 @@
+"""Parameters as declarations: each pairs a QGIS definition with an option of the library."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+    QgsWkbTypes,
+)
+
+from ..styles import Style
+
+_SOURCES = QgsProcessing.SourceType
+_SHAPES = {
+    "point": (_SOURCES.TypeVectorPoint, QgsWkbTypes.Type.Point),
+    "line": (_SOURCES.TypeVectorLine, QgsWkbTypes.Type.LineString),
+    "lines": (_SOURCES.TypeVectorLine, QgsWkbTypes.Type.MultiLineString),
+    "polygons": (_SOURCES.TypeVectorPolygon, QgsWkbTypes.Type.MultiPolygon),
+    "table": (_SOURCES.TypeVector, QgsWkbTypes.Type.NoGeometry),
+}
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    label: str
+    shapes: tuple[str, ...] = ("point", "line")
+    optional: bool = False
+
+    def definition(self) -> Any:
+        types = [_SHAPES[shape][0] for shape in self.shapes]
+        return QgsProcessingParameterFeatureSource(
+            self.name, self.label, types, optional=self.optional
+        )
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    label: str
+    shape: str
+    style: Style | None = None
+    optional: bool = False
+    by_default: bool = True
+    crs_of: str | None = None  # the input whose CRS it has, if not the first
+    has_times: bool = False
+
+    @property
+    def wkb_type(self) -> Any:
+        return _SHAPES[self.shape][1]
+
+    def definition(self) -> Any:
+        return QgsProcessingParameterFeatureSink(
+            self.name,
+            self.label,
+            _SHAPES[self.shape][0],
+            optional=self.optional,
+            createByDefault=self.by_default,
+        )
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    label: str
+    key: str  # the library's name for it
+    advanced: bool
+    make: Callable[[], Any]
+    read: Callable[[Any, dict[str, Any], Any], Any]  # None leaves the library's default
+
+    def definition(self) -> Any:
+        definition = self.make()
+        if self.advanced:
+            definition.setFlags(
+                definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced
+            )
+        return definition
+
+
+def number(
+    name: str,
+    label: str,
+    default: float | None,
+    low: float,
+    high: float = 1e9,
+    *,
+    whole: bool = False,
+    advanced: bool = True,
+) -> Option:
+    kind = (
+        QgsProcessingParameterNumber.Type.Integer
+        if whole
+        else QgsProcessingParameterNumber.Type.Double
+    )
+
+    def make() -> Any:
+        definition = QgsProcessingParameterNumber(
+            name, label, kind, default, default is None, low, high
+        )
+        definition.setMetadata({"widget_wrapper": {"decimals": 0 if whole else 3}})
+        return definition
+
+    def read(algorithm: Any, values: dict[str, Any], context: Any) -> float | None:
+        if default is None and not algorithm.parameterAsString(values, name, context):
+            return None
+        value = float(algorithm.parameterAsDouble(values, name, context))
+        return round(value) if whole else value
+
+    return Option(name, label, name.lower(), advanced, make, read)
+
+
+def choice(name: str, label: str, choices: dict[str, Any], *, advanced: bool = True) -> Option:
+    """`choices` maps each label to its value; the first is the default. Add new ones last."""
+    return Option(
+        name,
+        label,
+        name.lower(),
+        advanced,
+        lambda: QgsProcessingParameterEnum(name, label, list(choices), defaultValue=0),
+        lambda algorithm, values, context: list(choices.values())[
+            algorithm.parameterAsEnum(values, name, context)
+        ],
+    )
+
+
+def switch(name: str, label: str, default: bool) -> Option:
+    return Option(
+        name,
+        label,
+        name.lower(),
+        True,
+        lambda: QgsProcessingParameterBoolean(name, label, default),
+        lambda algorithm, values, context: algorithm.parameterAsBoolean(values, name, context),
+    )
+
+
+def _text_of(name: str) -> Callable[[Any, dict[str, Any], Any], Any]:
+    return lambda algorithm, values, context: (
+        algorithm.parameterAsString(values, name, context) or None
+    )
+
+
+def text(name: str, label: str, default: str | None = None, *, advanced: bool = True) -> Option:
+    return Option(
+        name,
+        label,
+        name.lower(),
+        advanced,
+        lambda: QgsProcessingParameterString(name, label, default, optional=default is None),
+        _text_of(name),
+    )
+
+
+def field(name: str, label: str, layer: str, key: str, *, advanced: bool = True) -> Option:
+    return Option(
+        name,
+        label,
+        key,
+        advanced,
+        lambda: QgsProcessingParameterField(
+            name, label, parentLayerParameterName=layer, optional=True
+        ),
+        _text_of(name),
+    )
+
+
+def fallback_crs() -> Option:
+    """The base algorithm gives it to layers that have none, so the library needs no option."""
+    label = "CRS (only for a layer that has none)"
+    return Option(
+        "CRS",
+        label,
+        "crs",
+        True,
+        lambda: QgsProcessingParameterCrs("CRS", label, optional=True),
+        lambda *_: None,
+    )

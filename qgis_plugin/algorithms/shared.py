@@ -1,0 +1,124 @@
+"""Parameters and help that several algorithms have."""
+
+from __future__ import annotations
+
+from .. import styles
+from .parameters import Layer, Option, Output, choice, fallback_crs, field, number, switch, text
+
+GPS = Layer("INPUT", "GPS points or timed lines")
+PAIR = (Layer("REAL", "Real trips"), Layer("SYNTHETIC", "Synthetic trips"))
+SEED = number(
+    "SEED", "Seed (for a repeatable result; keep it secret)", None, 0, 2**31 - 1, whole=True
+)
+MIN_PEOPLE = number(
+    "MIN_PEOPLE", "Hide real counts of fewer people than", 1, 1, whole=True, advanced=False
+)
+PERMUTATIONS = number(
+    "PERMUTATIONS", "Permutations for the paper's tests", 500, 0, 100_000, whole=True
+)
+ONEWAY = field(
+    "ONEWAY_FIELD", "One-way field of the roads (empty: 'oneway')", "ROADS", "oneway_column"
+)
+ZONE_FIELD = field("ZONE_FIELD", "Name field of the zones", "ZONES", "zone_column", advanced=False)
+SYNTHETIC_OUTPUTS = (
+    Output("OUTPUT", "Synthetic trips", "line", styles.trips(styles.SYNTHETIC), has_times=True),
+    Output("POINTS", "Synthetic points", "point", styles.points(styles.SYNTHETIC), True, False),
+)
+VERDICT = {"VERDICT": "Verdict (unsafe, incomplete or passed)"}
+PRIVACY_FIGURES = {
+    "MEMBERSHIP_AUC": "Trip membership attack",
+    "PERSON_AUC": "Person membership attack",
+}
+
+FIELDS_HELP = (
+    "Fields with usual names are found on their own, and the log says which were taken. The "
+    "<b>person field</b> matters most: without it, someone with many trips is not protected."
+)
+COUNTS_HELP = (
+    "The result holds <b>real counts</b>. Before you publish it, hide those of fewer "
+    "than, say, 5 people."
+)
+
+
+def reading(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
+    """How to read and clean the real data."""
+    return (
+        field("TRIP_FIELD", "Trip field", layer, "trip_column", advanced=advanced),
+        field("PERSON_FIELD", "Person field", layer, "person_column", advanced=advanced),
+        field("TIME_FIELD", "Time field", layer, "time_column", advanced=advanced),
+        text("TIMEZONE", "Local time zone (such as Europe/Lisbon)", advanced=advanced),
+        field("DATE_FIELD", "Date field (if apart from the time)", layer, "date_column"),
+        field("ACCURACY_FIELD", "Accuracy field (metres)", layer, "accuracy_column"),
+        choice(
+            "DAYFIRST",
+            "Order in dates (as in 01/02/2024)",
+            {"Detect": None, "Day first": True, "Month first": False},
+        ),
+        choice(
+            "TIME_UNIT",
+            "Unit of numeric times",
+            {
+                "Detect": None,
+                "Seconds": "s",
+                "Milliseconds": "ms",
+                "Microseconds": "us",
+                "Nanoseconds": "ns",
+                "Spreadsheet days": "excel",
+            },
+        ),
+        text("TIME_FORMAT", "Time format (such as %d.%m.%Y %H:%M:%S)"),
+        fallback_crs(),
+        choice(
+            "PRESET", "Cleaning limits", {"Default": "default", "The paper's (strict)": "paper"}
+        ),
+        number("MIN_POINTS", "Fewest distinct points (default 3)", None, 2, whole=True),
+        number("MIN_EXTENT_M", "Least movement (metres; default 50)", None, 0),
+        number("MAX_GAP_M", "Longest gap in space (metres; default 10,000)", None, 0),
+        number("MAX_GAP_S", "Longest gap in time (seconds; default 1,200)", None, 0),
+        number("MAX_ACCURACY_M", "Worst accuracy (metres; default 1,200)", None, 0),
+        number("MAX_SPEED_KMH", "Highest speed (km/h; default 250)", None, 0),
+        switch("REMOVE_SPIKES", "Remove single GPS spikes", True),
+        choice(
+            "CUT",
+            "Cut at gaps and stays",
+            {"If there is no trip field": None, "Always": True, "Never": False},
+        ),
+        number("STAY_RADIUS_M", "Radius of a stay (metres)", 100, 1),
+        number("STAY_S", "Shortest stay (seconds)", 300, 1),
+    )
+
+
+SYNTHESIS = (
+    choice(
+        "PROTECTION",
+        "Protection",
+        {"Standard": "standard", "Strong (safer, less detail)": "strong"},
+        advanced=False,
+    ),
+    number(
+        "N_TRIPS",
+        "Number of trips (not set: as many as are used)",
+        None,
+        1,
+        10**7,
+        whole=True,
+        advanced=False,
+    ),
+    field("BY_FIELD", "Keep apart by (such as travel mode)", "INPUT", "by", advanced=False),
+    Layer("ROADS", "Roads to follow", ("line",), optional=True),
+    choice(
+        "METHOD", "Method", {"Anchored": "anchored", "The paper's (trips from one origin)": "paper"}
+    ),
+    SEED,
+    number("K", "K (trips in each mean)", None, 1, 1000, whole=True),
+    number("ALPHA0", "α₀ (higher gives more even weights)", 7, 1),
+    number("DELTA", "δ (share of amplitude in the distance)", 1, 0, 1),
+    choice("WEIGHT_FUNCTION", "Weight function", {"exp(−β₀x)": "exp", "1 / (1 + x)": "hyperbola"}),
+    number("BETA0", "β₀ (rate of the weight function)", 1, 0.001),
+    choice(
+        "SEARCH",
+        "Neighbour search (the paper's method)",
+        {"Automatic": "auto", "Exact": "exact", "Index": "index"},
+    ),
+    ONEWAY,
+)

@@ -1,0 +1,126 @@
+"""Layers to and from the library's process, as JSON lines in a private folder."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProviderRegistry,
+    QgsWkbTypes,
+)
+from qgis.PyQt import QtCore
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
+
+from .process import check_cancel
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    _TYPE = QtCore.QMetaType.Type
+    _TYPES = {"text": _TYPE.QString, "datetime": _TYPE.QDateTime}
+else:
+    _TYPE = QtCore.QVariant
+    _TYPES = {"text": _TYPE.String, "datetime": _TYPE.DateTime}
+_TYPES.update({"int": _TYPE.LongLong, "float": _TYPE.Double, "bool": _TYPE.Bool})
+_KEEP_ZONES = (".gpkg", ".geojson", ".json", ".fgb", ".sqlite", ".gpx")
+
+
+def origin_of(layer: Any) -> dict[str, Any]:
+    """The file and the layer in it, where the library may look up the zones of date-times."""
+    if layer is not None and layer.providerType() == "ogr":
+        parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+        if parts["path"].lower().endswith(_KEEP_ZONES) and Path(parts["path"]).is_file():
+            return {
+                "file": parts["path"],
+                "layer": parts.get("layerName") or parts.get("layerId") or 0,
+            }
+    return {"file": None, "layer": None}
+
+
+def _kind(field: Any) -> str:
+    for kind, qt_type in _TYPES.items():
+        if field.type() == qt_type:
+            return kind
+    return "int" if field.isNumeric() else "text"
+
+
+def _plain(value: Any) -> Any:
+    """What JSON cannot hold. A local date-time goes as the clock shows it, with no zone."""
+    if isinstance(value, (QDateTime, QTime)):
+        return value.toString(Qt.DateFormat.ISODateWithMs) or None
+    if isinstance(value, QDate):
+        return value.toString(Qt.DateFormat.ISODate) or None
+    return None  # NULL, or binary data
+
+
+def send(source: Any, origin: dict[str, Any], crs: Any, path: Path, feedback: Any) -> None:
+    fields = [(field.name(), _kind(field)) for field in source.fields()]
+    wkt = (
+        crs.authid()
+        if crs.authid().startswith("EPSG:")
+        else crs.toWkt(crs.WktVariant.WKT_PREFERRED)
+    )
+    encode = json.JSONEncoder(default=_plain).encode
+    curved = QgsWkbTypes.isCurvedType(source.wkbType())
+    # A trip of one fix is an invalid line. The library rejects it with a reason.
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    total = max(source.featureCount(), 1)
+    with path.open("w", encoding="utf-8") as file:
+        file.write(encode({"fields": fields, "crs": wkt, **origin}) + "\n")
+        for number, feature in enumerate(source.getFeatures(QgsFeatureRequest(), unchecked)):
+            if number % 1000 == 0:
+                check_cancel(feedback)
+                feedback.setProgress(max(feedback.progress(), 5 * min(number / total, 1)))
+            geometry = feature.geometry()
+            if curved:
+                geometry.convertToStraightSegment()
+            file.write(
+                encode([bytes(geometry.asWkb()).hex() or None, feature.id(), *feature.attributes()])
+                + "\n"
+            )
+
+
+def header_of(path: Path) -> tuple[Any, dict[str, Any]]:
+    with path.open(encoding="utf-8") as file:
+        header = json.loads(file.readline())
+    fields = QgsFields()
+    for name, kind in header["fields"]:
+        fields.append(QgsField(name, _TYPES[kind]))
+    return fields, header
+
+
+def receive(path: Path, sink: Any, multi: bool, feedback: Any) -> None:
+    fields, header = header_of(path)
+    times = [n for n, (_, kind) in enumerate(header["fields"]) if kind == "datetime"]
+    with path.open(encoding="utf-8") as file:
+        file.readline()
+        for number, line in enumerate(file):
+            if number % 500 == 0:
+                check_cancel(feedback)
+                feedback.setProgress(max(feedback.progress(), 95 + 5 * number / header["count"]))
+            wkb, *values = json.loads(line)
+            for n in times:
+                values[n] = QDateTime.fromMSecsSinceEpoch(values[n]).toUTC()
+            feature = QgsFeature(fields)
+            feature.setAttributes(values)
+            if wkb:
+                geometry = QgsGeometry()
+                geometry.fromWkb(bytes.fromhex(wkb))
+                if multi:
+                    geometry.convertToMultiType()
+                feature.setGeometry(geometry)
+            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                raise QgsProcessingException(
+                    f"Feature {number + 1} could not be written: "
+                    f"{sink.lastError()}. Check the free "
+                    "disk space, or save to a new GeoPackage."
+                )

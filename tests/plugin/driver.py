@@ -1,0 +1,177 @@
+"""Runs inside QGIS's own Python. Takes requests as JSON lines, and answers each with one."""
+
+import json
+import os
+import sys
+import threading
+import time
+from pathlib import Path
+
+
+def start():
+    from qgis.core import QgsApplication
+
+    application = QgsApplication([], True, os.environ["PROFILE"])
+    application.initQgis()
+    sys.path += [
+        f"{QgsApplication.pkgDataPath()}/python/plugins",
+        f"{os.environ['PROFILE']}/python/plugins",
+    ]
+    from processing.core.Processing import Processing
+
+    Processing.initialize()
+    import fdasynthesis
+
+    plugin = fdasynthesis.classFactory(None)
+    plugin.initGui()
+    return application, plugin
+
+
+def layer_of(spec):
+    """A path, or a dict that says how the user has the layer in the project."""
+    from qgis import core
+
+    if not isinstance(spec, dict):
+        return spec
+    layer = core.QgsVectorLayer(spec["path"], "layer", spec.get("provider", "ogr"))
+    if "filter" in spec:
+        layer.setSubsetString(spec["filter"])
+    if spec.get("memory"):
+        layer = layer.materialize(core.QgsFeatureRequest())
+    if spec.get("no_crs"):
+        layer.setCrs(core.QgsCoordinateReferenceSystem())
+    core.QgsProject.instance().addMapLayer(layer)
+    if "select" in spec:
+        layer.selectByExpression(spec["select"])
+        return core.QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    return layer.id()
+
+
+def describe(layer):
+    from qgis.core import QgsRenderContext
+
+    renderer, context, temporal = (
+        layer.renderer().clone(),
+        QgsRenderContext(),
+        layer.temporalProperties(),
+    )
+    context.expressionContext().appendScope(layer.createExpressionContextScope())
+    renderer.startRender(context, layer.fields())
+    drawn = 0
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        drawn += renderer.willRenderFeature(feature, context)
+    renderer.stopRender(context)
+    return {
+        "count": layer.featureCount(),
+        "drawn": drawn,
+        "legend": [item.label() for item in renderer.legendSymbolItems()],
+        "colours": [symbol.color().name() for symbol in renderer.symbols(context)],
+        "temporal": temporal.isActive() and temporal.startField(),
+    }
+
+
+def model_of(steps):
+    """A model; a value ["step", "OUTPUT"] takes an earlier step's output."""
+    from qgis import core
+
+    model, source = (
+        core.QgsProcessingModelAlgorithm("model"),
+        core.QgsProcessingModelChildParameterSource,
+    )
+    for name, parameters in steps.items():
+        child = core.QgsProcessingModelChildAlgorithm(f"fdasyn:{name}")
+        child.setChildId(name)
+        for key, value in parameters.items():
+            made = (
+                source.fromChildOutput(*value)
+                if isinstance(value, list)
+                else source.fromStaticValue(value)
+            )
+            child.addParameterSources(key, [made])
+        model.addChildAlgorithm(child)
+    child, output = model.childAlgorithm(name), core.QgsProcessingModelOutput("result")
+    output.setChildId(name)
+    output.setChildOutputName("OUTPUT")
+    child.setModelOutputs({"result": output})
+    model.updateDestinationParameters()
+    return model
+
+
+def run(algorithm, parameters, load=False, cancel_at=None, setting=""):
+    import processing
+    from processing.core.ProcessingConfig import ProcessingConfig
+    from qgis import core
+
+    answer = {"log": [], "progress": []}
+
+    class Feedback(core.QgsProcessingFeedback):
+        def pushInfo(self, text):
+            answer["log"].append(text)
+
+        pushWarning = pushInfo
+
+        def setProgressText(self, text):
+            if text == cancel_at:
+                threading.Timer(0.3, cancel).start()
+
+    def cancel():
+        answer["folders"] = [
+            oct(p.stat().st_mode)[-3:] for p in Path(os.environ["TMPDIR"]).glob("fdasyn-*")
+        ]
+        answer["cancelled"] = time.monotonic()
+        feedback.cancel()
+
+    feedback = Feedback()
+    feedback.progressChanged.connect(answer["progress"].append)
+    ProcessingConfig.setSettingValue("FDASYN_PYTHON", setting)
+    values = {name: layer_of(value) for name, value in parameters.items()}
+    if isinstance(algorithm, dict):
+        algorithm = model_of(algorithm)
+        values = {algorithm.destinationParameterDefinitions()[0].name(): parameters["OUTPUT"]}
+    else:
+        algorithm = f"fdasyn:{algorithm}"
+    project = core.QgsProject.instance()
+    inputs = set(project.mapLayers())
+    try:
+        results = (processing.runAndLoadResults if load else processing.run)(
+            algorithm, values, feedback=feedback
+        )
+        answer["results"] = {k: v for k, v in results.items() if isinstance(v, str | int | float)}
+    except core.QgsProcessingException as error:
+        answer["error"] = str(error)
+    if "cancelled" in answer:
+        answer["cancelled"] = time.monotonic() - answer["cancelled"]
+    answer["layers"] = {
+        v.name(): describe(v) for k, v in project.mapLayers().items() if k not in inputs
+    }
+    project.clear()
+    return answer
+
+
+def catalogue():
+    from qgis.core import QgsApplication
+
+    return {
+        algorithm.name(): {
+            "help": algorithm.shortHelpString(),
+            "required": [
+                p.name()
+                for p in algorithm.parameterDefinitions()
+                if not (p.isDestination() or p.flags() & p.Flag.FlagOptional)
+                and p.defaultValue() is None
+            ],
+            "parameters": [p.name() for p in algorithm.parameterDefinitions()],
+        }
+        for algorithm in QgsApplication.processingRegistry().providerById("fdasyn").algorithms()
+    }
+
+
+if __name__ == "__main__":
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    alive = start()
+    for line in sys.stdin:
+        request = json.loads(line)
+        print(json.dumps(run(**request) if request else catalogue()), file=answers, flush=True)
+    os._exit(0)

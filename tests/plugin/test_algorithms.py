@@ -1,0 +1,238 @@
+import shutil
+import subprocess
+import time
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+from trip_builders import assert_same_trips
+
+import fdasyn_geo as fg
+
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+def pair(files):
+    return {"REAL": files / "real.gpkg", "SYNTHETIC": files / "synthetic.gpkg"}
+
+
+def test_names_defaults_and_help(qgis):
+    algorithms = qgis.ask()
+    assert {name: found["required"] for name, found in algorithms.items()} == {
+        **{name: ["INPUT"] for name in ("preprocess", "split", "synthesize", "tune", "allinone")},
+        **{name: ["REAL", "SYNTHETIC"] for name in ("hexvisits", "evaluate", "zoneflows")},
+        "linkvolumes": ["REAL", "SYNTHETIC", "ROADS"],
+        "sampledata": [],
+        "setup": [],
+    }
+    assert {"TRIP_FIELD", "PERSON_FIELD", "TIME_FIELD", "OUTPUT"} < set(
+        algorithms["preprocess"]["parameters"]
+    )
+    assert all(len(found["help"]) > 150 for found in algorithms.values())
+
+
+@pytest.mark.parametrize(("index", "method"), [(0, "anchored"), (1, "paper")])
+def test_the_plugin_and_the_library_give_the_same_trips(qgis, files, tmp_path, index, method):
+    lines, points = files / f"résultat {method}.gpkg", tmp_path / "points.gpkg"
+    answer = qgis.run(
+        "synthesize", INPUT=files / "points.gpkg", OUTPUT=lines, POINTS=points, SEED=0, METHOD=index
+    )
+    expected = fg.synthesize(fg.preprocess(files / "points.gpkg")[0], seed=0, method=method)
+    assert_same_trips(fg.read_trips(lines), expected)
+    assert_same_trips(fg.read_trips(points), expected)
+    assert answer["progress"] == sorted(answer["progress"])
+    assert len(set(answer["progress"])) > 5
+
+
+@pytest.mark.parametrize(
+    "kind", ["datetime", "offsets", "text", "epoch", "memory", "projected", "m"]
+)
+def test_every_kind_of_time_field_gives_the_same_trips(qgis, files, tmp_path, kind):
+    trips = fg.read_trips(files / "real.gpkg").head(5)
+    trips["timestamps"] = [[time + 0.25 for time in times] for times in trips["timestamps"]]
+    points, path = (
+        fg.to_points(trips),
+        tmp_path / ("in.geojson" if kind == "offsets" else "in.gpkg"),
+    )
+    local = points["time"].dt.tz_convert("Asia/Kolkata")
+    spelled = {
+        "offsets": local.map(pd.Timestamp.isoformat),
+        "text": local.dt.strftime("%d %b %Y %H:%M:%S.%f"),
+        "epoch": points["time"].dt.as_unit("ms").astype("int64"),
+    }
+    points = points.assign(time=spelled.get(kind, points["time"])).to_crs(
+        32626 if kind == "projected" else 4326
+    )
+    points.rename(columns={"time": "when", "trip_id": "n°"}).to_file(path)
+    fields = {"TIME_FIELD": "when", "TRIP_FIELD": "n°"}
+    if kind == "m":
+        fg.write_trips(trips, path, layout="linestring_m")
+        fields = {}
+    zone = {"TIMEZONE": "Asia/Kolkata"} if kind in ("text", "datetime") else {}
+    source = {"path": path, "memory": kind == "memory"}
+    qgis.run("preprocess", INPUT=source, OUTPUT=tmp_path / "out.gpkg", **fields, **zone)
+    found = fg.read_trips(tmp_path / "out.gpkg")
+    assert found.crs == points.crs
+    assert_same_trips(found, trips)
+
+
+def test_nulls_a_fid_field_and_rejected_trips(qgis, files, tmp_path):
+    points = fg.to_points(fg.read_trips(files / "real.gpkg").head(4)).assign(fid=7)
+    points.loc[1, "time"], points.loc[2, "geometry"] = pd.NaT, None
+    points.loc[points["trip_id"] == 3, "person_id"] = None
+    points = points[(points["trip_id"] != 4) | ~points["trip_id"].duplicated()]
+    points.to_file(tmp_path / "in.geojson")
+    outputs = {name: tmp_path / f"{name}.gpkg" for name in ("OUTPUT", "REJECTED")}
+    answer = qgis.run("preprocess", INPUT=tmp_path / "in.geojson", **outputs)
+    assert any("Left out 2 fixes" in line for line in answer["log"])
+    assert geopandas.read_file(outputs["OUTPUT"])["source_fid"].tolist() == [7, 7, 7]
+    assert geopandas.read_file(outputs["REJECTED"])["reason"].tolist() == [
+        "fewer than 3 distinct points"
+    ]
+
+
+@pytest.mark.parametrize("how", ["select", "filter"])
+def test_selections_and_filters(qgis, files, how):
+    source = {"path": files / "points.gpkg", how: "trip_id <= 3"}
+    assert qgis.run("preprocess", INPUT=source, OUTPUT=TEMPORARY)["results"]["KEPT_COUNT"] == 3
+
+
+def test_errors_are_readable(qgis, files, tmp_path):
+    def error(source, output=TEMPORARY, **more):
+        return qgis.attempt("synthesize", INPUT=source, OUTPUT=output, **more)["error"]
+
+    path = files / "points.gpkg"
+    assert "is empty" in error({"path": path, "filter": "trip_id < 0"})
+    assert "has no CRS" in error({"path": path, "no_crs": True})
+    assert "Too few people" in error(
+        {"path": path, "no_crs": True, "filter": "person_id < 4"}, CRS="EPSG:4326"
+    )
+    assert "would lose the times" in error(path, tmp_path / "out.shp")
+    assert "would overwrite" in error(path, path)
+    geopandas.read_file(path).drop(columns="time").to_file(tmp_path / "timeless.gpkg")
+    message = error(tmp_path / "timeless.gpkg")
+    assert "Set “Time field”" in message
+    assert "Traceback" not in message
+
+
+def test_all_in_one_loads_named_and_styled_layers(qgis, files, tmp_path):
+    outputs = dict.fromkeys(("OUTPUT", "POINTS", "TRIPS", "HEXES"), TEMPORARY)
+    answer = qgis.run(
+        "allinone",
+        load=True,
+        INPUT=files / "points.gpkg",
+        PERMUTATIONS=5,
+        HTML=tmp_path / "r.html",
+        **outputs,
+    )
+    layers = answer["layers"]
+    assert layers["Synthetic trips"]["colours"] == ["#d55e00"]
+    assert layers["Real trips used"]["colours"] == ["#0072b2"]
+    assert (layers["Synthetic trips"]["temporal"], layers["Synthetic points"]["temporal"]) == (
+        "start_time",
+        "time",
+    )
+    assert len(layers["Visits, synthetic against real"]["legend"]) == 6
+    assert all(layer["drawn"] == layer["count"] > 0 for layer in layers.values())
+    assert 0 < answer["results"]["MEMBERSHIP_AUC"] < 1
+    assert "Confidential" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["hexvisits", "linkvolumes", "zoneflows"])
+def test_comparisons_match_the_library_and_are_styled(qgis, files, tmp_path, name):
+    function = {
+        "hexvisits": fg.hex_visits,
+        "linkvolumes": fg.link_volumes,
+        "zoneflows": fg.zone_flows,
+    }[name]
+    inputs = pair(files) | ({"ROADS": files / "roads.gpkg"} if name == "linkvolumes" else {})
+    answer = qgis.run(name, load=True, OUTPUT=tmp_path / "out.gpkg", MIN_PEOPLE=2, **inputs)
+    found, expected = (
+        geopandas.read_file(tmp_path / "out.gpkg"),
+        function(*inputs.values(), min_people=2),
+    )
+    for column in ("real", "synthetic"):
+        np.testing.assert_array_equal(found[column].astype(float), expected[column].astype(float))
+    assert found.total_bounds == pytest.approx(expected.total_bounds)
+    assert found.crs == expected.crs
+    (layer,) = answer["layers"].values()
+    assert layer["drawn"] == len(expected)
+    assert len(layer["legend"]) >= 3
+
+
+def test_sample_split_and_evaluate(qgis, files, tmp_path):
+    paths = {
+        name: tmp_path / f"{name}.gpkg"
+        for name in ("points", "real", "holdout", "nearest", "zones")
+    }
+    qgis.run("sampledata", PEOPLE=30, DAYS=1, OUTPUT=paths["points"])
+    assert_same_trips(fg.read_trips(paths["points"]), fg.sample_trips(people=30, days=1))
+    qgis.run("split", INPUT=paths["points"], OUTPUT=paths["real"], HOLDOUT=paths["holdout"])
+    fg.hex_visits(*pair(files).values()).to_file(paths["zones"])
+    layers = {
+        "REAL": paths["real"],
+        "SYNTHETIC": paths["real"],
+        "HOLDOUT": paths["holdout"],
+        "ZONES": paths["zones"],
+    }
+    answer = qgis.run(
+        "evaluate", **layers, ROADS=files / "roads.gpkg", NEAREST=paths["nearest"], PERMUTATIONS=0
+    )
+    assert answer["results"]["VERDICT"] == "unsafe"
+    assert geopandas.read_file(paths["nearest"])["gap_m"].max() == 0
+    assert answer["results"]["HTML"].endswith(".html")
+
+
+def test_tuning_feeds_synthesis_in_a_model(qgis, files, tmp_path):
+    source, grid = str(files / "real.gpkg"), {"KS": "2 4", "ALPHA0S": "3, 5, 9", "REPEATS": 1}
+    chosen = {name: ["tune", name] for name in ("DELTA", "K", "ALPHA0")}
+    steps = {
+        "tune": {"INPUT": source, "SEED": 1, **grid},
+        "synthesize": {"INPUT": source, "METHOD": 1, "SEED": 2, **chosen},
+    }
+    qgis.run(steps, OUTPUT=tmp_path / "out.gpkg")
+    best = fg.tune(source, ks=[2, 4], alpha0s=[3, 5, 9], repeats=1, seed=1)
+    expected = fg.synthesize(
+        source, method="paper", seed=2, delta=best.delta, k=best.k, alpha0=best.alpha0
+    )
+    assert_same_trips(fg.read_trips(tmp_path / "out.gpkg"), expected)
+
+
+def test_cancel_stops_the_job_and_leaves_nothing(qgis, files, tmp_path):
+    output = tmp_path / "out.gpkg"
+    answer = qgis.attempt(
+        "synthesize",
+        cancel_at="Building routes",
+        INPUT=files / "real.gpkg",
+        N_TRIPS=50_000,
+        OUTPUT=output,
+    )
+    assert answer["folders"] == ["700"]
+    assert answer["cancelled"] < 2
+    assert not output.exists()
+
+
+def test_a_crash_of_qgis_leaves_nothing(start_qgis, qgis, files, tmp_path):
+    with start_qgis(tmp_path, FDASYN_PYTHON=qgis.variables["FDASYN_PYTHON"]) as doomed:
+        doomed.send(
+            algorithm="synthesize",
+            parameters={"INPUT": files / "real.gpkg", "N_TRIPS": 50_000, "OUTPUT": TEMPORARY},
+        )
+        for wanted in (2, 0):
+            deadline = time.monotonic() + 60
+            while len(doomed.leftovers()) != wanted:
+                assert time.monotonic() < deadline
+                time.sleep(0.1)
+            time.sleep(0.5)
+            doomed.process.kill()
+
+
+def test_qgis_process(qgis, files, tmp_path):
+    program = shutil.which("qgis_process.bin") or "qgis_process"
+    subprocess.run([program, "plugins", "enable", "fdasynthesis"], env=qgis.variables, check=True)
+    arguments = [f"INPUT={files / 'points.gpkg'}", f"OUTPUT={tmp_path / 'out.gpkg'}", "SEED=1"]
+    subprocess.run(
+        [program, "run", "fdasyn:synthesize", "--", *arguments], env=qgis.variables, check=True
+    )
+    assert_same_trips(fg.read_trips(tmp_path / "out.gpkg"), fg.read_trips(files / "synthetic.gpkg"))

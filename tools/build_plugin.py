@@ -1,0 +1,55 @@
+"""Write the QGIS plugin's zip: the plugin, the library's source, and a copy of pip."""
+
+import configparser
+import io
+import subprocess
+import sys
+import tempfile
+import tomllib
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PIP = "pip==24.0"  # the last that runs on the Python 3.7 of the oldest supported QGIS builds
+
+
+def pip_source() -> bytes:
+    """pip's wheel without its Windows launchers, since a plugin may hold no binaries."""
+    buffer = io.BytesIO()
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "pip", "download", "-qq", "--no-deps", "-d", folder, PIP]
+        subprocess.run(command, check=True)
+        with (
+            zipfile.ZipFile(next(Path(folder).glob("pip-*.whl"))) as wheel,
+            zipfile.ZipFile(buffer, "w") as source,
+        ):
+            for item in wheel.infolist():
+                if not item.filename.endswith(".exe"):
+                    source.writestr(item, wheel.read(item))
+    return buffer.getvalue()
+
+
+def build(folder: Path) -> Path:
+    metadata = configparser.ConfigParser()
+    metadata.read(ROOT / "metadata.txt", encoding="utf-8")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    folder.mkdir(exist_ok=True)
+    for old in folder.glob("fdasynthesis-*.zip"):
+        old.unlink()
+    path = folder / f"fdasynthesis-{metadata['general']['version']}.zip"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for source, target in (("qgis_plugin", ""), ("fdasyn_geo", "library/fdasyn_geo/")):
+            for file in sorted((ROOT / source).rglob("*")):
+                if file.suffix in (".py", ".html", ".svg"):
+                    archive.write(
+                        file, f"fdasynthesis/{target}{file.relative_to(ROOT / source).as_posix()}"
+                    )
+        for name in ("metadata.txt", "LICENSE"):
+            archive.write(ROOT / name, f"fdasynthesis/{name}")
+        archive.writestr("fdasynthesis/requirements.txt", "\n".join(project["dependencies"]) + "\n")
+        archive.writestr("fdasynthesis/pip.zip", pip_source())
+    return path
+
+
+if __name__ == "__main__":
+    print(build(Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "dist"))
