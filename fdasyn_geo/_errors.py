@@ -26,7 +26,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def messages_to(say: Callable[[str, bool], object]) -> Iterator[None]:
-    """Send each note, and each warning with True, to `say`. For front ends, which own the process."""
+    """Send each note, and each warning with True, to `say`. It changes process-wide state."""
 
     class Forward(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:

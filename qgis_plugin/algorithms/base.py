@@ -100,7 +100,7 @@ class LibraryAlgorithm(Described):
         return [parameter for parameter in self.PARAMETERS if isinstance(parameter, kind)]
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
-        """Layers may be touched only here, on the main thread. Errors wait: QGIS hides them here."""
+        """Layers may be touched only here, on the main thread. QGIS would hide errors here."""
         self.sources, self.origins = {}, {}
         for layer in self._declared(Layer):
             source, value = (

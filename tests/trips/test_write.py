@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -110,3 +111,14 @@ def test_a_failed_write_leaves_the_earlier_output(tmp_path, fault):
     else:
         assert done.stdout.count("Could not write") == len(paths), done.stderr
     assert all(path.read_bytes() == b"earlier" for path in paths)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda path: path.name
+)
+def test_files_of_every_release_still_open(path):
+    trips = fg.read_trips(path)
+    columns = trips[["trip_id", "person_id", "mode", "timestamps"]]
+    assert columns.to_numpy().tolist() == [["007", "=a", "bike", [START + 0.25, START + 60]]]
+    assert trips.get_coordinates().to_numpy().tolist() == [[9.1, 45.5], [9.2, 45.6]]
+    assert trips["start_time"][0].hour == (8 if path.suffix == ".gpx" else 10)

@@ -1,0 +1,1 @@
+"""Speed, memory and quality on public data. See `docs/benchmarks.md`."""

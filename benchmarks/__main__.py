@@ -1,0 +1,26 @@
+"""python -m benchmarks [NAME ...]: exits with 1 if a target is missed."""
+
+import sys
+import warnings
+
+from benchmarks import commands, kernel, quality, scale
+from benchmarks.harness import Run
+
+BENCHMARKS = {
+    "kernel": kernel.measure,
+    "commands": commands.measure,
+    "quality": quality.measure,
+    "scale": scale.measure,
+    "million": scale.measure_million,
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if set(names) - set(BENCHMARKS):
+        sys.exit(f"Choose from: {', '.join(BENCHMARKS)}")
+    warnings.simplefilter("ignore")
+    with Run() as run:
+        for name in names:
+            print(f"\n{name}")
+            BENCHMARKS[name](run)
+    sys.exit(f"\nMissed: {'; '.join(run.misses)}" if run.misses else 0)

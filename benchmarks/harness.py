@@ -1,0 +1,109 @@
+"""The peer that every time is measured against, and the means to time a whole command."""
+
+import math
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from fdasrsf.curve_functions import curve_to_q, optimum_reparam_curve
+
+import fdasyn_geo as fg
+from fdasyn_geo.evaluation._sets import trip_sets
+from fdasyn_geo.trips._curves import Scaling
+
+# Forked from a small interpreter, so that the peak memory is the command's own.
+_METER = """
+import os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+sys.exit(bool(status))
+"""
+
+
+def curves_of(trips):
+    tracks = trip_sets(real=trips)[0].tracks
+    return Scaling.of(tracks).curves(tracks)
+
+
+def peer_warps(curves, pairs):
+    """fdasrsf's warps, and its CPU seconds for each."""
+    srvfs = {row: curve_to_q(curves[row].T.copy(), scale=False)[0] for row in np.unique(pairs)}
+    start = time.process_time()
+    warps = [optimum_reparam_curve(srvfs[a], srvfs[b]) for a, b in pairs]
+    return warps, (time.process_time() - start) / len(pairs)
+
+
+def cpu_info(key):
+    path = Path("/proc/cpuinfo")
+    found = re.search(rf"^{key}\s*: (.*)", path.read_text() if path.exists() else "", re.M)
+    return found[1] if found else ""
+
+
+class Run(tempfile.TemporaryDirectory):
+    def __enter__(self):
+        if not os.environ.get("FDASYN_DATA"):
+            sys.exit("Set FDASYN_DATA to the folder of public data; see docs/benchmarks.md.")
+        self.data, self.folder, self.misses = Path(os.environ["FDASYN_DATA"]), Path(self.name), []
+        curves = curves_of(self.trips("sf_airport"))
+        self.alignment_s = peer_warps(curves, np.arange(300).reshape(-1, 2))[1]
+        widest = [name for name in ("avx512f", "avx2") if name in cpu_info("flags").split()]
+        print(
+            cpu_info("model name") or platform.processor(),
+            *widest[:1],
+            f"{os.cpu_count()} cores",
+            sep=", ",
+        )
+        print(f"One fdasrsf alignment: {1000 * self.alignment_s:.1f} ms")
+        for method in ("anchored", "paper"):  # so that no timing includes compiling
+            roads = self.data / "roads" / "porto.gpkg"
+            made = fg.synthesize(self.trips("porto"), method=method, n_trips=20, roads=roads)
+        fg.evaluate(self.trips("porto"), made, permutations=1)
+        return self
+
+    def trips(self, name, part="real"):
+        return self.data / "trips" / name / f"{part}.csv.gz"
+
+    def show(self, label, value, low=-math.inf, high=math.inf, unit=""):
+        missed = not low <= value <= high
+        bounds = [
+            f"{sign} {bound:,g}"
+            for sign, bound in (("≥", low), ("≤", high))
+            if math.isfinite(bound)
+        ]
+        number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3f}"
+        print(
+            f"  {label:<58}{number:>9} {unit:<11}{', '.join(bounds)}{'  MISSED' * missed}",
+            flush=True,
+        )
+        self.misses += [label] * missed
+
+    def command(self, label, *arguments, alignments=math.inf, gigabytes=math.inf):
+        """Time `fdasyn-geo` from start to exit. Returns the seconds."""
+        command = [
+            sys.executable,
+            "-c",
+            _METER,
+            sys.executable,
+            "-m",
+            "fdasyn_geo",
+            *map(str, arguments),
+        ]
+        start = time.perf_counter()
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        seconds = time.perf_counter() - start
+        if done.returncode:
+            sys.exit(done.stderr)
+        self.show(
+            f"{label} ({seconds:.1f} s)",
+            seconds / self.alignment_s,
+            high=alignments,
+            unit="alignments",
+        )
+        self.show(f"{label}, memory", int(done.stdout) / 1e9, high=gigabytes, unit="GB")
+        return seconds
