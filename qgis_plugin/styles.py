@@ -19,10 +19,11 @@ from qgis.core import (
     QgsSymbolLayer,
     QgsVectorLayerTemporalProperties,
 )
+from qgis.PyQt.QtGui import QPainter
 
 Style = Callable[[Any], None]
 REAL, SYNTHETIC, HOLDOUT = "0,114,178", "213,94,0", "0,158,115"
-_DIVERGING = ("33,102,172", "146,197,222", "225,225,225", "244,165,130", "178,24,43")
+_DIVERGING = ("33,102,172", "146,197,222", "235,235,235", "244,165,130", "178,24,43")
 _DISTINCT = ("204,121,167", "230,159,0", "0,158,115", "86,180,233", "0,0,0", "240,228,66")
 _alive: list[Any] = []  # QGIS holds no Python reference to a post-processor
 
@@ -120,6 +121,7 @@ def hexagons(layer: Any) -> None:
         )
         for colour in (*(f"{colour},190" for colour in _DIVERGING), "255,255,255,0")
     ]
+    layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)  # trips show through
     _graduated(
         layer,
         'coalesce("difference", 2)',

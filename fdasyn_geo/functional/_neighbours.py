@@ -17,8 +17,8 @@ SEARCHES = ("auto", "exact", "index")
 EXACT_UP_TO = 3_000
 
 _OUTLINE_SAMPLES = 7
-_SEEDS = 64  # candidates from the tree
-_KEPT = 20  # neighbours whose own neighbours become candidates
+_SEEDS = 256  # candidates from the tree
+_KEPT = 24  # neighbours whose own neighbours become candidates
 _ROUNDS = 2
 _PROBES = 40  # curves searched exactly, to measure the recall
 _STEP = "Finding similar curves"
@@ -117,7 +117,7 @@ def _measure(metric: Metric, queries: Floats, srvfs: Floats, candidates: Ints) -
 
 def _indexed(metric: Metric, srvfs: Floats, k: int, runner: Runner) -> Neighbours:
     """Seed from a k-d tree of outlines, then try the neighbours of neighbours."""
-    kept, size = max(k, _KEPT), metric.pairs_per_task(srvfs) // 100
+    kept, size = max(k, _KEPT), metric.pairs_per_task(srvfs) // 200
     seeding, *rounds = runner.split(*[1] * (_ROUNDS + 1))
     tasks = blocks(len(srvfs), size)
     tree = cKDTree(
@@ -139,7 +139,7 @@ def _outlines(srvfs: Floats) -> Floats:
 
 
 def _seed(metric: Metric, srvfs: Floats, tree: cKDTree, kept: int, block: slice) -> Neighbours:
-    candidates = tree.query(tree.data[block], max(_SEEDS, 2 * kept), eps=2.0)[1]
+    candidates = tree.query(tree.data[block], max(_SEEDS, 2 * kept), eps=1.0)[1]
     candidates[candidates == np.arange(block.start, block.stop)[:, None]] = -1
     return smallest(_measure(metric, srvfs[block], srvfs, candidates), kept, candidates)
 

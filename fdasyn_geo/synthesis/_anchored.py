@@ -53,7 +53,7 @@ class _Router:
             routed = Routed(self.streets.along(guides), np.zeros(len(guides), dtype=bool))
         else:
             routed = onto_roads(self.roads, guides)
-        tolerance = self.streets.fine.spacing / 6 if self.roads is None else 0.5
+        tolerance = self.streets.fine.spacing / 4 if self.roads is None else 0.5
         lines = simplified(routed.tracks, tolerance, np.maximum(guides.lengths / 16, tolerance))
         clocks = rng.permuted(mixes.donors, axis=1)[:, 0]
         strays = np.maximum(self.streets.strays(lines), routed.off_network / 4)
@@ -108,6 +108,7 @@ def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Out
     totals.match_measures()
     totals.discourage(np.concatenate(strays))
     chosen = totals.choose(rng)
+    del totals
     return Outcome(routed.take(chosen), starts[chosen], len(tracks) - len(usable))
 
 

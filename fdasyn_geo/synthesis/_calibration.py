@@ -125,7 +125,7 @@ def _each(keys: Ints) -> tuple[Ints, Ints]:
 def _visits(tracks: Tracks, cell_m: float, shift: Floats) -> tuple[Ints, Ints]:
     """Each trip with each cell that it enters, once."""
     trips, cells = [], []
-    for block in blocks(len(tracks), 10_000):
+    for block in blocks(len(tracks), 5_000):
         dense = tracks.take(block).densified(cell_m / 4)
         keys, codes = np.unique(cell_keys(dense.xy + shift, cell_m), return_inverse=True)
         trip, code = np.divmod(np.unique(dense.owners * len(keys) + codes), len(keys))

@@ -110,8 +110,9 @@ def synthesize(
         )
 
     finishing.report("Assembling trips")
+    too_rare = sum(outcome.too_rare for outcome in outcomes)
     result = _released(outcomes, labels, job, plane, table.crs)
-    _account(result, sum(outcome.too_rare for outcome in outcomes), len(table), method)
+    _account(result, too_rare, len(table), method)
     finishing.report("Assembling trips", 1)
     return result
 
@@ -169,7 +170,9 @@ def _released(
     """The trip table, built from nothing but the outcomes."""
     starts = np.concatenate([outcome.starts for outcome in outcomes])
     order = job.rng.permutation(len(starts))
-    routed = Routed.joined([outcome.routed for outcome in outcomes]).take(order)
+    routed = Routed.joined([outcome.routed for outcome in outcomes])
+    outcomes.clear()  # a large set cannot afford the copy
+    routed = routed.take(order)
     columns = labels.reindex(order).reset_index(drop=True)
     columns.insert(0, "trip_id", np.arange(1, len(order) + 1))
     if job.roads is not None:

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
+from pandas.api.types import is_string_dtype
 
 from fdasyn_geo._errors import FdasynError, listed
-from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo._typing import Bools, Floats, Ints
 from fdasyn_geo.trips import _cells
 from fdasyn_geo.trips._columns import find_column
 from fdasyn_geo.trips._limits import require_within
@@ -156,18 +158,31 @@ def _items(cell: Any) -> list[Any]:
         return items
 
 
+def _unpacked(cells: pd.Series, wanted: Bools) -> tuple[Ints, pd.Series]:
+    """The length of each cell's list, and the items of the wanted cells, end to end."""
+    if is_string_dtype(cells) and wanted.all():  # our own files, with no Python object a vertex
+        try:
+            inside = pc.utf8_trim(pa.array(cells, pa.large_string()), "[]")
+            lists = pc.split_pattern(inside, ", ").cast(pa.list_(pa.float64()))
+            sizes = pc.fill_null(pc.list_value_length(lists), 0).to_numpy()
+            return sizes, pd.Series(pc.list_flatten(lists).to_numpy(), name=cells.name)
+        except pa.ArrowException:
+            pass
+    items = [_items(cell) for cell in cells]
+    flat = pd.Series(list(chain.from_iterable(compress(items, wanted))), name=cells.name)
+    return np.array([len(cell) for cell in items]), flat
+
+
 def _vertex_times(
     frame: pd.DataFrame, shapes: Any, counts: Ints, used: dict[str, Any], options: ReadOptions
 ) -> pd.Series:
     column = find_column(frame, "times", options.time_column)
     since, until = find_column(frame, "from"), find_column(frame, "until")
     measured = shapely.has_m(shapes)[counts > 0].all()
-    cells = [] if column is None else [_items(cell) for cell in frame[column]]
-    wrong = (np.array([len(cell) for cell in cells] or counts) != counts) & (counts > 0)
-    if column is not None and not wrong.any():
+    sizes, times = (counts, None) if column is None else _unpacked(frame[column], counts > 0)
+    wrong = (sizes != counts) & (counts > 0)
+    if times is not None and not wrong.any():
         used["time"] = column
-        filled = (cell for cell, count in zip(cells, counts, strict=True) if count)
-        times = pd.Series(list(chain.from_iterable(filled)), name=column)
         if times.dtype.kind in "fi" and options.time_unit is None:
             amounts = times.to_numpy(dtype=float)
             if column == "timestamps" and epoch_unit(amounts) is None and np.nanmax(amounts) < 1e8:

@@ -14,6 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from fdasyn_geo._errors import FdasynError
 from fdasyn_geo._files import replacing, require_writable
+from fdasyn_geo._runner import blocks
 from fdasyn_geo._typing import FilePath
 from fdasyn_geo.trips._cells import defused
 from fdasyn_geo.trips._options import ReadOptions
@@ -99,6 +100,7 @@ def _safe(cell: Any) -> Any:
 def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
     """Columns that mix types, or hold types that files lack, become text."""
     layer = layer.rename(columns=str)
+    layer.attrs = {}
     for column in layer.columns[layer.dtypes.eq(object)]:
         try:
             kind = pa.array(layer[column], from_pandas=True).type
@@ -117,7 +119,7 @@ def _require_complete(path: Path, driver: str, count: int) -> None:
             file.seek(max(path.stat().st_size - 8, 0))
             complete = file.read().split()[-2:] == [b"]", b"}"]
     else:
-        complete = pyogrio.read_arrow(path, columns=[])[1].num_rows == count
+        complete = len(pyogrio.read_bounds(path)[0]) == count
     if not complete:
         raise OSError("the file came out incomplete")
 
@@ -136,10 +138,21 @@ def _write_with_gdal(layer: GeoDataFrame, path: Path, name: str, driver: str) ->
     if shapely.has_m(shapes).any():
         kind = f"Measured {kind}"
     taken = {column.lower() for column in layer}
-    table = pa.Table.from_pandas(
-        pd.DataFrame(layer.drop(columns=layer.geometry.name)), preserve_index=False
+    columns = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    attributes = pa.Table.from_pandas(columns, preserve_index=False).combine_chunks()
+    batches = (
+        pa.RecordBatch.from_arrays(
+            [
+                *(column.combine_chunks() for column in attributes[block].columns),
+                pa.array(shapely.to_wkb(shapes[block], flavor="iso"), pa.binary()),
+            ],
+            [*columns, "_wkb"],
+        )
+        for block in blocks(len(layer), 20_000)
     )
-    table = table.append_column("_wkb", pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.binary()))
+    table = pa.RecordBatchReader.from_batches(
+        attributes.schema.append(pa.field("_wkb", pa.binary())), batches
+    )
     options: dict[str, Any] = {
         # QGIS 3.22 warns about version 1.4, and a user's own `fid` need not be unique.
         "GPKG": {

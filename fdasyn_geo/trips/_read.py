@@ -4,11 +4,13 @@ from os import PathLike
 from typing import Any
 
 import pandas as pd
+import pyarrow
 from geopandas import GeoDataFrame
 
 from fdasyn_geo._errors import FdasynError
 from fdasyn_geo.trips._assemble import assemble
 from fdasyn_geo.trips._options import ReadOptions
+from fdasyn_geo.trips._table import is_sound
 from fdasyn_geo.trips.sources._files import read_file
 
 
@@ -69,11 +71,15 @@ def read_trips(
         layer=layer,
         encoding=encoding,
     )
-    return assemble(_frame(source, options), options)
+    table = assemble(_frame(source, options), options)
+    pyarrow.default_memory_pool().release_unused()  # or it keeps the file's size, many times over
+    return table
 
 
 def as_trips(source: Any) -> GeoDataFrame:
     """A checked trip table, for functions that take whatever `read_trips` does."""
+    if isinstance(source, GeoDataFrame) and is_sound(source):
+        return source.reset_index(drop=True)
     is_table = isinstance(source, GeoDataFrame) and "timestamps" in source
     return assemble(_frame(source, ReadOptions()), ReadOptions(), announce=not is_table)
 

@@ -1,6 +1,6 @@
 """The trip table: a plain GeoDataFrame with one row a trip."""
 
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from itertools import chain, pairwise
 from typing import Any
 
@@ -10,6 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo._errors import FdasynError, listed
+from fdasyn_geo._runner import blocks
 from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.trips._tracks import Tracks, offsets_of, ranges
 
@@ -50,6 +51,63 @@ def tracks_of(table: GeoDataFrame) -> Tracks:
     lines = table.geometry.to_numpy()
     offsets = offsets_of(shapely.get_num_coordinates(lines))
     return Tracks(shapely.get_coordinates(lines), flattened(table["timestamps"]), offsets)
+
+
+def is_sound(table: pd.DataFrame) -> bool:
+    """Whether this is a trip table that reading it again would leave as it is."""
+    needed = {"trip_id", "start_time", "end_time", "timestamps", "geometry"}
+    if not (
+        isinstance(table, GeoDataFrame)
+        and len(table)
+        and needed <= set(table)
+        and ZONE not in table
+    ):
+        return False
+    if not (
+        table.columns.is_unique
+        and table.columns[0] == "trip_id"
+        and table.active_geometry_name == "geometry"
+    ):
+        return False
+    lines, ids = table.geometry.to_numpy(), table["trip_id"]
+    lists = [name for name in ("timestamps", ACCURACY) if name in table]
+    counts = shapely.get_num_coordinates(lines).tolist()
+    return (
+        table.crs is not None
+        and ids.dtype.kind == "i"
+        and ids.is_unique
+        and not ids.hasnans
+        and ("person_id" not in table or table["person_id"].dtype.kind == "i")
+        and (UNCUT not in table or table[UNCUT].dtype == bool)
+        and isinstance(table["start_time"].dtype, pd.DatetimeTZDtype)
+        and bool(
+            np.all(
+                (shapely.get_type_id(lines) == 1) & (shapely.get_coordinate_dimension(lines) == 2)
+            )
+        )
+        and min(counts) > 0
+        and all(
+            [isinstance(cell, list) and len(cell) for cell in table[name]] == counts
+            for name in lists
+        )
+        and all(_has_sound_fixes(table.iloc[block]) for block in blocks(len(table), 20_000))
+    )
+
+
+def _has_sound_fixes(table: GeoDataFrame) -> bool:
+    try:
+        tracks = tracks_of(table)
+    except (TypeError, ValueError):
+        return False
+    bounds = [180, 90] if table.crs.is_geographic else [1e8, 1e8]
+    return bool(
+        np.all(np.abs(tracks.xy) <= bounds)
+        and tracks.xy.any(axis=1).all()
+        and np.all(np.abs(tracks.seconds) < 7e9)
+        and np.all(tracks.differences(tracks.seconds) >= 0)
+        and (table["start_time"] == as_datetimes(tracks.starts, UTC)).all()
+        and (table["end_time"] == as_datetimes(tracks.seconds[tracks.last], UTC)).all()
+    )
 
 
 def labels_of(table: GeoDataFrame) -> pd.DataFrame:

@@ -78,7 +78,7 @@ class Tracks:
     @cached_property
     def steps(self) -> Floats:
         """The distance to each vertex from the one before; zero at the start of a line."""
-        return np.asarray(np.linalg.norm(self.differences(self.xy), axis=1))
+        return np.asarray(np.sqrt(sum(self.differences(axis) ** 2 for axis in self.xy.T)))
 
     @cached_property
     def lengths(self) -> Floats:
@@ -89,7 +89,8 @@ class Tracks:
         return self.lengths / np.maximum(self.durations, 1e-3)
 
     def differences(self, values: Floats) -> Floats:
-        result = np.diff(values, axis=0, prepend=values[:1])
+        result = np.empty_like(values)
+        np.subtract(values[1:], values[:-1], out=result[1:])
         result[self.first] = 0
         return result
 
