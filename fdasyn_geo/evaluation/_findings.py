@@ -73,7 +73,7 @@ def privacy_table(estimates: dict[str, Estimate]) -> pd.DataFrame:
                 found.high,
                 ideal,
                 limit,
-                _result(found, ideal, limit),
+                _result(name, found, ideal, limit),
             )
         )
     return pd.DataFrame(
@@ -81,11 +81,11 @@ def privacy_table(estimates: dict[str, Estimate]) -> pd.DataFrame:
     )
 
 
-def _result(found: Estimate, ideal: float, limit: float) -> str:
-    """A signal below the ideal is one too: an attacker can look for holes."""
+def _result(name: str, found: Estimate, ideal: float, limit: float) -> str:
+    """A signal below the ideal is one too, since holes inform. Few copies alone are no hole."""
     if np.isnan(found.value):
         return "not tested"
-    if abs(found.value - ideal) > limit - ideal:
+    if found.value > limit or (found.value < 2 * ideal - limit and name != "copy_excess"):
         return "unclear" if found.low <= ideal <= found.high or found.value < ideal else "risk"
     # Within the limit, but on so little data that a leak of twice the limit could hide.
     return "unclear" if found.high - ideal > 3 * (limit - ideal) else "within limit"

@@ -1,5 +1,6 @@
 """From a frame of points or lines to the trip table."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +21,7 @@ from fdasyn_geo.trips._times import parse_times
 from fdasyn_geo.trips._tracks import Tracks, offsets_of
 from fdasyn_geo.trips._zones import parse_zone
 
-_RESERVED = {"trip_id", "person_id", "time", "lon", "lat", ZONE, *DERIVED}
+_RESERVED = set(map(plain_name, ("trip_id", "person_id", "time", "lon", "lat", ZONE, *DERIVED)))
 
 
 def assemble(frame: pd.DataFrame, options: ReadOptions, *, announce: bool = True) -> GeoDataFrame:
@@ -33,11 +34,18 @@ def assemble(frame: pd.DataFrame, options: ReadOptions, *, announce: bool = True
     ids = _ids(frame, fixes, options)
     codes, identified = _track_codes(ids, fixes)
     stored = _stored_zone(frame)
-    seconds, zone = parse_times(
-        fixes.times, codes[fixes.rows], replace(options, timezone=options.timezone or stored)
-    )
-    if fixes.from_lines and options.timezone is None and stored is None:
-        zone = getattr(frame.dtypes.get("start_time"), "tz", zone)
+    if fixes.from_lines and stored is None:
+        stored = getattr(frame.dtypes.get("start_time"), "tz", None)
+    # Some columns say that they are in UTC, and Movebank's always are.
+    if (
+        re.search("utc|gmt", plain_name(fixes.used["time"]))
+        or plain_name(fixes.used.get("x")) == "locationlong"
+    ):
+        options = replace(
+            options, utc_times=options.utc_times or "local" not in plain_name(fixes.used["time"])
+        )
+    seconds, zone = parse_times(fixes.times, codes[fixes.rows], options, stored)
+    fixes = replace(fixes, times=fixes.times[:0])  # large, and no longer needed
     xy = checked_places(fixes.xy, fixes.crs)
     if announce:
         note(
@@ -80,7 +88,7 @@ def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _stored_zone(frame: pd.DataFrame) -> Any:
-    """The zone that `write_trips` stored. Another program's column of that name is ignored."""
+    """The zone that `write_trips` stored, or another program, if it is one known zone."""
     try:
         names = frame[ZONE].dropna().unique() if ZONE in frame else []
         return parse_zone(names[0]) if len(names) == 1 else None
@@ -96,18 +104,52 @@ def _ids(frame: pd.DataFrame, fixes: Fixes, options: ReadOptions) -> pd.DataFram
         column = find_column(free, role, given[role])
         if column is not None and (values := _cells.labels(frame[column])).notna().any():
             fixes.used[role], ids[f"{role}_id"] = column, values
-    if ids.columns.empty and not fixes.from_lines:
-        for column in frame:
-            if plain_name(column) == "id" and 1 < frame[column].nunique() <= len(frame) / 2:
-                raise FdasynError(
-                    f"The column {column!r} could name trips or people. Set trip_column or "
-                    "person_column to it."
+            if (
+                values.dtype.kind == "O"
+                and _cells.matches(_cells.as_text(values), _cells.ROUNDED).any()
+            ):
+                warn(
+                    f"Ids in {column!r} were rounded by a spreadsheet, so different "
+                    "ones may have merged."
                 )
+    if fixes.from_lines:
+        return ids
+    _refuse_unknown_id(frame, ids, fixes)
+    if ids.columns.empty:
         warn(
             "Found no trip or person column, so all fixes are taken as the log of one device. If "
             f"they are not, set trip_column or person_column to one of {listed(frame.columns)}."
         )
+    if len(ids.columns) == 2 and ids["person_id"].hasnans:  # some tables name it once a trip
+        people = ids.groupby("trip_id")["person_id"]
+        known = people.transform("first").where(people.transform("nunique") == 1)
+        ids["person_id"] = ids["person_id"].fillna(known)
+    for role, part, layout in (("person", "household", "{1}/{0}"), ("trip", "segment", "{0}/{1}")):
+        name, column = f"{role}_id", find_column(frame, part)
+        # Surveys number people within households, and GPX exports segments within tracks.
+        if (
+            name in ids
+            and column is not None
+            and frame[column].groupby(ids[name]).nunique().max() > 1
+        ):
+            fixes.used[part] = column
+            joined = pd.Series(map(layout.format, ids[name], frame[column]), index=ids.index)
+            ids[name] = joined.where(ids[name].notna())
     return ids
+
+
+def _refuse_unknown_id(frame: pd.DataFrame, ids: pd.DataFrame, fixes: Fixes) -> None:
+    """A column `id` that repeats, and that tells apart fixes which would otherwise be merged."""
+    for column in frame if "person_id" not in ids else ():
+        if plain_name(column) != "id" or column in fixes.used.values():
+            continue
+        most = frame[column].groupby(ids.get("trip_id", np.zeros(len(frame)))).nunique().max()
+        rows = frame.groupby([frame[column], ids.get("trip_id", np.zeros(len(frame)))]).size()
+        if most > 1 and rows.mean() >= 2:
+            raise FdasynError(
+                f"The column {column!r} could name trips or people. Set trip_column or "
+                "person_column to it, or remove it."
+            )
 
 
 def _track_codes(ids: pd.DataFrame, fixes: Fixes) -> tuple[Ints, Bools]:
@@ -154,11 +196,13 @@ def _attributes(
 ) -> pd.DataFrame:
     """The other columns that have one value for each trip."""
     kept, varying = {}, []
-    taken, heads = _RESERVED | set(fixes.used.values()), rows[tracks.first]
+    taken, heads = set(fixes.used.values()), rows[tracks.first]
     for position, name in enumerate(frame.columns):
         values = frame.iloc[:, position]
-        if name in taken or values.dtype.name == "geometry":
+        if name in taken or name in (ZONE, *DERIVED) or values.dtype.name == "geometry":
             continue
+        # Under its own name it would be taken for a column of the trip table on the next reading.
+        name = f"source_{name}" if plain_name(name) in _RESERVED else name
         try:
             codes = pd.factorize(values)[0]
         except TypeError:  # lists and the like

@@ -13,6 +13,8 @@ from fdasyn_geo._errors import FdasynError
 from fdasyn_geo._typing import Bools, Floats
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
+_NO_ID = ("", "NULL", "\\N", "#N/A")
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>", "\\n"])
 _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
 
@@ -74,13 +76,16 @@ def numbers(values: pd.Series) -> Floats:
 
 def labels(values: pd.Series) -> pd.Series:
     """Whole numbers become integers where nothing is lost: 7 does, while 007 and NA stay text."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    if values.dtype == object:
+        values = values.map(lambda item: str(item) if isinstance(item, list | dict) else item)
     values = values.infer_objects()
     if is_integer_dtype(values) and not values.hasnans:
         return values.astype(getattr(values.dtype, "numpy_dtype", values.dtype))
     codes, distinct = pd.factorize(values)
-    items: list[Any] = [
-        (item.strip() or None) if isinstance(item, str) else item for item in distinct
-    ]
+    items: list[Any] = [item.strip() if isinstance(item, str) else item for item in distinct]
+    items = [None if isinstance(item, str) and item in _NO_ID else item for item in items]
     if is_float_dtype(values):
         whole = all(float(item).is_integer() and abs(item) < 2**53 for item in items)
     elif values.dtype == object or is_string_dtype(distinct):

@@ -16,7 +16,7 @@ _ALIASES = {
     "person": (
         "personid person userid user uid individuallocalidentifier individualid mmsi deviceid "
         "device vehicleid vehicle taxiid driverid riderid participantid objid objectuid animalid "
-        "taglocalidentifier"
+        "taglocalidentifier participan individual"
     ),
     "time": (
         "epochseconds time timestamp datetime trackedat basedatetime recordedat timeutc "
@@ -32,6 +32,10 @@ _ALIASES = {
     "times": "timestamps times coordtimes datetimes",
     "from": "prevt starttime startedat",
     "until": "t endtime finishedat",
+    "household": "hhid householdid household",
+    "segment": "tracksegid",
+    "north": "ns",
+    "east": "ew",
     "wkt": "geometry wkt geom",
     "oneway": "oneway",
 }

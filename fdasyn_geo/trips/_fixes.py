@@ -13,10 +13,10 @@ import shapely
 from geopandas import GeoDataFrame, GeoSeries
 from pandas.api.types import is_string_dtype
 
-from fdasyn_geo._errors import FdasynError, listed
+from fdasyn_geo._errors import FdasynError, listed, warn
 from fdasyn_geo._typing import Bools, Floats, Ints
 from fdasyn_geo.trips import _cells
-from fdasyn_geo.trips._columns import find_column
+from fdasyn_geo.trips._columns import find_column, plain_name
 from fdasyn_geo.trips._limits import require_within
 from fdasyn_geo.trips._options import ReadOptions
 from fdasyn_geo.trips._places import parse_crs, resolve_crs
@@ -83,11 +83,22 @@ def _geometry(frame: pd.DataFrame, options: ReadOptions) -> tuple[GeoSeries | No
         return None, {}
     if frame[column].map(shapely.is_geometry).any():
         return GeoSeries(frame[column]), {}
+    cells = frame[column].astype(object).where(frame[column].notna(), None).to_numpy()
+    if any(isinstance(cell, bytes) for cell in cells):
+        return GeoSeries(shapely.from_wkb(cells, on_invalid="fix")), {"geometry": column}
     text = _cells.as_text(frame[column])
-    shapes = shapely.from_wkt(text.to_numpy(zero_copy_only=False), on_invalid="ignore")
+    srids = frame[column].astype("string").str.extract(r"^SRID=(\d+);")[0].dropna().unique()
+    cells = pc.replace_substring_regex(text, r"^SRID=\d+;", "").to_numpy(zero_copy_only=False)
+    parse = (
+        shapely.from_wkb if _cells.matches(text, "^0[01][0-9A-Fa-f]+$").any() else shapely.from_wkt
+    )
+    shapes = parse(cells, on_invalid="ignore")
     if (bad := _cells.present(text) & shapely.is_missing(shapes)).any():
         _cells.refuse(frame[column], bad, "is not a WKT geometry. Correct it or empty the cell.")
-    return GeoSeries(shapes), {"geometry": column}
+    if len(srids) > 1:
+        raise FdasynError(f"The geometries mix the SRIDs {listed(srids)}. Export them in one.")
+    crs = parse_crs(f"EPSG:{srids[0]}") if len(srids) else None
+    return GeoSeries(shapes, crs=crs), {"geometry": column}
 
 
 def _coordinate_columns(
@@ -105,6 +116,10 @@ def _coordinate_columns(
             "y_column to the longitude and the latitude."
         )
     xy = np.column_stack([_cells.numbers(frame[x]), _cells.numbers(frame[y])])
+    for axis, (role, negative) in enumerate((("east", "^[Ww]"), ("north", "^[Ss]"))):
+        if (side := find_column(frame, role)) is not None:  # a logger's hemisphere letters
+            flipped = _cells.matches(_cells.as_text(frame[side]), negative)
+            xy[flipped, axis] = -np.abs(xy[flipped, axis])
     for column in (x, y) if projected else ():
         text = _cells.as_text(frame[column])
         if np.array_equal(_cells.matches(text, r"^-?\d{1,3},\d{3}$"), _cells.present(text)):
@@ -126,9 +141,17 @@ def _points(
             "that holds the time of each fix."
         )
     times = frame[used["time"]]
-    date = find_column(frame, "date", options.date_column)
+    partner = plain_name(used["time"]).replace("time", "date")  # LOCAL TIME goes with LOCAL DATE
+    date = next(
+        (name for name in frame if plain_name(name) == partner and name != used["time"]), None
+    )
+    if date is None or options.date_column is not None:
+        date = find_column(frame, "date", options.date_column)
     if date not in (None, used["time"]):
-        clock = _cells.as_text(times)
+        clock = pc.replace_substring_regex(
+            _cells.as_text(times), r"^(1899-12-3[01]|1900-01-01)[T ]", ""
+        )
+        clock = pc.replace_substring_regex(clock, r"^([0-2]\d)([0-5]\d)([0-5]\d)$", r"\1:\2:\3")
         if options.date_column is not None or _cells.matches(clock, CLOCK_ONLY).any():
             used["date"] = date
             day = pc.replace_substring_regex(_cells.as_text(frame[date]), r"[T ]00:00:00[.0]*$", "")
@@ -177,7 +200,6 @@ def _vertex_times(
     frame: pd.DataFrame, shapes: Any, counts: Ints, used: dict[str, Any], options: ReadOptions
 ) -> pd.Series:
     column = find_column(frame, "times", options.time_column)
-    since, until = find_column(frame, "from"), find_column(frame, "until")
     measured = shapely.has_m(shapes)[counts > 0].all()
     sizes, times = (counts, None) if column is None else _unpacked(frame[column], counts > 0)
     wrong = (sizes != counts) & (counts > 0)
@@ -186,6 +208,7 @@ def _vertex_times(
         if times.dtype.kind in "fi" and options.time_unit is None:
             amounts = times.to_numpy(dtype=float)
             if column == "timestamps" and epoch_unit(amounts) is None and np.nanmax(amounts) < 1e8:
+                warn("The timestamps are small, and were read as seconds since the start of 1970.")
                 return pd.to_datetime(times, unit="s", utc=True)  # the trip table's own unit
         return times
     if measured:
@@ -198,6 +221,7 @@ def _vertex_times(
             "does not hold one time for each vertex of its line. The line was edited, or a "
             "shapefile cut the text short. Export the trips again, as GeoPackage.",
         )
+    since, until = find_column(frame, "from"), find_column(frame, "until")
     if since is not None and until is not None and set(counts.tolist()) <= {0, 2}:
         used["start"], used["time"] = since, until
         ends = pd.concat([frame[since][counts > 0], frame[until][counts > 0]])

@@ -101,6 +101,16 @@ def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
     """Columns that mix types, or hold types that files lack, become text."""
     layer = layer.rename(columns=str)
     layer.attrs = {}
+    seen = pd.Series(layer.columns.str.lower())  # files ignore the case of names
+    repeats = seen.groupby(seen).cumcount()
+    layer.columns = [
+        f"{name}_{n + 1}" if n else name for name, n in zip(layer, repeats, strict=True)
+    ]
+    for column, dtype in layer.dtypes.items():
+        if dtype.kind in "mc" or dtype.name.startswith(("category", "interval", "period")):
+            layer[column] = (
+                layer[column].astype(object).map(str, na_action="ignore").astype("string")
+            )
     for column in layer.columns[layer.dtypes.eq(object)]:
         try:
             kind = pa.array(layer[column], from_pandas=True).type

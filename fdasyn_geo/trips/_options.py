@@ -15,6 +15,7 @@ class ReadOptions:
     accuracy_column: str | None = None
     crs: Any = None
     timezone: Any = None
+    utc_times: bool = False
     dayfirst: bool | None = None
     time_format: str | None = None
     time_unit: str | None = None

@@ -40,6 +40,8 @@ def resolve_crs(xy: Floats, stated: Any, given: Any, *, may_be_degrees: bool = F
             warn(f"The data is in {CRS(stated).name}, so crs={given!r} was not used.")
         return CRS(stated)
     if given is not None and (parse_crs(given).is_projected or degrees):
+        if degrees and parse_crs(given).is_projected:
+            warn(f"The coordinates look like degrees, but were read in crs={given!r}. Check that.")
         return parse_crs(given)
     if not degrees:
         raise FdasynError(f"The coordinates are too large to be degrees. {ASK_FOR_CRS}")
@@ -63,7 +65,8 @@ def checked_places(xy: Floats, crs: CRS) -> Floats:
         xy[lost] = np.nan
         return xy
     x, y = np.abs(xy).T
-    if np.sum((y > 90) & (x <= 90)) > 0.05 * np.isfinite(x).sum() and not np.any(x > 90):
+    # AIS writes a latitude of exactly 91 for "not available".
+    if np.sum((y > 90) & (y != 91) & (x <= 90)) > np.isfinite(x).sum() / 2:
         warn("Latitudes lie beyond 90°, so longitude and latitude were swapped back.")
         xy = xy[:, ::-1].copy()
     xy[(np.abs(xy[:, 1]) > 90) | (xy[:, 0] < -180) | (xy[:, 0] > 360)] = np.nan

@@ -1,5 +1,6 @@
 """`read_trips`: any supported source to the trip table."""
 
+import re
 from os import PathLike
 from typing import Any
 
@@ -7,8 +8,9 @@ import pandas as pd
 import pyarrow
 from geopandas import GeoDataFrame
 
-from fdasyn_geo._errors import FdasynError
+from fdasyn_geo._errors import FdasynError, warn
 from fdasyn_geo.trips._assemble import assemble
+from fdasyn_geo.trips._columns import find_column
 from fdasyn_geo.trips._options import ReadOptions
 from fdasyn_geo.trips._table import is_sound
 from fdasyn_geo.trips.sources._files import read_file
@@ -26,6 +28,7 @@ def read_trips(
     accuracy_column: str | None = None,
     crs: Any = None,
     timezone: Any = None,
+    utc_times: bool = False,
     dayfirst: bool | None = None,
     time_format: str | None = None,
     time_unit: str | None = None,
@@ -44,6 +47,7 @@ def read_trips(
     Args:
         crs: The reference system, where the source states none.
         timezone: The zone of times that name none, and the zone for hours of the day.
+        utc_times: Times that name no zone are UTC, and `timezone` is only for hours of the day.
         dayfirst: Whether 01/02/2024 is in February, where no date in the column settles it.
         time_format: A strptime pattern, for times that are not recognised.
         time_unit: "s", "ms", "us" or "ns" since 1970, or "excel" for spreadsheet days.
@@ -65,6 +69,7 @@ def read_trips(
         accuracy_column=accuracy_column,
         crs=crs,
         timezone=timezone,
+        utc_times=utc_times,
         dayfirst=dayfirst,
         time_format=time_format,
         time_unit=time_unit,
@@ -97,13 +102,22 @@ def _frame(source: Any, options: ReadOptions) -> pd.DataFrame:
 
 
 def _from_movingpandas(source: Any) -> pd.DataFrame:
-    parts = []
-    for trajectory in getattr(source, "trajectories", [source]):
-        points = trajectory.to_point_gdf(return_orig_tz=True)
-        points = points.assign(time=points.index, trip_id=[trajectory.id] * len(points))
-        if trajectory.obj_id is not None:
-            points["person_id"] = trajectory.obj_id
-        parts.append(
-            points.drop(columns={trajectory.get_traj_id_col()} - {"trip_id"}, errors="ignore")
-        )
+    trajectories, parts = getattr(source, "trajectories", [source]), []
+    # Its splitters overwrite the id column with "id_0", "id_1" and so on.
+    stems = [re.fullmatch(r"(.+)_\d+", str(trajectory.id)) for trajectory in trajectories]
+    is_split = all(stems) and 1 < len({stem[1] for stem in stems if stem}) < len(stems)
+    for trajectory, stem in zip(trajectories, stems, strict=True):
+        key = trajectory.get_traj_id_col()
+        points = trajectory.to_point_gdf(return_orig_tz=True).drop(columns=key, errors="ignore")
+        ids = {"trip_id": trajectory.id, "person_id": trajectory.obj_id}
+        if find_column([key], "person") is not None:
+            ids = (
+                {"trip_id": trajectory.id, "person_id": stem[1]}
+                if is_split and stem
+                else {"person_id": trajectory.id}
+            )
+            if is_split and not parts:
+                warn(f"Ids such as {trajectory.id!r} were read as a person and a number of a trip.")
+        columns = {name: [value] * len(points) for name, value in ids.items() if value is not None}
+        parts.append(points.assign(time=points.index, **columns))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

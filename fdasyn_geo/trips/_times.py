@@ -1,5 +1,6 @@
 """Times in every usual spelling, as UTC seconds. Each doubt is settled once for a column."""
 
+import time
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
 
@@ -18,8 +19,14 @@ from fdasyn_geo.trips._options import ReadOptions
 from fdasyn_geo.trips._zones import localized, parse_zone
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-CLOCK_ONLY = r"(?i)^\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|[+-]\d\d(:?\d\d)?)?$"
+CLOCK_ONLY = (
+    r"(?i)^\d{1,2}(:\d\d|\.\d\d\.\d\d)(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|[+-]\d\d(:?\d\d)?)?$"
+)
 _PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two units
+_YEAR_1901 = -2_177_452_800  # programs put a bare clock time in 1899 or 1900
+_NO_CLOCK = "has no time of day. Set time_column to the one that has."
+_YEAR_S = 31_556_952
+_YEAR_1990 = 20 * _YEAR_S
 _EXCEL_1970 = 25_569
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)"
@@ -32,22 +39,41 @@ _STAMP = (
 )
 
 
-def parse_times(values: pd.Series, tracks: Ints, options: ReadOptions) -> tuple[Floats, tzinfo]:
-    """UTC seconds, NaN where a cell is empty, and the zone in which to show them."""
+def parse_times(
+    values: pd.Series, tracks: Ints, options: ReadOptions, stored: tzinfo | None = None
+) -> tuple[Floats, tzinfo]:
+    """UTC seconds, NaN where a cell is empty, and the zone in which to show them.
+
+    A `stored` zone serves only for showing times that have a zone of their own.
+    """
     zone = None if options.timezone is None else parse_zone(options.timezone)
+    if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind == "M":
+        values = pa.chunked_array(pa.array(values)).to_pandas().rename(values.name)
     if isinstance(values.dtype, pd.DatetimeTZDtype):
-        return _seconds(values.dt.tz_convert(None)), zone or values.dt.tz
+        return _seconds(values.dt.tz_convert(None)), zone or stored or values.dt.tz
     clock, offsets = _clock_and_offsets(values, options)
     known = ~np.isnan(clock)
+    if (undated := clock < _YEAR_1901).any():
+        _cells.refuse(values, undated, "has no real date. Set date_column to the one that has.")
+    if (
+        known.sum() > 2
+        and not np.any(clock[known] % 86_400)
+        and len(np.unique(clock[known])) < known.sum() / 2
+    ):
+        _cells.refuse(values, known, _NO_CLOCK)
+    if options.utc_times:
+        offsets = np.nan_to_num(offsets)
     naive = known & np.isnan(offsets)
     seconds = clock - np.nan_to_num(offsets)
-    if naive.any() and zone is not None:
+    if not naive.any():
+        return seconds, zone or stored or _commonest(offsets[known])
+    if zone is not None:
         seconds[naive] = localized(clock[naive], zone, tracks[naive])
-    elif naive.any() and np.any(known & ~naive):
+    elif np.any(known & ~naive):
         _cells.refuse(values, naive, "has no UTC offset, while other rows do. Set timezone for it.")
-    elif naive.any():
+    else:
         warn("The times name no zone and were read as UTC. Set timezone if they are local times.")
-    return seconds, zone or _commonest(offsets[known & ~naive])
+    return seconds, zone or UTC
 
 
 def _commonest(offsets: Floats) -> tzinfo:
@@ -70,6 +96,12 @@ def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats,
     """What the clock showed, and its offset from UTC or NaN, both in seconds."""
     if is_datetime64_any_dtype(values):
         return _seconds(values), np.full(len(values), np.nan)
+    if values.dtype == np.float32 and values.max() > _PLAUSIBLE[0]:
+        _cells.refuse(
+            values,
+            values.notna().to_numpy(),
+            "is a float32, too coarse for a time. Load it as float64.",
+        )
     if is_numeric_dtype(values):
         amounts = _cells.numbers(values)
         if options.time_format is None and not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):
@@ -81,6 +113,8 @@ def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats,
     if options.time_unit is None:
         text = pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5:\6")
     numeric = _cells.matches(text, r"^[+-]?[\d,]+\.?\d*([eE][+-]?\d+)?$")
+    if (rounded := _cells.matches(text, _cells.ROUNDED)).mean() > 0.5:
+        _cells.refuse(values, rounded, "has lost digits in a spreadsheet. Export the times again.")
     if numeric.sum() > _cells.present(text).sum() / 2:
         return _from_numbers(values, _cells.numbers(values), options.time_unit)
     return _from_text(values, text, options.dayfirst)
@@ -98,8 +132,15 @@ def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple
         _cells.refuse(
             values,
             bad,
-            "is not a plausible time since 1970 in the unit of its column. Correct it, or set "
-            "time_unit (s, ms, us, ns, or excel for spreadsheet days) or time_format.",
+            "is not a plausible time since 1970 in the unit of its column. Correct it, set "
+            "time_column to another column, or set time_unit (s, ms, us, ns, or excel for "
+            "spreadsheet days) or time_format.",
+        )
+    if unit is None and np.any((seconds < _YEAR_1990) | (seconds > time.time() + _YEAR_S)):
+        year = 1970 + int(np.nanmedian(seconds) / _YEAR_S)
+        warn(
+            f"The numbers in {str(values.name)!r} were read as times since 1970, around the year "
+            f"{year}. If they are the digits of a date, set time_format."
         )
     return seconds, np.full(len(values), offset)
 
@@ -112,14 +153,19 @@ def epoch_unit(amounts: Floats) -> str | None:
 
 
 def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Floats]:
-    aware = "%z" in layout.lower()
     try:
         parsed = pd.to_datetime(text.to_pandas(), format=layout, errors="coerce", utc=True)
     except ValueError as error:
         raise FdasynError(f"time_format {layout!r} is not valid: {error}") from error
     if (bad := parsed.isna().to_numpy() & _cells.present(text)).any():
         _cells.refuse(values, bad, f"does not match time_format {layout!r}.")
-    return _seconds(parsed.dt.tz_convert(None)), np.full(len(values), 0.0 if aware else np.nan)
+    utc = _seconds(parsed.dt.tz_convert(None))
+    if not ("%z" in layout.lower() or layout.endswith(("Z", "UTC", "GMT"))):
+        return utc, np.full(len(values), np.nan)
+    marks = text.to_pandas().str.extract(r"([+-])(\d\d):?(\d\d)$")
+    hours = (marks[0] + "1").astype(float) * (marks[1].astype(float) + marks[2].astype(float) / 60)
+    offsets = 3_600 * hours.fillna(0).to_numpy()
+    return utc + offsets, offsets
 
 
 def _fields(text: Any) -> pd.DataFrame:
@@ -159,7 +205,7 @@ def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Flo
             "'%d.%m.%Y %H:%M:%S'. If the date has its own column, set date_column.",
         )
     if given.any() and parts["hour"].isna().all():
-        _cells.refuse(values, given, "has no time of day. Set time_column to the one that has.")
+        _cells.refuse(values, given, _NO_CLOCK)
     dates = _dates(values, parts["a"], parts["b"], parts["c"], dayfirst)
     hour, minute, second = (parts[name].fillna(0) for name in ("hour", "minute", "second"))
     impossible = (hour > 24) | (minute > 59) | (second >= 61) | (parts["hours"] > 23)

@@ -127,7 +127,9 @@ def _write_gpx(table: GeoDataFrame, path: Path) -> None:
 def write_kepler(table: GeoDataFrame, path: Path) -> None:
     tracks, labels = _in_degrees(table), labels_of(table).astype(object)
     vertices = np.column_stack([tracks.xy, np.zeros(len(tracks.xy)), tracks.seconds])
-    records = labels.where(labels.notna(), None).to_dict("records")
+    records = labels.where(labels.notna() & ~labels.isin([np.inf, -np.inf]), None).to_dict(
+        "records"
+    )
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write('{"type": "FeatureCollection", "features": [\n')
         for record, (a, b) in zip(records, pairwise(tracks.offsets), strict=True):

@@ -11,6 +11,7 @@ import pandas as pd
 from fdasyn_geo._errors import FdasynError, counted, warn
 from fdasyn_geo._typing import Floats, Ints
 
+_CLOCK_JUMP_S = 1_500  # a smaller step back is only rows out of order
 _CONTINUOUS_S = 600  # fixes this close together belong to one movement
 
 
@@ -74,15 +75,19 @@ def localized(clock: Floats, zone: tzinfo, tracks: Ints) -> Floats:
 
 def _passes(early: Floats, late: Floats, inside: Ints, zone: tzinfo) -> tuple[Any, bool]:
     """Which of a track's fixes in the repeated hour come from its second pass, and how surely."""
-    jumps = np.flatnonzero(np.diff(early[inside]) < 0)
-    in_order = np.sum(np.diff(early) < 0) == len(jumps)
+    jumps = np.flatnonzero(np.diff(early[inside]) < -_CLOCK_JUMP_S)
+    in_order = np.sum(np.diff(early) < -_CLOCK_JUMP_S) == len(jumps)
     if len(jumps) == 1 and in_order:
         return np.arange(len(inside)) > jumps[0], True
     others = np.delete(early, inside)
     first, last = early[inside].min(), late[inside].max()
     since = first - others[others < first].max(initial=-np.inf)
     until = others[others > last].min(initial=np.inf) - last
-    if len(jumps) or max(since, until) < _CONTINUOUS_S:
+    if (
+        len(jumps)
+        or max(since, until) < _CONTINUOUS_S
+        or (np.any(np.diff(early[inside]) < 0) and np.ptp(early[inside]) > _CLOCK_JUMP_S)
+    ):
         raise FdasynError(
             f"A track runs through the hour that occurs twice in {zone}, and its rows are not in "
             "the order of recording, so the two passes cannot be told apart. Restore that order, "

@@ -47,6 +47,7 @@ def reading(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
         field("PERSON_FIELD", "Person field", layer, "person_column", advanced=advanced),
         field("TIME_FIELD", "Time field", layer, "time_column", advanced=advanced),
         text("TIMEZONE", "Local time zone (such as Europe/Lisbon)", advanced=advanced),
+        switch("UTC_TIMES", "Times with no zone are UTC (not local)", False),
         field("DATE_FIELD", "Date field (if apart from the time)", layer, "date_column"),
         field("ACCURACY_FIELD", "Accuracy field (metres)", layer, "accuracy_column"),
         choice(

@@ -59,6 +59,10 @@ def test_gpx_tracks_segments_and_folders(tmp_path):
             "properties": {"coordTimes": ISO},
         },
         {"geometry": {"type": "LineString", "coordinates": LINE}, "properties": {"datetimes": ISO}},
+        {
+            "geometry": {"type": "LineString", "coordinates": [[*xy, 0, 750] for xy in LINE]},
+            "properties": {"coordinateProperties": {"times": ISO}},
+        },
         {"temporalGeometry": {"type": "MovingPoint", "coordinates": LINE, "datetimes": ISO}},
     ],
 )
@@ -154,3 +158,40 @@ def test_lines_that_share_an_id_stay_apart(town):
     twice = pd.concat([town.head(1), town.head(1)])
     with pytest.warns(fg.FdasynWarning, match="share a trip id"):
         assert fg.read_trips(twice)["timestamps"].tolist() == twice["timestamps"].tolist()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_movingpandas_collection_of_people(town):
+    import movingpandas
+
+    trips = town[town["person_id"] <= 2]
+    points = fg.to_points(trips).drop(columns="trip_id").rename(columns={"person_id": "user_id"})
+    logs = movingpandas.TrajectoryCollection(points, "user_id", t="time")
+    for source in (
+        logs,
+        movingpandas.ObservationGapSplitter(logs).split(gap=pd.Timedelta("20min")),
+    ):
+        assert sorted(fg.preprocess(source)[0]["person_id"]) == trips["person_id"].tolist()
+
+
+def test_people_numbered_within_households():
+    frame = pd.DataFrame({"hh_id": np.repeat([1, 2], 3), "time": ISO * 2, "lon": 9, "lat": 45})
+    frame = frame.assign(person_id=pd.Categorical(["a"] * 6), trip_id=pd.Categorical([1] * 6))
+    assert fg.read_trips(frame)["person_id"].tolist() == ["1/a", "2/a"]
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "geojson", "parquet", "csv"])
+def test_awkward_columns_survive_the_whole_way(town, tmp_path, suffix):
+    points = fg.to_points(town.head(2))
+    extra = {
+        "Start Time": "early",
+        "Mode": "x",
+        "wait": pd.Timedelta("1min"),
+        "band": pd.cut(points["trip_id"], 2),
+    }
+    points = pd.DataFrame(points.assign(**extra).to_wkb())
+    fg.write_trips(fg.preprocess(fg.read_trips(points))[0], tmp_path / f"out.{suffix}")
+    found = fg.read_trips(tmp_path / f"out.{suffix}")
+    assert_same_trips(found, town.head(2))
+    assert found["source_Start Time"].tolist() == ["early"] * 2
+    assert found["band"].nunique() == 2

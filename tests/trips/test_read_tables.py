@@ -1,6 +1,7 @@
 """One small table, saved in the many ways that people save tables."""
 
 import gzip
+import re
 import zipfile
 from datetime import datetime, time
 
@@ -63,6 +64,9 @@ def assert_clean(trips):
         CLEAN.replace(HEADER, " Trip ID ,PERSON-ID,Time,Longitude,LATITUDE"),
         CLEAN.replace(HEADER, "tid,uid,datetime,lng,lat"),
         "\n".join([HEADER, *ROWS[::-1]]),
+        CLEAN + "2,Bo,2024-05-17T08:34:00Z,0,91\nNULL,Bo,2024-05-17T08:35:00Z,9,45\n",
+        CLEAN.replace("Bo,2024-05-17T08:33", ",2024-05-17T08:33"),
+        re.sub(r"(9\.\d),(45\.\d)", r"SRID=4326;POINT(\1 \2)", CLEAN).replace("lon,lat", "geom"),
         "\n".join([HEADER, *ROWS[:2], HEADER, *ROWS[2:]]),
         CLEAN
         + "2,Bo,2024-05-17T08:34:00Z,0,0\n2,Bo,2024-05-17T08:35:00Z,,\n"
@@ -138,6 +142,7 @@ def test_places(read):
 
     with pytest.warns(fg.FdasynWarning, match="swapped"):
         assert first(37.7, -122.4) == [-122.4, 37.7]
+    assert first("70.6,W", "33.4,S", "LONGITUDE,E/W,LATITUDE,N/S") == [-70.6, -33.4]
     assert first(151.2, -33.9) == [151.2, -33.9]
     assert first(237.5, 37.7) == [-122.5, 37.7]
     assert first(500000, 0.5, "x,y", crs=32632) == pytest.approx([9, 0], abs=1e-5)
@@ -153,10 +158,17 @@ def test_places(read):
     ("content", "name", "message"),
     [
         (CLEAN.replace("time", "when"), "in.csv", "Set time_column"),
-        (CLEAN.replace("lon", "ew"), "in.csv", "Set x_column"),
+        (CLEAN.replace("lon", "across"), "in.csv", "Set x_column"),
         (CLEAN.replace("9.3", "nine"), "in.csv", "'nine' in column 'lon', data row 3"),
         (CLEAN.replace("trip_id,person_id", "id,name"), "in.csv", "trips or people"),
         (CLEAN.replace("person_id", "Trip ID"), "in.csv", "could each be"),
+        (
+            CLEAN.replace("\n", ",\n").replace("lat,", "lat,note").replace("45.6,", '45.6,"home'),
+            "in.csv",
+            "not closed",
+        ),
+        (CLEAN + "#3,Bo\n", "in.csv", "malformed"),
+        (CLEAN.replace("person_id", "id").replace("\n2,", "\n1,"), "in.csv", "trips or people"),
         (CLEAN[:-12], "in.csv", "cut short"),
         (gzip.compress(CLEAN.encode())[:-12], "in.csv.gz", "cut short"),
         (HEADER, "in.csv", "no rows"),

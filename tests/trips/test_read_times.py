@@ -50,6 +50,11 @@ def seconds(times, **options):
         ("08h30 138/2024", {"time_format": "%Hh%M %j/%Y"}),
         (45429 + 8.5 / 24, {"time_unit": "excel"}),
         ("08:30:00", {"date": "17.05.2024"}),
+        ("083000", {"date": "17.05.2024"}),
+        (pd.Timestamp("1899-12-30 08:30"), {"date": "17.05.2024"}),
+        ("2024-05-17 08:30", {"timezone": "Europe/Rome", "utc_times": True}),
+        ("2024-05-17 0130-0700", {"time_format": "%Y-%m-%d %H%M%z"}),
+        ("2024-05-17 0830Z", {"time_format": "%Y-%m-%d %H%MZ", "timezone": "Europe/Rome"}),
     ],
     ids=str,
 )
@@ -85,6 +90,10 @@ def test_the_order_of_day_and_month_is_decided_once():
         (["08:30:00"], {}, "date_column"),
         (["2024-05-17 08:30 CST"], {}, "time_format"),
         (["2024-05-17 08:30Z", "2024-05-17 08:31"], {}, "Set timezone"),
+        (["08:30"], {"time_format": "%H:%M"}, "no real date"),
+        ([pd.Timestamp("2024-05-17")] * 5, {}, "no time of day"),
+        (["1.71567E+12"], {}, "lost digits"),
+        (np.float32([START]), {}, "float32"),
         ([0, 30, 60], {}, "time_unit"),
         ([202405170830], {}, "time_unit"),
         ([START, START, START * 1000], {}, "data row 3"),
@@ -126,3 +135,38 @@ def test_a_repeated_hour_that_was_sorted_by_the_clock_is_refused():
             sorted(true.tz_convert("Europe/Berlin").strftime("%Y-%m-%d %H:%M")),
             timezone="Europe/Berlin",
         )
+
+
+def test_columns_that_say_more_than_their_values():
+    def start(columns, **options):
+        trips = fg.read_trips(
+            pd.DataFrame({"trip": [1, 1], "lon": 9, "lat": 45, **columns}), **options
+        )
+        return trips["start_time"][0].isoformat()
+
+    rome, clock = {"timezone": "Europe/Rome"}, "2024-05-17 08:30"
+    arrow = pd.array([pd.Timestamp(clock, tz="UTC")] * 2, dtype="timestamp[us, tz=UTC][pyarrow]")
+    assert (
+        start({"time": arrow}, **rome)
+        == start({"time_utc": clock}, **rome)
+        == "2024-05-17T10:30:00+02:00"
+    )
+    assert start({"time": clock, "timezone": "Asia/Tokyo"}) == "2024-05-17T08:30:00+00:00"
+    both = {
+        "UTC DATE": "2024/05/14",
+        "UTC TIME": "23:00",
+        "LOCAL DATE": "2024/05/15",
+        "LOCAL TIME": "01:00",
+    }
+    assert (
+        start(both, **rome)
+        == start(both, time_column="local time", **rome)
+        == "2024-05-15T01:00:00+02:00"
+    )
+    with pytest.warns(fg.FdasynWarning, match="year 1977"):
+        start({"time": 240514080000})
+
+
+def test_swapped_rows_in_the_repeated_hour_are_no_clock_change():
+    clock = [f"2024-10-27 {time}" for time in ("01:58", "02:00", "02:04", "02:02", "02:10")]
+    assert np.ptp(seconds(clock, timezone="Europe/Rome")) == 720

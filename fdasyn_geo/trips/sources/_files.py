@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
-from fdasyn_geo._errors import FdasynError, listed
+from fdasyn_geo._errors import FdasynError, listed, warn
 from fdasyn_geo._typing import FilePath
 from fdasyn_geo.trips._options import ReadOptions
 from fdasyn_geo.trips.sources._archives import unpack
@@ -89,6 +89,10 @@ def _read_folder(folder: Path, options: ReadOptions) -> pd.DataFrame:
     files = [path for path in files if path.suffix.lower() != ".txt"] or files  # such as a readme
     files = [path for path in files if path.name == options.layer] or files
     if files and all(path.suffix.lower() == ".gpx" for path in files):
+        if packed := [path.name for path in folder.rglob("*.gz")]:
+            warn(
+                f"Packed files in the folder were not read: {listed(packed, 3)}. Unpack them first."
+            )
         return read_gpx(files, folder)
     if len(files) == 1:
         return _read_unpacked(files[0], options)

@@ -84,13 +84,21 @@ def _shape(feature: dict[str, Any], record: dict[str, Any]) -> Any:
     elif kind in ("LineString", "MultiLineString"):
         parts = geometry["coordinates"] if kind == "MultiLineString" else [geometry["coordinates"]]
         points = [point for part in parts for point in part]
-        if points and all(len(point) == 4 for point in points):
-            record["timestamps"] = [point[3] for point in points]
+        if "times" in (record.get("coordinateProperties") or {}):
+            record["times"] = record.pop("coordinateProperties")["times"]
+        column = find_column(record, "times")
+        if column is None and points and all(len(point) == 4 for point in points):
+            record["times"] = [point[3] for point in points]
+        elif (
+            column is not None and kind == "MultiLineString" and isinstance(record[column][0], list)
+        ):
+            record[column] = [time for part in record[column] for time in part]
     elif kind == "Point":
         return tuple(geometry["coordinates"][:2]) or None
     else:
         return shapely.geometry.shape(geometry)
     if len(points) == 1:  # a line needs two vertices
         points = points * 2
-        record["timestamps"] = record.get("timestamps", []) * 2
+        if isinstance(record.get(column := find_column(record, "times")), list):
+            record[column] *= 2
     return shapely.LineString([point[:2] for point in points])

@@ -49,7 +49,7 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
     uneven = []
 
     def on_uneven_row(row: Any) -> str:
-        if not re.fullmatch(r"[\s,;|\x1a]*|#.*", row.text):
+        if not re.fullmatch(r"[\s,;|\x1a]*|# .*", row.text):
             uneven.append(row)
         return "skip"
 
@@ -69,6 +69,13 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
             f"{counted(row.actual_columns, 'cell')} where the header has {row.expected_columns}. "
             "The file is cut short or the row is malformed: correct or remove it."
         )
+    swallowed = rf"[\r\n]([^{delimiter}\r\n]*[{delimiter}]){{{len(names) - 1}}}"
+    for name, column in zip(header, table.columns, strict=True) if b'"' in data else ():
+        if (row := pc.index(pc.match_substring_regex(column, swallowed), True).as_py()) >= 0:
+            raise FdasynError(
+                f"A quote in column {name!r}, data row {row + 1}, of {path.name} is not closed, so "
+                "it swallows the rows after it. Close or remove the quote."
+            )
     return _frame([undefused(column) for column in table.columns], header)
 
 
