@@ -17,7 +17,7 @@ SAMPLES = 48
 _TOLERANCE = 1e-2  # streets move the line by more than further iterations would
 _SAME_MODE = 0.4  # speeds within this log ratio differ by traffic, not by mode
 _BEND = 1.5
-_DETOUR_WEIGHT, _SPEED_WEIGHT = 0.6, 0.5
+_DETOUR_WEIGHT = 0.6
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,15 @@ class Donors:
         self.timing = elapsed / tracks.durations[:, None]
         self.lengths, self.log_speeds = tracks.lengths, np.log(tracks.speeds)
         self.detours = self.lengths - norms(self.outlines[:, -1] - self.outlines[:, 0])
-        self.typical = float(np.median(self.lengths))
+        # Speed counts for much where modes are mixed, and for little where only traffic varies.
+        self.metres_per_log_speed = float(np.median(self.lengths) * min(self.log_speeds.var(), 0.5))
         self.index = PeopleIndex(self._features(tracks.ends, np.arange(len(tracks))), people)
 
     def _features(self, ends: Floats, like: Ints) -> Floats:
         """The detour tells a round trip from standing still, and speed a walk from a drive."""
         kind = [
             _DETOUR_WEIGHT * self.detours[like],
-            _SPEED_WEIGHT * self.typical * self.log_speeds[like],
+            self.metres_per_log_speed * self.log_speeds[like],
         ]
         return np.column_stack([ends.reshape(-1, 4), *kind])
 
