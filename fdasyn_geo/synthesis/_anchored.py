@@ -30,7 +30,7 @@ class Protection:
 
 
 PROTECTIONS = {
-    "standard": Protection(k=4, sharers=3, blur=8, choices=14, block=700, mismatch=0.4, cell=0.2),
+    "standard": Protection(k=4, sharers=3, blur=8, choices=14, block=700, mismatch=0.5, cell=0.2),
     "strong": Protection(k=8, sharers=8, blur=36, choices=48, block=1_400, mismatch=0.6, cell=0.7),
 }
 

@@ -16,7 +16,7 @@ from fdasyn_geo.synthesis._people import PeopleIndex, cell_keys
 from fdasyn_geo.trips._tracks import Tracks
 
 _DRAWS = 24
-_PULL = 1.0
+_PULL = 0.5  # how strongly busy neighbours are preferred as hosts
 _HOLLOW = 0.35  # of a ring's radius
 _WORST_FIT = 20.0
 

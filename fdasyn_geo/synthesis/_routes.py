@@ -16,7 +16,7 @@ from fdasyn_geo.trips._tracks import Tracks
 SAMPLES = 48
 _TOLERANCE = 1e-2  # streets move the line by more than further iterations would
 _SAME_MODE = 0.4  # speeds within this log ratio differ by traffic, not by mode
-_BEND = 1.5
+_BEND = 1.0
 _DETOUR_WEIGHT = 0.6
 
 
