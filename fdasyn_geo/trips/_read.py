@@ -102,7 +102,8 @@ def _frame(source: Any, options: ReadOptions) -> pd.DataFrame:
 
 
 def _from_movingpandas(source: Any) -> pd.DataFrame:
-    trajectories, parts = getattr(source, "trajectories", [source]), []
+    trajectories = getattr(source, "trajectories", [source])
+    parts: list[pd.DataFrame] = []
     # Its splitters overwrite the id column with "id_0", "id_1" and so on.
     stems = [re.fullmatch(r"(.+)_\d+", str(trajectory.id)) for trajectory in trajectories]
     is_split = all(stems) and 1 < len({stem[1] for stem in stems if stem}) < len(stems)
