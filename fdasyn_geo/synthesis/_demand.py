@@ -19,6 +19,7 @@ _DRAWS = 24
 _PULL = 0.5  # how strongly busy neighbours are preferred as hosts
 _HOLLOW = 0.35  # of a ring's radius
 _WORST_FIT = 20.0
+_OVERREACH = 0.25  # in log distance
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,8 @@ class Pairing:
             ((spans - np.diag(spans)[:, None]) / self.mismatch) ** 2 / 2, _WORST_FIT
         )
         misfit[self.people[rows, None] == self.people[rows]] = _WORST_FIT
+        # However loose the fit, a pair longer than every real trip would bridge two towns.
+        misfit[spans > np.diag(spans).max() + _OVERREACH] = _WORST_FIT
         chosen = linear_sum_assignment(
             misfit - np.random.default_rng(seed).gumbel(size=misfit.shape)
         )
