@@ -24,14 +24,19 @@ class Protection:
     sharers: int  # people who make a street public
     blur: int  # people among whom an end moves, and in a total that is matched
     choices: int  # people from whom the k are picked
+    few: float  # trips a person, above which routes draw on a part of them
     block: int  # trips among which ends are paired anew
     mismatch: float  # the usual change in log distance that this brings
     cell: float  # the side of the cells in which visits are matched, in median trip lengths
 
 
 PROTECTIONS = {
-    "standard": Protection(k=4, sharers=3, blur=8, choices=14, block=700, mismatch=0.5, cell=0.2),
-    "strong": Protection(k=8, sharers=8, blur=36, choices=48, block=1_400, mismatch=0.6, cell=0.7),
+    "standard": Protection(
+        k=4, sharers=3, blur=8, choices=14, few=2, block=700, mismatch=0.5, cell=0.2
+    ),
+    "strong": Protection(
+        k=8, sharers=8, blur=36, choices=48, few=1, block=1_400, mismatch=0.6, cell=0.7
+    ),
 }
 
 
@@ -90,7 +95,7 @@ def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Out
     ends = ends if roads is None else roads.snapped(ends, SNAP_M)
 
     choices = min(max(protection.choices, 2 * job.k), crowd)
-    donors = Donors(real, people[usable], job.k, choices, job.metric, job.weighting)
+    donors = Donors(real, people[usable], choices, protection.few, job)
     size = min(100, job.metric.pairs_per_task(donors.outlines))
     tasks = [(ends[b], pairs[b, 0], int(rng.integers(2**63))) for b in blocks(len(ends), size)]
     parts, clocks, strays = zip(

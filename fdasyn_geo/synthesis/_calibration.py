@@ -18,7 +18,7 @@ _QUANTILES = np.array([*np.linspace(0, 1, 13)[1:-1], 0.96, 0.985])
 _DAMPING = 30.0  # in people: totals over fewer than this pull weakly
 _SHARERS = 3
 _IMPORTANCE = {
-    "visits": 0.15,
+    "visits": 0.6,
     "ends": 0.7,
     "hour": 2,
     "lengths": 3,

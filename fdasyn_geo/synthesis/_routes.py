@@ -6,11 +6,11 @@ import numpy as np
 
 from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.elastic._karcher import karcher_means
-from fdasyn_geo.elastic._metric import Metric
 from fdasyn_geo.elastic._srvf import arc_lengths, norms, resample, srvf
 from fdasyn_geo.functional._neighbours import smallest
-from fdasyn_geo.functional._weights import Weighting
-from fdasyn_geo.synthesis._people import PeopleIndex, capped
+from fdasyn_geo.synthesis._job import Job
+from fdasyn_geo.synthesis._panels import Panels, panel_shares
+from fdasyn_geo.synthesis._people import capped
 from fdasyn_geo.trips._tracks import Tracks
 
 SAMPLES = 48
@@ -35,12 +35,16 @@ class Donors:
         self,
         tracks: Tracks,
         people: Ints,
-        k: int,
         choices: int,
-        metric: Metric,
-        weighting: Weighting,
+        few: float,
+        job: Job,
     ) -> None:
-        self.k, self.choices, self.metric, self.weighting = k, choices, metric, weighting
+        self.k, self.choices, self.metric, self.weighting = (
+            job.k,
+            choices,
+            job.metric,
+            job.weighting,
+        )
         even = tracks.resampled(SAMPLES)
         self.outlines = even.xy.reshape(-1, SAMPLES, 2)
         elapsed = even.seconds.reshape(-1, SAMPLES) - tracks.starts[:, None]
@@ -49,7 +53,8 @@ class Donors:
         self.detours = self.lengths - norms(self.outlines[:, -1] - self.outlines[:, 0])
         # Speed counts for much where modes are mixed, and for little where only traffic varies.
         self.metres_per_log_speed = float(np.median(self.lengths) * min(self.log_speeds.var(), 0.5))
-        self.index = PeopleIndex(self._features(tracks.ends, np.arange(len(tracks))), people)
+        features = self._features(tracks.ends, np.arange(len(tracks)))
+        self.panels = Panels(features, people, panel_shares(people, few), job.k, job.rng)
 
     def _features(self, ends: Floats, like: Ints) -> Floats:
         """The detour tells a round trip from standing still, and speed a walk from a drive."""
@@ -70,7 +75,7 @@ class Donors:
         Averaging two corridors would give a line between them that nobody takes.
         """
         k, choices = self.k, self.choices
-        gaps, near = self.index.nearest(self._features(ends, like), choices)
+        gaps, near = self.panels.nearest(self._features(ends, like), choices, rng)
         srvfs = self._srvfs(near, ends)
         slots = np.arange(near.size).reshape(near.shape)
         # Trips much farther off than the k-th are another kind of trip, or in another town.

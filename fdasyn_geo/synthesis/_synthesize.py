@@ -64,7 +64,7 @@ def synthesize(
         by: A column, such as the travel mode. Each group is made on its own and keeps its label.
         roads: A line layer or its path. Trips follow it, and `off_network` flags any that leave.
         oneway_column: Its one-way column, if not named "oneway"; "" ignores one-way streets.
-        k: Trips in each mean. Anchored: from as many people, 4 or (strong) 6. Paper: 6.
+        k: Trips in each mean. Anchored: from as many people, 4 or (strong) 8. Paper: 6.
         alpha0, delta, weight_function, beta0: As in `functional.synthesize_curves`.
         search: How the paper's method finds neighbours: "exact", "index" or "auto".
         aligner: "numba", or "fdasrsf" for the much slower reference library.
