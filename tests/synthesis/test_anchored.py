@@ -1,3 +1,5 @@
+from datetime import UTC
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,8 @@ from trip_builders import ORIGIN, START, metres, path, trips_of
 import fdasyn_geo as fg
 from fdasyn_geo.elastic._metric import Metric
 from fdasyn_geo.functional._weights import Weighting
+from fdasyn_geo.synthesis._job import Job
+from fdasyn_geo.synthesis._panels import Panels, panel_shares
 from fdasyn_geo.synthesis._people import PeopleIndex
 from fdasyn_geo.synthesis._routes import Donors
 from fdasyn_geo.trips._table import people_of, tracks_of
@@ -59,8 +63,9 @@ def test_a_hundred_commutes_in_town_make_no_hot_spot(flat, made):
 def test_each_trip_mixes_k_people_and_none_has_over_half(flat):
     trips = pd.concat([flat, commuter((600, 3960), (2880, 2880))])
     tracks, people = tracks_of(trips), people_of(trips)
-    donors = Donors(tracks, people, 5, 12, Metric(), Weighting(alpha0=1))
-    mixes = donors.mixes(tracks.ends, np.arange(len(tracks)), np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    job = Job(tracks, people, UTC, 1, 5, Metric(), Weighting(alpha0=1), None, rng)
+    mixes = Donors(tracks, people, 12, 2, job).mixes(tracks.ends, np.arange(len(tracks)), rng)
     assert all(len(set(row)) == 5 for row in people[mixes.donors])
     assert mixes.weights.sum(axis=1) == pytest.approx(1)
     assert 0.039 < mixes.weights.min() < mixes.weights.max() <= 0.5 + 1e-12
@@ -74,6 +79,27 @@ def test_nearest_people_against_a_full_table():
     table[np.arange(300), people] = np.inf
     assert gaps[:, :10] == pytest.approx(np.sort(table, axis=1))
     assert np.linalg.norm(points[rows[:, 8]] - points, axis=1) == pytest.approx(gaps[:, 8])
+
+
+def test_a_heavy_traveller_is_in_panels_no_fuller_than_the_share_allows():
+    rng = np.random.default_rng(0)
+    people = np.r_[np.repeat(np.arange(100), 20), np.full(1000, 100), 101]
+    shares = panel_shares(people, 2)
+    assert shares[-1] == shares[0] > 5 * shares[-2]
+    panels = Panels(rng.normal(size=(len(people), 2)), people, shares, 4, rng).panels
+    assert len(np.unique(np.concatenate([rows[rows < 2000] for rows, _ in panels]))) == 2000
+    for rows, _ in panels:
+        each = np.bincount(people[rows], minlength=102)
+        assert np.abs(each - np.bincount(people, shares)).max() <= 1
+
+
+def test_a_village_that_a_panel_misses_keeps_its_own_donors():
+    rng = np.random.default_rng(0)
+    people = np.r_[np.repeat(np.arange(20), 300), 20 + np.arange(5)]
+    points = rng.normal(size=(len(people), 2)) + 100 * (people >= 20)[:, None]
+    panels = Panels(points, people, panel_shares(people, 2), 4, rng)
+    for _ in range(20):
+        assert np.all(people[panels.nearest(points[-5:], 8, rng)[1][:, :4]] >= 20)
 
 
 def test_the_town_keeps_its_streets_lengths_and_speeds(flat, made):
@@ -150,3 +176,11 @@ def test_a_real_city_meets_the_targets_that_one_seed_can_show(data):
     assert figures["visit_jsd"] < figures["visit_floor"] + 0.02
     assert figures["street_ratio"] > 0.9
     assert figures["length_ratio"] == pytest.approx(1, abs=0.05)
+
+
+def test_the_many_trips_of_one_taxi_do_not_add_up_to_give_it_away(data):
+    fixes = pd.read_csv(data / "trips" / "sf_100k.csv.gz")
+    trips = fg.preprocess(fixes[fixes["trip_id"].factorize()[0] % 4 == 0])[0]
+    real, holdout = fg.split_by_person(trips, seed=1)
+    result = fg.evaluate(real, fg.synthesize(real, seed=1), holdout=holdout, permutations=0)
+    assert result.figures["person_auc"] < 0.66

@@ -144,7 +144,7 @@ def test_departures_keep_the_local_hour_and_weekday_across_a_clock_change():
     old, new = (
         pd.to_datetime(values, unit="s", utc=True).tz_convert(zone) for values in (starts, drawn)
     )
-    assert np.array_equal(old.weekday, new.weekday)
+    assert np.array_equal(old.day_of_week, new.day_of_week)
     assert np.mean(new.hour == 8) > 0.98
     assert np.mean(old.date == new.date) < 0.3
     assert not np.isin(np.floor(drawn), starts).any()
