@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo import _checks, _pages
-from fdasyn_geo._errors import FdasynError
+from fdasyn_geo._errors import FdasynError, counted
 from fdasyn_geo._files import save_text, strict_json
 from fdasyn_geo._runner import Runner
 from fdasyn_geo._typing import FilePath, Progress
@@ -26,7 +26,7 @@ from fdasyn_geo.evaluation._privacy import ATTACKS, Attacks, attack
 from fdasyn_geo.evaluation._sets import TripSet, trip_sets
 from fdasyn_geo.trips._layers import read_layer
 
-_NEED_HOLDOUT = ("route_gap_ratio", "street_ratio", *ATTACKS)
+_NEED_HOLDOUT = ("route_gap_ratio", "street_ratio", "replayed_trips_floor", *ATTACKS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,8 @@ class Evaluation:
         verdict: "unsafe", "incomplete" (not tested, or unclear) or "passed".
         figures: Every figure by name; NaN where it could not be measured.
         utility, privacy: The figures with their yardsticks, intervals and limits.
-        nearest_trips: Each synthetic trip with the real trip nearest to it, closest first.
+        nearest_trips: Each synthetic trip with the real trip nearest to it: first those that
+            repeat real fixes, then the closest.
         notes: Where a check used a sample or an estimate.
     """
 
@@ -205,6 +206,9 @@ def _doubts(real: TripSet, synthetic: TripSet, holdout: TripSet | None) -> list[
                 "they are the "
                 "same people, the attacks look weaker than they are."
             )
+    if synthetic.motionless:
+        rows = counted(synthetic.motionless, "synthetic trip")
+        doubts.append(f"Not tested, as motionless: {rows}. Remove such rows: they may mark homes.")
     if synthetic.person_ids is not None:
         doubts.append("The synthetic trips have person ids. Remove them unless they are made up.")
     return doubts
@@ -216,6 +220,7 @@ def _nearest_trips(real: TripSet, synthetic: TripSet, attacks: Attacks) -> pd.Da
             "synthetic_trip_id": synthetic.ids.to_numpy(),
             "real_trip_id": real.ids.to_numpy()[attacks.nearest],
             "gap_m": attacks.gaps,
+            "replayed": attacks.replays,
         }
     )
-    return table.sort_values("gap_m", kind="stable", ignore_index=True)
+    return table.sort_values(["replayed", "gap_m"], ascending=[False, True], ignore_index=True)

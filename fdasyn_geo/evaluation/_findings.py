@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fdasyn_geo._errors import counted
 from fdasyn_geo.evaluation._privacy import ATTACKS, COPY_M, FOUND_M, Estimate
 from fdasyn_geo.evaluation._utility import MEASURES
 
 _MEAN_TOLERANCE = 0.1
 _FEWEST_PEOPLE = 20  # on each side; a bootstrap over fewer says little
 _MOSTLY_COPIES = 0.9
+_BEYOND_CHANCE = 3  # times the holdout's count
 
 HEADLINES = {
     "unsafe": "Do not share these synthetic trips: they reveal something about real people.",
@@ -110,6 +112,11 @@ def findings(
             )
         elif row.result == "not tested":
             not_tested.append(row.about)
+    if figures["replayed_trips"] > _BEYOND_CHANCE * np.nan_to_num(figures["replayed_trips_floor"]):
+        risks.append(
+            f"The very GPS fixes of real trips recur in "
+            f"{counted(int(figures['replayed_trips']), 'synthetic trip')}."
+        )
     if figures["copy_share"] > _MOSTLY_COPIES and not risks:
         doubts.append(
             f"{figures['copy_share']:.0%} of the synthetic trips stay within {COPY_M:g} "

@@ -11,6 +11,7 @@ from fdasyn_geo._errors import FdasynError
 from fdasyn_geo._runner import Runner
 from fdasyn_geo._typing import Bools, Floats, Ints
 from fdasyn_geo.evaluation._nearest import nearest_routes
+from fdasyn_geo.evaluation._replays import replays
 from fdasyn_geo.evaluation._sets import TripSet
 from fdasyn_geo.evaluation._split import held_out
 from fdasyn_geo.evaluation._statistics import auc
@@ -46,6 +47,7 @@ class Attacks:
     figures: dict[str, float]  # with no interval
     gaps: Floats  # from each synthetic trip to the nearest real one
     nearest: Ints
+    replays: Bools
 
 
 def attack(
@@ -57,12 +59,15 @@ def attack(
 ) -> Attacks:
     steps = runner.split(*[1] * (3 if holdout is None else 7))
     gaps, nearest = nearest_routes(synthetic.routes, real.routes, next(steps))
+    repeated = replays(synthetic, real)
     figures = {
+        "replayed_trips": float(repeated.sum()),
         "copy_share": float(np.mean(gaps < COPY_M)),
         "start_share": float(_same_start(synthetic, real).mean()),
     }
     if holdout is None:
-        return Attacks(_alone(real, synthetic, gaps, rng, next(steps)), figures, gaps, nearest)
+        estimates = _alone(real, synthetic, gaps, rng, next(steps))
+        return Attacks(estimates, figures, gaps, nearest, repeated)
 
     _require_strangers(real, holdout)
     members, strangers = (
@@ -76,6 +81,10 @@ def attack(
         estimates["person_auc"] = _by_people(auc, *sides, rng)
     # A larger set is nearer by chance, so the smaller one's chance rate is scaled up to it.
     scale = len(real) / len(holdout)
+    # Chance is nil for raw GPS, and small but noisy for matched data, so it is read both ways.
+    figures["replayed_trips_floor"] = len(synthetic) * float(
+        max(scale * replays(synthetic, holdout).mean(), replays(holdout, real).mean())
+    )
     chance = nearest_routes(synthetic.routes, holdout.routes, next(steps))[0] < COPY_M
     estimates["copy_excess"] = _excess(gaps < COPY_M, chance, scale)
     if abs(scale - 1) > 0.1:
@@ -93,7 +102,7 @@ def attack(
     usual = nearest_routes(holdout.routes, real.routes, next(steps))[0].mean()
     figures["route_gap_ratio"] = float(strangers.mean() / usual) if usual else float("nan")
     runner.report("Finding the nearest trips", 1)
-    return Attacks(estimates, figures, gaps, nearest)
+    return Attacks(estimates, figures, gaps, nearest, repeated)
 
 
 def _require_strangers(real: TripSet, holdout: TripSet) -> None:

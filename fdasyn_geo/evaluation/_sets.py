@@ -13,7 +13,7 @@ from fdasyn_geo._errors import FdasynError
 from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.trips import _table
 from fdasyn_geo.trips._plane import WGS84, Plane, on_sphere, transform
-from fdasyn_geo.trips._preprocess import usable_trips
+from fdasyn_geo.trips._preprocess import cut_trips, moving_trips
 from fdasyn_geo.trips._tracks import Tracks
 from fdasyn_geo.trips._zones import parse_zone
 
@@ -29,6 +29,7 @@ class TripSet:
     plane: Plane
     crs: Any
     zone: tzinfo
+    motionless: int = 0  # trips that were left out
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -61,7 +62,8 @@ def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
     """Each source on the plane and in the time zone of the first."""
     sets: list[TripSet] = []
     for name, source in sources.items():
-        table = usable_trips(source, f"{name} trips")
+        given = cut_trips(source, f"{name} trips")
+        table = moving_trips(given, f"{name} trips")
         tracks = _table.tracks_of(table)
         if sets:
             _require_same_area(sets[0], transform(tracks.ends[:, 0], table.crs, WGS84), name)
@@ -76,6 +78,7 @@ def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
                 plane,
                 table.crs,
                 zone if timezone is None else parse_zone(timezone),
+                len(given) - len(table),
             )
         )
     return sets

@@ -197,7 +197,10 @@ def _choices(
     names = ["alpha0_elbow", "alpha0_threshold", "alpha0"]
     table = pd.DataFrame(rows, columns=["k", *names]).astype(dict.fromkeys(names, float))
     if len(missed := table["k"][table["alpha0_threshold"].isna()]):
-        notes.append(f"No alpha0 meets the threshold for k = {', '.join(map(str, missed))}.")
+        unused = " The elbow criterion does not use the threshold." * (criterion == "elbow")
+        notes.append(
+            f"No alpha0 meets the threshold for k = {', '.join(map(str, missed))}.{unused}"
+        )
     return table
 
 

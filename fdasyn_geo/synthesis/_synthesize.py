@@ -1,6 +1,6 @@
 """`synthesize`: real trips in, synthetic trips out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -94,6 +94,11 @@ def synthesize(
             "There is no person_id, so each trip is treated as a person. Someone with several "
             "trips is then not protected: give the column that says whose each trip is."
         )
+    if method == "paper" and _table.has_people(table) and table["person_id"].duplicated().any():
+        warn(
+            "The paper's method ignores people, and can give back the home of someone who repeats "
+            "a trip. Use the anchored method for trips that will be shared."
+        )
     tracks = _table.tracks_of(table)
     plane = Plane.around(tracks.xy, table.crs)
     tracks = tracks.moved(plane.project(tracks.xy, table.crs))
@@ -125,6 +130,8 @@ def _in_standard_order(table: GeoDataFrame) -> GeoDataFrame:
 
 
 def _group_column(table: GeoDataFrame, by: str) -> pd.Series:
+    if not isinstance(by, Hashable):
+        raise FdasynError(f"by names one column, not {by!r}. To use several, join them into one.")
     if by in ("trip_id", "person_id"):
         raise FdasynError(
             f"by={by!r} would copy ids into the output. Use a column such as the mode."
@@ -161,7 +168,11 @@ def _by_group(
             f"Left out {counted(len(left_out), 'group')} of {labels.name!r} with too few people "
             f"to hide anyone ({counted(sum(left_out), 'trip')})."
         )
-    return outcomes, labels.iloc[firsts].to_frame().reset_index(drop=True)
+    kept = labels.iloc[firsts]
+    if isinstance(kept.dtype, pd.CategoricalDtype):  # its type still lists the groups left out
+        kept = kept.cat.remove_unused_categories()
+    # Built anew, so that no metadata of the real table comes along.
+    return outcomes, pd.DataFrame({labels.name: kept.array})
 
 
 def _released(

@@ -1,6 +1,5 @@
 """From a frame of points or lines to the trip table."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +10,17 @@ from geopandas import GeoDataFrame
 from fdasyn_geo._errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo._typing import Bools, Ints
 from fdasyn_geo.trips import _cells
-from fdasyn_geo.trips._columns import find_column, plain_name
+from fdasyn_geo.trips._columns import find_column, plain_name, rival_columns
 from fdasyn_geo.trips._fixes import Fixes, extract_fixes
 from fdasyn_geo.trips._limits import require_within
 from fdasyn_geo.trips._options import ReadOptions
 from fdasyn_geo.trips._places import checked_places
-from fdasyn_geo.trips._table import DERIVED, UNCUT, ZONE, build_table
-from fdasyn_geo.trips._times import parse_times
+from fdasyn_geo.trips._table import DERIVED, UNCUT, ZONE, build_table, free_name
+from fdasyn_geo.trips._times import offset_in_name, parse_times
 from fdasyn_geo.trips._tracks import Tracks, offsets_of
 from fdasyn_geo.trips._zones import parse_zone
 
-_RESERVED = set(map(plain_name, ("trip_id", "person_id", "time", "lon", "lat", ZONE, *DERIVED)))
+_FEWEST_TRIPS = 20  # among fewer, one trip for each person says nothing about the column
 
 
 def assemble(frame: pd.DataFrame, options: ReadOptions, *, announce: bool = True) -> GeoDataFrame:
@@ -36,15 +35,9 @@ def assemble(frame: pd.DataFrame, options: ReadOptions, *, announce: bool = True
     stored = _stored_zone(frame)
     if fixes.from_lines and stored is None:
         stored = getattr(frame.dtypes.get("start_time"), "tz", None)
-    # Some columns say that they are in UTC, and Movebank's always are.
-    if (
-        re.search("utc|gmt", plain_name(fixes.used["time"]))
-        or plain_name(fixes.used.get("x")) == "locationlong"
-    ):
-        options = replace(
-            options, utc_times=options.utc_times or "local" not in plain_name(fixes.used["time"])
-        )
-    seconds, zone = parse_times(fixes.times, codes[fixes.rows], options, stored)
+    is_movebank = plain_name(fixes.used.get("x")) == "locationlong"  # always in UTC
+    offset = 0 if options.utc_times else offset_in_name(fixes.used["time"], usually_utc=is_movebank)
+    seconds, zone = parse_times(fixes.times, codes[fixes.rows], options, stored, offset)
     fixes = replace(fixes, times=fixes.times[:0])  # large, and no longer needed
     xy = checked_places(fixes.xy, fixes.crs)
     if announce:
@@ -112,6 +105,8 @@ def _ids(frame: pd.DataFrame, fixes: Fixes, options: ReadOptions) -> pd.DataFram
                     f"Ids in {column!r} were rounded by a spreadsheet, so different "
                     "ones may have merged."
                 )
+    if "person_id" in ids and options.person_column is None:
+        _doubt_person_column(frame, ids, fixes)
     if fixes.from_lines:
         return ids
     _refuse_unknown_id(frame, ids, fixes)
@@ -136,6 +131,23 @@ def _ids(frame: pd.DataFrame, fixes: Fixes, options: ReadOptions) -> pd.DataFram
             joined = pd.Series(map(layout.format, ids[name], frame[column]), index=ids.index)
             ids[name] = joined.where(ids[name].notna())
     return ids
+
+
+def _doubt_person_column(frame: pd.DataFrame, ids: pd.DataFrame, fixes: Fixes) -> None:
+    """A column that splits one person into several leaves them unprotected."""
+    column, people = fixes.used["person"], ids["person_id"]
+    if plain_name(column) == "personid":
+        return
+    remedy = "Someone with several ids is not protected: set person_column to settle it."
+    for rival in rival_columns(frame, column):
+        if rival not in fixes.used.values() and people.groupby(frame[rival]).nunique().max() > 1:
+            warn(
+                f"People were taken from {column!r}, but {rival!r} groups them otherwise. {remedy}"
+            )
+            return
+    trips = len(ids.drop_duplicates()) if "trip_id" in ids else len(ids) * fixes.from_lines
+    if trips == people.nunique() >= _FEWEST_TRIPS:
+        warn(f"People were taken from {column!r}, which differs for every trip. {remedy}")
 
 
 def _refuse_unknown_id(frame: pd.DataFrame, ids: pd.DataFrame, fixes: Fixes) -> None:
@@ -201,8 +213,7 @@ def _attributes(
         values = frame.iloc[:, position]
         if name in taken or name in (ZONE, *DERIVED) or values.dtype.name == "geometry":
             continue
-        # Under its own name it would be taken for a column of the trip table on the next reading.
-        name = f"source_{name}" if plain_name(name) in _RESERVED else name
+        name = free_name(name)
         try:
             codes = pd.factorize(values)[0]
         except TypeError:  # lists and the like

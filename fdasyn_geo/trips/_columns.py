@@ -8,22 +8,25 @@ from typing import Any
 from fdasyn_geo._errors import FdasynError, listed
 from fdasyn_geo.trips._options import ReadOptions
 
+_BEINGS = (
+    "personid person userid user participantid participant participan respondentid "
+    "subjectid driverid riderid individuallocalidentifier individualid individual animalid"
+)
+_DEVICES = "uid mmsi deviceid device vehicleid vehicle taxiid objid objectuid taglocalidentifier"
+
 # For each role, the names in order of preference.
 _ALIASES = {
     "trip": (
         "tripid trip trajid trajectoryid trackid trackfid tid journeyid rideid tripnumber tripno"
     ),
-    "person": (
-        "personid person userid user uid individuallocalidentifier individualid mmsi deviceid "
-        "device vehicleid vehicle taxiid driverid riderid participantid objid objectuid animalid "
-        "taglocalidentifier participan individual"
-    ),
+    "person": f"{_BEINGS} {_DEVICES}",
     "time": (
         "epochseconds time timestamp datetime trackedat basedatetime recordedat timeutc "
         "timestamputc "
         "datetimeutc utctime gpstime localtime timestampms unixtime epoch t ts date"
     ),
-    "date": "date day gpsdate utcdate localdate",
+    "date": "date day gpsdate utcdate dateutc gmtdate dategmt localdate datelocal",
+    "half": "ampm amorpm meridiem meridian",
     "lon": "lon longitude lng long locationlong londeg longitudedeg",
     "lat": "lat latitude locationlat latdeg latitudedeg",
     "x": "x easting east xcoord pointx utmeasting",
@@ -34,8 +37,8 @@ _ALIASES = {
     "until": "t endtime finishedat",
     "household": "hhid householdid household",
     "segment": "tracksegid",
-    "north": "ns",
-    "east": "ew",
+    "north": "ns nsindicator latdir latitudedirection latref lathemisphere",
+    "east": "ew ewindicator londir longitudedirection lonref lonhemisphere",
     "wkt": "geometry wkt geom",
     "oneway": "oneway",
 }
@@ -62,6 +65,33 @@ def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> 
     if given is not None:
         raise FdasynError(f"There is no column {given!r}. The columns are {listed(names)}.")
     return None
+
+
+def rival_columns(columns: Iterable[Any], person: Any) -> list[Any]:
+    """The other columns with as good a claim to name people."""
+    names = (_BEINGS if plain_name(person) in _BEINGS.split() else _DEVICES).split()
+    return [name for name in columns if name != person and plain_name(name) in names]
+
+
+def date_column_for(columns: Iterable[Any], time: Any) -> Any:
+    """The date that goes with a clock time: a UTC date with a UTC time, a local with a local."""
+    partner, wanted = plain_name(time).replace("time", "date"), _clock_of(time)
+    aliases = [partner] * (partner != plain_name(time)) + _ALIASES["date"].split()
+    dates = [name for name in columns if plain_name(name) in aliases and name != time]
+    for clock in (wanted, ""):
+        if fitting := [name for name in dates if _clock_of(name) == clock]:
+            return min(fitting, key=lambda name: aliases.index(plain_name(name)))
+    if len(set(map(_clock_of, dates))) > (not wanted):
+        raise FdasynError(
+            f"It is unclear whether the times in {time!r} go with the dates in {listed(dates)}: "
+            "UTC and local dates differ around midnight. Set date_column."
+        )
+    return dates[0] if dates else None
+
+
+def _clock_of(name: Any) -> str:
+    plain = plain_name(name)
+    return "local" if "local" in plain else "utc" if re.search("utc|gmt", plain) else ""
 
 
 def known_names(names: Iterable[Any], options: ReadOptions) -> int:

@@ -7,14 +7,21 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo._errors import import_extra
 from fdasyn_geo.trips._read import as_trips
-from fdasyn_geo.trips._table import ACCURACY, as_datetimes, flattened, labels_of, tracks_of, zone_of
+from fdasyn_geo.trips._table import (
+    ACCURACY,
+    as_datetimes,
+    flattened,
+    point_labels,
+    tracks_of,
+    zone_of,
+)
 
 
 def to_points(trips: Any) -> GeoDataFrame:
     """One row a vertex: `trip_id`, the trip's other columns, `time` and a point."""
     table = as_trips(trips)
     tracks = tracks_of(table)
-    points = labels_of(table).iloc[tracks.owners].reset_index(drop=True)
+    points = point_labels(table).iloc[tracks.owners].reset_index(drop=True)
     points["time"] = as_datetimes(tracks.seconds, zone_of(table))
     if ACCURACY in table:
         points["accuracy_m"] = flattened(table[ACCURACY])

@@ -16,12 +16,12 @@ from pandas.api.types import is_string_dtype
 from fdasyn_geo._errors import FdasynError, listed, warn
 from fdasyn_geo._typing import Bools, Floats, Ints
 from fdasyn_geo.trips import _cells
-from fdasyn_geo.trips._columns import find_column, plain_name
+from fdasyn_geo.trips._columns import find_column
 from fdasyn_geo.trips._limits import require_within
 from fdasyn_geo.trips._options import ReadOptions
 from fdasyn_geo.trips._places import parse_crs, resolve_crs
-from fdasyn_geo.trips._plane import WGS84
-from fdasyn_geo.trips._times import CLOCK_ONLY, epoch_unit
+from fdasyn_geo.trips._point_columns import coordinate_columns, point_times
+from fdasyn_geo.trips._times import epoch_unit
 
 _POINTS, _LINES = {0}, {1, 5}  # shapely's type ids
 
@@ -40,7 +40,7 @@ class Fixes:
 def extract_fixes(frame: pd.DataFrame, options: ReadOptions) -> Fixes:
     geometry, used = _geometry(frame, options)
     if geometry is None:
-        xy, crs, used = _coordinate_columns(frame, options)
+        xy, crs, used = coordinate_columns(frame, options)
         return _points(frame, xy, crs, used, options)
     shapes = geometry.to_numpy()
     filled = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
@@ -101,35 +101,6 @@ def _geometry(frame: pd.DataFrame, options: ReadOptions) -> tuple[GeoSeries | No
     return GeoSeries(shapes, crs=crs), {"geometry": column}
 
 
-def _coordinate_columns(
-    frame: pd.DataFrame, options: ReadOptions
-) -> tuple[Floats, Any, dict[str, Any]]:
-    lon, lat = find_column(frame, "lon"), find_column(frame, "lat")
-    x, y = find_column(frame, "x", options.x_column), find_column(frame, "y", options.y_column)
-    projected = options.crs is not None and parse_crs(options.crs).is_projected
-    planar = projected and x is not None and y is not None
-    x = x if options.x_column is not None or lon is None or planar else lon
-    y = y if options.y_column is not None or lat is None or planar else lat
-    if x is None or y is None:
-        raise FdasynError(
-            f"Found no coordinates among the columns {listed(frame.columns)}. Set x_column and "
-            "y_column to the longitude and the latitude."
-        )
-    xy = np.column_stack([_cells.numbers(frame[x]), _cells.numbers(frame[y])])
-    for axis, (role, negative) in enumerate((("east", "^[Ww]"), ("north", "^[Ss]"))):
-        if (side := find_column(frame, role)) is not None:  # a logger's hemisphere letters
-            flipped = _cells.matches(_cells.as_text(frame[side]), negative)
-            xy[flipped, axis] = -np.abs(xy[flipped, axis])
-    for column in (x, y) if projected else ():
-        text = _cells.as_text(frame[column])
-        if np.array_equal(_cells.matches(text, r"^-?\d{1,3},\d{3}$"), _cells.present(text)):
-            problem = "may have a decimal comma or a thousands mark. Save it with no grouping."
-            _cells.refuse(frame[column], _cells.present(text), problem)
-    geographic = options.crs is not None and not projected
-    stated = WGS84 if (x, y) == (lon, lat) and not geographic else None
-    return xy, resolve_crs(xy, stated, options.crs, may_be_degrees=True), {"x": x, "y": y}
-
-
 def _points(
     frame: pd.DataFrame, xy: Floats, crs: Any, used: dict[str, Any], options: ReadOptions
 ) -> Fixes:
@@ -140,22 +111,7 @@ def _points(
             f"Found no time column among {listed(frame.columns)}. Set time_column to the one "
             "that holds the time of each fix."
         )
-    times = frame[used["time"]]
-    partner = plain_name(used["time"]).replace("time", "date")  # LOCAL TIME goes with LOCAL DATE
-    date = next(
-        (name for name in frame if plain_name(name) == partner and name != used["time"]), None
-    )
-    if date is None or options.date_column is not None:
-        date = find_column(frame, "date", options.date_column)
-    if date not in (None, used["time"]):
-        clock = pc.replace_substring_regex(
-            _cells.as_text(times), r"^(1899-12-3[01]|1900-01-01)[T ]", ""
-        )
-        clock = pc.replace_substring_regex(clock, r"^([0-2]\d)([0-5]\d)([0-5]\d)$", r"\1:\2:\3")
-        if options.date_column is not None or _cells.matches(clock, CLOCK_ONLY).any():
-            used["date"] = date
-            day = pc.replace_substring_regex(_cells.as_text(frame[date]), r"[T ]00:00:00[.0]*$", "")
-            times = (day.to_pandas() + " " + clock.to_pandas()).rename(f"{date} + {times.name}")
+    times = point_times(frame, used, options)
     accuracy = None
     if (column := find_column(frame, "accuracy", options.accuracy_column)) is not None:
         used["accuracy"], accuracy = column, _cells.numbers(frame[column])

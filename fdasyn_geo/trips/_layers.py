@@ -107,7 +107,9 @@ def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
         f"{name}_{n + 1}" if n else name for name, n in zip(layer, repeats, strict=True)
     ]
     for column, dtype in layer.dtypes.items():
-        if dtype.kind in "mc" or dtype.name.startswith(("category", "interval", "period")):
+        if dtype.name == "geometry" and column != layer.geometry.name:  # files hold only one
+            layer[column] = pd.Series(shapely.to_wkt(layer[column], -1), layer.index, "string")
+        elif dtype.kind in "mc" or dtype.name.startswith(("category", "interval", "period")):
             layer[column] = (
                 layer[column].astype(object).map(str, na_action="ignore").astype("string")
             )

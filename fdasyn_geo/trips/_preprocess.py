@@ -17,6 +17,8 @@ from fdasyn_geo.trips._plane import WGS84, on_sphere, transform
 from fdasyn_geo.trips._read import as_trips
 from fdasyn_geo.trips._tracks import Tracks, offsets_of, ranges
 
+_SHARED_IDS = "If trip ids restart for each person, set person_column."
+
 
 @dataclass(frozen=True)
 class _Filters:
@@ -109,7 +111,8 @@ def preprocess(
     rejected = result.assign(reason=reasons)[reasons != ""].reset_index(drop=True)
     note(f"Kept {len(kept):,} of {counted(len(result), 'trip')}.")
     if len(rejected):
-        warn(f"Rejected {counted(len(rejected), 'trip')}: {_tally(rejected)}.")
+        hint = "" if "person_id" in kept or len(kept) > len(rejected) else f" {_SHARED_IDS}"
+        warn(f"Rejected {counted(len(rejected), 'trip')}: {_tally(rejected)}.{hint}")
     runner.report("Cleaning trips", 1)
     return kept, rejected
 
@@ -119,6 +122,7 @@ def require_kept(kept: GeoDataFrame, rejected: GeoDataFrame) -> GeoDataFrame:
         raise FdasynError(
             f"Every trip was rejected: {_tally(rejected)}. Check the columns that were taken, or "
             "relax the limits, such as max_gap_s and max_speed_kmh."
+            + ("" if "person_id" in kept else f" {_SHARED_IDS}")
         )
     return kept
 
@@ -131,6 +135,10 @@ def _tally(rejected: GeoDataFrame) -> str:
 
 def usable_trips(trips: Any, what: str = "trips") -> GeoDataFrame:
     """Trips that can become curves: cut from their logs, with a length and a duration."""
+    return moving_trips(cut_trips(trips, what), what)
+
+
+def cut_trips(trips: Any, what: str) -> GeoDataFrame:
     if isinstance(trips, pd.DataFrame) and not len(trips):
         raise FdasynError(
             f"There are no {what}: the table is empty. Check the file or the filters."
@@ -140,6 +148,10 @@ def usable_trips(trips: Any, what: str = "trips") -> GeoDataFrame:
         raise FdasynError(
             f"The {what} are logs with no trip ids. Run preprocess to cut them into trips."
         )
+    return table
+
+
+def moving_trips(table: GeoDataFrame, what: str) -> GeoDataFrame:
     tracks = _table.tracks_of(table)
     moving = (tracks.lengths > 0) & (tracks.durations > 0)
     if not moving.any():

@@ -12,12 +12,14 @@ from geopandas import GeoDataFrame
 from fdasyn_geo._errors import FdasynError, listed
 from fdasyn_geo._runner import blocks
 from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.trips._columns import plain_name
 from fdasyn_geo.trips._tracks import Tracks, offsets_of, ranges
 
 ACCURACY = "accuracies_m"  # optional: one value a vertex
 UNCUT = "uncut"  # optional: the row is a whole log that `preprocess` has yet to cut into trips
 ZONE = "timezone"  # in files only, whose date-times cannot name a zone
 DERIVED = ("start_time", "end_time", "timestamps", "geometry", ACCURACY)
+_RESERVED = set(map(plain_name, ("trip_id", "person_id", "time", "lon", "lat", ZONE, *DERIVED)))
 
 
 def build_table(
@@ -112,6 +114,18 @@ def _has_sound_fixes(table: GeoDataFrame) -> bool:
 
 def labels_of(table: GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame(table.drop(columns=list(DERIVED), errors="ignore"))
+
+
+def free_name(name: Any) -> Any:
+    """Under its own name, a column like `time` would be misread when the file is next opened."""
+    return f"source_{name}" if plain_name(name) in _RESERVED else name
+
+
+def point_labels(table: GeoDataFrame) -> pd.DataFrame:
+    """The labels, named so that they can stand beside each point's time and place."""
+    return labels_of(table).rename(
+        columns=lambda name: name if name in ("trip_id", "person_id", ZONE) else free_name(name)
+    )
 
 
 def zone_of(table: GeoDataFrame) -> tzinfo:

@@ -1,5 +1,6 @@
 """Times in every usual spelling, as UTC seconds. Each doubt is settled once for a column."""
 
+import re
 import time
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any
@@ -40,11 +41,16 @@ _STAMP = (
 
 
 def parse_times(
-    values: pd.Series, tracks: Ints, options: ReadOptions, stored: tzinfo | None = None
+    values: pd.Series,
+    tracks: Ints,
+    options: ReadOptions,
+    stored: tzinfo | None = None,
+    offset: float | None = None,
 ) -> tuple[Floats, tzinfo]:
     """UTC seconds, NaN where a cell is empty, and the zone in which to show them.
 
-    A `stored` zone serves only for showing times that have a zone of their own.
+    A `stored` zone serves only for showing times that have a zone of their own. The others
+    have the `offset`, if one is given.
     """
     zone = None if options.timezone is None else parse_zone(options.timezone)
     if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind == "M":
@@ -61,8 +67,8 @@ def parse_times(
         and len(np.unique(clock[known])) < known.sum() / 2
     ):
         _cells.refuse(values, known, _NO_CLOCK)
-    if options.utc_times:
-        offsets = np.nan_to_num(offsets)
+    if offset is not None:
+        offsets = np.nan_to_num(offsets, nan=offset)
     naive = known & np.isnan(offsets)
     seconds = clock - np.nan_to_num(offsets)
     if not naive.any():
@@ -74,6 +80,19 @@ def parse_times(
     else:
         warn("The times name no zone and were read as UTC. Set timezone if they are local times.")
     return seconds, zone or UTC
+
+
+def offset_in_name(column: Any, *, usually_utc: bool = False) -> float | None:
+    """The seconds east of UTC that a header such as "Time (GMT-04:00)" or "time_utc" states."""
+    name = str(column).lower()
+    if found := re.search(
+        r"(?:utc|gmt)[\s_]*([+\-−]|plus|minus)[\s_]*(\d\d?)(?::?(\d\d)|(\.\d+))?", name
+    ):
+        hours = int(found[2]) + int(found[3] or 0) / 60 + float(found[4] or 0)
+        return 3_600 * (hours if found[1] in ("+", "plus") else -hours)
+    if re.search(r"(utc|gmt)[\s_.]*\d\d?(?!\d)", name):  # a program has dropped the sign
+        return None
+    return 0 if (usually_utc or re.search("utc|gmt", name)) and "local" not in name else None
 
 
 def _commonest(offsets: Floats) -> tzinfo:
@@ -155,16 +174,18 @@ def epoch_unit(amounts: Floats) -> str | None:
 def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Floats]:
     try:
         parsed = pd.to_datetime(text.to_pandas(), format=layout, errors="coerce", utc=True)
-    except ValueError as error:
+    except (ValueError, re.error) as error:
         raise FdasynError(f"time_format {layout!r} is not valid: {error}") from error
     if (bad := parsed.isna().to_numpy() & _cells.present(text)).any():
         _cells.refuse(values, bad, f"does not match time_format {layout!r}.")
     utc = _seconds(parsed.dt.tz_convert(None))
     if not ("%z" in layout.lower() or layout.endswith(("Z", "UTC", "GMT"))):
         return utc, np.full(len(values), np.nan)
-    marks = text.to_pandas().str.extract(r"([+-])(\d\d):?(\d\d)$")
-    hours = (marks[0] + "1").astype(float) * (marks[1].astype(float) + marks[2].astype(float) / 60)
-    offsets = 3_600 * hours.fillna(0).to_numpy()
+    # The instants are exact. Offsets serve only to choose the zone shown, so a sample will do.
+    given = text.drop_null()
+    sample = given.take(np.arange(0, len(given), len(given) // 200 + 1)).to_pylist()
+    shifts = [pd.to_datetime(cell, format=layout).utcoffset() or timedelta() for cell in sample]
+    offsets = np.resize([shift.total_seconds() for shift in shifts], len(values))
     return utc + offsets, offsets
 
 

@@ -25,6 +25,7 @@ from fdasyn_geo.trips._table import (
     clock_seconds,
     flattened,
     labels_of,
+    point_labels,
     tracks_of,
     zone_of,
 )
@@ -68,7 +69,7 @@ def _cell(value: Any) -> str:
 
 
 def _csv_chunks(table: GeoDataFrame) -> Iterator[bytes]:
-    tracks, labels = _in_degrees(table), labels_of(table)
+    tracks, labels = _in_degrees(table), point_labels(table)
     unit, owners = _time_unit(tracks.seconds), tracks.owners
     texts = [pa.array(map(_cell, labels[name]), pa.string()) for name in labels]
     numbers, names = [*tracks.xy.T], ["trip_id", "time", "lon", "lat"]

@@ -174,7 +174,8 @@ class LibraryAlgorithm(Described):
             if source.sourceCrs().isValid()
             else self.parameterAsCrs(parameters, "CRS", context)
         )
-        if not crs.isValid():
+        # A table may have longitudes and latitudes; the library refuses any other with no CRS.
+        if not crs.isValid() and source.wkbType() != QgsWkbTypes.Type.NoGeometry:
             raise QgsProcessingException(
                 f"“{label}” has no CRS. Set one in the layer's properties, or "
                 "under Advanced Parameters."
@@ -190,6 +191,11 @@ class LibraryAlgorithm(Described):
         for output in outputs:
             value = parameters[output.name]
             path = Path(str(value.sink.staticValue() if hasattr(value, "sink") else value))
+            if output.has_times and path.suffix.lower() in (".csv", ".tsv"):
+                raise QgsProcessingException(
+                    f"A {path.suffix} file would lose the places of “{output.label}”. "
+                    "Save as GeoPackage."
+                )
             if output.has_times and path.suffix.lower() in _CUTS_TEXT:
                 raise QgsProcessingException(
                     f"A {path.suffix} file would lose the times of “{output.label}”. "
@@ -210,7 +216,8 @@ class LibraryAlgorithm(Described):
         feedback: Any,
     ) -> str:
         path = folder / f"{output.name}.out"
-        fields = exchange.header_of(path)[0]
+        fields, header = exchange.header_of(path)
+        crs = crs if crs.isValid() else QgsCoordinateReferenceSystem(header["crs"])
         sink, destination = self.parameterAsSink(
             parameters, output.name, context, fields, output.wkb_type, crs
         )

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from needs import require
@@ -56,6 +57,40 @@ def test_copies_are_unsafe(real, noise_m, held):
         assert result.nearest_trips["synthetic_trip_id"].equals(
             result.nearest_trips["real_trip_id"]
         )
+
+
+@pytest.mark.parametrize(
+    "part", [np.s_[:], np.s_[3:-3], np.s_[::-1], np.s_[::2]], ids=["whole", "cut", "back", "thin"]
+)
+def test_a_few_replayed_trips_among_harmless_ones_are_unsafe(real, holdout, part):
+    stolen = disguised(real[real.count_coordinates() > 15].head(2), 0)
+    lines = [shapely.linestrings(shapely.get_coordinates(line)[part]) for line in stolen.geometry]
+    stolen = stolen.set_geometry(lines, crs=real.crs).assign(
+        trip_id=[-1, -2], timestamps=[sorted(times[part]) for times in stolen["timestamps"]]
+    )
+    mixed = pd.concat([people(3).drop(columns="person_id"), stolen]).to_crs(4326)
+    mixed.geometry = shapely.transform(mixed.geometry, lambda xy: xy.round(6))
+    result = fg.evaluate(real, mixed, holdout=holdout, permutations=0)
+    assert result.verdict == "unsafe"
+    assert "recur in 2 synthetic trips" in result.summary()
+    assert set(result.nearest_trips["synthetic_trip_id"][:2]) == {-1, -2}
+
+
+def test_the_nodes_of_matched_data_are_no_replay(real, holdout):
+    def matched(trips):
+        return trips.set_geometry(shapely.transform(trips.geometry, lambda xy: xy.round(-2)))
+
+    made = matched(people(3)).drop(columns="person_id")
+    result = fg.evaluate(matched(real), made, holdout=matched(holdout), permutations=0)
+    assert "recur" not in result.summary()
+
+
+def test_motionless_synthetic_rows_are_a_doubt(real, holdout):
+    made = people(3).drop(columns="person_id")
+    made.loc[0, "geometry"] = shapely.transform(made.geometry[0], lambda xy: xy * 0 + xy[0])
+    result = fg.evaluate(real, made, holdout=holdout, permutations=0)
+    assert result.verdict == "incomplete"
+    assert "motionless: 1 synthetic trip" in result.summary()
 
 
 def test_an_independent_sample_is_useful_and_not_flagged(real, holdout):

@@ -98,6 +98,15 @@ def test_selections_and_filters(qgis, files, how):
     assert qgis.run("preprocess", INPUT=source, OUTPUT=TEMPORARY)["results"]["KEPT_COUNT"] == 3
 
 
+def test_a_table_of_longitudes_and_latitudes_needs_no_crs(qgis, files, tmp_path):
+    trips = fg.read_trips(files / "real.gpkg")
+    fg.write_trips(trips, tmp_path / "in.csv")
+    qgis.run("preprocess", INPUT=tmp_path / "in.csv", OUTPUT=tmp_path / "out.gpkg")
+    kept = fg.read_trips(tmp_path / "out.gpkg")
+    assert kept.crs == "EPSG:4326"
+    assert kept.total_bounds == pytest.approx(trips.total_bounds)
+
+
 def test_errors_are_readable(qgis, files, tmp_path):
     def error(source, output=TEMPORARY, **more):
         return qgis.attempt("synthesize", INPUT=source, OUTPUT=output, **more)["error"]
@@ -109,6 +118,7 @@ def test_errors_are_readable(qgis, files, tmp_path):
         {"path": path, "no_crs": True, "filter": "person_id < 4"}, CRS="EPSG:4326"
     )
     assert "would lose the times" in error(path, tmp_path / "out.shp")
+    assert "would lose the places" in error(path, tmp_path / "out.csv")
     assert "would overwrite" in error(path, path)
     geopandas.read_file(path).drop(columns="time").to_file(tmp_path / "timeless.gpkg")
     message = error(tmp_path / "timeless.gpkg")

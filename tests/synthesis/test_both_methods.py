@@ -95,6 +95,26 @@ def test_groups_are_made_apart_and_rare_ones_left_out(town, method):
     assert medians == pytest.approx({"walk": 1.4, "bike": 4.4, "car": 10.5}, rel=0.3)
 
 
+def test_the_label_of_a_group_left_out_is_nowhere_in_the_output(town, tmp_path):
+    employer = np.where(town["person_id"] == 1, "Small clinic", "Mill")
+    trips = town.assign(employer=pd.Categorical(employer))
+    trips.attrs["contact"] = "Small clinic"
+    made = fg.synthesize(trips, by="employer", n_trips=5)
+    made.to_parquet(tmp_path / "out.parquet", compression=None)
+    assert b"clinic" not in (tmp_path / "out.parquet").read_bytes()
+    assert made["employer"].cat.categories.tolist() == ["Mill"]
+
+
+def test_by_takes_one_column(town):
+    with pytest.raises(fg.FdasynError, match="one column"):
+        fg.synthesize(town, by=["mode"])
+
+
+def test_the_papers_method_warns_of_people_with_several_trips(village):
+    with pytest.warns(fg.FdasynWarning, match="ignores people"):
+        fg.synthesize(village, method="paper", n_trips=2)
+
+
 def test_the_reference_aligner_runs_the_same_pipeline(village):
     ours, theirs = (
         fg.synthesize(

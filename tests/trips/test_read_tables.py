@@ -208,3 +208,52 @@ def test_frames_are_not_changed_and_keep_their_trip_columns():
     assert trips["mode"].tolist() == ["car", "bus"]
     assert "speed" not in trips
     pd.testing.assert_frame_equal(frame, before)
+
+
+@pytest.mark.parametrize("names", ["E/W Indicator,N/S Indicator", "lon_dir,lat_dir", "a,b"])
+def test_hemisphere_letters_under_any_name(read, names):
+    rows = [f"1,{START + n},8.6,33.{n + 1},W,S" for n in range(2)]
+    trips = read("\n".join([f"trip,time,lon,lat,{names}", *rows]))
+    assert trips.get_coordinates().to_numpy().tolist() == [[-8.6, -33.1], [-8.6, -33.2]]
+
+
+@pytest.mark.parametrize(
+    "places", [["512.045;5.712.345"] * 2, ["999.990;5712345", "1.000.010;5712345"]]
+)
+def test_dots_that_may_group_thousands_are_refused(read, places):
+    rows = [f"1;{START + n};{place}" for n, place in enumerate(places)]
+    with pytest.raises(fg.FdasynError, match="thousands mark"):
+        read("\n".join(["trip;time;x;y", *rows]), crs=25832)
+
+
+def fleet(**columns):
+    trip = np.arange(60) // 2
+    fixes = {"trip_id": trip, "time": START + np.arange(60), "lon": 9.0, "lat": 45.0}
+    return pd.DataFrame(fixes | {name: trip // size for name, size in columns.items()})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"vehicle_id": 3, "driver_id": 10},
+        {"uid": 1, "participant_id": 10},
+        {"device_id": 5, "respondent_id": 10},
+    ],
+)
+def test_a_column_of_people_wins_over_one_of_devices(columns):
+    assert fg.read_trips(fleet(**columns))["person_id"].nunique() == 3
+
+
+@pytest.mark.parametrize(
+    "columns", [{"uid": 1}, {"driver_id": 3, "rider_id": 10}, {"device_id": 3, "vehicle_id": 10}]
+)
+def test_a_doubtful_person_column_is_named(columns):
+    with pytest.warns(fg.FdasynWarning, match="set person_column"):
+        fg.read_trips(fleet(**columns))
+
+
+def test_merged_people_are_pointed_to_the_person_column():
+    frame = fleet().assign(trip_id=1, lon=9 + np.arange(60) // 6)
+    with pytest.warns(fg.FdasynWarning, match="restart for each person, set person_column"):
+        fg.preprocess(frame)

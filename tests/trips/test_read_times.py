@@ -170,3 +170,69 @@ def test_columns_that_say_more_than_their_values():
 def test_swapped_rows_in_the_repeated_hour_are_no_clock_change():
     clock = [f"2024-10-27 {time}" for time in ("01:58", "02:00", "02:04", "02:02", "02:10")]
     assert np.ptp(seconds(clock, timezone="Europe/Rome")) == 720
+
+
+def start_of(columns, **options):
+    frame = pd.DataFrame({"trip": 1, "lon": [9.0, 9.1], "lat": 45, **columns})
+    return fg.read_trips(frame, **options)["start_time"][0].isoformat()
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "expected"),
+    [
+        ("Time (UTC+8)", {}, "08:00:00+08:00"),
+        ("Time (UTC+8)", {"timezone": "Asia/Shanghai"}, "08:00:00+08:00"),
+        ("Date Time (GMT-04:00)", {"timezone": "UTC"}, "12:00:00+00:00"),
+        ("time UTC+5.5", {}, "08:00:00+05:30"),
+        ("time_utc_8", {"timezone": "Asia/Shanghai"}, "08:00:00+08:00"),
+        ("time_utc", {"timezone": "Asia/Shanghai"}, "16:00:00+08:00"),
+    ],
+)
+def test_a_header_that_states_the_offset(header, options, expected):
+    times = ["2024-05-17 08:00:00", "2024-05-17 08:01:00"]
+    assert start_of({header: times}, time_column=header, **options) == f"2024-05-17T{expected}"
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"date": "2024-05-17", "utc_date": "2024-05-18", "time_utc": ["01:00", "01:01"]},
+        {"date": "2024-05-17", "utc_date": "2024-05-18", "time": ["21:00", "21:01"]},
+        {"utc_date": "2024-05-18", "date_local": "2024-05-17", "local_time": ["21:00", "21:01"]},
+        {"date": "2024-05-17", "time": ["09:00:00", "09:01:00"], "AM/PM": "PM"},
+        {"date": "2024-05-17", "time": ["21:00:00", "21:01:00"], "AM/PM": "PM"},
+        {"time": ["2024-05-17 9:00", "2024-05-17 9:01"], "am_pm": "pm"},
+    ],
+)
+def test_a_time_spread_over_columns(columns):
+    assert start_of(columns, timezone="America/New_York") == "2024-05-17T21:00:00-04:00"
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"utc_date": "2024-05-18", "local_date": "2024-05-17", "time": ["21:00", "21:01"]},
+        {"local_date": "2024-05-17", "time_utc": ["01:00", "01:01"]},
+    ],
+)
+def test_a_date_of_another_clock_is_not_guessed(columns):
+    with pytest.raises(fg.FdasynError, match="Set date_column"):
+        start_of(columns)
+
+
+@pytest.mark.parametrize(
+    ("text", "layout"),
+    [
+        ("2024-05-17 08:0{}:00+02", "%Y-%m-%d %H:%M:%S%z"),
+        ("Fri May 17 08:0{}:00 +0200 2024", "%a %b %d %H:%M:%S %z %Y"),
+        ("17|05|2024 08:0{} Europe/Rome", "%d|%m|%Y %H:%M %Z"),
+    ],
+)
+def test_a_format_keeps_the_local_offset(text, layout):
+    times = [text.format(0), text.format(1)]
+    assert start_of({"time": times}, time_format=layout) == "2024-05-17T08:00:00+02:00"
+
+
+def test_a_format_that_names_the_month_twice():
+    with pytest.raises(fg.FdasynError, match="is not valid"):
+        start_of({"time": ["2024-05-17 08:05"] * 2}, time_format="%Y-%m-%d %H:%m")

@@ -122,3 +122,19 @@ def test_files_of_every_release_still_open(path):
     assert columns.to_numpy().tolist() == [["007", "=a", "bike", [START + 0.25, START + 60]]]
     assert trips.get_coordinates().to_numpy().tolist() == [[9.1, 45.5], [9.2, 45.6]]
     assert trips["start_time"][0].hour == (8 if path.suffix == ".gpx" else 10)
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "fgb", "geojson", "parquet", "csv"])
+def test_a_second_geometry_column_is_kept_as_text(town, tmp_path, suffix):
+    trips = town.head(3).assign(origin=lambda t: geopandas.points_from_xy([1.5] * 3, [2] * 3))
+    fg.write_trips(trips, tmp_path / f"out.{suffix}")
+    assert fg.read_trips(tmp_path / f"out.{suffix}")["origin"].tolist() == ["POINT (1.5 2)"] * 3
+
+
+@pytest.mark.parametrize("suffix", ["csv", "gpkg"])
+@pytest.mark.parametrize("name", ["time", "Lat"])
+def test_a_label_named_like_a_column_of_points(town, tmp_path, suffix, name):
+    fg.write_trips(town.head(3).assign(**{name: "peak"}), tmp_path / f"o.{suffix}", layout="points")
+    trips = fg.read_trips(tmp_path / f"o.{suffix}")
+    assert trips[f"source_{name}"].tolist() == ["peak"] * 3
+    assert trips["timestamps"].tolist() == town["timestamps"].head(3).tolist()

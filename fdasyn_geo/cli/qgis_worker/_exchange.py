@@ -66,7 +66,10 @@ def write(layer: GeoDataFrame, path: Path) -> None:
     )
     kinds = {name: _KINDS.get(table[name].dtype.kind, "text") for name in table}
     with path.open("w", encoding="utf-8") as file:
-        file.write(json.dumps({"fields": list(kinds.items()), "count": len(table)}) + "\n")
+        crs = layer.crs.to_string() if layer.crs else ""
+        file.write(
+            json.dumps({"fields": list(kinds.items()), "count": len(table), "crs": crs}) + "\n"
+        )
         for block in blocks(len(table), 20_000):
             columns = [_values(table[name].iloc[block], kind) for name, kind in kinds.items()]
             shapes = shapely.to_wkb(layer.geometry.to_numpy()[block], hex=True, output_dimension=2)

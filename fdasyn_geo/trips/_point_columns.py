@@ -1,0 +1,103 @@
+"""The place and the time of each row, however a table spreads them over its columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from fdasyn_geo._errors import FdasynError, listed, note
+from fdasyn_geo._typing import Floats
+from fdasyn_geo.trips import _cells
+from fdasyn_geo.trips._columns import date_column_for, find_column
+from fdasyn_geo.trips._options import ReadOptions
+from fdasyn_geo.trips._places import parse_crs, resolve_crs
+from fdasyn_geo.trips._plane import WGS84
+from fdasyn_geo.trips._times import CLOCK_ONLY
+
+
+def coordinate_columns(
+    frame: pd.DataFrame, options: ReadOptions
+) -> tuple[Floats, Any, dict[str, Any]]:
+    lon, lat = find_column(frame, "lon"), find_column(frame, "lat")
+    x, y = find_column(frame, "x", options.x_column), find_column(frame, "y", options.y_column)
+    projected = options.crs is not None and parse_crs(options.crs).is_projected
+    planar = projected and x is not None and y is not None
+    x = x if options.x_column is not None or lon is None or planar else lon
+    y = y if options.y_column is not None or lat is None or planar else lat
+    if x is None or y is None:
+        raise FdasynError(
+            f"Found no coordinates among the columns {listed(frame.columns)}. Set x_column and "
+            "y_column to the longitude and the latitude."
+        )
+    xy = np.column_stack([_cells.numbers(frame[x]), _cells.numbers(frame[y])])
+    for axis, side in enumerate(_hemisphere_columns(frame)):
+        if side is not None:
+            flipped = _cells.matches(_cells.as_text(frame[side]), ("^[Ww]", "^[Ss]")[axis])
+            xy[flipped, axis] = -np.abs(xy[flipped, axis])
+    if projected:
+        _refuse_grouped_digits(frame, x, y, xy)
+    geographic = options.crs is not None and not projected
+    stated = WGS84 if (x, y) == (lon, lat) and not geographic else None
+    return xy, resolve_crs(xy, stated, options.crs, may_be_degrees=True), {"x": x, "y": y}
+
+
+def _hemisphere_columns(frame: pd.DataFrame) -> list[Any]:
+    """A logger's columns of E or W, and of N or S: by name, or else as a pair by their letters."""
+    named = [find_column(frame, role) for role in ("east", "north")]
+    sample = frame.iloc[:: len(frame) // 1_000 + 1]
+    letters = {name: set(cells.dropna().map(str)) for name, cells in sample.items()}
+    lettered = [
+        [name for name, found in letters.items() if found and found <= set(sides)]
+        for sides in ("EW", "NS")
+    ]
+    if any(named) or [len(names) for names in lettered] != [1, 1]:
+        return named
+    east, north = lettered[0][0], lettered[1][0]
+    note(f"The letters in {east!r} and {north!r} were taken as hemispheres.")
+    return [east, north]
+
+
+def _refuse_grouped_digits(frame: pd.DataFrame, x: Any, y: Any, xy: Floats) -> None:
+    """512,045 is a doubtful easting, and so is 512.045 beside a northing of 5.712.345."""
+    texts = [_cells.as_text(frame[column]) for column in (x, y)]
+    grouped = any(_cells.matches(text, r"^-?\d{1,3}([.,]\d{3}){2,}$").any() for text in texts)
+    for column, text, values in zip((x, y), texts, xy.T, strict=True):
+        present = _cells.present(text)
+        commas = np.array_equal(_cells.matches(text, r"^-?\d{1,3},\d{3}$"), present)
+        doubtful = present & (commas | (grouped & (np.abs(values) < 1_000) & (values != 0)))
+        if doubtful.any():
+            problem = "may have a decimal mark or a thousands mark. Save it with no grouping."
+            _cells.refuse(frame[column], doubtful, problem)
+
+
+def point_times(frame: pd.DataFrame, used: dict[str, Any], options: ReadOptions) -> pd.Series:
+    """The time column, joined with the date and the AM or PM where those have their own."""
+    times = frame[used["time"]]
+    if (half := find_column(frame, "half")) is not None:
+        text, halves = _cells.as_text(times), _cells.as_text(frame[half])
+        # A clock that shows hours 0 or 13 to 23 needs no help.
+        settled = _cells.matches(text, r"(?i)(^|[ T])(00?|1[3-9]|2\d):|[mz]$").any()
+        if not settled and _cells.matches(text, r"\d:\d\d").any():
+            used["half"] = half
+            times = (text.to_pandas() + " " + halves.to_pandas()).rename(times.name)
+    sample = times.dropna()
+    sample = sample.iloc[:: len(sample) // 1_000 + 1]
+    if options.date_column is None and not _cells.matches(_clock_text(sample), CLOCK_ONLY).any():
+        return times
+    if options.date_column is None:
+        date = date_column_for(frame, used["time"])
+    else:
+        date = find_column(frame, "date", options.date_column)
+    if date in (None, used["time"]):
+        return times
+    used["date"] = date
+    day = pc.replace_substring_regex(_cells.as_text(frame[date]), r"[T ]00:00:00[.0]*$", "")
+    return (day.to_pandas() + " " + _clock_text(times).to_pandas()).rename(f"{date} + {times.name}")
+
+
+def _clock_text(times: pd.Series) -> Any:
+    clock = pc.replace_substring_regex(
+        _cells.as_text(times), r"^(1899-12-3[01]|1900-01-01)[T ]", ""
+    )
+    return pc.replace_substring_regex(clock, r"^([0-2]\d)([0-5]\d)([0-5]\d)$", r"\1:\2:\3")
