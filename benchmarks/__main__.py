@@ -3,7 +3,7 @@
 import sys
 import warnings
 
-from benchmarks import commands, kernel, quality, scale
+from benchmarks import commands, kernel, plugin, quality, scale
 from benchmarks.harness import Run
 
 BENCHMARKS = {
@@ -11,6 +11,7 @@ BENCHMARKS = {
     "commands": commands.measure,
     "quality": quality.measure,
     "scale": scale.measure,
+    "plugin": plugin.measure,
     "million": scale.measure_million,
 }
 

@@ -28,6 +28,8 @@ def measure(run):
     )
 
     found = quality.figures(*fg.split_by_person(trips, seed=1), seeds=[1])
+    for name in ("route_gap_ratio", "street_ratio", "visit_over_floor", "duration_ks"):
+        run.show(f"split by person, {name}", found[name])
     for name, bounds in quality.PRIVACY.items():
         run.show(f"split by person, {name}", found[name], *bounds)
 

@@ -65,12 +65,14 @@ class Totals:
         sides = (self.real, self.candidates)
         hours = [side.hours.astype(np.int64) for side in sides]
         self._count("hour", _SHARERS, *map(_each, hours))
+        # Cells multiply with the size of the set, and would drown these few totals.
+        boost = max(len(self.people) / 1_000, 1) ** 0.5
         for name in ("lengths", "durations", "speeds"):
             real, made = (getattr(side.tracks, name) for side in sides)
             bins = [
                 np.searchsorted(np.quantile(real, _QUANTILES), values) for values in (real, made)
             ]
-            self._count(name, _SHARERS, *map(_each, bins))
+            self._count(name, _SHARERS, *map(_each, bins), boost=boost)
             joint = (
                 np.minimum(b // 4, 2) * 8 + hour // 3 for b, hour in zip(bins, hours, strict=True)
             )
@@ -92,7 +94,7 @@ class Totals:
             _exchange(rows, np.concatenate(costs), excess, order, swaps)
         return order[:count]
 
-    def _count(self, kind: str, least: int, *sides: tuple[Ints, Ints]) -> None:
+    def _count(self, kind: str, least: int, *sides: tuple[Ints, Ints], boost: float = 1) -> None:
         """Match counts by key. Keys of fewer than `least` people are pooled into one."""
         (trips, seen), (candidates, made) = sides
         keys, which = np.unique(seen, return_inverse=True)
@@ -104,7 +106,9 @@ class Totals:
         noise = np.bincount(pairs % size, np.bincount(each, weights) ** 2, size)
         noise += _DAMPING * self.habit * np.sum(self.weights**2) / self.weights.sum()
         table = sparse.csr_array(marks, (len(self.candidates.tracks), size))
-        self._columns.append((table, np.bincount(codes, weights, size), _IMPORTANCE[kind] / noise))
+        self._columns.append(
+            (table, np.bincount(codes, weights, size), boost * _IMPORTANCE[kind] / noise)
+        )
 
     def _average(self, kind: str, values: Floats, target: float) -> None:
         count = self.weights.sum(keepdims=True)
