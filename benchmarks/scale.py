@@ -27,11 +27,14 @@ def measure(run):
         "100,000 trips, evaluate", "evaluate", source, "out.gpkg", "--html", "report.html", **BUDGET
     )
 
-    found = quality.figures(*fg.split_by_person(trips, seed=1), seeds=[1])
-    for name in ("route_gap_ratio", "street_ratio", "visit_over_floor", "duration_ks"):
-        run.show(f"split by person, {name}", found[name])
-    for name, bounds in quality.PRIVACY.items():
-        run.show(f"split by person, {name}", found[name], *bounds)
+    # Each half takes its turn as the data, since chance differences between them favour one.
+    halves = fg.split_by_person(trips, seed=1)
+    for label, (real, holdout) in {"one half": halves, "the other half": halves[::-1]}.items():
+        found = quality.figures(real, holdout, seeds=[1])
+        for name, bounds in quality.PRIVACY.items():
+            run.show(f"{label}, {name}", found[name], *bounds)
+        for name in ("route_gap_ratio", "street_ratio", "visit_over_floor"):
+            run.show(f"{label}, {name}", found[name])
 
     srvfs = elastic.srvf(curves_of(trips))
     rows = np.random.default_rng(0).choice(len(srvfs), 500, replace=False)

@@ -12,6 +12,8 @@ import threading
 from collections import deque
 from typing import Any, Callable
 
+from qgis.PyQt.QtCore import QCoreApplication
+
 # QGIS sets these for its own builds of Python, GDAL and PROJ. They would break any other.
 _QGIS_ONLY = (
     "PYTHON",
@@ -73,6 +75,8 @@ def run(
             try:
                 line = lines.get(timeout=0.1)
             except queue.Empty:
+                if threading.current_thread() is threading.main_thread():
+                    QCoreApplication.processEvents()  # a batch runs here, and Cancel must be heard
                 continue
             if line is None:
                 return child.wait(), "\n".join(tail)

@@ -69,7 +69,9 @@ def assemble(frame: pd.DataFrame, options: ReadOptions, *, announce: bool = True
         )
     )
     accuracy = None if fixes.accuracy is None else fixes.accuracy[order]
-    return build_table(tracks, labels, fixes.crs, zone, accuracy)
+    crs = fixes.crs
+    del frame, fixes, xy, seconds, order, rows  # together as large as the table that comes next
+    return build_table(tracks, labels, crs, zone, accuracy)
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from fdasyn_geo._runner import blocks
 from fdasyn_geo._typing import Bools, Floats, Ints
 
 
@@ -145,7 +146,10 @@ class Tracks:
 
     def outlines(self, samples: int) -> Floats:
         """(lines, samples, 2), at even steps of length."""
-        return self.resampled(samples).xy.reshape(len(self), samples, 2)
+        result = np.empty((len(self), samples, 2))
+        for block in blocks(len(self), 10_000):  # resampling takes many times its result in memory
+            result[block] = self.take(block).resampled(samples).xy.reshape(-1, samples, 2)
+        return result
 
     def lines(self) -> Any:
         return shapely.linestrings(self.xy, indices=self.owners)

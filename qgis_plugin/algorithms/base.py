@@ -17,6 +17,7 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterFileDestination,
+    QgsProperty,
     QgsWkbTypes,
 )
 
@@ -30,6 +31,14 @@ START, MAKE, COMPARE = (
     ("compare", "3. Compare"),
 )
 _CUTS_TEXT = (".shp", ".dbf", ".tab", ".mif", ".xlsx", ".ods", ".dxf", ".dgn", ".gpx")
+
+
+def _destination(value: Any, context: Any) -> str:
+    """Empty for a skipped output, which the batch dialog wraps like any other."""
+    value = getattr(value, "sink", value)
+    if isinstance(value, QgsProperty):
+        value = value.valueAsString(context.expressionContext())[0]
+    return str(value or "")
 
 
 class Described(QgsProcessingAlgorithm):
@@ -127,7 +136,9 @@ class LibraryAlgorithm(Described):
             ):
                 raise QgsProcessingException(self.invalidSourceError(parameters, layer.name))
         systems = {name: self._crs_of(name, parameters, context) for name in self.sources}
-        outputs = [output for output in self._declared(Output) if parameters.get(output.name)]
+        outputs = [
+            o for o in self._declared(Output) if _destination(parameters.get(o.name), context)
+        ]
         wanted = {"HTML": parameters.get("HTML") or "TEMPORARY_OUTPUT"}
         page = self.parameterAsFileOutput(wanted, "HTML", context) if self.PAGE else ""
         self._check_destinations(outputs, parameters, context)
@@ -189,8 +200,7 @@ class LibraryAlgorithm(Described):
             Path(origin["file"]).resolve() for origin in self.origins.values() if origin["file"]
         }
         for output in outputs:
-            value = parameters[output.name]
-            path = Path(str(value.sink.staticValue() if hasattr(value, "sink") else value))
+            path = Path(_destination(parameters[output.name], context))
             if output.has_times and path.suffix.lower() in (".csv", ".tsv"):
                 raise QgsProcessingException(
                     f"A {path.suffix} file would lose the places of “{output.label}”. "

@@ -149,6 +149,28 @@ def run(algorithm, parameters, load=False, cancel_at=None, setting=""):
     return answer
 
 
+def batch(algorithm, rows):
+    """Fill in and run the real batch dialog. Returns its log."""
+    from processing.gui import BatchAlgorithmDialog
+    from qgis.core import QgsApplication
+    from qgis.PyQt.QtWidgets import QTextEdit
+
+    created = QgsApplication.processingRegistry().createAlgorithmById(f"fdasyn:{algorithm}")
+    dialog = BatchAlgorithmDialog.BatchAlgorithmDialog(created)
+    panel = dialog.mainWidget()
+    for number, row in enumerate(rows):
+        if number:
+            panel.addRow()
+        for name, value in row.items():
+            column = panel.parameter_to_column[name]
+            if created.parameterDefinition(name).isDestination():
+                panel.tblParameters.cellWidget(number + 1, column).setValue(value)
+            else:
+                panel.wrappers[number][column].setParameterValue(value, panel.processing_context)
+    dialog.runAlgorithm()
+    return dialog.findChild(QTextEdit, "txtLog").toPlainText()
+
+
 def catalogue():
     from qgis.core import QgsApplication
 
@@ -173,5 +195,6 @@ if __name__ == "__main__":
     alive = start()
     for line in sys.stdin:
         request = json.loads(line)
-        print(json.dumps(run(**request) if request else catalogue()), file=answers, flush=True)
+        action = batch if "rows" in request else run if request else catalogue
+        print(json.dumps(action(**request)), file=answers, flush=True)
     os._exit(0)

@@ -238,6 +238,18 @@ def test_a_crash_of_qgis_leaves_nothing(start_qgis, qgis, files, tmp_path):
             doomed.process.kill()
 
 
+def test_the_batch_dialog_with_optional_outputs_left_blank(start_qgis, qgis, files, tmp_path):
+    rows = [
+        {"INPUT": files / "points.gpkg", "N_TRIPS": count, "OUTPUT": tmp_path / f"{count}.gpkg"}
+        for count in (5, 7)
+    ]
+    with start_qgis(tmp_path, FDASYN_PYTHON=qgis.variables["FDASYN_PYTHON"]) as fresh:
+        log = fresh.ask(algorithm="synthesize", rows=rows)
+    assert log.count("correctly executed") == 2, log
+    assert log.count("'SEED': None") == 2  # a default seed would be no secret
+    assert [len(fg.read_trips(row["OUTPUT"])) for row in rows] == [5, 7]
+
+
 def test_qgis_process(qgis, files, tmp_path):
     program = shutil.which("qgis_process.bin") or "qgis_process"
     subprocess.run([program, "plugins", "enable", "fdasynthesis"], env=qgis.variables, check=True)
