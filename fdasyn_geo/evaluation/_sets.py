@@ -13,7 +13,7 @@ from fdasyn_geo._errors import FdasynError
 from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.trips import _table
 from fdasyn_geo.trips._plane import WGS84, Plane, on_sphere, transform
-from fdasyn_geo.trips._preprocess import cut_trips, moving_trips
+from fdasyn_geo.trips._preprocess import moving_trips, require_trips
 from fdasyn_geo.trips._tracks import Tracks
 from fdasyn_geo.trips._zones import parse_zone
 
@@ -62,7 +62,7 @@ def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
     """Each source on the plane and in the time zone of the first."""
     sets: list[TripSet] = []
     for name, source in sources.items():
-        given = cut_trips(source, f"{name} trips")
+        given = require_trips(source, f"{name} trips")
         table = moving_trips(given, f"{name} trips")
         tracks = _table.tracks_of(table)
         if sets:

@@ -39,12 +39,8 @@ class Donors:
         few: float,
         job: Job,
     ) -> None:
-        self.k, self.choices, self.metric, self.weighting = (
-            job.k,
-            choices,
-            job.metric,
-            job.weighting,
-        )
+        self.k, self.metric, self.weighting = job.k, job.metric, job.weighting
+        self.choices = choices
         even = tracks.resampled(SAMPLES)
         self.outlines = even.xy.reshape(-1, SAMPLES, 2)
         elapsed = even.seconds.reshape(-1, SAMPLES) - tracks.starts[:, None]

@@ -75,21 +75,25 @@ def rival_columns(columns: Iterable[Any], person: Any) -> list[Any]:
 
 def date_column_for(columns: Iterable[Any], time: Any) -> Any:
     """The date that goes with a clock time: a UTC date with a UTC time, a local with a local."""
-    partner, wanted = plain_name(time).replace("time", "date"), _clock_of(time)
-    aliases = [partner] * (partner != plain_name(time)) + _ALIASES["date"].split()
-    dates = [name for name in columns if plain_name(name) in aliases and name != time]
+    partner, wanted = plain_name(time).replace("time", "date"), clock_of(time)
+    others = [name for name in columns if name != time]
+    for name in others if partner != plain_name(time) else ():
+        if plain_name(name) == partner:
+            return name
+    dates = [name for name in others if plain_name(name) in _ALIASES["date"].split()]
     for clock in (wanted, ""):
-        if fitting := [name for name in dates if _clock_of(name) == clock]:
-            return min(fitting, key=lambda name: aliases.index(plain_name(name)))
-    if len(set(map(_clock_of, dates))) > (not wanted):
+        if fitting := [name for name in dates if clock_of(name) == clock]:
+            return find_column(fitting, "date")
+    if dates and (wanted or len(set(map(clock_of, dates))) > 1):
         raise FdasynError(
             f"It is unclear whether the times in {time!r} go with the dates in {listed(dates)}: "
             "UTC and local dates differ around midnight. Set date_column."
         )
-    return dates[0] if dates else None
+    return find_column(dates, "date")
 
 
-def _clock_of(name: Any) -> str:
+def clock_of(name: Any) -> str:
+    """What a column's name says of its clock: "utc", "local" or nothing."""
     plain = plain_name(name)
     return "local" if "local" in plain else "utc" if re.search("utc|gmt", plain) else ""
 

@@ -45,13 +45,15 @@ def coordinate_columns(
 def _hemisphere_columns(frame: pd.DataFrame) -> list[Any]:
     """A logger's columns of E or W, and of N or S: by name, or else as a pair by their letters."""
     named = [find_column(frame, role) for role in ("east", "north")]
+    if any(named):
+        return named
     sample = frame.iloc[:: len(frame) // 1_000 + 1]
     letters = {name: set(cells.dropna().map(str)) for name, cells in sample.items()}
     lettered = [
         [name for name, found in letters.items() if found and found <= set(sides)]
         for sides in ("EW", "NS")
     ]
-    if any(named) or [len(names) for names in lettered] != [1, 1]:
+    if [len(names) for names in lettered] != [1, 1]:
         return named
     east, north = lettered[0][0], lettered[1][0]
     note(f"The letters in {east!r} and {north!r} were taken as hemispheres.")
@@ -81,19 +83,21 @@ def point_times(frame: pd.DataFrame, used: dict[str, Any], options: ReadOptions)
         if not settled and _cells.matches(text, r"\d:\d\d").any():
             used["half"] = half
             times = (text.to_pandas() + " " + halves.to_pandas()).rename(times.name)
-    sample = times.dropna()
-    sample = sample.iloc[:: len(sample) // 1_000 + 1]
-    if options.date_column is None and not _cells.matches(_clock_text(sample), CLOCK_ONLY).any():
-        return times
-    if options.date_column is None:
-        date = date_column_for(frame, used["time"])
-    else:
+    if options.date_column is not None:
         date = find_column(frame, "date", options.date_column)
+    else:
+        date = date_column_for(frame, used["time"]) if _lacks_dates(times) else None
     if date in (None, used["time"]):
         return times
     used["date"] = date
     day = pc.replace_substring_regex(_cells.as_text(frame[date]), r"[T ]00:00:00[.0]*$", "")
     return (day.to_pandas() + " " + _clock_text(times).to_pandas()).rename(f"{date} + {times.name}")
+
+
+def _lacks_dates(times: pd.Series) -> bool:
+    given = times.dropna()
+    sample = given.iloc[:: len(given) // 1_000 + 1]
+    return bool(_cells.matches(_clock_text(sample), CLOCK_ONLY).any())
 
 
 def _clock_text(times: pd.Series) -> Any:

@@ -135,10 +135,10 @@ def _tally(rejected: GeoDataFrame) -> str:
 
 def usable_trips(trips: Any, what: str = "trips") -> GeoDataFrame:
     """Trips that can become curves: cut from their logs, with a length and a duration."""
-    return moving_trips(cut_trips(trips, what), what)
+    return moving_trips(require_trips(trips, what), what)
 
 
-def cut_trips(trips: Any, what: str) -> GeoDataFrame:
+def require_trips(trips: Any, what: str) -> GeoDataFrame:
     if isinstance(trips, pd.DataFrame) and not len(trips):
         raise FdasynError(
             f"There are no {what}: the table is empty. Check the file or the filters."

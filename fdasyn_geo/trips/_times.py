@@ -16,6 +16,7 @@ from fdasyn_geo._errors import FdasynError, note, warn
 from fdasyn_geo._runner import blocks
 from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.trips import _cells
+from fdasyn_geo.trips._columns import clock_of
 from fdasyn_geo.trips._options import ReadOptions
 from fdasyn_geo.trips._zones import localized, parse_zone
 
@@ -92,7 +93,8 @@ def offset_in_name(column: Any, *, usually_utc: bool = False) -> float | None:
         return 3_600 * (hours if found[1] in ("+", "plus") else -hours)
     if re.search(r"(utc|gmt)[\s_.]*\d\d?(?!\d)", name):  # a program has dropped the sign
         return None
-    return 0 if (usually_utc or re.search("utc|gmt", name)) and "local" not in name else None
+    clock = clock_of(column)
+    return 0 if clock == "utc" or (usually_utc and not clock) else None
 
 
 def _commonest(offsets: Floats) -> tzinfo:

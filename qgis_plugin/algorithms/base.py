@@ -30,7 +30,12 @@ START, MAKE, COMPARE = (
     ("make", "2. Step by step"),
     ("compare", "3. Compare"),
 )
-_CUTS_TEXT = (".shp", ".dbf", ".tab", ".mif", ".xlsx", ".ods", ".dxf", ".dgn", ".gpx")
+_LOSES = {
+    **dict.fromkeys(
+        (".shp", ".dbf", ".tab", ".mif", ".xlsx", ".ods", ".dxf", ".dgn", ".gpx"), "times"
+    ),
+    **dict.fromkeys((".csv", ".tsv"), "places"),
+}
 
 
 def _destination(value: Any, context: Any) -> str:
@@ -201,14 +206,10 @@ class LibraryAlgorithm(Described):
         }
         for output in outputs:
             path = Path(_destination(parameters[output.name], context))
-            if output.has_times and path.suffix.lower() in (".csv", ".tsv"):
+            lost = _LOSES.get(path.suffix.lower())
+            if output.has_times and lost:
                 raise QgsProcessingException(
-                    f"A {path.suffix} file would lose the places of “{output.label}”. "
-                    "Save as GeoPackage."
-                )
-            if output.has_times and path.suffix.lower() in _CUTS_TEXT:
-                raise QgsProcessingException(
-                    f"A {path.suffix} file would lose the times of “{output.label}”. "
+                    f"A {path.suffix} file would lose the {lost} of “{output.label}”. "
                     "Save as GeoPackage."
                 )
             if path.suffix and path.resolve() in inputs:

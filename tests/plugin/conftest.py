@@ -1,17 +1,14 @@
 import json
-import os
 import subprocess
 import sys
-import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from needs import require
+from qgis_profile import QGIS_PYTHON, install
 
 import fdasyn_geo as fg
-
-QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 
 
 @pytest.fixture(scope="session")
@@ -30,23 +27,14 @@ class Qgis:
     """A real QGIS, with the built zip in a new profile."""
 
     def __init__(self, folder, plugin_zip, variables):
-        self.profile, self.scratch = folder / "profiles" / "default", folder / "scratch"
+        self.scratch = folder / "scratch"
         self.scratch.mkdir(exist_ok=True)
-        with zipfile.ZipFile(plugin_zip) as archive:
-            archive.extractall(self.profile / "python" / "plugins")
-        self.variables = {
-            key: value
-            for key, value in os.environ.items()
-            if not key.startswith(("PYTHON", "FDASYN"))
-        } | {
-            "QT_QPA_PLATFORM": "offscreen",
+        self.variables = install(plugin_zip, folder) | {
             "TZ": "Europe/Berlin",
-            "PATH": "/usr/bin:/bin",  # or QGIS would take the test environment for its own Python
-            "QGIS_CUSTOM_CONFIG_PATH": str(folder),
-            "PROFILE": str(self.profile),
             "TMPDIR": str(self.scratch),
             **variables,
         }
+        self.profile = Path(self.variables["PROFILE"])
         self.process = subprocess.Popen(
             [QGIS_PYTHON, Path(__file__).with_name("driver.py")],
             env=self.variables,

@@ -185,6 +185,7 @@ def start_of(columns, **options):
         ("Date Time (GMT-04:00)", {"timezone": "UTC"}, "12:00:00+00:00"),
         ("time UTC+5.5", {}, "08:00:00+05:30"),
         ("time_utc_8", {"timezone": "Asia/Shanghai"}, "08:00:00+08:00"),
+        ("time (U.T.C.)", {"timezone": "Asia/Shanghai"}, "16:00:00+08:00"),
         ("time_utc", {"timezone": "Asia/Shanghai"}, "16:00:00+08:00"),
     ],
 )
@@ -231,6 +232,11 @@ def test_a_date_of_another_clock_is_not_guessed(columns):
 def test_a_format_keeps_the_local_offset(text, layout):
     times = [text.format(0), text.format(1)]
     assert start_of({"time": times}, time_format=layout) == "2024-05-17T08:00:00+02:00"
+
+
+def test_two_date_columns_of_one_name_are_refused():
+    with pytest.raises(fg.FdasynError, match="could each be the date column"):
+        start_of({"Day": "2024-05-17", "day": "2024-05-18", "time": ["21:00", "21:01"]})
 
 
 def test_a_format_that_names_the_month_twice():
