@@ -6,10 +6,10 @@ import pandas as pd
 import shapely
 
 import fdasyn_geo as fg
-from fdasyn_geo.evaluation._privacy import ATTACKS
+from fdasyn_geo.evaluation.privacy._checks import CHECKS as ATTACKS
 
 TARGETS = {
-    **{name: (2 * ideal - limit, limit) for name, (_, ideal, limit) in ATTACKS.items()},
+    **{name: (2 * c.ideal - c.limit, c.limit) for name, c in ATTACKS.items()},
     "visit_over_floor": (-1, 0.02),
     "ends_over_floor": (-1, 0.01),
     "hour_jsd": (0, 0.02),

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from fdasyn_geo.evaluation._hexes import hex_visits
     from fdasyn_geo.evaluation._links import link_volumes
     from fdasyn_geo.evaluation._split import split_by_person
+    from fdasyn_geo.evaluation.privacy._audit import audit
+    from fdasyn_geo.evaluation.privacy._audit_result import Audit
     from fdasyn_geo.synthesis._synthesize import synthesize
     from fdasyn_geo.synthesis._tune import tune
     from fdasyn_geo.trips._export import to_movingpandas, to_points
@@ -23,9 +25,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Audit",
     "Evaluation",
     "FdasynError",
     "FdasynWarning",
+    "audit",
     "elastic",
     "evaluate",
     "functional",
@@ -46,6 +50,8 @@ __all__ = [
 
 # Names load on first use, so that `fdasyn-geo --help` does not wait for numba and GDAL.
 _HOMES = {
+    "Audit": "evaluation.privacy._audit_result",
+    "audit": "evaluation.privacy._audit",
     "Evaluation": "evaluation._evaluate",
     "evaluate": "evaluation._evaluate",
     "hex_visits": "evaluation._hexes",

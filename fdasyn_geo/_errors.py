@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
 
@@ -17,11 +18,27 @@ class FdasynWarning(UserWarning):
 
 
 _logger = logging.getLogger("fdasyn_geo")
-note = _logger.info
+_silent = ContextVar("silent", default=False)
+
+
+def note(message: str) -> None:
+    if not _silent.get():
+        _logger.info(message)
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, FdasynWarning, stacklevel=3)
+    if not _silent.get():
+        warnings.warn(message, FdasynWarning, stacklevel=3)
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    """No notes or warnings from this thread, for trial runs that would repeat them."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
 
 
 @contextmanager

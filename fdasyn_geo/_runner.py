@@ -60,13 +60,22 @@ class Runner:
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> list[Result]:
         """`function` of each task, in order. Bind large shared data into `function`."""
+        stream = self._on_cluster if self.client is not None else _on_threads
+        return self._collected(step, stream(function, tasks), len(tasks))
+
+    def map_in_turn(
+        self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> list[Result]:
+        """The same on this thread, for a user's function that may not be safe on several."""
+        return self._collected(step, (function(task) for task in tasks), len(tasks))
+
+    def _collected(self, step: str, stream: "Generator[Result]", count: int) -> list[Result]:
         self.report(step)
         results = []
-        stream = self._on_cluster if self.client is not None else _on_threads
-        with closing(stream(function, tasks)) as finished:
-            for result in finished:
+        with closing(stream):
+            for result in stream:
                 results.append(result)
-                self.report(step, len(results) / len(tasks))
+                self.report(step, len(results) / count)
         return results
 
     def _on_cluster(

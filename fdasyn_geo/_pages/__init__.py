@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import math
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -38,6 +39,12 @@ def render(template: str, **values: Any) -> str:
     )
     environment.filters["figure"] = _figure
     return environment.get_template(template).render(**values)
+
+
+def stamp() -> str:
+    from fdasyn_geo import __version__
+
+    return f"Made on {date.today().isoformat()} with fdasyn-geo {__version__}."
 
 
 def notebook_frame(page: str) -> str:

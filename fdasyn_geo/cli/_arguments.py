@@ -70,6 +70,21 @@ _WEIGHTS = {
 }
 _SCHEDULER = {"scheduler": _flag(str, "a Dask scheduler; its workers see the raw data", "ADDRESS")}
 
+_SYNTHESIS = {
+    "method": _flag(("anchored", "paper"), "anchored (the default) or the paper's method"),
+    "protection": _flag(("standard", "strong"), "for the anchored method (standard)"),
+    "n_trips": _flag(int, "how many to make (as many as there are)"),
+    "by": _flag(str, "a column, such as the mode, to synthesize by and to keep"),
+    "roads": _flag(str, "a line layer for the trips to follow", "FILE"),
+    **_ONEWAY,
+    "k": _flag(int, "trips in each mean (anchored 4, strong 8, paper 6)"),
+    "alpha0": _flag(float, "higher gives more even weights (7)"),
+    "delta": _flag(float, "the share of amplitude in the distance (1)"),
+    **_WEIGHTS,
+    "search": _flag(("auto", "exact", "index"), "how the paper's method finds neighbours"),
+    "aligner": _flag(("numba", "fdasrsf"), "fdasrsf is the slow reference"),
+}
+
 # command: (summary, files, flags)
 _COMMANDS: dict[str, tuple[str, str, Flags]] = {
     "demo": ("run everything on a simulated town", "", {}),
@@ -87,20 +102,22 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
         "make synthetic trips",
         "input output",
         {
-            "method": _flag(("anchored", "paper"), "anchored (the default) or the paper's method"),
-            "protection": _flag(("standard", "strong"), "for the anchored method (standard)"),
-            "n_trips": _flag(int, "how many to make (as many as there are)"),
-            "by": _flag(str, "a column, such as the mode, to synthesize by and to keep"),
-            "roads": _flag(str, "a line layer for the trips to follow", "FILE"),
-            **_ONEWAY,
+            **_SYNTHESIS,
             **_SEED,
-            "k": _flag(int, "trips in each mean (anchored 4, strong 8, paper 6)"),
-            "alpha0": _flag(float, "higher gives more even weights (7)"),
-            "delta": _flag(float, "the share of amplitude in the distance (1)"),
-            **_WEIGHTS,
-            "search": _flag(("auto", "exact", "index"), "how the paper's method finds neighbours"),
-            "aligner": _flag(("numba", "fdasrsf"), "fdasrsf is the slow reference"),
             **_LAYOUT,
+            **_SCHEDULER,
+        },
+    ),
+    "audit": (
+        "test a setting by attacking many releases from halves of the people",
+        "input",
+        {
+            **_PAGES,
+            "people": _flag(str, "write each person's exposure to this CSV", "FILE"),
+            "releases": _flag(int, "how many trial releases to attack (16)"),
+            "max_trips": _flag(int, "sample whole people down to this (12000)"),
+            "seed": _flag(int, "for the halves and the trial releases (0)"),
+            **_SYNTHESIS,
             **_SCHEDULER,
         },
     ),

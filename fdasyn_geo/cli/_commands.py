@@ -167,6 +167,19 @@ def evaluate(options: Options, progress: Progress) -> None:
     print(result.summary())
 
 
+def audit(options: Options, progress: Progress) -> None:
+    html, json, people = _outputs(options, "html", "json", "people")
+    if people is not None:
+        output_format(people, (".csv",))
+    with _cluster(options) as client:
+        (trips,) = _real_trips(options, progress, "input")
+        risk = fg.audit(trips, **options, client=client, progress=progress)
+    _write_pages(risk, html, json)
+    if people is not None:
+        write_layer(risk.people, people, "people")
+    print(risk.summary())
+
+
 def tune(options: Options, progress: Progress) -> None:
     html, json = _outputs(options, "html", "json")
     with _cluster(options) as client:

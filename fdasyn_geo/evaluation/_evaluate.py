@@ -7,26 +7,37 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo import _checks, _pages
-from fdasyn_geo._errors import FdasynError, counted
+from fdasyn_geo._errors import FdasynError
 from fdasyn_geo._files import save_text, strict_json
 from fdasyn_geo._runner import Runner
 from fdasyn_geo._typing import FilePath, Progress
-from fdasyn_geo.evaluation import _plots, _utility
-from fdasyn_geo.evaluation._findings import (
-    HEADLINES,
-    Findings,
-    findings,
-    privacy_table,
-    utility_table,
-)
+from fdasyn_geo.evaluation import _mistakes, _plots, _utility
+from fdasyn_geo.evaluation._findings import HEADLINES, Findings, findings
 from fdasyn_geo.evaluation._flows import count_flows
 from fdasyn_geo.evaluation._links import count_links, link_summary
 from fdasyn_geo.evaluation._paper_checks import MOST_CURVES, paper_checks
-from fdasyn_geo.evaluation._privacy import ATTACKS, Attacks, attack
 from fdasyn_geo.evaluation._sets import TripSet, trip_sets
+from fdasyn_geo.evaluation.privacy._checks import CHECKS, Estimate, privacy_table
+from fdasyn_geo.evaluation.privacy._one_release import attack_one_release
+from fdasyn_geo.evaluation.privacy._traces import Traces, find_traces
 from fdasyn_geo.trips._layers import read_layer
 
-_NEED_HOLDOUT = ("route_gap_ratio", "street_ratio", "replayed_trips_floor", *ATTACKS)
+_NEED_HOLDOUT = ("route_gap_ratio", "street_ratio", "replayed_trips_floor")
+_PAIRS_SHOWN = 10
+_NEXT_STEPS = {
+    "unsafe": (
+        "Do not publish them. Use strong protection or data from more people, make sure that a "
+        "column says whose each trip is, and test again."
+    ),
+    "incomplete": (
+        "Settle what is open above. One release and a holdout of a few hundred people seldom give "
+        "narrow intervals: the audit does, and needs no holdout."
+    ),
+    "passed": (
+        "You may publish this very set, once your data protection officer agrees. Each further "
+        "release from the same data adds risk."
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +64,10 @@ class Evaluation:
 
     def summary(self) -> str:
         """The report's opening statements, as plain text."""
-        found = self._findings
-        lists = {
-            "Preserved": found.preserved,
-            "Not preserved": found.not_preserved,
-            "Not tested": found.not_tested,
-        }
-        lines = [f"{title}: {'; '.join(items)}." for title, items in lists.items() if items]
-        return "\n".join([HEADLINES[self.verdict], *found.risks, *found.doubts, *lines])
+        lines = [HEADLINES[self.verdict], *self._findings.lines()]
+        if _mistakes.UNTAGGED in self.notes:
+            lines.append(_mistakes.UNTAGGED)
+        return "\n".join([*lines, f"Next step: {_NEXT_STEPS[self.verdict]}"])
 
     def to_json(self, path: FilePath | None = None) -> str:
         """The figures at the top level, with intervals and findings. It holds no trip and no id."""
@@ -81,6 +88,7 @@ class Evaluation:
             result=self,
             found=self._findings,
             headline=HEADLINES[self.verdict],
+            next_step=_NEXT_STEPS[self.verdict],
             **self._details,
         )
         return save_text(page, path)
@@ -108,7 +116,8 @@ def evaluate(
 
     Args:
         holdout: Real trips of other people, which the generator never saw; see
-            `split_by_person`. Without it most privacy attacks cannot run.
+            `split_by_person`. Without it most privacy attacks cannot run. Sets that do not
+            belong together are refused. To judge a setting with no holdout, use `audit`.
         roads, zones: Layers or their paths, to add link volumes and zone flows.
         timezone: For hours of the day; by default that of the real trips.
         permutations: For each of the paper's tests; 0 skips them.
@@ -117,8 +126,9 @@ def evaluate(
     _checks.integer("permutations", permutations, 0, 100_000)
     _checks.number("delta", delta, 0, 1)
     rng, notes = _checks.generator(seed), []
-    shares = (8, 20, 15, 0 if roads is None else 20, 45, 10)
-    reading, profiling, attacking, matching, testing, drawing = Runner(progress).split(*shares)
+    shares = (8, 15, 10, 0 if holdout is None else 20, 0 if roads is None else 20, 40, 10)
+    stages = Runner(progress).split(*shares)
+    reading, profiling, tracing, attacking, matching, testing, drawing = stages
     reading.report("Preparing trips")
     sources = {"real": real, "synthetic": synthetic} | (
         {} if holdout is None else {"holdout": holdout}
@@ -127,6 +137,7 @@ def evaluate(
     if min(map(len, sets)) < 2:
         raise FdasynError("An evaluation needs at least two trips in each set. Add more trips.")
     seen, made, held = sets[0], sets[1], sets[2] if holdout is not None else None
+    _mistakes.require_valid_test(seen, made, held)
     layer = None if roads is None else read_layer(roads, "roads", "LineString")
     flows = None if zones is None else count_flows(seen, made, zones, zone_column)
 
@@ -141,13 +152,17 @@ def evaluate(
         floors = _utility.at_full_size(
             profiles[0].against(profiles[2]), len(seen), len(seen), len(held)
         )
-    figures = _utility.utility_figures(profiles[0], profiles[1], floors) | dict.fromkeys(
-        _NEED_HOLDOUT, np.nan
+    figures = _utility.utility_figures(
+        profiles[0], profiles[1], floors, None if held is None else profiles[2]
     )
-    attacks = attack(seen, made, held, rng, attacking)
-    figures |= attacks.figures | {name: found.value for name, found in attacks.estimates.items()}
+    traces = find_traces(seen, made, held, rng, tracing)
+    figures |= dict.fromkeys(_NEED_HOLDOUT, np.nan) | traces.figures
+    estimates = dict.fromkeys(CHECKS, Estimate()) | traces.estimates
     if held is not None:
+        estimates |= attack_one_release(seen, made, held, rng, attacking)
         figures["street_ratio"] = _utility.street_ratio(seen, made, held, rng)
+        notes += [] if any(trips.tag for trips in sets) else [_mistakes.UNTAGGED]
+    figures |= {name: found.value for name, found in estimates.items()}
     if flows is not None:
         figures |= {f"zone_{name}": value for name, value in flows.attrs["summary"].items()}
     links = [] if layer is None else count_links(sets, layer, oneway_column, matching)
@@ -167,15 +182,23 @@ def evaluate(
         images["links"] = _plots.link_maps(layer, links, seen, made)
     if flows is not None:
         images["flows"] = _plots.flow_maps(flows, seen, made)
-    utility, privacy = utility_table(figures), privacy_table(attacks.estimates)
+    nearest = _nearest_trips(seen, made, traces)
+    shown = nearest.index.to_numpy()[:_PAIRS_SHOWN]
+    images["pairs"] = _plots.pair_maps(seen, made, traces.nearest[shown], shown, rng)
+    utility, privacy = _utility.utility_table(figures), privacy_table(estimates)
     people = [len(np.unique(trips.people)) for trips in (seen, held) if trips is not None]
-    found = findings(utility, privacy, figures, min(people), _doubts(seen, made, held))
+    found = findings(
+        utility, privacy, figures, min(people), _mistakes.doubts_about(seen, made, held)
+    )
     details = {
         "images": images,
         "sizes": dict(zip(sources, map(len, sets), strict=True)),
         "people": None if seen.person_ids is None else people[0],
         "zone": str(seen.zone),
         "tests": paper.tests,
+        "stamp": _pages.stamp(),
+        "settings": made.tag.settings if made.tag else "",
+        "assumption": _mistakes.UNTAGGED if _mistakes.UNTAGGED in notes else "",
         "flows": None if flows is None else flows.drop(columns="geometry").nlargest(10, "real"),
     }
     drawing.report("Drawing the report", 1)
@@ -184,43 +207,21 @@ def evaluate(
         figures,
         utility,
         privacy,
-        _nearest_trips(seen, made, attacks),
+        nearest.reset_index(drop=True),
         tuple(notes),
         found,
         details,
     )
 
 
-def _doubts(real: TripSet, synthetic: TripSet, holdout: TripSet | None) -> list[str]:
-    doubts = []
-    if real.person_ids is None:
-        doubts.append(
-            "The real trips have no person ids, so nothing shows that people with several "
-            "trips are protected."
-        )
-    elif holdout is not None and holdout.person_ids is not None:
-        shared = set(real.person_ids.dropna().map(str)) & set(holdout.person_ids.dropna().map(str))
-        if shared:
-            doubts.append(
-                f"{len(shared):,} person ids are in both the real trips and the holdout. If "
-                "they are the "
-                "same people, the attacks look weaker than they are."
-            )
-    if synthetic.motionless:
-        rows = counted(synthetic.motionless, "synthetic trip")
-        doubts.append(f"Not tested, as motionless: {rows}. Remove such rows: they may mark homes.")
-    if synthetic.person_ids is not None:
-        doubts.append("The synthetic trips have person ids. Remove them unless they are made up.")
-    return doubts
-
-
-def _nearest_trips(real: TripSet, synthetic: TripSet, attacks: Attacks) -> pd.DataFrame:
+def _nearest_trips(real: TripSet, synthetic: TripSet, traces: Traces) -> pd.DataFrame:
+    """Its index is the row of the synthetic trip."""
     table = pd.DataFrame(
         {
             "synthetic_trip_id": synthetic.ids.to_numpy(),
-            "real_trip_id": real.ids.to_numpy()[attacks.nearest],
-            "gap_m": attacks.gaps,
-            "replayed": attacks.replays,
+            "real_trip_id": real.ids.to_numpy()[traces.nearest],
+            "gap_m": traces.gaps,
+            "replayed": traces.replays,
         }
     )
-    return table.sort_values(["replayed", "gap_m"], ascending=[False, True], ignore_index=True)
+    return table.sort_values(["replayed", "gap_m"], ascending=[False, True])

@@ -12,7 +12,8 @@ from fdasyn_geo._errors import FdasynError, counted, note, warn
 from fdasyn_geo._runner import Runner
 from fdasyn_geo._typing import Ints, Progress
 from fdasyn_geo.evaluation._grids import Grid
-from fdasyn_geo.evaluation._sets import TripSet, hidden_counts, trip_sets
+from fdasyn_geo.evaluation._mistakes import compared_sets
+from fdasyn_geo.evaluation._sets import TripSet, hidden_counts
 from fdasyn_geo.evaluation._statistics import divergence
 from fdasyn_geo.evaluation._utility import FLOW_RESOLUTION
 from fdasyn_geo.functional._criteria import correlation
@@ -44,7 +45,7 @@ def zone_flows(
         raise FdasynError("Give either zones or the resolution of H3 cells, not both.")
     runner = Runner(progress)
     runner.report("Counting flows")
-    seen, made = trip_sets(real=real, synthetic=synthetic)
+    seen, made = compared_sets(real, synthetic)
     flows = count_flows(seen, made, zones, zone_column, resolution, min_people)
     note(f"{counted(len(flows), 'flow')}: divergence {flows.attrs['summary']['divergence']:.3f}.")
     runner.report("Counting flows", 1)

@@ -12,7 +12,8 @@ from fdasyn_geo._errors import FdasynError, counted, note
 from fdasyn_geo._runner import Runner, blocks
 from fdasyn_geo._typing import Ints, Progress
 from fdasyn_geo.evaluation._grids import Grid
-from fdasyn_geo.evaluation._sets import TripSet, hidden_counts, trip_sets
+from fdasyn_geo.evaluation._mistakes import compared_sets
+from fdasyn_geo.evaluation._sets import TripSet, hidden_counts
 from fdasyn_geo.evaluation._statistics import divergence
 from fdasyn_geo.functional._criteria import correlation
 from fdasyn_geo.trips._curves import SAMPLES
@@ -55,7 +56,7 @@ def hex_visits(
         if np.shape(hours) != (2,) or hours[0] == hours[1]:
             raise FdasynError("hours must be two different hours of the day, such as (7, 9).")
         hours = (_checks.number("hours", hours[0], 0, 24), _checks.number("hours", hours[1], 0, 24))
-    sets = trip_sets(timezone, real=real, synthetic=synthetic)
+    sets = compared_sets(real, synthetic, timezone)
     grid = Grid.of(sets[0].plane, resolution, diagonal_m)
     seen, made = (
         visits(trips, grid, runner, count, hours)

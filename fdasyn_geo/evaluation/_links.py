@@ -11,7 +11,8 @@ from fdasyn_geo import _checks
 from fdasyn_geo._errors import note, warn
 from fdasyn_geo._runner import Runner, blocks
 from fdasyn_geo._typing import Floats, Progress
-from fdasyn_geo.evaluation._sets import TripSet, hidden_counts, trip_sets
+from fdasyn_geo.evaluation._mistakes import compared_sets
+from fdasyn_geo.evaluation._sets import TripSet, hidden_counts
 from fdasyn_geo.functional._criteria import correlation
 from fdasyn_geo.network._graph import Graph
 from fdasyn_geo.network._matching import match
@@ -43,7 +44,7 @@ def link_volumes(
         min_people: Hide real counts, and their GEH, that fewer people made.
     """
     _checks.integer("min_people", min_people, 1)
-    seen, made = trip_sets(real=real, synthetic=synthetic)
+    seen, made = compared_sets(real, synthetic)
     layer = read_layer(roads, "roads", "LineString")
     counts = count_links([seen, made], layer, oneway_column, Runner(progress))
     geh = geh_of(

@@ -12,7 +12,7 @@ from matplotlib.colors import CenteredNorm, LogNorm
 
 from fdasyn_geo._files import replacing
 from fdasyn_geo._pages import NEUTRAL, OTHER, REAL, SYNTHETIC, embedded, new_figure
-from fdasyn_geo._typing import FilePath, Floats
+from fdasyn_geo._typing import FilePath, Floats, Ints
 from fdasyn_geo.evaluation._grids import PAPER_DIAGONAL_M, Grid
 from fdasyn_geo.evaluation._paper_checks import PaperChecks
 from fdasyn_geo.evaluation._sets import TripSet, trip_sets
@@ -85,6 +85,31 @@ def trip_maps(real: TripSet, synthetic: TripSet, rng: np.random.Generator) -> "F
         tracks = trips.sampled(_MOST_LINES, rng).tracks
         _add_lines(axes, np.split(tracks.xy, tracks.first[1:]), colour)
     return figure
+
+
+def pair_maps(
+    real: TripSet, synthetic: TripSet, real_rows: Ints, rows: Ints, rng: np.random.Generator
+) -> str:
+    """Each synthetic trip with its real neighbour, over other real trips to show how busy it is."""
+    figure = new_figure(10, 4.6)
+    others = real.sampled(_MOST_LINES, rng).tracks
+    backdrop = np.split(others.xy, others.first[1:])
+    low, high = (ufunc.reduceat(others.xy, others.first) for ufunc in (np.minimum, np.maximum))
+    for number, (real_row, row) in enumerate(zip(real_rows, rows, strict=True), start=1):
+        axes = figure.add_subplot(2, 5, number)
+        seen, made = real.tracks.take([real_row]).xy, synthetic.tracks.take([row]).xy
+        both = np.vstack([seen, made])
+        side = max(1.3 * np.ptp(both, axis=0).max(), 200)
+        limits = (both.min(axis=0) + both.max(axis=0)) / 2 + np.array([[-side], [side]]) / 2
+        near = np.flatnonzero(np.all((high > limits[0]) & (low < limits[1]), axis=1))
+        lines = LineCollection([backdrop[n] for n in near], colors="#bbbbbb", linewidths=0.4)
+        axes.add_collection(lines, autolim=False)
+        axes.plot(*seen.T, color=REAL, linewidth=2.5, label="Real")
+        axes.plot(*made.T, color=SYNTHETIC, linewidth=1.3, label="Synthetic")
+        axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=1, xticks=[], yticks=[])
+        axes.set_title(f"Pair {number}, {side / 1000:.1f} km across", fontsize=9)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return embedded(figure)
 
 
 def save_trip_maps(real: Any, synthetic: Any, path: FilePath) -> None:

@@ -1,6 +1,6 @@
 """Sets of trips on one plane, ready to be compared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.trips import _table
 from fdasyn_geo.trips._plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.trips._preprocess import moving_trips, require_trips
+from fdasyn_geo.trips._split_tags import SplitTag
 from fdasyn_geo.trips._tracks import Tracks
 from fdasyn_geo.trips._zones import parse_zone
 
@@ -30,6 +31,7 @@ class TripSet:
     crs: Any
     zone: tzinfo
     motionless: int = 0  # trips that were left out
+    tag: SplitTag | None = None
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -54,6 +56,17 @@ class TripSet:
             self.zone,
         )
 
+    def joined(self, strangers: "TripSet") -> "TripSet":
+        """These trips and then the others, whose people are taken to be different ones."""
+        people = np.concatenate([self.people, self.people.max() + 1 + strangers.people])
+        return replace(
+            self,
+            tracks=Tracks.joined([self.tracks, strangers.tracks]),
+            ids=pd.concat([self.ids, strangers.ids]),
+            people=pd.factorize(people)[0],
+            person_ids=None,
+        )
+
     def sampled(self, most: int, rng: np.random.Generator) -> "TripSet":
         return self if len(self) <= most else self.take(rng.choice(len(self), most, replace=False))
 
@@ -62,26 +75,31 @@ def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
     """Each source on the plane and in the time zone of the first."""
     sets: list[TripSet] = []
     for name, source in sources.items():
-        given = require_trips(source, f"{name} trips")
-        table = moving_trips(given, f"{name} trips")
-        tracks = _table.tracks_of(table)
-        if sets:
-            _require_same_area(sets[0], transform(tracks.ends[:, 0], table.crs, WGS84), name)
-        plane = sets[0].plane if sets else Plane.around(tracks.xy, table.crs)
-        zone = sets[0].zone if sets else _table.zone_of(table)
-        sets.append(
-            TripSet(
-                tracks.moved(plane.project(tracks.xy, table.crs)),
-                table["trip_id"],
-                _table.people_of(table),
-                table["person_id"] if _table.has_people(table) else None,
-                plane,
-                table.crs,
-                zone if timezone is None else parse_zone(timezone),
-                len(given) - len(table),
-            )
-        )
+        sets.append(trip_set(source, name, sets[0] if sets else None, timezone))
     return sets
+
+
+def trip_set(source: Any, name: str, beside: TripSet | None, timezone: Any = None) -> TripSet:
+    given = require_trips(source, f"{name} trips")
+    table = moving_trips(given, f"{name} trips")
+    tracks = _table.tracks_of(table)
+    if beside is None:
+        plane = Plane.around(tracks.xy, table.crs)
+        zone = _table.zone_of(table) if timezone is None else parse_zone(timezone)
+    else:
+        _require_same_area(beside, transform(tracks.ends[:, 0], table.crs, WGS84), name)
+        plane, zone = beside.plane, beside.zone
+    return TripSet(
+        tracks.moved(plane.project(tracks.xy, table.crs)),
+        table["trip_id"],
+        _table.people_of(table),
+        table["person_id"] if _table.has_people(table) else None,
+        plane,
+        table.crs,
+        zone,
+        len(given) - len(table),
+        SplitTag.of(given),
+    )
 
 
 def _require_same_area(real: TripSet, starts: Floats, name: str) -> None:

@@ -9,6 +9,7 @@ from fdasyn_geo import _checks
 from fdasyn_geo._errors import FdasynError, warn
 from fdasyn_geo._typing import Bools, Ints
 from fdasyn_geo.trips._read import as_trips
+from fdasyn_geo.trips._split_tags import SPLIT_TAG, new_tags
 from fdasyn_geo.trips._table import has_people, people_of
 
 
@@ -17,7 +18,8 @@ def split_by_person(
 ) -> tuple[GeoDataFrame, GeoDataFrame]:
     """Two sets with no person in common: one to synthesize from, and a holdout for `evaluate`.
 
-    The holdout gets about `holdout_share` of the people.
+    The holdout gets about `holdout_share` of the people. Each set gets a random `split_tag`, which
+    `synthesize` hands on, so that `evaluate` can refuse sets that do not belong together.
     """
     _checks.number("holdout_share", holdout_share, 0.01, 0.99)
     table = as_trips(trips)
@@ -29,7 +31,10 @@ def split_by_person(
     people = people_of(table)
     if not people.any():
         raise FdasynError("All trips are one person's, so nobody can be held out. Add more people.")
-    held = held_out(people, holdout_share, _checks.generator(seed))
+    rng = _checks.generator(seed)
+    held = held_out(people, holdout_share, rng)
+    used_tag, held_tag = new_tags(table, held, rng)
+    table = table.assign(**{SPLIT_TAG: np.where(held, held_tag, used_tag)})
     return table[~held].reset_index(drop=True), table[held].reset_index(drop=True)
 
 

@@ -17,6 +17,10 @@ from fdasyn_geo.evaluation._statistics import divergence, ks_statistic
 FLOW_RESOLUTION = 7
 STREET_M = 25.0
 _STREET_STEP_M = 10.0
+_STREET_CELL_M = 150.0  # from corner to corner, as H3 has at resolution 10
+_MEAN_TOLERANCE = 0.1
+_LOSS_NOISE = 0.25  # of the floor: even a third real sample has a loss, by chance
+_MEMORISED = 0.75  # of the divergence that a second real sample has
 _MOST_STREET_POINTS = 12_000_000
 
 # figure: (what it is about, its yardstick, how far above that still counts as preserved)
@@ -29,6 +33,7 @@ MEASURES = {
     "duration_ks": ("trip durations", "duration_floor", 0.05),
     "speed_ks": ("trip speeds", "speed_floor", 0.05),
     "gyration_ks": ("how far trips range (radius of gyration)", "gyration_floor", 0.05),
+    "street_jsd": ("which streets are used", "street_floor", 0.1),
 }
 
 
@@ -48,6 +53,7 @@ class Profile:
             "visit": visits(trips, grid, runner)["count"],
             "ends": pd.Series(grid.cells(ends)).value_counts(),
             "flow": pd.DataFrame(flows).value_counts(),
+            "street": _street_visits(trips),
             "hour": pd.Series(trips.hours.astype(int)).value_counts(),
         }
         values = {
@@ -71,15 +77,59 @@ class Profile:
         }
 
 
+def _street_visits(trips: TripSet) -> pd.Series:
+    grid, parts = Grid.of(trips.plane, diagonal_m=_STREET_CELL_M), []
+    step = max(0.4 * _STREET_CELL_M, trips.tracks.lengths.sum() / _MOST_STREET_POINTS)
+    for block in blocks(len(trips), 2_000):
+        dense = trips.tracks.take(block).densified(step)
+        passed = pd.DataFrame({"trip": dense.owners, "cell": grid.cells(dense.xy)})
+        parts.append(passed.drop_duplicates()["cell"].value_counts())
+    return pd.concat(parts).groupby(level=0).sum()
+
+
 def utility_figures(
-    real: Profile, synthetic: Profile, floors: dict[str, float]
+    real: Profile, synthetic: Profile, floors: dict[str, float], holdout: Profile | None
 ) -> dict[str, float]:
+    """A loss is how much farther from the holdout the synthetic trips are than the real ones."""
     figures = {"trips_ratio": len(synthetic.values["length"]) / len(real.values["length"])}
+    made, seen = ({} if holdout is None else side.against(holdout) for side in (synthetic, real))
     for name, value in real.against(synthetic).items():
+        stem = name.rpartition("_")[0]
         figures |= {name: value, MEASURES[name][1]: floors.get(name, np.nan)}
+        figures[f"{stem}_to_holdout"] = made.get(name, np.nan)
+        figures[f"{stem}_loss"] = made.get(name, np.nan) - seen.get(name, np.nan)
     for name, values in real.values.items():
         figures[f"{name}_ratio"] = float(synthetic.values[name].mean() / values.mean())
     return figures
+
+
+def utility_table(figures: dict[str, float]) -> pd.DataFrame:
+    """With a holdout, a measure is preserved by its loss; nearness to the input is no merit."""
+    rows = []
+    for name, (about, floor_name, allowance) in MEASURES.items():
+        stem, _, kind = name.rpartition("_")
+        value, floor, loss = figures[name], figures[floor_name], figures[f"{stem}_loss"]
+        ratio = figures[f"{stem}_ratio"] if kind == "ks" else np.nan
+        excess = value - np.nan_to_num(floor) if np.isnan(loss) else loss
+        noise = 0 if np.isnan(loss) else _LOSS_NOISE * floor
+        by_chance = floor * (1 + 1 / figures["trips_ratio"]) / 2
+        rows.append(
+            {
+                "figure": name,
+                "about": about,
+                "synthetic": value,
+                "second_sample": floor,
+                "mean_ratio": ratio,
+                "preserved": bool(
+                    excess <= allowance + noise and not abs(ratio - 1) > _MEAN_TOLERANCE
+                ),
+                "to_holdout": figures[f"{stem}_to_holdout"],
+                "real_to_holdout": figures[f"{stem}_to_holdout"] - loss,
+                "loss": loss,
+                "memorised": bool(kind == "jsd" and value < _MEMORISED * by_chance),
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def floors_from_halves(real: TripSet, rng: np.random.Generator, runner: Runner) -> dict[str, float]:

@@ -21,6 +21,7 @@ SPACING_M = 25.0
 GAP_M = 3.0  # a loose end this near another road is meant to meet it
 _SAME_M = 0.05
 _NEAR_M = 200.0
+_MOST_TRIPS_BY_CHANCE = 20  # that run along exactly one link
 _MARGIN_M = 3_000.0
 _DIRECTIONS = {
     **dict.fromkeys(("yes", "true", "1", "1.0", "y", "t", "f", "ft", "forward"), 1),
@@ -47,6 +48,7 @@ def road_graph(
     parts, rows = parts[wanted], rows[wanted]
     _require_overlap(parts, trips)
     lines = _flat(parts)
+    _refuse_trips(roads, lines, trips)
     levels = _levels(roads)[rows]
     lines, bridged = _with_gaps_closed(lines, parts, levels)
     xy, nodes = _merged(lines, levels, bridged)
@@ -76,6 +78,18 @@ def _require_overlap(parts: Any, trips: Tracks) -> None:
         raise FdasynError(
             f"The roads do not overlap the trips: under 2% of the fixes are within {_NEAR_M:g} m "
             "of one. Check that the layer covers this area and has the right CRS."
+        )
+
+
+def _refuse_trips(roads: GeoDataFrame, lines: Tracks, trips: Tracks) -> None:
+    """Synthetic trips that followed real ones as their roads would be copies of them."""
+    timed = "timestamps" in roads or {"trip_id", "start_time"} <= set(roads)
+    known = cKDTree(trips.ends.reshape(-1, 4))
+    gaps = known.query(lines.ends.reshape(-1, 4), distance_upper_bound=_SAME_M)[0]
+    if timed or np.isfinite(gaps).sum() > max(len(trips) / 2, _MOST_TRIPS_BY_CHANCE):
+        raise FdasynError(
+            "The layer given as roads holds trips: its lines have times, or start and end exactly "
+            "where the trips do. Choose a layer of streets, or none."
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,12 @@ from fdasyn_geo.trips import _table
 from fdasyn_geo.trips._layers import read_layer
 from fdasyn_geo.trips._plane import Plane
 from fdasyn_geo.trips._preprocess import usable_trips
+from fdasyn_geo.trips._split_tags import SPLIT_TAG, SplitTag
 from fdasyn_geo.trips._tracks import Tracks
 
 METHODS = ("anchored", "paper")
+_LAYERS = ("roads",)
+_UNSAID = ("method", "protection", "seed", "client", "progress")
 MAX_TRIPS = 10_000_000
 _FEWEST_IN_GROUP = 3  # people; a rarer label would point at someone
 
@@ -55,6 +59,7 @@ def synthesize(
     """Synthetic trips in the same CRS: shuffled, with fresh ids and drawn start times.
 
     Run `preprocess` first, and `evaluate` before sharing: no method here has a formal guarantee.
+    Trips from `split_by_person` hand their `split_tag` on.
 
     Args:
         method: "anchored" keeps places and streets, and protects people. "paper" is
@@ -117,9 +122,28 @@ def synthesize(
     finishing.report("Assembling trips")
     too_rare = sum(outcome.too_rare for outcome in outcomes)
     result = _released(outcomes, labels, job, plane, table.crs)
+    if (tag := SplitTag.of(table)) is not None:
+        given: dict[str, Any] = {"method": method, "protection": protection, "by": by, "k": k}
+        given |= {"roads": roads, "alpha0": alpha0, "delta": delta, "beta0": beta0}
+        given |= {"weight_function": weight_function, "n_trips": n_trips}
+        result[SPLIT_TAG] = str(replace(tag, settings=settings_text(given)))
     _account(result, too_rare, len(table), method)
     finishing.report("Assembling trips", 1)
     return result
+
+
+def settings_text(options: dict[str, Any]) -> str:
+    """The method, and the options that differ from their defaults. It names no seed and no file."""
+    defaults = {name: each.default for name, each in signature(synthesize).parameters.items()}
+    chosen = defaults | options
+    words = [f"method={chosen['method']}"]
+    words += [f"protection={chosen['protection']}"] * (chosen["method"] == "anchored")
+    for name, value in options.items():
+        if name in _LAYERS and value is not None:
+            words.append(f"{name}=given")
+        elif name not in (*_LAYERS, *_UNSAID) and value != defaults[name]:
+            words.append(f"{name}={value}")
+    return " ".join(words)
 
 
 def _in_standard_order(table: GeoDataFrame) -> GeoDataFrame:

@@ -20,6 +20,7 @@ from fdasyn_geo._runner import blocks
 from fdasyn_geo._typing import Floats
 from fdasyn_geo.trips._cells import defused
 from fdasyn_geo.trips._plane import WGS84, transform
+from fdasyn_geo.trips._split_tags import SPLIT_TAG
 from fdasyn_geo.trips._table import (
     ACCURACY,
     clock_seconds,
@@ -30,7 +31,7 @@ from fdasyn_geo.trips._table import (
     zone_of,
 )
 from fdasyn_geo.trips._tracks import Tracks
-from fdasyn_geo.trips.sources._gpx import GPX_PERSON
+from fdasyn_geo.trips.sources._gpx import GPX_PERSON, GPX_TAG
 
 
 def _in_degrees(table: GeoDataFrame) -> Tracks:
@@ -112,6 +113,8 @@ def _write_gpx(table: GeoDataFrame, path: Path) -> None:
             labels_of(table).to_dict("records"), pairwise(tracks.offsets), strict=True
         ):
             file.write(f"<trk><name>{_xml(trip['trip_id'])}</name>")
+            if pd.notna(trip.get(SPLIT_TAG)):
+                file.write(f"<cmt>{GPX_TAG}{_xml(trip[SPLIT_TAG])}</cmt>")
             if pd.notna(trip.get("person_id")):
                 file.write(f"<src>{GPX_PERSON}{_xml(trip['person_id'])}</src>")
             if pd.notna(trip.get("mode")):

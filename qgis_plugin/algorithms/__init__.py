@@ -1,6 +1,7 @@
 """One file an algorithm."""
 
 from .all_in_one import AllInOne
+from .audit import Audit
 from .evaluate import Evaluate
 from .hex_visits import HexVisits
 from .link_volumes import LinkVolumes
@@ -20,6 +21,7 @@ ALGORITHMS = (
     Split,
     Synthesize,
     Tune,
+    Audit,
     Evaluate,
     HexVisits,
     LinkVolumes,

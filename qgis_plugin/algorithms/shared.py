@@ -25,7 +25,12 @@ SYNTHETIC_OUTPUTS = (
     Output("POINTS", "Synthetic points", "point", styles.points(styles.SYNTHETIC), True, False),
 )
 VERDICT = {"VERDICT": "Verdict (unsafe, incomplete or passed)"}
+ATTACK_FIGURES = {
+    "ATTACK_AUC": "Chance of telling a person in the data from one left out",
+    "ATTACK_HITS": "Share of the people in the data who can be named",
+}
 PRIVACY_FIGURES = {
+    **ATTACK_FIGURES,
     "MEMBERSHIP_AUC": "Trip membership attack",
     "PERSON_AUC": "Person membership attack",
 }

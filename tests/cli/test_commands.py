@@ -37,7 +37,7 @@ def test_the_whole_workflow(folder, capsys):
     ):
         assert main(command.split()) == 0, capsys.readouterr().err
     assert list(pd.read_csv("trips.csv")) == ["trip_id", "time", "lon", "lat", "person_id"]
-    assert list(pd.read_csv("out.csv")) == ["trip_id", "time", "lon", "lat"]
+    assert list(pd.read_csv("out.csv")) == ["trip_id", "time", "lon", "lat", "split_tag"]
     assert list(pd.read_csv("flows.csv")) == ["origin", "destination", "real", "synthetic"]
     assert set(geopandas.read_file("rejected.gpkg")["reason"]) == {"fewer than 12 distinct points"}
     assert geopandas.read_file("links.geojson")["synthetic"].max() > 5

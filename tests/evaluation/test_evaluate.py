@@ -11,18 +11,14 @@ import shapely
 from needs import require
 from scipy.spatial.distance import jensenshannon
 from scipy.stats import ks_2samp, mannwhitneyu
+from town_people import disguised, people
 
 import fdasyn_geo as fg
 from fdasyn_geo._runner import Runner
 from fdasyn_geo.evaluation import _statistics
-from fdasyn_geo.evaluation._nearest import nearest_routes
+from fdasyn_geo.evaluation.privacy._nearest import nearest_routes
 
 SCRIPT = "<script>document.title='run'</script>"
-
-
-def people(seed, count=250):
-    trips = fg.sample_trips(people=count, days=1, seed=seed).to_crs(32626)
-    return trips.assign(person_id=trips["person_id"] + 1000 * seed)
 
 
 @pytest.fixture(scope="module")
@@ -33,15 +29,6 @@ def real():
 @pytest.fixture(scope="module")
 def holdout():
     return people(2)
-
-
-def disguised(trips, noise_m):
-    rng = np.random.default_rng(0)
-    lines = shapely.transform(trips.geometry, lambda xy: xy + rng.normal(0, noise_m, xy.shape))
-    later = [[time + 4321.5 for time in times] for times in trips["timestamps"]]
-    return (
-        trips.assign(timestamps=later).set_geometry(lines, crs=trips.crs).drop(columns="person_id")
-    )
 
 
 @pytest.mark.parametrize("noise_m", [0, 30])
@@ -181,8 +168,10 @@ def test_the_report_in_a_browser(real, holdout, tmp_path):
     loaded = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     text = re.sub(r"<[^>]*>", "", loaded.partition("<body>")[2])
     assert text.split()[0] == "Confidential."
+    assert text.index("Singling out") < text.index("Next step") < text.index("What is preserved")
+    assert "<details>" in loaded
     assert "<script" not in loaded
     assert text.count("&lt;script&gt;") == 40
     assert "anonym" not in text.lower()
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 10
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 11
     assert "<script" not in result._repr_html_() + result.to_json()

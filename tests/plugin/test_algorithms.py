@@ -21,6 +21,7 @@ def test_names_defaults_and_help(qgis):
     algorithms = qgis.ask()
     assert {name: found["required"] for name, found in algorithms.items()} == {
         **{name: ["INPUT"] for name in ("preprocess", "split", "synthesize", "tune", "allinone")},
+        "audit": ["INPUT"],
         **{name: ["REAL", "SYNTHETIC"] for name in ("hexvisits", "evaluate", "zoneflows")},
         "linkvolumes": ["REAL", "SYNTHETIC", "ROADS"],
         "sampledata": [],
@@ -174,15 +175,16 @@ def test_comparisons_match_the_library_and_are_styled(qgis, files, tmp_path, nam
 def test_sample_split_and_evaluate(qgis, files, tmp_path):
     paths = {
         name: tmp_path / f"{name}.gpkg"
-        for name in ("points", "real", "holdout", "nearest", "zones")
+        for name in ("points", "real", "holdout", "made", "nearest", "zones")
     }
-    qgis.run("sampledata", PEOPLE=30, DAYS=1, OUTPUT=paths["points"])
-    assert_same_trips(fg.read_trips(paths["points"]), fg.sample_trips(people=30, days=1))
+    qgis.run("sampledata", PEOPLE=60, DAYS=1, OUTPUT=paths["points"])
+    assert_same_trips(fg.read_trips(paths["points"]), fg.sample_trips(people=60, days=1))
     qgis.run("split", INPUT=paths["points"], OUTPUT=paths["real"], HOLDOUT=paths["holdout"])
     fg.hex_visits(*pair(files).values()).to_file(paths["zones"])
+    qgis.run("synthesize", INPUT=paths["real"], OUTPUT=paths["made"], METHOD=1, K=1)
     layers = {
         "REAL": paths["real"],
-        "SYNTHETIC": paths["real"],
+        "SYNTHETIC": paths["made"],
         "HOLDOUT": paths["holdout"],
         "ZONES": paths["zones"],
     }
@@ -190,8 +192,22 @@ def test_sample_split_and_evaluate(qgis, files, tmp_path):
         "evaluate", **layers, ROADS=files / "roads.gpkg", NEAREST=paths["nearest"], PERMUTATIONS=0
     )
     assert answer["results"]["VERDICT"] == "unsafe"
-    assert geopandas.read_file(paths["nearest"])["gap_m"].max() == 0
+    assert answer["results"]["ATTACK_AUC"] > 0.7
+    assert geopandas.read_file(paths["nearest"])["gap_m"].min() < 20
     assert answer["results"]["HTML"].endswith(".html")
+    swapped = layers | {"REAL": paths["holdout"], "HOLDOUT": paths["real"]}
+    assert "made from the holdout" in qgis.attempt("evaluate", **swapped)["error"]
+    same = layers | {"SYNTHETIC": paths["real"]}
+    assert "one layer or file was given for both" in qgis.attempt("evaluate", **same)["error"]
+
+
+def test_the_audit_matches_the_library(qgis, files, tmp_path):
+    source, people = files / "real.gpkg", tmp_path / "people.gpkg"
+    answer = qgis.run("audit", INPUT=source, METHOD=1, RELEASES=8, PEOPLE=people)
+    expected = fg.audit(fg.preprocess(source)[0], method="paper", releases=8)
+    assert answer["results"]["ATTACK_AUC"] == pytest.approx(expected.attack_auc)
+    assert answer["results"]["VERDICT"] == expected.verdict == "unsafe"
+    assert geopandas.read_file(people)["person_id"].equals(expected.people["person_id"])
 
 
 def test_tuning_feeds_synthesis_in_a_model(qgis, files, tmp_path):

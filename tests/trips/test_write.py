@@ -122,6 +122,8 @@ def test_files_of_every_release_still_open(path):
     assert columns.to_numpy().tolist() == [["007", "=a", "bike", [START + 0.25, START + 60]]]
     assert trips.get_coordinates().to_numpy().tolist() == [[9.1, 45.5], [9.2, 45.6]]
     assert trips["start_time"][0].hour == (8 if path.suffix == ".gpx" else 10)
+    if "tagged" in path.name:
+        assert trips["split_tag"].tolist() == ["split-3fa94c1b-a method=paper k=5"]
 
 
 @pytest.mark.parametrize("suffix", ["gpkg", "fgb", "geojson", "parquet", "csv"])

@@ -71,7 +71,7 @@ class Job:
                 "POINTS", fg.to_points(trips).assign(epoch_seconds=flattened(trips["timestamps"]))
             )
 
-    def give_report(self, result: fg.Evaluation) -> dict[str, Any]:
+    def give_report(self, result: fg.Evaluation | fg.Audit) -> dict[str, Any]:
         result.to_html(self.folder / "HTML.out")
         (note if result.verdict == "passed" else warn)(result.summary())
         figures = {
@@ -141,6 +141,14 @@ def evaluate(job: Job) -> dict[str, Any]:
         "NEAREST", GeoDataFrame(result.nearest_trips, geometry=[None] * len(result.nearest_trips))
     )
     return job.give_report(result)
+
+
+def audit(job: Job) -> dict[str, Any]:
+    names = inspect.signature(fg.synthesize).parameters
+    options = {name: value for name, value in job.options.items() if name in names}
+    risk = job.call(fg.audit, job.real("INPUT"), roads=job.layer("ROADS"), **options)
+    job.give("PEOPLE", GeoDataFrame(risk.people, geometry=[None] * len(risk.people)))
+    return job.give_report(risk)
 
 
 def allinone(job: Job) -> dict[str, Any]:

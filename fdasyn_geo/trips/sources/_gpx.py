@@ -12,7 +12,8 @@ from fdasyn_geo._errors import FdasynError, warn
 from fdasyn_geo.trips._limits import require_within
 
 GPX_PERSON = "person:"  # how `write_trips` marks a person in a track's <src>
-_COLUMNS = ["trip_id", "person_id", "mode", "file", "folder", "time", "lon", "lat"]
+GPX_TAG = "split_tag:"  # and the tag of a split in its <cmt>
+_COLUMNS = ["trip_id", "person_id", "mode", "split_tag", "file", "folder", "time", "lon", "lat"]
 
 
 def read_gpx(paths: list[Path], root: Path) -> pd.DataFrame:
@@ -22,14 +23,14 @@ def read_gpx(paths: list[Path], root: Path) -> pd.DataFrame:
         require_within("unpacked bytes", path.stat().st_size)
         place, before = path.relative_to(root), len(rows)
         origin = (place.as_posix(), place.parent.as_posix()) if len(paths) > 1 else (None, None)
-        for name, person, mode, points in _segments(path):
+        for name, labels, points in _segments(path):
             base = f"{place.with_suffix('').as_posix()}/{name}" if len(paths) > 1 else name
             trip, repeat = base, 1
             while trip in taken:
                 repeat += 1
                 trip = f"{base}#{repeat}"
             taken.add(trip)
-            rows += [(trip, person, mode, *origin, *point) for point in points]
+            rows += [(trip, *labels, *origin, *point) for point in points]
             require_within("points", len(rows))
         if len(rows) == before and len(paths) > 1:
             warn(f"{place} has no recorded track and was left out.")
@@ -42,7 +43,7 @@ def read_gpx(paths: list[Path], root: Path) -> pd.DataFrame:
     return frame
 
 
-def _segments(path: Path) -> Iterator[tuple[str, str | None, str | None, list[tuple[Any, ...]]]]:
+def _segments(path: Path) -> Iterator[tuple[str, tuple[str | None, ...], list[tuple[Any, ...]]]]:
     number = 0
     try:
         for _, element in iterparse(str(path)):
@@ -50,19 +51,23 @@ def _segments(path: Path) -> Iterator[tuple[str, str | None, str | None, list[tu
                 continue
             number += 1
             name = (element.findtext("{*}name") or "").strip() or str(number)
-            source = element.findtext("{*}src") or ""
-            person = source.removeprefix(GPX_PERSON) if source.startswith(GPX_PERSON) else None
+            person = _marked(element.findtext("{*}src"), GPX_PERSON)
+            tag = _marked(element.findtext("{*}cmt"), GPX_TAG)
             for segment in element.iterfind("{*}trkseg"):
                 points = [
                     (_utc(point.findtext("{*}time")), point.get("lon"), point.get("lat"))
                     for point in segment.iterfind("{*}trkpt")
                 ]
-                yield name, person, element.findtext("{*}type"), points
+                yield name, (person, element.findtext("{*}type"), tag), points
             element.clear()
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
         raise FdasynError(
             f"{path.name} is not plain, complete GPX ({error}). Export it again."
         ) from error
+
+
+def _marked(text: str | None, mark: str) -> str | None:
+    return text.removeprefix(mark) if text and text.startswith(mark) else None
 
 
 def _utc(time: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Attacks on a synthetic set. Each asks whether real people stand out from people held out."""
+"""Plain traces of real trips: near copies, private places and exact start times."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,42 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from fdasyn_geo._errors import FdasynError
 from fdasyn_geo._runner import Runner
 from fdasyn_geo._typing import Bools, Floats, Ints
-from fdasyn_geo.evaluation._nearest import nearest_routes
-from fdasyn_geo.evaluation._replays import replays
 from fdasyn_geo.evaluation._sets import TripSet
 from fdasyn_geo.evaluation._split import held_out
 from fdasyn_geo.evaluation._statistics import auc
+from fdasyn_geo.evaluation.privacy._checks import COPY_M, FOUND_M, RESAMPLES, Estimate
+from fdasyn_geo.evaluation.privacy._nearest import nearest_routes
+from fdasyn_geo.evaluation.privacy._replays import replays
 from fdasyn_geo.synthesis._people import PeopleIndex, cell_keys
 
-COPY_M = 50.0
 ALONE_M = 200.0
-FOUND_M = 100.0
-_RESAMPLES = 400
-
-# figure: (what it is about, its value if nothing leaks, the most that is accepted)
-ATTACKS = {
-    "membership_auc": ("whether a known trip was in the data", 0.5, 0.58),
-    "person_auc": ("whether a known person was in the data", 0.5, 0.66),
-    "copy_excess": ("near copies of real trips", 0.0, 0.03),
-    "place_excess": ("private places (such as homes)", 0.0, 0.05),
-    "start_excess": ("exact start times", 0.0, 0.02),
-}
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A value with its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Attacks:
+class Traces:
     estimates: dict[str, Estimate]
     figures: dict[str, float]  # with no interval
     gaps: Floats  # from each synthetic trip to the nearest real one
@@ -50,26 +29,25 @@ class Attacks:
     replays: Bools
 
 
-def attack(
+def find_traces(
     real: TripSet,
     synthetic: TripSet,
     holdout: TripSet | None,
     rng: np.random.Generator,
     runner: Runner,
-) -> Attacks:
+) -> Traces:
     steps = runner.split(*[1] * (3 if holdout is None else 7))
     gaps, nearest = nearest_routes(synthetic.routes, real.routes, next(steps))
     repeated = replays(synthetic, real)
     figures = {
         "replayed_trips": float(repeated.sum()),
         "copy_share": float(np.mean(gaps < COPY_M)),
-        "start_share": float(_same_start(synthetic, real).mean()),
+        "start_share": float(same_start(synthetic, real).mean()),
     }
     if holdout is None:
         estimates = _alone(real, synthetic, gaps, rng, next(steps))
-        return Attacks(estimates, figures, gaps, nearest, repeated)
+        return Traces(estimates, figures, gaps, nearest, repeated)
 
-    _require_strangers(real, holdout)
     members, strangers = (
         nearest_routes(s.routes, synthetic.routes, next(steps))[0] for s in (real, holdout)
     )
@@ -86,36 +64,22 @@ def attack(
         max(scale * replays(synthetic, holdout).mean(), replays(holdout, real).mean())
     )
     chance = nearest_routes(synthetic.routes, holdout.routes, next(steps))[0] < COPY_M
-    estimates["copy_excess"] = _excess(gaps < COPY_M, chance, scale)
+    estimates["copy_excess"] = excess_share(gaps < COPY_M, chance, scale)
     if abs(scale - 1) > 0.1:
         estimates["copy_excess"] = _copies_at_equal_size(
             real, synthetic, holdout, estimates["copy_excess"], rng, next(steps)
         )
-    estimates["start_excess"] = _excess(
-        _same_start(synthetic, real), _same_start(synthetic, holdout), scale
+    estimates["start_excess"] = excess_share(
+        same_start(synthetic, real), same_start(synthetic, holdout), scale
     )
-    found = [_private_places_found(*pair, synthetic) for pair in ((real, holdout), (holdout, real))]
-    figures["private_places"] = len(found[0][0])
-    estimates["place_excess"] = _by_people(
-        lambda a, b: _share(a) - _share(b), found[0], found[1], rng
-    )
+    places = PrivatePlaces.of(real.joined(holdout))
+    inside = places.trips < len(real)
+    figures["private_places"] = int(inside.sum())
+    estimates["place_excess"] = places.excess(places.found_in(synthetic)[None], inside[None], rng)
     usual = nearest_routes(holdout.routes, real.routes, next(steps))[0].mean()
     figures["route_gap_ratio"] = float(strangers.mean() / usual) if usual else float("nan")
     runner.report("Finding the nearest trips", 1)
-    return Attacks(estimates, figures, gaps, nearest, repeated)
-
-
-def _require_strangers(real: TripSet, holdout: TripSet) -> None:
-    """A holdout that holds the real trips would make every attack come out clean."""
-    keys = [
-        pd.MultiIndex.from_arrays([s.tracks.starts, s.tracks.lengths.round()])
-        for s in (real, holdout)
-    ]
-    if (shared := keys[1].isin(keys[0]).mean()) > 0.02:
-        raise FdasynError(
-            f"{shared:.0%} of the holdout's trips are also among the real trips. The holdout must "
-            "be other people: make both with split_by_person, and synthesize from the first only."
-        )
+    return Traces(estimates, figures, gaps, nearest, repeated)
 
 
 def _alone(
@@ -124,14 +88,16 @@ def _alone(
     """With no holdout, chance is judged from other real people, and from shifted clocks."""
     shifts = rng.choice([-1, 1], len(synthetic)) * rng.integers(1, 11, len(synthetic)) * 60
     estimates = {
-        "start_excess": _excess(_same_start(synthetic, real), _same_start(synthetic, real, shifts))
+        "start_excess": excess_share(
+            same_start(synthetic, real), same_start(synthetic, real, shifts)
+        )
     }
     chance, scale = np.zeros(1, dtype=bool), 1.0
     if real.people.any():
         half = held_out(real.people, 0.5, rng)
         chance = nearest_routes(real.routes[half], real.routes[~half], runner)[0] < COPY_M
         scale = len(real) / np.sum(~half)
-    return {"copy_excess": _excess(gaps < COPY_M, chance, scale), **estimates}
+    return {"copy_excess": excess_share(gaps < COPY_M, chance, scale), **estimates}
 
 
 def _copies_at_equal_size(
@@ -148,14 +114,14 @@ def _copies_at_equal_size(
         nearest_routes(synthetic.routes, side.sampled(size, rng).routes, step)[0] < COPY_M
         for side, step in zip((real, holdout), runner.split(1, 1), strict=True)
     ]
-    return max(scaled, _excess(near[0], near[1]), key=lambda estimate: estimate.value)
+    return max(scaled, excess_share(near[0], near[1]), key=lambda estimate: estimate.value)
 
 
-def _same_start(synthetic: TripSet, other: TripSet, shifts: Ints | int = 0) -> Bools:
+def same_start(synthetic: TripSet, other: TripSet, shifts: Ints | int = 0) -> Bools:
     return np.isin(np.floor(synthetic.tracks.starts) + shifts, np.floor(other.tracks.starts))
 
 
-def _excess(hits: Bools, chance: Bools, scale: float = 1.0) -> Estimate:
+def excess_share(hits: Bools, chance: Bools, scale: float = 1.0) -> Estimate:
     """The share of hits, less the share expected by chance from a set `scale` times as large."""
     expected = 1 - (1 - chance.mean()) ** scale
     # Agresti-Caffo: one more hit and miss each, so that no hits at all is not called certainty.
@@ -174,22 +140,33 @@ def _per_person(gaps: Floats, trips: TripSet) -> tuple[Floats, Ints]:
     return means.to_numpy(), means.index.to_numpy()
 
 
-def _private_places_found(
-    trips: TripSet, others: TripSet, synthetic: TripSet
-) -> tuple[Floats, Ints]:
-    """For each end that nobody else has one near: is a synthetic end near it, and whose is it?"""
-    ends, owners = trips.tracks.ends.reshape(-1, 2), np.repeat(trips.people, 2)
-    alone = np.isinf(
-        cKDTree(others.tracks.ends.reshape(-1, 2)).query(ends, distance_upper_bound=ALONE_M)[0]
-    )
-    spots = pd.DataFrame({"owner": owners, "spot": cell_keys(ends, 5.0)}).drop_duplicates().index
-    neighbours = PeopleIndex(ends[spots], owners[spots]).nearest(
-        ends[alone], 1, without=owners[alone]
-    )
-    alone[alone] = neighbours[0][:, 0] > ALONE_M
-    return cKDTree(synthetic.tracks.ends.reshape(-1, 2)).query(ends[alone])[0] < FOUND_M, owners[
-        alone
-    ]
+@dataclass(frozen=True)
+class PrivatePlaces:
+    """The trip ends that nobody else has one near."""
+
+    xy: Floats
+    trips: Ints
+    people: Ints
+
+    @classmethod
+    def of(cls, everyone: TripSet) -> "PrivatePlaces":
+        ends, owners = everyone.tracks.ends.reshape(-1, 2), np.repeat(everyone.people, 2)
+        spots = (
+            pd.DataFrame({"owner": owners, "spot": cell_keys(ends, 5.0)}).drop_duplicates().index
+        )
+        gaps = PeopleIndex(ends[spots], owners[spots]).nearest(ends, 1, without=owners)[0][:, 0]
+        rows = np.flatnonzero(gaps > ALONE_M)
+        return cls(ends[rows], rows // 2, owners[rows])
+
+    def found_in(self, synthetic: TripSet) -> Bools:
+        gaps = cKDTree(synthetic.tracks.ends.reshape(-1, 2)).query(self.xy)[0]
+        return np.asarray(gaps < FOUND_M)
+
+    def excess(self, found: Bools, inside: Bools, rng: np.random.Generator) -> Estimate:
+        """Both arguments are (releases, places): whether each was found, and was in the data."""
+        people = np.broadcast_to(self.people, found.shape)
+        sides = [(found[side].astype(float), people[side]) for side in (inside, ~inside)]
+        return _by_people(lambda a, b: _share(a) - _share(b), sides[0], sides[1], rng)
 
 
 def _by_people(
@@ -210,6 +187,6 @@ def _by_people(
     for values, people in (first, second):
         order = np.argsort(values)  # sorted values stay sorted, which makes each resample quick
         sides.append((values[order], pd.factorize(people[order])[0]))
-    draws = [statistic(*(resampled(*side) for side in sides)) for _ in range(_RESAMPLES)]
+    draws = [statistic(*(resampled(*side) for side in sides)) for _ in range(RESAMPLES)]
     low, high = np.percentile(draws, [2.5, 97.5])
     return Estimate(statistic(first[0], second[0]), float(low), float(high))

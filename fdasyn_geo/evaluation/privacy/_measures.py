@@ -1,0 +1,72 @@
+"""What an attacker measures on each trip, with times and ratios in metres to mix with places."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fdasyn_geo._typing import Floats
+from fdasyn_geo.evaluation._sets import TripSet
+from fdasyn_geo.trips._tracks import Tracks
+
+DAY_S = 86_400
+_STREET_STEPS = 80  # along a typical trip
+_MOST_STREET_POINTS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Measures:
+    trips: TripSet
+    typical_m: float  # the median length of the trips that the attacker knows
+
+    @cached_property
+    def ends(self) -> Floats:
+        """(trips, 4): the start, then the end."""
+        return self.trips.tracks.ends.reshape(-1, 4)
+
+    @cached_property
+    def outline(self) -> Floats:
+        return np.asarray(self.trips.routes[:, ::7])
+
+    @cached_property
+    def streets(self) -> Tracks:
+        tracks = self.trips.tracks
+        sparse_step = tracks.lengths.sum() / _MOST_STREET_POINTS
+        return tracks.densified(max(self.typical_m / _STREET_STEPS, sparse_step))
+
+    @cached_property
+    def legs(self) -> Floats:
+        """(trips, legs, 4): where a trip is, and where it is a tenth of its length later."""
+        routes = self.trips.routes
+        return np.concatenate([routes[:, :-5:2], routes[:, 5::2]], axis=2)
+
+    @cached_property
+    def clock(self) -> Floats:
+        """The time of day on a dial, where an hour is about half a typical trip."""
+        angles = 2 * np.pi * self.trips.hours / 24
+        return np.asarray(2 * self.typical_m * np.column_stack([np.cos(angles), np.sin(angles)]))
+
+    @cached_property
+    def days(self) -> Floats:
+        return self.trips.tracks.starts[:, None] / DAY_S
+
+    @cached_property
+    def pace(self) -> Floats:
+        tracks = self.trips.tracks
+        return np.asarray(self.typical_m * np.log([tracks.speeds, tracks.durations]).T)
+
+    @cached_property
+    def shape(self) -> Floats:
+        """The same wherever the trip is moved to."""
+        return as_one_point(self.outline - self.outline.mean(axis=1, keepdims=True))
+
+    @cached_property
+    def spans(self) -> Floats:
+        """Distances from the start and from the end: the same however the trip is turned."""
+        spans = [np.linalg.norm(self.outline - self.outline[:, [end]], axis=2) for end in (0, -1)]
+        return as_one_point(np.hstack(spans))
+
+
+def as_one_point(parts: Floats) -> Floats:
+    """One row a trip, scaled so that distances are root mean squares over its parts."""
+    return np.asarray(parts.reshape(len(parts), -1) / np.sqrt(parts.shape[1]))

@@ -1,0 +1,115 @@
+"""Clues from totals: whether a release has more trips than expected in the cells of each person."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.evaluation.privacy._measures import Measures
+
+RARE_PEOPLE = 3  # the most who share a place that counts as rare
+_MIXER = 1_000_003  # joins cell numbers into one key; a rare clash only adds noise
+
+Entries = tuple[Ints, Floats]  # a trip for each entry, and its position in units of cells
+
+
+def _streets(cells_a_trip: float) -> Callable[[Measures], Entries]:
+    return lambda m: (m.streets.owners, m.streets.xy * cells_a_trip / m.typical_m)
+
+
+def _directed_streets(m: Measures) -> Entries:
+    east, north = (m.streets.differences(axis) for axis in m.streets.xy.T)
+    quarter = np.round(np.arctan2(north, east) / (np.pi / 2)) % 4
+    trips, position = _streets(16)(m)
+    return trips, np.column_stack([position, quarter])
+
+
+def _ends(cells_a_trip: float) -> Callable[[Measures], Entries]:
+    def entries(m: Measures) -> Entries:
+        trips, side = np.divmod(np.arange(2 * len(m.ends)), 2)
+        return trips, np.column_stack([m.ends.reshape(-1, 2) * cells_a_trip / m.typical_m, side])
+
+    return entries
+
+
+def _each_trip(position: Callable[[Measures], list[Floats]]) -> Callable[[Measures], Entries]:
+    return lambda m: (np.arange(len(m.ends)), np.column_stack(position(m)))
+
+
+@dataclass(frozen=True)
+class Tally:
+    about: str
+    entries: Callable[[Measures], Entries]
+    most_people: float = np.inf
+
+    def visits(self, trips: Measures) -> tuple[Ints, Ints]:
+        """Each trip with the key of each cell that it is in, once."""
+        rows, position = self.entries(trips)
+        keys = np.zeros(len(rows), dtype=np.int64)
+        for axis in np.floor(position).astype(np.int64).T:
+            keys = keys * _MIXER + axis
+        moved = np.r_[True, (np.diff(keys) != 0) | (np.diff(rows) != 0)]
+        distinct, cells = np.unique(keys[moved], return_inverse=True)
+        rows, cells = np.divmod(np.unique(rows[moved] * len(distinct) + cells), len(distinct))
+        return rows, distinct[cells]
+
+
+TALLIES = (
+    *(Tally("streets", _streets(cells)) for cells in (50, 16, 5)),
+    Tally("streets", _directed_streets),
+    *(Tally("starts and ends", _ends(cells)) for cells in (20, 8, 3)),
+    Tally("routes", _each_trip(lambda m: [3 * m.ends / m.typical_m])),
+    Tally("routes", _each_trip(lambda m: [m.ends / m.typical_m])),
+    Tally(
+        "times of day", _each_trip(lambda m: [2 * m.ends[:, :2] / m.typical_m, m.trips.hours / 2])
+    ),
+    Tally("times of day", _each_trip(lambda m: [2 * m.trips.hours])),
+    Tally("dates", _each_trip(lambda m: [m.days])),
+    Tally("speeds and durations", _each_trip(lambda m: [4 * m.pace / m.typical_m])),
+    Tally("rare places", _ends(20), RARE_PEOPLE),
+    Tally("rare places", _streets(30), RARE_PEOPLE),
+)
+TALLY_ABOUT = [tally.about for tally in TALLIES for _ in ("own cells", "shared with others")]
+
+
+@dataclass(frozen=True)
+class KnownCells:
+    """One tally of the trips that the attacker knows."""
+
+    tally: Tally
+    keys: Ints
+    by_person: sparse.csr_array  # (people, cells)
+
+    @classmethod
+    def of(cls, tally: Tally, known: Measures) -> "KnownCells":
+        trips, visited = tally.visits(known)
+        keys, cells = np.unique(visited, return_inverse=True)
+        people = known.trips.people
+        shape = (people.max() + 1, len(keys))
+        by_person = sparse.csr_array((np.ones(len(cells)), (people[trips], cells)), shape)
+        kept = np.flatnonzero((by_person > 0).sum(axis=0) <= tally.most_people)
+        return cls(tally, keys[kept], by_person[:, kept])
+
+    def counts(self, release: Measures) -> Floats:
+        """The trips of the release in each known cell."""
+        visited = self.tally.visits(release)[1]
+        cells = np.searchsorted(self.keys, visited[np.isin(visited, self.keys)])
+        return np.bincount(cells, minlength=len(self.keys)).astype(float)
+
+    def surplus_over_everyone(self, counts: Floats) -> Floats:
+        totals = self.by_person.sum(axis=0)
+        return np.asarray(counts - totals * counts.sum() / max(totals.sum(), 1))
+
+    def evidence(self, surplus: Floats) -> Floats:
+        """(people, 2): the surplus in a person's cells, and that of the others who share them.
+
+        With the second, an attack can discount a surplus that somebody else explains.
+        """
+        # Both who is in the data and which trips are drawn make a count vary.
+        variance = ((self.by_person**2).sum(axis=0) + self.by_person.sum(axis=0)) / 4 + 1
+        shares = self.by_person * variance**-0.5
+        own = shares @ (surplus * variance**-0.5)
+        others = shares @ (shares.T @ own) - (shares**2).sum(axis=1) * own
+        return np.column_stack([own, others])
