@@ -14,8 +14,8 @@ import numpy as np
 from fdasrsf.curve_functions import curve_to_q, optimum_reparam_curve
 
 import fdasyn_geo as fg
-from fdasyn_geo.evaluation._sets import trip_sets
-from fdasyn_geo.trips._curves import Scaling
+from fdasyn_geo.evaluation.sets import trip_sets
+from fdasyn_geo.geometry.curves import Scaling
 
 # Forked from a small interpreter, so that the peak memory is the command's own.
 _METER = """

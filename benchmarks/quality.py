@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 import fdasyn_geo as fg
-from fdasyn_geo.evaluation.privacy._checks import CHECKS as ATTACKS
+from fdasyn_geo.evaluation.privacy.limits import CHECKS as ATTACKS
 
 TARGETS = {
     **{name: (2 * c.ideal - c.limit, c.limit) for name, c in ATTACKS.items()},

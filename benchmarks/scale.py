@@ -7,9 +7,9 @@ import fdasyn_geo as fg
 from benchmarks import quality
 from benchmarks.harness import curves_of
 from fdasyn_geo import elastic
-from fdasyn_geo._runner import Runner
-from fdasyn_geo.elastic._metric import Metric
-from fdasyn_geo.functional._neighbours import exact, nearest, recall
+from fdasyn_geo.elastic.metric import Metric
+from fdasyn_geo.functional.neighbours import exact, nearest, recall
+from fdasyn_geo.support.runner import Runner
 
 BUDGET = {"alignments": 25_000, "gigabytes": 2}
 

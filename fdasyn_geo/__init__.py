@@ -3,24 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fdasyn_geo._errors import FdasynError, FdasynWarning
+from fdasyn_geo.support.errors import FdasynError, FdasynWarning
 
 if TYPE_CHECKING:
     from fdasyn_geo import elastic, functional
-    from fdasyn_geo.evaluation._evaluate import Evaluation, evaluate
-    from fdasyn_geo.evaluation._flows import zone_flows
-    from fdasyn_geo.evaluation._hexes import hex_visits
-    from fdasyn_geo.evaluation._links import link_volumes
-    from fdasyn_geo.evaluation._split import split_by_person
-    from fdasyn_geo.evaluation.privacy._audit import audit
-    from fdasyn_geo.evaluation.privacy._audit_result import Audit
-    from fdasyn_geo.synthesis._synthesize import synthesize
-    from fdasyn_geo.synthesis._tune import tune
-    from fdasyn_geo.trips._export import to_movingpandas, to_points
-    from fdasyn_geo.trips._preprocess import preprocess
-    from fdasyn_geo.trips._read import read_trips
-    from fdasyn_geo.trips._sample import sample_roads, sample_trips
-    from fdasyn_geo.trips._write import write_trips
+    from fdasyn_geo.cleaning.preprocessing import preprocess
+    from fdasyn_geo.cleaning.splitting import split_by_person
+    from fdasyn_geo.evaluation.auditing import audit
+    from fdasyn_geo.evaluation.counts.flows import zone_flows
+    from fdasyn_geo.evaluation.counts.hexes import hex_visits
+    from fdasyn_geo.evaluation.counts.links import link_volumes
+    from fdasyn_geo.evaluation.evaluating import Evaluation, evaluate
+    from fdasyn_geo.evaluation.report.audit import Audit
+    from fdasyn_geo.io.conversion import to_movingpandas, to_points
+    from fdasyn_geo.io.reading import read_trips
+    from fdasyn_geo.io.writing import write_trips
+    from fdasyn_geo.synthesis.paper.tuning import tune
+    from fdasyn_geo.synthesis.synthesizing import synthesize
+    from fdasyn_geo.town.simulation import sample_roads, sample_trips
 
 __version__ = "0.1.0"
 
@@ -50,23 +50,23 @@ __all__ = [
 
 # Names load on first use, so that `fdasyn-geo --help` does not wait for numba and GDAL.
 _HOMES = {
-    "Audit": "evaluation.privacy._audit_result",
-    "audit": "evaluation.privacy._audit",
-    "Evaluation": "evaluation._evaluate",
-    "evaluate": "evaluation._evaluate",
-    "hex_visits": "evaluation._hexes",
-    "link_volumes": "evaluation._links",
-    "preprocess": "trips._preprocess",
-    "read_trips": "trips._read",
-    "sample_roads": "trips._sample",
-    "sample_trips": "trips._sample",
-    "split_by_person": "evaluation._split",
-    "synthesize": "synthesis._synthesize",
-    "to_movingpandas": "trips._export",
-    "to_points": "trips._export",
-    "tune": "synthesis._tune",
-    "write_trips": "trips._write",
-    "zone_flows": "evaluation._flows",
+    "Audit": "evaluation.report.audit",
+    "audit": "evaluation.auditing",
+    "Evaluation": "evaluation.evaluating",
+    "evaluate": "evaluation.evaluating",
+    "hex_visits": "evaluation.counts.hexes",
+    "link_volumes": "evaluation.counts.links",
+    "preprocess": "cleaning.preprocessing",
+    "read_trips": "io.reading",
+    "sample_roads": "town.simulation",
+    "sample_trips": "town.simulation",
+    "split_by_person": "cleaning.splitting",
+    "synthesize": "synthesis.synthesizing",
+    "to_movingpandas": "io.conversion",
+    "to_points": "io.conversion",
+    "tune": "synthesis.paper.tuning",
+    "write_trips": "io.writing",
+    "zone_flows": "evaluation.counts.flows",
 }
 
 

@@ -65,7 +65,7 @@ def main() -> int:
     folder = Path(sys.argv[1])
     threading.Thread(target=_end_with_qgis, args=(folder,), daemon=True).start()
     sys.path.insert(0, str(HERE / "library"))
-    from fdasyn_geo.cli.qgis_worker import run
+    from fdasyn_geo.qgis_worker import run
 
     try:
         return run(folder)

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from fdasyn_geo._errors import FdasynError
 from fdasyn_geo.cli._arguments import build_parser, with_flags
+from fdasyn_geo.support.errors import FdasynError
 
 __all__ = ["main"]
 

@@ -8,13 +8,13 @@ from typing import Any
 from geopandas import GeoDataFrame
 
 import fdasyn_geo as fg
-from fdasyn_geo._errors import FdasynError, import_extra, note
-from fdasyn_geo._files import require_writable
-from fdasyn_geo._typing import Progress
+from fdasyn_geo.cleaning.preprocessing import require_kept
 from fdasyn_geo.cli._arguments import CLEANING, READING
-from fdasyn_geo.trips._layers import LAYER_FORMATS, output_format, write_layer
-from fdasyn_geo.trips._preprocess import require_kept
-from fdasyn_geo.trips._write import trip_format
+from fdasyn_geo.io.layers import LAYER_FORMATS, output_format, write_layer
+from fdasyn_geo.io.writing import trip_format
+from fdasyn_geo.support.errors import FdasynError, import_extra, note
+from fdasyn_geo.support.files import require_writable
+from fdasyn_geo.support.types import Progress
 
 Options = dict[str, Any]
 
@@ -191,7 +191,7 @@ def tune(options: Options, progress: Progress) -> None:
 
 
 def demo(options: Options, progress: Progress) -> None:
-    from fdasyn_geo.evaluation._plots import save_trip_maps
+    from fdasyn_geo.evaluation.report.plots import save_trip_maps
 
     folder = Path(options["folder"]).expanduser()
     try:

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from fdasyn_geo._errors import messages_to
-from fdasyn_geo._typing import Progress
 from fdasyn_geo.cli._arguments import with_flags
+from fdasyn_geo.support.errors import messages_to
+from fdasyn_geo.support.types import Progress
 
 
 @contextmanager

@@ -4,6 +4,6 @@ Curves are arrays (curves, samples, dimensions) on an even grid, and linear betw
 """
 
 from fdasyn_geo.elastic._api import align, distance, distance_matrix, karcher_mean
-from fdasyn_geo.elastic._srvf import inverse_srvf, srvf
+from fdasyn_geo.elastic.srvfs import inverse_srvf, srvf
 
 __all__ = ["align", "distance", "distance_matrix", "inverse_srvf", "karcher_mean", "srvf"]

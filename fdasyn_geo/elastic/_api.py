@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdasyn_geo._errors import FdasynError
-from fdasyn_geo._runner import Runner
-from fdasyn_geo._typing import Floats, Progress
-from fdasyn_geo.elastic._karcher import karcher_means, restore_pose
-from fdasyn_geo.elastic._metric import Metric
-from fdasyn_geo.elastic._srvf import as_curves, finite_array, require_same_shape
+from fdasyn_geo.elastic.karcher import karcher_means, restore_pose
+from fdasyn_geo.elastic.metric import Metric
+from fdasyn_geo.elastic.srvfs import as_curves, finite_array, require_same_shape
+from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Floats, Progress
 
 _ONLY = np.zeros(1, dtype=np.int64)
 

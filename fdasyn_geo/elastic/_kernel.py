@@ -5,9 +5,9 @@ SRVFs are (curves, cells, axes). A warp has one value a sample, and is linear in
 
 import numpy as np
 
-from fdasyn_geo._jit import compiled
-from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.elastic._simd import GRAM, LANES, REACH, SCORE, STEPS, fill_gram, relax, step_terms
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Floats, Ints
 
 # Below this share of |q1|² + |q2|², a squared distance has lost too many float32 digits.
 CANCELLATION = 0.01

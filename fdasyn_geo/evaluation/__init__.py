@@ -1,1 +1,1 @@
-"""How useful and how private a synthetic set is."""
+"""How useful and how private synthetic trips are: one set (`evaluate`) or a setting (`audit`)."""

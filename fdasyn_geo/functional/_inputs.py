@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from fdasyn_geo._errors import FdasynError
-from fdasyn_geo._typing import Floats, Ints
-from fdasyn_geo.elastic._srvf import finite_array
+from fdasyn_geo.elastic.srvfs import finite_array
+from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.types import Floats, Ints
 
 _MOST_REFINEMENT = 4
 

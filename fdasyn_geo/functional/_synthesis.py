@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdasyn_geo import _checks
-from fdasyn_geo._errors import FdasynError
-from fdasyn_geo._runner import Runner
-from fdasyn_geo._typing import Bools, Floats, Ints, Progress
-from fdasyn_geo.elastic._metric import Metric
-from fdasyn_geo.elastic._srvf import as_curves
+from fdasyn_geo.elastic.metric import Metric
+from fdasyn_geo.elastic.srvfs import as_curves
 from fdasyn_geo.functional import _inputs
-from fdasyn_geo.functional._blend import Noise, blend
-from fdasyn_geo.functional._neighbours import Neighbours, from_matrix, nearest
-from fdasyn_geo.functional._weights import Weighting, warn_of_near_copies
+from fdasyn_geo.functional.blend import Noise, blend
+from fdasyn_geo.functional.neighbours import Neighbours, from_matrix, nearest
+from fdasyn_geo.functional.weights import Weighting, warn_of_near_copies
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Bools, Floats, Ints, Progress
 
 
 def synthesize_curves(
@@ -67,7 +67,7 @@ def synthesize_curves(
     """
     metric = Metric(delta, aligner, rotation_invariant, scale_invariant)
     weighting = Weighting(alpha0, weight_function, beta0)
-    k, rng, given = _checks.integer("k", k, 1), _checks.generator(seed), as_curves(curves)
+    k, rng, given = checks.integer("k", k, 1), checks.generator(seed), as_curves(curves)
     even_grid = _inputs.Grid.checked(grid, given.shape[1])
     rows = _inputs.chosen_rows(subset, len(given))
     codes = np.zeros(len(given), int) if groups is None else _inputs.group_codes(groups, len(given))
@@ -79,7 +79,7 @@ def synthesize_curves(
     kept_positive = _axes("positive", positive, np.all(given >= 0, axis=(0, 1)), detect)
     process = None
     if noise is not False:
-        amplitude = None if noise is True else _checks.number("noise", noise, 0)
+        amplitude = None if noise is True else checks.number("noise", noise, 0)
         directions = np.where(rising, 1.0, -1.0) * kept_monotone
         process = Noise(amplitude, directions, int(rng.integers(2**63)))
 
@@ -103,7 +103,7 @@ def _axes(name: str, asked: Sequence[int] | None, holds: Bools, detect: bool) ->
         return holds & detect
     chosen = np.zeros(len(holds), dtype=bool)
     for axis in asked:
-        chosen[_checks.integer(f"A dimension in {name}", axis, 0, len(holds) - 1)] = True
+        chosen[checks.integer(f"A dimension in {name}", axis, 0, len(holds) - 1)] = True
         if not holds[axis]:
             raise FdasynError(f"Dimension {axis} is not {name} in every curve. Take it off {name}.")
     return chosen

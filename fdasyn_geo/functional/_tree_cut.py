@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdasyn_geo._typing import Floats, Ints
+from fdasyn_geo.support.types import Floats, Ints
 
 _CORE_SCATTER = 0.73  # the middle sensitivity of the method's authors
 _GAP = (1 - _CORE_SCATTER) * 3 / 4

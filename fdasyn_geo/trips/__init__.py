@@ -1,1 +1,1 @@
-"""The trip table: read, preprocess, write, and convert to and from curves."""
+"""The trip table: its columns, its time zone and its split tag."""

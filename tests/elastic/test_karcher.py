@@ -3,8 +3,8 @@ import pytest
 from curve_builders import turned, wavy
 
 from fdasyn_geo import elastic
-from fdasyn_geo.elastic._karcher import MAX_ITERATIONS, karcher_means
-from fdasyn_geo.elastic._metric import Metric
+from fdasyn_geo.elastic.karcher import MAX_ITERATIONS, karcher_means
+from fdasyn_geo.elastic.metric import Metric
 
 
 @pytest.mark.parametrize(

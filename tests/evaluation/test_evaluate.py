@@ -14,9 +14,9 @@ from scipy.stats import ks_2samp, mannwhitneyu
 from town_people import disguised, people
 
 import fdasyn_geo as fg
-from fdasyn_geo._runner import Runner
-from fdasyn_geo.evaluation import _statistics
-from fdasyn_geo.evaluation.privacy._nearest import nearest_routes
+from fdasyn_geo.evaluation import statistics
+from fdasyn_geo.evaluation.privacy._route_gaps import nearest_routes
+from fdasyn_geo.support.runner import Runner
 
 SCRIPT = "<script>document.title='run'</script>"
 
@@ -133,9 +133,9 @@ def test_statistics_against_scipy():
     import pandas as pd
 
     a, b = np.random.default_rng(0).integers(1, 20, (2, 60))
-    assert _statistics.auc(a, b) == pytest.approx(mannwhitneyu(b, a).statistic / 3600)
-    assert _statistics.ks_statistic(a, b[:40]) == pytest.approx(ks_2samp(a, b[:40]).statistic)
-    assert _statistics.divergence(pd.Series(a), pd.Series(b)) == pytest.approx(
+    assert statistics.auc(a, b) == pytest.approx(mannwhitneyu(b, a).statistic / 3600)
+    assert statistics.ks_statistic(a, b[:40]) == pytest.approx(ks_2samp(a, b[:40]).statistic)
+    assert statistics.divergence(pd.Series(a), pd.Series(b)) == pytest.approx(
         jensenshannon(a, b, 2) ** 2
     )
 

@@ -3,13 +3,13 @@ import pytest
 from curve_builders import wavy
 
 from fdasyn_geo import FdasynError, FdasynWarning, elastic
-from fdasyn_geo._runner import Runner
-from fdasyn_geo.elastic._karcher import Means
-from fdasyn_geo.elastic._metric import Metric
+from fdasyn_geo.elastic.karcher import Means
+from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional import synthesize_curves
-from fdasyn_geo.functional._blend import Noise
-from fdasyn_geo.functional._neighbours import nearest, recall
-from fdasyn_geo.functional._weights import Weighting
+from fdasyn_geo.functional.blend import Noise
+from fdasyn_geo.functional.neighbours import nearest, recall
+from fdasyn_geo.functional.weights import Weighting
+from fdasyn_geo.support.runner import Runner
 
 
 @pytest.mark.parametrize(

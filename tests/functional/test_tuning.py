@@ -8,10 +8,10 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics import adjusted_rand_score
 
 from fdasyn_geo import FdasynError, FdasynWarning, elastic
-from fdasyn_geo._runner import Runner
-from fdasyn_geo.elastic._metric import Metric
-from fdasyn_geo.functional import _criteria, tune_curves
+from fdasyn_geo.elastic.metric import Metric
+from fdasyn_geo.functional import criteria, tune_curves
 from fdasyn_geo.functional._tree_cut import dynamic_tree_cut
+from fdasyn_geo.support.runner import Runner
 
 SMALL = {"ks": [2, 4], "alpha0s": [1, 4, 8, 16], "repeats": 2, "seed": 1}
 GROUPS = [np.arange(0, 12, 2), np.arange(1, 12, 2)]
@@ -28,7 +28,7 @@ def test_privacy_indicator_is_the_least_distance_within_groups():
     real, made = wavy(12), wavy(12, seed=1)
     made[0] = real[1]  # a copy, but in the other group
     slow = min(elastic.distance(made[i], real[j], delta=0.7) for g in GROUPS for i in g for j in g)
-    fast = _criteria.privacy_indicator(Metric(0.7), elastic.srvf(made), elastic.srvf(real), GROUPS)
+    fast = criteria.privacy_indicator(Metric(0.7), elastic.srvf(made), elastic.srvf(real), GROUPS)
     assert fast == pytest.approx(slow)
     assert fast > 0
 
@@ -41,18 +41,18 @@ def test_group_correlations_follow_the_formula():
         sides = [[elastic.distance(side[i], side[j]) for i, j in pairs] for side in (real, made)]
         slow.append(abs(np.corrcoef(sides)[0, 1]))
     table = elastic.distance_matrix(real)
-    assert _criteria.group_correlations(
+    assert criteria.group_correlations(
         Metric(), elastic.srvf(made), table, GROUPS
     ) == pytest.approx(slow)
 
 
 def test_redundant_distances_give_a_flat_curve():
     amplitude, _ = blobs(0)
-    table = _criteria.cophenetic_table(amplitude, amplitude / 3, Runner())
+    table = criteria.cophenetic_table(amplitude, amplitude / 3, Runner())
     assert table["amplitude"].iloc[-1] == pytest.approx(
         cophenet(linkage(amplitude, "complete"), amplitude)[0]
     )
-    assert _criteria.choose_delta(table) == (1.0, True)
+    assert criteria.choose_delta(table) == (1.0, True)
 
 
 def test_phase_and_amplitude_that_disagree_give_a_compromise():
@@ -90,11 +90,11 @@ def test_the_tree_cut_agrees_with_the_published_package(monkeypatch):
 def test_elbow_and_threshold():
     alphas = np.arange(1.0, 20, 2)
     values = np.minimum(alphas, 7) + 0.02 * alphas
-    assert _criteria.elbow(alphas, values) == 7
-    assert _criteria.elbow(alphas, 2 * alphas) is None
-    assert _criteria.elbow(alphas, np.ones(10)) is None
-    assert _criteria.first_above(alphas, values, 4) == 5
-    assert _criteria.first_above(alphas, values, 40) is None
+    assert criteria.elbow(alphas, values) == 7
+    assert criteria.elbow(alphas, 2 * alphas) is None
+    assert criteria.elbow(alphas, np.ones(10)) is None
+    assert criteria.first_above(alphas, values, 4) == 5
+    assert criteria.first_above(alphas, values, 40) is None
 
 
 def test_the_choice_comes_from_the_tables(tmp_path):

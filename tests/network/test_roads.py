@@ -6,10 +6,10 @@ from pyproj import CRS
 from trip_builders import METRIC, ORIGIN, path, trips_of
 
 import fdasyn_geo as fg
-from fdasyn_geo.network._matching import onto_roads
-from fdasyn_geo.network._roads import road_graph
-from fdasyn_geo.trips._plane import Plane
-from fdasyn_geo.trips._table import tracks_of
+from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.network.matching import onto_roads
+from fdasyn_geo.network.roads import road_graph
+from fdasyn_geo.trips.table import tracks_of
 
 BLOCK = [[(0, 0), (1000, 0)], [(0, 0), (0, 200), (1000, 200), (1000, 0)]]
 

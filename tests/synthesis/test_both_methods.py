@@ -6,8 +6,8 @@ from pyproj import Geod
 from trip_builders import START, assert_same_trips, metres, path, trips_of
 
 import fdasyn_geo as fg
-from fdasyn_geo.synthesis._departures import Departures
-from fdasyn_geo.trips._zones import parse_zone
+from fdasyn_geo.synthesis.departures import Departures
+from fdasyn_geo.trips.time_zones import parse_zone
 
 both = pytest.mark.parametrize("method", ["anchored", "paper"])
 

@@ -1,1 +1,1 @@
-"""Attacks that try to tell who was in the data, and the audit that trains one."""
+"""Attacks that try to tell who was in the data, and the limits that judge them."""

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fdasyn_geo._typing import Floats
-from fdasyn_geo.evaluation._sets import TripSet
-from fdasyn_geo.trips._tracks import Tracks
+from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.support.types import Floats
 
 DAY_S = 86_400
 _STREET_STEPS = 80  # along a typical trip

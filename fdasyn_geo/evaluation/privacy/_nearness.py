@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fdasyn_geo._typing import Floats
 from fdasyn_geo.evaluation.privacy._measures import DAY_S, Measures, as_one_point
+from fdasyn_geo.support.types import Floats
 
 GRAIN_M = 10.0  # about the scatter of GPS: smaller gaps all mean the same
 NEIGHBOURS = (1, 4, 16)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fdasyn_geo._typing import Floats, Ints
 from fdasyn_geo.evaluation.privacy._measures import Measures
+from fdasyn_geo.support.types import Floats, Ints
 
 RARE_PEOPLE = 3  # the most who share a place that counts as rare
 _MIXER = 1_000_003  # joins cell numbers into one key; a rare clash only adds noise

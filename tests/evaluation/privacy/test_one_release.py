@@ -6,12 +6,12 @@ from scipy.stats import binom, mannwhitneyu, norm
 from town_people import disguised, people, strangers
 
 import fdasyn_geo as fg
-from fdasyn_geo._runner import Runner
-from fdasyn_geo.evaluation._sets import trip_sets
-from fdasyn_geo.evaluation.privacy._checks import CHECKS, Estimate, privacy_table
-from fdasyn_geo.evaluation.privacy._guessing import Guesses
-from fdasyn_geo.evaluation.privacy._one_release import attack_one_release
-from fdasyn_geo.evaluation.privacy._traces import find_traces
+from fdasyn_geo.evaluation.privacy.guessing import Guesses
+from fdasyn_geo.evaluation.privacy.limits import CHECKS, Estimate, privacy_table
+from fdasyn_geo.evaluation.privacy.one_release import attack_one_release
+from fdasyn_geo.evaluation.privacy.traces import find_traces
+from fdasyn_geo.evaluation.sets import trip_sets
+from fdasyn_geo.support.runner import Runner
 
 LEVEL = 0.05
 

@@ -1,0 +1,226 @@
+"""`audit`: judge a setting by attacking many releases from random halves of the people."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.cleaning.preprocessing import usable_trips
+from fdasyn_geo.cleaning.splitting import held_out
+from fdasyn_geo.evaluation import mistakes
+from fdasyn_geo.evaluation.privacy.guessing import Guesses, weighed
+from fdasyn_geo.evaluation.privacy.limits import Estimate, privacy_table
+from fdasyn_geo.evaluation.privacy.many_releases import Attacker, Observation
+from fdasyn_geo.evaluation.privacy.replays import replays
+from fdasyn_geo.evaluation.privacy.traces import PrivatePlaces, excess_share, same_start
+from fdasyn_geo.evaluation.report.audit import Audit, exposure_table
+from fdasyn_geo.evaluation.report.findings import findings
+from fdasyn_geo.evaluation.sets import TripSet, trip_set
+from fdasyn_geo.evaluation.utility import Profile, street_ratio, utility_figures, utility_table
+from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.support import checks, pages
+from fdasyn_geo.support.errors import FdasynError, listed, note, silently
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Bools, Floats, Ints, Progress
+from fdasyn_geo.synthesis.job import TooFewError
+from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
+from fdasyn_geo.trips.table import people_of
+
+_FEWEST_SAMPLED = 100  # people; the intervals of fewer are too wide for any verdict
+_FEWEST_PEOPLE = 4
+_SCORED = 4  # releases whose usefulness is measured; it varies little between them
+_STEP = "Making and attacking releases"
+
+
+def audit(
+    trips: Any,
+    generator: Callable[..., Any] | None = None,
+    *,
+    releases: int = 16,
+    max_trips: int = 12_000,
+    seed: int | None = 0,
+    client: Any = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Audit:
+    """How well an attacker can tell who was in the data, for one way of making synthetic trips.
+
+    It makes releases from random halves of the people, and trains an attack on them. No holdout is
+    needed, so a setting that passes can then be used on everyone.
+
+    Args:
+        generator: Any function from a trip table to synthetic trips, instead of `synthesize`. If
+            it has a parameter `seed`, each call gets its own. It runs on this thread only.
+        releases: An even number, at least 8. Fewer than 16 make a weaker attack.
+        max_trips: A larger set is sampled down to about this, in whole people and at least 100.
+        seed: For the halves and the trial releases, which are thrown away.
+        client: A dask.distributed Client to make the releases on. Its workers see the raw data.
+        **options: Those of `synthesize`. `n_trips` is scaled to each half.
+    """
+    if checks.integer("releases", releases, 8, 1_000) % 2:
+        raise FdasynError(f"releases must be even, not {releases}: they are made in pairs.")
+    checks.integer("max_trips", max_trips, 1)
+    settings, rng = _settings(generator, options), checks.generator(seed)
+    preparing, releasing, training = Runner(progress, client).split(3, 92, 5)
+    preparing.report("Preparing trips")
+    given = usable_trips(trips).drop(columns=SPLIT_TAG, errors="ignore")
+    table, notes = _whole_people(given, max_trips, rng)
+    everyone = trip_set(table, "real", None)
+    if len(np.unique(everyone.people)) < _FEWEST_PEOPLE:
+        raise TooFewError("Too few people to audit. Add the trips of more people.")
+    if options.get("roads") is not None:
+        options["roads"] = read_layer(options["roads"], "roads", "LineString")
+
+    halves = [held_out(everyone.people, 0.5, rng) for _ in range(releases // 2)]
+    sides = [side for half in halves for side in (half, ~half)]
+    tasks = [(side, int(rng.integers(2**31)), n < _SCORED) for n, side in enumerate(sides)]
+    make = partial(_synthesized, options, len(given)) if generator is None else _seeded(generator)
+    bench = _Bench(table, everyone, Attacker(everyone), PrivatePlaces.of(everyone), make)
+    run = releasing.map if generator is None else releasing.map_in_turn
+    trials = run(_STEP, bench.trial, tasks)
+
+    training.report("Training the attack")
+    result = _judged(bench, trials, np.array(sides), rng, notes, settings)
+    training.report("Training the attack", 1)
+    return result
+
+
+def _settings(generator: Callable[..., Any] | None, options: dict[str, Any]) -> str:
+    if unknown := set(options) - set(inspect.signature(synthesize).parameters):
+        raise FdasynError(f"Neither audit nor synthesize has the option {listed(sorted(unknown))}.")
+    if generator is None:
+        if options.get("n_trips") is not None:
+            checks.integer("n_trips", options["n_trips"], 1)
+        return settings_text(options)
+    if not callable(generator):
+        raise FdasynError("generator must be a function from trips to synthetic trips.")
+    if options:
+        raise FdasynError(
+            f"{listed(options)} would not reach your generator. Bind its options to it instead."
+        )
+    return f"generator={getattr(generator, '__name__', type(generator).__name__)}"
+
+
+def _whole_people(
+    table: GeoDataFrame, most: int, rng: np.random.Generator
+) -> tuple[GeoDataFrame, list[str]]:
+    """A sample of people with all their trips, since a person's traces add up."""
+    people = people_of(table)
+    order = rng.permutation(people.max() + 1)
+    count = max(int(np.sum(np.cumsum(np.bincount(people)[order]) <= most)), _FEWEST_SAMPLED)
+    if count >= len(order):
+        return table, []
+    sample = table[np.isin(people, order[:count])].reset_index(drop=True)
+    message = (
+        f"The audit used a random sample of {count:,} of the {len(order):,} people, with all their "
+        f"{len(sample):,} trips. The others were not tested; raise max_trips to take more."
+    )
+    note(message)
+    return sample, [message]
+
+
+def _synthesized(options: dict[str, Any], total: int, half: GeoDataFrame, seed: int) -> Any:
+    if options.get("n_trips") is not None:
+        options = options | {"n_trips": max(round(options["n_trips"] * len(half) / total), 2)}
+    try:
+        return synthesize(half, seed=seed, **options)
+    except TooFewError as error:
+        raise TooFewError(
+            f"An audit works on halves of the people. In one half: {error}"
+        ) from error
+
+
+def _seeded(generator: Callable[..., Any]) -> Callable[[GeoDataFrame, int], Any]:
+    if "seed" in inspect.signature(generator).parameters:
+        return lambda half, seed: generator(half, seed=seed)
+    return lambda half, _: generator(half)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """What is kept of one release. Pairs are for the people inside, then for those left out."""
+
+    observation: Observation
+    places_found: Bools
+    same_starts: tuple[Bools, Bools]
+    replays: tuple[int, int]
+    doubts: list[str]
+    usefulness: dict[str, float]
+
+
+@dataclass(frozen=True)
+class _Bench:
+    table: GeoDataFrame
+    everyone: TripSet
+    attacker: Attacker
+    places: PrivatePlaces
+    make: Callable[[GeoDataFrame, int], Any]
+
+    def trial(self, task: tuple[Bools, int, bool]) -> _Trial:
+        side, seed, is_scored = task
+        with silently():
+            made = self.make(self.table[side].reset_index(drop=True), seed)
+            release = trip_set(made, "synthetic", self.everyone)
+        inside, outside = self.everyone.take(side), self.everyone.take(~side)
+        return _Trial(
+            self.attacker.observe(release),
+            self.places.found_in(release),
+            (same_start(release, inside), same_start(release, outside)),
+            (int(replays(release, inside).sum()), int(replays(release, outside).sum())),
+            mistakes.doubts_about_output(release),
+            _usefulness(inside, release, outside, seed) if is_scored else {},
+        )
+
+
+def _usefulness(inside: TripSet, release: TripSet, outside: TripSet, seed: int) -> dict[str, float]:
+    seen, made, unseen = (Profile.of(s, Runner()) for s in (inside, release, outside))
+    figures = utility_figures(seen, made, seen.against(unseen), unseen)
+    rng = np.random.default_rng(seed)
+    return figures | {"street_ratio": street_ratio(inside, release, outside, rng)}
+
+
+def _judged(
+    bench: _Bench,
+    trials: list[_Trial],
+    sides: Bools,
+    rng: np.random.Generator,
+    notes: list[str],
+    settings: str,
+) -> Audit:
+    everyone = bench.everyone
+    firsts: Ints = np.unique(everyone.people, return_index=True)[1]
+    member = sides[:, firsts]
+    evidence = bench.attacker.evidence([trial.observation for trial in trials], member)
+    parts: Floats = weighed(evidence, member, rng)
+    guesses = Guesses(parts.sum(axis=2), member)
+    estimates = guesses.estimates(rng) | _traces(bench, trials, sides, rng)
+
+    figures: dict[str, float] = pd.DataFrame([t.usefulness for t in trials]).mean().to_dict()
+    figures |= {name: found.value for name, found in estimates.items()}
+    replayed, by_chance = np.sum([trial.replays for trial in trials], axis=0).tolist()
+    figures |= {"replayed_trips": replayed, "replayed_trips_floor": by_chance}
+    doubts = [mistakes.NO_PEOPLE] if everyone.person_ids is None else []
+    doubts += next((trial.doubts for trial in trials if trial.doubts), [])
+    utility, privacy = utility_table(figures), privacy_table(estimates)
+    found = findings(utility, privacy, figures, member.shape[1] // 2, doubts)
+    details = {"stamp": pages.stamp(), "settings": settings, "releases": len(trials)}
+    people = exposure_table(everyone, guesses, parts)
+    return Audit(found.verdict, figures, privacy, utility, people, tuple(notes), found, details)
+
+
+def _traces(
+    bench: _Bench, trials: list[_Trial], sides: Bools, rng: np.random.Generator
+) -> dict[str, Estimate]:
+    """Leaks that touch too few people to move the attack's figures, pooled over the releases."""
+    found = np.array([trial.places_found for trial in trials])
+    starts = [np.concatenate([trial.same_starts[n] for trial in trials]) for n in (0, 1)]
+    return {
+        "place_excess": bench.places.excess(found, sides[:, bench.places.trips], rng),
+        "start_excess": excess_share(starts[0], starts[1]),
+    }

@@ -1,0 +1,1 @@
+"""Real and synthetic trips counted side by side: in hexagons, on links and between zones."""

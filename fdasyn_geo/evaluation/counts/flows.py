@@ -1,0 +1,145 @@
+"""`zone_flows`: trips counted from zone to zone."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+
+from fdasyn_geo.evaluation.mistakes import compared_sets
+from fdasyn_geo.evaluation.sets import TripSet, hidden_counts
+from fdasyn_geo.evaluation.statistics import divergence
+from fdasyn_geo.evaluation.utility import FLOW_RESOLUTION
+from fdasyn_geo.functional.criteria import correlation
+from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.errors import FdasynError, counted, note, warn
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Ints, Progress
+
+
+def zone_flows(
+    real: Any,
+    synthetic: Any,
+    zones: Any = None,
+    *,
+    zone_column: str | None = None,
+    resolution: int | None = None,
+    min_people: int = 1,
+    progress: Progress | None = None,
+) -> GeoDataFrame:
+    """One row for each `origin` and `destination`: `real` and `synthetic` trips, and a flow line.
+
+    Trips within a zone get a small loop. `.attrs["summary"]` holds `divergence` and `correlation`.
+
+    Args:
+        zones: A polygon layer or its path; without it, H3 cells of `resolution` (7).
+        zone_column: The zones' names; by default their row numbers, from 1.
+        min_people: Hide real counts that fewer people made, and drop flows that only they make.
+    """
+    checks.integer("min_people", min_people, 1)
+    if zones is not None and resolution is not None:
+        raise FdasynError("Give either zones or the resolution of H3 cells, not both.")
+    runner = Runner(progress)
+    runner.report("Counting flows")
+    seen, made = compared_sets(real, synthetic)
+    flows = count_flows(seen, made, zones, zone_column, resolution, min_people)
+    note(f"{counted(len(flows), 'flow')}: divergence {flows.attrs['summary']['divergence']:.3f}.")
+    runner.report("Counting flows", 1)
+    return flows.to_crs(seen.crs)
+
+
+def count_flows(
+    real: TripSet,
+    synthetic: TripSet,
+    zones: Any,
+    zone_column: str | None,
+    resolution: int | None = None,
+    min_people: int = 1,
+) -> GeoDataFrame:
+    """The flows on the sets' own plane."""
+    ends = np.concatenate([side.tracks.ends.reshape(-1, 2) for side in (real, synthetic)])
+    codes: Ints
+    if zones is None:
+        grid = Grid.of(real.plane, FLOW_RESOLUTION if resolution is None else resolution)
+        cells, codes = np.unique(grid.cells(ends), return_inverse=True)
+        shapes = grid.polygons(cells, real.plane.crs).set_axis(grid.names(cells))
+    else:
+        shapes = _named_zones(zones, zone_column, real.plane.crs)
+        codes = _containing(shapes, ends)
+    pairs = pd.DataFrame(codes.reshape(-1, 2), columns=["origin", "destination"])
+    pairs["real"] = pairs.index < len(real)
+    pairs["synthetic"] = ~pairs["real"]
+    pairs["person"] = pd.Series(real.people)
+    inside = (pairs["origin"] >= 0) & (pairs["destination"] >= 0)
+    if not inside.any():
+        raise FdasynError(
+            "No trip starts and ends in the zones. Check that they cover this area, and their CRS."
+        )
+    if not inside.all():
+        seen, made = pairs.loc[~inside, ["real", "synthetic"]].sum()
+        warn(
+            f"{seen:,} real and {made:,} synthetic trips start or end outside the zones, and "
+            "are not counted."
+        )
+    table = pairs[inside].groupby(["origin", "destination"], as_index=False)
+    table = table.agg(
+        real=("real", "sum"), synthetic=("synthetic", "sum"), people=("person", "nunique")
+    )
+    summary = {
+        "divergence": divergence(table["real"], table["synthetic"]),
+        "correlation": correlation(table["real"].to_numpy(), table["synthetic"].to_numpy()),
+    }
+    table = table[(table["synthetic"] > 0) | (table["people"] >= min_people)].reset_index(drop=True)
+    table["real"] = hidden_counts(
+        table["real"].to_numpy(), table.pop("people").to_numpy(), min_people
+    )
+    lines = _flow_lines(shapes, table["origin"].to_numpy(), table["destination"].to_numpy())
+    for end in ("origin", "destination"):
+        table[end] = shapes.index[table[end]]
+    flows = GeoDataFrame(table, geometry=lines, crs=real.plane.crs)
+    flows.attrs["summary"] = summary
+    return flows
+
+
+def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:
+    layer = read_layer(zones, "zones", "Polygon")
+    names = (
+        np.arange(1, len(layer) + 1)
+        if column is None
+        else layer[find_column(layer, "zone", column)]
+    )
+    if pd.isna(names).any():
+        raise FdasynError(
+            f"Some zones have no value in {column!r}. Name each, or leave zone_column out."
+        )
+    shapes = layer.geometry.to_crs(crs).to_numpy()
+    usable = np.isfinite(shapely.area(shapes)) & ~shapely.is_empty(shapes)
+    table = GeoDataFrame(
+        {"name": np.asarray(names)[usable]}, geometry=shapely.make_valid(shapes[usable]), crs=crs
+    )
+    return table.dissolve("name", sort=False).geometry
+
+
+def _containing(shapes: GeoSeries, points: Any) -> Ints:
+    """The first zone that holds each point, or -1."""
+    point, zone = shapes.sindex.query(shapely.points(points), predicate="intersects")
+    codes = np.full(len(points), len(shapes))
+    np.minimum.at(codes, point, zone)
+    if len(point) > 1.01 * np.sum(codes < len(shapes)):
+        warn("Some zones overlap. A trip end in several counts for the first of them.")
+    return np.where(codes < len(shapes), codes, -1)
+
+
+def _flow_lines(shapes: GeoSeries, origins: Ints, destinations: Ints) -> Any:
+    """Arcs that bend to their right, so that the two directions of a flow stay apart."""
+    centres = shapely.get_coordinates(shapes.representative_point()) @ np.array([1, 1j])
+    start, span = centres[origins, None], (centres[destinations] - centres[origins])[:, None]
+    share = np.linspace(0, 1, 13)
+    arcs = start + span * (share - 0.4j * share * (1 - share))
+    radius = np.sqrt(shapes.area.to_numpy())[origins, None] / 12
+    lines = np.where(span == 0, start + radius * (1 - np.exp(2j * np.pi * share)), arcs)
+    return shapely.linestrings(np.stack([lines.real, lines.imag], axis=-1))

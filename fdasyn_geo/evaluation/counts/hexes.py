@@ -1,0 +1,153 @@
+"""`hex_visits`: where real and synthetic trips go, cell by cell."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.evaluation.mistakes import compared_sets
+from fdasyn_geo.evaluation.sets import TripSet, hidden_counts
+from fdasyn_geo.evaluation.statistics import divergence
+from fdasyn_geo.functional.criteria import correlation
+from fdasyn_geo.geometry.curves import SAMPLES
+from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.errors import FdasynError, counted, note
+from fdasyn_geo.support.runner import Runner, blocks
+from fdasyn_geo.support.types import Ints, Progress
+from fdasyn_geo.trips.table import local_hours
+
+COUNTS = ("trips", "points")
+MAX_CELLS = 2_000_000
+MAX_SAMPLES = 200_000_000
+_HOTSPOT_SHARE = 0.1
+
+
+def hex_visits(
+    real: Any,
+    synthetic: Any,
+    *,
+    resolution: int | None = None,
+    diagonal_m: float | None = None,
+    count: str = "trips",
+    hours: tuple[float, float] | None = None,
+    timezone: Any = None,
+    min_people: int = 1,
+    progress: Progress | None = None,
+) -> GeoDataFrame:
+    """Hexagons with `real` and `synthetic` counts, their shares, and the `difference` of shares.
+
+    Both sets are resampled alike, so the rate of GPS fixes has no effect. `.attrs["summary"]`
+    holds `divergence` (Jensen-Shannon), `correlation` and `hotspot_overlap` (of the busiest tenth).
+
+    Args:
+        resolution: Of H3 cells; 8 unless `diagonal_m` is given.
+        diagonal_m: Corner to corner, for a planar grid. The paper's is 577.
+        count: "trips" that enter a cell, or "points": 50 a trip, at even steps of time.
+        hours: Count only what happens from one local hour to another, such as (7, 9) or (22, 6).
+        timezone: For `hours`; by default that of the real trips.
+        min_people: Hide real counts that fewer people made, and drop cells that only they visit.
+    """
+    checks.choice("count", count, COUNTS)
+    checks.integer("min_people", min_people, 1)
+    if hours is not None:
+        if np.shape(hours) != (2,) or hours[0] == hours[1]:
+            raise FdasynError("hours must be two different hours of the day, such as (7, 9).")
+        hours = (checks.number("hours", hours[0], 0, 24), checks.number("hours", hours[1], 0, 24))
+    sets = compared_sets(real, synthetic, timezone)
+    grid = Grid.of(sets[0].plane, resolution, diagonal_m)
+    seen, made = (
+        visits(trips, grid, runner, count, hours)
+        for trips, runner in zip(sets, Runner(progress).split(1, 1), strict=True)
+    )
+    if seen.empty and made.empty:
+        raise FdasynError(
+            f"No trip is under way in the hours {hours}. Widen them, or check timezone."
+        )
+    table = pd.DataFrame(
+        {"real": seen["count"], "people": seen["people"], "synthetic": made["count"]}
+    )
+    table = table.fillna(0).astype("int64")
+    summary = _summary(table["real"], table["synthetic"])
+    table = table[(table["synthetic"] > 0) | (table["people"] >= min_people)]
+    cells = table.index.to_numpy()
+    result = pd.DataFrame({"cell": grid.names(cells)})
+    result["real"] = hidden_counts(table["real"].to_numpy(), table["people"].to_numpy(), min_people)
+    result["synthetic"] = table["synthetic"].to_numpy()
+    for side in ("real", "synthetic"):
+        result[f"{side}_share"] = result[side].astype(float) / max(result[side].sum(), 1)
+    result["difference"] = result["synthetic_share"] - result["real_share"]
+    hexes = GeoDataFrame(result, geometry=grid.polygons(cells, sets[0].crs))
+    hexes.attrs["summary"] = summary
+    figures = ", ".join(f"{name.replace('_', ' ')} {value:.3f}" for name, value in summary.items())
+    note(f"{counted(len(hexes), 'hexagon')}: {figures}.")
+    return hexes
+
+
+def visits(
+    trips: TripSet,
+    grid: Grid,
+    runner: Runner,
+    count: str = "trips",
+    hours: tuple[float, float] | None = None,
+) -> pd.DataFrame:
+    """`count` and `people` for each visited cell."""
+    samples = np.full(len(trips), SAMPLES)
+    if count == "trips":
+        samples = (trips.tracks.lengths / (grid.edge_m / 5)).astype(np.int64) + 2
+    _require_coarser(samples.sum() <= MAX_SAMPLES, f"{MAX_SAMPLES:,} points to sample")
+    if samples.sum() > 5 * MAX_CELLS:  # a few trips tell at once if there would be far too many
+        few = np.cumsum(samples).searchsorted(100_000) + 1
+        density = (
+            len(_tally(trips, grid, samples, count, None, slice(0, few))) / samples[:few].sum()
+        )
+        area = np.prod(np.ptp(trips.tracks.xy, axis=0)) / (2.6 * grid.edge_m**2)
+        _require_coarser(
+            min(density * samples.sum(), area) <= 10 * MAX_CELLS, f"{MAX_CELLS:,} cells"
+        )
+    work = partial(_tally, trips, grid, samples, count, hours)
+    tasks = blocks(len(trips), int(100_000 / samples.mean()))
+    pairs = pd.concat(runner.map("Counting visits", work, tasks)).groupby(level=[0, 1]).sum()
+    table = pairs.groupby(level=0).agg(count="sum", people="size")
+    _require_coarser(len(table) <= MAX_CELLS, f"{MAX_CELLS:,} cells")
+    return table
+
+
+def _require_coarser(fits: bool, limit: str) -> None:
+    if not fits:
+        raise FdasynError(
+            f"The grid is too fine for these trips: it needs over {limit}. Use a lower "
+            "resolution or a larger diagonal_m."
+        )
+
+
+def _tally(
+    trips: TripSet,
+    grid: Grid,
+    samples: Ints,
+    count: str,
+    hours: tuple[float, float] | None,
+    block: slice,
+) -> pd.Series:
+    points = trips.tracks.take(block).resampled(samples[block], by_time=count == "points")
+    table = pd.DataFrame({"cell": grid.cells(points.xy), "trip": points.owners})
+    if hours is not None:
+        since = (local_hours(points.seconds, trips.zone) - hours[0]) % 24
+        table = table[since < ((hours[1] - hours[0]) % 24 or 24)]
+    if count == "trips":
+        table = table.drop_duplicates()
+    return (
+        table.assign(person=trips.people[block][table["trip"]]).groupby(["cell", "person"]).size()
+    )
+
+
+def _summary(real: pd.Series, synthetic: pd.Series) -> dict[str, float]:
+    top = max(round(_HOTSPOT_SHARE * (real > 0).sum()), 1)
+    busiest = [set(side[side > 0].nlargest(top).index) for side in (real, synthetic)]
+    return {
+        "divergence": divergence(real, synthetic),
+        "correlation": correlation(real.to_numpy(), synthetic.to_numpy()),
+        "hotspot_overlap": len(busiest[0] & busiest[1]) / top,
+    }

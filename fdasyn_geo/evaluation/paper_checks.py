@@ -1,0 +1,63 @@
+"""The paper's own evaluation: its two permutation tests and its nearest distances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdasyn_geo.cleaning.repairs import without_duplicates
+from fdasyn_geo.elastic.metric import Metric
+from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.functional.moments import PermutationTest, covariance_test, mean_test
+from fdasyn_geo.functional.neighbours import exact
+from fdasyn_geo.geometry.curves import Scaling
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Floats
+
+MOST_CURVES = 1_500  # of each set
+
+
+@dataclass(frozen=True)
+class PaperChecks:
+    real: Floats  # curves, in the real set's normalisation
+    synthetic: Floats
+    scaling: Scaling
+    tests: dict[str, PermutationTest]
+    to_real: Floats  # from each synthetic curve to the nearest real one
+    among_real: Floats
+
+    def figures(self) -> dict[str, float]:
+        return {
+            **{f"{name}_p": test.p_value for name, test in self.tests.items()},
+            "nearest_synthetic_to_real": float(np.median(self.to_real)),
+            "nearest_real_to_real": float(np.median(self.among_real)),
+        }
+
+
+def paper_checks(
+    real: TripSet,
+    synthetic: TripSet,
+    permutations: int,
+    delta: float,
+    rng: np.random.Generator,
+    runner: Runner,
+) -> PaperChecks:
+    scaling, metric = Scaling.of(real.tracks), Metric(delta)
+    samples = (side.sampled(MOST_CURVES, rng).tracks for side in (real, synthetic))
+    seen, made = (scaling.curves(tracks.keep(without_duplicates(tracks))) for tracks in samples)
+    means, covariances, across, within = runner.split(12, 4, 2, 2)
+    tests = {}
+    if permutations:
+        seed = int(rng.integers(2**63))
+        tests["mean"] = mean_test(
+            seen, made, permutations=permutations, delta=delta, seed=seed, progress=means.report
+        )
+        found = covariance_test(
+            seen, made, permutations=permutations, seed=seed, progress=covariances.report
+        )
+        tests |= {f"covariance_{name}": test for name, test in found.items()}
+    srvfs = metric.srvfs(seen)
+    to_real = exact(metric, metric.srvfs(made), srvfs, 1, across)
+    among_real = exact(metric, srvfs, srvfs, 1, within, itself=np.arange(len(srvfs)))
+    return PaperChecks(
+        seen, made, scaling, tests, to_real.distances[:, 0], among_real.distances[:, 0]
+    )

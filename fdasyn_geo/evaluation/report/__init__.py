@@ -1,0 +1,1 @@
+"""Figures as findings, maps and pages."""

@@ -1,0 +1,137 @@
+"""From figures to a verdict and plain statements. Doubt is never reported as safety."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fdasyn_geo.evaluation.privacy.limits import CHECKS, COPY_M, FOUND_M
+from fdasyn_geo.support.errors import counted
+
+_FEWEST_PEOPLE = 20  # on each side; a bootstrap over fewer says little
+_MOSTLY_COPIES = 0.9
+_BEYOND_CHANCE = 3  # times the holdout's count
+_NOTABLE_BIAS = 0.05  # of a mean
+_LEAST_STREET_RATIO = 0.9
+
+HEADLINES = {
+    "unsafe": "Do not share these synthetic trips: they reveal something about real people.",
+    "incomplete": "It is not established that these synthetic trips are safe to share.",
+    "passed": "No attack that was tried found a risk above its limit. That is evidence, not proof.",
+}
+
+
+@dataclass(frozen=True)
+class Findings:
+    verdict: str  # a key of HEADLINES
+    counts: dict[str, list[str]]  # singling out, linking and inference, in plain numbers
+    preserved: list[str]
+    not_preserved: list[str]
+    memorised: list[str]
+    risks: list[str]
+    doubts: list[str]
+    caveats: list[str]  # what is unclear, but does not stand in the way of passing
+    not_tested: list[str]
+
+    def lines(self) -> list[str]:
+        """All but the headline, as plain text."""
+        lists = {
+            "Preserved": self.preserved,
+            "Not preserved": self.not_preserved,
+            "Not tested": self.not_tested,
+        }
+        titled = [f"{title}: {'; '.join(items)}." for title, items in lists.items() if items]
+        return [*(self.risks or self.counts["Singling out"][:1]), *self.doubts, *titled]
+
+
+def findings(
+    utility: pd.DataFrame,
+    privacy: pd.DataFrame,
+    figures: dict[str, float],
+    people: int,
+    doubts: list[str],
+) -> Findings:
+    """`people` is the number on the smaller side of the privacy tests."""
+    risks, doubts, not_tested = [], list(doubts), []
+    caveats: list[str] = []
+    for row in privacy.itertuples():
+        if row.result == "risk":
+            risks.append(CHECKS[row.figure].risk.format(row.value))
+        elif row.result == "unclear":
+            why = f"The test for {row.about} is unclear: {row.why}."
+            (doubts if row.blocks else caveats).append(why)
+        elif row.result == "not tested":
+            not_tested.append(row.about)
+    risks += replay_risks(figures)
+    if figures.get("copy_share", 0) > _MOSTLY_COPIES and not risks:
+        doubts.append(
+            f"{figures['copy_share']:.0%} of the synthetic trips stay within {COPY_M:g} "
+            "m of a real one."
+        )
+    if people < _FEWEST_PEOPLE:
+        doubts.append(f"With only {people} people on one side, the tests can miss a real risk.")
+    blocked = bool(doubts) or privacy["blocks"].any()
+    verdict = "unsafe" if risks else "incomplete" if blocked else "passed"
+    preserved, lost = _usefulness(utility, figures)
+    memorised = utility.loc[utility["memorised"], "about"].tolist()
+    counts = _counts(privacy, figures)
+    return Findings(verdict, counts, preserved, lost, memorised, risks, doubts, caveats, not_tested)
+
+
+def replay_risks(figures: dict[str, float]) -> list[str]:
+    if figures["replayed_trips"] <= _BEYOND_CHANCE * np.nan_to_num(figures["replayed_trips_floor"]):
+        return []
+    trips = counted(int(figures["replayed_trips"]), "synthetic trip")
+    return [f"The very GPS fixes of real trips recur in {trips}."]
+
+
+def _usefulness(utility: pd.DataFrame, figures: dict[str, float]) -> tuple[list[str], list[str]]:
+    preserved, lost = utility.loc[utility["preserved"], "about"].tolist(), []
+    for row in utility[~utility["preserved"]].itertuples():
+        biased = abs(row.mean_ratio - 1) > _NOTABLE_BIAS
+        lost.append(row.about + biased * f" (the mean is {row.mean_ratio:.0%} of the real one)")
+    if not np.isnan(street := figures.get("street_ratio", np.nan)):
+        (preserved if street >= _LEAST_STREET_RATIO else lost).append("keeping to streets")
+    return preserved, lost
+
+
+_COUNTS = {
+    "attack_hits": (
+        "Singling out",
+        "Of 100 people in the data, an attacker who knows their trips could name {}, while wrongly "
+        "naming 1 of 100 others.",
+    ),
+    "copy_excess": (
+        "Singling out",
+        f"Of 100 synthetic trips, {{}} more than by chance stay within {COPY_M:g} m of a real one.",
+    ),
+    "attack_auc": (
+        "Linking",
+        "Shown the trips of one person in the data and of one who is not, the attacker links the "
+        "right one to the synthetic trips {} times in 100. Guessing gives 50.",
+    ),
+    "place_excess": (
+        "Inference",
+        "Of 100 private places, such as homes, {} more than by chance have a synthetic trip end "
+        f"within {FOUND_M:g} m.",
+    ),
+    "start_excess": (
+        "Inference",
+        "Of 100 synthetic trips, {} more than by chance start in the very second of a real one.",
+    ),
+}
+
+
+def _counts(privacy: pd.DataFrame, figures: dict[str, float]) -> dict[str, list[str]]:
+    """Under the three risks that data protection guidance names."""
+    counts: dict[str, list[str]] = {heading: [] for heading, _ in _COUNTS.values()}
+    rows = privacy.set_index("figure").dropna(subset="value")
+    for name, (heading, sentence) in _COUNTS.items():
+        if name in rows.index:
+            value, low, high = (
+                max(round(100 * rows.at[name, c]), 0) for c in ("value", "low", "high")
+            )
+            counts[heading].append(sentence.format(f"{value} (between {low} and {high})"))
+    replayed = counted(int(figures["replayed_trips"]), "synthetic trip")
+    counts["Linking"].append(f"The very GPS fixes of a real trip were found in {replayed}.")
+    return counts

@@ -1,0 +1,122 @@
+"""Sets of trips on one plane, ready to be compared."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from fdasyn_geo.cleaning.preprocessing import moving_trips, require_trips
+from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.trips.split_tags import SplitTag
+from fdasyn_geo.trips.table import has_people, local_hours, people_of, tracks_of, zone_of
+from fdasyn_geo.trips.time_zones import parse_zone
+
+ROUTE_POINTS = 50
+
+
+@dataclass(frozen=True)
+class TripSet:
+    tracks: Tracks
+    ids: pd.Series
+    people: Ints
+    person_ids: pd.Series | None
+    plane: Plane
+    crs: Any
+    zone: tzinfo
+    motionless: int = 0  # trips that were left out
+    tag: SplitTag | None = None
+
+    def __len__(self) -> int:
+        return len(self.tracks)
+
+    @cached_property
+    def routes(self) -> Floats:
+        return self.tracks.outlines(ROUTE_POINTS)
+
+    @cached_property
+    def hours(self) -> Floats:
+        return local_hours(self.tracks.starts, self.zone)
+
+    def take(self, rows: Any) -> "TripSet":
+        persons = None if self.person_ids is None else self.person_ids.iloc[rows]
+        return TripSet(
+            self.tracks.take(rows),
+            self.ids.iloc[rows],
+            self.people[rows],
+            persons,
+            self.plane,
+            self.crs,
+            self.zone,
+        )
+
+    def joined(self, strangers: "TripSet") -> "TripSet":
+        """These trips and then the others, whose people are taken to be different ones."""
+        people = np.concatenate([self.people, self.people.max() + 1 + strangers.people])
+        return replace(
+            self,
+            tracks=Tracks.joined([self.tracks, strangers.tracks]),
+            ids=pd.concat([self.ids, strangers.ids]),
+            people=pd.factorize(people)[0],
+            person_ids=None,
+        )
+
+    def sampled(self, most: int, rng: np.random.Generator) -> "TripSet":
+        return self if len(self) <= most else self.take(rng.choice(len(self), most, replace=False))
+
+
+def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
+    """Each source on the plane and in the time zone of the first."""
+    sets: list[TripSet] = []
+    for name, source in sources.items():
+        sets.append(trip_set(source, name, sets[0] if sets else None, timezone))
+    return sets
+
+
+def trip_set(source: Any, name: str, beside: TripSet | None, timezone: Any = None) -> TripSet:
+    given = require_trips(source, f"{name} trips")
+    table = moving_trips(given, f"{name} trips")
+    tracks = tracks_of(table)
+    if beside is None:
+        plane = Plane.around(tracks.xy, table.crs)
+        zone = zone_of(table) if timezone is None else parse_zone(timezone)
+    else:
+        _require_same_area(beside, transform(tracks.ends[:, 0], table.crs, WGS84), name)
+        plane, zone = beside.plane, beside.zone
+    return TripSet(
+        tracks.moved(plane.project(tracks.xy, table.crs)),
+        table["trip_id"],
+        people_of(table),
+        table["person_id"] if has_people(table) else None,
+        plane,
+        table.crs,
+        zone,
+        len(given) - len(table),
+        SplitTag.of(given),
+    )
+
+
+def _require_same_area(real: TripSet, starts: Floats, name: str) -> None:
+    known = on_sphere(real.plane.unproject(real.tracks.ends.reshape(-1, 2)))
+    gap = np.median(cKDTree(known).query(on_sphere(starts[:: len(starts) // 500 + 1]))[0])
+    if gap > max(20_000, 2 * np.median(real.tracks.lengths)):
+        raise FdasynError(
+            f"The {name} trips start about {gap / 1000:,.0f} km from the real ones. Check that "
+            "both sets are from the same area, and that each has the right CRS."
+        )
+
+
+def hidden_counts(counts: Ints, people: Ints, min_people: int) -> Any:
+    """The counts, missing wherever fewer than `min_people` made them.
+
+    Zeros go too: if they stayed, a gap would say that somebody was there.
+    """
+    values = pd.array(counts, dtype="Int64")
+    values[people < min_people] = pd.NA
+    return values if min_people > 1 else counts

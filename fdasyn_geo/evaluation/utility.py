@@ -1,0 +1,172 @@
+"""What planners measure, real against synthetic, each beside a second real sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from fdasyn_geo.cleaning.splitting import held_out
+from fdasyn_geo.evaluation.counts.hexes import visits
+from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.evaluation.statistics import divergence, ks_statistic
+from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.support.runner import Runner, blocks
+from fdasyn_geo.support.types import Floats
+
+FLOW_RESOLUTION = 7
+STREET_M = 25.0
+_STREET_STEP_M = 10.0
+_STREET_CELL_M = 150.0  # from corner to corner, as H3 has at resolution 10
+_MEAN_TOLERANCE = 0.1
+_LOSS_NOISE = 0.25  # of the floor: even a third real sample has a loss, by chance
+_MEMORISED = 0.75  # of the divergence that a second real sample has
+_MOST_STREET_POINTS = 12_000_000
+
+# figure: (what it is about, its yardstick, how far above that still counts as preserved)
+MEASURES = {
+    "visit_jsd": ("where trips pass", "visit_floor", 0.02),
+    "ends_jsd": ("where trips start and end", "ends_floor", 0.02),
+    "flow_jsd": ("flows between districts", "flow_floor", 0.03),
+    "hour_jsd": ("the hour of departure", "hour_floor", 0.02),
+    "length_ks": ("trip lengths", "length_floor", 0.05),
+    "duration_ks": ("trip durations", "duration_floor", 0.05),
+    "speed_ks": ("trip speeds", "speed_floor", 0.05),
+    "gyration_ks": ("how far trips range (radius of gyration)", "gyration_floor", 0.05),
+    "street_jsd": ("which streets are used", "street_floor", 0.1),
+}
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Tallies, to compare by divergence, and values a trip, to compare by their distributions."""
+
+    tallies: dict[str, pd.Series]
+    values: dict[str, Floats]
+
+    @classmethod
+    def of(cls, trips: TripSet, runner: Runner) -> "Profile":
+        grid, tracks = Grid.of(trips.plane), trips.tracks
+        ends = tracks.ends.reshape(-1, 2)
+        flows = Grid.of(trips.plane, FLOW_RESOLUTION).cells(ends).reshape(-1, 2)
+        tallies = {
+            "visit": visits(trips, grid, runner)["count"],
+            "ends": pd.Series(grid.cells(ends)).value_counts(),
+            "flow": pd.DataFrame(flows).value_counts(),
+            "street": _street_visits(trips),
+            "hour": pd.Series(trips.hours.astype(int)).value_counts(),
+        }
+        values = {
+            "length": tracks.lengths,
+            "duration": tracks.durations,
+            "speed": tracks.speeds,
+            "gyration": np.sqrt(trips.routes.var(axis=1).sum(axis=1)),
+        }
+        return cls(tallies, values)
+
+    def against(self, other: "Profile") -> dict[str, float]:
+        """The divergences and statistics of MEASURES."""
+        return {
+            **{
+                f"{k}_jsd": divergence(tally, other.tallies[k]) for k, tally in self.tallies.items()
+            },
+            **{
+                f"{k}_ks": ks_statistic(values, other.values[k])
+                for k, values in self.values.items()
+            },
+        }
+
+
+def _street_visits(trips: TripSet) -> pd.Series:
+    grid, parts = Grid.of(trips.plane, diagonal_m=_STREET_CELL_M), []
+    step = max(0.4 * _STREET_CELL_M, trips.tracks.lengths.sum() / _MOST_STREET_POINTS)
+    for block in blocks(len(trips), 2_000):
+        dense = trips.tracks.take(block).densified(step)
+        passed = pd.DataFrame({"trip": dense.owners, "cell": grid.cells(dense.xy)})
+        parts.append(passed.drop_duplicates()["cell"].value_counts())
+    return pd.concat(parts).groupby(level=0).sum()
+
+
+def utility_figures(
+    real: Profile, synthetic: Profile, floors: dict[str, float], holdout: Profile | None
+) -> dict[str, float]:
+    """A loss is how much farther from the holdout the synthetic trips are than the real ones."""
+    figures = {"trips_ratio": len(synthetic.values["length"]) / len(real.values["length"])}
+    made, seen = ({} if holdout is None else side.against(holdout) for side in (synthetic, real))
+    for name, value in real.against(synthetic).items():
+        stem = name.rpartition("_")[0]
+        figures |= {name: value, MEASURES[name][1]: floors.get(name, np.nan)}
+        figures[f"{stem}_to_holdout"] = made.get(name, np.nan)
+        figures[f"{stem}_loss"] = made.get(name, np.nan) - seen.get(name, np.nan)
+    for name, values in real.values.items():
+        figures[f"{name}_ratio"] = float(synthetic.values[name].mean() / values.mean())
+    return figures
+
+
+def utility_table(figures: dict[str, float]) -> pd.DataFrame:
+    """With a holdout, a measure is preserved by its loss; nearness to the input is no merit."""
+    rows = []
+    for name, (about, floor_name, allowance) in MEASURES.items():
+        stem, _, kind = name.rpartition("_")
+        value, floor, loss = figures[name], figures[floor_name], figures[f"{stem}_loss"]
+        ratio = figures[f"{stem}_ratio"] if kind == "ks" else np.nan
+        excess = value - np.nan_to_num(floor) if np.isnan(loss) else loss
+        noise = 0 if np.isnan(loss) else _LOSS_NOISE * floor
+        by_chance = floor * (1 + 1 / figures["trips_ratio"]) / 2
+        rows.append(
+            {
+                "figure": name,
+                "about": about,
+                "synthetic": value,
+                "second_sample": floor,
+                "mean_ratio": ratio,
+                "preserved": bool(
+                    excess <= allowance + noise and not abs(ratio - 1) > _MEAN_TOLERANCE
+                ),
+                "to_holdout": figures[f"{stem}_to_holdout"],
+                "real_to_holdout": figures[f"{stem}_to_holdout"] - loss,
+                "loss": loss,
+                "memorised": bool(kind == "jsd" and value < _MEMORISED * by_chance),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def floors_from_halves(real: TripSet, rng: np.random.Generator, runner: Runner) -> dict[str, float]:
+    """What a second sample would score, from two halves of the people."""
+    if not real.people.any():
+        return {}
+    half = held_out(real.people, 0.5, rng)
+    one, other = map(Profile.of, (real.take(half), real.take(~half)), runner.split(1, 1))
+    return at_full_size(one.against(other), len(real), int(half.sum()), int((~half).sum()))
+
+
+def at_full_size(floors: dict[str, float], full: int, one: int, other: int) -> dict[str, float]:
+    """Sampling noise between sets of two sizes, scaled to two sets of the `full` size.
+
+    Divergences go with 1/n + 1/m and KS statistics with its root. In sparse tallies divergence
+    falls more slowly, so a floor from small sets comes out low, which errs on the strict side.
+    """
+    factor = min((2 / full) / (1 / one + 1 / other), 1)
+    return {
+        k: value * (factor if k.endswith("jsd") else factor**0.5) for k, value in floors.items()
+    }
+
+
+def street_ratio(
+    real: TripSet, synthetic: TripSet, holdout: TripSet, rng: np.random.Generator
+) -> float:
+    """The share of route points near where the holdout went: synthetic over real."""
+    fitting = int(_MOST_STREET_POINTS * _STREET_STEP_M / holdout.tracks.lengths.mean())
+    tracks = holdout.sampled(max(fitting, 1), rng).tracks
+    points = np.concatenate(
+        [tracks.take(b).densified(_STREET_STEP_M).xy for b in blocks(len(tracks), 2_000)]
+    )
+    tree = cKDTree(points, leafsize=64, balanced_tree=False)
+    made, seen = (
+        np.isfinite(
+            tree.query(side.sampled(5_000, rng).routes, distance_upper_bound=STREET_M)[0]
+        ).mean()
+        for side in (synthetic, real)
+    )
+    return float(made / seen) if seen else float("nan")

@@ -1,0 +1,1 @@
+"""Lines and points on a flat map, as arrays: tracks, grids, and the nearest different people."""

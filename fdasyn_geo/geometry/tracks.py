@@ -1,0 +1,155 @@
+"""Many lines as flat arrays with offsets, so that nothing is computed row by row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+
+def offsets_of(counts: Any) -> Ints:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """arange(start, start + count) for each pair, joined."""
+    return np.repeat(starts - offsets_of(counts)[:-1], counts) + np.arange(counts.sum())
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Line i holds the vertices offsets[i]:offsets[i + 1]; none is empty."""
+
+    xy: Floats
+    seconds: Floats
+    offsets: Ints
+
+    @classmethod
+    def from_curves(cls, curves: Floats, seconds: Floats | None = None) -> "Tracks":
+        count, samples, _ = curves.shape
+        times = np.zeros(count * samples) if seconds is None else seconds.ravel()
+        return cls(curves.reshape(-1, 2), times, np.arange(count + 1) * samples)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Tracks"]) -> "Tracks":
+        return cls(
+            np.concatenate([part.xy for part in parts]),
+            np.concatenate([part.seconds for part in parts]),
+            offsets_of(np.concatenate([part.counts for part in parts])),
+        )
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def counts(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def first(self) -> Ints:
+        return self.offsets[:-1]
+
+    @property
+    def last(self) -> Ints:
+        return self.offsets[1:] - 1
+
+    @property
+    def owners(self) -> Ints:
+        """The line of each vertex."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    @property
+    def ends(self) -> Floats:
+        """(lines, 2, axes): the first and the last vertex."""
+        return np.stack([self.xy[self.first], self.xy[self.last]], axis=1)
+
+    @property
+    def starts(self) -> Floats:
+        return self.seconds[self.first]
+
+    @property
+    def durations(self) -> Floats:
+        return self.seconds[self.last] - self.starts
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The distance to each vertex from the one before; zero at the start of a line."""
+        return np.asarray(np.sqrt(sum(self.differences(axis) ** 2 for axis in self.xy.T)))
+
+    @cached_property
+    def lengths(self) -> Floats:
+        return np.add.reduceat(self.steps, self.first)
+
+    @property
+    def speeds(self) -> Floats:
+        return self.lengths / np.maximum(self.durations, 1e-3)
+
+    def differences(self, values: Floats) -> Floats:
+        result = np.empty_like(values)
+        np.subtract(values[1:], values[:-1], out=result[1:])
+        result[self.first] = 0
+        return result
+
+    def running_sum(self, values: Floats) -> Floats:
+        """The sum within each line up to each vertex, for values that are zero at its start."""
+        total = np.cumsum(values)
+        return np.asarray(total - np.repeat(total[self.first], self.counts))
+
+    def moved(self, xy: Floats) -> "Tracks":
+        return replace(self, xy=xy)
+
+    def take(self, rows: Any) -> "Tracks":
+        counts = self.counts[rows]
+        vertices = ranges(self.first[rows], counts)
+        return Tracks(self.xy[vertices], self.seconds[vertices], offsets_of(counts))
+
+    def replaced(self, rows: Ints, others: "Tracks") -> "Tracks":
+        """The same lines, with `others` in the place of `rows`."""
+        order = np.arange(len(self))
+        order[rows] = len(self) + np.arange(len(rows))
+        return Tracks.joined([self, others]).take(order)
+
+    def trimmed(self, cuts: Floats) -> "Tracks":
+        """Without the first and the last metres that `cuts`, (lines, 2), gives for each."""
+        along, owners = self.running_sum(self.steps), self.owners
+        kept = np.clip(along, cuts[owners, 0], (self.lengths - cuts[:, 1])[owners])
+        base = offsets_of(self.lengths + 2)[owners]
+        return self.moved(
+            np.column_stack([np.interp(base + kept, base + along, axis) for axis in self.xy.T])
+        )
+
+    def keep(self, vertices: Bools) -> "Tracks":
+        """Only the marked vertices, of which each line needs one."""
+        return Tracks(self.xy[vertices], self.seconds[vertices], offsets_of(vertices)[self.offsets])
+
+    def resampled(self, counts: Any, *, by_time: bool = False) -> "Tracks":
+        """`counts` vertices a line, from end to end at even steps of length or of time."""
+        counts = np.broadcast_to(counts, len(self))
+        steps = self.differences(self.seconds) if by_time else self.steps.copy()
+        steps[self.first] = 1  # a gap between lines lets one interpolation serve them all
+        along = np.cumsum(steps)
+        low, high = along[self.first], along[self.last]
+        share = ranges(np.zeros_like(counts), counts) / np.repeat(np.maximum(counts - 1, 1), counts)
+        at = np.minimum(
+            np.repeat(low, counts) + share * np.repeat(high - low, counts), np.repeat(high, counts)
+        )
+        xy = np.column_stack([np.interp(at, along, axis) for axis in self.xy.T])
+        return Tracks(xy, np.interp(at, along, self.seconds), offsets_of(counts))
+
+    def densified(self, step: float) -> "Tracks":
+        return self.resampled(np.ceil(self.lengths / step).astype(np.int64) + 1)
+
+    def outlines(self, samples: int) -> Floats:
+        """(lines, samples, 2), at even steps of length."""
+        result = np.empty((len(self), samples, 2))
+        for block in blocks(len(self), 10_000):  # resampling takes many times its result in memory
+            result[block] = self.take(block).resampled(samples).xy.reshape(-1, samples, 2)
+        return result
+
+    def lines(self) -> Any:
+        return shapely.linestrings(self.xy, indices=self.owners)

@@ -1,0 +1,1 @@
+"""A file to a table whose columns are yet to be recognised, and back."""

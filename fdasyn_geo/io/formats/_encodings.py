@@ -1,0 +1,43 @@
+"""The bytes of a text file, as UTF-8."""
+
+import codecs
+from pathlib import Path
+
+from fdasyn_geo.io.limits import require_within
+from fdasyn_geo.support.errors import FdasynError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def utf8_bytes(path: Path, encoding: str | None) -> bytes:
+    require_within("unpacked bytes", path.stat().st_size)
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None and data.isascii():
+        return data
+    try:
+        return data.decode(encoding or "utf-8").encode()
+    except LookupError as error:
+        raise FdasynError(f"Unknown encoding {encoding!r}. Use a name such as 'cp1250'.") from error
+    except UnicodeError as error:
+        if encoding is not None:
+            raise FdasynError(
+                f"{path.name} is not valid {encoding} text. It is cut short, or needs another "
+                "encoding."
+            ) from error
+    # Every byte keeps a character of its own, so different ids stay different.
+    warn(
+        f"{path.name} is not Unicode and was read as Windows-1252. If text looks "
+        "wrong, set encoding."
+    )
+    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+    return data.decode("latin-1").translate(table).encode()

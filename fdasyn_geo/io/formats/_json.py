@@ -1,0 +1,104 @@
+"""GeoJSON, with kepler.gl trips and OGC Moving Features, and plain lists of records."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.formats._encodings import utf8_bytes
+from fdasyn_geo.io.limits import require_within
+from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.recognition.places import parse_crs
+from fdasyn_geo.support.errors import FdasynError
+
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def read_json(path: Path, options: ReadOptions) -> pd.DataFrame:
+    data = utf8_bytes(path, options.encoding)
+    brackets = re.sub(rb'"(?:[^"\\]++|\\.)*+"?', b"", data).translate(None, _NOT_BRACKETS)
+    opens = np.isin(np.frombuffer(brackets, np.uint8), list(b"[{"))
+    require_within(
+        "levels of JSON nesting", np.cumsum(2 * opens.astype(np.int8) - 1).max(initial=0)
+    )
+    try:
+        document = json.loads(data)
+    except ValueError as error:
+        raise FdasynError(
+            f"{path.name} is not complete JSON ({error}). Export it again."
+        ) from error
+    try:
+        return _frame(document)
+    except FdasynError:
+        raise
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise FdasynError(
+            f"{path.name} is not GeoJSON, Moving Features JSON or a list of records "
+            f"({type(error).__name__}: {error}). Export it as GeoJSON."
+        ) from error
+
+
+def _frame(document: Any) -> pd.DataFrame:
+    if isinstance(document, list) and not (document and document[0].get("type") == "Feature"):
+        return pd.DataFrame(document, dtype=object)
+    if isinstance(document, list):
+        document = {"features": document}
+    features = [document] if document.get("type") == "Feature" else document["features"]
+    records, shapes = [], []
+    for feature in features:
+        record = dict(feature.get("properties") or {})
+        shapes.append(_shape(feature, record))
+        records.append(record)
+    frame = pd.DataFrame(records, dtype=object).drop(columns="geometry", errors="ignore")
+    if find_column(frame, "times") is not None and find_column(frame, "trip") is None:
+        frame["trip_id"] = [feature.get("id", n) for n, feature in enumerate(features, 1)]
+    if shapes and all(isinstance(shape, tuple) for shape in shapes):
+        geometry = shapely.points(np.array(shapes, dtype=float))  # the common case, in one call
+    else:
+        geometry = [shapely.Point(shape) if isinstance(shape, tuple) else shape for shape in shapes]
+    holders = [document, *features[:1], *(f.get("temporalGeometry") or {} for f in features[:1])]
+    stated = next(
+        (holder["crs"]["properties"]["name"] for holder in holders if holder.get("crs")), None
+    )
+    crs = WGS84 if stated is None or stated.endswith("CRS84") else parse_crs(stated)
+    return GeoDataFrame(frame, geometry=geometry, crs=crs)
+
+
+def _shape(feature: dict[str, Any], record: dict[str, Any]) -> Any:
+    """The geometry, or a tuple for a point. Times that it holds move into `record`."""
+    geometry = feature.get("temporalGeometry") or feature.get("geometry")
+    if not geometry:
+        return None
+    kind = geometry["type"]
+    if kind in ("MovingPoint", "MovingGeometryCollection"):
+        prisms = geometry.get("prisms", [geometry])
+        points = [point for prism in prisms for point in prism["coordinates"]]
+        record["timestamps"] = [time for prism in prisms for time in prism["datetimes"]]
+    elif kind in ("LineString", "MultiLineString"):
+        parts = geometry["coordinates"] if kind == "MultiLineString" else [geometry["coordinates"]]
+        points = [point for part in parts for point in part]
+        if "times" in (record.get("coordinateProperties") or {}):
+            record["times"] = record.pop("coordinateProperties")["times"]
+        column = find_column(record, "times")
+        if column is None and points and all(len(point) == 4 for point in points):
+            record["times"] = [point[3] for point in points]
+        elif (
+            column is not None and kind == "MultiLineString" and isinstance(record[column][0], list)
+        ):
+            record[column] = [time for part in record[column] for time in part]
+    elif kind == "Point":
+        return tuple(geometry["coordinates"][:2]) or None
+    else:
+        return shapely.geometry.shape(geometry)
+    if len(points) == 1:  # a line needs two vertices
+        points = points * 2
+        if isinstance(record.get(column := find_column(record, "times")), list):
+            record[column] *= 2
+    return shapely.LineString([point[:2] for point in points])

@@ -1,0 +1,148 @@
+"""Delimited text and workbooks, with every cell read as text."""
+
+import csv
+import re
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from fdasyn_geo.io.formats._archives import check_zip
+from fdasyn_geo.io.formats._encodings import utf8_bytes
+from fdasyn_geo.io.formats.vector import choose_layer
+from fdasyn_geo.io.limits import require_within
+from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.names import has_time, known_names
+from fdasyn_geo.io.recognition.values import undefused
+from fdasyn_geo.support.errors import FdasynError, counted, note
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 100  # lines
+
+
+def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
+    data = utf8_bytes(path, options.encoding)
+    if b"\0" in data[:10_000]:
+        raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
+    require_within("points", data.count(b"\n") - _HEADER_WITHIN)
+    lines = data[:1_000_000].splitlines(keepends=True)[:_HEADER_WITHIN]
+    layouts = [
+        (n, mark, _split(line, mark)) for n, line in enumerate(lines) for mark in _DELIMITERS
+    ]
+    if not layouts:
+        raise FdasynError(f"{path.name} is empty. Export it again.")
+    at, delimiter, header = max(layouts, key=lambda layout: _header_score(layout[2], options))
+    body = pa.py_buffer(data)[sum(map(len, lines[: at + 1])) :]
+    first = next((row for line in lines[at + 1 :] if any(row := _split(line, delimiter))), None)
+    if first is None:
+        return pd.DataFrame(columns=header)
+    while len(header) < len(first) and not first[len(header)]:  # a delimiter ends each data row
+        header.append("")
+    while len(header) > len(first) and not header[-1]:
+        header.pop()
+
+    uneven = []
+
+    def on_uneven_row(row: Any) -> str:
+        if not re.fullmatch(r"[\s,;|\x1a]*|# .*", row.text):
+            uneven.append(row)
+        return "skip"
+
+    names = [str(position) for position in range(len(header))]
+    table = arrow_csv.read_csv(
+        body,
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+        arrow_csv.ParseOptions(
+            delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_uneven_row
+        ),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    if uneven:
+        row = uneven[0]
+        raise FdasynError(
+            f"Data row {row.number} of {path.name}, {row.text[:80]!r}, has "
+            f"{counted(row.actual_columns, 'cell')} where the header has {row.expected_columns}. "
+            "The file is cut short or the row is malformed: correct or remove it."
+        )
+    swallowed = rf"[\r\n]([^{delimiter}\r\n]*[{delimiter}]){{{len(names) - 1}}}"
+    for name, column in zip(header, table.columns, strict=True) if b'"' in data else ():
+        if (row := pc.index(pc.match_substring_regex(column, swallowed), True).as_py()) >= 0:
+            raise FdasynError(
+                f"A quote in column {name!r}, data row {row + 1}, of {path.name} is not closed, so "
+                "it swallows the rows after it. Close or remove the quote."
+            )
+    return _frame([undefused(column) for column in table.columns], header)
+
+
+def _split(line: bytes, delimiter: str) -> list[str]:
+    text = line[:100_000].decode(errors="replace")
+    return [
+        cell.strip()
+        for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    ]
+
+
+def _header_score(cells: list[str], options: ReadOptions) -> tuple[int, int]:
+    return known_names(cells, options), sum(map(bool, cells))
+
+
+def _frame(columns: list[Any], header: list[str]) -> pd.DataFrame:
+    """Without blank rows, repeats of the header, and blank columns that have no name."""
+    blank, repeat, kept = np.ones(len(columns[0]), bool), np.ones(len(columns[0]), bool), []
+    for name, column in zip(header, columns, strict=True):
+        text = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff")
+        empty = np.asarray(pc.equal(text, ""))
+        blank &= empty
+        repeat &= np.asarray(pc.equal(text, name))
+        if name or not empty.all():
+            kept.append((name, _unquoted(text)))
+    if repeat.any():
+        note(f"Skipped {counted(int(repeat.sum()), 'repeat')} of the header.")
+    table = pa.table([column for _, column in kept], names=[name for name, _ in kept])
+    text_type = pd.StringDtype("pyarrow")
+    return table.filter(pa.array(~(blank | repeat))).to_pandas(types_mapper=lambda _: text_type)
+
+
+def _unquoted(text: Any) -> Any:
+    """A quote after a space is not a quote to the parser, and Excel protects ids as ="007"."""
+    if not pc.any(pc.ends_with(text, '"')).as_py():
+        return text
+    return pc.replace_substring_regex(text, r'^=?"([^"]*)"$', r"\1")
+
+
+def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
+    import openpyxl
+
+    check_zip(path)
+    with path.open("rb") as file:
+        try:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        except (KeyError, ValueError) as error:
+            raise FdasynError(f"{path.name} is not a workbook. Save it again as .xlsx.") from error
+        heads = {}
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state them wrongly
+            rows = [_texts(row) for row in islice(sheet.values, _HEADER_WITHIN)] or [[]]
+            heads[sheet.title] = max(
+                enumerate(rows), key=lambda row: _header_score(row[1], options)
+            )
+        timed = [name for name, (_, header) in heads.items() if has_time(header, options)]
+        name = choose_layer(path, list(heads), timed, options.layer)
+        at, header = heads[name]
+        padding = [""] * len(header)
+        body = [
+            (_texts(row) + padding)[: len(header)]
+            for row in islice(book[name].values, at + 1, None)
+        ]
+    if not (body and header):
+        return pd.DataFrame(columns=header)
+    return _frame([pa.array(column, pa.string()) for column in zip(*body, strict=True)], header)
+
+
+def _texts(row: tuple[Any, ...]) -> list[str]:
+    return ["" if cell is None else str(cell).strip() for cell in row]

@@ -1,0 +1,146 @@
+"""Trips as text in WGS 84: CSV, GPX and kepler.gl."""
+
+import gzip
+import json
+import re
+from collections.abc import Iterator
+from datetime import UTC, tzinfo
+from html import escape
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.geometry.plane import WGS84, transform
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.io.formats._gpx import GPX_PERSON, GPX_TAG
+from fdasyn_geo.io.recognition.values import defused
+from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.support.types import Floats
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
+from fdasyn_geo.trips.table import (
+    ACCURACY,
+    clock_seconds,
+    flattened,
+    labels_of,
+    point_labels,
+    tracks_of,
+    zone_of,
+)
+
+
+def _in_degrees(table: GeoDataFrame) -> Tracks:
+    tracks = tracks_of(table)
+    return tracks.moved(transform(tracks.xy, table.crs, WGS84))
+
+
+def _time_unit(seconds: Floats) -> str:
+    """The coarsest unit that loses nothing."""
+    micros = np.round(seconds * 1e6).astype(np.int64)
+    return "us" if np.any(micros % 1_000) else "ms" if np.any(micros % 1_000_000) else "s"
+
+
+def _iso(seconds: Floats, zone: tzinfo, unit: str) -> Any:
+    clock = clock_seconds(seconds, zone)
+    stamps = (
+        np.round(clock * 1e6)
+        .astype(np.int64)
+        .astype("datetime64[us]")
+        .astype(f"datetime64[{unit}]")
+    )
+    text = pc.replace_substring(pa.array(stamps).cast(pa.string()), " ", "T")
+    minutes, codes = np.unique(np.round((clock - seconds) / 60).astype(int), return_inverse=True)
+    marks = [
+        f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" if m else "Z" for m in minutes
+    ]
+    return pc.binary_join_element_wise(text, pa.array(marks).take(codes), "")
+
+
+def _cell(value: Any) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    text = str(value) if isinstance(value, int | float | np.number) else defused(str(value))
+    # Semicolons and tabs too: a spreadsheet may split on them, and start a formula there.
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+def _csv_chunks(table: GeoDataFrame) -> Iterator[bytes]:
+    tracks, labels = _in_degrees(table), point_labels(table)
+    unit, owners = _time_unit(tracks.seconds), tracks.owners
+    texts = [pa.array(map(_cell, labels[name]), pa.string()) for name in labels]
+    numbers, names = [*tracks.xy.T], ["trip_id", "time", "lon", "lat"]
+    if ACCURACY in table:
+        numbers.append(flattened(table[ACCURACY]))
+        names.append("accuracy_m")
+    yield (",".join(map(_cell, [*names, *labels.columns[1:]])) + "\n").encode()
+    for block in blocks(len(owners), 200_000):
+        trip, *others = (text.take(owners[block]) for text in texts)
+        places = (pa.array(values[block]).cast(pa.string()) for values in numbers)
+        time = _iso(tracks.seconds[block], zone_of(table), unit)
+        rows = pc.binary_join_element_wise(trip, time, *places, *others, ",")
+        yield ("\n".join(rows.to_pylist()) + "\n").encode()
+
+
+def _write_csv(table: GeoDataFrame, path: Path) -> None:
+    with path.open("wb") as file:
+        file.writelines(_csv_chunks(table))
+
+
+def _write_packed_csv(table: GeoDataFrame, path: Path) -> None:
+    # No name and no date in the header, so that one seed gives the same bytes.
+    with path.open("wb") as file, gzip.GzipFile("", "wb", 4, file, mtime=0) as packed:
+        packed.writelines(_csv_chunks(table))
+
+
+def _xml(value: Any) -> str:
+    return escape(re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", str(value)))
+
+
+def _write_gpx(table: GeoDataFrame, path: Path) -> None:
+    tracks = _in_degrees(table)
+    times = _iso(tracks.seconds, UTC, _time_unit(tracks.seconds))
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
+        file.write(
+            '<gpx version="1.1" creator="fdasyn-geo" xmlns="http://www.topografix.com/GPX/1/1">\n'
+        )
+        for trip, (a, b) in zip(
+            labels_of(table).to_dict("records"), pairwise(tracks.offsets), strict=True
+        ):
+            file.write(f"<trk><name>{_xml(trip['trip_id'])}</name>")
+            if pd.notna(trip.get(SPLIT_TAG)):
+                file.write(f"<cmt>{GPX_TAG}{_xml(trip[SPLIT_TAG])}</cmt>")
+            if pd.notna(trip.get("person_id")):
+                file.write(f"<src>{GPX_PERSON}{_xml(trip['person_id'])}</src>")
+            if pd.notna(trip.get("mode")):
+                file.write(f"<type>{_xml(trip['mode'])}</type>")
+            file.write("<trkseg>\n")
+            for (lon, lat), time in zip(
+                tracks.xy[a:b].tolist(), times[a:b].to_pylist(), strict=True
+            ):
+                file.write(f'<trkpt lat="{lat:.9f}" lon="{lon:.9f}"><time>{time}</time></trkpt>\n')
+            file.write("</trkseg></trk>\n")
+        file.write("</gpx>\n")
+
+
+def write_kepler(table: GeoDataFrame, path: Path) -> None:
+    tracks, labels = _in_degrees(table), labels_of(table).astype(object)
+    vertices = np.column_stack([tracks.xy, np.zeros(len(tracks.xy)), tracks.seconds])
+    records = labels.where(labels.notna() & ~labels.isin([np.inf, -np.inf]), None).to_dict(
+        "records"
+    )
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write('{"type": "FeatureCollection", "features": [\n')
+        for record, (a, b) in zip(records, pairwise(tracks.offsets), strict=True):
+            line = {"type": "LineString", "coordinates": vertices[a:b].tolist()}
+            feature = {"type": "Feature", "properties": record, "geometry": line}
+            file.write((",\n" if a else "") + json.dumps(feature, default=str))
+        file.write("\n]}\n")
+
+
+WRITERS = {".csv": _write_csv, ".csv.gz": _write_packed_csv, ".gpx": _write_gpx}

@@ -1,0 +1,81 @@
+"""GeoPackage, shapefile, FlatGeobuf and Parquet."""
+
+import warnings
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import shapely
+from pyarrow import parquet
+
+from fdasyn_geo.io.limits import require_within
+from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.names import has_time
+from fdasyn_geo.support.errors import FdasynError, listed, note
+
+# GDAL picks its driver by content, and some drivers follow links to other files and hosts.
+MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb"}
+
+
+def choose_layer(path: Path, names: list[str], likely: list[str], asked: str | None) -> str:
+    if asked in names and asked is not None:
+        return asked
+    if asked not in (None, path.name):
+        raise FdasynError(f"{path.name} has no layer {asked!r}. It has {listed(names)}.")
+    if len(names) == 1:
+        return names[0]
+    if len(likely) == 1:
+        note(f"Layer: {likely[0]!r}, the only one of {len(names)} that fits.")
+        return likely[0]
+    raise FdasynError(f"{path.name} has the layers {listed(names)}. Set layer to the one to read.")
+
+
+def layer_types(path: Path) -> dict[str, str]:
+    with path.open("rb") as file:
+        if not file.read(16).startswith(MAGIC[path.suffix.lower()]):
+            raise FdasynError(f"{path.name} is not a {path.suffix} file inside. Export it again.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Measured")
+        return {name: kind or "" for name, kind in pyogrio.list_layers(path)}
+
+
+def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
+    kinds = layer_types(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Measured")  # Arrow does keep M values
+        infos = {name: pyogrio.read_info(path, layer=name) for name in kinds}
+        timed = [
+            n for n in kinds if has_time(infos[n]["fields"], options) and "Polygon" not in kinds[n]
+        ]
+        lines = [name for name in kinds if "LineString" in kinds[name]]
+        layer = choose_layer(path, list(kinds), timed or lines, options.layer)
+        require_within("points", infos[layer]["features"])
+        # As text, date-times keep their offsets, and show when they have none.
+        meta, table = pyogrio.read_arrow(
+            path, layer=layer, datetime_as_string=True, encoding=options.encoding
+        )
+    if table.num_rows < infos[layer]["features"]:
+        raise FdasynError(f"{path.name} is cut short: features are missing. Export it again.")
+    column = meta["geometry_name"] or "wkb_geometry"
+    if column not in table.column_names:
+        return _to_pandas(table)
+    shapes = shapely.from_wkb(table[column].to_numpy(zero_copy_only=False), on_invalid="fix")
+    frame = _to_pandas(table.drop_columns(column))
+    return geopandas.GeoDataFrame(frame, geometry=shapes, crs=meta["crs"])
+
+
+def _to_pandas(table: pa.Table) -> pd.DataFrame:
+    # Nullable integers, so that long ids with gaps are not rounded through floats.
+    return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+
+
+def read_parquet(path: Path, _: ReadOptions) -> pd.DataFrame:
+    header = parquet.read_metadata(path)
+    require_within("points", header.num_rows)
+    groups = (header.row_group(n) for n in range(header.num_row_groups))
+    require_within("unpacked bytes", sum(group.total_byte_size for group in groups))
+    return (
+        geopandas.read_parquet(path) if b"geo" in (header.metadata or {}) else pd.read_parquet(path)
+    )

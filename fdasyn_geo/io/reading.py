@@ -1,0 +1,124 @@
+"""`read_trips`: any supported source to the trip table."""
+
+import re
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+import pyarrow
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.io._assembly import assemble
+from fdasyn_geo.io.formats.loading import read_file
+from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.trips.table import is_sound
+
+
+def read_trips(
+    source: Any,
+    *,
+    trip_column: str | None = None,
+    person_column: str | None = None,
+    time_column: str | None = None,
+    date_column: str | None = None,
+    x_column: str | None = None,
+    y_column: str | None = None,
+    accuracy_column: str | None = None,
+    crs: Any = None,
+    timezone: Any = None,
+    utc_times: bool = False,
+    dayfirst: bool | None = None,
+    time_format: str | None = None,
+    time_unit: str | None = None,
+    layer: str | None = None,
+    encoding: str | None = None,
+) -> GeoDataFrame:
+    """Read points or timed lines into the trip table, one row a trip.
+
+    `source` is a path, a DataFrame or GeoDataFrame, or a movingpandas object. Columns are
+    recognised by their usual names; the options settle what cannot be recognised.
+
+    Fixes with no position, time or id are left out with a warning that counts them. A trip of
+    one fix becomes a line of no length, for `preprocess` to reject. A log with no trip ids
+    becomes one row for each person, marked `uncut`, for `preprocess` to cut.
+
+    Args:
+        crs: The reference system, where the source states none.
+        timezone: The zone of times that name none, and the zone for hours of the day.
+        utc_times: Times that name no zone are UTC, and `timezone` is only for hours of the day.
+        dayfirst: Whether 01/02/2024 is in February, where no date in the column settles it.
+        time_format: A strptime pattern, for times that are not recognised.
+        time_unit: "s", "ms", "us" or "ns" since 1970, or "excel" for spreadsheet days.
+        layer: The layer, sheet or file to take from a source that has several.
+        encoding: The code page of a text file that is not Unicode.
+
+    >>> times = ["2024-05-01T08:00Z", "2024-05-01T08:01Z"]
+    >>> fixes = pd.DataFrame({"trip": 7, "time": times, "lon": 9, "lat": [45, 45.01]})
+    >>> read_trips(fixes).loc[0, "timestamps"]
+    [1714550400.0, 1714550460.0]
+    """
+    options = ReadOptions(
+        trip_column=trip_column,
+        person_column=person_column,
+        time_column=time_column,
+        date_column=date_column,
+        x_column=x_column,
+        y_column=y_column,
+        accuracy_column=accuracy_column,
+        crs=crs,
+        timezone=timezone,
+        utc_times=utc_times,
+        dayfirst=dayfirst,
+        time_format=time_format,
+        time_unit=time_unit,
+        layer=layer,
+        encoding=encoding,
+    )
+    table = assemble(_frame(source, options), options)
+    pyarrow.default_memory_pool().release_unused()  # or it keeps the file's size, many times over
+    return table
+
+
+def as_trips(source: Any) -> GeoDataFrame:
+    """A checked trip table, for functions that take whatever `read_trips` does."""
+    if isinstance(source, GeoDataFrame) and is_sound(source):
+        return source.reset_index(drop=True)
+    is_table = isinstance(source, GeoDataFrame) and "timestamps" in source
+    return assemble(_frame(source, ReadOptions()), ReadOptions(), announce=not is_table)
+
+
+def _frame(source: Any, options: ReadOptions) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    if isinstance(source, str | PathLike):
+        return read_file(source, options)
+    if hasattr(source, "to_point_gdf"):
+        return _from_movingpandas(source)
+    raise FdasynError(
+        f"Trips must be a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}."
+    )
+
+
+def _from_movingpandas(source: Any) -> pd.DataFrame:
+    trajectories = getattr(source, "trajectories", [source])
+    parts: list[pd.DataFrame] = []
+    # Its splitters overwrite the id column with "id_0", "id_1" and so on.
+    stems = [re.fullmatch(r"(.+)_\d+", str(trajectory.id)) for trajectory in trajectories]
+    is_split = all(stems) and 1 < len({stem[1] for stem in stems if stem}) < len(stems)
+    for trajectory, stem in zip(trajectories, stems, strict=True):
+        key = trajectory.get_traj_id_col()
+        points = trajectory.to_point_gdf(return_orig_tz=True).drop(columns=key, errors="ignore")
+        ids = {"trip_id": trajectory.id, "person_id": trajectory.obj_id}
+        if find_column([key], "person") is not None:
+            ids = (
+                {"trip_id": trajectory.id, "person_id": stem[1]}
+                if is_split and stem
+                else {"person_id": trajectory.id}
+            )
+            if is_split and not parts:
+                warn(f"Ids such as {trajectory.id!r} were read as a person and a number of a trip.")
+        columns = {name: [value] * len(points) for name, value in ids.items() if value is not None}
+        parts.append(points.assign(time=points.index, **columns))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

@@ -1,0 +1,1 @@
+"""What each column is, and what its ids, times and places mean."""

@@ -1,0 +1,74 @@
+"""Coordinates and their reference system."""
+
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from fdasyn_geo.geometry.plane import WGS84, transform
+from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.support.types import Floats
+
+ASK_FOR_CRS = "Set crs to the system that they are in, such as 'EPSG:25832'."
+
+
+def parse_crs(value: Any) -> CRS:
+    try:
+        crs = CRS.from_user_input(value)
+    except CRSError as error:
+        raise FdasynError(
+            f"Unknown crs {str(value)[:60]!r}. Use a code such as 'EPSG:4326'."
+        ) from error
+    if not (crs.is_geographic or crs.is_projected):
+        raise FdasynError(
+            f"The reference system {crs.name!r} is not a map of the Earth. {ASK_FOR_CRS}"
+        )
+    return crs
+
+
+def _share_in_degrees(xy: Floats) -> float:
+    known = xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)]
+    return float(np.mean((np.abs(known) <= 360).all(axis=1))) if len(known) else 1.0
+
+
+def resolve_crs(xy: Floats, stated: Any, given: Any, *, may_be_degrees: bool = False) -> CRS:
+    """The source's own system wins, unless it has none or its numbers contradict it."""
+    degrees = _share_in_degrees(xy) > 0.5
+    if stated is not None and (CRS(stated).is_projected or (CRS(stated).is_geographic and degrees)):
+        if given is not None and not parse_crs(given).equals(stated, ignore_axis_order=True):
+            warn(f"The data is in {CRS(stated).name}, so crs={given!r} was not used.")
+        return CRS(stated)
+    if given is not None and (parse_crs(given).is_projected or degrees):
+        if degrees and parse_crs(given).is_projected:
+            warn(f"The coordinates look like degrees, but were read in crs={given!r}. Check that.")
+        return parse_crs(given)
+    if not degrees:
+        raise FdasynError(f"The coordinates are too large to be degrees. {ASK_FOR_CRS}")
+    if not may_be_degrees:
+        raise FdasynError(
+            "The geometry has no CRS. Set crs: 'EPSG:4326' for longitude and latitude."
+        )
+    warn("The coordinates name no CRS and were read as longitude and latitude. Else, set crs.")
+    return CRS(WGS84)
+
+
+def checked_places(xy: Floats, crs: CRS) -> Floats:
+    """The coordinates in x, y order, with NaN for fixes that are no place."""
+    xy = np.where(
+        np.isfinite(xy).all(axis=1, keepdims=True) & xy.any(axis=1, keepdims=True), xy, np.nan
+    )
+    if crs.is_projected:
+        lost = np.isfinite(xy[:, 0]) & ~np.isfinite(transform(xy, crs, WGS84)[:, 0])
+        if lost.mean() > 0.5:
+            raise FdasynError(f"The coordinates lie outside {crs.name}. {ASK_FOR_CRS}")
+        xy[lost] = np.nan
+        return xy
+    x, y = np.abs(xy).T
+    # AIS writes a latitude of exactly 91 for "not available".
+    if np.sum((y > 90) & (y != 91) & (x <= 90)) > np.isfinite(x).sum() / 2:
+        warn("Latitudes lie beyond 90°, so longitude and latitude were swapped back.")
+        xy = xy[:, ::-1].copy()
+    xy[(np.abs(xy[:, 1]) > 90) | (xy[:, 0] < -180) | (xy[:, 0] > 360)] = np.nan
+    xy[xy[:, 0] > 180, 0] -= 360
+    return xy

@@ -1,0 +1,280 @@
+"""Times in every usual spelling, as UTC seconds. Each doubt is settled once for a column."""
+
+import re
+import time
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
+
+from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.names import clock_of
+from fdasyn_geo.io.recognition.values import (
+    ROUNDED,
+    as_text,
+    labels,
+    matches,
+    numbers,
+    present,
+    refuse,
+)
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.errors import FdasynError, note, warn
+from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.trips.time_zones import localized, parse_zone
+
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+CLOCK_ONLY = (
+    r"(?i)^\d{1,2}(:\d\d|\.\d\d\.\d\d)(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|[+-]\d\d(:?\d\d)?)?$"
+)
+_PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two units
+_YEAR_1901 = -2_177_452_800  # programs put a bare clock time in 1899 or 1900
+_NO_CLOCK = "has no time of day. Set time_column to the one that has."
+_YEAR_S = 31_556_952
+_YEAR_1990 = 20 * _YEAR_S
+_EXCEL_1970 = 25_569
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)"
+_STAMP = (
+    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
+    r"(?:[T ,_]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+    r"[\s\x{a0}\x{202f}]*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)?$"
+)
+
+
+def parse_times(
+    values: pd.Series,
+    tracks: Ints,
+    options: ReadOptions,
+    stored: tzinfo | None = None,
+    offset: float | None = None,
+) -> tuple[Floats, tzinfo]:
+    """UTC seconds, NaN where a cell is empty, and the zone in which to show them.
+
+    A `stored` zone serves only for showing times that have a zone of their own. The others
+    have the `offset`, if one is given.
+    """
+    zone = None if options.timezone is None else parse_zone(options.timezone)
+    if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind == "M":
+        values = pa.chunked_array(pa.array(values)).to_pandas().rename(values.name)
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        return _seconds(values.dt.tz_convert(None)), zone or stored or values.dt.tz
+    clock, offsets = _clock_and_offsets(values, options)
+    known = ~np.isnan(clock)
+    if (undated := clock < _YEAR_1901).any():
+        refuse(values, undated, "has no real date. Set date_column to the one that has.")
+    if (
+        known.sum() > 2
+        and not np.any(clock[known] % 86_400)
+        and len(np.unique(clock[known])) < known.sum() / 2
+    ):
+        refuse(values, known, _NO_CLOCK)
+    if offset is not None:
+        offsets = np.nan_to_num(offsets, nan=offset)
+    naive = known & np.isnan(offsets)
+    seconds = clock - np.nan_to_num(offsets)
+    if not naive.any():
+        return seconds, zone or stored or _commonest(offsets[known])
+    if zone is not None:
+        seconds[naive] = localized(clock[naive], zone, tracks[naive])
+    elif np.any(known & ~naive):
+        refuse(values, naive, "has no UTC offset, while other rows do. Set timezone for it.")
+    else:
+        warn("The times name no zone and were read as UTC. Set timezone if they are local times.")
+    return seconds, zone or UTC
+
+
+def offset_in_name(column: Any, *, usually_utc: bool = False) -> float | None:
+    """The seconds east of UTC that a header such as "Time (GMT-04:00)" or "time_utc" states."""
+    name = str(column).lower()
+    if found := re.search(
+        r"(?:utc|gmt)[\s_]*([+\-−]|plus|minus)[\s_]*(\d\d?)(?::?(\d\d)|(\.\d+))?", name
+    ):
+        hours = int(found[2]) + int(found[3] or 0) / 60 + float(found[4] or 0)
+        return 3_600 * (hours if found[1] in ("+", "plus") else -hours)
+    if re.search(r"(utc|gmt)[\s_.]*\d\d?(?!\d)", name):  # a program has dropped the sign
+        return None
+    clock = clock_of(column)
+    return 0 if clock == "utc" or (usually_utc and not clock) else None
+
+
+def _commonest(offsets: Floats) -> tzinfo:
+    values, counts = np.unique(offsets, return_counts=True)
+    if not len(values):
+        return UTC
+    offset = float(values[counts.argmax()])
+    zone = timezone(timedelta(seconds=offset)) if offset else UTC
+    if len(values) > 1:
+        note(f"The times have mixed offsets. Hours of the day use {zone}, unless timezone is set.")
+    return zone
+
+
+def _seconds(naive: pd.Series) -> Floats:
+    micros = naive.dt.round("us").to_numpy().astype("datetime64[us]")
+    return np.where(np.isnat(micros), np.nan, micros.astype(np.int64) / 1e6)
+
+
+def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats, Floats]:
+    """What the clock showed, and its offset from UTC or NaN, both in seconds."""
+    if is_datetime64_any_dtype(values):
+        return _seconds(values), np.full(len(values), np.nan)
+    if values.dtype == np.float32 and values.max() > _PLAUSIBLE[0]:
+        refuse(
+            values,
+            values.notna().to_numpy(),
+            "is a float32, too coarse for a time. Load it as float64.",
+        )
+    if is_numeric_dtype(values):
+        amounts = numbers(values)
+        if options.time_format is None and not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):
+            return _from_numbers(values, amounts, options.time_unit)
+        values = labels(values)  # digits of a date, not a count
+    text = as_text(values)
+    if options.time_format is not None:
+        return _from_format(values, text, options.time_format)
+    if options.time_unit is None:
+        text = pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5:\6")
+    numeric = matches(text, r"^[+-]?[\d,]+\.?\d*([eE][+-]?\d+)?$")
+    if (rounded := matches(text, ROUNDED)).mean() > 0.5:
+        refuse(values, rounded, "has lost digits in a spreadsheet. Export the times again.")
+    if numeric.sum() > present(text).sum() / 2:
+        return _from_numbers(values, numbers(values), options.time_unit)
+    return _from_text(values, text, options.dayfirst)
+
+
+def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple[Floats, Floats]:
+    if unit is not None and checks.choice("time_unit", unit, [*PER_SECOND, "excel"]) == "excel":
+        seconds, offset = np.round((amounts - _EXCEL_1970) * 86_400, 3), np.nan
+    else:
+        seconds, offset = amounts / PER_SECOND[unit or epoch_unit(amounts) or "s"], 0.0
+    # Twelve digits that start with 19 or 20 are a date with no seconds, not the 1970s.
+    dated = (amounts > 1.9e11) & (amounts < 2.1e11) & (unit is None)
+    lowest = _PLAUSIBLE[0] if unit is None else -_PLAUSIBLE[1]
+    if (bad := (seconds < lowest) | (seconds > _PLAUSIBLE[1]) | dated).any():
+        refuse(
+            values,
+            bad,
+            "is not a plausible time since 1970 in the unit of its column. Correct it, set "
+            "time_column to another column, or set time_unit (s, ms, us, ns, or excel for "
+            "spreadsheet days) or time_format.",
+        )
+    if unit is None and np.any((seconds < _YEAR_1990) | (seconds > time.time() + _YEAR_S)):
+        year = 1970 + int(np.nanmedian(seconds) / _YEAR_S)
+        warn(
+            f"The numbers in {str(values.name)!r} were read as times since 1970, around the year "
+            f"{year}. If they are the digits of a date, set time_format."
+        )
+    return seconds, np.full(len(values), offset)
+
+
+def epoch_unit(amounts: Floats) -> str | None:
+    known = amounts[~np.isnan(amounts)]
+    middle = np.median(known) if len(known) else 0
+    fitting = (u for u, per in PER_SECOND.items() if _PLAUSIBLE[0] <= middle / per <= _PLAUSIBLE[1])
+    return next(fitting, None)
+
+
+def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Floats]:
+    try:
+        parsed = pd.to_datetime(text.to_pandas(), format=layout, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise FdasynError(f"time_format {layout!r} is not valid: {error}") from error
+    if (bad := parsed.isna().to_numpy() & present(text)).any():
+        refuse(values, bad, f"does not match time_format {layout!r}.")
+    utc = _seconds(parsed.dt.tz_convert(None))
+    if not ("%z" in layout.lower() or layout.endswith(("Z", "UTC", "GMT"))):
+        return utc, np.full(len(values), np.nan)
+    # The instants are exact. Offsets serve only to choose the zone shown, so a sample will do.
+    given = text.drop_null()
+    sample = given.take(np.arange(0, len(given), len(given) // 200 + 1)).to_pylist()
+    shifts = [pd.to_datetime(cell, format=layout).utcoffset() or timedelta() for cell in sample]
+    offsets = np.resize([shift.total_seconds() for shift in shifts], len(values))
+    return utc + offsets, offsets
+
+
+def _fields(text: Any) -> pd.DataFrame:
+    """The parts of each stamp as numbers: NaN where absent, and minus the month for its name."""
+    parts = pc.extract_regex(text, _STAMP)
+    fields = {}
+    for field, column in zip(parts.type, parts.flatten(), strict=True):
+        encoded = column.dictionary_encode()
+        meanings = [_meaning(word.lower()) for word in encoded.dictionary.to_pylist()]
+        codes = pc.fill_null(encoded.indices, -1).to_numpy()
+        fields[field.name] = np.array([*meanings, np.nan])[codes]
+    return pd.DataFrame(fields)
+
+
+def _meaning(word: str) -> float:
+    if word[:1].isdigit():
+        return float(word.replace(",", "."))
+    if word[:3] in _MONTHS:
+        return -1.0 - _MONTHS.index(word[:3])
+    return {"am": 0, "pm": 12, "+": 1, "-": -1, "z": 0, "utc": 0, "gmt": 0}.get(word, np.nan)
+
+
+def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Floats, Floats]:
+    try:  # the commonest form of all needs no pattern
+        if pc.all(pc.ends_with(text, "Z")).as_py():
+            utc = text.cast(pa.timestamp("us", "UTC")).cast(pa.timestamp("us"))
+            return _seconds(utc.to_pandas()), np.zeros(len(values))
+    except pa.ArrowInvalid:
+        pass
+    parts = pd.concat([_fields(text[b]) for b in blocks(len(text), 500_000)], ignore_index=True)
+    given = present(text)
+    if (bad := given & parts[["a", "b", "c"]].isna().any(axis=1).to_numpy()).any():
+        refuse(
+            values,
+            bad,
+            "is not a date with a time. Correct it, or set time_format, such as "
+            "'%d.%m.%Y %H:%M:%S'. If the date has its own column, set date_column.",
+        )
+    if given.any() and parts["hour"].isna().all():
+        refuse(values, given, _NO_CLOCK)
+    dates = _dates(values, parts["a"], parts["b"], parts["c"], dayfirst)
+    hour, minute, second = (parts[name].fillna(0) for name in ("hour", "minute", "second"))
+    impossible = (hour > 24) | (minute > 59) | (second >= 61) | (parts["hours"] > 23)
+    if (bad := given & (dates.isna() | impossible).to_numpy()).any():
+        refuse(values, bad, "is not on the calendar. Correct it, or check dayfirst.")
+    hour = hour.where(parts["half"].isna(), hour % 12 + parts["half"])
+    clock = _seconds(dates) + (hour * 3600 + minute * 60 + second).to_numpy()
+    offsets = parts["sign"] * (parts["hours"] * 3600 + parts["minutes"].fillna(0) * 60)
+    return np.round(clock * 1e6) / 1e6, offsets.fillna(parts["utc"]).to_numpy()
+
+
+def _dates(
+    values: pd.Series, a: pd.Series, b: pd.Series, c: pd.Series, dayfirst: bool | None
+) -> pd.Series:
+    year_first = a > 99
+    short_year = ~year_first & (c < 100)
+    if short_year.any() and dayfirst is None:
+        refuse(
+            values,
+            short_year.to_numpy(),
+            "has a two-digit year. Set dayfirst if the year comes last, or else time_format.",
+        )
+    doubtful = ~year_first & (a > 0) & (b > 0) & (a != b)
+    if dayfirst is None and doubtful.any():
+        dayfirst = bool((a[doubtful] > 12).any())
+        if dayfirst == bool((b[doubtful] > 12).any()):
+            refuse(
+                values,
+                doubtful.to_numpy(),
+                "could be day-first or month-first, and the column as a whole does not settle "
+                "it. Set dayfirst to true or false.",
+            )
+        note(f"Dates are read {'day' if dayfirst else 'month'} first.")
+    month_first = (a < 0) | (doubtful & (not dayfirst))
+    year = a.where(year_first, c.where(~short_year, c + np.where(c < 70, 2000, 1900)))
+    day = c.where(year_first, b.where(month_first, a))
+    month = a.where(month_first, b).abs()
+    usable = year.between(1700, 2200) & month.between(1, 12) & day.between(1, 31)
+    digits = (year * 10_000 + month * 100 + day).where(usable, 0).astype("int64")
+    codes, distinct = pd.factorize(digits)
+    return pd.Series(pd.to_datetime(distinct.astype(str), format="%Y%m%d", errors="coerce")[codes])

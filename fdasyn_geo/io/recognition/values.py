@@ -1,0 +1,111 @@
+"""Cells as people save them: numbers, ids and labels that may arrive as text."""
+
+import re
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import is_float_dtype, is_integer_dtype, is_numeric_dtype, is_string_dtype
+
+from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.types import Bools, Floats
+
+NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
+_NO_ID = ("", "NULL", "\\N", "#N/A")
+_MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>", "\\n"])
+_FORMULA = re.compile(r"^'*[=+\-@\t\r]")
+
+
+def as_text(values: pd.Series) -> Any:
+    """Trimmed Arrow text, with the usual words for "missing" as nulls."""
+    text = pa.array(values.astype("string[pyarrow]"))
+    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    text = pc.utf8_trim_whitespace(text)
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), _MISSING), None, text)
+
+
+def matches(text: Any, pattern: str) -> Bools:
+    found = pc.fill_null(pc.match_substring_regex(text, pattern), False)
+    return np.asarray(found.to_numpy(zero_copy_only=False))
+
+
+def present(text: Any) -> Bools:
+    return np.asarray(text.is_valid().to_numpy(zero_copy_only=False))
+
+
+def refuse(values: pd.Series, bad: Bools, problem: str) -> NoReturn:
+    row = int(bad.argmax())
+    raise FdasynError(
+        f"{str(values.iloc[row])[:60]!r} in column {str(values.name)!r}, data row {row + 1:,}, "
+        f"{problem}"
+    )
+
+
+def plain_numbers(text: Any) -> Any:
+    """Drop digit grouping and turn a decimal comma into a point."""
+    for pattern, replacement in (
+        (r"^−", "-"),
+        (r"(\d)[ \x{a0}\x{202f}'’](\d{3})", r"\1\2"),
+        (r"°$", ""),
+    ):
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    for mark, other in ((",", r"\."), (".", ",")):
+        group = re.escape(mark) + r"\d{3}"
+        grouped = matches(text, rf"^[+-]?\d{{1,3}}(({group})+{other}\d+|({group}){{2,}})$")
+        text = pc.if_else(grouped, pc.replace_substring(text, mark, ""), text)
+    return pc.replace_substring(text, ",", ".")
+
+
+def numbers(values: pd.Series) -> Floats:
+    """NaN where a cell is empty; an error where it holds something else."""
+    if is_numeric_dtype(values):
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+    text = as_text(values)
+    try:
+        parsed = text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        text = plain_numbers(text)
+        if (bad := present(text) & ~matches(text, NUMBER)).any():
+            refuse(values, bad, "is not a decimal number. Correct it or empty the cell.")
+        parsed = text.cast(pa.float64())
+    return np.asarray(parsed.to_numpy(zero_copy_only=False))
+
+
+def labels(values: pd.Series) -> pd.Series:
+    """Whole numbers become integers where nothing is lost: 7 does, while 007 and NA stay text."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    if values.dtype == object:
+        values = values.map(lambda item: str(item) if isinstance(item, list | dict) else item)
+    values = values.infer_objects()
+    if is_integer_dtype(values) and not values.hasnans:
+        return values.astype(getattr(values.dtype, "numpy_dtype", values.dtype))
+    codes, distinct = pd.factorize(values)
+    items: list[Any] = [item.strip() if isinstance(item, str) else item for item in distinct]
+    items = [None if isinstance(item, str) and item in _NO_ID else item for item in items]
+    if is_float_dtype(values):
+        whole = all(float(item).is_integer() and abs(item) < 2**53 for item in items)
+    elif values.dtype == object or is_string_dtype(distinct):
+        whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", str(i)) for i in items if i is not None)
+    else:
+        return values
+    if whole:
+        items = [None if item is None else int(item) for item in items]
+    cleaned = pd.Series([*items, None], dtype="Int64" if whole else None).take(codes)
+    if whole and not cleaned.hasnans:
+        cleaned = cleaned.astype("int64")
+    return cleaned.set_axis(values.index).rename(values.name)
+
+
+def defused(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula. The CSV reader undoes this."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def undefused(text: Any) -> Any:
+    if not pc.any(pc.starts_with(text, "'")).as_py():
+        return text
+    return pc.replace_substring_regex(text, r"^'('*[=+\-@\t\r])", r"\1")

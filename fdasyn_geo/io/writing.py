@@ -1,0 +1,82 @@
+"""`write_trips`: the trip table to a file that keeps every time."""
+
+import struct
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.io.conversion import to_points
+from fdasyn_geo.io.formats import text_writers
+from fdasyn_geo.io.layers import output_format, write_layer
+from fdasyn_geo.io.reading import as_trips
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.files import replacing
+from fdasyn_geo.support.types import FilePath
+from fdasyn_geo.trips.table import ZONE, tracks_of, zone_of
+from fdasyn_geo.trips.time_zones import zone_name
+
+LAYOUTS = ("lines", "points", "linestring_m", "kepler")
+_LAYOUTS_OF = {  # the first is the default
+    **dict.fromkeys((".csv", ".csv.gz"), ("points",)),
+    **dict.fromkeys((".gpkg", ".fgb"), ("lines", "points", "linestring_m")),
+    **dict.fromkeys((".geojson", ".json"), ("lines", "points", "kepler")),
+    **dict.fromkeys((".parquet", ".geoparquet"), ("lines", "points")),
+    ".gpx": ("lines",),
+}
+_WKB_LINESTRING_M = 2002
+
+
+def trip_format(path: FilePath, layout: str | None) -> tuple[str, str]:
+    """The extension and the layout, or an error if they cannot be written."""
+    suffix = output_format(path, tuple(_LAYOUTS_OF))
+    allowed = _LAYOUTS_OF[suffix]
+    if layout is not None and checks.choice("layout", layout, LAYOUTS) not in allowed:
+        fitting = ", ".join(name for name, layouts in _LAYOUTS_OF.items() if layout in layouts)
+        raise FdasynError(f"A {suffix} file cannot have the layout {layout!r}. Use {fitting}.")
+    return suffix, layout or allowed[0]
+
+
+def write_trips(trips: Any, path: FilePath, *, layout: str | None = None) -> None:
+    """Write trips whole or not at all, in the format that the extension names.
+
+    CSV has one row a point, `trip_id,time,lon,lat` and then any other columns. GeoPackage,
+    FlatGeobuf, GeoJSON and GeoParquet have one line a trip, with a `timestamps` column; GPX one
+    track a trip. CSV, GeoJSON and GPX are in WGS 84.
+
+    Args:
+        layout: "points" for one row a vertex, "linestring_m" for times as M values, or "kepler"
+            for GeoJSON with [lon, lat, 0, time] vertices.
+    """
+    suffix, layout = trip_format(path, layout)
+    table = as_trips(trips)
+    zone = zone_name(zone_of(table))
+    if suffix in text_writers.WRITERS:
+        with replacing(path) as scratch:
+            text_writers.WRITERS[suffix](table, scratch)
+        return
+    if layout == "points":
+        table = to_points(table)
+    elif layout == "linestring_m":
+        table = _measured(table)
+    if zone != "UTC":
+        table[ZONE] = zone
+    if layout == "kepler":
+        with replacing(path) as scratch:
+            text_writers.write_kepler(table, scratch)
+    else:
+        write_layer(table, path, "trips")
+
+
+def _measured(table: GeoDataFrame) -> GeoDataFrame:
+    """Through WKB, since shapely has no other way to make M values."""
+    tracks = tracks_of(table)
+    vertices = np.column_stack([tracks.xy, tracks.seconds]).astype("<f8")
+    lines = [
+        struct.pack("<BII", 1, _WKB_LINESTRING_M, stop - start) + vertices[start:stop].tobytes()
+        for start, stop in pairwise(tracks.offsets)
+    ]
+    return table.drop(columns="timestamps").set_geometry(shapely.from_wkb(lines), crs=table.crs)

@@ -1,0 +1,43 @@
+"""A directed graph of points on the plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The edges that leave node i are offsets[i]:offsets[i + 1]."""
+
+    xy: Floats
+    offsets: Ints
+    targets: Ints
+    costs: Floats
+    links: Ints  # the row of the road layer that an edge lies on, or -1
+    spacing: float  # the usual length of an edge
+    tree: cKDTree
+
+    @classmethod
+    def of(cls, xy: Floats, edges: Ints, costs: Floats, links: Ints, spacing: float) -> "Graph":
+        order = np.argsort(edges[:, 0], kind="stable")
+        offsets = offsets_of(np.bincount(edges[:, 0], minlength=len(xy)))
+        targets = edges[order, 1].astype(np.int64)
+        xy = np.ascontiguousarray(xy)
+        return cls(xy, offsets, targets, costs[order], links[order], spacing, cKDTree(xy))
+
+    def covers(self, points: Floats) -> Bools:
+        """Whether each point has a node within one spacing."""
+        return np.asarray(
+            np.isfinite(self.tree.query(points, distance_upper_bound=self.spacing)[0])
+        )
+
+    def snapped(self, points: Floats, within: Floats | float) -> Floats:
+        """Each point moved to the nearest node, if there is one within reach."""
+        if not len(self.xy):
+            return points
+        gaps, nodes = self.tree.query(points)
+        return np.where((gaps <= within)[..., None], self.xy[nodes], points)

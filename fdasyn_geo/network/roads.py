@@ -1,0 +1,183 @@
+"""A road layer as a graph."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
+from fdasyn_geo.io.recognition.names import find_column, plain_name
+from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.support.errors import FdasynError, listed, note
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+SPACING_M = 25.0
+GAP_M = 3.0  # a loose end this near another road is meant to meet it
+_SAME_M = 0.05
+_NEAR_M = 200.0
+_MOST_TRIPS_BY_CHANCE = 20  # that run along exactly one link
+_MARGIN_M = 3_000.0
+_DIRECTIONS = {
+    **dict.fromkeys(("yes", "true", "1", "1.0", "y", "t", "f", "ft", "forward"), 1),
+    **dict.fromkeys(("-1", "-1.0", "tf", "reverse", "backward"), -1),
+    **dict.fromkeys(
+        ("no", "false", "0", "0.0", "n", "b", "both", "", "reversible", "alternating"), 0
+    ),
+}
+
+
+def road_graph(
+    roads: GeoDataFrame, plane: Plane, trips: Tracks, oneway_column: str | None
+) -> Graph:
+    """The roads around the trips. Lines meet at shared vertices, never at mere crossings."""
+    shapes = roads.geometry.to_crs(plane.crs).to_numpy()
+    window = shapely.box(*(trips.xy.min(axis=0) - _MARGIN_M), *(trips.xy.max(axis=0) + _MARGIN_M))
+    parts, rows = shapely.get_parts(shapes, return_index=True)
+    finite = np.isfinite(shapely.length(parts))
+    wanted = (
+        finite
+        & (shapely.get_type_id(parts) == 1)
+        & shapely.intersects(shapely.envelope(parts), window)
+    )
+    parts, rows = parts[wanted], rows[wanted]
+    _require_overlap(parts, trips)
+    lines = _flat(parts)
+    _refuse_trips(roads, lines, trips)
+    levels = _levels(roads)[rows]
+    lines, bridged = _with_gaps_closed(lines, parts, levels)
+    xy, nodes = _merged(lines, levels, bridged)
+
+    heads = np.setdiff1d(np.arange(len(nodes)), lines.first)
+    edges, links = np.column_stack([nodes[heads - 1], nodes[heads]]), rows[lines.owners[heads]]
+    proper = edges[:, 0] != edges[:, 1]
+    xy, edges, links = _subdivided(xy, edges[proper], links[proper])
+    direction = _directions(roads, oneway_column)[links]
+    edges = np.vstack([edges[direction >= 0], edges[direction <= 0, ::-1]])
+    links = np.concatenate([links[direction >= 0], links[direction <= 0]])
+    lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
+    # Where a layer draws a street once for each direction, a trip takes the one that runs its way.
+    against = np.arange(len(edges)) >= np.sum(direction >= 0)
+    return Graph.of(xy, edges, lengths * (1 + 1e-6 * against), links, SPACING_M)
+
+
+def _flat(parts: Any) -> Tracks:
+    xy = shapely.get_coordinates(parts)
+    return Tracks(xy, np.zeros(len(xy)), offsets_of(shapely.get_num_coordinates(parts)))
+
+
+def _require_overlap(parts: Any, trips: Tracks) -> None:
+    probes = shapely.points(trips.xy[:: len(trips.xy) // 2_000 + 1])
+    near = shapely.STRtree(parts).query_nearest(probes, max_distance=_NEAR_M, all_matches=False)
+    if near.shape[1] < 0.02 * len(probes):
+        raise FdasynError(
+            f"The roads do not overlap the trips: under 2% of the fixes are within {_NEAR_M:g} m "
+            "of one. Check that the layer covers this area and has the right CRS."
+        )
+
+
+def _refuse_trips(roads: GeoDataFrame, lines: Tracks, trips: Tracks) -> None:
+    """Synthetic trips that followed real ones as their roads would be copies of them."""
+    timed = "timestamps" in roads or {"trip_id", "start_time"} <= set(roads)
+    known = cKDTree(trips.ends.reshape(-1, 4))
+    gaps = known.query(lines.ends.reshape(-1, 4), distance_upper_bound=_SAME_M)[0]
+    if timed or np.isfinite(gaps).sum() > max(len(trips) / 2, _MOST_TRIPS_BY_CHANCE):
+        raise FdasynError(
+            "The layer given as roads holds trips: its lines have times, or start and end exactly "
+            "where the trips do. Choose a layer of streets, or none."
+        )
+
+
+def _words(values: pd.Series) -> pd.Series:
+    return values.astype(object).where(values.notna(), "").map(str).str.strip().str.lower()
+
+
+def _directions(roads: GeoDataFrame, given: str | None) -> Ints:
+    """+1 along the line only, −1 against it only, 0 both ways."""
+    column = None if given == "" else find_column(roads, "oneway", given)
+    if column is None:
+        return np.zeros(len(roads), dtype=np.int64)
+    words = _words(roads[column])
+    if (unknown := ~words.isin(_DIRECTIONS)).any():
+        raise FdasynError(
+            f"The one-way column {column!r} holds {listed(words[unknown].unique(), 5)}. Use yes, "
+            "no and -1, or F, T and B; or set oneway_column to '' to ignore it."
+        )
+    note(f"One-way streets come from the column {column!r}.")
+    meanings = dict(_DIRECTIONS)
+    if words.eq("b").any():  # Geofabrik's code: both, forward, or toward the start
+        meanings["t"] = -1
+    elif words.eq("f").any():
+        raise FdasynError(
+            f"In the one-way column {column!r}, F could mean false or forward. Use yes, no and -1."
+        )
+    return np.asarray(words.map(meanings).to_numpy(dtype=np.int64))
+
+
+def _levels(roads: GeoDataFrame) -> Ints:
+    """Zero on the ground, and another number for each kind of bridge, tunnel or layer."""
+    levels = np.zeros(len(roads), dtype=np.int64)
+    for column in roads:
+        if plain_name(column) in ("bridge", "tunnel", "layer"):
+            words = _words(roads[column])
+            if plain_name(column) == "layer":  # GIS tools also keep source names under it
+                words = words.where(words.str.fullmatch(r"-?\d(\.0)?"), "")
+            codes = (
+                pd.factorize(words.mask(words.isin(["", "no", "false", "f", "0", "0.0"])))[0] + 1
+            )
+            levels = levels * (codes.max() + 1) + codes
+    return levels
+
+
+def _with_gaps_closed(lines: Tracks, parts: Any, levels: Ints) -> tuple[Tracks, Ints]:
+    """Give each loose end a new vertex on the nearest other road; returns these vertex pairs."""
+    ends = np.concatenate([lines.first, lines.last])
+    loose = ends[cKDTree(lines.xy).query(lines.xy[ends], 2)[0][:, 1] > _SAME_M]
+    points, owners = shapely.points(lines.xy[loose]), lines.owners
+    which, other = shapely.STRtree(parts).query(points, "dwithin", GAP_M)
+    along = shapely.line_locate_point(parts[other], points[which])
+    at_end = np.minimum(along, lines.lengths[other] - along) <= GAP_M
+    own = owners[loose[which]]
+    allowed = (other != own) & (at_end | (levels[other] == levels[own]))
+    which, other, along = which[allowed], other[allowed], along[allowed]
+    order = np.lexsort((shapely.distance(points[which], parts[other]), which))
+    best = order[np.unique(which[order], return_index=True)[1]]
+    added = shapely.get_coordinates(shapely.line_interpolate_point(parts[other[best]], along[best]))
+    owners = np.concatenate([owners, other[best]])
+    order = np.lexsort((np.concatenate([lines.running_sum(lines.steps), along[best]]), owners))
+    position = np.argsort(order)
+    pairs = np.column_stack([position[loose[which[best]]], position[len(lines.xy) :]])
+    xy = np.vstack([lines.xy, added])[order]
+    return Tracks(xy, np.zeros(len(xy)), offsets_of(np.bincount(owners))), pairs
+
+
+def _merged(lines: Tracks, levels: Ints, bridged: Ints) -> tuple[Floats, Ints]:
+    """The nodes, and the node of each vertex. Roads on different levels meet end to end only."""
+    pairs = cKDTree(lines.xy).query_pairs(_SAME_M, output_type="ndarray")
+    is_end: Bools = np.zeros(len(lines.xy), dtype=bool)
+    is_end[lines.first] = is_end[lines.last] = True
+    level = levels[lines.owners][pairs]
+    pairs = np.vstack([pairs[(level[:, 0] == level[:, 1]) | is_end[pairs].any(axis=1)], bridged])
+    meeting = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(lines.xy),) * 2)
+    count, nodes = connected_components(meeting, directed=False)
+    xy = np.empty((count, 2))
+    xy[nodes] = lines.xy
+    xy[nodes[bridged[:, 1]]] = lines.xy[bridged[:, 1]]
+    return xy, nodes.astype(np.int64)
+
+
+def _subdivided(xy: Floats, edges: Ints, links: Ints) -> tuple[Floats, Ints, Ints]:
+    """Cut long edges, so that a trip can start, end or leave anywhere along a road."""
+    spans = xy[edges[:, 1]] - xy[edges[:, 0]]
+    pieces = np.maximum(np.ceil(np.linalg.norm(spans, axis=1) / SPACING_M), 1).astype(np.int64)
+    edge, rank = np.repeat(np.arange(len(edges)), pieces), ranges(np.zeros_like(pieces), pieces)
+    inner = rank > 0
+    sources = np.where(inner, len(xy) + np.cumsum(inner) - 1, edges[edge, 0])
+    targets = np.where(rank == pieces[edge] - 1, edges[edge, 1], np.roll(sources, -1))
+    added = (xy[edges[edge, 0]] + spans[edge] * (rank / pieces[edge])[:, None])[inner]
+    return np.vstack([xy, added]), np.column_stack([sources, targets]), links[edge]

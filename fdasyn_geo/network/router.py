@@ -1,0 +1,162 @@
+"""The cheapest path through a graph that follows a guide line.
+
+An edge costs more the farther it lies from the guide. A search state is a node together with the
+progress made along the guide, so loops and round trips are followed rather than cut short. The
+guide's own points are nodes too, at a high price: a path always exists, and where there is no
+street it keeps to the guide.
+"""
+
+import heapq
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of
+from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Floats, Ints
+
+OFF_GRAPH = -1
+CORRIDOR = 4.0  # in tolerances, to either side of the guide
+_LAG = 6.0  # states this many tolerances behind the foremost are given up
+_PATIENCE = 4  # guide points to look past the nearest so far
+_ENTRY_EVERY, _ENTRIES = 4, 4
+
+
+@dataclass(frozen=True)
+class Paths:
+    """For each vertex: its node, and the edge that reached it; either may be OFF_GRAPH."""
+
+    tracks: Tracks
+    nodes: Ints
+    edges: Ints
+
+
+def follow(
+    graph: Graph, guides: Tracks, tolerances: Floats, off_graph_cost: float, haste: float = 0.0
+) -> Paths:
+    """At one tolerance from its guide, a metre of street costs double.
+
+    `haste` is the cost expected for each metre of guide still ahead, as in A*. More of it
+    narrows the search, which may then settle for a slightly dearer path.
+    """
+    spacings = np.maximum(graph.spacing, tolerances / 3)
+    dense = guides.resampled(np.ceil(guides.lengths / spacings).astype(np.int64) + 2)
+    doors = np.arange(len(dense.xy)) - np.repeat(dense.first, dense.counts)
+    doors = doors % _ENTRY_EVERY == 0
+    entries = np.full((len(dense.xy), _ENTRIES), len(graph.xy))
+    if len(graph.xy):
+        reach = CORRIDOR * tolerances.max()
+        entries[doors] = graph.tree.query(dense.xy[doors], _ENTRIES, distance_upper_bound=reach)[1]
+    reached, cheapest = np.full(len(graph.xy), -1), np.zeros((len(graph.xy), 2))
+    found = []
+    for first, stop, tolerance in zip(dense.first, dense.offsets[1:], tolerances, strict=True):
+        path = _search(
+            (_complex(graph.xy), graph.offsets, graph.targets, graph.costs),
+            _complex(dense.xy[first:stop]),
+            entries[first:stop],
+            float(tolerance),
+            float(off_graph_cost),
+            float(haste),
+            reached,
+            cheapest,
+        )
+        path[:, 2] += first
+        found.append(path)
+    nodes, edges, along = np.concatenate(found).T
+    xy = dense.xy[along]
+    xy[nodes != OFF_GRAPH] = graph.xy[nodes[nodes != OFF_GRAPH]]
+    offsets = offsets_of([len(path) for path in found])
+    return Paths(Tracks(xy, dense.seconds[along], offsets), nodes, edges)
+
+
+def _complex(xy: Floats) -> Any:
+    """Points as x + iy: a compiled helper then takes a number, and no counted array reference."""
+    return xy.view(np.complex128)[:, 0]
+
+
+@compiled
+def _square(offset: complex) -> float:
+    return offset.real**2 + offset.imag**2
+
+
+@compiled
+def _search(
+    graph: tuple[Any, Ints, Ints, Floats],
+    guide: Any,
+    entries: Ints,
+    tolerance: float,
+    off_cost: float,
+    haste: float,
+    reached: Ints,
+    cheapest: Floats,
+) -> Ints:
+    """Dijkstra's search. Returns (node, edge, progress) for each vertex of the path.
+
+    `reached` holds the greatest settled progress at each node, and `cheapest` the progress + 1
+    and the cost of its best queued state. Both are scratch space, and are left as they were.
+    """
+    xy, offsets, targets, costs = graph
+    goal, step = len(guide) - 1, max(np.sqrt(_square(guide[0] - guide[1])), tolerance / 10)
+    widest, toll = (CORRIDOR * tolerance) ** 2, off_cost * tolerance / 4
+    on_guide, done = np.full(len(guide), np.inf), np.zeros(len(guide), dtype=np.bool_)
+    states = [(OFF_GRAPH, OFF_GRAPH, 0, -1)]  # node, edge, progress, previous state
+    queue, foremost, state = [(0.0, 0, 0.0)], 0, 0
+    credit = haste * step
+    while True:
+        _rank, state, cost = heapq.heappop(queue)
+        node, _, at, _ = states[state]
+        if node == OFF_GRAPH:
+            if at == goal:
+                break
+            if done[at]:
+                continue
+            done[at] = True
+            for entry in entries[at]:
+                if entry < len(xy) and reached[entry] < at:
+                    hop = np.sqrt(_square(xy[entry] - guide[at])) * off_cost + (toll if at else 0.0)
+                    heapq.heappush(queue, (cost + hop - credit * at, len(states), cost + hop))
+                    states.append((entry, OFF_GRAPH, at, state))
+            leave_to, leave_cost = at + 1, cost + step * off_cost
+        else:
+            if reached[node] >= at or (foremost - at) * step > _LAG * tolerance:
+                continue
+            reached[node], foremost = at, max(foremost, at)
+            for edge in range(offsets[node], offsets[node + 1]):
+                target = targets[edge]
+                progress, gap, ahead = at, _square(xy[target] - guide[at]), at + 1
+                while ahead <= min(goal, progress + _PATIENCE):
+                    square = _square(xy[target] - guide[ahead])
+                    if square < gap:
+                        progress, gap = ahead, square
+                    ahead += 1
+                if gap > widest or reached[target] >= progress:
+                    continue
+                # A node is worth a second visit only if the guide itself comes back to it.
+                if reached[target] >= 0 and _square(xy[target] - guide[progress - 1]) < gap:
+                    continue
+                total = cost + costs[edge] * (1 + gap / tolerance**2)
+                if cheapest[target, 0] > progress and cheapest[target, 1] <= total:
+                    continue
+                cheapest[target, 0], cheapest[target, 1] = progress + 1, total
+                heapq.heappush(queue, (total - credit * progress, len(states), total))
+                states.append((target, edge, progress, state))
+            leave_to = at
+            leave_cost = cost + np.sqrt(_square(xy[node] - guide[at])) * off_cost
+            leave_cost += toll if at < goal else 0.0
+        if leave_cost < on_guide[leave_to]:
+            on_guide[leave_to] = leave_cost
+            heapq.heappush(queue, (leave_cost - credit * leave_to, len(states), leave_cost))
+            states.append((OFF_GRAPH, OFF_GRAPH, leave_to, state))
+
+    for node, _, _, _ in states:
+        if node != OFF_GRAPH:
+            reached[node], cheapest[node, 0] = -1, 0
+    count, last = 0, state
+    while state >= 0:
+        count, state = count + 1, states[state][3]
+    path = np.empty((count, 3), dtype=np.int64)
+    for row in range(count - 1, -1, -1):
+        path[row, 0], path[row, 1], path[row, 2], last = states[last]
+    return path

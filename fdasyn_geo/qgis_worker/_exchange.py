@@ -1,0 +1,84 @@
+"""Layers as JSON lines: a header, then one list a feature, which starts with its WKB in hex."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyogrio
+import shapely
+from geopandas import GeoDataFrame
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from fdasyn_geo.support.runner import blocks
+
+_KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float", "M": "datetime"}
+_DTYPES = {"bool": "boolean", "int": "Int64", "float": "float64"}
+
+
+def read(path: Path) -> GeoDataFrame:
+    """Each row's second item is the feature's id."""
+    with path.open(encoding="utf-8") as file:
+        header = json.loads(file.readline())
+        names = [name for name, _ in header["fields"]]
+        rows = pd.DataFrame(
+            [json.loads(line) for line in file], columns=range(len(names) + 2), dtype=object
+        )
+    frame = pd.DataFrame(index=rows.index)
+    for position, (name, kind) in enumerate(header["fields"], start=2):
+        frame[name] = rows[position].astype(_DTYPES.get(kind, object))
+        if kind == "datetime" and header["file"]:
+            frame[name] = _as_stored(frame[name], rows[1], header["file"], header["layer"])
+    shapes = shapely.from_wkb(rows[0].to_numpy(), on_invalid="fix")
+    return GeoDataFrame(
+        frame.drop(columns="geometry", errors="ignore"), geometry=shapes, crs=header["crs"] or None
+    )
+
+
+def _as_stored(shown: pd.Series, ids: pd.Series, file: str, layer: Any) -> pd.Series:
+    """Older QGIS drops the zone of a date-time in a file, so it is read from the file again."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            _, table = pyogrio.read_arrow(
+                file,
+                layer=layer,
+                columns=[shown.name],
+                read_geometry=False,
+                return_fids=True,
+                datetime_as_string=True,
+            )
+        stored = pd.Series(table[shown.name].to_pylist(), index=table[0].to_numpy(), dtype="string")
+    except (DataLayerError, DataSourceError, KeyError):  # a joined or virtual field
+        return shown
+    stored = stored.reindex(ids.astype("int64")).set_axis(shown.index)
+    unedited = stored.str[:19] == shown.astype("string").str[:19]
+    return shown.mask(unedited.fillna(False), stored)
+
+
+def write(layer: GeoDataFrame, path: Path) -> None:
+    """Date-times become epoch milliseconds, and lists become text."""
+    # Repeated values in a field of this name would lose features in a GeoPackage.
+    table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    table = table.rename(
+        columns=lambda name: "source_fid" if str(name).lower() == "fid" else str(name)
+    )
+    kinds = {name: _KINDS.get(table[name].dtype.kind, "text") for name in table}
+    with path.open("w", encoding="utf-8") as file:
+        crs = layer.crs.to_string() if layer.crs else ""
+        file.write(
+            json.dumps({"fields": list(kinds.items()), "count": len(table), "crs": crs}) + "\n"
+        )
+        for block in blocks(len(table), 20_000):
+            columns = [_values(table[name].iloc[block], kind) for name, kind in kinds.items()]
+            shapes = shapely.to_wkb(layer.geometry.to_numpy()[block], hex=True, output_dimension=2)
+            file.writelines(json.dumps(row) + "\n" for row in zip(shapes, *columns, strict=True))
+
+
+def _values(column: pd.Series, kind: str) -> list[Any]:
+    if kind == "datetime":
+        column = column.dt.as_unit("ms").astype("int64")
+    elif kind == "text":
+        column = column.map(str, na_action="ignore")
+    return list(column.astype(object).where(column.notna(), None).tolist())

@@ -1,0 +1,129 @@
+"""Run independent tasks on threads or on a Dask cluster, with progress.
+
+Tasks are cut by the data alone and hold their own randomness, so results never depend on the
+number of threads or workers.
+"""
+
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numba
+
+from fdasyn_geo.support.errors import FdasynError, import_extra
+from fdasyn_geo.support.types import Progress
+
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_thread = threading.local()
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Owns the stretch from `low` to `high` of a call's progress."""
+
+    progress: Progress | None = None
+    client: Any = None
+    low: float = 0.0
+    high: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.client is not None and not hasattr(self.client, "submit"):
+            raise FdasynError("client must be a dask.distributed Client.")
+
+    def split(self, *shares: float) -> Iterator["Runner"]:
+        """Runners for consecutive steps that take these shares of the time."""
+        low, unit = self.low, (self.high - self.low) / sum(shares)
+        for share in shares:
+            high = min(low + share * unit, self.high)
+            yield replace(self, low=low, high=high)
+            low = high
+
+    def report(self, step: str, done: float = 0.0) -> None:
+        if self.progress is not None:
+            self.progress(step, min(self.low + done * (self.high - self.low), self.high))
+
+    def map(
+        self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> list[Result]:
+        """`function` of each task, in order. Bind large shared data into `function`."""
+        stream = self._on_cluster if self.client is not None else _on_threads
+        return self._collected(step, stream(function, tasks), len(tasks))
+
+    def map_in_turn(
+        self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> list[Result]:
+        """The same on this thread, for a user's function that may not be safe on several."""
+        return self._collected(step, (function(task) for task in tasks), len(tasks))
+
+    def _collected(self, step: str, stream: "Generator[Result]", count: int) -> list[Result]:
+        self.report(step)
+        results = []
+        with closing(stream):
+            for result in stream:
+                results.append(result)
+                self.report(step, len(results) / count)
+        return results
+
+    def _on_cluster(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> "Generator[Result]":
+        import warnings
+
+        import_extra("distributed", "dask")
+        with warnings.catch_warnings():
+            # Dask advises scattering large inputs, but scattered data dies with its worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared = self.client.submit(_Box(function).open, key=f"shared-{uuid.uuid4().hex}")
+            futures = self.client.map(
+                _run_boxed, [shared] * len(tasks), [_Box(task) for task in tasks], pure=False
+            )
+        try:
+            for future in futures:
+                yield future.result()
+        finally:
+            self.client.cancel([shared, *futures])
+
+
+@dataclass
+class _Box:
+    """Keeps Dask from walking into a value in search of futures."""
+
+    content: Any
+
+    def open(self) -> Any:
+        return self.content
+
+
+def _run_boxed(function: Callable[[Any], Result], task: _Box) -> Result:
+    return _run(function, task.content)
+
+
+def _run(function: Callable[[Task], Result], task: Task) -> Result:
+    _thread.busy = True
+    return function(task)
+
+
+def _on_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> "Generator[Result]":
+    threads = min(numba.config.NUMBA_NUM_THREADS, len(tasks))
+    if threads <= 1 or getattr(_thread, "busy", False):
+        yield from map(function, tasks)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(lambda task: _run(function, task), tasks)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

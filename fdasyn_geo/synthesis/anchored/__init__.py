@@ -1,0 +1,1 @@
+"""The default method. `docs/anchored.md` explains each step and what it protects."""

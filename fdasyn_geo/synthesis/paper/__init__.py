@@ -1,0 +1,1 @@
+"""FDASynthesis as published, on trips, and its tuning."""

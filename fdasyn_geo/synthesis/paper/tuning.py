@@ -1,0 +1,23 @@
+"""`tune`: the paper's tuning, on trips."""
+
+from typing import Any
+
+from fdasyn_geo.cleaning.preprocessing import usable_trips
+from fdasyn_geo.functional.tuning import tune_curves
+from fdasyn_geo.functional.tuning_result import Tuning
+from fdasyn_geo.geometry.curves import Scaling
+from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.trips.table import label_column, tracks_of
+
+
+def tune(trips: Any, *, groups: Any = None, **options: Any) -> Tuning:
+    """Choose `delta`, `k` and `alpha0` for `synthesize(method="paper")`.
+
+    `groups` is a column name or one label a trip. The other options, such as `ks`, `alpha0s`,
+    `criterion`, `repeats`, `seed`, `client` and `progress`, are those of `functional.tune_curves`.
+    """
+    table = usable_trips(trips)
+    tracks = tracks_of(table)
+    tracks = tracks.moved(Plane.around(tracks.xy, table.crs).project(tracks.xy, table.crs))
+    labels = label_column(table, groups) if isinstance(groups, str) else groups
+    return tune_curves(Scaling.of(tracks).curves(tracks), groups=labels, **options)

@@ -1,0 +1,186 @@
+from datetime import UTC
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from scipy.spatial.distance import cdist
+from trip_builders import ORIGIN, START, metres, path, trips_of
+
+import fdasyn_geo as fg
+from fdasyn_geo.elastic.metric import Metric
+from fdasyn_geo.functional.weights import Weighting
+from fdasyn_geo.geometry.people import PeopleIndex
+from fdasyn_geo.synthesis.anchored._panels import Panels, panel_shares
+from fdasyn_geo.synthesis.anchored._routes import Donors
+from fdasyn_geo.synthesis.job import Job
+from fdasyn_geo.trips.table import people_of, tracks_of
+
+
+@pytest.fixture(scope="module")
+def flat(town):
+    """The town in the builders' metres, with its south-west corner near the origin."""
+    trips = town.to_crs(32626)
+    trips = trips.set_geometry(trips.translate(*(ORIGIN - [420_000, 3_900_000])))
+    return trips.set_crs(32632, allow_override=True).drop(columns=["start_time", "end_time"])
+
+
+@pytest.fixture(scope="module")
+def made(flat):
+    return fg.synthesize(flat, seed=1)
+
+
+def commuter(*corners, count=100):
+    rng, route = np.random.default_rng(0), path(*corners, step_m=200)
+    lines = [route[:: (-1) ** n] + rng.normal(0, 5, route.shape) for n in range(count)]
+    return trips_of(lines, step_s=20, people=9999, trip_id=10_000 + np.arange(count))
+
+
+def ends_near(trips, point, radius):
+    ends = np.concatenate([line[[0, -1]] for line in metres(trips)])
+    return np.sum(np.linalg.norm(ends - point, axis=1) < radius)
+
+
+def seconds_of(trips):
+    return trips["timestamps"].map(np.ptp)
+
+
+@pytest.mark.parametrize("home", [(2880, 7000), (2880, 12_000), (2880, 40_000)])
+def test_a_remote_home_and_its_route_do_not_appear(flat, made, home):
+    with pytest.warns(fg.FdasynWarning, match="too few others go"):
+        planted = fg.synthesize(pd.concat([flat, commuter(home, (2880, 2880))]), seed=1)
+    private_road = shapely.LineString(ORIGIN + np.array([home, (2880, 6000)]))
+    assert planted.distance(private_road).min() > 200
+    assert planted.length.mean() == pytest.approx(made.length.mean(), rel=0.1)
+
+
+def test_a_hundred_commutes_in_town_make_no_hot_spot(flat, made):
+    home = (600, 3960)
+    planted = fg.synthesize(pd.concat([flat, commuter(home, (2880, 3960), (2880, 2880))]), seed=1)
+    assert ends_near(planted, home, 400) < ends_near(made, home, 400) + 20
+
+
+def test_each_trip_mixes_k_people_and_none_has_over_half(flat):
+    trips = pd.concat([flat, commuter((600, 3960), (2880, 2880))])
+    tracks, people = tracks_of(trips), people_of(trips)
+    rng = np.random.default_rng(0)
+    job = Job(tracks, people, UTC, 1, 5, Metric(), Weighting(alpha0=1), None, rng)
+    mixes = Donors(tracks, people, 12, 2, job).mixes(tracks.ends, np.arange(len(tracks)), rng)
+    assert all(len(set(row)) == 5 for row in people[mixes.donors])
+    assert mixes.weights.sum(axis=1) == pytest.approx(1)
+    assert 0.039 < mixes.weights.min() < mixes.weights.max() <= 0.5 + 1e-12
+
+
+def test_nearest_people_against_a_full_table():
+    rng = np.random.default_rng(0)
+    points, people = rng.normal(size=(300, 2)), np.minimum(rng.integers(60, size=300), 9)
+    gaps, rows = PeopleIndex(points, people).nearest(points, 11, without=people)
+    table = pd.DataFrame(cdist(points, points)).groupby(people).min().to_numpy().T.copy()
+    table[np.arange(300), people] = np.inf
+    assert gaps[:, :10] == pytest.approx(np.sort(table, axis=1))
+    assert np.linalg.norm(points[rows[:, 8]] - points, axis=1) == pytest.approx(gaps[:, 8])
+
+
+def test_a_heavy_traveller_is_in_panels_no_fuller_than_the_share_allows():
+    rng = np.random.default_rng(0)
+    people = np.r_[np.repeat(np.arange(100), 20), np.full(1000, 100), 101]
+    shares = panel_shares(people, 2)
+    assert shares[-1] == shares[0] > 5 * shares[-2]
+    panels = Panels(rng.normal(size=(len(people), 2)), people, shares, 4, rng).panels
+    assert len(np.unique(np.concatenate([rows[rows < 2000] for rows, _ in panels]))) == 2000
+    for rows, _ in panels:
+        each = np.bincount(people[rows], minlength=102)
+        assert np.abs(each - np.bincount(people, shares)).max() <= 1
+
+
+def test_a_village_that_a_panel_misses_keeps_its_own_donors():
+    rng = np.random.default_rng(0)
+    people = np.r_[np.repeat(np.arange(20), 300), 20 + np.arange(5)]
+    points = rng.normal(size=(len(people), 2)) + 100 * (people >= 20)[:, None]
+    panels = Panels(points, people, panel_shares(people, 2), 4, rng)
+    for _ in range(20):
+        assert np.all(people[panels.nearest(points[-5:], 8, rng)[1][:, :4]] >= 20)
+
+
+def test_the_town_keeps_its_streets_lengths_and_speeds(flat, made):
+    assert made.length.mean() == pytest.approx(flat.length.mean(), rel=0.05)
+    assert seconds_of(made).mean() == pytest.approx(seconds_of(flat).mean(), rel=0.05)
+    streets = fg.sample_roads().to_crs(32626).translate(*(ORIGIN - [420_000, 3_900_000]))
+    gaps = streets.sindex.nearest(
+        shapely.points(tracks_of(made).outlines(20).reshape(-1, 2)), return_distance=True
+    )[1]
+    assert np.mean(gaps < 25) > 0.85
+    tracks = tracks_of(made)
+    assert np.max(tracks.steps / np.maximum(tracks.differences(tracks.seconds), 0.01)) < 25
+
+
+def test_walks_and_round_trips_survive_among_drives(flat, made):
+    def shares(trips):
+        gaps = np.array([np.linalg.norm(line[0] - line[-1]) for line in metres(trips)])
+        loops = (gaps < 50) & (trips.length > 500)
+        return [np.mean(trips.length / seconds_of(trips) < 2.5), np.mean(loops)]
+
+    assert shares(made) == pytest.approx(shares(flat), rel=0.4)
+
+
+def test_lengths_vary_with_the_hour(flat):
+    starts = (
+        START - 8.5 * 3600 + 3600 * np.where(flat.length > 3000, 7, 19) + np.arange(len(flat)) * 2
+    )
+    shifted = [
+        [start + t - times[0] for t in times]
+        for start, times in zip(starts, flat["timestamps"], strict=True)
+    ]
+    made = fg.synthesize(flat.assign(timestamps=shifted), seed=1, n_trips=400)
+    morning = made["start_time"].dt.hour < 12
+    assert made.length[morning].mean() > 1.7 * made.length[~morning].mean()
+
+
+def test_no_trip_is_invented_between_two_towns(flat):
+    other = flat[flat["person_id"] <= 40].assign(
+        person_id=lambda t: -t["person_id"], trip_id=lambda t: -t["trip_id"]
+    )
+    made = fg.synthesize(pd.concat([flat, other.set_geometry(other.translate(25_000))]), seed=1)
+    east = np.array([(line[:, 0].min(), line[:, 0].max()) for line in metres(made)])
+    assert np.all((east[:, 1] < 9_000) | (east[:, 0] > 22_000))
+    assert np.mean(east[:, 0] > 22_000) == pytest.approx(len(other) / len(made), abs=0.04)
+
+
+def test_ships_on_open_water_get_smooth_lines():
+    rng, share = np.random.default_rng(0), np.linspace(0, 1, 40)[:, None]
+    lines = []
+    for _ in range(80):
+        start, stop, bow = rng.normal(
+            [(0, 0), (90_000, 20_000), (0, 12_000)], [[900], [900], [4000]]
+        )
+        lines.append(start + share * (stop - start) + np.sin(np.pi * share) * bow)
+    ships = trips_of(lines, step_s=300, people=np.arange(80) // 2)
+    made = fg.synthesize(ships, seed=1)
+    assert made.length.mean() == pytest.approx(ships.length.mean(), rel=0.03)
+    assert made.within(ships.union_all().convex_hull.buffer(2000)).all()
+    assert made.is_simple.mean() > 0.95
+
+
+def test_without_person_ids_it_warns(flat):
+    with pytest.warns(fg.FdasynWarning, match="each trip is treated as a person"):
+        fg.synthesize(flat.head(100).drop(columns="person_id"), n_trips=5)
+
+
+def test_a_real_city_meets_the_targets_that_one_seed_can_show(data):
+    real, holdout = (data / "trips" / "porto" / f"{name}.csv.gz" for name in ("real", "holdout"))
+    figures = fg.evaluate(
+        real, fg.synthesize(real, seed=1), holdout=holdout, permutations=0
+    ).figures
+    assert figures["membership_auc"] < 0.59
+    assert figures["person_auc"] < 0.66
+    assert figures["visit_jsd"] < figures["visit_floor"] + 0.02
+    assert figures["street_ratio"] > 0.9
+    assert figures["length_ratio"] == pytest.approx(1, abs=0.05)
+
+
+def test_the_many_trips_of_one_taxi_do_not_add_up_to_give_it_away(data):
+    fixes = pd.read_csv(data / "trips" / "sf_100k.csv.gz")
+    trips = fg.preprocess(fixes[fixes["trip_id"].factorize()[0] % 4 == 0])[0]
+    real, holdout = fg.split_by_person(trips, seed=1)
+    result = fg.evaluate(real, fg.synthesize(real, seed=1), holdout=holdout, permutations=0)
+    assert result.figures["person_auc"] < 0.66
