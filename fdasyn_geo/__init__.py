@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from fdasyn_geo.evaluation.counts.flows import zone_flows
     from fdasyn_geo.evaluation.counts.hexes import hex_visits
     from fdasyn_geo.evaluation.counts.links import link_volumes
-    from fdasyn_geo.evaluation.evaluating import Evaluation, evaluate
+    from fdasyn_geo.evaluation.evaluating import evaluate
     from fdasyn_geo.evaluation.report.audit import Audit
+    from fdasyn_geo.evaluation.report.evaluation import Evaluation
     from fdasyn_geo.io.conversion import to_movingpandas, to_points
     from fdasyn_geo.io.reading import read_trips
     from fdasyn_geo.io.writing import write_trips
@@ -52,7 +53,7 @@ __all__ = [
 _HOMES = {
     "Audit": "evaluation.report.audit",
     "audit": "evaluation.auditing",
-    "Evaluation": "evaluation.evaluating",
+    "Evaluation": "evaluation.report.evaluation",
     "evaluate": "evaluation.evaluating",
     "hex_visits": "evaluation.counts.hexes",
     "link_volumes": "evaluation.counts.links",

@@ -9,9 +9,12 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning import repairs
+from fdasyn_geo.cleaning._cutting import cut_logs
+from fdasyn_geo.cleaning.usable import is_uncut
 from fdasyn_geo.geometry.plane import WGS84, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.io.reading import as_trips
+from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
@@ -47,7 +50,7 @@ PRESETS = {
 
 
 def preprocess(
-    trips: Any,
+    trips: TripSource,
     *,
     preset: str = "default",
     min_points: int | None = None,
@@ -83,14 +86,7 @@ def preprocess(
         "max_accuracy_m": max_accuracy_m,
         "max_speed_kmh": max_speed_kmh,
     }
-    changes: dict[str, Any] = {
-        name: value if value == math.inf else checks.number(name, value, 0)
-        for name, value in limits.items()
-        if value is not None
-    }
-    if min_points is not None:
-        changes["min_points"] = checks.integer("min_points", min_points, 2)
-    filters = replace(PRESETS[checks.choice("preset", preset, PRESETS)], **changes)
+    filters = _filters(preset, min_points, limits)
     radius = checks.number("stay_radius_m", stay_radius_m, 0, above=True)
     stay = checks.number("stay_s", stay_s, 0, above=True)
 
@@ -100,8 +96,8 @@ def preprocess(
     tracks, vertices = _repaired(
         given.moved(on_sphere(transform(given.xy, table.crs, WGS84))), remove_spikes
     )
-    is_log = _logs(table) if cut is None else np.full(len(table), cut)
-    first, counts = repairs.cut_logs(tracks, is_log, filters.max_gap_s, radius, stay)
+    is_log = is_uncut(table) if cut is None else np.full(len(table), cut)
+    first, counts = cut_logs(tracks, is_log, filters.max_gap_s, radius, stay)
     labels = _piece_labels(labels, tracks.owners[first], is_log)
     chosen = ranges(first, counts)
     tracks, vertices = (
@@ -116,12 +112,27 @@ def preprocess(
     )
     kept = result[reasons == ""].reset_index(drop=True)
     rejected = result.assign(reason=reasons)[reasons != ""].reset_index(drop=True)
-    note(f"Kept {len(kept):,} of {counted(len(result), 'trip')}.")
+    _account(kept, rejected)
+    runner.report("Cleaning trips", 1)
+    return kept, rejected
+
+
+def _filters(preset: str, min_points: int | None, limits: dict[str, float | None]) -> _Filters:
+    changes: dict[str, Any] = {
+        name: value if value == math.inf else checks.number(name, value, 0)
+        for name, value in limits.items()
+        if value is not None
+    }
+    if min_points is not None:
+        changes["min_points"] = checks.integer("min_points", min_points, 2)
+    return replace(PRESETS[checks.choice("preset", preset, PRESETS)], **changes)
+
+
+def _account(kept: GeoDataFrame, rejected: GeoDataFrame) -> None:
+    note(f"Kept {len(kept):,} of {counted(len(kept) + len(rejected), 'trip')}.")
     if len(rejected):
         hint = "" if "person_id" in kept or len(kept) > len(rejected) else f" {_SHARED_IDS}"
         warn(f"Rejected {counted(len(rejected), 'trip')}: {_tally(rejected)}.{hint}")
-    runner.report("Cleaning trips", 1)
-    return kept, rejected
 
 
 def require_kept(kept: GeoDataFrame, rejected: GeoDataFrame) -> GeoDataFrame:
@@ -138,38 +149,6 @@ def _tally(rejected: GeoDataFrame) -> str:
     return "; ".join(
         f"{n:,} with {reason}" for reason, n in rejected["reason"].value_counts().items()
     )
-
-
-def usable_trips(trips: Any, what: str = "trips") -> GeoDataFrame:
-    """Trips that can become curves: cut from their logs, with a length and a duration."""
-    return moving_trips(require_trips(trips, what), what)
-
-
-def require_trips(trips: Any, what: str) -> GeoDataFrame:
-    if isinstance(trips, pd.DataFrame) and not len(trips):
-        raise FdasynError(
-            f"There are no {what}: the table is empty. Check the file or the filters."
-        )
-    table = as_trips(trips)
-    if _logs(table).any():
-        raise FdasynError(
-            f"The {what} are logs with no trip ids. Run preprocess to cut them into trips."
-        )
-    return table
-
-
-def moving_trips(table: GeoDataFrame, what: str) -> GeoDataFrame:
-    tracks = tracks_of(table)
-    moving = (tracks.lengths > 0) & (tracks.durations > 0)
-    if not moving.any():
-        raise FdasynError(f"None of the {what} moves over time. Check the columns that were read.")
-    if not moving.all():
-        warn(f"Left out {np.sum(~moving):,} of the {what}, which have one fix or do not move.")
-    return table if moving.all() else table[moving].reset_index(drop=True)
-
-
-def _logs(table: GeoDataFrame) -> Any:
-    return table[UNCUT].to_numpy(dtype=bool) if UNCUT in table else np.zeros(len(table), bool)
 
 
 def _repaired(tracks: Tracks, remove_spikes: bool) -> tuple[Tracks, Ints]:

@@ -1,16 +1,16 @@
-"""Repairs within a track, and the cutting of logs. Tracks here are in metres."""
+"""Repairs within a track. Tracks here are in metres."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.jit import compiled
-from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.support.types import Bools
 
 IMPOSSIBLE_M_S = 70.0
 _SUDDEN_M_S = 14.0
 _SPIKE_M = 100.0
+_COARSEST_TICK_S = 60
 _COARSE_CLOCK_SHARE = 0.3
 
 
@@ -21,7 +21,9 @@ def spread_over_coarse_clock(tracks: Tracks) -> tuple[Tracks, int]:
     tied[tracks.first] = False
     shared = np.add.reduceat(tied & (tracks.steps > 0), tracks.first)
     tick = np.minimum.reduceat(np.where(gaps > 0, gaps, np.inf), tracks.first)
-    coarse = (shared >= np.maximum(_COARSE_CLOCK_SHARE * tracks.counts, 2)) & (tick <= 60)
+    coarse = (shared >= np.maximum(_COARSE_CLOCK_SHARE * tracks.counts, 2)) & (
+        tick <= _COARSEST_TICK_S
+    )
     runs = np.cumsum(~tied) - 1
     rank = np.arange(len(tied)) - np.flatnonzero(~tied)[runs]
     shift = np.where(coarse, tick, 0)[owners] * rank / np.bincount(runs)[runs]
@@ -65,57 +67,3 @@ def spikes(tracks: Tracks) -> Bools:
         far = np.linalg.norm(tracks.xy[end] - tracks.xy[end + inward], axis=1) > _SPIKE_M
         found[end] = far & (speeds[end] > np.maximum(IMPOSSIBLE_M_S, 3 * speeds[end + inward]))
     return np.asarray(found)
-
-
-@compiled
-def _distance(a: Floats, b: Floats) -> float:
-    return float(np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2))
-
-
-@compiled
-def resting(xyz: Floats, seconds: Floats, breaks: Bools, radius: float, duration: float) -> Bools:
-    """Mark each fix that is reached by staying within `radius` for at least `duration`."""
-    rests = np.zeros(len(seconds), dtype=np.bool_)
-    centre, i = np.empty(3), 0
-    while i < len(seconds):
-        j = i + 1
-        for axis in range(3):
-            centre[axis] = xyz[i, axis]
-        while j < len(seconds) and not breaks[j] and _distance(xyz[j], centre) <= radius:
-            for axis in range(3):
-                centre[axis] += (xyz[j, axis] - centre[axis]) / (j - i + 1)
-            j += 1
-        if seconds[j - 1] - seconds[i] < duration:
-            i += 1
-            continue
-        # The approach and the departure within the radius still belong to the trips.
-        arrival, departure = i, j - 1
-        while arrival < departure and _distance(xyz[arrival], centre) > radius / 4:
-            arrival += 1
-        while departure > arrival and _distance(xyz[departure], centre) > radius / 4:
-            departure -= 1
-        if seconds[departure] - seconds[arrival] < duration / 2:
-            arrival, departure = i, j - 1
-        for k in range(arrival + 1, departure + 1):
-            rests[k] = True
-        i = j
-    return rests
-
-
-def cut_logs(
-    tracks: Tracks, is_log: Bools, max_gap_s: float, stay_radius_m: float, stay_s: float
-) -> tuple[Ints, Ints]:
-    """The first vertex and the vertex count of each trip. Other tracks stay whole."""
-    in_log = np.repeat(is_log, tracks.counts)
-    breaks = in_log & (tracks.differences(tracks.seconds) > max_gap_s)
-    breaks[tracks.first] = True
-    if is_log.any():
-        breaks |= in_log & resting(tracks.xy, tracks.seconds, breaks, stay_radius_m, stay_s)
-    first = np.flatnonzero(breaks)
-    counts = np.diff(first, append=len(breaks))
-    moving = (counts > 1) | ~in_log[first]
-    owners = tracks.owners[first]
-    # A log with no movement comes back as one fix, to be rejected with a reason.
-    idle = np.bincount(owners[moving], minlength=len(tracks)) == 0
-    moving |= idle[owners] & (first == tracks.first[owners])
-    return first[moving], counts[moving]

@@ -1,11 +1,10 @@
 """Hold people out, so that privacy can be tested."""
 
-from typing import Any
-
 import numpy as np
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.reading import as_trips
+from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, warn
 from fdasyn_geo.support.types import Bools, Ints
@@ -14,7 +13,7 @@ from fdasyn_geo.trips.table import has_people, people_of
 
 
 def split_by_person(
-    trips: Any, *, holdout_share: float = 0.5, seed: int | None = None
+    trips: TripSource, *, holdout_share: float = 0.5, seed: int | None = None
 ) -> tuple[GeoDataFrame, GeoDataFrame]:
     """Two sets with no person in common: one to synthesize from, and a holdout for `evaluate`.
 

@@ -1,6 +1,6 @@
 """One function a command. Each takes its own options out, and hands the rest to the library."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,18 +9,13 @@ from geopandas import GeoDataFrame
 
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.preprocessing import require_kept
-from fdasyn_geo.cli._arguments import CLEANING, READING
-from fdasyn_geo.io.layers import LAYER_FORMATS, output_format, write_layer
+from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, write_layer
 from fdasyn_geo.io.writing import trip_format
 from fdasyn_geo.support.errors import FdasynError, import_extra, note
 from fdasyn_geo.support.files import require_writable
 from fdasyn_geo.support.types import Progress
-
-Options = dict[str, Any]
-
-
-def _taken(options: Options, names: Iterable[str]) -> Options:
-    return {name: options.pop(name) for name in names if name in options}
+from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.workflows.preparation import Preparation
 
 
 def _outputs(options: Options, *names: str) -> list[Any]:
@@ -44,28 +39,20 @@ def _outputs(options: Options, *names: str) -> list[Any]:
     return paths
 
 
-def _real_trips(options: Options, progress: Progress, *names: str) -> list[GeoDataFrame | None]:
-    """The named files, read and cleaned; None for one that was not given."""
-    reading, cleaning = _taken(options, READING), _taken(options, CLEANING)
+def _real_trips(options: Options, progress: Progress) -> GeoDataFrame:
     progress("Reading trips", 0)
-    return [
-        require_kept(*fg.preprocess(fg.read_trips(options.pop(name), **reading), **cleaning))
-        if name in options
-        else None
-        for name in names
-    ]
+    return Preparation.taken_from(options).real(options.pop("input"))
 
 
-def _synthetic_trips(options: Options) -> GeoDataFrame:
-    """Judged as they are. Another generator's file may need the reading options too."""
-    path = options.pop("synthetic")
-    try:
-        return fg.read_trips(path, timezone=options.get("timezone"))
-    except FdasynError:
-        shared = {
-            name: options[name] for name in READING if name in options and name != "person_column"
-        }
-        return fg.read_trips(path, **shared)
+def _compared_trips(
+    options: Options, progress: Progress
+) -> tuple[GeoDataFrame, GeoDataFrame, GeoDataFrame | None]:
+    progress("Reading trips", 0)
+    preparation = Preparation.taken_from(options)
+    synthetic = preparation.synthetic(options.pop("synthetic"))
+    real = preparation.real(options.pop("real"))
+    holdout = preparation.real(options.pop("holdout")) if "holdout" in options else None
+    return real, synthetic, holdout
 
 
 @contextmanager
@@ -107,8 +94,7 @@ def preprocess(options: Options, progress: Progress) -> None:
     trip_format(output, layout)
     if rejected_path is not None:
         trip_format(rejected_path, None)
-    trips = fg.read_trips(options.pop("input"), **_taken(options, READING))
-    kept, rejected = fg.preprocess(trips, **options, progress=progress)
+    kept, rejected = Preparation.taken_from(options).kept_and_rejected(options["input"], progress)
     if rejected_path is not None and len(rejected):
         _write_trips(rejected, rejected_path)
     elif rejected_path is not None:
@@ -120,7 +106,7 @@ def split(options: Options, progress: Progress) -> None:
     paths = _outputs(options, "real", "holdout")
     for path in paths:
         trip_format(path, None)
-    (trips,) = _real_trips(options, progress, "input")
+    trips = _real_trips(options, progress)
     for part, path in zip(fg.split_by_person(trips, **options), paths, strict=True):
         _write_trips(part, path)
 
@@ -129,7 +115,7 @@ def synthesize(options: Options, progress: Progress) -> None:
     (output,), layout = _outputs(options, "output"), options.pop("layout", None)
     trip_format(output, layout)
     with _cluster(options) as client:
-        (trips,) = _real_trips(options, progress, "input")
+        trips = _real_trips(options, progress)
         synthetic = fg.synthesize(trips, **options, client=client, progress=progress)
     _write_trips(synthetic, output, layout)
 
@@ -137,7 +123,7 @@ def synthesize(options: Options, progress: Progress) -> None:
 def _compare(function: Any, name: str, options: Options, progress: Progress) -> None:
     (output,) = _outputs(options, "output")
     output_format(output, LAYER_FORMATS)
-    synthetic, (real,) = _synthetic_trips(options), _real_trips(options, progress, "real")
+    real, synthetic, _ = _compared_trips(options, progress)
     write_layer(function(real, synthetic, **options, progress=progress), output, name)
     note(f"Wrote {output}. It holds real counts, so keep it private unless small ones are hidden.")
 
@@ -158,8 +144,7 @@ def evaluate(options: Options, progress: Progress) -> None:
     html, json, nearest = _outputs(options, "html", "json", "nearest")
     if nearest is not None:
         output_format(nearest, (".csv",))
-    synthetic = _synthetic_trips(options)
-    real, holdout = _real_trips(options, progress, "real", "holdout")
+    real, synthetic, holdout = _compared_trips(options, progress)
     result = fg.evaluate(real, synthetic, holdout=holdout, **options, progress=progress)
     _write_pages(result, html, json)
     if nearest is not None:
@@ -172,7 +157,7 @@ def audit(options: Options, progress: Progress) -> None:
     if people is not None:
         output_format(people, (".csv",))
     with _cluster(options) as client:
-        (trips,) = _real_trips(options, progress, "input")
+        trips = _real_trips(options, progress)
         risk = fg.audit(trips, **options, client=client, progress=progress)
     _write_pages(risk, html, json)
     if people is not None:
@@ -183,7 +168,7 @@ def audit(options: Options, progress: Progress) -> None:
 def tune(options: Options, progress: Progress) -> None:
     html, json = _outputs(options, "html", "json")
     with _cluster(options) as client:
-        (trips,) = _real_trips(options, progress, "input")
+        trips = _real_trips(options, progress)
         best = fg.tune(trips, **options, client=client, progress=progress)
     _write_pages(best, html, json)
     if best.k is not None:
@@ -191,27 +176,6 @@ def tune(options: Options, progress: Progress) -> None:
 
 
 def demo(options: Options, progress: Progress) -> None:
-    from fdasyn_geo.evaluation.report.plots import save_trip_maps
+    from fdasyn_geo.workflows.demo import run_demo
 
-    folder = Path(options["folder"]).expanduser()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FdasynError(
-            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
-        ) from error
-    note("Simulating a town. The first run also compiles the kernels.")
-    real, holdout = fg.split_by_person(
-        fg.preprocess(fg.sample_trips(people=500, days=2))[0], seed=1
-    )
-    synthetic = fg.synthesize(real, seed=1, progress=progress)
-    for name, trips in (("real", real), ("holdout", holdout), ("synthetic", synthetic)):
-        _write_trips(trips, folder / f"town_{name}.gpkg")
-    write_layer(fg.sample_roads(), folder / "town_roads.gpkg", "roads")
-    write_layer(fg.hex_visits(real, synthetic), folder / "town_hexes.gpkg", "hexes")
-    save_trip_maps(real, synthetic, folder / "map.png")
-    result = fg.evaluate(
-        real, synthetic, holdout=holdout, roads=fg.sample_roads(), progress=progress
-    )
-    result.to_html(folder / "report.html")
-    print(f"{result.summary()}\nOpen {folder / 'report.html'} in a browser.")
+    print(run_demo(Path(options["folder"]).expanduser(), progress))

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.cleaning.preprocessing import usable_trips
 from fdasyn_geo.cleaning.splitting import held_out
+from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.privacy.guessing import Guesses, weighed
 from fdasyn_geo.evaluation.privacy.limits import Estimate, privacy_table
@@ -23,10 +23,11 @@ from fdasyn_geo.evaluation.report.findings import findings
 from fdasyn_geo.evaluation.sets import TripSet, trip_set
 from fdasyn_geo.evaluation.utility import Profile, street_ratio, utility_figures, utility_table
 from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks, pages
 from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Bools, Floats, Ints, Progress
+from fdasyn_geo.support.types import Bools, DaskClient, Floats, Ints, Progress
 from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
@@ -39,13 +40,13 @@ _STEP = "Making and attacking releases"
 
 
 def audit(
-    trips: Any,
+    trips: TripSource,
     generator: Callable[..., Any] | None = None,
     *,
     releases: int = 16,
     max_trips: int = 12_000,
     seed: int | None = 0,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Audit:
@@ -67,7 +68,9 @@ def audit(
         raise FdasynError(f"releases must be even, not {releases}: they are made in pairs.")
     checks.integer("max_trips", max_trips, 1)
     settings, rng = _settings(generator, options), checks.generator(seed)
-    preparing, releasing, training = Runner(progress, client).split(3, 92, 5)
+    preparing, releasing, training = Runner(progress, client).stages(
+        preparing=3, releasing=92, training=5
+    )
     preparing.report("Preparing trips")
     given = usable_trips(trips).drop(columns=SPLIT_TAG, errors="ignore")
     table, notes = _whole_people(given, max_trips, rng)

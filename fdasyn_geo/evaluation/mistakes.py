@@ -1,11 +1,10 @@
 """Refuse a test that was set up wrongly, since it could pass a release that leaks."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
+from fdasyn_geo.io.sources import TripSource, ZoneLike
 from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 
@@ -39,7 +38,9 @@ def mix_up(real: TripSet, synthetic: TripSet, name: str = "real trips") -> str |
     return None
 
 
-def compared_sets(real: Any, synthetic: Any, timezone: Any = None) -> list[TripSet]:
+def compared_sets(
+    real: TripSource, synthetic: TripSource, timezone: ZoneLike | None = None
+) -> list[TripSet]:
     """For counts, which give no verdict: a likely mistake gets a warning."""
     sets = trip_sets(timezone, real=real, synthetic=synthetic)
     if mistake := mix_up(sets[0], sets[1]):

@@ -44,7 +44,7 @@ def paper_checks(
     scaling, metric = Scaling.of(real.tracks), Metric(delta)
     samples = (side.sampled(MOST_CURVES, rng).tracks for side in (real, synthetic))
     seen, made = (scaling.curves(tracks.keep(without_duplicates(tracks))) for tracks in samples)
-    means, covariances, across, within = runner.split(12, 4, 2, 2)
+    means, covariances, across, within = runner.stages(means=12, covariances=4, across=2, within=2)
     tests = {}
     if permutations:
         seed = int(rng.integers(2**63))

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from fdasyn_geo.cleaning.preprocessing import moving_trips, require_trips
+from fdasyn_geo.cleaning.usable import moving_trips, require_trips
 from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.io.sources import ZoneLike
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.trips.split_tags import SplitTag
@@ -19,6 +20,7 @@ from fdasyn_geo.trips.table import has_people, local_hours, people_of, tracks_of
 from fdasyn_geo.trips.time_zones import parse_zone
 
 ROUTE_POINTS = 50
+_SAME_AREA_M = 20_000
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class TripSet:
         return self if len(self) <= most else self.take(rng.choice(len(self), most, replace=False))
 
 
-def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
+def trip_sets(timezone: ZoneLike | None = None, **sources: Any) -> list[TripSet]:
     """Each source on the plane and in the time zone of the first."""
     sets: list[TripSet] = []
     for name, source in sources.items():
@@ -79,7 +81,9 @@ def trip_sets(timezone: Any = None, **sources: Any) -> list[TripSet]:
     return sets
 
 
-def trip_set(source: Any, name: str, beside: TripSet | None, timezone: Any = None) -> TripSet:
+def trip_set(
+    source: Any, name: str, beside: TripSet | None, timezone: ZoneLike | None = None
+) -> TripSet:
     given = require_trips(source, f"{name} trips")
     table = moving_trips(given, f"{name} trips")
     tracks = tracks_of(table)
@@ -105,18 +109,8 @@ def trip_set(source: Any, name: str, beside: TripSet | None, timezone: Any = Non
 def _require_same_area(real: TripSet, starts: Floats, name: str) -> None:
     known = on_sphere(real.plane.unproject(real.tracks.ends.reshape(-1, 2)))
     gap = np.median(cKDTree(known).query(on_sphere(starts[:: len(starts) // 500 + 1]))[0])
-    if gap > max(20_000, 2 * np.median(real.tracks.lengths)):
+    if gap > max(_SAME_AREA_M, 2 * np.median(real.tracks.lengths)):
         raise FdasynError(
             f"The {name} trips start about {gap / 1000:,.0f} km from the real ones. Check that "
             "both sets are from the same area, and that each has the right CRS."
         )
-
-
-def hidden_counts(counts: Ints, people: Ints, min_people: int) -> Any:
-    """The counts, missing wherever fewer than `min_people` made them.
-
-    Zeros go too: if they stayed, a gap would say that somebody was there.
-    """
-    values = pd.array(counts, dtype="Int64")
-    values[people < min_people] = pd.NA
-    return values if min_people > 1 else counts

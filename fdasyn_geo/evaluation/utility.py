@@ -10,11 +10,10 @@ from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation.counts.hexes import visits
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import divergence, ks_statistic
-from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats
 
-FLOW_RESOLUTION = 7
 STREET_M = 25.0
 _STREET_STEP_M = 10.0
 _STREET_CELL_M = 150.0  # from corner to corner, as H3 has at resolution 10

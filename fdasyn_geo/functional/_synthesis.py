@@ -1,7 +1,6 @@
 """FDASynthesis on plain arrays."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,13 @@ from fdasyn_geo.functional.weights import Weighting, warn_of_near_copies
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Bools, Floats, Ints, Progress
+from fdasyn_geo.support.types import (
+    Bools,
+    DaskClient,
+    Floats,
+    Ints,
+    Progress,
+)
 
 
 def synthesize_curves(
@@ -39,7 +44,7 @@ def synthesize_curves(
     search: str = "auto",
     aligner: str = "numba",
     seed: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: Progress | None = None,
 ) -> Floats:
     """One synthetic curve for each real one: a random elastic mean of its k nearest others.
@@ -84,7 +89,7 @@ def synthesize_curves(
         process = Noise(amplitude, directions, int(rng.integers(2**63)))
 
     even = even_grid.to_even(given)
-    searching, averaging = Runner(progress, client).split(2, 1)
+    searching, averaging = Runner(progress, client).stages(searching=2, averaging=1)
     found = _neighbours(metric, even, rows, codes, matrix, k, searching, search)
     weights = weighting.draw(found.distances, rng)
     warn_of_near_copies(weights)

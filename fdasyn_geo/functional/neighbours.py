@@ -66,7 +66,7 @@ def nearest(
         search = "exact" if small else "index"
     if search == "exact" or len(srvfs) <= 2 * max(_SEEDS, k):
         return exact(metric, srvfs[rows], srvfs, k, runner, itself=rows)
-    searching, checking = runner.split(9, 1)
+    searching, checking = runner.stages(searching=9, checking=1)
     found = _indexed(metric, srvfs, k, searching)
     probes = np.linspace(0, len(srvfs) - 1, _PROBES).astype(np.int64)
     truth = exact(metric, srvfs[probes], srvfs, k, checking, itself=probes)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,12 @@ from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Floats, Ints, Progress
+from fdasyn_geo.support.types import (
+    DaskClient,
+    Floats,
+    Ints,
+    Progress,
+)
 
 CRITERIA = ("elbow", "threshold")
 _SMALLEST_GROUP = 3  # fewer curves have no correlation of distances
@@ -75,7 +79,7 @@ def tune_curves(
     rotation_invariant: bool = False,
     scale_invariant: bool = False,
     seed: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
     """Choose δ, k and α₀ for `synthesize_curves`.
@@ -109,7 +113,9 @@ def tune_curves(
     array = _inputs.Grid.checked(grid, array.shape[1]).to_even(array[rows])
     sizes = _fitting(sizes, len(array), notes)
 
-    measuring, comparing, phase1, phase2 = Runner(progress, client).split(3, 2, 85, 10)
+    measuring, comparing, phase1, phase2 = Runner(progress, client).stages(
+        measuring=3, comparing=2, phase1=85, phase2=10
+    )
     amplitude, phase = criteria.amplitude_and_phase(metric, metric.srvfs(array), measuring)
     delta_table = criteria.cophenetic_table(amplitude, phase, comparing)
     best_delta, flat = criteria.choose_delta(delta_table)

@@ -14,6 +14,7 @@ from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats, Ints
 
 DEFAULT_RESOLUTION = 8
+FLOW_RESOLUTION = 7
 PAPER_DIAGONAL_M = 1000 * 3**0.5 / 3
 _HALF = 2**31
 

@@ -6,8 +6,6 @@ from scipy.spatial import cKDTree
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
 
-_EVEN_SHARE = 0.2  # spread evenly, so that nobody is in a mix in name only
-
 
 class PeopleIndex:
     """Finds the nearest points that all belong to different people."""
@@ -49,30 +47,7 @@ class PeopleIndex:
         return distances, rows
 
 
-def capped(weights: Floats) -> Floats:
-    """Rows of weights with none over a half. Zeros stay zero; each row needs three others."""
-    even = (weights > 0) / np.sum(weights > 0, axis=1, keepdims=True)
-    weights = weights / weights.sum(axis=1, keepdims=True)
-    top, level = weights.max(axis=1, keepdims=True), even.max(axis=1, keepdims=True)
-    share = np.maximum((top - 0.5) / np.maximum(top - level, 1e-9), _EVEN_SHARE)
-    return np.asarray((1 - share) * weights + share * even)
-
-
 def people_in(codes: Ints, people: Ints, size: int) -> Ints:
     """How many different people each code has."""
     span = int(people.max()) + 1
     return np.bincount(np.unique(codes * span + people) // span, minlength=size)
-
-
-def cell_keys(xy: Floats, size: float) -> Ints:
-    """One integer for each square of the given size."""
-    cells = np.floor(xy / size).astype(np.int64)
-    return np.asarray(cells[..., 0] * 2**31 + cells[..., 1])
-
-
-def rank_within(codes: Ints) -> Ints:
-    """0, 1, 2 … over the rows of each code."""
-    order = np.argsort(codes, kind="stable")
-    rank = np.empty(len(codes), dtype=np.int64)
-    rank[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
-    return rank

@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS, Transformer
 
 from fdasyn_geo.support.errors import FdasynError
-from fdasyn_geo.support.types import Floats
+from fdasyn_geo.support.types import Floats, Ints
 
 WGS84 = "EPSG:4326"
 EARTH_RADIUS_M = 6_371_008.8
@@ -58,3 +58,9 @@ class Plane:
 
     def unproject(self, xy: Floats, crs: Any = WGS84) -> Floats:
         return transform(xy, self.crs, crs)
+
+
+def cell_keys(xy: Floats, size: float) -> Ints:
+    """One integer for each square of the given size."""
+    cells = np.floor(xy / size).astype(np.int64)
+    return np.asarray(cells[..., 0] * 2**31 + cells[..., 1])

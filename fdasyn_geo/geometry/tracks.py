@@ -153,3 +153,11 @@ class Tracks:
 
     def lines(self) -> Any:
         return shapely.linestrings(self.xy, indices=self.owners)
+
+
+def rank_within(codes: Ints) -> Ints:
+    """0, 1, 2 … over the rows of each code."""
+    order = np.argsort(codes, kind="stable")
+    rank = np.empty(len(codes), dtype=np.int64)
+    rank[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return rank

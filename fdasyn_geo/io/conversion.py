@@ -6,6 +6,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.reading import as_trips
+from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import import_extra
 from fdasyn_geo.trips.table import (
     ACCURACY,
@@ -17,7 +18,7 @@ from fdasyn_geo.trips.table import (
 )
 
 
-def to_points(trips: Any) -> GeoDataFrame:
+def to_points(trips: TripSource) -> GeoDataFrame:
     """One row a vertex: `trip_id`, the trip's other columns, `time` and a point."""
     table = as_trips(trips)
     tracks = tracks_of(table)
@@ -28,7 +29,7 @@ def to_points(trips: Any) -> GeoDataFrame:
     return GeoDataFrame(points, geometry=shapely.points(tracks.xy), crs=table.crs)
 
 
-def to_movingpandas(trips: Any) -> Any:
+def to_movingpandas(trips: TripSource) -> Any:
     """A `movingpandas.TrajectoryCollection`, with one trajectory a trip."""
     movingpandas = import_extra("movingpandas", "movingpandas")
     points = to_points(trips)

@@ -1,33 +1,18 @@
-"""Read and write any map layer: roads, zones, hexagons, or trips laid out for a file."""
+"""Map layers that are not trips, such as roads and zones."""
 
-import threading
-import warnings
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyogrio
-import shapely
 from geopandas import GeoDataFrame
-from pyogrio.errors import DataLayerError, DataSourceError
 
-from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.formats.loading import opening, read_file
 from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, layer_types
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.values import defused
+from fdasyn_geo.io.sources import LayerSource
 from fdasyn_geo.support.errors import FdasynError
-from fdasyn_geo.support.files import replacing, require_writable
-from fdasyn_geo.support.runner import blocks
-from fdasyn_geo.support.types import FilePath
-
-_DRIVERS = {".gpkg": "GPKG", ".fgb": "FlatGeobuf", ".geojson": "GeoJSON", ".json": "GeoJSON"}
-LAYER_FORMATS = (*_DRIVERS, ".parquet", ".geoparquet", ".csv")
-_gdal_settings = threading.Lock()
 
 
-def read_layer(source: Any, what: str, kind: str) -> GeoDataFrame:
+def read_layer(source: LayerSource, what: str, kind: str) -> GeoDataFrame:
     """A layer of `kind` ("LineString" or "Polygon") with a CRS. A path may end in "|layer"."""
     layer = source
     if not isinstance(source, pd.DataFrame):
@@ -55,146 +40,3 @@ def with_columns(layer: GeoDataFrame, **columns: Any) -> GeoDataFrame:
     """A copy with new columns. The user's own of the same name are kept, as `name_input`."""
     clashes = {name: f"{name}_input" for name in layer if str(name).lower() in columns}
     return layer.rename(columns=clashes).assign(**columns)
-
-
-def output_format(path: FilePath, formats: tuple[str, ...]) -> str:
-    """The format that the name asks for. Call it early: it refuses what cannot be written."""
-    target = require_writable(path)
-    suffix = next((suffix for suffix in formats if target.name.lower().endswith(suffix)), None)
-    if suffix is None:
-        reason = " (a shapefile would lose times)" if target.suffix.lower() == ".shp" else ""
-        raise FdasynError(
-            f"Cannot write {target.name}{reason}. End its name in one of {', '.join(formats)}."
-        )
-    if suffix == ".gpkg" and _count_layers(target) > 1:
-        raise FdasynError(
-            f"{target.name} holds several layers, which would be lost. Choose another name."
-        )
-    return suffix
-
-
-def _count_layers(path: Path) -> int:
-    try:
-        return len(set(layer_types(path)) - {"layer_styles"})
-    except (OSError, FdasynError, DataSourceError):
-        return 0
-
-
-def write_layer(layer: GeoDataFrame, path: FilePath, name: str) -> None:
-    """Write the layer whole or not at all. A CSV gets its columns and no geometry."""
-    suffix = output_format(path, LAYER_FORMATS)
-    with replacing(path) as scratch:
-        if suffix == ".csv":
-            table = pd.DataFrame(layer.select_dtypes(exclude="geometry")).rename(columns=_safe)
-            table.astype(object).map(_safe).to_csv(scratch, index=False, lineterminator="\n")
-        elif suffix in _DRIVERS:
-            _write_with_gdal(layer, scratch, name, _DRIVERS[suffix])
-        else:
-            _storable(layer, keep_lists=True).to_parquet(scratch, index=False)
-
-
-def _safe(cell: Any) -> Any:
-    return defused(cell) if isinstance(cell, str) else cell
-
-
-def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
-    """Columns that mix types, or hold types that files lack, become text."""
-    layer = layer.rename(columns=str)
-    layer.attrs = {}
-    seen = pd.Series(layer.columns.str.lower())  # files ignore the case of names
-    repeats = seen.groupby(seen).cumcount()
-    layer.columns = [
-        f"{name}_{n + 1}" if n else name for name, n in zip(layer, repeats, strict=True)
-    ]
-    for column, dtype in layer.dtypes.items():
-        if dtype.name == "geometry" and column != layer.geometry.name:  # files hold only one
-            layer[column] = pd.Series(shapely.to_wkt(layer[column], -1), layer.index, "string")
-        elif dtype.kind in "mc" or dtype.name.startswith(("category", "interval", "period")):
-            layer[column] = (
-                layer[column].astype(object).map(str, na_action="ignore").astype("string")
-            )
-    for column in layer.columns[layer.dtypes.eq(object)]:
-        try:
-            kind = pa.array(layer[column], from_pandas=True).type
-        except (pa.ArrowException, OverflowError):
-            kind = pa.null()
-        numbers = pa.types.is_list(kind) and pa.types.is_floating(kind.value_type)
-        if pa.types.is_null(kind) or (pa.types.is_nested(kind) and not (keep_lists and numbers)):
-            layer[column] = layer[column].map(str, na_action="ignore").astype("string")
-    return layer
-
-
-def _require_complete(path: Path, driver: str, count: int) -> None:
-    """Some drivers say nothing when the disk fills up."""
-    if driver == "GeoJSON":
-        with path.open("rb") as file:
-            file.seek(max(path.stat().st_size - 8, 0))
-            complete = file.read().split()[-2:] == [b"]", b"}"]
-    else:
-        complete = len(pyogrio.read_bounds(path)[0]) == count
-    if not complete:
-        raise OSError("the file came out incomplete")
-
-
-def _write_with_gdal(layer: GeoDataFrame, path: Path, name: str, driver: str) -> None:
-    layer = _storable(
-        layer.to_crs(WGS84) if driver == "GeoJSON" else layer, keep_lists=driver == "GeoJSON"
-    )
-    for column in layer.select_dtypes("datetimetz"):
-        layer[column] = utc = layer[column].dt.tz_convert("UTC")
-        if (utc.dt.microsecond % 1_000).any():  # GDAL's date-times stop at milliseconds
-            layer[column] = utc.dt.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-    shapes = layer.geometry.to_numpy()
-    kinds = layer.geom_type.dropna().unique()
-    kind = kinds[0] if len(kinds) == 1 and not layer.has_z.any() else "Unknown"
-    if shapely.has_m(shapes).any():
-        kind = f"Measured {kind}"
-    taken = {column.lower() for column in layer}
-    columns = pd.DataFrame(layer.drop(columns=layer.geometry.name))
-    attributes = pa.Table.from_pandas(columns, preserve_index=False).combine_chunks()
-    batches = (
-        pa.RecordBatch.from_arrays(
-            [
-                *(column.combine_chunks() for column in attributes[block].columns),
-                pa.array(shapely.to_wkb(shapes[block], flavor="iso"), pa.binary()),
-            ],
-            [*columns, "_wkb"],
-        )
-        for block in blocks(len(layer), 20_000)
-    )
-    table = pa.RecordBatchReader.from_batches(
-        attributes.schema.append(pa.field("_wkb", pa.binary())), batches
-    )
-    options: dict[str, Any] = {
-        # QGIS 3.22 warns about version 1.4, and a user's own `fid` need not be unique.
-        "GPKG": {
-            "dataset_options": {"VERSION": "1.3"},
-            "layer_options": {
-                "FID": "row_fid" if "fid" in taken else "fid",
-                "GEOMETRY_NAME": "row_geom" if "geom" in taken else "geom",
-            },
-        },
-        "FlatGeobuf": {"layer_options": {"SPATIAL_INDEX": "NO"}},  # the index reorders rows
-        "GeoJSON": {},
-    }[driver]
-    with _gdal_settings, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Measured")
-        before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-        # A fixed date of last change, so that one seed gives the same bytes.
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
-        try:
-            pyogrio.write_arrow(
-                table,
-                path,
-                layer=name,
-                driver=driver,
-                geometry_name="_wkb",
-                geometry_type=kind,
-                crs=layer.crs.to_wkt(),
-                **options,
-            )
-            _require_complete(path, driver, len(layer))
-        except (DataLayerError, DataSourceError) as error:
-            raise OSError(str(error)[:200]) from error
-        finally:
-            pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})

@@ -1,7 +1,8 @@
 """What the user may say about a source, where it cannot be recognised."""
 
 from dataclasses import dataclass
-from typing import Any
+
+from fdasyn_geo.io.sources import CrsLike, ZoneLike
 
 
 @dataclass(frozen=True)
@@ -13,8 +14,8 @@ class ReadOptions:
     x_column: str | None = None
     y_column: str | None = None
     accuracy_column: str | None = None
-    crs: Any = None
-    timezone: Any = None
+    crs: CrsLike | None = None
+    timezone: ZoneLike | None = None
     utc_times: bool = False
     dayfirst: bool | None = None
     time_format: str | None = None

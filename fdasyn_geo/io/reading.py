@@ -1,23 +1,25 @@
 """`read_trips`: any supported source to the trip table."""
 
-import re
 from os import PathLike
-from typing import Any
 
 import pandas as pd
 import pyarrow
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io._assembly import assemble
+from fdasyn_geo.io._fixes import convert
 from fdasyn_geo.io.formats.loading import read_file
+from fdasyn_geo.io.formats.trajectories import from_movingpandas
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.names import find_column
-from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.io.recognition.columns import recognise
+from fdasyn_geo.io.recognition.geometry import geometry_of
+from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
+from fdasyn_geo.support.errors import FdasynError, note
 from fdasyn_geo.trips.table import is_sound
 
 
 def read_trips(
-    source: Any,
+    source: TripSource,
     *,
     trip_column: str | None = None,
     person_column: str | None = None,
@@ -26,8 +28,8 @@ def read_trips(
     x_column: str | None = None,
     y_column: str | None = None,
     accuracy_column: str | None = None,
-    crs: Any = None,
-    timezone: Any = None,
+    crs: CrsLike | None = None,
+    timezone: ZoneLike | None = None,
     utc_times: bool = False,
     dayfirst: bool | None = None,
     time_format: str | None = None,
@@ -76,49 +78,48 @@ def read_trips(
         layer=layer,
         encoding=encoding,
     )
-    table = assemble(_frame(source, options), options)
+    table = _read(source, options, announce=True)
     pyarrow.default_memory_pool().release_unused()  # or it keeps the file's size, many times over
     return table
 
 
-def as_trips(source: Any) -> GeoDataFrame:
+def as_trips(source: TripSource) -> GeoDataFrame:
     """A checked trip table, for functions that take whatever `read_trips` does."""
     if isinstance(source, GeoDataFrame) and is_sound(source):
         return source.reset_index(drop=True)
     is_table = isinstance(source, GeoDataFrame) and "timestamps" in source
-    return assemble(_frame(source, ReadOptions()), ReadOptions(), announce=not is_table)
+    return _read(source, ReadOptions(), announce=not is_table)
 
 
-def _frame(source: Any, options: ReadOptions) -> pd.DataFrame:
+def _read(source: TripSource, options: ReadOptions, *, announce: bool) -> GeoDataFrame:
+    frame = _with_index_as_columns(_frame(source, options))
+    if not len(frame):
+        raise FdasynError(
+            "There are no trips: the input has no rows. Check the file or the filter."
+        )
+    geometry, parsed_from = geometry_of(frame, options)
+    columns = recognise(frame, geometry, parsed_from, options)
+    if announce:
+        note(f"Columns: {columns}.")
+    fixes = convert(frame, geometry, columns, options)
+    return assemble(frame, fixes, columns, options, announce=announce)
+
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("date_time")
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = frame.reset_index(levels) if levels else frame
+    return frame.reset_index(drop=True)
+
+
+def _frame(source: TripSource, options: ReadOptions) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
     if isinstance(source, str | PathLike):
         return read_file(source, options)
     if hasattr(source, "to_point_gdf"):
-        return _from_movingpandas(source)
+        return from_movingpandas(source)
     raise FdasynError(
         f"Trips must be a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}."
     )
-
-
-def _from_movingpandas(source: Any) -> pd.DataFrame:
-    trajectories = getattr(source, "trajectories", [source])
-    parts: list[pd.DataFrame] = []
-    # Its splitters overwrite the id column with "id_0", "id_1" and so on.
-    stems = [re.fullmatch(r"(.+)_\d+", str(trajectory.id)) for trajectory in trajectories]
-    is_split = all(stems) and 1 < len({stem[1] for stem in stems if stem}) < len(stems)
-    for trajectory, stem in zip(trajectories, stems, strict=True):
-        key = trajectory.get_traj_id_col()
-        points = trajectory.to_point_gdf(return_orig_tz=True).drop(columns=key, errors="ignore")
-        ids = {"trip_id": trajectory.id, "person_id": trajectory.obj_id}
-        if find_column([key], "person") is not None:
-            ids = (
-                {"trip_id": trajectory.id, "person_id": stem[1]}
-                if is_split and stem
-                else {"person_id": trajectory.id}
-            )
-            if is_split and not parts:
-                warn(f"Ids such as {trajectory.id!r} were read as a person and a number of a trip.")
-        columns = {name: [value] * len(points) for name, value in ids.items() if value is not None}
-        parts.append(points.assign(time=points.index, **columns))
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

@@ -2,7 +2,6 @@
 
 import struct
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import shapely
@@ -10,8 +9,9 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.conversion import to_points
 from fdasyn_geo.io.formats import text_writers
-from fdasyn_geo.io.layers import output_format, write_layer
+from fdasyn_geo.io.formats.layer_writer import output_format, write_layer
 from fdasyn_geo.io.reading import as_trips
+from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.files import replacing
@@ -40,7 +40,7 @@ def trip_format(path: FilePath, layout: str | None) -> tuple[str, str]:
     return suffix, layout or allowed[0]
 
 
-def write_trips(trips: Any, path: FilePath, *, layout: str | None = None) -> None:
+def write_trips(trips: TripSource, path: FilePath, *, layout: str | None = None) -> None:
     """Write trips whole or not at all, in the format that the extension names.
 
     CSV has one row a point, `trip_id,time,lon,lat` and then any other columns. GeoPackage,

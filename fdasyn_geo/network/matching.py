@@ -16,6 +16,7 @@ _OFF_ROAD_COST = 40.0
 _GUIDE_TOLERANCE_M, _WIDE_TOLERANCE_M = 150.0, 450.0
 _LONGEST_LEAP_M = 800.0
 _HASTE = 2.0
+_LEAST_PROGRESS = 0.2  # of its guide's length
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def _attempt(roads: Graph, guides: Tracks, tolerance_m: float) -> tuple[Tracks, 
     tracks, off = paths.tracks.keep(keep), paths.nodes[keep] == OFF_GRAPH
     off_m = np.add.reduceat(tracks.steps * (off | np.roll(off, 1)), tracks.first)
     # A path that hardly moves is no trip; its guide stands in.
-    stuck = np.flatnonzero(tracks.lengths < 0.2 * guides.lengths)
+    stuck = np.flatnonzero(tracks.lengths < _LEAST_PROGRESS * guides.lengths)
     off_m[stuck] = guides.lengths[stuck]
     return tracks.replaced(stuck, guides.take(stuck)), off_m
 

@@ -12,16 +12,18 @@ from scipy.spatial import cKDTree
 
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
-from fdasyn_geo.io.recognition.names import find_column, plain_name
+from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.support.errors import FdasynError, listed, note
 from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.table import plain_name
 
 SPACING_M = 25.0
 GAP_M = 3.0  # a loose end this near another road is meant to meet it
 _SAME_M = 0.05
 _NEAR_M = 200.0
 _MOST_TRIPS_BY_CHANCE = 20  # that run along exactly one link
+_LEAST_OVERLAP = 0.02  # of the fixes; less means another town or a wrong CRS
 _MARGIN_M = 3_000.0
 _DIRECTIONS = {
     **dict.fromkeys(("yes", "true", "1", "1.0", "y", "t", "f", "ft", "forward"), 1),
@@ -36,28 +38,35 @@ def road_graph(
     roads: GeoDataFrame, plane: Plane, trips: Tracks, oneway_column: str | None
 ) -> Graph:
     """The roads around the trips. Lines meet at shared vertices, never at mere crossings."""
+    parts, rows = _lines_around(roads, plane, trips)
+    _require_overlap(parts, trips)
+    lines, levels = _flat(parts), _levels(roads)[rows]
+    _refuse_trips(roads, lines, trips)
+    lines, bridged = _with_gaps_closed(lines, parts, levels)
+    xy, nodes = _merged(lines, levels, bridged)
+    xy, edges, links = _subdivided(xy, *_edges(lines, nodes, rows))
+    return _directed(xy, edges, links, _directions(roads, oneway_column)[links])
+
+
+def _lines_around(roads: GeoDataFrame, plane: Plane, trips: Tracks) -> tuple[Any, Ints]:
+    """Single lines on the plane, and the row of the layer that each is from."""
     shapes = roads.geometry.to_crs(plane.crs).to_numpy()
     window = shapely.box(*(trips.xy.min(axis=0) - _MARGIN_M), *(trips.xy.max(axis=0) + _MARGIN_M))
     parts, rows = shapely.get_parts(shapes, return_index=True)
-    finite = np.isfinite(shapely.length(parts))
-    wanted = (
-        finite
-        & (shapely.get_type_id(parts) == 1)
-        & shapely.intersects(shapely.envelope(parts), window)
-    )
-    parts, rows = parts[wanted], rows[wanted]
-    _require_overlap(parts, trips)
-    lines = _flat(parts)
-    _refuse_trips(roads, lines, trips)
-    levels = _levels(roads)[rows]
-    lines, bridged = _with_gaps_closed(lines, parts, levels)
-    xy, nodes = _merged(lines, levels, bridged)
+    is_line = np.isfinite(shapely.length(parts)) & (shapely.get_type_id(parts) == 1)
+    wanted = is_line & shapely.intersects(shapely.envelope(parts), window)
+    return parts[wanted], rows[wanted]
 
+
+def _edges(lines: Tracks, nodes: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Each pair of nodes that follow each other on a line, and its row of the layer."""
     heads = np.setdiff1d(np.arange(len(nodes)), lines.first)
     edges, links = np.column_stack([nodes[heads - 1], nodes[heads]]), rows[lines.owners[heads]]
     proper = edges[:, 0] != edges[:, 1]
-    xy, edges, links = _subdivided(xy, edges[proper], links[proper])
-    direction = _directions(roads, oneway_column)[links]
+    return edges[proper], links[proper]
+
+
+def _directed(xy: Floats, edges: Ints, links: Ints, direction: Ints) -> Graph:
     edges = np.vstack([edges[direction >= 0], edges[direction <= 0, ::-1]])
     links = np.concatenate([links[direction >= 0], links[direction <= 0]])
     lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
@@ -74,7 +83,7 @@ def _flat(parts: Any) -> Tracks:
 def _require_overlap(parts: Any, trips: Tracks) -> None:
     probes = shapely.points(trips.xy[:: len(trips.xy) // 2_000 + 1])
     near = shapely.STRtree(parts).query_nearest(probes, max_distance=_NEAR_M, all_matches=False)
-    if near.shape[1] < 0.02 * len(probes):
+    if near.shape[1] < _LEAST_OVERLAP * len(probes):
         raise FdasynError(
             f"The roads do not overlap the trips: under 2% of the fixes are within {_NEAR_M:g} m "
             "of one. Check that the layer covers this area and has the right CRS."

@@ -16,15 +16,16 @@ def _emit(**event: Any) -> None:
 
 def run(folder: Path) -> int:
     _emit(step="Loading the library", done=0)
-    from fdasyn_geo.qgis_worker import _jobs
+    from fdasyn_geo.qgis_worker import _algorithms
+    from fdasyn_geo.qgis_worker._job import Job
 
     settings = json.loads((folder / "job.json").read_text(encoding="utf-8"))
-    job = _jobs.Job(folder, settings["options"], lambda step, done: _emit(step=step, done=done))
+    job = Job(folder, settings["options"], lambda step, done: _emit(step=step, done=done))
     try:
         with messages_to(
             lambda text, is_warning: _emit(**{"warning" if is_warning else "note": text})
         ):
-            _emit(results=getattr(_jobs, settings["command"])(job) or {})
+            _emit(results=getattr(_algorithms, settings["command"])(job) or {})
     except FdasynError as error:
         _emit(error=str(error))
         return 2

@@ -52,6 +52,10 @@ class Runner:
             yield replace(self, low=low, high=high)
             low = high
 
+    def stages(self, **shares: float) -> Iterator["Runner"]:
+        """The same, with each share named where it is given."""
+        return self.split(*shares.values())
+
     def report(self, step: str, done: float = 0.0) -> None:
         if self.progress is not None:
             self.progress(step, min(self.low + done * (self.high - self.low), self.high))

@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.cleaning.preprocessing import usable_trips
+from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.neighbours import SEARCHES
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.network.matching import Routed
 from fdasyn_geo.network.roads import road_graph
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Floats, Progress
+from fdasyn_geo.support.types import DaskClient, Floats, Progress
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, synthesize_anchored
 from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
@@ -44,13 +45,13 @@ _FEWEST_IN_GROUP = 3  # people; a rarer label would point at someone
 
 
 def synthesize(
-    trips: Any,
+    trips: TripSource,
     *,
     method: str = "anchored",
     protection: str = "standard",
     n_trips: int | None = None,
     by: str | None = None,
-    roads: Any = None,
+    roads: LayerSource | None = None,
     oneway_column: str | None = None,
     k: int | None = None,
     alpha0: float = 7.0,
@@ -60,7 +61,7 @@ def synthesize(
     search: str = "auto",
     aligner: str = "numba",
     seed: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: Progress | None = None,
 ) -> GeoDataFrame:
     """Synthetic trips in the same CRS: shuffled, with fresh ids and drawn start times.
@@ -98,7 +99,9 @@ def synthesize(
     rng = checks.generator(seed)
     if n_trips is not None:
         checks.integer("n_trips", n_trips, 1, MAX_TRIPS)
-    preparing, making, finishing = Runner(progress, client).split(3, 94, 3)
+    preparing, making, finishing = Runner(progress, client).stages(
+        preparing=3, making=94, finishing=3
+    )
     preparing.report("Preparing trips")
     table = _in_standard_order(usable_trips(trips))
     if method == "anchored" and not has_people(table):

@@ -1,5 +1,7 @@
 """The trip table: a plain GeoDataFrame with one row a trip."""
 
+import re
+import unicodedata
 from datetime import UTC, tzinfo
 from itertools import chain, pairwise
 from typing import Any
@@ -10,7 +12,6 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
-from fdasyn_geo.io.recognition.names import plain_name
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
@@ -19,6 +20,12 @@ ACCURACY = "accuracies_m"  # optional: one value a vertex
 UNCUT = "uncut"  # optional: the row is a whole log that `preprocess` has yet to cut into trips
 ZONE = "timezone"  # in files only, whose date-times cannot name a zone
 DERIVED = ("start_time", "end_time", "timestamps", "geometry", ACCURACY)
+
+
+def plain_name(name: Any) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
 _RESERVED = set(map(plain_name, ("trip_id", "person_id", "time", "lon", "lat", ZONE, *DERIVED)))
 
 

@@ -19,7 +19,10 @@ def test_the_zip_holds_source_only(plugin_zip):
         ]
         names += zipfile.ZipFile(archive.open("fdasynthesis/pip.zip")).namelist()
     assert metadata["general"]["version"] == fg.__version__
-    assert {"fdasynthesis/LICENSE", "fdasynthesis/library/fdasyn_geo/support/templates/base.html"} < set(names)
+    assert {
+        "fdasynthesis/LICENSE",
+        "fdasynthesis/library/fdasyn_geo/support/templates/base.html",
+    } < set(names)
     assert not [name for name in names if name.endswith((".pyc", ".so", ".exe", ".dll"))]
     imported = set()
     for node in (

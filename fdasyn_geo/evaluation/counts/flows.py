@@ -7,14 +7,15 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
+from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
-from fdasyn_geo.evaluation.sets import TripSet, hidden_counts
+from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import divergence
-from fdasyn_geo.evaluation.utility import FLOW_RESOLUTION
 from fdasyn_geo.functional.criteria import correlation
-from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
@@ -22,9 +23,9 @@ from fdasyn_geo.support.types import Ints, Progress
 
 
 def zone_flows(
-    real: Any,
-    synthetic: Any,
-    zones: Any = None,
+    real: TripSource,
+    synthetic: TripSource,
+    zones: LayerSource | None = None,
     *,
     zone_column: str | None = None,
     resolution: int | None = None,

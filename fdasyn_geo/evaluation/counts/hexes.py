@@ -1,18 +1,19 @@
 """`hex_visits`: where real and synthetic trips go, cell by cell."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
-from fdasyn_geo.evaluation.sets import TripSet, hidden_counts
+from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import divergence
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.geometry.curves import SAMPLES
 from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.io.sources import TripSource, ZoneLike
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note
 from fdasyn_geo.support.runner import Runner, blocks
@@ -26,14 +27,14 @@ _HOTSPOT_SHARE = 0.1
 
 
 def hex_visits(
-    real: Any,
-    synthetic: Any,
+    real: TripSource,
+    synthetic: TripSource,
     *,
     resolution: int | None = None,
     diagonal_m: float | None = None,
     count: str = "trips",
     hours: tuple[float, float] | None = None,
-    timezone: Any = None,
+    timezone: ZoneLike | None = None,
     min_people: int = 1,
     progress: Progress | None = None,
 ) -> GeoDataFrame:

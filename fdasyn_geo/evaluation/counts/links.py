@@ -1,16 +1,17 @@
 """`link_volumes`: trips counted on each link of the user's road layer."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
-from fdasyn_geo.evaluation.sets import TripSet, hidden_counts
+from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.io.layers import read_layer, with_columns
+from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.matching import match
 from fdasyn_geo.network.roads import road_graph
@@ -21,14 +22,15 @@ from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Progress
 
 GOOD_GEH = 5.0
-_GPS_TOLERANCE_M = 25.0
+_GPS_TOLERANCE_M, _WIDEST_M = 25.0, 250.0
+_STRAYING = 0.4  # of the step between fixes: a corner of a block lies about that far off
 _ENOUGH_M = 100.0  # of a long link; of a short one, half
 
 
 def link_volumes(
-    real: Any,
-    synthetic: Any,
-    roads: Any,
+    real: TripSource,
+    synthetic: TripSource,
+    roads: LayerSource,
     *,
     oneway_column: str | None = None,
     min_people: int = 1,
@@ -96,7 +98,7 @@ def _driven(graph: Graph, needed: Floats, trips: TripSet, block: slice) -> pd.Da
     tracks = trips.tracks.take(block)
     # Between sparse fixes the true route may lie well off the straight line.
     usual_step = pd.Series(tracks.steps).groupby(tracks.owners).median().to_numpy()
-    paths = match(graph, tracks, np.clip(0.4 * usual_step, _GPS_TOLERANCE_M, 250))
+    paths = match(graph, tracks, np.clip(_STRAYING * usual_step, _GPS_TOLERANCE_M, _WIDEST_M))
     on = paths.edges != OFF_GRAPH
     steps = pd.DataFrame(
         {

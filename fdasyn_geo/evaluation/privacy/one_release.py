@@ -35,7 +35,7 @@ def attack_one_release(
     member = np.zeros(everyone.people.max() + 1, dtype=bool)
     member[everyone.people[: len(real)]] = True
 
-    halving, counting = runner.split(6, 1)
+    halving, counting = runner.stages(halving=6, counting=1)
     count = _HALVINGS if len(everyone) <= _LARGE else _HALVINGS_IF_LARGE
     halves = [held_out(everyone.people, 0.5, rng) for _ in range(count)]
     seen, *chance = halving.map(_STEP, partial(_nearness_to, known, release), [None, *halves])

@@ -13,11 +13,14 @@ from fdasyn_geo.evaluation.privacy.limits import COPY_M, FOUND_M, RESAMPLES, Est
 from fdasyn_geo.evaluation.privacy.replays import replays
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import auc
-from fdasyn_geo.geometry.people import PeopleIndex, cell_keys
+from fdasyn_geo.geometry.people import PeopleIndex
+from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 ALONE_M = 200.0
+_SAME_SIZE = 0.1
+_SAME_SPOT_M = 5.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def find_traces(
     )
     chance = nearest_routes(synthetic.routes, holdout.routes, next(steps))[0] < COPY_M
     estimates["copy_excess"] = excess_share(gaps < COPY_M, chance, scale)
-    if abs(scale - 1) > 0.1:
+    if abs(scale - 1) > _SAME_SIZE:
         estimates["copy_excess"] = _copies_at_equal_size(
             real, synthetic, holdout, estimates["copy_excess"], rng, next(steps)
         )
@@ -152,7 +155,9 @@ class PrivatePlaces:
     def of(cls, everyone: TripSet) -> "PrivatePlaces":
         ends, owners = everyone.tracks.ends.reshape(-1, 2), np.repeat(everyone.people, 2)
         spots = (
-            pd.DataFrame({"owner": owners, "spot": cell_keys(ends, 5.0)}).drop_duplicates().index
+            pd.DataFrame({"owner": owners, "spot": cell_keys(ends, _SAME_SPOT_M)})
+            .drop_duplicates()
+            .index
         )
         gaps = PeopleIndex(ends[spots], owners[spots]).nearest(ends, 1, without=owners)[0][:, 0]
         rows = np.flatnonzero(gaps > ALONE_M)

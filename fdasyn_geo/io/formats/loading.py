@@ -1,4 +1,4 @@
-"""Choose the reader for a path, and turn whatever goes wrong into a clear error."""
+"""Find the files of a path and load them, turning whatever goes wrong into a clear error."""
 
 import tempfile
 import zipfile

@@ -1,24 +1,68 @@
-"""The place and the time of each row, however a table spreads them over its columns."""
+"""Decide, once, what each column of a table is."""
 
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+import shapely
+from geopandas import GeoSeries
 
-from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition._id_columns import id_columns
+from fdasyn_geo.io.recognition.geometry import holds_lines
 from fdasyn_geo.io.recognition.names import date_column_for, find_column
-from fdasyn_geo.io.recognition.places import parse_crs, resolve_crs
+from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.io.recognition.times import CLOCK_ONLY
-from fdasyn_geo.io.recognition.values import as_text, matches, numbers, present, refuse
+from fdasyn_geo.io.recognition.values import as_text, matches, unpacked_lists
 from fdasyn_geo.support.errors import FdasynError, listed, note
-from fdasyn_geo.support.types import Floats
+
+M_VALUES = "M values"  # stands for the time column of lines whose vertices hold their times
 
 
-def coordinate_columns(
-    frame: pd.DataFrame, options: ReadOptions
-) -> tuple[Floats, Any, dict[str, Any]]:
+@dataclass(frozen=True)
+class Columns:
+    """The column in each role, or None. Its text is what the log shows."""
+
+    are_lines: bool = False
+    geometry: Any = None  # if it was parsed from a column
+    x: Any = None
+    y: Any = None
+    east: Any = None  # letters that give the sign
+    north: Any = None
+    start: Any = None  # of lines with two vertices; `time` is then their end
+    time: Any = None
+    half: Any = None  # AM or PM
+    date: Any = None
+    accuracy: Any = None
+    trip: Any = None
+    person: Any = None
+    household: Any = None  # within which people are numbered
+    segment: Any = None  # of a track
+
+    @property
+    def taken(self) -> dict[str, Any]:
+        roles = {role.name: getattr(self, role.name) for role in fields(self)[1:]}
+        return {role: name for role, name in roles.items() if name is not None}
+
+    def __str__(self) -> str:
+        return ", ".join(f"{role} = {name!r}" for role, name in self.taken.items())
+
+
+def recognise(
+    frame: pd.DataFrame, geometry: GeoSeries | None, parsed_from: Any, options: ReadOptions
+) -> Columns:
+    if geometry is not None and holds_lines(geometry):
+        columns = Columns(True, parsed_from, **_line_times(frame, geometry, options))
+    else:
+        places = _coordinates(frame, options) if geometry is None else {}
+        columns = Columns(False, parsed_from, **places, **_point_times(frame, options))
+    columns = replace(columns, accuracy=find_column(frame, "accuracy", options.accuracy_column))
+    taken = list(columns.taken.values())
+    return replace(columns, **id_columns(frame, taken, columns.are_lines, options))
+
+
+def _coordinates(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     lon, lat = find_column(frame, "lon"), find_column(frame, "lat")
     x, y = find_column(frame, "x", options.x_column), find_column(frame, "y", options.y_column)
     projected = options.crs is not None and parse_crs(options.crs).is_projected
@@ -30,16 +74,8 @@ def coordinate_columns(
             f"Found no coordinates among the columns {listed(frame.columns)}. Set x_column and "
             "y_column to the longitude and the latitude."
         )
-    xy = np.column_stack([numbers(frame[x]), numbers(frame[y])])
-    for axis, side in enumerate(_hemisphere_columns(frame)):
-        if side is not None:
-            flipped = matches(as_text(frame[side]), ("^[Ww]", "^[Ss]")[axis])
-            xy[flipped, axis] = -np.abs(xy[flipped, axis])
-    if projected:
-        _refuse_grouped_digits(frame, x, y, xy)
-    geographic = options.crs is not None and not projected
-    stated = WGS84 if (x, y) == (lon, lat) and not geographic else None
-    return xy, resolve_crs(xy, stated, options.crs, may_be_degrees=True), {"x": x, "y": y}
+    east, north = _hemisphere_columns(frame)
+    return {"x": x, "y": y, "east": east, "north": north}
 
 
 def _hemisphere_columns(frame: pd.DataFrame) -> list[Any]:
@@ -60,46 +96,56 @@ def _hemisphere_columns(frame: pd.DataFrame) -> list[Any]:
     return [east, north]
 
 
-def _refuse_grouped_digits(frame: pd.DataFrame, x: Any, y: Any, xy: Floats) -> None:
-    """512,045 is a doubtful easting, and so is 512.045 beside a northing of 5.712.345."""
-    texts = [as_text(frame[column]) for column in (x, y)]
-    grouped = any(matches(text, r"^-?\d{1,3}([.,]\d{3}){2,}$").any() for text in texts)
-    for column, text, values in zip((x, y), texts, xy.T, strict=True):
-        given = present(text)
-        commas = np.array_equal(matches(text, r"^-?\d{1,3},\d{3}$"), given)
-        doubtful = given & (commas | (grouped & (np.abs(values) < 1_000) & (values != 0)))
-        if doubtful.any():
-            problem = "may have a decimal mark or a thousands mark. Save it with no grouping."
-            refuse(frame[column], doubtful, problem)
-
-
-def point_times(frame: pd.DataFrame, used: dict[str, Any], options: ReadOptions) -> pd.Series:
-    """The time column, joined with the date and the AM or PM where those have their own."""
-    times = frame[used["time"]]
-    if (half := find_column(frame, "half")) is not None:
-        text, halves = as_text(times), as_text(frame[half])
-        # A clock that shows hours 0 or 13 to 23 needs no help.
-        settled = matches(text, r"(?i)(^|[ T])(00?|1[3-9]|2\d):|[mz]$").any()
-        if not settled and matches(text, r"\d:\d\d").any():
-            used["half"] = half
-            times = (text.to_pandas() + " " + halves.to_pandas()).rename(times.name)
+def _point_times(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
+    time = find_column(frame, "time", options.time_column)
+    if time is None:
+        raise FdasynError(
+            f"Found no time column among {listed(frame.columns)}. Set time_column to the one "
+            "that holds the time of each fix."
+        )
+    half = find_column(frame, "half")
+    if half is not None and not _is_twelve_hour_clock(frame[time]):
+        half = None
     if options.date_column is not None:
         date = find_column(frame, "date", options.date_column)
     else:
-        date = date_column_for(frame, used["time"]) if _lacks_dates(times) else None
-    if date in (None, used["time"]):
-        return times
-    used["date"] = date
-    day = pc.replace_substring_regex(as_text(frame[date]), r"[T ]00:00:00[.0]*$", "")
-    return (day.to_pandas() + " " + _clock_text(times).to_pandas()).rename(f"{date} + {times.name}")
+        date = date_column_for(frame, time) if _lacks_dates(frame[time]) else None
+    return {"time": time, "half": half, "date": None if date == time else date}
+
+
+def _is_twelve_hour_clock(times: pd.Series) -> bool:
+    """A clock that shows hours 0 or 13 to 23, or its own AM and PM, needs no help."""
+    text = as_text(times)
+    settled = matches(text, r"(?i)(^|[ T])(00?|1[3-9]|2\d):|[mz]$").any()
+    return bool(not settled and matches(text, r"\d:\d\d").any())
 
 
 def _lacks_dates(times: pd.Series) -> bool:
     given = times.dropna()
     sample = given.iloc[:: len(given) // 1_000 + 1]
-    return bool(matches(_clock_text(sample), CLOCK_ONLY).any())
+    return bool(matches(clock_text(sample), CLOCK_ONLY).any())
 
 
-def _clock_text(times: pd.Series) -> Any:
+def clock_text(times: pd.Series) -> Any:
     clock = pc.replace_substring_regex(as_text(times), r"^(1899-12-3[01]|1900-01-01)[T ]", "")
     return pc.replace_substring_regex(clock, r"^([0-2]\d)([0-5]\d)([0-5]\d)$", r"\1:\2:\3")
+
+
+def _line_times(frame: pd.DataFrame, geometry: GeoSeries, options: ReadOptions) -> dict[str, Any]:
+    """A list for each line; or else M values; or a start and an end, for single segments."""
+    shapes = geometry.to_numpy()
+    counts = shapely.get_num_coordinates(shapes)
+    column, filled = find_column(frame, "times", options.time_column), counts > 0
+    if shapely.has_m(shapes)[filled].all() and (
+        column is None or (unpacked_lists(frame[column], filled)[0] != counts)[filled].any()
+    ):
+        return {"time": M_VALUES}
+    if column is not None:
+        return {"time": column}
+    since, until = find_column(frame, "from"), find_column(frame, "until")
+    if since is not None and until is not None and set(counts.tolist()) <= {0, 2}:
+        return {"start": since, "time": until}
+    raise FdasynError(
+        "The lines have no time for each vertex. Give them a 'timestamps' column or M values, or "
+        "use the GPS points that they were made from."
+    )

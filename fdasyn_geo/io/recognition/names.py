@@ -1,12 +1,12 @@
 """Recognise columns by their usual names, whatever their case or spacing."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.support.errors import FdasynError, listed
+from fdasyn_geo.trips.table import plain_name
 
 _BEINGS = (
     "personid person userid user participantid participant participan respondentid "
@@ -42,10 +42,6 @@ _ALIASES = {
     "wkt": "geometry wkt geom",
     "oneway": "oneway",
 }
-
-
-def plain_name(name: Any) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> Any:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
 
 from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition._clock_changes import localized
 from fdasyn_geo.io.recognition.names import clock_of
 from fdasyn_geo.io.recognition.values import (
     ROUNDED,
@@ -26,7 +27,7 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.trips.time_zones import localized, parse_zone
+from fdasyn_geo.trips.time_zones import parse_zone
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 CLOCK_ONLY = (

@@ -1,6 +1,7 @@
 """Cells as people save them: numbers, ids and labels that may arrive as text."""
 
 import re
+from itertools import chain, compress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from pandas.api.types import is_float_dtype, is_integer_dtype, is_numeric_dtype, is_string_dtype
 
 from fdasyn_geo.support.errors import FdasynError
-from fdasyn_geo.support.types import Bools, Floats
+from fdasyn_geo.support.types import Bools, Floats, Ints
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
@@ -109,3 +110,37 @@ def undefused(text: Any) -> Any:
     if not pc.any(pc.starts_with(text, "'")).as_py():
         return text
     return pc.replace_substring_regex(text, r"^'('*[=+\-@\t\r])", r"\1")
+
+
+def list_items(cell: Any) -> list[Any]:
+    """A list, however a file has stored it: as one, as JSON, or as GDAL's "(2:a,b)"."""
+    if isinstance(cell, list | tuple | np.ndarray | pd.Index):
+        return cell if isinstance(cell, list) else list(cell)
+    if not isinstance(cell, str):
+        return [] if pd.isna(cell) else [cell]
+    if "..." in cell or re.match(r"\s*\[[^,]*\de\+\d+\s+\d", cell):
+        raise FdasynError(
+            "The times of a line were saved as a printed array, which loses digits. Save the "
+            "trips again with write_trips, or with lists instead of arrays in the cells."
+        )
+    inside = re.sub(r"^\(\d+:", "", cell.strip()).strip("[](){} ")
+    items = [item.strip(" '\"") for item in inside.split(",")] if inside else []
+    try:
+        return [float(item) for item in items]
+    except ValueError:
+        return items
+
+
+def unpacked_lists(cells: pd.Series, wanted: Bools) -> tuple[Ints, pd.Series]:
+    """The length of each cell's list, and the items of the wanted cells, end to end."""
+    if is_string_dtype(cells) and wanted.all():  # our own files, with no Python object a vertex
+        try:
+            inside = pc.utf8_trim(pa.array(cells, pa.large_string()), "[]")
+            lists = pc.split_pattern(inside, ", ").cast(pa.list_(pa.float64()))
+            sizes = pc.fill_null(pc.list_value_length(lists), 0).to_numpy()
+            return sizes, pd.Series(pc.list_flatten(lists).to_numpy(), name=cells.name)
+        except pa.ArrowException:
+            pass
+    items = [list_items(cell) for cell in cells]
+    flat = pd.Series(list(chain.from_iterable(compress(items, wanted))), name=cells.name)
+    return np.array([len(cell) for cell in items]), flat

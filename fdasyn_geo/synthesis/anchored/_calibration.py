@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fdasyn_geo.geometry.people import cell_keys, people_in
+from fdasyn_geo.geometry.people import people_in
+from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.runner import blocks

@@ -8,7 +8,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from fdasyn_geo.elastic.srvfs import norms
-from fdasyn_geo.geometry.people import PeopleIndex, cell_keys
+from fdasyn_geo.geometry.people import PeopleIndex
+from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.support.runner import Runner

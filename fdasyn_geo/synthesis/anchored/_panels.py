@@ -6,7 +6,8 @@ In a thin panel the nearest trips are farther off, so each trace is spread wider
 
 import numpy as np
 
-from fdasyn_geo.geometry.people import PeopleIndex, rank_within
+from fdasyn_geo.geometry.people import PeopleIndex
+from fdasyn_geo.geometry.tracks import rank_within
 from fdasyn_geo.support.types import Floats, Ints
 
 _THINNING = 0.65  # under 1, since differences between people hide part of the sum

@@ -7,7 +7,6 @@ import numpy as np
 from fdasyn_geo.elastic.karcher import karcher_means
 from fdasyn_geo.elastic.srvfs import arc_lengths, norms, resample, srvf
 from fdasyn_geo.functional.neighbours import smallest
-from fdasyn_geo.geometry.people import capped
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.anchored._panels import Panels, panel_shares
@@ -17,6 +16,7 @@ SAMPLES = 48
 _TOLERANCE = 1e-2  # streets move the line by more than further iterations would
 _SAME_MODE = 0.4  # speeds within this log ratio differ by traffic, not by mode
 _BEND = 1.0
+_EVEN_SHARE = 0.2  # spread evenly, so that nobody is in a mix in name only
 _DETOUR_WEIGHT = 0.6
 
 
@@ -133,3 +133,12 @@ def _pinned(curves: Floats, ends: Floats, bend: float = np.inf) -> Floats:
         dragged = np.minimum(bend * (norms(shift)[..., None] / length + 1e-9), 1)
         curves = curves + np.maximum(1 - along / dragged, 0) * shift
     return curves
+
+
+def capped(weights: Floats) -> Floats:
+    """Rows of weights with none over a half. Zeros stay zero; each row needs three others."""
+    even = (weights > 0) / np.sum(weights > 0, axis=1, keepdims=True)
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    top, level = weights.max(axis=1, keepdims=True), even.max(axis=1, keepdims=True)
+    share = np.maximum((top - 0.5) / np.maximum(top - level, 1e-9), _EVEN_SHARE)
+    return np.asarray((1 - share) * weights + share * even)

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fdasyn_geo.geometry.people import cell_keys, rank_within
-from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.geometry.plane import cell_keys
+from fdasyn_geo.geometry.tracks import Tracks, rank_within
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.router import follow
 from fdasyn_geo.support.runner import Runner

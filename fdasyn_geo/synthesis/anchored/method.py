@@ -68,7 +68,9 @@ class _Router:
 def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Outcome:
     tracks, people, rng = job.tracks, job.people, job.rng
     _require_people(people, job.k, "have trips")
-    mapping, pairing, routing, choosing = runner.split(12, 8, 70, 10)
+    mapping, pairing, routing, choosing = runner.stages(
+        mapping=12, pairing=8, routing=70, choosing=10
+    )
     typical, sharers = float(np.median(tracks.lengths)), min(protection.sharers, 2 * job.k)
     places = Places.of(tracks.ends, people, max(job.k, sharers), typical / 200)
     streets = Streets.shared(places.without_doorsteps(tracks, rng), people, sharers, mapping)

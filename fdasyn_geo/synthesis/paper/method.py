@@ -24,7 +24,9 @@ def synthesize_paper(job: Job, search: str, runner: Runner) -> Outcome:
             f"k={job.k} needs at least {job.k + 1} trips, and there are {len(job.tracks)}. Lower k "
             "or add trips."
         )
-    searching, averaging, routing = runner.split(6, 3, 0 if job.roads is None else 3)
+    searching, averaging, routing = runner.stages(
+        searching=6, averaging=3, routing=0 if job.roads is None else 3
+    )
     searching.report("Fitting curves")
     scaling = Scaling.of(job.tracks)
     curves = scaling.curves(job.tracks)

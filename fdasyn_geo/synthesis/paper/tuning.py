@@ -2,15 +2,18 @@
 
 from typing import Any
 
-from fdasyn_geo.cleaning.preprocessing import usable_trips
+from numpy.typing import ArrayLike
+
+from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.functional.tuning import tune_curves
 from fdasyn_geo.functional.tuning_result import Tuning
 from fdasyn_geo.geometry.curves import Scaling
 from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.trips.table import label_column, tracks_of
 
 
-def tune(trips: Any, *, groups: Any = None, **options: Any) -> Tuning:
+def tune(trips: TripSource, *, groups: str | ArrayLike | None = None, **options: Any) -> Tuning:
     """Choose `delta`, `k` and `alpha0` for `synthesize(method="paper")`.
 
     `groups` is a column name or one label a trip. The other options, such as `ks`, `alpha0s`,

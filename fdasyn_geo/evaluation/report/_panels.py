@@ -1,0 +1,59 @@
+"""Map panels. Those that are compared share their extent and their scale."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.support.pages import new_figure
+
+
+def map_panels(real: TripSet, titles: Sequence[str]) -> tuple[Figure, Any]:
+    """Empty panels over the bulk of the real trips, the first with a scale bar."""
+    low, high = np.percentile(real.routes[:: len(real) // 5_000 + 1], [0.3, 99.7], axis=(0, 1))
+    span = np.maximum(high - low, max(0.6 * (high - low).max(), 100)) * 1.08
+    corner = (low + high - span) / 2
+    figure = new_figure(10, min(9.4 / len(titles) * span[1] / span[0], 6.5) + 0.9)
+    panels = figure.subplots(1, len(titles))
+    for axes, title in zip(panels, titles, strict=True):
+        limits = np.array([corner, corner + span])
+        axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=1, xticks=[], yticks=[], title=title)
+    bar = 10 ** np.floor(np.log10(span[0] / 3))
+    x, y = corner + 0.04 * span
+    panels[0].plot([x, x + bar], [y, y], color="black", linewidth=2)
+    panels[0].annotate(f"{bar / 1000:g} km", (x, y), (0, 4), textcoords="offset points", fontsize=8)
+    return figure, panels
+
+
+def add_lines(axes: Any, lines: Any, colour: str) -> None:
+    alpha = float(np.clip(8 / np.sqrt(len(lines)), 0.15, 0.8))
+    axes.add_collection(
+        LineCollection(lines, colors=colour, linewidths=0.6, alpha=alpha), autolim=False
+    )
+
+
+def add_cells(axes: Any, grid: Grid, values: pd.Series, colours: str, norm: Any) -> Any:
+    shapes = grid.polygons(values.index.to_numpy(), grid.plane.crs)
+    rings = [shapely.get_coordinates(shape) for shape in shapes]
+    cells = PolyCollection(
+        rings, array=values.to_numpy(), cmap=colours, norm=norm, linewidths=0.2, edgecolors="face"
+    )
+    return axes.add_collection(cells, autolim=False)
+
+
+def add_heat(
+    figure: Figure, panels: Any, grid: Grid, tallies: Sequence[pd.Series], label: str
+) -> None:
+    norm = LogNorm(1, max(10, *(tally.max() for tally in tallies)))
+    for axes, tally in zip(panels, tallies, strict=True):
+        cells = add_cells(axes, grid, tally, "viridis_r", norm)
+    figure.colorbar(
+        cells, ax=panels, location="bottom", shrink=1.6 / 3, aspect=30, label=label, format="%g"
+    )

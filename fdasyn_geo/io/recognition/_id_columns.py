@@ -1,0 +1,90 @@
+"""Which columns name trips and people."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.names import find_column, rival_columns
+from fdasyn_geo.io.recognition.values import labels
+from fdasyn_geo.support.errors import FdasynError, listed, warn
+from fdasyn_geo.trips.table import plain_name
+
+_FEWEST_TRIPS = 20  # among fewer, one trip for each person says nothing about the column
+
+
+def id_columns(
+    frame: pd.DataFrame, taken: list[Any], are_lines: bool, options: ReadOptions
+) -> dict[str, Any]:
+    """The column for each of the roles trip, person, household and segment that has one."""
+    found, given = {}, {"trip": options.trip_column, "person": options.person_column}
+    for role, other in (("trip", "person"), ("person", "trip")):
+        free = [c for c in frame if given[role] or plain_name(c) != plain_name(given[other] or "")]
+        column = find_column(free, role, given[role])
+        if column is not None and _has_ids(frame[column]):
+            found[role] = column
+    others = [name for name in frame if name not in (*taken, *found.values())]
+    if "person" in found and options.person_column is None:
+        _doubt_person_column(frame, found, others, are_lines)
+    if are_lines:
+        return found
+    if "person" not in found:
+        _refuse_unknown_id(frame, found.get("trip"), others)
+    if not found:
+        warn(
+            "Found no trip or person column, so all fixes are taken as the log of one device. If "
+            f"they are not, set trip_column or person_column to one of {listed(frame.columns)}."
+        )
+    # Surveys number people within households, and GPX exports segments within tracks.
+    for role, part in (("person", "household"), ("trip", "segment")):
+        column = find_column(frame, part)
+        if (
+            role in found
+            and column is not None
+            and _varies_within(frame[column], frame[found[role]])
+        ):
+            found[part] = column
+    return found
+
+
+def _has_ids(values: pd.Series) -> bool:
+    return bool(labels(values.head(1)).notna().any() or labels(values).notna().any())
+
+
+def _varies_within(values: pd.Series, ids: pd.Series) -> bool:
+    return bool(values.groupby(labels(ids)).nunique().max() > 1)
+
+
+def _doubt_person_column(
+    frame: pd.DataFrame, found: dict[str, Any], others: list[Any], are_lines: bool
+) -> None:
+    """A column that splits one person into several leaves them unprotected."""
+    column = found["person"]
+    if plain_name(column) == "personid":
+        return
+    people = labels(frame[column])
+    remedy = "Someone with several ids is not protected: set person_column to settle it."
+    for rival in rival_columns(others, column):
+        if people.groupby(frame[rival]).nunique().max() > 1:
+            warn(
+                f"People were taken from {column!r}, but {rival!r} groups them otherwise. {remedy}"
+            )
+            return
+    trips = len(frame) * are_lines
+    if "trip" in found:
+        trips = len(pd.DataFrame({0: labels(frame[found["trip"]]), 1: people}).drop_duplicates())
+    if trips == people.nunique() >= _FEWEST_TRIPS:
+        warn(f"People were taken from {column!r}, which differs for every trip. {remedy}")
+
+
+def _refuse_unknown_id(frame: pd.DataFrame, trip: Any, others: list[Any]) -> None:
+    """A column `id` that repeats, and that tells apart fixes which would otherwise be merged."""
+    for column in (name for name in others if plain_name(name) == "id"):
+        trips = np.zeros(len(frame)) if trip is None else labels(frame[trip])
+        most = frame[column].groupby(trips).nunique().max()
+        if most > 1 and frame.groupby([frame[column], trips]).size().mean() >= 2:
+            raise FdasynError(
+                f"The column {column!r} could name trips or people. Set trip_column or "
+                "person_column to it, or remove it."
+            )

@@ -1,0 +1,22 @@
+"""What public functions accept as trips, layers, reference systems and time zones."""
+
+from datetime import tzinfo
+from typing import Protocol, TypeAlias
+
+from geopandas import GeoDataFrame
+from pandas import DataFrame
+from pyproj import CRS
+
+from fdasyn_geo.support.types import FilePath
+
+
+class HasPoints(Protocol):
+    """A trajectory of movingpandas, or a collection of them."""
+
+    def to_point_gdf(self) -> GeoDataFrame: ...
+
+
+TripSource: TypeAlias = FilePath | DataFrame | HasPoints
+LayerSource: TypeAlias = FilePath | GeoDataFrame
+CrsLike: TypeAlias = CRS | str | int
+ZoneLike: TypeAlias = tzinfo | str

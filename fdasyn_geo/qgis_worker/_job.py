@@ -1,0 +1,68 @@
+"""One run of an algorithm: its options, and its layers in a private folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+import fdasyn_geo as fg
+from fdasyn_geo.qgis_worker import _exchange
+from fdasyn_geo.support.errors import note, warn
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Progress
+from fdasyn_geo.trips.table import ZONE, flattened, zone_of
+from fdasyn_geo.trips.time_zones import zone_name
+from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.workflows.preparation import Preparation
+
+
+class Job:
+    """`options` holds what is left for the main step, so a name that nothing takes is an error."""
+
+    def __init__(self, folder: Path, options: Options, progress: Progress) -> None:
+        self.folder, self.outputs = folder, options.pop("outputs", [])
+        self.preparation = Preparation.taken_from(options)
+        self.reading, working, _ = Runner(progress).stages(reading=10, working=85, writing=5)
+        self.options = options | {"progress": working.report}
+
+    def has(self, name: str) -> bool:
+        return (self.folder / f"{name}.in").exists()
+
+    def layer(self, name: str) -> GeoDataFrame | None:
+        self.reading.report("Reading layers")
+        return _exchange.read(self.folder / f"{name}.in") if self.has(name) else None
+
+    def real(self, name: str) -> GeoDataFrame:
+        return self.preparation.real(self.layer(name), self.reading.report)
+
+    def pair(self) -> tuple[GeoDataFrame, GeoDataFrame]:
+        return self.real("REAL"), self.preparation.synthetic(self.layer("SYNTHETIC"))
+
+    def give(self, name: str, layer: GeoDataFrame) -> None:
+        if name in self.outputs:
+            _exchange.write(layer, self.folder / f"{name}.out")
+
+    def give_table(self, name: str, table: Any) -> None:
+        self.give(name, GeoDataFrame(table, geometry=[None] * len(table)))
+
+    def give_trips(self, name: str, trips: GeoDataFrame) -> None:
+        zone = zone_name(zone_of(trips))
+        self.give(name, trips if zone == "UTC" else trips.assign(**{ZONE: zone}))
+
+    def give_synthetic(self, trips: GeoDataFrame) -> None:
+        self.give_trips("OUTPUT", trips)
+        if "POINTS" in self.outputs:
+            # Older QGIS saves date-times without their zone and milliseconds.
+            seconds = flattened(trips["timestamps"])
+            self.give("POINTS", fg.to_points(trips).assign(epoch_seconds=seconds))
+
+    def give_counts(self, layer: GeoDataFrame) -> dict[str, Any]:
+        self.give("OUTPUT", layer)
+        return {name.upper(): value for name, value in layer.attrs["summary"].items()}
+
+    def give_report(self, result: fg.Evaluation | fg.Audit) -> dict[str, Any]:
+        result.to_html(self.folder / "HTML.out")
+        (note if result.verdict == "passed" else warn)(result.summary())
+        figures = {k.upper(): value for k, value in result.figures.items() if np.isfinite(value)}
+        return {"VERDICT": result.verdict, **figures}

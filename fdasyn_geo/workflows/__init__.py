@@ -1,0 +1,1 @@
+"""Whole jobs, from GPS data to results, for every front end to call."""
