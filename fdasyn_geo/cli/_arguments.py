@@ -77,7 +77,7 @@ _SYNTHESIS = {
     "by": _flag(str, "a column, such as the mode, to synthesize by and to keep"),
     "roads": _flag(str, "a line layer for the trips to follow", "FILE"),
     **_ONEWAY,
-    "k": _flag(int, "trips in each mean (anchored 4, strong 8, paper 6)"),
+    "k": _flag(int, "trips in each mean (anchored 6, strong 8, paper 6)"),
     "alpha0": _flag(float, "higher gives more even weights (7)"),
     "delta": _flag(float, "the share of amplitude in the distance (1)"),
     **_WEIGHTS,

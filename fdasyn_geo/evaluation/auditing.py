@@ -21,6 +21,7 @@ from fdasyn_geo.evaluation.privacy.traces import PrivatePlaces, excess_share, sa
 from fdasyn_geo.evaluation.report.audit import Audit, exposure_table
 from fdasyn_geo.evaluation.report.findings import findings
 from fdasyn_geo.evaluation.sets import TripSet, trip_set
+from fdasyn_geo.evaluation.shared_streets import off_street_shares
 from fdasyn_geo.evaluation.utility import Profile, street_ratio, utility_figures, utility_table
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import TripSource
@@ -185,6 +186,7 @@ def _usefulness(inside: TripSet, release: TripSet, outside: TripSet, seed: int) 
     seen, made, unseen = (Profile.of(s, Runner()) for s in (inside, release, outside))
     figures = utility_figures(seen, made, seen.against(unseen), unseen)
     rng = np.random.default_rng(seed)
+    figures |= off_street_shares(inside, release, rng)
     return figures | {"street_ratio": street_ratio(inside, release, outside, rng)}
 
 

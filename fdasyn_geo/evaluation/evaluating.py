@@ -15,6 +15,7 @@ from fdasyn_geo.evaluation.report.evaluation import Evaluation
 from fdasyn_geo.evaluation.report.findings import findings
 from fdasyn_geo.evaluation.report.plots import Illustrations
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
+from fdasyn_geo.evaluation.shared_streets import off_street_shares
 from fdasyn_geo.evaluation.utility import (
     Profile,
     at_full_size,
@@ -86,6 +87,7 @@ def evaluate(
     traces, estimates = _privacy(seen, made, held, rng, attacking)
     links = [] if layer is None else count_links(sets, layer, oneway_column, matching)
     paper = paper_checks(seen, made, permutations, delta, rng, testing)
+    figures |= off_street_shares(seen, made, rng)
     figures |= traces.figures | {name: found.value for name, found in estimates.items()}
     figures |= _count_figures(sets, links, flows) | paper.figures()
 

@@ -28,9 +28,8 @@ def on_sphere(lonlat: Floats) -> Floats:
     """Earth-centred metres: distances between nearby points hold anywhere, with no projection."""
     lon, lat = np.radians(lonlat).T
     across = np.cos(lat)
-    return EARTH_RADIUS_M * np.column_stack(
-        [across * np.cos(lon), across * np.sin(lon), np.sin(lat)]
-    )
+    directions = np.column_stack([across * np.cos(lon), across * np.sin(lon), np.sin(lat)])
+    return np.asarray(EARTH_RADIUS_M * directions)
 
 
 @dataclass(frozen=True)
@@ -64,3 +63,9 @@ def cell_keys(xy: Floats, size: float) -> Ints:
     """One integer for each square of the given size."""
     cells = np.floor(xy / size).astype(np.int64)
     return np.asarray(cells[..., 0] * 2**31 + cells[..., 1])
+
+
+def positions_in(keys: Ints, values: Ints) -> Ints:
+    """The position of each value among the sorted keys, or −1."""
+    positions = np.minimum(np.searchsorted(keys, values), len(keys) - 1)
+    return np.where(keys[positions] == values, positions, -1)

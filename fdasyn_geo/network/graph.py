@@ -29,6 +29,13 @@ class Graph:
         xy = np.ascontiguousarray(xy)
         return cls(xy, offsets, targets, costs[order], links[order], spacing, cKDTree(xy))
 
+    @property
+    def edges(self) -> Ints:
+        """(edges, 2): the node that each leaves, and the one that it reaches."""
+        return np.column_stack(
+            [np.repeat(np.arange(len(self.xy)), np.diff(self.offsets)), self.targets]
+        )
+
     def covers(self, points: Floats) -> Bools:
         """Whether each point has a node within one spacing."""
         return np.asarray(

@@ -1,4 +1,4 @@
-"""Put lines on a road graph."""
+"""Put lines on a road network."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,59 +7,93 @@ import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.network.network import Network
 from fdasyn_geo.network.router import OFF_GRAPH, Paths, follow
+from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 SNAP_M = 250.0  # an end this near a road starts or stops on it
 _OFF_ROAD_COST = 40.0
-_GUIDE_TOLERANCE_M, _WIDE_TOLERANCE_M = 150.0, 450.0
+_LEAST_TOLERANCE_M = 150.0
+_WIDENING = 3.0
 _LONGEST_LEAP_M = 800.0
 _HASTE = 2.0
 _LEAST_PROGRESS = 0.2  # of its guide's length
+_GPS_TOLERANCE_M, _WIDEST_M = 25.0, 250.0
+_STRAYING = 0.4  # of the step between fixes: a corner of a block lies about that far off
 
 
 @dataclass(frozen=True)
 class Routed:
     tracks: Tracks
     off_network: Bools  # for each line: some of it is not on a road
+    class_m: Floats  # (lines, classes): the metres on each class of road
+
+    @classmethod
+    def free(cls, tracks: Tracks) -> "Routed":
+        """Lines made without a road layer."""
+        return cls(tracks, np.zeros(len(tracks), dtype=bool), np.zeros((len(tracks), 0)))
 
     @classmethod
     def joined(cls, parts: Sequence["Routed"]) -> "Routed":
-        flags = np.concatenate([part.off_network for part in parts])
-        return cls(Tracks.joined([part.tracks for part in parts]), flags)
+        return cls(
+            Tracks.joined([part.tracks for part in parts]),
+            np.concatenate([part.off_network for part in parts]),
+            np.concatenate([part.class_m for part in parts]),
+        )
 
     def take(self, rows: Ints) -> "Routed":
-        return Routed(self.tracks.take(rows), self.off_network[rows])
+        return Routed(self.tracks.take(rows), self.off_network[rows], self.class_m[rows])
+
+    def replaced(self, rows: Ints, others: "Routed") -> "Routed":
+        order = np.arange(len(self.tracks))
+        order[rows] = len(order) + np.arange(len(rows))
+        return Routed.joined([self, others]).take(order)
 
 
-def match(roads: Graph, lines: Tracks, tolerances: Floats) -> Paths:
-    return follow(roads, lines, tolerances, _OFF_ROAD_COST)
+def matched(roads: Graph, trips: Tracks) -> Paths:
+    """The paths that recorded trips took. `roads` must cost by the metre."""
+    # Between sparse fixes the true route may lie well off the straight line.
+    usual_step = trips.lengths / np.maximum(trips.counts - 1, 1)
+    tolerances = np.clip(_STRAYING * usual_step, _GPS_TOLERANCE_M, _WIDEST_M)
+    return follow(roads, trips, tolerances, _OFF_ROAD_COST)
 
 
-def onto_roads(roads: Graph, guides: Tracks) -> Routed:
+def class_metres(roads: Network, paths: Paths) -> Floats:
+    """(paths, classes)"""
+    width, tracks = len(roads.class_names) + 1, paths.tracks
+    classes = np.append(roads.edge_classes, width - 1)[paths.edges]
+    metres = sums_by(tracks.owners * width + classes, tracks.steps, len(tracks) * width)
+    return metres.reshape(-1, width)[:, :-1]
+
+
+def onto_roads(roads: Network, guides: Tracks, tolerances: Floats | float = 0.0) -> Routed:
     """A connected path for each guide, with no spurs, and the guide itself where no road is."""
-    tracks, off_m = _attempt(roads, guides, _GUIDE_TOLERANCE_M)
+    tolerances = np.maximum(np.broadcast_to(tolerances, len(guides)), _LEAST_TOLERANCE_M)
+    routed, leaps_m = _attempt(roads, guides, tolerances)
     # A short leap, as over a river, may only mean that the bridge lies outside the corridor.
-    rows = np.flatnonzero((off_m > 0) & (off_m < _LONGEST_LEAP_M))
-    if len(rows):
-        wider, still_off_m = _attempt(roads, guides.take(rows), _WIDE_TOLERANCE_M)
-        mended = np.flatnonzero(still_off_m == 0)
-        tracks, off_m[rows[mended]] = tracks.replaced(rows[mended], wider.take(mended)), 0
-    return Routed(tracks, off_m > 0)
+    rows = np.flatnonzero((leaps_m > 0) & (leaps_m < _LONGEST_LEAP_M))
+    if not len(rows):
+        return routed
+    wider, leaps_m = _attempt(roads, guides.take(rows), _WIDENING * tolerances[rows])
+    mended = np.flatnonzero(leaps_m == 0)
+    return routed.replaced(rows[mended], wider.take(mended))
 
 
-def _attempt(roads: Graph, guides: Tracks, tolerance_m: float) -> tuple[Tracks, Floats]:
-    """The paths, and the metres of each that are on no road."""
-    tolerances = np.full(len(guides), tolerance_m)
-    paths = follow(roads, guides, tolerances, _OFF_ROAD_COST, _HASTE)
+def _attempt(roads: Network, guides: Tracks, tolerances: Floats) -> tuple[Routed, Floats]:
+    """The paths, and the metres of each that are on no edge."""
+    paths = follow(roads.graph, guides, tolerances, _OFF_ROAD_COST, _HASTE)
     keep = _tidy(paths.nodes, paths.tracks.steps, paths.tracks.offsets)
-    tracks, off = paths.tracks.keep(keep), paths.nodes[keep] == OFF_GRAPH
-    off_m = np.add.reduceat(tracks.steps * (off | np.roll(off, 1)), tracks.first)
+    paths = Paths(paths.tracks.keep(keep), paths.nodes[keep], paths.edges[keep])
+    tracks, metres = paths.tracks, class_metres(roads, paths)
+    leaps_m = np.add.reduceat(tracks.steps * (paths.edges == OFF_GRAPH), tracks.first)
+    routed = Routed(tracks, tracks.lengths - metres.sum(axis=1) > 0.01, metres)
     # A path that hardly moves is no trip; its guide stands in.
     stuck = np.flatnonzero(tracks.lengths < _LEAST_PROGRESS * guides.lengths)
-    off_m[stuck] = guides.lengths[stuck]
-    return tracks.replaced(stuck, guides.take(stuck)), off_m
+    leaps_m[stuck] = guides.lengths[stuck]
+    stand_ins = Routed(guides.take(stuck), np.ones(len(stuck), dtype=bool), 0 * metres[stuck])
+    return routed.replaced(stuck, stand_ins), leaps_m
 
 
 @compiled

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from scipy.sparse import coo_array
@@ -12,11 +11,11 @@ from scipy.spatial import cKDTree
 
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
-from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.network.graph import Graph
-from fdasyn_geo.support.errors import FdasynError, listed, note
+from fdasyn_geo.network.network import Network
+from fdasyn_geo.network.tags import Tags
+from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Bools, Floats, Ints
-from fdasyn_geo.trips.table import plain_name
 
 SPACING_M = 25.0
 GAP_M = 3.0  # a loose end this near another road is meant to meet it
@@ -25,33 +24,51 @@ _NEAR_M = 200.0
 _MOST_TRIPS_BY_CHANCE = 20  # that run along exactly one link
 _LEAST_OVERLAP = 0.02  # of the fixes; less means another town or a wrong CRS
 _MARGIN_M = 3_000.0
-_DIRECTIONS = {
-    **dict.fromkeys(("yes", "true", "1", "1.0", "y", "t", "f", "ft", "forward"), 1),
-    **dict.fromkeys(("-1", "-1.0", "tf", "reverse", "backward"), -1),
-    **dict.fromkeys(
-        ("no", "false", "0", "0.0", "n", "b", "both", "", "reversible", "alternating"), 0
-    ),
-}
+# Synthetic trips that followed real ones as their roads would be copies of them.
+_HOLDS_TRIPS = (
+    "The layer given as roads holds trips: its lines have times, or start and end exactly "
+    "where the trips do. Choose a layer of streets, or none."
+)
 
 
-def road_graph(
+def road_network(
     roads: GeoDataFrame, plane: Plane, trips: Tracks, oneway_column: str | None
-) -> Graph:
-    """The roads around the trips. Lines meet at shared vertices, never at mere crossings."""
-    parts, rows = _lines_around(roads, plane, trips)
+) -> Network:
+    """The roads around the trips, at a cost of one a metre."""
+    window = shapely.box(*(trips.xy.min(axis=0) - _MARGIN_M), *(trips.xy.max(axis=0) + _MARGIN_M))
+    parts, rows = _lines_within(roads, plane, window)
     _require_overlap(parts, trips)
-    lines, levels = _flat(parts), _levels(roads)[rows]
-    _refuse_trips(roads, lines, trips)
-    lines, bridged = _with_gaps_closed(lines, parts, levels)
-    xy, nodes = _merged(lines, levels, bridged)
+    known = cKDTree(trips.ends.reshape(-1, 4))
+    gaps = known.query(_flat(parts).ends.reshape(-1, 4), distance_upper_bound=_SAME_M)[0]
+    if np.isfinite(gaps).sum() > max(len(trips) / 2, _MOST_TRIPS_BY_CHANCE):
+        raise FdasynError(_HOLDS_TRIPS)
+    return _network(roads, parts, rows, oneway_column)
+
+
+def road_network_within(
+    roads: GeoDataFrame, plane: Plane, area: shapely.Geometry, oneway_column: str | None
+) -> Network:
+    """The same for an area on the plane, with no look at any trip."""
+    parts, rows = _lines_within(roads, plane, area)
+    if not len(parts):
+        raise FdasynError("No road lies in the area. Check both, and that each has the right CRS.")
+    return _network(roads, parts, rows, oneway_column)
+
+
+def _network(roads: GeoDataFrame, parts: Any, rows: Ints, oneway_column: str | None) -> Network:
+    """Lines meet at shared vertices, never at mere crossings."""
+    if "timestamps" in roads or {"trip_id", "start_time"} <= set(roads):
+        raise FdasynError(_HOLDS_TRIPS)
+    tags = Tags.of(roads, oneway_column)
+    lines, bridged = _with_gaps_closed(_flat(parts), parts, tags.levels[rows])
+    xy, nodes = _merged(lines, tags.levels[rows], bridged)
     xy, edges, links = _subdivided(xy, *_edges(lines, nodes, rows))
-    return _directed(xy, edges, links, _directions(roads, oneway_column)[links])
+    return Network(_directed(xy, edges, links, tags.directions[links]), tags)
 
 
-def _lines_around(roads: GeoDataFrame, plane: Plane, trips: Tracks) -> tuple[Any, Ints]:
+def _lines_within(roads: GeoDataFrame, plane: Plane, window: shapely.Geometry) -> tuple[Any, Ints]:
     """Single lines on the plane, and the row of the layer that each is from."""
     shapes = roads.geometry.to_crs(plane.crs).to_numpy()
-    window = shapely.box(*(trips.xy.min(axis=0) - _MARGIN_M), *(trips.xy.max(axis=0) + _MARGIN_M))
     parts, rows = shapely.get_parts(shapes, return_index=True)
     is_line = np.isfinite(shapely.length(parts)) & (shapely.get_type_id(parts) == 1)
     wanted = is_line & shapely.intersects(shapely.envelope(parts), window)
@@ -88,59 +105,6 @@ def _require_overlap(parts: Any, trips: Tracks) -> None:
             f"The roads do not overlap the trips: under 2% of the fixes are within {_NEAR_M:g} m "
             "of one. Check that the layer covers this area and has the right CRS."
         )
-
-
-def _refuse_trips(roads: GeoDataFrame, lines: Tracks, trips: Tracks) -> None:
-    """Synthetic trips that followed real ones as their roads would be copies of them."""
-    timed = "timestamps" in roads or {"trip_id", "start_time"} <= set(roads)
-    known = cKDTree(trips.ends.reshape(-1, 4))
-    gaps = known.query(lines.ends.reshape(-1, 4), distance_upper_bound=_SAME_M)[0]
-    if timed or np.isfinite(gaps).sum() > max(len(trips) / 2, _MOST_TRIPS_BY_CHANCE):
-        raise FdasynError(
-            "The layer given as roads holds trips: its lines have times, or start and end exactly "
-            "where the trips do. Choose a layer of streets, or none."
-        )
-
-
-def _words(values: pd.Series) -> pd.Series:
-    return values.astype(object).where(values.notna(), "").map(str).str.strip().str.lower()
-
-
-def _directions(roads: GeoDataFrame, given: str | None) -> Ints:
-    """+1 along the line only, −1 against it only, 0 both ways."""
-    column = None if given == "" else find_column(roads, "oneway", given)
-    if column is None:
-        return np.zeros(len(roads), dtype=np.int64)
-    words = _words(roads[column])
-    if (unknown := ~words.isin(_DIRECTIONS)).any():
-        raise FdasynError(
-            f"The one-way column {column!r} holds {listed(words[unknown].unique(), 5)}. Use yes, "
-            "no and -1, or F, T and B; or set oneway_column to '' to ignore it."
-        )
-    note(f"One-way streets come from the column {column!r}.")
-    meanings = dict(_DIRECTIONS)
-    if words.eq("b").any():  # Geofabrik's code: both, forward, or toward the start
-        meanings["t"] = -1
-    elif words.eq("f").any():
-        raise FdasynError(
-            f"In the one-way column {column!r}, F could mean false or forward. Use yes, no and -1."
-        )
-    return np.asarray(words.map(meanings).to_numpy(dtype=np.int64))
-
-
-def _levels(roads: GeoDataFrame) -> Ints:
-    """Zero on the ground, and another number for each kind of bridge, tunnel or layer."""
-    levels = np.zeros(len(roads), dtype=np.int64)
-    for column in roads:
-        if plain_name(column) in ("bridge", "tunnel", "layer"):
-            words = _words(roads[column])
-            if plain_name(column) == "layer":  # GIS tools also keep source names under it
-                words = words.where(words.str.fullmatch(r"-?\d(\.0)?"), "")
-            codes = (
-                pd.factorize(words.mask(words.isin(["", "no", "false", "f", "0", "0.0"])))[0] + 1
-            )
-            levels = levels * (codes.max() + 1) + codes
-    return levels
 
 
 def _with_gaps_closed(lines: Tracks, parts: Any, levels: Ints) -> tuple[Tracks, Ints]:

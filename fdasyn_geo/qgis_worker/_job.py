@@ -24,7 +24,7 @@ class Job:
         self.folder, self.outputs = folder, options.pop("outputs", [])
         self.preparation = Preparation.taken_from(options)
         self.reading, working, _ = Runner(progress).stages(reading=10, working=85, writing=5)
-        self.options = options | {"progress": working.report}
+        self.options: Options = options | {"progress": working.report}
 
     def has(self, name: str) -> bool:
         return (self.folder / f"{name}.in").exists()

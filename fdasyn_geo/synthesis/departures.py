@@ -46,11 +46,11 @@ class Departures:
             clock = (
                 self._dates(rows, rng) * _DAY + self.times[rows] + rng.normal(0, self.blur[rows])
             )
-            drawn[pending] = self._utc(np.floor(clock))
+            drawn[pending] = utc_seconds(np.floor(clock), self.zone)
             pending = pending[(drawn[pending] < low) | (drawn[pending] >= high)]
             if not len(pending):
                 break
-        return self._off_the_real_ones(drawn, rng)
+        return off_the_real_ones(drawn, self.starts, rng)
 
     def _dates(self, rows: Ints, rng: np.random.Generator) -> Ints:
         dates = np.empty(len(rows), dtype=np.int64)
@@ -61,22 +61,25 @@ class Departures:
             dates[asking] = rng.choice(self.dates, asking.sum(), p=odds / odds.sum())
         return dates if self.shared else dates + 7 * rng.integers(-2, 3, len(rows))
 
-    def _utc(self, clock: Floats) -> Floats:
-        naive = pd.DatetimeIndex(clock.astype(np.int64).astype("datetime64[s]"))
-        hour = pd.Timedelta(hours=1)
-        local = naive.tz_localize(self.zone, ambiguous=np.ones(len(naive), bool), nonexistent=hour)
-        return np.asarray(local.as_unit("s").asi8, dtype=np.float64)
 
-    def _off_the_real_ones(self, seconds: Floats, rng: np.random.Generator) -> Floats:
-        """No draw equals a real start. While few would, none even shares its second.
+def utc_seconds(clock: Floats, zone: tzinfo) -> Floats:
+    """From whole seconds on the local clock."""
+    naive = pd.DatetimeIndex(clock.astype(np.int64).astype("datetime64[s]"))
+    hour = pd.Timedelta(hours=1)
+    local = naive.tz_localize(zone, ambiguous=np.ones(len(naive), bool), nonexistent=hour)
+    return np.asarray(local.as_unit("s").asi8, dtype=np.float64)
 
-        Where real starts are dense, a gap at each of their seconds would give them away.
-        """
-        taken = np.floor(self.starts)
-        if np.isin(seconds, taken).mean() <= _MOST_AVOIDED:
-            while (clash := np.isin(seconds, taken)).any():
-                seconds[clash] += rng.integers(-60, 61, clash.sum())
-        millis = seconds * 1_000 + rng.integers(1, 1_000, len(seconds))
-        while (clash := np.isin(millis, np.round(self.starts * 1_000))).any():
-            millis[clash] += 1
-        return np.asarray(millis / 1_000)
+
+def off_the_real_ones(seconds: Floats, real: Floats, rng: np.random.Generator) -> Floats:
+    """No draw equals a real start. While few would, none even shares its second.
+
+    Where real starts are dense, a gap at each of their seconds would give them away.
+    """
+    taken = np.floor(real)
+    if np.isin(seconds, taken).mean() <= _MOST_AVOIDED:
+        while (clash := np.isin(seconds, taken)).any():
+            seconds[clash] += rng.integers(-60, 61, clash.sum())
+    millis = seconds * 1_000 + rng.integers(1, 1_000, len(seconds))
+    while (clash := np.isin(millis, np.round(real * 1_000))).any():
+        millis[clash] += 1
+    return np.asarray(millis / 1_000)

@@ -9,8 +9,8 @@ import shapely
 from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
-from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.matching import Routed
+from fdasyn_geo.network.network import Network
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats, Ints
 
@@ -28,8 +28,9 @@ class Job:
     k: int
     metric: Metric
     weighting: Weighting
-    roads: Graph | None
+    roads: Network | None  # at a cost of one a metre
     rng: np.random.Generator
+    mode: str | None = None  # of all the trips, if it is known
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,7 @@ class Outcome:
     routed: Routed  # with elapsed seconds
     starts: Floats
     too_rare: int = 0
-
-
-def drawn_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Rows in proportion to their weights, with no more chance variation than rounding needs."""
-    order = rng.permutation(len(weights))
-    totals = np.cumsum(weights[order])
-    marks = (np.arange(count) + rng.random()) / count * totals[-1]
-    return np.asarray(order[np.searchsorted(totals, marks)])
+    strays: Floats | None = None  # the share of each line that is off the streets and roads
 
 
 def simplified(tracks: Tracks, tolerance_m: float, longest_m: Floats) -> Tracks:

@@ -19,7 +19,8 @@ from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.network.matching import Routed
-from fdasyn_geo.network.roads import road_graph
+from fdasyn_geo.network.modes import mode_of
+from fdasyn_geo.network.roads import road_network
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
@@ -77,7 +78,7 @@ def synthesize(
         by: A column, such as the travel mode. Each group is made on its own and keeps its label.
         roads: A line layer or its path. Trips follow it, and `off_network` flags any that leave.
         oneway_column: Its one-way column, if not named "oneway"; "" ignores one-way streets.
-        k: Trips in each mean. Anchored: from as many people, 4 or (strong) 8. Paper: 6.
+        k: Trips in each mean. Anchored: from as many people, 6 or (strong) 8. Paper: 6.
         alpha0, delta, weight_function, beta0: As in `functional.synthesize_curves`.
         search: How the paper's method finds neighbours: "exact", "index" or "auto".
         aligner: "numba", or "fdasrsf" for the much slower reference library.
@@ -119,9 +120,20 @@ def synthesize(
     tracks = tracks.moved(plane.project(tracks.xy, table.crs))
     graph = None
     if roads is not None:
-        graph = road_graph(read_layer(roads, "roads", "LineString"), plane, tracks, oneway_column)
+        graph = road_network(read_layer(roads, "roads", "LineString"), plane, tracks, oneway_column)
     people, zone = people_of(table), zone_of(table)
-    job = Job(tracks, people, zone, n_trips or len(table), k, metric, weighting, graph, rng)
+    job = Job(
+        tracks,
+        people,
+        zone,
+        n_trips or len(table),
+        k,
+        metric,
+        weighting,
+        graph,
+        rng,
+        _mode(table.get("mode")),
+    )
     if by is None:
         outcomes, labels = [run(job, runner=making)], pd.DataFrame()
     else:
@@ -131,6 +143,7 @@ def synthesize(
 
     finishing.report("Assembling trips")
     too_rare = sum(outcome.too_rare for outcome in outcomes)
+    _note_strays(outcomes)
     result = _released(outcomes, labels, job, plane, table.crs)
     if (tag := SplitTag.of(table)) is not None:
         given: dict[str, Any] = {"method": method, "protection": protection, "by": by, "k": k}
@@ -173,6 +186,12 @@ def _group_column(table: GeoDataFrame, by: str) -> pd.Series:
     return label_column(table, by)
 
 
+def _mode(labels: pd.Series | None) -> str | None:
+    """The mode of travel, if all the labels name the same one."""
+    modes = set() if labels is None else set(map(mode_of, labels.astype(str).unique()))
+    return modes.pop() if len(modes) == 1 else None
+
+
 def _by_group(
     job: Job, labels: pd.Series, run: Callable[..., Outcome], runner: Runner, *, exact: bool
 ) -> tuple[list[Outcome], pd.DataFrame]:
@@ -184,6 +203,7 @@ def _by_group(
         count = round(owed * len(rows) / remaining) if exact else len(rows)
         remaining -= len(rows)
         part = replace(job, tracks=job.tracks.take(rows), people=job.people[rows], count=count)
+        part = replace(part, mode=_mode(labels.iloc[rows]) or job.mode)
         try:
             if len(np.unique(part.people)) < _FEWEST_IN_GROUP:
                 raise TooFewError
@@ -233,6 +253,16 @@ def _increasing(tracks: Tracks, starts: Floats) -> Floats:
     millis = np.maximum(np.round(tracks.differences(tracks.seconds) * 1_000), 1)
     millis[tracks.first] = 0
     return (np.repeat(np.round(starts * 1_000), tracks.counts) + tracks.running_sum(millis)) / 1_000
+
+
+def _note_strays(outcomes: list[Outcome]) -> None:
+    known = [(o.strays, o.routed.tracks.lengths) for o in outcomes if o.strays is not None]
+    if known:
+        strays, lengths = np.concatenate(known, axis=1)
+        note(
+            f"{np.average(strays, weights=lengths):.0%} of the synthetic travel is off the streets "
+            "that several people share, where it stands for a district and not for a street."
+        )
 
 
 def _account(result: GeoDataFrame, too_rare: int, real: int, method: str) -> None:

@@ -34,4 +34,5 @@ class Preparation:
         try:
             return read_trips(source, timezone=self.reading.get("timezone"))
         except FdasynError:
-            return read_trips(source, **(self.reading | {"person_column": None}))
+            options: Options = self.reading | {"person_column": None}
+            return read_trips(source, **options)

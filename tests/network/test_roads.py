@@ -8,7 +8,7 @@ from trip_builders import METRIC, ORIGIN, path, trips_of
 import fdasyn_geo as fg
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.network.matching import onto_roads
-from fdasyn_geo.network.roads import road_graph
+from fdasyn_geo.network.roads import road_network
 from fdasyn_geo.trips.table import tracks_of
 
 BLOCK = [[(0, 0), (1000, 0)], [(0, 0), (0, 200), (1000, 200), (1000, 0)]]
@@ -21,7 +21,7 @@ def roads_of(lines, **columns):
 
 def route(roads, *corners):
     guide = tracks_of(trips_of([path(*corners)]))
-    routed = onto_roads(road_graph(roads, Plane(CRS(METRIC)), guide, None), guide)
+    routed = onto_roads(road_network(roads, Plane(CRS(METRIC)), guide, None), guide)
     return shapely.LineString(routed.tracks.xy - ORIGIN), bool(routed.off_network[0])
 
 

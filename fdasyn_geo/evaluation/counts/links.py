@@ -13,8 +13,8 @@ from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.io.layers import read_layer, with_columns
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.network.graph import Graph
-from fdasyn_geo.network.matching import match
-from fdasyn_geo.network.roads import road_graph
+from fdasyn_geo.network.matching import matched
+from fdasyn_geo.network.roads import road_network
 from fdasyn_geo.network.router import OFF_GRAPH
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import note, warn
@@ -22,8 +22,6 @@ from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Progress
 
 GOOD_GEH = 5.0
-_GPS_TOLERANCE_M, _WIDEST_M = 25.0, 250.0
-_STRAYING = 0.4  # of the step between fixes: a corner of a block lies about that far off
 _ENOUGH_M = 100.0  # of a long link; of a short one, half
 
 
@@ -79,7 +77,7 @@ def count_links(
     sets: list[TripSet], layer: GeoDataFrame, oneway_column: str | None, runner: Runner
 ) -> list[pd.DataFrame]:
     """For each set, `count` and `people` on each row of the layer."""
-    graph = road_graph(layer, sets[0].plane, sets[0].tracks, oneway_column)
+    graph = road_network(layer, sets[0].plane, sets[0].tracks, oneway_column).graph
     needed = np.minimum(layer.geometry.to_crs(sets[0].plane.crs).length.to_numpy() / 2, _ENOUGH_M)
     tables = []
     for trips, step in zip(sets, runner.split(*map(len, sets)), strict=True):
@@ -95,10 +93,7 @@ def count_links(
 
 
 def _driven(graph: Graph, needed: Floats, trips: TripSet, block: slice) -> pd.DataFrame:
-    tracks = trips.tracks.take(block)
-    # Between sparse fixes the true route may lie well off the straight line.
-    usual_step = pd.Series(tracks.steps).groupby(tracks.owners).median().to_numpy()
-    paths = match(graph, tracks, np.clip(_STRAYING * usual_step, _GPS_TOLERANCE_M, _WIDEST_M))
+    paths = matched(graph, trips.tracks.take(block))
     on = paths.edges != OFF_GRAPH
     steps = pd.DataFrame(
         {

@@ -91,7 +91,12 @@ def _usefulness(utility: pd.DataFrame, figures: dict[str, float]) -> tuple[list[
         biased = abs(row.mean_ratio - 1) > _NOTABLE_BIAS
         lost.append(row.about + biased * f" (the mean is {row.mean_ratio:.0%} of the real one)")
     if not np.isnan(street := figures.get("street_ratio", np.nan)):
-        (preserved if street >= _LEAST_STREET_RATIO else lost).append("keeping to streets")
+        (preserved if street >= _LEAST_STREET_RATIO else lost).append("keeping to main streets")
+    if (off := figures["off_street_share"]) > _NOTABLE_BIAS:
+        lost.append(
+            f"quiet streets and crossings ({off:.0%} of the synthetic travel is off the streets "
+            "that several people share)"
+        )
     return preserved, lost
 
 

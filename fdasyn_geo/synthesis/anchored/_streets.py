@@ -1,114 +1,144 @@
-"""Streets without a map: the cells that several people passed through."""
+"""Streets without a map: the cells that many people pass in the same heading.
 
-from dataclasses import dataclass, replace
-from functools import partial
+A busy street is there with or without any one person. The quiet ones at the threshold are not, so
+the threshold is noisy, and whoever could tip many of them has less than a full vote.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, cKDTree
 
-from fdasyn_geo.geometry.plane import cell_keys
-from fdasyn_geo.geometry.tracks import Tracks, rank_within
+from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.network.graph import Graph
-from fdasyn_geo.network.router import follow
-from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
+from fdasyn_geo.synthesis.anchored._sample import SHARERS, Sample
 
-_FINEST_CELL_M = 20.0  # about the scatter of GPS fixes across one street
-_COVERAGE = 0.6
-_MOST_TRIPS = 200  # of one person; more add no street
-_POINTS_PER_TASK = 400_000
-_REACH = 1.9  # of an edge, in cells
-_COARSENESS = 4
-_QUIET_COST = 2.0
-_OFF_STREET_COST = 8.0
-_HASTE = 4.0
-_TOLERANCE = 0.03  # of a trip's length
+_CELL_M = 40.0  # a street's width plus the scatter of GPS
+_LEAST_COVERAGE = 0.5  # cells grow until the streets serve this share of the travel
+REACH = 0.5  # in the scale of districts: an end farther from every street is too rare to describe
+_DOUBT = 0.8  # the standard deviation of the noise on a log crowd
+_MOST_DOUBT = 1.7  # in standard deviations, so that a main street is never lost
+_PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one
+_NODE_CELLS = 1.6  # the least distance between nodes
+_GAP_NODES = 2.1  # a longer edge leaps over ground where no street is known
+_FEWEST_NODES = 15  # of a piece of street on its own
+_QUIET_COST = 0.8
+_LEAP_COST = 10.0
+_FEW_PLACES = 5.5
+_MOST_SWAY = 0.5
 
 
 @dataclass(frozen=True)
 class Streets:
-    """Shared cells as a graph in which busy ones are cheaper, and a coarse one for long trips."""
-
-    fine: Graph
-    coarse: Graph
+    graph: Graph
+    busyness: Floats  # of each node, in multiples of the threshold
+    log_speeds: Floats
+    widths: Floats
 
     @classmethod
-    def shared(cls, tracks: Tracks, people: Ints, sharers: int, runner: Runner) -> "Streets":
-        """Cells are as fine as the data allows: they grow until shared ones carry most travel."""
-        rows = np.flatnonzero(rank_within(people) < _MOST_TRIPS)
-        rows = rows[np.argsort(people[rows], kind="stable")]
-        typical = float(np.median(tracks.lengths))
-        size = max(min(_FINEST_CELL_M, typical / 20), typical / 2_000)
+    def shared(cls, sample: Sample, least_crowd: float, rng: np.random.Generator) -> "Streets":
+        # The more places each person has, the more street detail would be theirs.
+        many = max(sample.variety / _FEW_PLACES, 1)
+        cell = min(max(_CELL_M * many**1.25, sample.typical_m / 1_000), sample.town_m / 25)
+        least_crowd = min(least_crowd * many**0.5, sample.crowd / 6)
         while True:
-            crowd, xy = _crowds(tracks, people, rows, size, runner)
-            shared = crowd >= sharers
-            if crowd[shared].sum() >= _COVERAGE * crowd.sum() or size >= typical / 50:
+            votes = _votes(sample, max(sample.town_m / 18, 1.5 * cell))
+            crowds = Crowds.of(sample.tracks, sample.people, votes, cell, cell * rng.random(2))
+            scores = _noisy_crowds(crowds, cell, rng)
+            nodes = _thinned(crowds.xy, scores, least_crowd, _NODE_CELLS * cell)
+            nodes = nodes[_in_long_pieces(crowds.xy[nodes], _GAP_NODES * _NODE_CELLS * cell)]
+            if cell > sample.typical_m / 4 or _serve(crowds.xy[nodes], _NODE_CELLS * cell, sample):
                 break
-            size, runner = size * 1.5, replace(runner, low=runner.high)
-        busiest_first = np.flatnonzero(shared)[np.argsort(-crowd[shared], kind="stable")]
-        crowd, xy = crowd[busiest_first] / sharers, xy[busiest_first]
-        hubs = np.unique(cell_keys(xy, _COARSENESS * size), return_index=True)[1]
-        return cls(_graph(xy, crowd, size), _graph(xy[hubs], crowd[hubs], _COARSENESS * size))
-
-    def along(self, guides: Tracks) -> Tracks:
-        """Lines near the guides that keep to shared streets where there are any."""
-        cell = self.fine.spacing
-        tolerances = np.clip(_TOLERANCE * guides.lengths, 2 * cell, 25 * cell)
-        long = np.flatnonzero(tolerances > 1.5 * self.coarse.spacing)
-        if len(long):  # a wide corridor of fine cells is slow to search
-            rough = _followed(self.coarse, guides.take(long), tolerances[long])
-            guides, tolerances[long] = guides.replaced(long, rough), 2.5 * cell
-        return _followed(self.fine, guides, tolerances)
-
-    def strays(self, tracks: Tracks) -> Floats:
-        """The share of each line that is off the shared streets."""
-        return np.asarray(1 - self.fine.covers(tracks.outlines(24)).mean(axis=1))
-
-    def favoured_on(self, roads: Graph) -> Graph:
-        """The same roads, dearer where no shared street runs."""
-        factors = np.where(self.fine.covers(roads.xy), 1.0, 2.0)
-        return replace(roads, costs=roads.costs * factors[roads.targets])
+            cell *= 1.5
+        busyness = scores[nodes] / least_crowd
+        graph = _joined(crowds.xy[nodes], busyness, _NODE_CELLS * cell, sample.typical_m / 2)
+        return cls(graph, busyness, crowds.log_speeds[nodes], crowds.widths[nodes])
 
 
-def _graph(xy: Floats, crowd: Floats, size: float) -> Graph:
-    pairs = cKDTree(xy).query_pairs(_REACH * size, output_type="ndarray")
-    edges = np.vstack([pairs, pairs[:, ::-1]])
-    price = 1 + _QUIET_COST / np.sqrt(crowd)
-    price /= np.average(price, weights=crowd) if len(xy) else 1
-    costs = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1) * price[edges].mean(axis=1)
-    return Graph.of(xy, edges, costs, np.full(len(edges), -1), size)
+def _serve(nodes: Floats, spacing: float, sample: Sample) -> bool:
+    """Whether most travel is on these streets, and most starts and most ends are within reach."""
+    gaps = cKDTree(nodes).query(sample.outlines[:: len(sample.outlines) // 1_000 + 1])[0]
+    reached = np.mean(gaps[:, [0, -1]] < spacing + REACH * sample.town_m / 2, axis=0)
+    return bool(min(np.mean(gaps < spacing), *reached) >= _LEAST_COVERAGE)
 
 
-def _followed(graph: Graph, guides: Tracks, tolerances: Floats) -> Tracks:
-    """Smoothed, since a path over cells zigzags."""
-    tracks = follow(graph, guides, tolerances, _OFF_STREET_COST, _HASTE).tracks
-    smooth = (np.roll(tracks.xy, 1, axis=0) + 2 * tracks.xy + np.roll(tracks.xy, -1, axis=0)) / 4
-    smooth[tracks.first], smooth[tracks.last] = tracks.xy[tracks.first], tracks.xy[tracks.last]
-    return tracks.moved(smooth)
+def _votes(sample: Sample, cell_m: float) -> Floats:
+    """Less than one for whoever passes through much ground that only a few others do."""
+    trips, keys = cell_visits(sample.tracks, cell_m, np.zeros(2))
+    cells = np.unique(keys, return_inverse=True)[1]
+    cells, people = np.divmod(np.unique(cells * sample.crowd + sample.people[trips]), sample.crowd)
+    crowds = np.bincount(cells)[cells]
+    sway = np.bincount(people, (crowds >= SHARERS) / np.maximum(crowds, SHARERS + 1) ** 2)
+    return np.asarray(np.sqrt(_MOST_SWAY / np.maximum(sway, _MOST_SWAY)))
 
 
-def _crowds(
-    tracks: Tracks, people: Ints, rows: Ints, size: float, runner: Runner
-) -> tuple[Floats, Floats]:
-    """For each cell, its number of people and the mean of their positions in it."""
-    task = np.cumsum(tracks.lengths[rows] * 2 / size) // _POINTS_PER_TASK
-    task = task[np.searchsorted(people[rows], people[rows])]  # nobody is split between tasks
-    tasks = np.split(rows, np.flatnonzero(np.diff(task)) + 1)
-    parts = runner.map("Finding shared streets", partial(_tally, tracks, people, size), tasks)
-    sums = _summed(*(np.concatenate(column) for column in zip(*parts, strict=True)))[1]
-    return sums[:, 0], sums[:, 1:] / sums[:, :1]
+def prices(busyness: Floats) -> Floats:
+    """What a metre costs, since people keep to the busier streets."""
+    return np.asarray(1 + _QUIET_COST / np.sqrt(busyness))
 
 
-def _tally(tracks: Tracks, people: Ints, size: float, rows: Ints) -> tuple[Ints, Floats]:
-    dense = tracks.take(rows).densified(size / 2)
-    keys, cells = np.unique(cell_keys(dense.xy, size), return_inverse=True)
-    pairs, sums = _summed(
-        people[rows][dense.owners] * len(keys) + cells,
-        np.column_stack([np.ones(len(cells)), dense.xy]),
-    )
-    return _summed(keys[pairs % len(keys)], sums / sums[:, :1])
+def _noisy_crowds(crowds: Crowds, cell_m: float, rng: np.random.Generator) -> Floats:
+    """The people in each cell's busiest heading, beyond the few who may share a doorstep."""
+    scores = np.zeros(len(crowds.xy))
+    for heading, people in enumerate(crowds.by_heading.T):
+        rows, angle = np.flatnonzero(people >= SHARERS), heading * np.pi / HEADINGS
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        field = _smooth_noise(crowds.xy[rows] @ turn / (cell_m * _PATCH_CELLS), rng)
+        doubt = np.exp(_DOUBT * np.clip(field, -_MOST_DOUBT, _MOST_DOUBT))
+        scores[rows] = np.maximum(scores[rows], (people[rows] - (SHARERS - 1)) * doubt)
+    return scores
 
 
-def _summed(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
-    distinct, codes = np.unique(keys, return_inverse=True)
-    return distinct, np.column_stack([np.bincount(codes, column) for column in values.T])
+def _smooth_noise(points: Floats, rng: np.random.Generator) -> Floats:
+    """Standard normal values that are alike within about one unit."""
+    corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+    base, within = np.divmod(points + rng.random(2), 1)
+    lattice = (base.astype(np.int64)[:, None] + corners) @ np.array([2**31, 1])
+    distinct, codes = np.unique(lattice, return_inverse=True)
+    weights = np.abs(1 - corners - within[:, None]).prod(axis=2)
+    values = rng.standard_normal(len(distinct))[codes.reshape(lattice.shape)]
+    return np.asarray(np.sum(weights * values, axis=1) / norms(weights))
+
+
+def _thinned(xy: Floats, scores: Floats, least: float, spacing: float) -> Ints:
+    """Rows from the busiest down, each at least `spacing` from those before it."""
+    rows = np.flatnonzero(scores >= least)
+    rows = rows[np.argsort(-scores[rows], kind="stable")]
+    pairs = cKDTree(xy[rows]).query_pairs(spacing, output_type="ndarray")
+    return np.asarray(rows[_unshadowed(pairs[np.argsort(pairs[:, 0])], len(rows))])
+
+
+@compiled
+def _unshadowed(pairs: Ints, count: int) -> Bools:
+    kept = np.ones(count, dtype=np.bool_)
+    for n in range(len(pairs)):
+        if kept[pairs[n, 0]]:
+            kept[pairs[n, 1]] = False
+    return kept
+
+
+def _in_long_pieces(xy: Floats, reach: float) -> Bools:
+    """Specks are where a few trips happened to meet."""
+    pairs = cKDTree(xy).query_pairs(reach, output_type="ndarray")
+    touching = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(xy),) * 2)
+    pieces = connected_components(touching, directed=False)[1]
+    sizes = np.bincount(pieces)
+    return np.asarray(sizes[pieces] >= min(_FEWEST_NODES, sizes.max(initial=0)))
+
+
+def _joined(xy: Floats, busyness: Floats, spacing: float, longest_m: float) -> Graph:
+    edges = np.empty((0, 2), dtype=np.int64)
+    if len(xy) > 3:  # joggled, since the nodes of a single straight street span no triangle
+        offsets, targets = Delaunay(xy - xy[0], qhull_options="QJ").vertex_neighbor_vertices
+        edges = np.column_stack([np.repeat(np.arange(len(xy)), np.diff(offsets)), targets])
+    lengths = norms(xy[edges[:, 0]] - xy[edges[:, 1]])
+    edges, lengths = edges[lengths <= longest_m], lengths[lengths <= longest_m]
+    leaps = np.maximum(lengths - _GAP_NODES * spacing, 0)
+    costs = lengths * prices(busyness)[edges].mean(axis=1) + _LEAP_COST * leaps
+    return Graph.of(xy, edges, costs, np.full(len(edges), -1), spacing)

@@ -1,19 +1,17 @@
 """The paper's method on trips: Algorithm 1 on (east, north, elapsed time)."""
 
-from functools import partial
-
 import numpy as np
 
 from fdasyn_geo.functional.blend import blend
 from fdasyn_geo.functional.neighbours import nearest
 from fdasyn_geo.functional.weights import warn_of_near_copies
 from fdasyn_geo.geometry.curves import Scaling
-from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.network.graph import Graph
-from fdasyn_geo.network.matching import Routed, onto_roads
+from fdasyn_geo.network.matching import Routed
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.synthesis.departures import Departures
-from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError, drawn_evenly, simplified
+from fdasyn_geo.synthesis.drawing import drawn_evenly
+from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError
+from fdasyn_geo.synthesis.paper._roads import on_roads
 
 DEFAULT_K = 6
 
@@ -38,23 +36,6 @@ def synthesize_paper(job: Job, search: str, runner: Runner) -> Outcome:
     weights = job.weighting.draw(found.distances[slots], job.rng)
     warn_of_near_copies(weights)
     means = scaling.tracks(blend(job.metric, curves, found.indices[slots], weights, averaging))
-    routed = Routed(means, np.zeros(len(means), dtype=bool))
-    if job.roads is not None:
-        work = partial(_on_roads, job.roads, means)
-        routed = Routed.joined(routing.map("Following roads", work, blocks(len(means), 200)))
+    routed = Routed.free(means) if job.roads is None else on_roads(job, job.roads, means, routing)
     starts = Departures(job.tracks.starts, job.people, job.zone).draw(references, job.rng)
     return Outcome(routed, starts)
-
-
-def _on_roads(roads: Graph, means: Tracks, block: slice) -> Routed:
-    """Each share of the path's length is reached when the mean reaches that share of its own."""
-    guides = means.take(block)
-    routed = onto_roads(roads, guides)
-    lines = simplified(routed.tracks, 0.5, np.maximum(guides.lengths / 30, roads.spacing))
-    wanted, known = (
-        2 * t.owners + t.running_sum(t.steps) / np.maximum(t.lengths, 1e-9)[t.owners]
-        for t in (lines, guides)
-    )
-    seconds = np.interp(wanted, known, guides.seconds)
-    seconds[lines.first], seconds[lines.last] = 0, guides.durations
-    return Routed(Tracks(lines.xy, seconds, lines.offsets), routed.off_network)

@@ -11,8 +11,10 @@ import fdasyn_geo as fg
 from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.people import PeopleIndex
-from fdasyn_geo.synthesis.anchored._panels import Panels, panel_shares
+from fdasyn_geo.synthesis.anchored._crowds import Crowds
+from fdasyn_geo.synthesis.anchored._pairs import planned
 from fdasyn_geo.synthesis.anchored._routes import Donors
+from fdasyn_geo.synthesis.anchored._sample import Sample
 from fdasyn_geo.synthesis.job import Job
 from fdasyn_geo.trips.table import people_of, tracks_of
 
@@ -64,8 +66,10 @@ def test_each_trip_mixes_k_people_and_none_has_over_half(flat):
     trips = pd.concat([flat, commuter((600, 3960), (2880, 2880))])
     tracks, people = tracks_of(trips), people_of(trips)
     rng = np.random.default_rng(0)
+    sample = Sample.of(tracks, people, 1, rng)
     job = Job(tracks, people, UTC, 1, 5, Metric(), Weighting(alpha0=1), None, rng)
-    mixes = Donors(tracks, people, 12, 2, job).mixes(tracks.ends, np.arange(len(tracks)), rng)
+    everyone = np.ones(len(tracks), dtype=bool)
+    mixes = Donors(sample, everyone, job).mixes(planned(sample, sample.anchors, everyone, rng), rng)
     assert all(len(set(row)) == 5 for row in people[mixes.donors])
     assert mixes.weights.sum(axis=1) == pytest.approx(1)
     assert 0.039 < mixes.weights.min() < mixes.weights.max() <= 0.5 + 1e-12
@@ -81,25 +85,42 @@ def test_nearest_people_against_a_full_table():
     assert np.linalg.norm(points[rows[:, 8]] - points, axis=1) == pytest.approx(gaps[:, 8])
 
 
-def test_a_heavy_traveller_is_in_panels_no_fuller_than_the_share_allows():
-    rng = np.random.default_rng(0)
-    people = np.r_[np.repeat(np.arange(100), 20), np.full(1000, 100), 101]
-    shares = panel_shares(people, 2)
-    assert shares[-1] == shares[0] > 5 * shares[-2]
-    panels = Panels(rng.normal(size=(len(people), 2)), people, shares, 4, rng).panels
-    assert len(np.unique(np.concatenate([rows[rows < 2000] for rows, _ in panels]))) == 2000
-    for rows, _ in panels:
-        each = np.bincount(people[rows], minlength=102)
-        assert np.abs(each - np.bincount(people, shares)).max() <= 1
+def test_no_ones_repeats_outweigh_those_of_others(flat):
+    trips = pd.concat([flat, commuter((600, 3960), (2880, 2880))])
+    sample = Sample.of(tracks_of(trips), people_of(trips), 1, np.random.default_rng(0))
+    totals = np.bincount(sample.people, sample.weights)
+    assert totals[-1] < 1.3 * np.median(totals)
 
 
-def test_a_village_that_a_panel_misses_keeps_its_own_donors():
-    rng = np.random.default_rng(0)
-    people = np.r_[np.repeat(np.arange(20), 300), 20 + np.arange(5)]
-    points = rng.normal(size=(len(people), 2)) + 100 * (people >= 20)[:, None]
-    panels = Panels(points, people, panel_shares(people, 2), 4, rng)
-    for _ in range(20):
-        assert np.all(people[panels.nearest(points[-5:], 8, rng)[1][:, :4]] >= 20)
+def test_what_two_people_share_adds_nothing_to_the_model(flat):
+    sample = Sample.of(tracks_of(flat), people_of(flat), 0.1, np.random.default_rng(0))
+    trips = np.arange(len(flat))
+    codes = np.searchsorted([2, 12], sample.people, side="right")
+    factors = sample.corrections(np.array([0.01, 0.01, 1e3]), trips, codes, 0 * trips, 0.1)
+    assert factors[0] <= 1
+    assert factors[1] > 100
+
+
+def test_crowds_against_a_street_whose_users_are_known():
+    lines = [path((0, y), (990, y), step_m=330) for y in (10, 20, 30, 20, 20)]
+    tracks, people = tracks_of(trips_of(lines)), np.array([0, 1, 2, 2, 2])
+    crowds = Crowds.of(tracks, people, np.array([1, 1, 0.5]), 50, -ORIGIN)
+    assert len(crowds.xy) == 20
+    assert crowds.xy[:, 1] - ORIGIN[1] == pytest.approx(20)
+    assert crowds.by_heading.tolist() == [[2.5, 2.5, 0, 0, 0, 0]] * 20
+    assert np.median(crowds.widths) == pytest.approx(np.std([10, 20, 30]), abs=0.01)
+
+
+def test_trips_cross_the_river_on_its_bridges(flat, made):
+    roads = fg.sample_roads().to_crs(32626).translate(*(ORIGIN - [420_000, 3_900_000]))
+    east = np.arange(0, 5800, 100)
+    north = 8.5 * 240 + 130 * np.sin(east / 240 / 3.5)
+    river = shapely.LineString(ORIGIN + np.column_stack([east, north]))
+    bridges = shapely.intersection(roads.union_all(), river)
+    crossings = shapely.get_parts(shapely.intersection(made.geometry.to_numpy(), river))
+    gaps = shapely.distance(crossings[~shapely.is_empty(crossings)], bridges)
+    assert len(gaps) > 200
+    assert np.mean(gaps < 120) > 0.85  # 120 m is half a block
 
 
 def test_the_town_keeps_its_streets_lengths_and_speeds(flat, made):
@@ -166,21 +187,18 @@ def test_without_person_ids_it_warns(flat):
         fg.synthesize(flat.head(100).drop(columns="person_id"), n_trips=5)
 
 
-def test_a_real_city_meets_the_targets_that_one_seed_can_show(data):
-    real, holdout = (data / "trips" / "porto" / f"{name}.csv.gz" for name in ("real", "holdout"))
-    figures = fg.evaluate(
-        real, fg.synthesize(real, seed=1), holdout=holdout, permutations=0
-    ).figures
-    assert figures["membership_auc"] < 0.59
-    assert figures["person_auc"] < 0.66
-    assert figures["visit_jsd"] < figures["visit_floor"] + 0.02
+def test_a_real_city_hides_its_people_and_keeps_its_traffic(data):
+    parts = [
+        pd.read_csv(data / "trips" / "porto" / f"{name}.csv.gz") for name in ("real", "holdout")
+    ]
+    figures = fg.audit(fg.preprocess(pd.concat(parts))[0]).figures
+    assert figures["attack_auc"] < 0.70
+    assert figures["attack_hits"] < 0.06
+    assert figures["ends_loss"] < 0.04
     assert figures["street_ratio"] > 0.9
-    assert figures["length_ratio"] == pytest.approx(1, abs=0.05)
 
 
-def test_the_many_trips_of_one_taxi_do_not_add_up_to_give_it_away(data):
-    fixes = pd.read_csv(data / "trips" / "sf_100k.csv.gz")
-    trips = fg.preprocess(fixes[fixes["trip_id"].factorize()[0] % 4 == 0])[0]
-    real, holdout = fg.split_by_person(trips, seed=1)
-    result = fg.evaluate(real, fg.synthesize(real, seed=1), holdout=holdout, permutations=0)
-    assert result.figures["person_auc"] < 0.66
+def test_people_who_share_no_street_are_refused():
+    lines = [path((9_000 * n, 0), (9_000 * n, 2_000)) for n in range(20)]
+    with pytest.raises(fg.FdasynError, match="0 travel near enough"):
+        fg.synthesize(trips_of(lines, people=np.arange(20)))

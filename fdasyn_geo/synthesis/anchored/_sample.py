@@ -1,0 +1,152 @@
+"""The real trips as the model may see them: each person bounded, and each total made noisy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.plane import cell_keys
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.synthesis.pairing import Bands
+from fdasyn_geo.synthesis.shrinkage import shrunk
+
+SHARERS = 3  # people; what fewer have in common is never added to the model
+OUTLINE = 24  # points that describe a route
+_MOST_TRIPS = 40_000  # more add detail that the protection would take out again
+_PLACES_A_TRIP = 4  # a place is a cell of this fraction of a typical trip
+_RETURNING = 0.25  # a round trip ends within this share of its farthest distance from its start
+_UNSEEN_PEOPLE = 1  # whom another sample might have had in a cell where this one has nobody
+_MOST_SWAY = 0.2
+_LEVELS = np.array([0.03, *np.linspace(0, 1, 13)[1:-1], 0.96, 0.985])
+_LONGEST_TOWN_TRIP_M = 5_000.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    tracks: Tracks
+    people: Ints
+    outlines: Floats
+    anchors: Floats  # (trips, 2, 2): the start, then the end or a round trip's turning point
+    round_trips: Bools
+    typical_m: float  # the median trip length, with one vote a person
+    variety: float  # the number of places that a person usually has
+    weights: Floats
+    noise: float  # its standard deviation, as a multiple of what each person adds
+    jolts: Floats  # (trips, 2): standard normal, and the same for one person at one place
+    resampling: Floats  # weights from a Bayesian bootstrap over people
+
+    @classmethod
+    def of(cls, tracks: Tracks, people: Ints, noise: float, rng: np.random.Generator) -> "Sample":
+        if len(tracks) > _MOST_TRIPS:
+            rows = np.sort(rng.choice(len(tracks), _MOST_TRIPS, replace=False))
+            tracks, people = tracks.take(rows), people[rows]
+        people = np.unique(people, return_inverse=True)[1]
+        typical = float(quantiles(tracks.lengths, 1 / np.bincount(people)[people], 0.5))
+        outlines = tracks.outlines(OUTLINE)
+        anchors, round_trips = _anchors(outlines)
+        size = typical / _PLACES_A_TRIP
+        places = [_own_places(anchors, people, size, rng) for _ in range(2)]
+        # The L2 norm of a person's visits is what an attacker adds up.
+        energy = sum(np.bincount(people, np.bincount(p.ravel())[p].sum(axis=1)) for p in places) / 2
+        weights = np.minimum(np.median(energy) / energy, 1)[people] ** 0.5
+        restraint = np.minimum(_MOST_SWAY / _sway(anchors, people, 2 * size), 1)[people]
+        # Whoever goes to many places leaves as many clues.
+        variety = float(np.median((2 * np.bincount(people)) ** 2 / energy))
+        return cls(
+            tracks,
+            people,
+            outlines,
+            anchors,
+            round_trips,
+            typical,
+            variety,
+            weights * restraint,
+            noise * variety**0.25,
+            rng.standard_normal(places[0].max() + 1)[places[0]],
+            weights * (rng.gamma(1 / noise, size=people.max() + 1)[people] + 1e-9),
+        )
+
+    @property
+    def crowd(self) -> int:
+        return int(self.people.max()) + 1
+
+    @property
+    def town_m(self) -> float:
+        """The scale of districts, which stops growing where trips go from town to town."""
+        return max(min(self.typical_m, _LONGEST_TOWN_TRIP_M), self.typical_m / 10)
+
+    @cached_property
+    def spans(self) -> Floats:
+        return norms(self.anchors[:, 1] - self.anchors[:, 0])
+
+    @cached_property
+    def trip_jolts(self) -> Floats:
+        return np.asarray(self.jolts.sum(axis=1) / np.sqrt(2))
+
+    def corrections(
+        self, expected: Floats, trips: Ints, codes: Ints, jolts: Floats, threshold: float
+    ) -> Floats:
+        """The factor by which each expected total should change to describe the real trips.
+
+        Each entry of `trips` adds to the total that `codes` names, or to none if that is −1.
+        `expected` may be in any unit.
+        """
+        counted, size = codes >= 0, len(expected)
+        trips, codes, jolts = trips[counted], codes[counted], jolts[counted]
+        if not len(trips):
+            return np.ones(size)
+        weights = self.weights[trips]
+        pairs, each = np.unique(self.people[trips] * size + codes, return_inverse=True)
+        own, cells = np.bincount(each, weights), pairs % size
+        seen = sums_by(codes, weights * (1 + self.noise * jolts), size)
+        # Between samples of people, all of a person's repeats come and go together.
+        variance = np.bincount(cells, own**2, size) + _UNSEEN_PEOPLE * own.mean() ** 2
+        expected = np.maximum(expected * weights.sum() / expected.sum(), 1e-12)
+        factors = shrunk(seen, expected, variance * (1 + self.noise**2), threshold) / expected
+        ceiling = np.where(np.bincount(cells, minlength=size) >= SHARERS, np.inf, 1)
+        return np.asarray(np.clip(factors, 0, ceiling))
+
+    def bands(self, values: Floats, among: Bools | slice = slice(None)) -> Bands:
+        """A noisy distribution, within the range that several people reach."""
+        values, people = values[among], self.people[among]
+        low, high = -shared_top(-values, people), shared_top(values, people)
+        inner = np.clip(quantiles(values, self.resampling[among], _LEVELS), low, high)
+        return Bands(np.array([low, *inner, high]), np.diff([0, *_LEVELS, 1]))
+
+
+def quantiles(values: Floats, weights: Floats, levels: Floats | float) -> Floats:
+    order = np.argsort(values, kind="stable")
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    return np.asarray(np.interp(levels, middles / weights.sum(), values[order]))
+
+
+def shared_top(values: Floats | Ints, people: Ints) -> float:
+    """About the greatest value that several people reach. It is a mean, so it is nobody's own."""
+    tops = np.full(people.max() + 1, -np.inf)
+    np.maximum.at(tops, people, values)
+    tops = np.sort(tops[np.isfinite(tops)])[::-1]
+    skipped = min(SHARERS - 1, (len(tops) - 1) // 4)
+    return float(tops[skipped : skipped + SHARERS].mean())
+
+
+def _anchors(outlines: Floats) -> tuple[Floats, Bools]:
+    away = norms(outlines - outlines[:, :1])
+    round_trips = away[:, -1] < _RETURNING * away.max(axis=1)
+    goals = outlines[np.arange(len(away)), np.where(round_trips, away.argmax(axis=1), -1)]
+    return np.stack([outlines[:, 0], goals], axis=1), round_trips
+
+
+def _sway(anchors: Floats, people: Ints, size: float) -> Floats:
+    """Each person's share of the people in each district that they go to, summed."""
+    cells = np.unique(cell_keys(anchors, size), return_inverse=True)[1]
+    cells, visitors = np.divmod(np.unique(cells * len(people) + people[:, None]), len(people))
+    return sums_by(visitors, 1 / (np.bincount(cells)[cells] + SHARERS + 1))
+
+
+def _own_places(anchors: Floats, people: Ints, size: float, rng: np.random.Generator) -> Ints:
+    """A number for each anchor, the same where one person comes back to one cell."""
+    cells = np.unique(cell_keys(anchors + size * rng.random(2), size), return_inverse=True)[1]
+    return np.unique(people[:, None] * cells.size + cells, return_inverse=True)[1]

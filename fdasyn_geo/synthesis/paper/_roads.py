@@ -1,0 +1,51 @@
+"""The paper's means, drawn along a road layer."""
+
+from functools import partial
+
+import numpy as np
+
+from fdasyn_geo.geometry.people import people_in
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.network.matching import Routed, class_metres, matched, onto_roads
+from fdasyn_geo.network.network import Network
+from fdasyn_geo.network.router import OFF_GRAPH
+from fdasyn_geo.support.runner import Runner, blocks
+from fdasyn_geo.synthesis.job import Job, simplified
+
+_TOLERANCE = 0.12  # of a mean's length
+_MATCHED, _TRIED = 1_500, 250  # real trips, and means, from which costs are fitted
+_SHARERS = 3
+
+
+def on_roads(job: Job, roads: Network, means: Tracks, runner: Runner) -> Routed:
+    real, tried = (
+        job.rng.permutation(len(side))[:most]
+        for side, most in ((job.tracks, _MATCHED), (means, _TRIED))
+    )
+    paths = matched(roads.graph, job.tracks.take(real))
+    on = paths.edges != OFF_GRAPH
+    links, people = roads.graph.links[paths.edges[on]], job.people[real][paths.tracks.owners[on]]
+    crowds = people_in(links, people, len(roads.tags.levels)) if on.any() else None
+    wanted, roads = class_metres(roads, paths).sum(axis=0), roads.for_mode(job.mode)
+    if crowds is not None:
+        beyond_few = np.maximum(crowds[roads.graph.links] - _SHARERS + 2, 1)
+        roads = roads.repriced(1 + beyond_few**-0.5)
+    roads = roads.fitted_to_classes(
+        wanted, lambda trial: _timed(trial, means, tried).class_m.sum(axis=0)
+    )
+    work = partial(_timed, roads, means)
+    return Routed.joined(runner.map("Following roads", work, blocks(len(means), 200)))
+
+
+def _timed(roads: Network, means: Tracks, rows: object) -> Routed:
+    """Each share of the path's length is reached when the mean reaches that share of its own."""
+    guides = means.take(rows)
+    routed = onto_roads(roads, guides, _TOLERANCE * guides.lengths)
+    lines = simplified(routed.tracks, 0.5, np.maximum(guides.lengths / 30, roads.graph.spacing))
+    wanted, known = (
+        2 * t.owners + t.running_sum(t.steps) / np.maximum(t.lengths, 1e-9)[t.owners]
+        for t in (lines, guides)
+    )
+    seconds = np.interp(wanted, known, guides.seconds)
+    seconds[lines.first], seconds[lines.last] = 0, guides.durations
+    return Routed(Tracks(lines.xy, seconds, lines.offsets), routed.off_network, routed.class_m)
