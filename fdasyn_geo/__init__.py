@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fdasyn_geo.evaluation.counts.flows import zone_flows
     from fdasyn_geo.evaluation.counts.hexes import hex_visits
     from fdasyn_geo.evaluation.counts.links import link_volumes
+    from fdasyn_geo.evaluation.counts.matrices import write_od_matrix
     from fdasyn_geo.evaluation.evaluating import evaluate
     from fdasyn_geo.evaluation.report.audit import Audit
     from fdasyn_geo.evaluation.report.evaluation import Evaluation
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from fdasyn_geo.synthesis.paper.tuning import tune
     from fdasyn_geo.synthesis.synthesizing import synthesize
     from fdasyn_geo.town.simulation import sample_roads, sample_trips
+    from fdasyn_geo.workflows.release.outcome import Release
+    from fdasyn_geo.workflows.release.releasing import release
 
 __version__ = "0.1.0"
 
@@ -30,6 +33,7 @@ __all__ = [
     "Evaluation",
     "FdasynError",
     "FdasynWarning",
+    "Release",
     "audit",
     "elastic",
     "evaluate",
@@ -38,6 +42,7 @@ __all__ = [
     "link_volumes",
     "preprocess",
     "read_trips",
+    "release",
     "sample_roads",
     "sample_trips",
     "split_by_person",
@@ -45,6 +50,7 @@ __all__ = [
     "to_movingpandas",
     "to_points",
     "tune",
+    "write_od_matrix",
     "write_trips",
     "zone_flows",
 ]
@@ -59,6 +65,9 @@ _HOMES = {
     "link_volumes": "evaluation.counts.links",
     "preprocess": "cleaning.preprocessing",
     "read_trips": "io.reading",
+    "Release": "workflows.release.outcome",
+    "release": "workflows.release.releasing",
+    "write_od_matrix": "evaluation.counts.matrices",
     "sample_roads": "town.simulation",
     "sample_trips": "town.simulation",
     "split_by_person": "cleaning.splitting",

@@ -40,7 +40,7 @@ def build(folder: Path) -> Path:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for source, target in (("qgis_plugin", ""), ("fdasyn_geo", "library/fdasyn_geo/")):
             for file in sorted((ROOT / source).rglob("*")):
-                if file.suffix in (".py", ".html", ".svg"):
+                if file.suffix in (".py", ".html", ".svg", ".qml"):
                     archive.write(
                         file, f"fdasynthesis/{target}{file.relative_to(ROOT / source).as_posix()}"
                     )

@@ -12,7 +12,9 @@ __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 if done, 2 for something that the user can fix, 130 if interrupted."""
+    """Exit status: 0 if done, 1 for a release that failed its checks, 2 for something that the
+    user can fix, and 130 if interrupted.
+    """
     options = vars(build_parser().parse_args(arguments))
     if arguments is None:
         signal.signal(signal.SIGTERM, _stop)  # unwinds, so that temporary files are removed
@@ -21,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from fdasyn_geo.cli._console import console
 
         with console(quiet=options.pop("quiet")) as progress:
-            getattr(_commands, options.pop("command"))(options, progress)
+            status = getattr(_commands, options.pop("command"))(options, progress)
     except FdasynError as error:
         print(f"fdasyn-geo: error: {with_flags(str(error))}", file=sys.stderr)
         return 2
@@ -34,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("fdasyn-geo: stopped. No unfinished file was left.", file=sys.stderr)
         return 130
-    return 0
+    return int(status or 0)
 
 
 def _stop(*_: object) -> NoReturn:

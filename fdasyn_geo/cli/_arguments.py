@@ -53,7 +53,15 @@ CLEANING: Flags = {
     "stay_s": _flag(float, "the shortest stay (300)"),
 }
 _SEED = {"seed": _flag(int, "for a repeatable result; keep it as secret as the data")}
-_LAYOUT = {"layout": _flag(("lines", "points", "linestring_m", "kepler"), "how to lay trips out")}
+_LAYOUT = {
+    "layout": _flag(
+        ("lines", "points", "linestring_m", "kepler", "sumo", "matsim"), "how to lay trips out"
+    )
+}
+_WEEKDAY = {"typical_weekday": _flag(bool, "fold Mondays to Fridays into one day, for a model")}
+_PERIODS = {
+    "periods": _flag(str, "matrices for local hours, such as am=7-9", "NAME=FROM-TO", nargs="+")
+}
 _ONEWAY = {"oneway_column": _flag(str, "the roads' one-way column (oneway); '' to ignore it")}
 _ZONES = {
     "zones": _flag(str, "a polygon layer, for flows between its zones", "FILE"),
@@ -71,8 +79,16 @@ _WEIGHTS = {
 _SCHEDULER = {"scheduler": _flag(str, "a Dask scheduler; its workers see the raw data", "ADDRESS")}
 
 _SYNTHESIS = {
-    "method": _flag(("anchored", "paper"), "anchored (the default) or the paper's method"),
-    "protection": _flag(("standard", "strong"), "for the anchored method (standard)"),
+    "method": _flag(
+        ("anchored", "paper", "private"),
+        "anchored (the default), the paper's method, or differentially private",
+    ),
+    "epsilon": _flag(float, "the private method's privacy loss (2)"),
+    "privacy_delta": _flag(float, "its chance of failing (1e-6)"),
+    "area": _flag(
+        str, "its study area: a polygon layer, or WEST SOUTH EAST NORTH", "AREA", nargs="+"
+    ),
+    "protection": _flag(("standard", "firm", "strong"), "for the anchored method (standard)"),
     "n_trips": _flag(int, "how many to make (as many as there are)"),
     "by": _flag(str, "a column, such as the mode, to synthesize by and to keep"),
     "roads": _flag(str, "a line layer for the trips to follow", "FILE"),
@@ -87,7 +103,23 @@ _SYNTHESIS = {
 
 # command: (summary, files, flags)
 _COMMANDS: dict[str, tuple[str, str, Flags]] = {
-    "demo": ("run everything on a simulated town", "", {}),
+    "release": (
+        "go from GPS data to tested synthetic trips that can be handed over",
+        "input folder",
+        {
+            **_SYNTHESIS,
+            "protection": _flag(("standard", "firm", "strong"), "(the mildest that passes)"),
+            "total_trips": _flag(float, "the real trips that the synthetic ones stand for"),
+            "exports": {"choices": ("sumo", "matsim", "omx"), "nargs": "+", "help": "for models"},
+            **_WEEKDAY,
+            **_PERIODS,
+            **_ZONES,
+            "overwrite": _flag(bool, "set an earlier release in the folder aside"),
+            **_SEED,
+            **_SCHEDULER,
+        },
+    ),
+    "demo": ("make a release of a simulated town", "", {}),
     "preprocess": (
         "clean GPS data into trips",
         "input output",
@@ -105,7 +137,19 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_SYNTHESIS,
             **_SEED,
             **_LAYOUT,
+            **_WEEKDAY,
             **_SCHEDULER,
+        },
+    ),
+    "export": (
+        "write trips for a transport model (SUMO, MATSim, or an .omx matrix) or in another format",
+        "input output",
+        {
+            **_LAYOUT,
+            **_WEEKDAY,
+            **_PERIODS,
+            **_ZONES,
+            "resolution": _flag(int, "of H3 cells, for a matrix without zones (7)"),
         },
     ),
     "audit": (
@@ -136,9 +180,15 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
     ),
     "links": ("count trips on road links", "real synthetic roads output", {**_ONEWAY, **_HIDING}),
     "flows": (
-        "count trips from zone to zone",
+        "count trips from zone to zone, as a layer, a table or an .omx matrix",
         "real synthetic output",
-        {**_ZONES, "resolution": _flag(int, "of H3 cells, without zones (7)"), **_HIDING},
+        {
+            **_ZONES,
+            "resolution": _flag(int, "of H3 cells, without zones (7)"),
+            **_HIDING,
+            **_WEEKDAY,
+            **_PERIODS,
+        },
     ),
     "evaluate": (
         "test how useful and how private synthetic trips are",
@@ -212,6 +262,7 @@ def build_parser() -> ArgumentParser:
             command.add_argument("folder", nargs="?", default="demo", metavar="FOLDER")
         else:
             _add(command.add_argument_group("reading the real trips"), READING)
+        if name not in ("demo", "export"):
             _add(command.add_argument_group("cleaning the real trips"), CLEANING)
     return parser
 

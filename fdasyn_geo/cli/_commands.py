@@ -14,7 +14,7 @@ from fdasyn_geo.io.writing import trip_format
 from fdasyn_geo.support.errors import FdasynError, import_extra, note
 from fdasyn_geo.support.files import require_writable
 from fdasyn_geo.support.types import Progress
-from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.workflows.options import READING, Options, taken
 from fdasyn_geo.workflows.preparation import Preparation
 
 
@@ -42,6 +42,23 @@ def _outputs(options: Options, *names: str) -> list[Any]:
 def _real_trips(options: Options, progress: Progress) -> GeoDataFrame:
     progress("Reading trips", 0)
     return Preparation.taken_from(options).real(options.pop("input"))
+
+
+def _trips_to_synthesize(options: Options, progress: Progress) -> GeoDataFrame:
+    """Leaves the time zone among the options, since the private method takes none from data."""
+    _parse_area(options)
+    zone = options.get("timezone")
+    trips = _real_trips(options, progress)
+    options["timezone"] = zone
+    return trips
+
+
+def _parse_area(options: Options) -> None:
+    if words := options.get("area"):
+        try:
+            options["area"] = tuple(map(float, " ".join(words).replace(",", " ").split()))
+        except ValueError:
+            options["area"] = " ".join(words)
 
 
 def _compared_trips(
@@ -74,8 +91,10 @@ def _cluster(options: Options) -> Iterator[Any]:
         yield client
 
 
-def _write_trips(trips: GeoDataFrame, path: str | Path, layout: str | None = None) -> None:
-    fg.write_trips(trips, path, layout=layout)
+def _write_trips(
+    trips: GeoDataFrame, path: str | Path, layout: str | None = None, **more: bool
+) -> None:
+    fg.write_trips(trips, path, layout=layout, **more)
     note(f"Wrote {path}.")
 
 
@@ -114,10 +133,42 @@ def split(options: Options, progress: Progress) -> None:
 def synthesize(options: Options, progress: Progress) -> None:
     (output,), layout = _outputs(options, "output"), options.pop("layout", None)
     trip_format(output, layout)
+    folding = taken(options, ["typical_weekday"])
     with _cluster(options) as client:
-        trips = _real_trips(options, progress)
+        trips = _trips_to_synthesize(options, progress)
         synthetic = fg.synthesize(trips, **options, client=client, progress=progress)
-    _write_trips(synthetic, output, layout)
+    _write_trips(synthetic, output, layout, **folding)
+
+
+def release(options: Options, progress: Progress) -> int:
+    _parse_area(options)
+    source, folder = options.pop("input"), options.pop("folder")
+    with _cluster(options) as client:
+        result = fg.release(source, folder, **options, client=client, progress=progress)
+    print(result.summary())
+    return int(result.public is None)
+
+
+def export(options: Options, progress: Progress) -> None:
+    (output,) = _outputs(options, "output")
+    progress("Reading trips", 0)
+    trips = fg.read_trips(options.pop("input"), **taken(options, READING))
+    if _is_matrix(output):
+        _refuse(options, ["layout"], "trips")
+        fg.write_od_matrix(trips, output, **options)
+        note(f"Wrote {output}.")
+    else:
+        _refuse(options, ["periods", "zones", "zone_column", "resolution"], "an .omx matrix")
+        _write_trips(trips, output, **options)
+
+
+def _is_matrix(path: str) -> bool:
+    return path.lower().endswith(".omx")
+
+
+def _refuse(options: Options, names: list[str], purpose: str) -> None:
+    if given := taken(options, names):
+        raise FdasynError(f"Set {next(iter(given))} only when the output is {purpose}.")
 
 
 def _compare(function: Any, name: str, options: Options, progress: Progress) -> None:
@@ -137,7 +188,14 @@ def links(options: Options, progress: Progress) -> None:
 
 
 def flows(options: Options, progress: Progress) -> None:
-    _compare(fg.zone_flows, "flows", options, progress)
+    if not _is_matrix(options["output"]):
+        _refuse(options, ["periods", "typical_weekday"], "an .omx matrix")
+        _compare(fg.zone_flows, "flows", options, progress)
+        return
+    (output,) = _outputs(options, "output")
+    real, synthetic, _ = _compared_trips(options, progress)
+    fg.write_od_matrix(synthetic, output, real=real, **options)
+    note(f"Wrote {output}. It holds real counts, so keep it private unless small ones are hidden.")
 
 
 def evaluate(options: Options, progress: Progress) -> None:
@@ -157,7 +215,7 @@ def audit(options: Options, progress: Progress) -> None:
     if people is not None:
         output_format(people, (".csv",))
     with _cluster(options) as client:
-        trips = _real_trips(options, progress)
+        trips = _trips_to_synthesize(options, progress)
         risk = fg.audit(trips, **options, client=client, progress=progress)
     _write_pages(risk, html, json)
     if people is not None:

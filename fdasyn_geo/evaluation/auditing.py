@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,9 @@ def audit(
         raise TooFewError("Too few people to audit. Add the trips of more people.")
     if options.get("roads") is not None:
         options["roads"] = read_layer(options["roads"], "roads", "LineString")
+
+    if isinstance(options.get("area"), str | PathLike):
+        options["area"] = read_layer(options["area"], "area", "Polygon")
 
     halves = [held_out(everyone.people, 0.5, rng) for _ in range(releases // 2)]
     sides = [side for half in halves for side in (half, ~half)]

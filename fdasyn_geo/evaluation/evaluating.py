@@ -6,7 +6,7 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.counts.flows import count_flows
-from fdasyn_geo.evaluation.counts.links import count_links, link_summary
+from fdasyn_geo.evaluation.counts.links import link_counts, link_uses
 from fdasyn_geo.evaluation.paper_checks import MOST_CURVES, paper_checks
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, Estimate, privacy_table
 from fdasyn_geo.evaluation.privacy.one_release import attack_one_release
@@ -16,6 +16,7 @@ from fdasyn_geo.evaluation.report.findings import findings
 from fdasyn_geo.evaluation.report.plots import Illustrations
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
 from fdasyn_geo.evaluation.shared_streets import off_street_shares
+from fdasyn_geo.evaluation.traffic import Traffic
 from fdasyn_geo.evaluation.utility import (
     Profile,
     at_full_size,
@@ -33,6 +34,7 @@ from fdasyn_geo.support.types import Progress
 
 _NEED_HOLDOUT = ("route_gap_ratio", "street_ratio", "replayed_trips_floor")
 _PAIRS_SHOWN = 10
+_MOST_MATCHED = 20_000  # trips of each set
 
 
 def evaluate(
@@ -85,17 +87,22 @@ def evaluate(
 
     profiles, figures = _usefulness(seen, made, held, rng, profiling)
     traces, estimates = _privacy(seen, made, held, rng, attacking)
-    links = [] if layer is None else count_links(sets, layer, oneway_column, matching)
+    some = sets if layer is None else [trips.sampled(_MOST_MATCHED, rng) for trips in sets]
+    uses = [] if layer is None else link_uses(some, layer, oneway_column, matching)
+    links = [] if layer is None else [link_counts(each, len(layer)) for each in uses]
+    traffic = Traffic.of(some, uses, layer, rng)
     paper = paper_checks(seen, made, permutations, delta, rng, testing)
     figures |= off_street_shares(seen, made, rng)
     figures |= traces.figures | {name: found.value for name, found in estimates.items()}
-    figures |= _count_figures(sets, links, flows) | paper.figures()
+    figures |= traffic.figures | _zone_figures(flows) | paper.figures()
 
     utility, privacy = utility_table(figures), privacy_table(estimates)
     people = [len(np.unique(trips.people)) for trips in (seen, held) if trips is not None]
     doubts = mistakes.doubts_about(seen, made, held)
     found = findings(utility, privacy, figures, min(people), doubts)
     nearest, notes = _nearest_trips(seen, made, traces), _notes(seen, made, held)
+    if list(map(len, some)) != list(map(len, sets)):
+        notes += (f"Road volumes and travel times use samples of {_MOST_MATCHED:,} trips a set.",)
     shown = nearest.index.to_numpy()[:_PAIRS_SHOWN]
     pairs = (traces.nearest[shown], shown)
     details = {
@@ -103,12 +110,15 @@ def evaluate(
         "people": None if seen.person_ids is None else people[0],
         "zone": str(seen.zone),
         "tests": paper.tests,
+        "traffic": traffic,
         "stamp": pages.stamp(),
         "settings": made.tag.settings if made.tag else "",
         "assumption": mistakes.UNTAGGED if mistakes.UNTAGGED in notes else "",
         "flows": None if flows is None else flows.drop(columns="geometry").nlargest(10, "real"),
     }
-    draw = Illustrations(seen, made, profiles, paper, pairs, layer, links, flows)
+    draw = Illustrations(
+        seen, made, profiles, paper, pairs, layer, links, flows, len(some[0]) / len(some[1])
+    )
     testing.report("Judging the figures", 1)
     nearest = nearest.reset_index(drop=True)
     return Evaluation(
@@ -151,15 +161,9 @@ def _privacy(
     return traces, estimates
 
 
-def _count_figures(
-    sets: list[TripSet], links: list[pd.DataFrame], flows: GeoDataFrame | None
-) -> dict[str, float]:
-    zone_summary = {} if flows is None else flows.attrs["summary"]
-    figures = {f"zone_{name}": value for name, value in zone_summary.items()}
-    for suffix, counts, trips in zip(("", "_floor"), links[1:], sets[1:], strict=False):
-        summary = link_summary(links[0], counts, len(sets[0]) / len(trips))
-        figures |= {f"link_{name}{suffix}": value for name, value in summary.items()}
-    return figures
+def _zone_figures(flows: GeoDataFrame | None) -> dict[str, float]:
+    summary = {} if flows is None else flows.attrs["summary"]
+    return {f"zone_{name}": value for name, value in summary.items()}
 
 
 def _notes(real: TripSet, synthetic: TripSet, holdout: TripSet | None) -> tuple[str, ...]:

@@ -7,6 +7,17 @@ from scipy.special import rel_entr
 from fdasyn_geo.support.types import Floats
 
 
+def z_scores(real: Floats, synthetic: Floats, scale: float) -> Floats:
+    """Each synthetic count, times `scale`, less the real one, in standard errors of counting.
+
+    >>> z_scores(np.array([30.0]), np.array([50.0]), 1).round(2).tolist()
+    [2.24]
+    """
+    return np.asarray(
+        (scale * synthetic - real) / np.sqrt(np.maximum(scale * (real + synthetic), 1e-9))
+    )
+
+
 def divergence(first: pd.Series, second: pd.Series) -> float:
     """Jensen-Shannon, base 2, between two tallies: 0 if alike, 1 if they share nothing."""
     p, q = (side.to_numpy(dtype=float) for side in first.align(second, fill_value=0))

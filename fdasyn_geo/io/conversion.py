@@ -2,20 +2,24 @@
 
 from typing import Any
 
+import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.io.formats.text_writers import iso_times
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import import_extra
 from fdasyn_geo.trips.table import (
     ACCURACY,
+    ZONE,
     as_datetimes,
     flattened,
     point_labels,
     tracks_of,
     zone_of,
 )
+from fdasyn_geo.trips.time_zones import zone_name
 
 
 def to_points(trips: TripSource) -> GeoDataFrame:
@@ -27,6 +31,17 @@ def to_points(trips: TripSource) -> GeoDataFrame:
     if ACCURACY in table:
         points["accuracy_m"] = flattened(table[ACCURACY])
     return GeoDataFrame(points, geometry=shapely.points(tracks.xy), crs=table.crs)
+
+
+def on_the_local_clock(table: GeoDataFrame) -> GeoDataFrame:
+    """A trip table for QGIS, which drops the zone of a date-time when it shows or exports one.
+
+    Date-times then hold the local clock, and `start_local` is text with its offset.
+    """
+    zone, starts = zone_of(table), tracks_of(table).starts
+    clocks = {name: table[name].dt.tz_localize(None) for name in ("start_time", "end_time")}
+    text = iso_times(np.floor(starts), zone, "s").to_pylist()
+    return table.assign(**clocks, start_local=text, **{ZONE: zone_name(zone)})
 
 
 def to_movingpandas(trips: TripSource) -> Any:

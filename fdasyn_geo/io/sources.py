@@ -1,5 +1,6 @@
 """What public functions accept as trips, layers, reference systems and time zones."""
 
+from collections.abc import Sequence
 from datetime import tzinfo
 from typing import Protocol, TypeAlias
 
@@ -18,5 +19,6 @@ class HasPoints(Protocol):
 
 TripSource: TypeAlias = FilePath | DataFrame | HasPoints
 LayerSource: TypeAlias = FilePath | GeoDataFrame
+AreaSource: TypeAlias = LayerSource | Sequence[float]  # west, south, east, north, in degrees
 CrsLike: TypeAlias = CRS | str | int
 ZoneLike: TypeAlias = tzinfo | str

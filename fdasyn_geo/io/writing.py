@@ -8,7 +8,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.conversion import to_points
-from fdasyn_geo.io.formats import text_writers
+from fdasyn_geo.io.formats import simulators, text_writers
 from fdasyn_geo.io.formats.layer_writer import output_format, write_layer
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
@@ -16,16 +16,18 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.types import FilePath
+from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.table import ZONE, tracks_of, zone_of
 from fdasyn_geo.trips.time_zones import zone_name
 
-LAYOUTS = ("lines", "points", "linestring_m", "kepler")
+LAYOUTS = ("lines", "points", "linestring_m", "kepler", "sumo", "matsim")
 _LAYOUTS_OF = {  # the first is the default
     **dict.fromkeys((".csv", ".csv.gz"), ("points",)),
     **dict.fromkeys((".gpkg", ".fgb"), ("lines", "points", "linestring_m")),
     **dict.fromkeys((".geojson", ".json"), ("lines", "points", "kepler")),
     **dict.fromkeys((".parquet", ".geoparquet"), ("lines", "points")),
     ".gpx": ("lines",),
+    **dict.fromkeys((".xml", ".xml.gz"), ("sumo", "matsim")),
 }
 _WKB_LINESTRING_M = 2002
 
@@ -37,10 +39,16 @@ def trip_format(path: FilePath, layout: str | None) -> tuple[str, str]:
     if layout is not None and checks.choice("layout", layout, LAYOUTS) not in allowed:
         fitting = ", ".join(name for name, layouts in _LAYOUTS_OF.items() if layout in layouts)
         raise FdasynError(f"A {suffix} file cannot have the layout {layout!r}. Use {fitting}.")
+    if layout is None and suffix.startswith(".xml"):
+        raise FdasynError(
+            "An .xml file can be for SUMO or for MATSim. Set layout to sumo or matsim."
+        )
     return suffix, layout or allowed[0]
 
 
-def write_trips(trips: TripSource, path: FilePath, *, layout: str | None = None) -> None:
+def write_trips(
+    trips: TripSource, path: FilePath, *, layout: str | None = None, typical_weekday: bool = False
+) -> None:
     """Write trips whole or not at all, in the format that the extension names.
 
     CSV has one row a point, `trip_id,time,lon,lat` and then any other columns. GeoPackage,
@@ -49,10 +57,17 @@ def write_trips(trips: TripSource, path: FilePath, *, layout: str | None = None)
 
     Args:
         layout: "points" for one row a vertex, "linestring_m" for times as M values, or "kepler"
-            for GeoJSON with [lon, lat, 0, time] vertices.
+            for GeoJSON with [lon, lat, 0, time] vertices. For an .xml file, "sumo" or "matsim":
+            these repeat each trip by its `weight`, and cannot be read back.
+        typical_weekday: For those two, fold Mondays to Fridays into one mean day.
     """
     suffix, layout = trip_format(path, layout)
     table = as_trips(trips)
+    if layout in simulators.WRITERS:
+        simulators.write(Demand.of(table, typical_weekday=typical_weekday), path, layout)
+        return
+    if typical_weekday:
+        raise FdasynError("typical_weekday applies to the layouts 'sumo' and 'matsim' only.")
     zone = zone_name(zone_of(table))
     if suffix in text_writers.WRITERS:
         with replacing(path) as scratch:

@@ -8,10 +8,10 @@ import numpy as np
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.network.graph import Graph
-from fdasyn_geo.network.modes import CLOSED
-from fdasyn_geo.network.tags import Tags
+from fdasyn_geo.network.tags import FOOTWAYS, MOTORWAYS, Tags
 from fdasyn_geo.support.types import Floats, Ints
 
+_CLOSED = {"car": FOOTWAYS, "bike": (*MOTORWAYS, "steps"), "walk": MOTORWAYS}
 _PATIENCE = 0.5  # the power of travel time in a cost: people mind distance as much as time
 _FITTING_ROUNDS = 5
 _FITTING_STEP = 0.3
@@ -44,7 +44,7 @@ class Network:
         """The roads open to this mode. All but walkers and cyclists prefer the fast ones."""
         graph, network = self.graph, self
         if mode is not None:
-            is_open = ~np.isin(self.class_names, CLOSED[mode])[self.edge_classes]
+            is_open = ~np.isin(self.class_names, _CLOSED[mode])[self.edge_classes]
             edges, links = graph.edges[is_open], graph.links[is_open]
             if mode == "walk":
                 edges, links = np.vstack([edges, edges[:, ::-1]]), np.tile(links, 2)

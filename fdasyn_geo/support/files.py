@@ -3,8 +3,8 @@
 import json
 import math
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,13 +25,20 @@ def require_writable(path: FilePath) -> Path:
     return target
 
 
+def scratch_folder(parent: Path, prefix: str) -> Path:
+    """On Windows, files made in an owner-only folder stay so when they are moved out of it."""
+    folder = parent / f"{prefix}{secrets.token_hex(6)}"
+    folder.mkdir(mode=0o777 if os.name == "nt" else 0o700)
+    return folder
+
+
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """A private path of the same name, which replaces `path` only once it is complete on disk."""
     target = require_writable(path)
     folder = None
     try:
-        folder = Path(tempfile.mkdtemp(prefix=".fdasyn-", dir=target.parent))
+        folder = scratch_folder(target.parent, ".fdasyn-")
         yield folder / target.name
         with (folder / target.name).open("r+b") as file:
             os.fsync(file.fileno())

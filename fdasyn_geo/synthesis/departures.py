@@ -3,10 +3,10 @@
 from datetime import tzinfo
 
 import numpy as np
-import pandas as pd
 
 from fdasyn_geo.geometry.people import PeopleIndex, people_in
 from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.timetable import utc_seconds
 from fdasyn_geo.trips.table import clock_seconds
 
 _DAY, _HOUR = 86_400, 3_600
@@ -60,14 +60,6 @@ class Departures:
             odds = odds if odds.any() else self.popularity
             dates[asking] = rng.choice(self.dates, asking.sum(), p=odds / odds.sum())
         return dates if self.shared else dates + 7 * rng.integers(-2, 3, len(rows))
-
-
-def utc_seconds(clock: Floats, zone: tzinfo) -> Floats:
-    """From whole seconds on the local clock."""
-    naive = pd.DatetimeIndex(clock.astype(np.int64).astype("datetime64[s]"))
-    hour = pd.Timedelta(hours=1)
-    local = naive.tz_localize(zone, ambiguous=np.ones(len(naive), bool), nonexistent=hour)
-    return np.asarray(local.as_unit("s").asi8, dtype=np.float64)
 
 
 def off_the_real_ones(seconds: Floats, real: Floats, rng: np.random.Generator) -> Floats:

@@ -14,6 +14,9 @@ from fdasyn_geo.network.network import Network
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats, Ints
 
+MAX_TRIPS = 10_000_000
+_SMOOTHING = 0.15
+
 
 class TooFewError(FdasynError):
     """A set, or one group of it, is too small to hide anyone in."""
@@ -49,3 +52,11 @@ def simplified(tracks: Tracks, tolerance_m: float, longest_m: Floats) -> Tracks:
     lines[moving] = shapely.segmentize(lines[moving], longest_m[moving])
     xy = shapely.get_coordinates(lines)
     return Tracks(xy, np.zeros(len(xy)), offsets_of(shapely.get_num_coordinates(lines)))
+
+
+def smoothed(tracks: Tracks) -> Tracks:
+    """A path over cells zigzags."""
+    before, here, after = (np.roll(tracks.xy, step, axis=0) for step in (1, 0, -1))
+    smooth = here + _SMOOTHING * (before - 2 * here + after)
+    smooth[tracks.first], smooth[tracks.last] = here[tracks.first], here[tracks.last]
+    return tracks.moved(smooth)

@@ -36,10 +36,10 @@ class Selection:
         table = self.marks(np.arange(self.candidates), bands.of(values), len(bands.shares))
         self.match(table, bands.shares * self.count, self._boost)
 
-    def match_metres(self, metres: Floats, targets: Floats) -> None:
-        """`metres` is (candidates, classes of road). With no targets, nothing is matched."""
-        if len(targets) and (unit := float(metres.sum(axis=1).mean()) / 2):
-            self.match(sparse.csr_array(metres / unit), targets / unit, self._boost)
+    def match_sums(self, values: Floats, targets: Floats, importance: float = 1) -> None:
+        """`values` is (candidates, sums). With no targets, nothing is matched."""
+        if len(targets) and (unit := float(values.sum(axis=1).mean()) / 2):
+            self.match(sparse.csr_array(values / unit), targets / unit, importance * self._boost)
 
     @property
     def _boost(self) -> float:

@@ -15,33 +15,37 @@ from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.neighbours import SEARCHES
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.plane import Plane
-from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.layers import read_layer
-from fdasyn_geo.io.sources import LayerSource, TripSource
-from fdasyn_geo.network.matching import Routed
-from fdasyn_geo.network.modes import mode_of
+from fdasyn_geo.io.sources import AreaSource, LayerSource, TripSource, ZoneLike
 from fdasyn_geo.network.roads import road_network
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import DaskClient, Floats, Progress
+from fdasyn_geo.support.types import DaskClient, Progress
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, synthesize_anchored
-from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError
+from fdasyn_geo.synthesis.assembly import assembled
+from fdasyn_geo.synthesis.job import MAX_TRIPS, Job, Outcome, TooFewError
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
+from fdasyn_geo.synthesis.private.method import Request, synthesize_private
+from fdasyn_geo.trips.modes import mode_of
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
 from fdasyn_geo.trips.table import (
-    build_table,
     has_people,
     label_column,
     people_of,
     tracks_of,
     zone_of,
 )
+from fdasyn_geo.trips.time_zones import parse_zone
 
-METHODS = ("anchored", "paper")
-_LAYERS = ("roads",)
-_UNSAID = ("method", "protection", "seed", "client", "progress")
-MAX_TRIPS = 10_000_000
+METHODS = ("anchored", "paper", "private")
+_TAKEN_BY = {
+    "protection": ("anchored",),
+    **dict.fromkeys(("epsilon", "privacy_delta", "area"), ("private",)),
+    **dict.fromkeys(("k", "alpha0", "delta", "weight_function", "beta0"), ("anchored", "paper")),
+}
+_LAYERS = ("roads", "area")
+_UNSAID = ("trips", "oneway_column", "method", "protection", "seed", "client", "progress")
 _FEWEST_IN_GROUP = 3  # people; a rarer label would point at someone
 
 
@@ -54,6 +58,10 @@ def synthesize(
     by: str | None = None,
     roads: LayerSource | None = None,
     oneway_column: str | None = None,
+    epsilon: float | None = None,
+    privacy_delta: float | None = None,
+    area: AreaSource | None = None,
+    timezone: ZoneLike | None = None,
     k: int | None = None,
     alpha0: float = 7.0,
     delta: float = 1.0,
@@ -67,97 +75,121 @@ def synthesize(
 ) -> GeoDataFrame:
     """Synthetic trips in the same CRS: shuffled, with fresh ids and drawn start times.
 
-    Run `preprocess` first, and `evaluate` before sharing: no method here has a formal guarantee.
+    Run `preprocess` first, and `audit` before sharing: only "private" has a formal guarantee.
     Trips from `split_by_person` hand their `split_tag` on.
 
     Args:
         method: "anchored" keeps places and streets, and protects people. "paper" is
-            FDASynthesis as published, for trips from one origin.
-        protection: "standard" or "strong", for the anchored method.
-        n_trips: How many to make; by default as many as there are.
+            FDASynthesis as published, for trips from one origin. "private" is differentially
+            private for each person, and needs a thousand people or more.
+        protection: "standard", "firm" or "strong", for the anchored method.
+        n_trips: How many to make; by default as many as there are, or a noisy count of them.
         by: A column, such as the travel mode. Each group is made on its own and keeps its label.
         roads: A line layer or its path. Trips follow it, and `off_network` flags any that leave.
         oneway_column: Its one-way column, if not named "oneway"; "" ignores one-way streets.
+        epsilon, privacy_delta: The private method's ε (2) and δ (1e-6).
+        area: For the private method: (west, south, east, north) in degrees, or a polygon layer.
+            By default it is the extent of `roads`. Do not take it from the trips.
+        timezone: Of the hours. By default that of the trips or, for the private method, UTC.
         k: Trips in each mean. Anchored: from as many people, 6 or (strong) 8. Paper: 6.
         alpha0, delta, weight_function, beta0: As in `functional.synthesize_curves`.
         search: How the paper's method finds neighbours: "exact", "index" or "auto".
         aligner: "numba", or "fdasrsf" for the much slower reference library.
-        seed: The same seed gives the same trips. Keep it as secret as the real data.
+        seed: The same seed gives the same trips. Keep it as secret as the real data. With a seed,
+            the private method has no guarantee.
         client: A dask.distributed Client. Its workers see the raw data.
     """
-    level = PROTECTIONS[checks.choice("protection", protection, PROTECTIONS)]
+    options = dict(locals())
+    checks.choice("protection", protection, PROTECTIONS)
     checks.choice("search", search, SEARCHES)
-    run: Callable[..., Outcome]
-    if checks.choice("method", method, METHODS) == "anchored":
-        k = checks.integer("k", level.k if k is None else k, 3)
-        run = partial(synthesize_anchored, protection=level)
-    elif protection != "standard":
-        raise FdasynError("protection applies to the anchored method only. Use method='anchored'.")
-    else:
-        k = checks.integer("k", DEFAULT_K if k is None else k, 1)
-        run = partial(synthesize_paper, search=search)
-    metric, weighting = Metric(delta, aligner), Weighting(alpha0, weight_function, beta0)
-    rng = checks.generator(seed)
+    _refuse_foreign_options(checks.choice("method", method, METHODS), options)
     if n_trips is not None:
         checks.integer("n_trips", n_trips, 1, MAX_TRIPS)
-    preparing, making, finishing = Runner(progress, client).stages(
-        preparing=3, making=94, finishing=3
-    )
+    preparing, making = Runner(progress, client).stages(preparing=3, making=97)
     preparing.report("Preparing trips")
-    table = _in_standard_order(usable_trips(trips))
-    if method == "anchored" and not has_people(table):
-        warn(
-            "There is no person_id, so each trip is treated as a person. Someone with several "
-            "trips is then not protected: give the column that says whose each trip is."
-        )
-    if method == "paper" and has_people(table) and table["person_id"].duplicated().any():
+    if method == "private":
+        request = Request.of(**{name: options[name] for name in signature(Request.of).parameters})
+        table = usable_trips(trips)
+        labels = None if by is None else _group_column(table, by)
+        result = synthesize_private(table, labels, request, making)
+    else:
+        table = _in_standard_order(usable_trips(trips))
+        result = _from_elastic_means(table, options, making)
+    if (tag := SplitTag.of(table)) is not None:
+        result[SPLIT_TAG] = str(replace(tag, settings=settings_text(options)))
+    note(f"Made {counted(len(result), 'synthetic trip')} by the {method} method.")
+    if "off_network" in result and (off := int(result["off_network"].sum())):
+        warn(f"{counted(off, 'trip')} could not keep to the roads all the way: see 'off_network'.")
+    making.report("Assembling trips", 1)
+    return result
+
+
+def _defaults() -> dict[str, Any]:
+    return {name: each.default for name, each in signature(synthesize).parameters.items()}
+
+
+def _refuse_foreign_options(method: str, options: dict[str, Any]) -> None:
+    """An option that is ignored would let the user believe in a protection that is not there."""
+    for name, methods in _TAKEN_BY.items():
+        default = _defaults()[name]
+        given = options[name] is not None if default is None else options[name] != default
+        if given and method not in methods:
+            raise FdasynError(
+                f"{name} applies to the {' and the '.join(methods)} method only. Use "
+                f"method={methods[0]!r}, or leave it out."
+            )
+
+
+def _from_elastic_means(
+    table: GeoDataFrame, options: dict[str, Any], runner: Runner
+) -> GeoDataFrame:
+    run, k = _method(table, options)
+    metric = Metric(options["delta"], options["aligner"])
+    weighting = Weighting(options["alpha0"], options["weight_function"], options["beta0"])
+    rng, count = checks.generator(options["seed"]), options["n_trips"] or len(table)
+    tracks = tracks_of(table)
+    plane = Plane.around(tracks.xy, table.crs)
+    tracks, roads = tracks.moved(plane.project(tracks.xy, table.crs)), None
+    if options["roads"] is not None:
+        layer = read_layer(options["roads"], "roads", "LineString")
+        roads = road_network(layer, plane, tracks, options["oneway_column"])
+    zone = zone_of(table) if options["timezone"] is None else parse_zone(options["timezone"])
+    mode = _mode(table.get("mode"))
+    job = Job(tracks, people_of(table), zone, count, k, metric, weighting, roads, rng, mode)
+    making, finishing = runner.stages(making=94, finishing=3)
+    if options["by"] is None:
+        outcomes, labels = [run(job, runner=making)], pd.DataFrame()
+    else:
+        column, exact = _group_column(table, options["by"]), options["n_trips"] is not None
+        outcomes, labels = _by_group(job, column, run, making, exact=exact)
+    finishing.report("Assembling trips")
+    _account(outcomes, len(table))
+    return assembled(outcomes, labels, plane, table.crs, zone, roads is not None, rng)
+
+
+def _method(table: GeoDataFrame, options: dict[str, Any]) -> tuple[Callable[..., Outcome], int]:
+    """The function to run, and its k."""
+    k, level = options["k"], PROTECTIONS[options["protection"]]
+    if options["method"] == "anchored":
+        k = checks.integer("k", level.k if k is None else k, 3)
+        if not has_people(table):
+            warn(
+                "There is no person_id, so each trip is treated as a person. Someone with several "
+                "trips is then not protected: give the column that says whose each trip is."
+            )
+        return partial(synthesize_anchored, protection=level), k
+    k = checks.integer("k", DEFAULT_K if k is None else k, 1)
+    if has_people(table) and table["person_id"].duplicated().any():
         warn(
             "The paper's method ignores people, and can give back the home of someone who repeats "
             "a trip. Use the anchored method for trips that will be shared."
         )
-    tracks = tracks_of(table)
-    plane = Plane.around(tracks.xy, table.crs)
-    tracks = tracks.moved(plane.project(tracks.xy, table.crs))
-    graph = None
-    if roads is not None:
-        graph = road_network(read_layer(roads, "roads", "LineString"), plane, tracks, oneway_column)
-    people, zone = people_of(table), zone_of(table)
-    job = Job(
-        tracks,
-        people,
-        zone,
-        n_trips or len(table),
-        k,
-        metric,
-        weighting,
-        graph,
-        rng,
-        _mode(table.get("mode")),
-    )
-    if by is None:
-        outcomes, labels = [run(job, runner=making)], pd.DataFrame()
-    else:
-        outcomes, labels = _by_group(
-            job, _group_column(table, by), run, making, exact=n_trips is not None
-        )
-
-    finishing.report("Assembling trips")
-    too_rare = sum(outcome.too_rare for outcome in outcomes)
-    _note_strays(outcomes)
-    result = _released(outcomes, labels, job, plane, table.crs)
-    if (tag := SplitTag.of(table)) is not None:
-        given: dict[str, Any] = {"method": method, "protection": protection, "by": by, "k": k}
-        given |= {"roads": roads, "alpha0": alpha0, "delta": delta, "beta0": beta0}
-        given |= {"weight_function": weight_function, "n_trips": n_trips}
-        result[SPLIT_TAG] = str(replace(tag, settings=settings_text(given)))
-    _account(result, too_rare, len(table), method)
-    finishing.report("Assembling trips", 1)
-    return result
+    return partial(synthesize_paper, search=options["search"]), k
 
 
 def settings_text(options: dict[str, Any]) -> str:
     """The method, and the options that differ from their defaults. It names no seed and no file."""
-    defaults = {name: each.default for name, each in signature(synthesize).parameters.items()}
+    defaults = _defaults()
     chosen = defaults | options
     words = [f"method={chosen['method']}"]
     words += [f"protection={chosen['protection']}"] * (chosen["method"] == "anchored")
@@ -229,33 +261,11 @@ def _by_group(
     return outcomes, pd.DataFrame({labels.name: kept.array})
 
 
-def _released(
-    outcomes: list[Outcome], labels: pd.DataFrame, job: Job, plane: Plane, crs: Any
-) -> GeoDataFrame:
-    """The trip table, built from nothing but the outcomes."""
-    starts = np.concatenate([outcome.starts for outcome in outcomes])
-    order = job.rng.permutation(len(starts))
-    routed = Routed.joined([outcome.routed for outcome in outcomes])
-    outcomes.clear()  # a large set cannot afford the copy
-    routed = routed.take(order)
-    columns = labels.reindex(order).reset_index(drop=True)
-    columns.insert(0, "trip_id", np.arange(1, len(order) + 1))
-    if job.roads is not None:
-        columns["off_network"] = routed.off_network
-    tracks = routed.tracks
-    xy = plane.unproject(tracks.xy, crs).round(7 if crs.is_geographic else 2)
-    tracks = Tracks(xy, _increasing(tracks, starts[order]), tracks.offsets)
-    return build_table(tracks, columns, crs, job.zone)
-
-
-def _increasing(tracks: Tracks, starts: Floats) -> Floats:
-    """Whole milliseconds, at least one between two vertices."""
-    millis = np.maximum(np.round(tracks.differences(tracks.seconds) * 1_000), 1)
-    millis[tracks.first] = 0
-    return (np.repeat(np.round(starts * 1_000), tracks.counts) + tracks.running_sum(millis)) / 1_000
-
-
-def _note_strays(outcomes: list[Outcome]) -> None:
+def _account(outcomes: list[Outcome], real: int) -> None:
+    if too_rare := sum(outcome.too_rare for outcome in outcomes):
+        warn(
+            f"{too_rare:,} of {real:,} real trips went where too few others go, and gave no route."
+        )
     known = [(o.strays, o.routed.tracks.lengths) for o in outcomes if o.strays is not None]
     if known:
         strays, lengths = np.concatenate(known, axis=1)
@@ -263,16 +273,3 @@ def _note_strays(outcomes: list[Outcome]) -> None:
             f"{np.average(strays, weights=lengths):.0%} of the synthetic travel is off the streets "
             "that several people share, where it stands for a district and not for a street."
         )
-
-
-def _account(result: GeoDataFrame, too_rare: int, real: int, method: str) -> None:
-    note(
-        f"Made {counted(len(result), 'synthetic trip')} from {real:,} real ones by the "
-        f"{method} method."
-    )
-    if too_rare:
-        warn(
-            f"{too_rare:,} of {real:,} real trips went where too few others go, and were not used."
-        )
-    if "off_network" in result and (off := int(result["off_network"].sum())):
-        warn(f"{counted(off, 'trip')} could not keep to the roads all the way: see 'off_network'.")

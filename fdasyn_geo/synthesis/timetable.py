@@ -1,8 +1,10 @@
 """Draw start times from a table of dates by times of day."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.drawing import even_shares
@@ -16,6 +18,14 @@ _ROUNDS = 20
 def is_weekend(days: Ints) -> Ints:
     """Days count from 1 January 1970, a Thursday."""
     return np.asarray((days + 3) % 7 >= 5).astype(np.int64)
+
+
+def utc_seconds(clock: Floats, zone: tzinfo) -> Floats:
+    """From whole seconds on the local clock."""
+    naive = pd.DatetimeIndex(clock.astype(np.int64).astype("datetime64[s]"))
+    hour = pd.Timedelta(hours=1)
+    local = naive.tz_localize(zone, ambiguous=np.ones(len(naive), bool), nonexistent=hour)
+    return np.asarray(local.as_unit("s").asi8, dtype=np.float64)
 
 
 def fitted(odds: Floats, rows: Floats, columns: Floats) -> Floats:

@@ -7,9 +7,12 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.cleaning.preprocessing import preprocess, require_kept
 from fdasyn_geo.io.reading import read_trips
 from fdasyn_geo.io.sources import TripSource
-from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.support.types import Progress
+from fdasyn_geo.trips.table import UNCUT, has_people, labels_of
 from fdasyn_geo.workflows.options import CLEANING, READING, Options, taken
+
+_FEWEST_PEOPLE = 6
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,20 @@ class Preparation:
 
     def real(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
         return require_kept(*self.kept_and_rejected(source, progress))
+
+    def of_known_people(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
+        """The real trips, or at once an error if nothing says whose they are."""
+        trips = read_trips(source, **self.reading)
+        if not has_people(trips):
+            labels = labels_of(trips).drop(columns=["trip_id", "person_id", UNCUT], errors="ignore")
+            counts = labels.astype(str).nunique()
+            likely = counts[counts >= _FEWEST_PEOPLE].sort_values(ascending=False).index
+            raise FdasynError(
+                "No column says whose each trip is, so nobody could be protected. Set person_column"
+                + (f"; likely ones are {listed(likely, 5)}." if len(likely) else ".")
+                + " If every trip is another person's, name the column of trip ids there."
+            )
+        return require_kept(*preprocess(trips, **self.cleaning, progress=progress))
 
     def synthetic(self, source: TripSource) -> GeoDataFrame:
         """Judged as they are. Another generator's file may need the reading options too."""

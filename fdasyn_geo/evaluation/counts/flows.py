@@ -10,16 +10,17 @@ from geopandas import GeoDataFrame, GeoSeries
 from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
 from fdasyn_geo.evaluation.sets import TripSet
-from fdasyn_geo.evaluation.statistics import divergence
+from fdasyn_geo.evaluation.statistics import divergence, z_scores
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
+from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Ints, Progress
+from fdasyn_geo.support.types import Floats, Ints, Progress
 
 
 def zone_flows(
@@ -42,8 +43,6 @@ def zone_flows(
         min_people: Hide real counts that fewer people made, and drop flows that only they make.
     """
     checks.integer("min_people", min_people, 1)
-    if zones is not None and resolution is not None:
-        raise FdasynError("Give either zones or the resolution of H3 cells, not both.")
     runner = Runner(progress)
     runner.report("Counting flows")
     seen, made = compared_sets(real, synthetic)
@@ -63,14 +62,7 @@ def count_flows(
 ) -> GeoDataFrame:
     """The flows on the sets' own plane."""
     ends = np.concatenate([side.tracks.ends.reshape(-1, 2) for side in (real, synthetic)])
-    codes: Ints
-    if zones is None:
-        grid = Grid.of(real.plane, FLOW_RESOLUTION if resolution is None else resolution)
-        cells, codes = np.unique(grid.cells(ends), return_inverse=True)
-        shapes = grid.polygons(cells, real.plane.crs).set_axis(grid.names(cells))
-    else:
-        shapes = _named_zones(zones, zone_column, real.plane.crs)
-        codes = _containing(shapes, ends)
+    shapes, codes = zones_of(ends, real.plane, zones, zone_column, resolution)
     pairs = pd.DataFrame(codes.reshape(-1, 2), columns=["origin", "destination"])
     pairs["real"] = pairs.index < len(real)
     pairs["synthetic"] = ~pairs["real"]
@@ -98,12 +90,28 @@ def count_flows(
     table["real"] = hidden_counts(
         table["real"].to_numpy(), table.pop("people").to_numpy(), min_people
     )
+    counts = (table[side].astype(float).to_numpy() for side in ("real", "synthetic"))
+    table["z_score"] = z_scores(next(counts), next(counts), len(real) / len(synthetic))
     lines = _flow_lines(shapes, table["origin"].to_numpy(), table["destination"].to_numpy())
     for end in ("origin", "destination"):
         table[end] = shapes.index[table[end]]
     flows = GeoDataFrame(table, geometry=lines, crs=real.plane.crs)
     flows.attrs["summary"] = summary
     return flows
+
+
+def zones_of(
+    xy: Floats, plane: Plane, zones: Any, zone_column: str | None, resolution: int | None
+) -> tuple[GeoSeries, Ints]:
+    """The named zones, or else the H3 cells that hold a point; and each point's zone, or −1."""
+    if zones is not None and resolution is not None:
+        raise FdasynError("Give either zones or the resolution of H3 cells, not both.")
+    if zones is not None:
+        shapes = _named_zones(zones, zone_column, plane.crs)
+        return shapes, _containing(shapes, xy)
+    grid = Grid.of(plane, FLOW_RESOLUTION if resolution is None else resolution)
+    cells, codes = np.unique(grid.cells(xy), return_inverse=True)
+    return grid.polygons(cells, plane.crs).set_axis(grid.names(cells)), codes
 
 
 def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:

@@ -9,7 +9,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
 from fdasyn_geo.evaluation.sets import TripSet
-from fdasyn_geo.evaluation.statistics import divergence
+from fdasyn_geo.evaluation.statistics import divergence, z_scores
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.geometry.curves import SAMPLES
 from fdasyn_geo.geometry.hexagons import Grid
@@ -40,6 +40,7 @@ def hex_visits(
 ) -> GeoDataFrame:
     """Hexagons with `real` and `synthetic` counts, their shares, and the `difference` of shares.
 
+    `z_score` is the difference in standard errors of counting: beyond ±2 it is more than chance.
     Both sets are resampled alike, so the rate of GPS fixes has no effect. `.attrs["summary"]`
     holds `divergence` (Jensen-Shannon), `correlation` and `hotspot_overlap` (of the busiest tenth).
 
@@ -80,11 +81,30 @@ def hex_visits(
     for side in ("real", "synthetic"):
         result[f"{side}_share"] = result[side].astype(float) / max(result[side].sum(), 1)
     result["difference"] = result["synthetic_share"] - result["real_share"]
+    real_counts, made_counts = (
+        result[side].astype(float).to_numpy() for side in ("real", "synthetic")
+    )
+    result["z_score"] = z_scores(real_counts, made_counts, len(sets[0]) / len(sets[1]))
     hexes = GeoDataFrame(result, geometry=grid.polygons(cells, sets[0].crs))
     hexes.attrs["summary"] = summary
     figures = ", ".join(f"{name.replace('_', ' ')} {value:.3f}" for name, value in summary.items())
     note(f"{counted(len(hexes), 'hexagon')}: {figures}.")
     return hexes
+
+
+def side_by_side(hexes: GeoDataFrame) -> GeoDataFrame:
+    """The real visits in place, and the synthetic ones moved east beside them, on one scale."""
+    west, _, east, _ = hexes.total_bounds
+    scale = hexes["real"].sum() / max(hexes["synthetic"][hexes["real"].notna()].sum(), 1)
+    sides = [
+        ("Real", hexes["real"].astype(float), hexes.geometry),
+        ("Synthetic", hexes["synthetic"] * scale, hexes.translate(1.1 * (east - west))),
+    ]
+    both = pd.concat(
+        GeoDataFrame({"side": name, "cell": hexes["cell"], "visits": counts}, geometry=shapes)
+        for name, counts, shapes in sides
+    )
+    return both[both["visits"] > 0].reset_index(drop=True)
 
 
 def visits(

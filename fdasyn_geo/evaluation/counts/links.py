@@ -9,6 +9,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
 from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.evaluation.statistics import z_scores
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.io.layers import read_layer, with_columns
 from fdasyn_geo.io.sources import LayerSource, TripSource
@@ -34,11 +35,13 @@ def link_volumes(
     min_people: int = 1,
     progress: Progress | None = None,
 ) -> GeoDataFrame:
-    """The road layer with the trips on each link, `real` and `synthetic`, and their `geh`.
+    """The road layer with the trips on each link, `real` and `synthetic`, and how they differ.
 
+    `z_score` is the difference in standard errors of counting: beyond ±2 it is more than chance.
     GEH = √(2(S − R)² / (S + R)), with S scaled to the real number of trips. Under 5 is the usual
     mark of a good fit for hourly traffic; counts this small pass it easily.
-    `.attrs["summary"]` holds `geh_under_5`, the share of used links that pass, and `correlation`.
+    `.attrs["summary"]` holds `geh_under_5`, the share of used links that pass, `correlation`,
+    and `busy_error`: the mean error on the links that carry half the passages, as a share of them.
 
     Args:
         min_people: Hide real counts, and their GEH, that fewer people made.
@@ -46,19 +49,20 @@ def link_volumes(
     checks.integer("min_people", min_people, 1)
     seen, made = compared_sets(real, synthetic)
     layer = read_layer(roads, "roads", "LineString")
-    counts = count_links([seen, made], layer, oneway_column, Runner(progress))
-    geh = geh_of(
-        counts[0]["count"].to_numpy(), counts[1]["count"].to_numpy() * len(seen) / len(made)
-    )
+    uses = link_uses([seen, made], layer, oneway_column, Runner(progress))
+    counts, scale = [link_counts(each, len(layer)) for each in uses], len(seen) / len(made)
+    real_counts, made_counts = (table["count"].to_numpy() for table in counts)
+    geh = geh_of(real_counts, made_counts * scale)
     shown = hidden_counts(counts[0]["count"].to_numpy(), counts[0]["people"].to_numpy(), min_people)
     result = with_columns(
         layer,
         real=shown,
         synthetic=counts[1]["count"].to_numpy(),
         geh=np.where(pd.isna(shown), np.nan, geh),
+        z_score=np.where(pd.isna(shown), np.nan, z_scores(real_counts, made_counts, scale)),
     )
     result.attrs["summary"] = summary = link_summary(counts[0], counts[1], len(seen) / len(made))
-    note(f"GEH is under {GOOD_GEH:g} on {summary['geh_under_5']:.1%} of the links that are used.")
+    note(f"On the busy links, volumes are off by {summary['busy_error']:.0%} on average.")
     return result
 
 
@@ -70,26 +74,37 @@ def link_summary(real: pd.DataFrame, other: pd.DataFrame, scale: float) -> dict[
     seen, made = real["count"].to_numpy(), other["count"].to_numpy() * scale
     used = seen + made > 0
     passing = np.sum(geh_of(seen, made)[used] < GOOD_GEH) / used.sum() if used.any() else np.nan
-    return {"geh_under_5": float(passing), "correlation": correlation(seen, made)}
+    # Chosen by both sides: by the real counts alone, the lucky ones would be picked.
+    both = seen + made
+    order = np.argsort(-both, kind="stable")
+    busy = order[: np.searchsorted(np.cumsum(both[order]), both.sum() / 2) + 1]
+    return {
+        "geh_under_5": float(passing),
+        "correlation": correlation(seen, made),
+        "busy_error": float(np.abs(made - seen)[busy].sum() / max(seen[busy].sum(), 1)),
+    }
 
 
-def count_links(
+def link_uses(
     sets: list[TripSet], layer: GeoDataFrame, oneway_column: str | None, runner: Runner
 ) -> list[pd.DataFrame]:
-    """For each set, `count` and `people` on each row of the layer."""
+    """For each set, each `trip` on each `link`: its `person`, `metres` and whether it `counts`."""
     graph = road_network(layer, sets[0].plane, sets[0].tracks, oneway_column).graph
     needed = np.minimum(layer.geometry.to_crs(sets[0].plane.crs).length.to_numpy() / 2, _ENOUGH_M)
     tables = []
     for trips, step in zip(sets, runner.split(*map(len, sets)), strict=True):
         work = partial(_driven, graph, needed, trips)
         uses = pd.concat(step.map("Matching trips to roads", work, blocks(len(trips), 100)))
-        if missed := len(trips) - uses["trip"].nunique():
+        if missed := len(trips) - uses["trip"][uses["counts"]].nunique():
             warn(f"{missed:,} of {len(trips):,} trips use no link of the road layer.")
-        people = uses.assign(person=trips.people[uses["trip"]]).groupby("link")["person"]
-        tables.append(
-            people.agg(count="size", people="nunique").reindex(range(len(layer)), fill_value=0)
-        )
+        tables.append(uses.assign(person=trips.people[uses["trip"]]))
     return tables
+
+
+def link_counts(uses: pd.DataFrame, links: int) -> pd.DataFrame:
+    """`count` and `people` on each row of the layer."""
+    people = uses[uses["counts"]].groupby("link")["person"]
+    return people.agg(count="size", people="nunique").reindex(range(links), fill_value=0)
 
 
 def _driven(graph: Graph, needed: Floats, trips: TripSet, block: slice) -> pd.DataFrame:
@@ -103,4 +118,4 @@ def _driven(graph: Graph, needed: Floats, trips: TripSet, block: slice) -> pd.Da
         }
     )
     totals = steps.groupby(["trip", "link"], as_index=False).sum()
-    return totals[totals["metres"] >= needed[totals["link"]]]
+    return totals.assign(counts=totals["metres"] >= needed[totals["link"]])

@@ -15,13 +15,13 @@ from fdasyn_geo.geometry.hexagons import Grid
 from fdasyn_geo.support.pages import new_figure
 
 
-def map_panels(real: TripSet, titles: Sequence[str]) -> tuple[Figure, Any]:
+def map_panels(real: TripSet, titles: Sequence[str], width: float = 10) -> tuple[Figure, Any]:
     """Empty panels over the bulk of the real trips, the first with a scale bar."""
     low, high = np.percentile(real.routes[:: len(real) // 5_000 + 1], [0.3, 99.7], axis=(0, 1))
     span = np.maximum(high - low, max(0.6 * (high - low).max(), 100)) * 1.08
     corner = (low + high - span) / 2
-    figure = new_figure(10, min(9.4 / len(titles) * span[1] / span[0], 6.5) + 0.9)
-    panels = figure.subplots(1, len(titles))
+    figure = new_figure(width, width * (min(0.94 / len(titles) * span[1] / span[0], 0.65) + 0.09))
+    panels = figure.subplots(1, len(titles), squeeze=False)[0]
     for axes, title in zip(panels, titles, strict=True):
         limits = np.array([corner, corner + span])
         axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=1, xticks=[], yticks=[], title=title)

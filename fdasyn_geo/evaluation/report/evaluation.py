@@ -1,13 +1,14 @@
 """What `evaluate` found, as figures, text and a page."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from fdasyn_geo.evaluation import mistakes
+from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.support import pages
 from fdasyn_geo.support.files import save_text, strict_json
@@ -84,11 +85,26 @@ class Evaluation:
             result=self,
             found=self._findings,
             headline=HEADLINES[self.verdict],
-            next_step=_NEXT_STEPS[self.verdict],
             images=self._images,
-            **self._details,
+            **{"next_step": _NEXT_STEPS.get(self.verdict), "audited": False} | self._details,
         )
         return save_text(page, path)
 
     def _repr_html_(self) -> str:
         return pages.notebook_frame(self.to_html())
+
+
+def findings_of(result: Evaluation | Audit) -> Findings:
+    return result._findings
+
+
+def release_report(result: Evaluation, found: Findings, risk: Audit | None, **details: Any) -> str:
+    """The page of an evaluation, opening with what was found of the whole release."""
+    privacy = result.privacy.dropna(subset="value")
+    if risk is not None:
+        privacy = pd.concat([risk.privacy, privacy]).drop_duplicates("figure", keep="last")
+    details = result._details | details | {"audited": risk is not None}
+    whole = replace(
+        result, verdict=found.verdict, privacy=privacy, _findings=found, _details=details
+    )
+    return whole.to_html()

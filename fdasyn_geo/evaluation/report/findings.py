@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, COPY_M, FOUND_M
+from fdasyn_geo.evaluation.traffic import TRAFFIC_MEASURES
 from fdasyn_geo.support.errors import counted
 
 _FEWEST_PEOPLE = 20  # on each side; a bootstrap over fewer says little
@@ -18,6 +19,7 @@ HEADLINES = {
     "unsafe": "Do not share these synthetic trips: they reveal something about real people.",
     "incomplete": "It is not established that these synthetic trips are safe to share.",
     "passed": "No attack that was tried found a risk above its limit. That is evidence, not proof.",
+    "guaranteed": "These synthetic trips are differentially private for each person in the data.",
 }
 
 
@@ -97,6 +99,10 @@ def _usefulness(utility: pd.DataFrame, figures: dict[str, float]) -> tuple[list[
             f"quiet streets and crossings ({off:.0%} of the synthetic travel is off the streets "
             "that several people share)"
         )
+    for name, (about, allowance) in TRAFFIC_MEASURES.items():
+        if not np.isnan(error := figures.get(name, np.nan)):
+            fits = error <= max(allowance, np.nan_to_num(figures[f"{name}_floor"]) + allowance / 2)
+            (preserved if fits else lost).append(about + (not fits) * f" (off by {error:.0%})")
     return preserved, lost
 
 

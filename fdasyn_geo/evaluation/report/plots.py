@@ -45,6 +45,7 @@ class Illustrations:
     roads: GeoDataFrame | None
     links: list[pd.DataFrame]
     flows: GeoDataFrame | None
+    link_scale: float  # real trips over synthetic ones, among those that were matched
 
     def __call__(self) -> dict[str, str]:
         real, synthetic, rng = self.real, self.synthetic, np.random.default_rng(0)
@@ -57,7 +58,7 @@ class Illustrations:
             **paper_figures(real, self.paper, rng),
         }
         if self.roads is not None:
-            figures["links"] = _link_maps(self.roads, self.links, real, synthetic)
+            figures["links"] = _link_maps(self.roads, self.links, real, self.link_scale)
         if self.flows is not None:
             figures["flows"] = _flow_maps(self.flows, real, synthetic)
         return {name: embedded(figure) for name, figure in figures.items()}
@@ -94,6 +95,14 @@ def _pair_maps(
         axes.set_title(f"Pair {number}, {side / 1000:.1f} km across", fontsize=9)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
+
+
+def synthetic_map(trips: TripSet) -> str:
+    """For a page that must show nothing real."""
+    figure, (axes,) = map_panels(trips, [""], width=4.6)
+    tracks = trips.sampled(_MOST_LINES, np.random.default_rng(0)).tracks
+    add_lines(axes, np.split(tracks.xy, tracks.first[1:]), SYNTHETIC)
+    return embedded(figure)
 
 
 def save_trip_maps(real: TripSource, synthetic: TripSource, path: FilePath) -> None:
@@ -154,11 +163,11 @@ def _width_maps(real: TripSet, shapes: Any, volumes: Sequence[Floats], widest: f
 
 
 def _link_maps(
-    roads: GeoDataFrame, counts: list[pd.DataFrame], real: TripSet, synthetic: TripSet
+    roads: GeoDataFrame, counts: list[pd.DataFrame], real: TripSet, scale: float
 ) -> Figure:
     seen, made = (table["count"].to_numpy() for table in counts[:2])
     shapes = roads.geometry.to_crs(real.plane.crs).to_numpy()
-    return _width_maps(real, shapes, (seen, made * len(real) / len(synthetic)), 4)
+    return _width_maps(real, shapes, (seen, made * scale), 4)
 
 
 def _flow_maps(flows: GeoDataFrame, real: TripSet, synthetic: TripSet) -> Figure:

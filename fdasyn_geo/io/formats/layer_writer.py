@@ -48,7 +48,7 @@ def _count_layers(path: Path) -> int:
         return 0
 
 
-def write_layer(layer: GeoDataFrame, path: FilePath, name: str) -> None:
+def write_layer(layer: GeoDataFrame, path: FilePath, name: str, description: str = "") -> None:
     """Write the layer whole or not at all. A CSV gets its columns and no geometry."""
     suffix = output_format(path, LAYER_FORMATS)
     with replacing(path) as scratch:
@@ -56,7 +56,7 @@ def write_layer(layer: GeoDataFrame, path: FilePath, name: str) -> None:
             table = pd.DataFrame(layer.select_dtypes(exclude="geometry")).rename(columns=_safe)
             table.astype(object).map(_safe).to_csv(scratch, index=False, lineterminator="\n")
         elif suffix in _DRIVERS:
-            _write_with_gdal(layer, scratch, name, _DRIVERS[suffix])
+            _write_with_gdal(layer, scratch, name, _DRIVERS[suffix], description)
         else:
             _storable(layer, keep_lists=True).to_parquet(scratch, index=False)
 
@@ -104,7 +104,9 @@ def _require_complete(path: Path, driver: str, count: int) -> None:
         raise OSError("the file came out incomplete")
 
 
-def _write_with_gdal(layer: GeoDataFrame, path: Path, name: str, driver: str) -> None:
+def _write_with_gdal(
+    layer: GeoDataFrame, path: Path, name: str, driver: str, description: str
+) -> None:
     layer = _storable(
         layer.to_crs(WGS84) if driver == "GeoJSON" else layer, keep_lists=driver == "GeoJSON"
     )
@@ -145,6 +147,9 @@ def _write_with_gdal(layer: GeoDataFrame, path: Path, name: str, driver: str) ->
         "FlatGeobuf": {"layer_options": {"SPATIAL_INDEX": "NO"}},  # the index reorders rows
         "GeoJSON": {},
     }[driver]
+    if description and driver == "GPKG":
+        options["layer_options"]["DESCRIPTION"] = description
+        options["dataset_metadata"] = {"DESCRIPTION": description}
     with _gdal_settings, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")
         before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")

@@ -45,7 +45,7 @@ def _time_unit(seconds: Floats) -> str:
     return "us" if np.any(micros % 1_000) else "ms" if np.any(micros % 1_000_000) else "s"
 
 
-def _iso(seconds: Floats, zone: tzinfo, unit: str) -> Any:
+def iso_times(seconds: Floats, zone: tzinfo, unit: str) -> Any:
     clock = clock_seconds(seconds, zone)
     stamps = (
         np.round(clock * 1e6)
@@ -81,7 +81,7 @@ def _csv_chunks(table: GeoDataFrame) -> Iterator[bytes]:
     for block in blocks(len(owners), 200_000):
         trip, *others = (text.take(owners[block]) for text in texts)
         places = (pa.array(values[block]).cast(pa.string()) for values in numbers)
-        time = _iso(tracks.seconds[block], zone_of(table), unit)
+        time = iso_times(tracks.seconds[block], zone_of(table), unit)
         rows = pc.binary_join_element_wise(trip, time, *places, *others, ",")
         yield ("\n".join(rows.to_pylist()) + "\n").encode()
 
@@ -97,13 +97,13 @@ def _write_packed_csv(table: GeoDataFrame, path: Path) -> None:
         packed.writelines(_csv_chunks(table))
 
 
-def _xml(value: Any) -> str:
+def xml_text(value: Any) -> str:
     return escape(re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", str(value)))
 
 
 def _write_gpx(table: GeoDataFrame, path: Path) -> None:
     tracks = _in_degrees(table)
-    times = _iso(tracks.seconds, UTC, _time_unit(tracks.seconds))
+    times = iso_times(tracks.seconds, UTC, _time_unit(tracks.seconds))
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
         file.write(
@@ -112,13 +112,13 @@ def _write_gpx(table: GeoDataFrame, path: Path) -> None:
         for trip, (a, b) in zip(
             labels_of(table).to_dict("records"), pairwise(tracks.offsets), strict=True
         ):
-            file.write(f"<trk><name>{_xml(trip['trip_id'])}</name>")
+            file.write(f"<trk><name>{xml_text(trip['trip_id'])}</name>")
             if pd.notna(trip.get(SPLIT_TAG)):
-                file.write(f"<cmt>{GPX_TAG}{_xml(trip[SPLIT_TAG])}</cmt>")
+                file.write(f"<cmt>{GPX_TAG}{xml_text(trip[SPLIT_TAG])}</cmt>")
             if pd.notna(trip.get("person_id")):
-                file.write(f"<src>{GPX_PERSON}{_xml(trip['person_id'])}</src>")
+                file.write(f"<src>{GPX_PERSON}{xml_text(trip['person_id'])}</src>")
             if pd.notna(trip.get("mode")):
-                file.write(f"<type>{_xml(trip['mode'])}</type>")
+                file.write(f"<type>{xml_text(trip['mode'])}</type>")
             file.write("<trkseg>\n")
             for (lon, lat), time in zip(
                 tracks.xy[a:b].tolist(), times[a:b].to_pylist(), strict=True

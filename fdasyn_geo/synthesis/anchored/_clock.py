@@ -31,6 +31,8 @@ class Clock:
         # One jolt for each person and period, or a daily habit would average its noise away.
         habits = sample.people * (SLOTS // _PERIOD) + self._slots // _PERIOD
         self._jolts = _QUIET * rng.standard_normal(habits.max() + 1)[habits]
+        months = np.unique(sample.people * 2**20 + self._days // 28, return_inverse=True)[1]
+        self._date_jolts = rng.standard_normal(months.max() + 1)[months]
         days = np.arange(first // SLOTS, last // SLOTS + 1)
         grid = days[:, None] * SLOTS + np.arange(SLOTS)
         covered = ((first <= grid) & (grid <= last)).astype(float)
@@ -62,8 +64,16 @@ class Clock:
         within = (real >= 0) & (real < len(days))
         shares = self._reshaped(shares, own % 7, np.where(within, real % 7, -1), _CALM)
         for level in range(len(days).bit_length(), -1, -1):
-            shares = self._reshaped(shares, own >> level, np.where(within, real >> level, -1), 2.0)
-        return shares
+            runs, codes = own >> level, np.where(within, real >> level, -1)
+            factors = self._sample.corrections(
+                sums_by(runs, shares),
+                np.arange(len(real)),
+                codes,
+                self._date_jolts,
+                4 * self._threshold,
+            )
+            shares = shares * np.maximum(factors, _LEAST_FACTOR)[runs]
+        return np.asarray(shares / shares.sum())
 
     def _reshaped(self, shares: Floats, own: Ints, real: Ints, strictness: float) -> Floats:
         shares = shares * self._factors(sums_by(own, shares), real, strictness)[own]

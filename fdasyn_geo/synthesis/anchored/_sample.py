@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.anchors import anchors_of
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.arrays import sums_by
@@ -17,9 +18,10 @@ SHARERS = 3  # people; what fewer have in common is never added to the model
 OUTLINE = 24  # points that describe a route
 _MOST_TRIPS = 40_000  # more add detail that the protection would take out again
 _PLACES_A_TRIP = 4  # a place is a cell of this fraction of a typical trip
-_RETURNING = 0.25  # a round trip ends within this share of its farthest distance from its start
 _UNSEEN_PEOPLE = 1  # whom another sample might have had in a cell where this one has nobody
 _MOST_SWAY = 0.2
+_TOWN_TRIPS = 4
+_MEAN_NOISE = 0.3
 _LEVELS = np.array([0.03, *np.linspace(0, 1, 13)[1:-1], 0.96, 0.985])
 _LONGEST_TOWN_TRIP_M = 5_000.0
 
@@ -37,6 +39,7 @@ class Sample:
     noise: float  # its standard deviation, as a multiple of what each person adds
     jolts: Floats  # (trips, 2): standard normal, and the same for one person at one place
     resampling: Floats  # weights from a Bayesian bootstrap over people
+    habits: Floats  # the weights that only scale repeats down
 
     @classmethod
     def of(cls, tracks: Tracks, people: Ints, noise: float, rng: np.random.Generator) -> "Sample":
@@ -46,13 +49,16 @@ class Sample:
         people = np.unique(people, return_inverse=True)[1]
         typical = float(quantiles(tracks.lengths, 1 / np.bincount(people)[people], 0.5))
         outlines = tracks.outlines(OUTLINE)
-        anchors, round_trips = _anchors(outlines)
+        anchors, round_trips = anchors_of(tracks)
         size = typical / _PLACES_A_TRIP
         places = [_own_places(anchors, people, size, rng) for _ in range(2)]
         # The L2 norm of a person's visits is what an attacker adds up.
         energy = sum(np.bincount(people, np.bincount(p.ravel())[p].sum(axis=1)) for p in places) / 2
         weights = np.minimum(np.median(energy) / energy, 1)[people] ** 0.5
         restraint = np.minimum(_MOST_SWAY / _sway(anchors, people, 2 * size), 1)[people]
+        # A small town keeps its weight beside a large one, though each of its people has more sway.
+        towns = np.unique(cell_keys(anchors[:, 0], _TOWN_TRIPS * typical), return_inverse=True)[1]
+        restraint *= (sums_by(towns, weights) / sums_by(towns, weights * restraint))[towns]
         # Whoever goes to many places leaves as many clues.
         variety = float(np.median((2 * np.bincount(people)) ** 2 / energy))
         return cls(
@@ -67,6 +73,7 @@ class Sample:
             noise * variety**0.25,
             rng.standard_normal(places[0].max() + 1)[places[0]],
             weights * (rng.gamma(1 / noise, size=people.max() + 1)[people] + 1e-9),
+            weights,
         )
 
     @property
@@ -109,6 +116,12 @@ class Sample:
         ceiling = np.where(np.bincount(cells, minlength=size) >= SHARERS, np.inf, 1)
         return np.asarray(np.clip(factors, 0, ceiling))
 
+    def mean(self, values: Floats) -> float:
+        """One number tells little of anyone, so it gets a part of the noise only."""
+        weights = self.habits + _MEAN_NOISE * (self.resampling - self.habits)
+        top = shared_top(values, self.people)
+        return float(np.average(np.minimum(values, top), weights=weights))
+
     def bands(self, values: Floats, among: Bools | slice = slice(None)) -> Bands:
         """A noisy distribution, within the range that several people reach."""
         values, people = values[among], self.people[among]
@@ -130,13 +143,6 @@ def shared_top(values: Floats | Ints, people: Ints) -> float:
     tops = np.sort(tops[np.isfinite(tops)])[::-1]
     skipped = min(SHARERS - 1, (len(tops) - 1) // 4)
     return float(tops[skipped : skipped + SHARERS].mean())
-
-
-def _anchors(outlines: Floats) -> tuple[Floats, Bools]:
-    away = norms(outlines - outlines[:, :1])
-    round_trips = away[:, -1] < _RETURNING * away.max(axis=1)
-    goals = outlines[np.arange(len(away)), np.where(round_trips, away.argmax(axis=1), -1)]
-    return np.stack([outlines[:, 0], goals], axis=1), round_trips
 
 
 def _sway(anchors: Floats, people: Ints, size: float) -> Floats:

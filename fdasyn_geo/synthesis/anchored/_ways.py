@@ -14,14 +14,13 @@ from fdasyn_geo.network.network import Network
 from fdasyn_geo.network.router import OFF_GRAPH, follow
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.anchored._streets import Streets, prices
-from fdasyn_geo.synthesis.job import simplified
+from fdasyn_geo.synthesis.job import simplified, smoothed
 
 _TOLERANCE = 0.16  # of the distance between the anchors
 _OFF_STREET_COST = 10.0
 _HASTE = 1.5
 _SWAY = 2.5  # in widths of a cell's traffic; a node stands for more than its own cell
 _SWAY_NODES = 5
-_SMOOTHING = 0.15
 _UNSHARED = 0.3  # the busyness of a road where no shared street runs
 _LEAP_NODES = 3.0
 _WIDENING, _WIDE_NODES = 2.5, 10
@@ -60,7 +59,7 @@ class Ways:
             wider, still = self._on_streets(guides.take(rows), wide, rng)
             mended = (still == 0) & (np.abs(np.log(wider.lengths / tracks.lengths[rows])) < _DETOUR)
             tracks = tracks.replaced(rows[mended], wider.take(mended))
-        return Routed.free(simplified(_smoothed(tracks), spacing / 8, longest))
+        return Routed.free(simplified(smoothed(tracks), spacing / 8, longest))
 
     def _on_streets(
         self, guides: Tracks, tolerances: Floats, rng: np.random.Generator
@@ -83,14 +82,6 @@ class Ways:
         off_street = 1 - self.streets.graph.covers(routed.tracks.outlines(24)).mean(axis=1)
         off_road = 1 - routed.class_m.sum(axis=1) / np.maximum(routed.tracks.lengths, 1e-9)
         return np.asarray(np.clip(off_road, 0, off_street))
-
-
-def _smoothed(tracks: Tracks) -> Tracks:
-    """A path over cells zigzags."""
-    before, here, after = (np.roll(tracks.xy, step, axis=0) for step in (1, 0, -1))
-    smooth = here + _SMOOTHING * (before - 2 * here + after)
-    smooth[tracks.first], smooth[tracks.last] = here[tracks.first], here[tracks.last]
-    return tracks.moved(smooth)
 
 
 def _extended(roads: Graph, streets: Graph) -> Graph:

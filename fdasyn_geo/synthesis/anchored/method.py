@@ -18,9 +18,10 @@ from fdasyn_geo.synthesis.anchored._sample import Sample
 from fdasyn_geo.synthesis.anchored._speeds import Speeds, in_rhythm
 from fdasyn_geo.synthesis.anchored._streets import REACH, Streets
 from fdasyn_geo.synthesis.anchored._ways import Ways
-from fdasyn_geo.synthesis.departures import off_the_real_ones, utc_seconds
+from fdasyn_geo.synthesis.departures import off_the_real_ones
 from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError
 from fdasyn_geo.synthesis.selection import Selection, candidates_for
+from fdasyn_geo.synthesis.timetable import utc_seconds
 
 _TRIPS_A_TASK = 100  # they share one panel
 _VISIT_CELL = 0.2  # in the scale of districts
@@ -37,6 +38,7 @@ class Protection:
 
 PROTECTIONS = {
     "standard": Protection(k=6, noise=1.05, threshold=1.2, street_crowd=4),
+    "firm": Protection(k=6, noise=1.5, threshold=1.6, street_crowd=6.5),
     "strong": Protection(k=8, noise=2.2, threshold=2.2, street_crowd=11),
 }
 
@@ -163,9 +165,13 @@ def _chosen(
 ) -> Ints:
     candidates = routed.tracks
     selection, cell = Selection(len(candidates), count), _VISIT_CELL * sample.town_m
-    selection.match_bands(candidates.lengths, sample.bands(sample.tracks.lengths))
-    selection.match_bands(candidates.durations, sample.bands(sample.tracks.durations))
-    selection.match_metres(routed.class_m, class_m * count)
+    for made, seen in (
+        (candidates.lengths, sample.tracks.lengths),
+        (candidates.durations, sample.tracks.durations),
+    ):
+        selection.match_bands(made, sample.bands(seen))
+        selection.match_sums(made[:, None], np.array([sample.mean(seen) * count]), importance=3)
+    selection.match_sums(routed.class_m, class_m * count)
     selection.keep(plans.round_trips.astype(np.int64), importance=10)
     selection.keep_ends(candidates.ends, cell, rng)
     for shift in cell * (rng.random(2) + np.array([[0.0], [0.5]])):

@@ -1,6 +1,5 @@
-"""Which roads a mode of travel may use."""
+"""Modes of travel, from the words that users have for them."""
 
-from fdasyn_geo.network.tags import FOOTWAYS, MOTORWAYS
 from fdasyn_geo.trips.table import plain_name
 
 _WORDS = {
@@ -8,7 +7,6 @@ _WORDS = {
     "bike": ("bike", "bicycle", "cycle", "cycling", "bicycling", "ebike", "scooter", "escooter"),
     "walk": ("walk", "walking", "foot", "onfoot", "pedestrian", "run", "running"),
 }
-CLOSED = {"car": FOOTWAYS, "bike": (*MOTORWAYS, "steps"), "walk": MOTORWAYS}
 
 
 def mode_of(label: object) -> str | None:

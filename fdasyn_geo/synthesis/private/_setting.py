@@ -1,0 +1,82 @@
+"""What the private method knows without looking at a trip."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+
+from fdasyn_geo.geometry.plane import WGS84, Plane
+from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.sources import AreaSource, LayerSource
+from fdasyn_geo.network.network import Network
+from fdasyn_geo.network.roads import road_network_within
+from fdasyn_geo.support.errors import FdasynError
+
+_LEAST_SIDE_M = 200.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    plane: Plane
+    area: shapely.Geometry  # on the plane
+    roads: Network | None
+    zone: tzinfo
+
+    @classmethod
+    def of(
+        cls,
+        area: AreaSource | None,
+        roads: LayerSource | None,
+        oneway_column: str | None,
+        zone: tzinfo,
+    ) -> "Setting":
+        layer = None if roads is None else read_layer(roads, "roads", "LineString")
+        outline = _outline(area, layer)
+        corners = outline.get_coordinates().to_numpy()
+        plane = Plane.around(corners, outline.crs)
+        shape = shapely.union_all(outline.to_crs(plane.crs).make_valid())
+        if not shape.area > _LEAST_SIDE_M**2:
+            raise FdasynError("The area is next to empty. Give one that holds the trips.")
+        shapely.prepare(shape)
+        if layer is None:
+            return cls(plane, shape, None, zone)
+        return cls(plane, shape, road_network_within(layer, plane, shape, oneway_column), zone)
+
+
+def _outline(area: AreaSource | None, roads: GeoDataFrame | None) -> GeoSeries:
+    if area is None and roads is None:
+        raise FdasynError(
+            "The private method must be told where the study area is, since the extent of the "
+            "trips would give away their outliers. Set area to (west, south, east, north) or to a "
+            "polygon layer, or give roads."
+        )
+    if roads is not None and area is None:
+        return _box(roads.total_bounds, roads.crs)
+    if isinstance(area, Sequence | np.ndarray) and not isinstance(area, str):
+        return _box(_degrees(area), WGS84)
+    polygons = read_layer(area, "area", "Polygon").geometry
+    return polygons[polygons.geom_type.str.endswith("Polygon", na=False)]
+
+
+def _box(bounds: Sequence[float], crs: object) -> GeoSeries:
+    box = shapely.box(*bounds)
+    return GeoSeries([box.segmentize(box.length / 64 or 1)], crs=crs)
+
+
+def _degrees(area: Any) -> list[float]:
+    try:
+        west, south, east, north = map(float, area)
+    except (TypeError, ValueError):
+        west = south = east = north = np.nan
+    if not (max(abs(west), abs(east)) <= 180 and west != east and -90 <= south < north <= 90):
+        raise FdasynError(
+            f"area must be (west, south, east, north) in degrees, or a polygon layer, not {area!r}."
+        )
+    crosses_the_antimeridian = east < west and west - east > 180
+    if east < west and not crosses_the_antimeridian:
+        raise FdasynError(f"In area, west ({west:g}) must come before east ({east:g}).")
+    return [west, south, east + 360 * crosses_the_antimeridian, north]

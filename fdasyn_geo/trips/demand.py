@@ -1,0 +1,65 @@
+"""Trips as a transport model takes them: weighted, and timed from one midnight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.geometry.tracks import ranges
+from fdasyn_geo.support.errors import FdasynError, counted, note
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.trips.table import clock_seconds, tracks_of, zone_of
+
+WEIGHT = "weight"
+_DAY_S = 86_400
+_MOST_COPIES = 50_000_000
+_SPREAD_S = 900  # copies of one trip leave within this, so that they form no convoy
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Demand:
+    table: GeoDataFrame
+    seconds: Floats  # since the first local midnight or, on a typical weekday, since its own
+    weights: Floats
+    folded: bool
+
+    @classmethod
+    def of(cls, table: GeoDataFrame, *, typical_weekday: bool) -> "Demand":
+        weights = np.ones(len(table))
+        if WEIGHT in table:
+            weights = pd.to_numeric(table[WEIGHT], errors="coerce").astype(float).to_numpy()
+            if not np.all(np.isfinite(weights) & (weights >= 0)):
+                raise FdasynError(
+                    f"The column {WEIGHT!r} must hold a number of at least 0 for each trip. Mend "
+                    "it, or remove it to count each trip once."
+                )
+        days, times = np.divmod(clock_seconds(tracks_of(table).starts, zone_of(table)), _DAY_S)
+        if not typical_weekday:
+            return cls(table, (days - days.min()) * _DAY_S + times, weights, folded=False)
+        working = (days + 3) % 7 < 5  # 1 January 1970 was a Thursday
+        if not working.any():
+            raise FdasynError("No trip starts from Monday to Friday. Leave typical_weekday out.")
+        count = len(np.unique(days[working]))
+        note(
+            f"The typical weekday is the mean of {counted(count, 'day')}, and leaves out "
+            f"{counted(int(np.sum(~working)), 'weekend trip')}."
+        )
+        return cls(table[working], times[working], weights[working] / count, folded=True)
+
+    def departures(self) -> tuple[Ints, Ints, Floats]:
+        """For each whole trip, in order of time: its row, which copy it is, and its second."""
+        if not 0.5 <= self.weights.sum() <= _MOST_COPIES:
+            raise FdasynError(
+                f"The weights add up to {self.weights.sum():,.1f} trips, and a file can hold from "
+                f"1 to {_MOST_COPIES:,}. Scale the column {WEIGHT!r}."
+            )
+        order = np.argsort(self.seconds, kind="stable")
+        # Rounding the running total keeps the demand of every hour.
+        copies = np.diff(np.floor(np.cumsum(self.weights[order]) + 0.5), prepend=0).astype(np.int64)
+        rows, copy = np.repeat(order, copies), ranges(0 * copies, copies)
+        seconds = self.seconds[rows] + ((copy * _GOLDEN + 0.5) % 1 - 0.5) * _SPREAD_S
+        seconds = seconds % _DAY_S if self.folded else np.abs(seconds)
+        order = np.argsort(seconds, kind="stable")
+        return rows[order], copy[order], np.floor(seconds[order])

@@ -1,0 +1,88 @@
+"""Whether trips may be published, and what to do next."""
+
+from dataclasses import dataclass, replace
+
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.evaluation.auditing import audit
+from fdasyn_geo.evaluation.report.audit import Audit
+from fdasyn_geo.evaluation.report.evaluation import Evaluation, findings_of
+from fdasyn_geo.evaluation.report.findings import Findings
+from fdasyn_geo.evaluation.traffic import TRAFFIC_MEASURES
+from fdasyn_geo.support.errors import note
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.synthesis.anchored.method import PROTECTIONS
+from fdasyn_geo.synthesis.job import TooFewError
+from fdasyn_geo.workflows.options import Options
+
+_LARGE_PANEL = 1_000  # people, from whom the private method is useful at its default ε
+
+
+@dataclass(frozen=True)
+class Audited:
+    options: Options  # the last that were tried
+    risk: Audit
+    attempts: list[tuple[str, str]]  # each protection with its verdict
+
+
+def mildest_that_passes(trips: GeoDataFrame, options: Options, runner: Runner) -> Audited:
+    """Audits the options as given or, if they leave the protection open, each level in turn."""
+    is_open = options.get("method", "anchored") == "anchored" and "protection" not in options
+    choices: list[Options] = [{"protection": level} for level in PROTECTIONS] if is_open else [{}]
+    given = {name: value for name, value in options.items() if name != "seed"}
+    found, attempts = None, []
+    for choice, step in zip(choices, runner.split(*(3, 2, 1)[: len(choices)]), strict=True):
+        try:
+            risk = audit(trips, client=runner.client, progress=step.report, **given, **choice)
+        except TooFewError:
+            if found is None:
+                raise
+            break
+        attempts.append((choice.get("protection", ""), risk.verdict))
+        found = Audited(options | choice, risk, attempts)
+        if risk.verdict == "passed":
+            break
+        if choice != choices[-1]:
+            note(
+                f"With {choice['protection']} protection the audit is {risk.verdict}. Trying more."
+            )
+    assert found is not None
+    return found
+
+
+def judged(risk: Audit | None, comparison: Evaluation) -> Findings:
+    """The audit of the setting, with what was found in this very output.
+
+    With no audit a guarantee holds. Nothing that was measured may then decide, since the decision
+    itself would tell of the data.
+    """
+    own = findings_of(comparison)
+    if risk is None:
+        empty: list[str] = []
+        lists = dict.fromkeys(("risks", "doubts", "caveats", "not_tested"), empty)
+        return replace(own, verdict="guaranteed", counts={}, **lists)
+    found, traffic = findings_of(risk), tuple(about for about, _ in TRAFFIC_MEASURES.values())
+    return replace(
+        found,
+        verdict="unsafe" if own.risks else found.verdict,
+        risks=found.risks + [each for each in own.risks if each not in found.risks],
+        preserved=found.preserved + [each for each in own.preserved if each.startswith(traffic)],
+        not_preserved=found.not_preserved + [e for e in own.not_preserved if e.startswith(traffic)],
+    )
+
+
+def next_step(verdict: str, options: Options, people: int) -> str:
+    method = options.get("method", "anchored")
+    if verdict in ("passed", "guaranteed"):
+        step = "Give summary.html to your data protection officer. Publish public/ only."
+    elif method == "private":
+        return "Leave the seed out: the private method then has its guarantee, and needs no audit."
+    elif method == "paper":
+        step = "Use the anchored method, which protects people. The paper's does not."
+    elif options.get("protection") != "strong":
+        step = "Leave the protection open, so that stronger levels are tried."
+    else:
+        step = "Add the trips of more people, ask for fewer synthetic trips, or give a road layer."
+    if people >= _LARGE_PANEL and method != "private":
+        step += f" With {people:,} people, the private method could give a proved guarantee."
+    return step

@@ -1,0 +1,43 @@
+"""What a release came to."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
+
+
+@dataclass(frozen=True, eq=False)
+class Release:
+    """The result of `release`.
+
+    Attributes:
+        verdict: "passed" or "guaranteed"; or else "unsafe" or "incomplete", with no public folder.
+        public: The folder to hand over, or None.
+        confidential: The folder to keep as private as the GPS data.
+        settings: The method and the options that were used.
+        figures: Those of the audit, and of the comparison with the real trips.
+    """
+
+    verdict: str
+    public: Path | None
+    confidential: Path
+    settings: str
+    figures: dict[str, float] = field(repr=False)
+    _findings: Findings = field(repr=False)
+    _next_step: str = field(repr=False)
+
+    def summary(self) -> str:
+        """The verdict, its reasons and the next step, as plain text."""
+        where = "No public folder was written."
+        if self.public is not None:
+            where = f"To hand over: {self.public}"
+        return "\n".join(
+            [
+                HEADLINES[self.verdict],
+                *self._findings.lines(),
+                f"Settings: {self.settings}",
+                f"Next step: {self._next_step}",
+                where,
+                f"To keep private: {self.confidential}. Read report.html there first.",
+            ]
+        )

@@ -1,0 +1,155 @@
+"""`release`: from GPS data to a folder that can be handed over."""
+
+from collections.abc import Sequence
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
+from fdasyn_geo.evaluation.evaluating import evaluate
+from fdasyn_geo.evaluation.report.evaluation import release_report
+from fdasyn_geo.evaluation.report.findings import HEADLINES
+from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.sources import LayerSource, TripSource
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.errors import FdasynError, import_extra, listed, warn
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import DaskClient, FilePath, Progress
+from fdasyn_geo.synthesis.private.method import DEFAULT_DELTA, DEFAULT_EPSILON
+from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
+from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.workflows.preparation import Preparation
+from fdasyn_geo.workflows.release import _confidential
+from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, require_room, staged
+from fdasyn_geo.workflows.release._judging import judged, mildest_that_passes, next_step
+from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
+from fdasyn_geo.workflows.release.outcome import Release
+
+
+def release(
+    trips: TripSource,
+    folder: FilePath,
+    *,
+    total_trips: float | None = None,
+    exports: Sequence[str] = (),
+    typical_weekday: bool = False,
+    periods: Periods | None = None,
+    zones: LayerSource | None = None,
+    zone_column: str | None = None,
+    overwrite: bool = False,
+    client: DaskClient | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Release:
+    """Clean GPS data, audit the setting, make trips from everyone, check them, and write them.
+
+    `folder` gets `confidential/`, and `public/` only if the checks pass or a guarantee holds.
+    Unless `protection` is given, the mildest level that passes the audit is used.
+
+    Args:
+        total_trips: The real trips, over the same dates, that the weights are to add up to.
+        exports: Any of "sumo", "matsim" and "omx", for the public folder.
+        typical_weekday, periods: For those, as in `write_trips` and `write_od_matrix`.
+        zones, zone_column: A polygon layer, for flows and for the matrix.
+        overwrite: Move an earlier release in `folder` aside, instead of refusing.
+        **options: Those of `read_trips`, `preprocess` and `synthesize`.
+    """
+    folder, exports = Path(folder).expanduser(), [exports] if isinstance(exports, str) else exports
+    asked = options | {"total_trips": total_trips, "exports": exports, "periods": periods}
+    asked |= {"typical_weekday": typical_weekday, "zones": zones, "zone_column": zone_column}
+    preparation = Preparation.taken_from(options)
+    options = _checked(options, preparation.reading.get("timezone"))
+    zones = None if zones is None else read_layer(zones, "zones", "Polygon")
+    handover = _handover(total_trips, exports, typical_weekday, periods, zones, zone_column)
+    require_room(folder, overwrite=overwrite)
+    guarantee = _guarantee(options)
+    reading, auditing, making, comparing, writing = Runner(progress, client).stages(
+        reading=4, auditing=0 if guarantee else 70, making=10, comparing=10, writing=6
+    )
+
+    reading.report("Reading trips")
+    real = preparation.of_known_people(trips, reading.report).drop(
+        columns=SPLIT_TAG, errors="ignore"
+    )
+    risk, attempts = None, []
+    if guarantee is None:
+        audited = mildest_that_passes(real, options, auditing)
+        options, risk, attempts = audited.options, audited.risk, audited.attempts
+    made = synthesize(real, client=client, progress=making.report, **options)
+    layers: Options = {name: options.get(name) for name in ("roads", "oneway_column")}
+    layers |= {"zones": zones, "zone_column": zone_column}
+    comparison = evaluate(real, made, permutations=0, progress=comparing.report, **layers)
+
+    found, people = judged(risk, comparison), real["person_id"].nunique()
+    step, settings = next_step(found.verdict, options, people), settings_text(options)
+    figures = comparison.figures | ({} if risk is None else _of_the_audit(risk.figures))
+    facts: Options = {"found": found, "guarantee": guarantee, "settings": settings}
+    facts["method"] = options.get("method", "anchored")
+    passes = found.verdict in ("passed", "guaranteed")
+    writing.report("Writing the release")
+    with staged(folder, overwrite=overwrite) as scratch:
+        (private := scratch / CONFIDENTIAL).mkdir(mode=0o700)
+        if passes:
+            handover.write(scratch / PUBLIC, made, **facts)
+        page = release_report(comparison, found, risk, settings=settings, next_step=step)
+        (private / "report.html").write_text(page, encoding="utf-8")
+        if risk is not None:
+            _confidential.write_audit(private, risk)
+        _confidential.write_layers(private, real, made, layers, writing)
+        _confidential.write_settings(private, options | asked, figures)
+        facts |= {"headline": HEADLINES[found.verdict], "next_step": step, "attempts": attempts}
+        facts |= {"trips": len(real), "people": people, "by": options.get("by")}
+        _confidential.write_summary(private, scratch / PUBLIC, on_roads="roads" in options, **facts)
+    writing.report("Writing the release", 1)
+    if not passes:
+        warn(f"Nothing was released, since the checks came out {found.verdict}. {step}")
+    public = folder / PUBLIC if passes else None
+    return Release(found.verdict, public, folder / CONFIDENTIAL, settings, figures, found, step)
+
+
+def _checked(options: Options, timezone: object) -> Options:
+    """The options of `synthesize` that are given, with layers read once."""
+    if unknown := set(options) - set(signature(synthesize).parameters):
+        raise FdasynError(f"release has no option {listed(sorted(unknown))}.")
+    options = {k: v for k, v in (options | {"timezone": timezone}).items() if v is not None}
+    if options.get("by") in ADDED_COLUMNS:
+        raise FdasynError(f"A release adds its own column {options['by']!r}. Rename yours.")
+    if "roads" in options:
+        options["roads"] = read_layer(options["roads"], "roads", "LineString")
+    checks.generator(options.get("seed"))
+    return options
+
+
+def _handover(
+    total_trips: float | None,
+    exports: Sequence[str],
+    typical_weekday: bool,
+    periods: Periods | None,
+    zones: GeoDataFrame | None,
+    zone_column: str | None,
+) -> Handover:
+    """Checked before the work, which takes minutes."""
+    if total_trips is not None:
+        checks.number("total_trips", total_trips, 0, above=True)
+    kinds = list(dict.fromkeys(checks.choice("exports", kind, EXPORTS) for kind in exports))
+    if "omx" in kinds:
+        import_extra("openmatrix", "omx")
+    if (periods and "omx" not in kinds) or (typical_weekday and not kinds):
+        raise FdasynError("periods and typical_weekday shape the exports. Set exports too.")
+    matrix = {"zones": zones, "zone_column": zone_column, "periods": checked_periods(periods)}
+    return Handover(total_trips, kinds, typical_weekday, matrix)
+
+
+def _guarantee(options: Options) -> tuple[float, float] | None:
+    if options.get("method") != "private" or "seed" in options:
+        return None
+    return options.get("epsilon", DEFAULT_EPSILON), options.get("privacy_delta", DEFAULT_DELTA)
+
+
+def _of_the_audit(figures: dict[str, float]) -> dict[str, float]:
+    """Those that one release without a holdout cannot give."""
+    wanted = ("attack_auc", "attack_hits", "place_excess", "street_ratio")
+    return {k: v for k, v in figures.items() if k in wanted or k.endswith(("_loss", "_to_holdout"))}
