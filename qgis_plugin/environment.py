@@ -85,7 +85,7 @@ def launch(
             if event["step"] != ending.get("step"):
                 feedback.setProgressText(event["step"])
         elif "note" in event:
-            feedback.pushInfo(event["note"])
+            feedback.pushInfo(reword(event["note"]))
         elif "warning" in event:
             feedback.pushWarning(reword(event["warning"]))
         ending.update(event)

@@ -109,7 +109,9 @@ def receive(path: Path, sink: Any, multi: bool, feedback: Any) -> None:
                 feedback.setProgress(max(feedback.progress(), 95 + 5 * number / header["count"]))
             wkb, *values = json.loads(line)
             for n in times:
-                values[n] = QDateTime.fromMSecsSinceEpoch(values[n]).toUTC()
+                values[n] = values[n] and QDateTime.fromString(
+                    values[n], Qt.DateFormat.ISODateWithMs
+                )
             feature = QgsFeature(fields)
             feature.setAttributes(values)
             if wkb:

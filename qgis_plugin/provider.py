@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction
 
+from . import scratch
 from .algorithms import ALGORITHMS
 from .environment import PYTHON_SETTING
+
+_MENU_TITLE = "&FDASynthesis"
+_MENU = {"release": "Make a release…", "sampledata": "Sample data…", "setup": "Set up and check…"}
 
 
 class Provider(QgsProcessingProvider):
@@ -44,8 +51,17 @@ class Provider(QgsProcessingProvider):
             self.addAlgorithm(algorithm())
 
 
+def _open(algorithm: str, *_: Any) -> None:
+    import processing
+
+    processing.execAlgorithmDialog(f"fdasyn:{algorithm}")
+
+
 class Plugin:
-    provider: Provider | None = None
+    def __init__(self, iface: Any) -> None:
+        self.iface = iface
+        self.provider: Provider | None = None
+        self.actions: list[Any] = []
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -54,8 +70,16 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        scratch.sweep()
+        for name, title in _MENU.items() if self.iface is not None else ():
+            action = QAction(Provider().icon(), title, self.iface.mainWindow())
+            action.triggered.connect(partial(_open, name))
+            self.iface.addPluginToVectorMenu(_MENU_TITLE, action)
+            self.actions.append(action)
 
     def unload(self) -> None:
+        while self.actions:
+            self.iface.removePluginVectorMenu(_MENU_TITLE, self.actions.pop())
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None

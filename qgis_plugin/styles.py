@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Callable
 
 from qgis.core import (
     Qgis,
     QgsCategorizedSymbolRenderer,
     QgsFillSymbol,
-    QgsGraduatedSymbolRenderer,
     QgsLineSymbol,
     QgsMarkerSymbol,
-    QgsProcessingLayerPostProcessorInterface,
+    QgsPalLayerSettings,
     QgsProperty,
     QgsRendererCategory,
-    QgsRendererRange,
+    QgsRuleBasedRenderer,
     QgsSingleSymbolRenderer,
     QgsSymbolLayer,
+    QgsVectorLayerSimpleLabeling,
     QgsVectorLayerTemporalProperties,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QPainter
 
@@ -25,22 +27,18 @@ Style = Callable[[Any], None]
 REAL, SYNTHETIC, HOLDOUT = "0,114,178", "213,94,0", "0,158,115"
 _DIVERGING = ("33,102,172", "146,197,222", "235,235,235", "244,165,130", "178,24,43")
 _DISTINCT = ("204,121,167", "230,159,0", "0,158,115", "86,180,233", "0,0,0", "240,228,66")
-_alive: list[Any] = []  # QGIS holds no Python reference to a post-processor
-
-
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Style) -> None:
-        super().__init__()
-        self.style = style
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        self.style(layer)
-        layer.triggerRepaint()
-
-
-def apply_on_load(details: Any, style: Style) -> None:
-    _alive.append(_Styler(style))
-    details.setPostProcessor(_alive[-1])
+ROLE = "fdasyn/role"  # a layer property, by which dialogs pick their layers
+_ROLES = {REAL: "real", SYNTHETIC: "synthetic", HOLDOUT: "holdout"}
+_SEQUENTIAL = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")
+_CHANCE = (  # by z_score; the fields are counts of trips
+    ('"z_score" < -4', "Far fewer synthetic"),
+    ('"z_score" >= -4 and "z_score" < -2', "Fewer synthetic"),
+    ('abs("z_score") <= 2', "Within the chance of counting"),
+    ('"z_score" > 2 and "z_score" <= 4', "More synthetic"),
+    ('"z_score" > 4', "Far more synthetic"),
+)
+_FEWEST_TO_TELL = 5
+_MAIN_FLOWS = 30
 
 
 def _line(colour: str, width: float = 0.3, alpha: int = 255) -> Any:
@@ -63,6 +61,7 @@ def _in_time(layer: Any, mode: str, start: str, end: str = "") -> None:
 def trips(colour: str) -> Style:
     def style(layer: Any) -> None:
         layer.setRenderer(QgsSingleSymbolRenderer(_line(colour, alpha=110)))
+        layer.setCustomProperty(ROLE, _ROLES[colour])
         _in_time(layer, "FeatureDateTimeStartAndEndFromFields", "start_time", "end_time")
 
     return style
@@ -74,6 +73,7 @@ def points(colour: str) -> Style:
             {"color": f"{colour},130", "size": "0.9", "outline_style": "no"}
         )
         layer.setRenderer(QgsSingleSymbolRenderer(marker))
+        layer.setCustomProperty(ROLE, _ROLES[colour])
         _in_time(layer, "FeatureDateTimeInstantFromField", "time")
 
     return style
@@ -90,45 +90,65 @@ def rejected(layer: Any) -> None:
 
 def roads(layer: Any) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(_line("170,170,170", 0.2)))
+    layer.setCustomProperty(ROLE, "roads")
 
 
 def _largest(layer: Any, field: str) -> float:
     return float(layer.maximumValue(layer.fields().indexOf(field)) or 0)
 
 
-def _graduated(
-    layer: Any, expression: str, edges: list[float], symbols: list[Any], labels: list[str]
-) -> None:
-    ranges = [QgsRendererRange(*row) for row in zip(edges, edges[1:], symbols, labels)]
-    layer.setRenderer(QgsGraduatedSymbolRenderer(expression, ranges))
+def _by_rules(layer: Any, rules: list[tuple[str, str, Any]], hidden: str = "") -> None:
+    """Each rule is a condition, a label and a symbol. That labelled `hidden` starts unticked."""
+    root = QgsRuleBasedRenderer.Rule(None)
+    for condition, label, symbol in rules:
+        rule = QgsRuleBasedRenderer.Rule(symbol, 0, 0, condition, label)
+        rule.setActive(label != hidden)
+        root.appendChild(rule)
+    layer.setRenderer(QgsRuleBasedRenderer(root))
+    layer.setCustomProperty(ROLE, "comparison")
+
+
+def _fill(colour: str, pattern: str = "solid") -> Any:
+    outline = {"outline_color": "150,150,150", "outline_width": "0.1"}
+    return QgsFillSymbol.createSimple({"color": colour, "style": pattern, **outline})
 
 
 def hexagons(layer: Any) -> None:
-    """Steps are set by the busiest cell, so that a small difference looks small."""
-    small = float(f"{max(_largest(layer, 'real_share'), 1e-6) / 20:.1g}")
-    a, b = (f"{100 * value:g}" for value in (small, 3 * small))
-    labels = [
-        f"Far fewer synthetic (under −{b} points of share)",
-        f"Fewer synthetic (−{b} to −{a})",
-        f"About the same (within ±{a})",
-        f"More synthetic (+{a} to +{b})",
-        f"Far more synthetic (over +{b})",
-        "Real count hidden",
+    both = f'"synthetic" > 0 and "real" + "synthetic" >= {_FEWEST_TO_TELL}'
+    rules = [
+        (f"{both} and {condition}", label, _fill(f"{colour},190"))
+        for (condition, label), colour in zip(_CHANCE, _DIVERGING)
     ]
-    fills = [
-        QgsFillSymbol.createSimple(
-            {"color": colour, "outline_color": "150,150,150", "outline_width": "0.1"}
-        )
-        for colour in (*(f"{colour},190" for colour in _DIVERGING), "255,255,255,0")
+    rules += [
+        ('"synthetic" = 0', "Real trips only", _fill(_DIVERGING[0], "b_diagonal")),
+        (
+            f'"synthetic" > 0 and ("real" is null or not ({both}))',
+            "Too few to tell, or hidden",
+            _fill("255,255,255,0"),
+        ),
     ]
     layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)  # trips show through
-    _graduated(
-        layer,
-        'coalesce("difference", 2)',
-        [-1, -3 * small, -small, small, 3 * small, 1, 2],
-        fills,
-        labels,
+    _by_rules(layer, rules)
+
+
+def side_by_side(layer: Any) -> None:
+    """Both sides on one scale, in steps that each multiply the count."""
+    most, steps = max(_largest(layer, "visits"), 30), len(_SEQUENTIAL)
+    edges = [0, *(round(most ** (n / steps)) for n in range(1, steps)), math.ceil(most)]
+    rules = [
+        (f'"visits" > {low} and "visits" <= {high}', f"{low + 1} to {high} trips", _fill(colour))
+        for low, high, colour in zip(edges, edges[1:], _SEQUENTIAL)
+    ]
+    _by_rules(layer, rules)
+    titles = QgsPalLayerSettings()
+    titles.fieldName, titles.geometryGeneratorEnabled = "side", True
+    titles.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
+    titles.geometryGenerator = (
+        'if($id = minimum($id, "side"), make_point(mean(x(centroid($geometry)), "side"), '
+        "maximum(y_max($geometry))), NULL)"
     )
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(titles))
+    layer.setLabelsEnabled(True)
 
 
 def _widened(layer: Any, colour: str, widest: float) -> Any:
@@ -142,26 +162,24 @@ def _widened(layer: Any, colour: str, widest: float) -> Any:
     return symbol
 
 
-def links(layer: Any) -> None:
-    symbols = [
-        _widened(layer, colour, 2) for colour in ("170,170,170", REAL, "230,159,0", "178,24,43")
+def _chance_rules(layer: Any, among: str, widest: float) -> list[tuple[str, str, Any]]:
+    colours = (*_DIVERGING[:2], "130,130,130", *_DIVERGING[3:])
+    rules = [*zip(_CHANCE, colours), (('"z_score" is null', "Real count hidden"), "200,200,200")]
+    return [
+        (f"{among} and {condition}", label, _widened(layer, colour, widest))
+        for (condition, label), colour in rules
     ]
-    labels = ["Unused or hidden", "GEH under 5: good fit", "GEH 5 to 10", "GEH over 10: poor fit"]
-    _graduated(
-        layer, 'if("real" + "synthetic" > 0, "geh", -1)', [-1, -0.5, 5, 10, 1e9], symbols, labels
-    )
+
+
+def links(layer: Any) -> None:
+    used = 'coalesce("real", 0) + "synthetic" > 0'
+    unused = (f"not ({used})", "Unused", _line("215,215,215", 0.1))
+    _by_rules(layer, [*_chance_rules(layer, used, 2), unused])
 
 
 def flows(layer: Any) -> None:
-    symbols = [
-        _widened(layer, colour, 3) for colour in (_DIVERGING[0], "120,120,120", _DIVERGING[-1])
-    ]
-    labels = ["Fewer synthetic trips", "Within sampling noise, or hidden", "More synthetic trips"]
-    scale = '"synthetic" * sum("real") / sum("synthetic", filter:="real" is not null)'
-    _graduated(
-        layer,
-        f'coalesce(({scale} - "real") / sqrt({scale} + "real"), 0)',
-        [-1e9, -2, 2, 1e9],
-        symbols,
-        labels,
-    )
+    size = 'coalesce("real", 0) + "synthetic"'
+    sizes = sorted((each["real"] or 0) + each["synthetic"] for each in layer.getFeatures())
+    least = sizes[-_MAIN_FLOWS:][0] if sizes else 0
+    small = (f"{size} < {least}", "Smaller flows", _line("170,170,170", 0.1))
+    _by_rules(layer, [*_chance_rules(layer, f"{size} >= {least}", 3), small], hidden=small[1])

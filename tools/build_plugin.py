@@ -46,7 +46,12 @@ def build(folder: Path) -> Path:
                     )
         for name in ("metadata.txt", "LICENSE"):
             archive.write(ROOT / name, f"fdasynthesis/{name}")
-        archive.writestr("fdasynthesis/requirements.txt", "\n".join(project["dependencies"]) + "\n")
+        needed = [line for line in project["dependencies"] if ";" not in line]
+        # Without these only the private method, or matrices, are missing.
+        extras = [line.partition(";")[0] for line in project["dependencies"] if ";" in line]
+        extras += project["optional-dependencies"]["omx"]
+        for name, lines in (("requirements", needed), ("extras", extras)):
+            archive.writestr(f"fdasynthesis/{name}.txt", "\n".join(lines) + "\n")
         archive.writestr("fdasynthesis/pip.zip", pip_source())
     return path
 

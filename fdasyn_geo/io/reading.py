@@ -11,7 +11,7 @@ from fdasyn_geo.io._fixes import convert
 from fdasyn_geo.io.formats.loading import read_file
 from fdasyn_geo.io.formats.trajectories import from_movingpandas
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.columns import recognise
+from fdasyn_geo.io.recognition.columns import Columns, recognise
 from fdasyn_geo.io.recognition.geometry import geometry_of
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
 from fdasyn_geo.support.errors import FdasynError, note
@@ -89,6 +89,12 @@ def as_trips(source: TripSource) -> GeoDataFrame:
         return source.reset_index(drop=True)
     is_table = isinstance(source, GeoDataFrame) and "timestamps" in source
     return _read(source, ReadOptions(), announce=not is_table)
+
+
+def columns_of(table: pd.DataFrame) -> Columns:
+    """What `read_trips` would take each column for."""
+    frame, options = _with_index_as_columns(table), ReadOptions()
+    return recognise(frame, *geometry_of(frame, options), options)
 
 
 def _read(source: TripSource, options: ReadOptions, *, announce: bool) -> GeoDataFrame:

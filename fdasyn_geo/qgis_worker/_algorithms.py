@@ -1,11 +1,55 @@
 """One function for each algorithm of the plugin. It returns the algorithm's plain outputs."""
 
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import fdasyn_geo as fg
+from fdasyn_geo.evaluation.counts.hexes import side_by_side
+from fdasyn_geo.io.reading import columns_of
 from fdasyn_geo.qgis_worker._job import Job
-from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.errors import FdasynError, note
 from fdasyn_geo.workflows.holdout_trial import holdout_trial
+
+
+def detect(job: Job) -> dict[str, Any]:
+    """For the dialog: which fields would be taken."""
+    found = columns_of(job.layer("INPUT")).taken
+    words = [
+        f"{role.title()}: {found[role]}" for role in ("person", "trip", "time") if role in found
+    ]
+    missing = "" if "person" in found else " No person field was found: choose it below."
+    return {"FOUND": f"Found fields. {'. '.join(words)}.{missing}"}
+
+
+def release(job: Job) -> dict[str, Any]:
+    source = job.options.pop("input_folder", None) or job.layer("INPUT")
+    options = job.preparation.reading | job.preparation.cleaning | job.synthesis()
+    result = fg.release(source, zones=job.layer("ZONES"), **options)
+    note(result.summary())
+    advice = "Read the report, then hand over the public folder."
+    return {
+        "VERDICT": result.verdict,
+        "PUBLIC": str(result.public or ""),
+        "CONFIDENTIAL": str(result.confidential),
+        "ADVICE": advice if result.public else f"Nothing was released. {result.next_step}",
+        **{name.upper(): value for name, value in result.figures.items() if np.isfinite(value)},
+    }
+
+
+def export(job: Job) -> dict[str, Any]:
+    options, trips = job.options, job.preparation.synthetic(job.layer("SYNTHETIC"))
+    kind, path = options.pop("format"), Path(options.pop("path"))
+    del options["progress"]
+    if kind == "omx":
+        path = path.with_suffix(".omx")  # the dialog proposes .xml
+        options |= {"zones": job.layer("ZONES"), "resolution": None} if job.has("ZONES") else {}
+        fg.write_od_matrix(trips, path, **options)
+    else:
+        fg.write_trips(trips, path, layout=kind, typical_weekday=options["typical_weekday"])
+    note(f"Wrote {path}.")
+    return {"OUTPUT": str(path)}
 
 
 def preprocess(job: Job) -> dict[str, Any]:
@@ -23,7 +67,7 @@ def split(job: Job) -> None:
 
 
 def synthesize(job: Job) -> None:
-    job.give_synthetic(fg.synthesize(job.real("INPUT"), roads=job.layer("ROADS"), **job.options))
+    job.give_synthetic(fg.synthesize(job.real("INPUT"), **job.synthesis()))
 
 
 def hexvisits(job: Job) -> dict[str, Any]:
@@ -31,7 +75,9 @@ def hexvisits(job: Job) -> dict[str, Any]:
     if "diagonal_m" in job.options:
         job.options["resolution"] = None
     window = None if hours == (0, 24) else hours
-    return job.give_counts(fg.hex_visits(*job.pair(), hours=window, **job.options))
+    hexes = fg.hex_visits(*job.pair(), hours=window, **job.options)
+    job.give("SIDE_BY_SIDE", side_by_side(hexes))
+    return job.give_counts(hexes)
 
 
 def linkvolumes(job: Job) -> dict[str, Any]:
@@ -53,13 +99,13 @@ def evaluate(job: Job) -> dict[str, Any]:
 
 
 def audit(job: Job) -> dict[str, Any]:
-    risk = fg.audit(job.real("INPUT"), roads=job.layer("ROADS"), **job.options)
+    risk = fg.audit(job.real("INPUT"), **job.synthesis())
     job.give_table("PEOPLE", risk.people)
     return job.give_report(risk)
 
 
 def allinone(job: Job) -> dict[str, Any]:
-    trial = holdout_trial(job.real("INPUT"), roads=job.layer("ROADS"), **job.options)
+    trial = holdout_trial(job.real("INPUT"), **job.synthesis())
     job.give_trips("TRIPS", trial.real)
     job.give_synthetic(trial.synthetic)
     job.give("HEXES", trial.hexes)

@@ -11,6 +11,7 @@ import shapely
 from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from fdasyn_geo.io.formats.text_writers import iso_times
 from fdasyn_geo.support.runner import blocks
 
 _KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float", "M": "datetime"}
@@ -58,7 +59,7 @@ def _as_stored(shown: pd.Series, ids: pd.Series, file: str, layer: Any) -> pd.Se
 
 
 def write(layer: GeoDataFrame, path: Path) -> None:
-    """Date-times become epoch milliseconds, and lists become text."""
+    """Lists become text. Date-times keep their offset, so QGIS shows the local clock."""
     # Repeated values in a field of this name would lose features in a GeoPackage.
     table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
     table = table.rename(
@@ -78,7 +79,10 @@ def write(layer: GeoDataFrame, path: Path) -> None:
 
 def _values(column: pd.Series, kind: str) -> list[Any]:
     if kind == "datetime":
-        column = column.dt.as_unit("ms").astype("int64")
+        aware = column if column.dt.tz else column.dt.tz_localize("UTC")
+        seconds = (aware.dt.as_unit("ms").astype("int64") / 1_000).where(aware.notna(), 0)
+        text = iso_times(seconds.to_numpy(), aware.dt.tz, "ms").to_pandas()
+        column = text.where(aware.notna().to_numpy())
     elif kind == "text":
         column = column.map(str, na_action="ignore")
     return list(column.astype(object).where(column.notna(), None).tolist())

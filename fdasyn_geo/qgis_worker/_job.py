@@ -1,5 +1,6 @@
 """One run of an algorithm: its options, and its layers in a private folder."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from geopandas import GeoDataFrame
 
 import fdasyn_geo as fg
+from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.qgis_worker import _exchange
 from fdasyn_geo.support.errors import note, warn
 from fdasyn_geo.support.runner import Runner
@@ -36,6 +38,15 @@ class Job:
     def real(self, name: str) -> GeoDataFrame:
         return self.preparation.real(self.layer(name), self.reading.report)
 
+    def synthesis(self) -> Options:
+        """The options, with the layers and the time zone that `synthesize` takes too."""
+        options = self.options | {"roads": self.layer("ROADS"), "area": self.layer("AREA")}
+        if "privacy_delta" in options:
+            text = str(options["privacy_delta"])
+            with suppress(ValueError):  # `synthesize` then says what is allowed
+                options["privacy_delta"] = float(text.replace(",", "."))
+        return options | {"timezone": self.preparation.reading.get("timezone")}
+
     def pair(self) -> tuple[GeoDataFrame, GeoDataFrame]:
         return self.real("REAL"), self.preparation.synthetic(self.layer("SYNTHETIC"))
 
@@ -53,9 +64,14 @@ class Job:
     def give_synthetic(self, trips: GeoDataFrame) -> None:
         self.give_trips("OUTPUT", trips)
         if "POINTS" in self.outputs:
-            # Older QGIS saves date-times without their zone and milliseconds.
-            seconds = flattened(trips["timestamps"])
-            self.give("POINTS", fg.to_points(trips).assign(epoch_seconds=seconds))
+            self.give_points("POINTS", trips)
+
+    def give_points(self, name: str, trips: GeoDataFrame) -> None:
+        """QGIS saves date-times without their zone and milliseconds, and a CSV without places."""
+        points = fg.to_points(trips)
+        lon, lat = points.to_crs(WGS84).get_coordinates().to_numpy().round(7).T
+        seconds, zone = flattened(trips["timestamps"]), zone_name(zone_of(trips))
+        self.give(name, points.assign(epoch_seconds=seconds, lon=lon, lat=lat, **{ZONE: zone}))
 
     def give_counts(self, layer: GeoDataFrame) -> dict[str, Any]:
         self.give("OUTPUT", layer)

@@ -76,7 +76,7 @@ def synthesize(
     """Synthetic trips in the same CRS: shuffled, with fresh ids and drawn start times.
 
     Run `preprocess` first, and `audit` before sharing: only "private" has a formal guarantee.
-    Trips from `split_by_person` hand their `split_tag` on.
+    Trips from `split_by_person` hand their `split_tag` on, except under a guarantee.
 
     Args:
         method: "anchored" keeps places and streets, and protects people. "paper" is
@@ -115,7 +115,8 @@ def synthesize(
     else:
         table = _in_standard_order(usable_trips(trips))
         result = _from_elastic_means(table, options, making)
-    if (tag := SplitTag.of(table)) is not None:
+    # A tag is drawn from the real coordinates, which a guarantee cannot allow.
+    if (method != "private" or seed is not None) and (tag := SplitTag.of(table)) is not None:
         result[SPLIT_TAG] = str(replace(tag, settings=settings_text(options)))
     note(f"Made {counted(len(result), 'synthetic trip')} by the {method} method.")
     if "off_network" in result and (off := int(result["off_network"].sum())):

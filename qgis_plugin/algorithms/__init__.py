@@ -3,9 +3,11 @@
 from .all_in_one import AllInOne
 from .audit import Audit
 from .evaluate import Evaluate
+from .export import Export
 from .hex_visits import HexVisits
 from .link_volumes import LinkVolumes
 from .preprocess import Preprocess
+from .release import Release
 from .sample_data import SampleData
 from .set_up import SetUp
 from .split import Split
@@ -16,12 +18,14 @@ from .zone_flows import ZoneFlows
 ALGORITHMS = (
     SetUp,
     SampleData,
+    Release,
     AllInOne,
     Preprocess,
     Split,
     Synthesize,
     Tune,
     Audit,
+    Export,
     Evaluate,
     HexVisits,
     LinkVolumes,

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from .. import styles
 from . import shared
-from .base import START, LibraryAlgorithm
+from .base import MAKE, LibraryAlgorithm
 from .parameters import Output, number
 
 
 class AllInOne(LibraryAlgorithm):
-    ID, TITLE, GROUP = "allinone", "All in one: GPS to tested synthetic trips", START
+    ID, TITLE, GROUP = "allinone", "Try a setting against a holdout", MAKE
     HELP = (
         "Cleans your GPS data, sets some people aside, makes synthetic trips from the rest, and "
-        "tests their privacy against the people set aside.",
+        "tests their privacy against the people set aside. To share trips, use <b>Make a "
+        "release</b> instead: it uses everyone, and tests more sharply.",
         shared.FIELDS_HELP,
         "<b>Read the report first</b>, from the Results Viewer. It says what the trips preserve, "
         "and what risk was found.",

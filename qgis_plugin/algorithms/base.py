@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import json
-import re
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -21,11 +18,14 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from .. import environment, exchange, styles
+from .. import dialog, environment, exchange, project, scratch
 from ..process import Cancelled
+from .help_texts import help_for
 from .parameters import Layer, Option, Output
+from .wording import in_the_dialogs_words
 
-START, MAKE, COMPARE = (
+PREPARE, START, MAKE, COMPARE = (
+    ("prepare", "Set-up and sample data"),
     ("start", "1. Start here"),
     ("make", "2. Step by step"),
     ("compare", "3. Compare"),
@@ -73,6 +73,13 @@ class Described(QgsProcessingAlgorithm):
     def icon(self) -> Any:
         return self.provider().icon() if self.provider() else super().icon()
 
+    def add(self, definition: Any) -> None:
+        definition.setHelp(help_for(self.ID, definition.name()))
+        self.addParameter(definition)
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        return dialog.dialog_for(self, parent)
+
     def createInstance(self) -> Described:
         return type(self)()
 
@@ -98,9 +105,9 @@ class LibraryAlgorithm(Described):
 
     def initAlgorithm(self, config: Any = None) -> None:
         for parameter in self.PARAMETERS:
-            self.addParameter(parameter.definition())
+            self.add(parameter.definition())
         if self.PAGE:
-            self.addParameter(
+            self.add(
                 QgsProcessingParameterFileDestination(
                     "HTML", self.PAGE, "HTML files (*.html)", "TEMPORARY_OUTPUT", optional=True
                 )
@@ -116,6 +123,8 @@ class LibraryAlgorithm(Described):
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """Layers may be touched only here, on the main thread. QGIS would hide errors here."""
         self.sources, self.origins = {}, {}
+        self.layer_ids: list[str] = []
+        self.found: dict[str, Any] = {}
         for layer in self._declared(Layer):
             source, value = (
                 self.parameterAsSource(parameters, layer.name, context),
@@ -128,12 +137,24 @@ class LibraryAlgorithm(Described):
                     else value
                 )
                 self.sources[layer.name] = source
-                self.origins[layer.name] = exchange.origin_of(
-                    self.parameterAsVectorLayer({layer.name: whole}, layer.name, context)
-                )
+                shown = self.parameterAsVectorLayer({layer.name: whole}, layer.name, context)
+                self.origins[layer.name] = exchange.origin_of(shown)
+                self.layer_ids += [shown.id()] if shown and layer.name == "INPUT" else []
         return True
 
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        """On the main thread again. An empty answer keeps the results."""
+        if self.found.get("VERDICT"):
+            advice = self.found.get("ADVICE") or "Open the report from the Results Viewer."
+            project.announce(self.found["VERDICT"], self.reworded(advice))
+        return {}
+
     def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        return self.run_job(parameters, context, feedback)
+
+    def run_job(
+        self, parameters: dict[str, Any], context: Any, feedback: Any, **more: Any
+    ) -> dict[str, Any]:
         python = environment.required_python()
         for layer in self._declared(Layer):
             if layer.name not in self.sources and (
@@ -151,20 +172,15 @@ class LibraryAlgorithm(Described):
             option.key: option.read(self, parameters, context) for option in self._declared(Option)
         }
         options = {key: value for key, value in values.items() if value is not None}
-        job = {
-            "command": self.ID,
-            "options": {**options, "outputs": [output.name for output in outputs]},
-        }
-        with tempfile.TemporaryDirectory(prefix="fdasyn-") as name:  # readable by its owner only
-            folder = Path(name)
-            (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
+        options.update(more, outputs=[output.name for output in outputs])
+        with scratch.job_folder(self.ID, options) as folder:
             for key, source in self.sources.items():
                 feedback.setProgressText("Reading layers")
                 exchange.send(
                     source, self.origins[key], systems[key], folder / f"{key}.in", feedback
                 )
-            found = environment.launch(python, folder, feedback, self._reworded)
-            results = {key: found.get(key) for key in (*self.NUMBERS, *self.TEXTS)}
+            self.found = environment.launch(python, folder, feedback, self.reworded)
+            results = {key: self.found.get(key) for key in (*self.NUMBERS, *self.TEXTS)}
             first = next(iter(systems.values()), QgsCoordinateReferenceSystem("EPSG:4326"))
             for output in outputs:
                 feedback.setProgressText(f"Writing {output.label.lower()}")
@@ -239,21 +255,11 @@ class LibraryAlgorithm(Described):
         if output.style and context.willLoadLayerOnCompletion(destination):
             details = context.layerToLoadOnCompletionDetails(destination)
             details.name = details.name or output.label
-            styles.apply_on_load(details, output.style)
+            remark = self.found.get("VERDICT", "untested") if output.is_judged else ""
+            project.arrange_on_load(details, output.style, project.Place(remark=remark))
         return str(destination)
 
-    def _reworded(self, message: str) -> str:
-        """The library's message, with its option names as the dialog shows them."""
-        labels = {option.key: option.label.split(" (")[0] for option in self._declared(Option)}
-        labels["person_id"] = "Person field"
-        message = message.replace("Set dayfirst to true or false", "Set dayfirst")
-
-        def spelled(match: re.Match[str]) -> str:
-            verb, word = match.groups()
-            return (
-                f"{verb or ''}“{labels[word]}”"
-                if word in labels and (verb or "_" in word)
-                else match[0]
-            )
-
-        return re.sub(r"'[^' ]*'|(\b(?:[Ss]et|check) )?\b([a-z][a-z0-9_]+)\b", spelled, message)
+    def reworded(self, message: str) -> str:
+        labels = {option.key: option.label for option in self._declared(Option)}
+        labels.update({layer.name.lower(): layer.label for layer in self._declared(Layer)})
+        return in_the_dialogs_words(message, labels)

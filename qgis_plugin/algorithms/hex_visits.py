@@ -13,8 +13,8 @@ from .parameters import Output, choice, number
 class HexVisits(LibraryAlgorithm):
     ID, TITLE, GROUP = "hexvisits", "Compare visits in hexagons", COMPARE
     HELP = (
-        "Counts real and synthetic trips in each hexagon. Red cells have a larger share of the "
-        "synthetic visits than of the real ones, and blue cells a smaller.",
+        "Counts real and synthetic trips in each hexagon. Red cells have more synthetic "
+        "visits than chance explains, and blue cells fewer. Another layer has both side by side.",
         "At resolution 8 a hexagon is about 1 km across, and at 9 about 400 m.",
         shared.COUNTS_HELP,
     )
@@ -28,6 +28,7 @@ class HexVisits(LibraryAlgorithm):
         choice("COUNT", "Count", {"Trips": "trips", "Sampled points, as in the paper": "points"}),
         *shared.reading("REAL", advanced=True),
         Output("OUTPUT", "Visits, synthetic against real", "polygons", styles.hexagons),
+        Output("SIDE_BY_SIDE", "Visits, side by side", "polygons", styles.side_by_side, True),
     )
     NUMBERS: ClassVar = {
         "DIVERGENCE": "Divergence",

@@ -14,8 +14,7 @@ class LinkVolumes(LibraryAlgorithm):
     ID, TITLE, GROUP = "linkvolumes", "Compare link volumes", COMPARE
     HELP = (
         "Matches real and synthetic trips to your road layer, and counts both on each link. Width "
-        "shows the volume, and colour the GEH statistic: under 5 is the usual mark of a good fit.",
-        "Small counts pass that mark easily, so look at the busy links.",
+        "shows the volume, and colour a difference that is more than the chance of counting.",
         shared.COUNTS_HELP,
     )
     PARAMETERS = (
@@ -28,5 +27,6 @@ class LinkVolumes(LibraryAlgorithm):
     )
     NUMBERS: ClassVar = {
         "GEH_UNDER_5": "Share of used links with GEH under 5",
+        "BUSY_ERROR": "Mean error on the busy links",
         "CORRELATION": "Correlation",
     }

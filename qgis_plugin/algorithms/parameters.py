@@ -14,13 +14,16 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QTimeZone
 
 from ..styles import Style
 
+_CONTINENTS = ("Af", "Am", "An", "Ar", "As", "At", "Au", "Eu", "In", "Pa")
 _SOURCES = QgsProcessing.SourceType
 _SHAPES = {
     "point": (_SOURCES.TypeVectorPoint, QgsWkbTypes.Type.Point),
@@ -31,18 +34,26 @@ _SHAPES = {
 }
 
 
+def _placed(definition: Any, advanced: bool) -> Any:
+    if advanced:
+        definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return definition
+
+
 @dataclass(frozen=True)
 class Layer:
     name: str
     label: str
     shapes: tuple[str, ...] = ("point", "line")
     optional: bool = False
+    advanced: bool = False
 
     def definition(self) -> Any:
         types = [_SHAPES[shape][0] for shape in self.shapes]
-        return QgsProcessingParameterFeatureSource(
+        source = QgsProcessingParameterFeatureSource(
             self.name, self.label, types, optional=self.optional
         )
+        return _placed(source, self.advanced)
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,7 @@ class Output:
     by_default: bool = True
     crs_of: str | None = None  # the input whose CRS it has, if not the first
     has_times: bool = False
+    is_judged: bool = False  # its name then tells the verdict
 
     @property
     def wkb_type(self) -> Any:
@@ -80,12 +92,7 @@ class Option:
     read: Callable[[Any, dict[str, Any], Any], Any]  # None leaves the library's default
 
     def definition(self) -> Any:
-        definition = self.make()
-        if self.advanced:
-            definition.setFlags(
-                definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced
-            )
-        return definition
+        return _placed(self.make(), self.advanced)
 
 
 def number(
@@ -134,6 +141,19 @@ def choice(name: str, label: str, choices: dict[str, Any], *, advanced: bool = T
     )
 
 
+def several(name: str, label: str, choices: dict[str, Any]) -> Option:
+    return Option(
+        name,
+        label,
+        name.lower(),
+        False,
+        lambda: QgsProcessingParameterEnum(name, label, list(choices), True, optional=True),
+        lambda algorithm, values, context: [
+            list(choices.values())[n] for n in algorithm.parameterAsEnums(values, name, context)
+        ],
+    )
+
+
 def switch(name: str, label: str, default: bool) -> Option:
     return Option(
         name,
@@ -158,6 +178,33 @@ def text(name: str, label: str, default: str | None = None, *, advanced: bool = 
         name.lower(),
         advanced,
         lambda: QgsProcessingParameterString(name, label, default, optional=default is None),
+        _text_of(name),
+    )
+
+
+def time_zone(*, advanced: bool) -> Option:
+    """The dialog offers a list. Scripts may still give any name or offset."""
+    label = "Local time zone"
+
+    def make() -> Any:
+        names = sorted(bytes(name).decode() for name in QTimeZone.availableTimeZoneIds())
+        places = [name for name in names if name.startswith(_CONTINENTS)]
+        offsets = [name for name in names if name.startswith("UTC")]
+        definition = QgsProcessingParameterString("TIMEZONE", label, optional=True)
+        definition.setMetadata({"widget_wrapper": {"value_hints": places + offsets}})
+        return definition
+
+    return Option("TIMEZONE", label, "timezone", advanced, make, _text_of("TIMEZONE"))
+
+
+def folder(name: str, label: str, *, advanced: bool = False) -> Option:
+    kind = QgsProcessingParameterFile.Behavior.Folder
+    return Option(
+        name,
+        label,
+        name.lower(),
+        advanced,
+        lambda: QgsProcessingParameterFile(name, label, kind, optional=True),
         _text_of(name),
     )
 

@@ -13,10 +13,9 @@ from .parameters import Output
 class Preprocess(LibraryAlgorithm):
     ID, TITLE, GROUP = "preprocess", "Clean GPS data into trips", MAKE
     HELP = (
-        "Turns GPS points, or lines with times, into one line for each trip. It "
-        "puts fixes in order, "
-        "and removes duplicates and single spikes. With no trip field, it cuts each person's log "
-        "into trips at gaps and stays.",
+        "Turns GPS points, or lines with times, into one line for each trip. It puts fixes in "
+        "order, and removes duplicates and impossible fixes. With no trip field, it cuts each "
+        "person's log into trips at gaps and stays.",
         shared.FIELDS_HELP,
         "Trips that fail a limit go to <b>Rejected trips</b>, each with its reason. Both outputs "
         "are real data: keep them private.",

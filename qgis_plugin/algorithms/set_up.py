@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingException, QgsProcessingOutputString
 
 from .. import environment, installer
-from .base import START, Described
+from .base import PREPARE, Described
 from .parameters import choice
 
 _ACTION = choice(
@@ -19,7 +19,7 @@ _ACTION = choice(
 
 
 class SetUp(Described):
-    ID, TITLE, GROUP = "setup", "Set up and check", START
+    ID, TITLE, GROUP = "setup", "Set up and check", PREPARE
     HELP = (
         "Run this once, before the other algorithms. It builds a private Python for them, "
         "and changes nothing in QGIS itself.",
@@ -29,7 +29,7 @@ class SetUp(Described):
     )
 
     def initAlgorithm(self, config: Any = None) -> None:
-        self.addParameter(_ACTION.definition())
+        self.add(_ACTION.definition())
         self.addOutput(QgsProcessingOutputString("PYTHON", "The Python in use"))
 
     def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:

@@ -3,9 +3,25 @@
 from __future__ import annotations
 
 from .. import styles
-from .parameters import Layer, Option, Output, choice, fallback_crs, field, number, switch, text
+from .parameters import (
+    Layer,
+    Option,
+    Output,
+    choice,
+    fallback_crs,
+    field,
+    folder,
+    number,
+    switch,
+    text,
+    time_zone,
+)
 
 GPS = Layer("INPUT", "GPS points or timed lines")
+INPUT_FOLDER = folder("INPUT_FOLDER", "Or a folder of GPS files")
+MODELS = {"SUMO": "sumo", "MATSim": "matsim", "An origin-destination matrix (OMX)": "omx"}
+TYPICAL_WEEKDAY = switch("TYPICAL_WEEKDAY", "Fold exports into one typical weekday", False)
+PERIODS = text("PERIODS", "Periods of the matrix (such as am=7-9 pm=16-19)")
 PAIR = (Layer("REAL", "Real trips"), Layer("SYNTHETIC", "Synthetic trips"))
 SEED = number(
     "SEED", "Seed (for a repeatable result; keep it secret)", None, 0, 2**31 - 1, whole=True
@@ -21,8 +37,23 @@ ONEWAY = field(
 )
 ZONE_FIELD = field("ZONE_FIELD", "Name field of the zones", "ZONES", "zone_column", advanced=False)
 SYNTHETIC_OUTPUTS = (
-    Output("OUTPUT", "Synthetic trips", "line", styles.trips(styles.SYNTHETIC), has_times=True),
-    Output("POINTS", "Synthetic points", "point", styles.points(styles.SYNTHETIC), True, False),
+    Output(
+        "OUTPUT",
+        "Synthetic trips",
+        "line",
+        styles.trips(styles.SYNTHETIC),
+        has_times=True,
+        is_judged=True,
+    ),
+    Output(
+        "POINTS",
+        "Synthetic points",
+        "point",
+        styles.points(styles.SYNTHETIC),
+        True,
+        False,
+        is_judged=True,
+    ),
 )
 VERDICT = {"VERDICT": "Verdict (unsafe, incomplete or passed)"}
 ATTACK_FIGURES = {
@@ -51,7 +82,7 @@ def reading(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
         field("TRIP_FIELD", "Trip field", layer, "trip_column", advanced=advanced),
         field("PERSON_FIELD", "Person field", layer, "person_column", advanced=advanced),
         field("TIME_FIELD", "Time field", layer, "time_column", advanced=advanced),
-        text("TIMEZONE", "Local time zone (such as Europe/Lisbon)", advanced=advanced),
+        time_zone(advanced=advanced),
         switch("UTC_TIMES", "Times with no zone are UTC (not local)", False),
         field("DATE_FIELD", "Date field (if apart from the time)", layer, "date_column"),
         field("ACCURACY_FIELD", "Accuracy field (metres)", layer, "accuracy_column"),
@@ -98,7 +129,11 @@ SYNTHESIS = (
     choice(
         "PROTECTION",
         "Protection",
-        {"Standard": "standard", "Strong (safer, less detail)": "strong"},
+        {
+            "Standard": "standard",
+            "Strong (safer, less detail)": "strong",
+            "Firm (between the two)": "firm",
+        },
         advanced=False,
     ),
     number(
@@ -113,8 +148,17 @@ SYNTHESIS = (
     field("BY_FIELD", "Keep apart by (such as travel mode)", "INPUT", "by", advanced=False),
     Layer("ROADS", "Roads to follow", ("line",), optional=True),
     choice(
-        "METHOD", "Method", {"Anchored": "anchored", "The paper's (trips from one origin)": "paper"}
+        "METHOD",
+        "Method",
+        {
+            "Anchored": "anchored",
+            "The paper's (trips from one origin)": "paper",
+            "Private (a guarantee, for 1,000 people or more)": "private",
+        },
     ),
+    number("EPSILON", "ε of the private method (default 2)", None, 0.01, 100),
+    text("PRIVACY_DELTA", "δ of the private method (default 1e-6)"),
+    Layer("AREA", "Study area of the private method", ("polygons",), optional=True, advanced=True),
     SEED,
     number("K", "K (trips in each mean)", None, 1, 1000, whole=True),
     number("ALPHA0", "α₀ (higher gives more even weights)", 7, 1),

@@ -14,8 +14,7 @@ class Synthesize(LibraryAlgorithm):
         shared.FIELDS_HELP,
         "With a road layer, trips follow its links, and the field <i>off_network</i> marks any "
         "that could not. Without one, they keep to where several people travelled.",
-        "There is no formal guarantee of privacy. Run <b>Evaluate</b> with a holdout before "
-        "you share the result.",
+        "The result is <b>untested</b>. To share trips, use <b>Make a release</b>.",
     )
     PARAMETERS = (
         shared.GPS,

@@ -15,7 +15,8 @@ class ZoneFlows(LibraryAlgorithm):
     HELP = (
         "Counts real and synthetic trips between each pair of zones, or of H3 cells if you give no "
         "zones. The attribute table is the origin-destination table.",
-        "Lines bend to the right of their direction, and loops stay within a zone.",
+        "The map shows the main flows; tick the others in the legend. Lines bend to the right of "
+        "their direction, and loops stay within a zone.",
         shared.COUNTS_HELP,
     )
     PARAMETERS = (

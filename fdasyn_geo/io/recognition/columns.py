@@ -145,6 +145,11 @@ def _line_times(frame: pd.DataFrame, geometry: GeoSeries, options: ReadOptions) 
     since, until = find_column(frame, "from"), find_column(frame, "until")
     if since is not None and until is not None and set(counts.tolist()) <= {0, 2}:
         return {"start": since, "time": until}
+    if {"begin", "end"} <= set(frame):
+        raise FdasynError(
+            "These lines seem to come from 'Points to path', which drops the time of each fix. Use "
+            "the points themselves."
+        )
     raise FdasynError(
         "The lines have no time for each vertex. Give them a 'timestamps' column or M values, or "
         "use the GPS points that they were made from."

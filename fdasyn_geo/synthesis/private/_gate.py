@@ -5,6 +5,7 @@ noise for that bound. Nothing else leaves it.
 """
 
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ class Gate:
         self.labels: list[str] = []
         groups = np.zeros(len(table), dtype=np.int64)
         if labels is not None:
-            words = labels.astype("string").fillna("").to_numpy(dtype=object)
+            words = np.array([_spelled(label) for label in labels], dtype=object)
             self.labels = budget.common_labels(_people_by_label(words[rows], people[rows]))
             groups = pd.Index(self.labels, dtype=object).get_indexer(words)
             rows = rows[groups[rows] >= 0]
@@ -90,6 +91,16 @@ def bounded_sum(by_person: sparse.csr_array, bound: float) -> Ints:
     total = np.zeros(by_person.shape[1], dtype=np.int64)
     np.add.at(total, by_person.indices, np.trunc(scaled).astype(np.int64))
     return total
+
+
+def _spelled(label: object) -> str:
+    """By the value alone: one person's blank would turn everyone else's 1 into 1.0."""
+    if pd.api.types.is_scalar(label) and pd.isna(label):
+        return ""
+    if isinstance(label, Real) and not isinstance(label, bool):
+        return f"{float(label):.15g}"
+    # pandas and OpenDP both end a text at its first NUL.
+    return str(label).encode(errors="replace").decode().replace("\0", "\ufffd")
 
 
 def _people_by_label(words: np.ndarray, people: Ints) -> dict[str, int]:

@@ -1,18 +1,22 @@
 """The folder that stays with the data's owner."""
 
 import hashlib
+import math
 from pathlib import Path
 from typing import Any
 
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts.flows import zone_flows
-from fdasyn_geo.evaluation.counts.hexes import hex_visits
+from fdasyn_geo.evaluation.counts.hexes import hex_visits, side_by_side
 from fdasyn_geo.evaluation.counts.links import link_volumes
+from fdasyn_geo.evaluation.evaluating import evaluate
 from fdasyn_geo.evaluation.report.audit import Audit
+from fdasyn_geo.evaluation.report.evaluation import Evaluation, release_report
+from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.support import pages
-from fdasyn_geo.support.errors import silently
+from fdasyn_geo.support.errors import FdasynError, silently, warn
 from fdasyn_geo.support.files import strict_json
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.workflows.options import Options
@@ -21,16 +25,42 @@ _MARK = "CONFIDENTIAL. It holds counts of real trips."
 _MOST_MATCHED = 20_000
 
 
-def write_layers(
+def compare(
+    folder: Path,
+    real: GeoDataFrame,
+    made: GeoDataFrame,
+    layers: Options,
+    runner: Runner,
+    *,
+    must: bool,
+) -> Evaluation | None:
+    """Evaluates, and writes the comparison layers. `layers` holds any roads and zones.
+
+    Under a guarantee it need not succeed: if one person's far trip could stop a release, that
+    would tell of them.
+    """
+    evaluating, mapping = runner.split(2, 1)
+    try:
+        result = evaluate(real, made, permutations=0, progress=evaluating.report, **layers)
+        _write_layers(folder, real, made, layers, mapping)
+    except FdasynError as error:
+        if must:
+            raise
+        warn(f"The trips could not be compared with the real ones. {error}")
+        return None
+    return result
+
+
+def _write_layers(
     folder: Path, real: GeoDataFrame, made: GeoDataFrame, layers: Options, runner: Runner
 ) -> None:
-    """`layers` holds any roads and zones, with their columns."""
     runner.report("Comparing with the real trips")
     with silently():  # the evaluation has said it all
         found = {
             "visits": hex_visits(real, made),
             "flows": zone_flows(real, made, layers["zones"], zone_column=layers["zone_column"]),
         }
+        found["visits_side_by_side"] = side_by_side(found["visits"])
         if layers["roads"] is not None:
             some = [t.sample(min(len(t), _MOST_MATCHED), random_state=0) for t in (real, made)]
             found["links"] = link_volumes(
@@ -40,9 +70,26 @@ def write_layers(
         write_layer(layer, folder / f"{name}.gpkg", name, _MARK)
 
 
-def write_audit(folder: Path, risk: Audit) -> None:
+def write_reports(
+    folder: Path,
+    comparison: Evaluation | None,
+    found: Findings,
+    risk: Audit | None,
+    settings: str,
+    next_step: str,
+) -> dict[str, float]:
+    """Returns the figures: the comparison's, and those that only the audit can give."""
+    if comparison is None:
+        page = pages.render(__package__, "no_report.html", headline=HEADLINES[found.verdict])
+        (folder / "report.html").write_text(page, encoding="utf-8")
+        return {}
+    page = release_report(comparison, found, risk, settings=settings, next_step=next_step)
+    (folder / "report.html").write_text(page, encoding="utf-8")
+    if risk is None:
+        return comparison.figures
     risk.to_html(folder / "audit.html")
     write_layer(risk.people, folder / "exposure.csv", "people")
+    return risk.figures | {k: v for k, v in comparison.figures.items() if not math.isnan(v)}
 
 
 def write_settings(folder: Path, options: Options, figures: dict[str, float]) -> None:
@@ -64,5 +111,12 @@ def write_summary(folder: Path, public: Path, **facts: Any) -> None:
     for path in sorted(public.glob("*")):
         with path.open("rb") as file:
             files[path.name] = hashlib.file_digest(file, "sha256").hexdigest()
-    page = pages.render(__package__, "summary.html", files=files, stamp=pages.stamp(), **facts)
+    page = pages.render(
+        __package__,
+        "summary.html",
+        files=files,
+        headline=HEADLINES[facts["found"].verdict],
+        stamp=pages.stamp(),
+        **facts,
+    )
     (folder / "summary.html").write_text(page, encoding="utf-8")

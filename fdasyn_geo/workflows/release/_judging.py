@@ -50,12 +50,14 @@ def mildest_that_passes(trips: GeoDataFrame, options: Options, runner: Runner) -
     return found
 
 
-def judged(risk: Audit | None, comparison: Evaluation) -> Findings:
+def judged(risk: Audit | None, comparison: Evaluation | None) -> Findings:
     """The audit of the setting, with what was found in this very output.
 
     With no audit a guarantee holds. Nothing that was measured may then decide, since the decision
     itself would tell of the data.
     """
+    if comparison is None:
+        return Findings("guaranteed", {}, [], [], [], [], [], [], ["usefulness"])
     own = findings_of(comparison)
     if risk is None:
         empty: list[str] = []

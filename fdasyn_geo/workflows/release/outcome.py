@@ -15,6 +15,7 @@ class Release:
         public: The folder to hand over, or None.
         confidential: The folder to keep as private as the GPS data.
         settings: The method and the options that were used.
+        next_step: What to do now, or what to change.
         figures: Those of the audit, and of the comparison with the real trips.
     """
 
@@ -24,7 +25,7 @@ class Release:
     settings: str
     figures: dict[str, float] = field(repr=False)
     _findings: Findings = field(repr=False)
-    _next_step: str = field(repr=False)
+    next_step: str = field(repr=False)
 
     def summary(self) -> str:
         """The verdict, its reasons and the next step, as plain text."""
@@ -36,7 +37,7 @@ class Release:
                 HEADLINES[self.verdict],
                 *self._findings.lines(),
                 f"Settings: {self.settings}",
-                f"Next step: {self._next_step}",
+                f"Next step: {self.next_step}",
                 where,
                 f"To keep private: {self.confidential}. Read report.html there first.",
             ]

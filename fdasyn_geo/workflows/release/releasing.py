@@ -8,9 +8,6 @@ from typing import Any
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
-from fdasyn_geo.evaluation.evaluating import evaluate
-from fdasyn_geo.evaluation.report.evaluation import release_report
-from fdasyn_geo.evaluation.report.findings import HEADLINES
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
@@ -27,6 +24,8 @@ from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, require_
 from fdasyn_geo.workflows.release._judging import judged, mildest_that_passes, next_step
 from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
 from fdasyn_geo.workflows.release.outcome import Release
+
+_PASSING = ("passed", "guaranteed")
 
 
 def release(
@@ -67,7 +66,7 @@ def release(
     require_room(folder, overwrite=overwrite)
     guarantee = _guarantee(options)
     reading, auditing, making, comparing, writing = Runner(progress, client).stages(
-        reading=4, auditing=0 if guarantee else 70, making=10, comparing=10, writing=6
+        reading=4, auditing=0 if guarantee else 70, making=10, comparing=13, writing=3
     )
 
     reading.report("Reading trips")
@@ -81,28 +80,24 @@ def release(
     made = synthesize(real, client=client, progress=making.report, **options)
     layers: Options = {name: options.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
-    comparison = evaluate(real, made, permutations=0, progress=comparing.report, **layers)
-
-    found, people = judged(risk, comparison), real["person_id"].nunique()
-    step, settings = next_step(found.verdict, options, people), settings_text(options)
-    figures = comparison.figures | ({} if risk is None else _of_the_audit(risk.figures))
-    facts: Options = {"found": found, "guarantee": guarantee, "settings": settings}
-    facts["method"] = options.get("method", "anchored")
-    passes = found.verdict in ("passed", "guaranteed")
-    writing.report("Writing the release")
+    people, settings = real["person_id"].nunique(), settings_text(options)
     with staged(folder, overwrite=overwrite) as scratch:
         (private := scratch / CONFIDENTIAL).mkdir(mode=0o700)
+        comparison = _confidential.compare(
+            private, real, made, layers, comparing, must=not guarantee
+        )
+        found = judged(risk, comparison)
+        step, passes = next_step(found.verdict, options, people), found.verdict in _PASSING
+        facts: Options = {"guarantee": guarantee, "method": options.get("method", "anchored")}
+        facts["settings"] = settings
+        writing.report("Writing the release")
         if passes:
-            handover.write(scratch / PUBLIC, made, **facts)
-        page = release_report(comparison, found, risk, settings=settings, next_step=step)
-        (private / "report.html").write_text(page, encoding="utf-8")
-        if risk is not None:
-            _confidential.write_audit(private, risk)
-        _confidential.write_layers(private, real, made, layers, writing)
+            handover.write(scratch / PUBLIC, made, found=None if guarantee else found, **facts)
+        figures = _confidential.write_reports(private, comparison, found, risk, settings, step)
         _confidential.write_settings(private, options | asked, figures)
-        facts |= {"headline": HEADLINES[found.verdict], "next_step": step, "attempts": attempts}
-        facts |= {"trips": len(real), "people": people, "by": options.get("by")}
-        _confidential.write_summary(private, scratch / PUBLIC, on_roads="roads" in options, **facts)
+        facts |= {"found": found, "next_step": step, "attempts": attempts, "by": options.get("by")}
+        facts |= {"trips": len(real), "people": people, "on_roads": "roads" in options}
+        _confidential.write_summary(private, scratch / PUBLIC, **facts)
     writing.report("Writing the release", 1)
     if not passes:
         warn(f"Nothing was released, since the checks came out {found.verdict}. {step}")
@@ -147,9 +142,3 @@ def _guarantee(options: Options) -> tuple[float, float] | None:
     if options.get("method") != "private" or "seed" in options:
         return None
     return options.get("epsilon", DEFAULT_EPSILON), options.get("privacy_delta", DEFAULT_DELTA)
-
-
-def _of_the_audit(figures: dict[str, float]) -> dict[str, float]:
-    """Those that one release without a holdout cannot give."""
-    wanted = ("attack_auc", "attack_hits", "place_excess", "street_ratio")
-    return {k: v for k, v in figures.items() if k in wanted or k.endswith(("_loss", "_to_holdout"))}

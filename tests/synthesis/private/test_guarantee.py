@@ -182,3 +182,20 @@ def test_the_same_audit_on_the_released_trips(panel, noise, holds, monkeypatch):
     days = (made["start_time"].dt.floor("D") - panel["start_time"].iloc[0].floor("D")).dt.days
     seen = days.value_counts().reindex(range(800), fill_value=0).to_numpy()
     assert (epsilon_at_least(seen[inside], seen[~inside], 6) < 2) == holds
+
+
+@pytest.mark.parametrize("odd", [np.nan, 2.5, "1\0x", "\ud800"])
+def test_one_odd_label_leaves_the_others_as_they_were(panel, odd):
+    codes = (panel["person_id"] % 2 + 1).tolist()
+    trips = panel.assign(
+        code=pd.Series([*codes[:-1], odd], dtype=object).pipe(
+            lambda s: s if isinstance(odd, str) else s.astype(float)
+        )
+    )
+    made = fg.synthesize(trips, method="private", area=AREA, by="code", epsilon=9, n_trips=20)
+    assert set(made["code"]) == {"1", "2"}
+
+
+def test_the_tag_of_a_split_does_not_reach_a_guaranteed_output(panel):
+    part = fg.split_by_person(panel, seed=1)[0]
+    assert "split_tag" not in fg.synthesize(part, method="private", area=AREA, n_trips=5)

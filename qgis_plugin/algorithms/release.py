@@ -1,0 +1,105 @@
+"""From raw GPS data to a folder that can be handed over."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingOutputHtml,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingUtils,
+)
+
+from .. import project, styles
+from . import shared
+from .base import START, LibraryAlgorithm
+from .parameters import Layer, choice, number, several, switch
+
+_PROTECTION = choice(
+    "PROTECTION",
+    "Protection",
+    {"The mildest that passes": None, "Standard": "standard", "Strong": "strong", "Firm": "firm"},
+)
+_FIRST = ("METHOD", "ROADS", "BY_FIELD")
+_COMPARISONS = (
+    ("flows", "Main flows", styles.flows),
+    ("links", "Link volumes", styles.links),
+    ("visits_side_by_side", "Visits, side by side", styles.side_by_side),
+    ("visits", "Visits, synthetic against real", styles.hexagons),
+)
+
+
+class Release(LibraryAlgorithm):
+    ID, TITLE, GROUP = "release", "Make a release", START
+    HELP = (
+        "Goes from GPS data to synthetic trips that you can hand over. It cleans the data, attacks "
+        "trial releases to test the protection, makes trips from everyone, and checks them for "
+        "copies. This takes a minute or more.",
+        shared.FIELDS_HELP,
+        "The folder <b>public</b> is written only if the checks pass. It has the trips and a data "
+        "sheet. The folder <b>confidential</b> has the report, and a summary for your data "
+        "protection officer: keep it as private as the GPS data.",
+    )
+    PARAMETERS = (
+        replace(shared.GPS, optional=True),
+        shared.INPUT_FOLDER,
+        *shared.reading("INPUT"),
+        *(
+            each if isinstance(each, Layer) else replace(each, advanced=each.name not in _FIRST)
+            for each in shared.SYNTHESIS
+            if each.name != "PROTECTION"
+        ),
+        _PROTECTION,
+        number(
+            "TOTAL_TRIPS", "Real trips in total (for weights)", None, 1, whole=True, advanced=False
+        ),
+        several("EXPORTS", "Also export for", shared.MODELS),
+        shared.TYPICAL_WEEKDAY,
+        shared.PERIODS,
+        Layer("ZONES", "Zones", ("polygons",), optional=True, advanced=True),
+        replace(shared.ZONE_FIELD, advanced=True),
+        switch("OVERWRITE", "Move an earlier release aside", False),
+    )
+    TEXTS = {  # noqa: RUF012
+        "VERDICT": "Verdict (passed, guaranteed, incomplete or unsafe)",
+        "PUBLIC": "The folder to hand over, if the checks passed",
+        "CONFIDENTIAL": "The folder to keep private",
+    }
+    NUMBERS = shared.ATTACK_FIGURES
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        super().initAlgorithm(config)
+        self.add(QgsProcessingParameterFolderDestination("FOLDER", "Folder for the release"))
+        self.addOutput(QgsProcessingOutputHtml("REPORT", "Report (confidential)"))
+
+    def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        if bool(parameters.get("INPUT")) == bool(parameters.get("INPUT_FOLDER")):
+            raise QgsProcessingException(
+                "Choose either a layer of GPS points or a folder of files."
+            )
+        folder = Path(self.parameterAsFileOutput(parameters, "FOLDER", context)).absolute()
+        if Path(QgsProcessingUtils.tempFolder()) in folder.parents:
+            feedback.pushWarning("This folder vanishes when QGIS closes. Choose one of your own.")
+        results = self.run_job(parameters, context, feedback, folder=str(folder))
+        verdict, confidential = results["VERDICT"], Path(results["CONFIDENTIAL"])
+        for name, title, style in _COMPARISONS:
+            place = project.Place(f"Confidential: {folder.name}", title, shown=False)
+            _load(context, confidential / f"{name}.gpkg", name, style, place)
+        if results["PUBLIC"]:
+            title = f"Synthetic trips ({verdict})"
+            place = project.Place(f"Public: {folder.name}", title, instead_of=self.layer_ids)
+            path = Path(results["PUBLIC"]) / "synthetic_trips.gpkg"
+            _load(context, path, "synthetic_trips", styles.trips(styles.SYNTHETIC), place)
+        return {**results, "FOLDER": str(folder), "REPORT": str(confidential / "report.html")}
+
+
+def _load(context: Any, path: Path, layer: str, style: styles.Style, place: project.Place) -> None:
+    if path.exists() and context.project() is not None:
+        source = f"{path}|layername={layer}"
+        details = QgsProcessingContext.LayerDetails(place.name, context.project(), layer)
+        context.addLayerToLoadOnCompletion(source, details)
+        project.arrange_on_load(context.layerToLoadOnCompletionDetails(source), style, place)

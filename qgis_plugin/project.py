@@ -1,0 +1,74 @@
+"""Put results into the project: named, styled, grouped, and announced in the message bar."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Sequence
+
+from qgis import utils
+from qgis.core import Qgis, QgsProcessingLayerPostProcessorInterface, QgsProject
+
+from .styles import Style
+
+_VERDICTS = {
+    "passed": ("Success", "Passed", "No attack found a risk above its limit."),
+    "guaranteed": ("Success", "Guaranteed", "The trips are differentially private."),
+    "incomplete": ("Warning", "Not established", "Do not share the trips yet."),
+    "unsafe": ("Critical", "Unsafe", "Do not share the trips."),
+}
+_alive: list[Any] = []  # QGIS holds no Python reference to a post-processor
+
+
+@dataclass(frozen=True)
+class Place:
+    group: str = ""
+    name: str = ""  # empty keeps the name that QGIS gives
+    remark: str = ""
+    shown: bool = True
+    instead_of: Sequence[str] = ()  # layers that would bury this one
+
+
+class _Arranger(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Style, place: Place) -> None:
+        super().__init__()
+        self.style, self.place = style, place
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        place, root = self.place, (context.project() or QgsProject.instance()).layerTreeRoot()
+        self.style(layer)
+        layer.setName((place.name or layer.name()) + (f" ({place.remark})" if place.remark else ""))
+        node = root.findLayer(layer.id())
+        if node is not None and place.group:
+            moved = _group(root, place.group).addLayer(layer)
+            node.parent().removeChildNode(node)
+            moved.setItemVisibilityChecked(place.shown)
+            moved.setExpanded(False)
+        for buried in filter(None, map(root.findLayer, place.instead_of)):
+            buried.setItemVisibilityChecked(False)
+        if place.instead_of and utils.iface is not None:
+            canvas = utils.iface.mapCanvas()
+            canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()))
+            canvas.zoomByFactor(1.05)
+        layer.triggerRepaint()
+
+
+def _group(root: Any, name: str) -> Any:
+    """A public group goes to the top, and any other just below the one there."""
+    if root.findGroup(name) is not None:
+        return root.findGroup(name)
+    children = root.children()
+    below = bool(children) and children[0].name().startswith("Public") and "Public" not in name
+    return root.insertGroup(int(below), name)
+
+
+def arrange_on_load(details: Any, style: Style, place: Place) -> None:
+    _alive.append(_Arranger(style, place))
+    details.setPostProcessor(_alive[-1])
+
+
+def announce(verdict: str, advice: str) -> None:
+    """On the main thread only. The message stays until it is closed."""
+    if utils.iface is not None:
+        level, title, meaning = _VERDICTS[verdict]
+        bar = utils.iface.messageBar()
+        bar.pushMessage(title, f"{meaning} {advice}", getattr(Qgis.MessageLevel, level), 0)
