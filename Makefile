@@ -1,7 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PLATFORM ?= windows
+PYTHON_VERSION ?= 3.12
+SUITE ?= trixie
+# Those that need no extra.
+CORE_TESTS := tests/io tests/cleaning tests/network tests/synthesis/test_both_methods.py \
+	tests/synthesis/private/test_private.py tests/evaluation/counts tests/test_docs.py \
+	--ignore tests/io/test_exports.py -k 'not (movingpandas or trackintel or reference or real_city or examples)'
 
-.PHONY: demo test lint plugin bench
+.PHONY: demo test lint plugin bench wheels test-oldest test-newer-qgis
 
 demo: .venv/library
 	$(BIN)/fdasyn-geo demo demo
@@ -17,6 +24,18 @@ lint: .venv/tools
 
 plugin: $(BIN)/pip
 	$(BIN)/python tools/build_plugin.py
+
+wheels: .venv/tools
+	$(BIN)/python tools/download_wheels.py $(PLATFORM) $(PYTHON_VERSION)
+
+test-oldest: .venv/tools
+	$(BIN)/uv venv --quiet --clear --no-python-downloads --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct \
+		--only-binary :all: --requirements pyproject.toml 'pytest>=8.3' 'pytest-xdist>=3.6'
+	NUMBA_CACHE_DIR=.venv/oldest/kernels .venv/oldest/bin/pytest -n 2 --dist loadfile $(CORE_TESTS)
+
+test-newer-qgis:
+	tools/newer_qgis.sh $(SUITE)
 
 bench: .venv/tools
 	$(BIN)/python -m benchmarks $(ONLY)

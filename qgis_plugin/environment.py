@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -16,6 +17,8 @@ from . import process
 PYTHON_SETTING = "FDASYN_PYTHON"
 PLUGIN = Path(__file__).resolve().parent
 SET_UP = "Run FDASynthesis > Set up and check, in the Processing Toolbox."
+BROKEN = "The Python that FDASynthesis was set up on is gone, as after an upgrade of QGIS."
+APPLE_STUBS = "/usr/bin"  # its python3 only opens a dialog that offers Apple's developer tools
 
 
 def home() -> Path:
@@ -44,10 +47,25 @@ def private_python() -> str | None:
         return None
 
 
+def is_broken() -> bool:
+    """Whether the Python that the private environment was built on is gone."""
+    python = private_python()
+    if python is None or chosen_python():
+        return False
+    try:
+        text = (Path(python).parents[1] / "pyvenv.cfg").read_text(encoding="utf-8")
+    except OSError:
+        return True
+    base = re.search(r"^home\s*=\s*(.*?)\s*$", text, re.MULTILINE)
+    return not (Path(python).exists() and base and any(Path(base[1]).glob("python*")))
+
+
 def required_python() -> str:
     python = chosen_python() or private_python()
     if python is None:
         raise QgsProcessingException(f"FDASynthesis is not set up yet. {SET_UP}")
+    if is_broken():
+        raise QgsProcessingException(f"{BROKEN} {SET_UP} That repairs it.")
     return python
 
 
@@ -66,6 +84,8 @@ def host_pythons() -> list[str]:
         for path in ("/opt/homebrew/bin/python3", "/usr/local/bin/python3")
         if Path(path).is_file()
     ]
+    if sys.platform == "darwin":
+        found = [path for path in found if str(Path(path).parent) != APPLE_STUBS]
     return list({os.path.realpath(path): None for path in found if path})
 
 

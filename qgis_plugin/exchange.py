@@ -55,6 +55,10 @@ def _kind(field: Any) -> str:
 
 def _plain(value: Any) -> Any:
     """What JSON cannot hold. A local date-time goes as the clock shows it, with no zone."""
+    if isinstance(value, QDateTime) and value.timeSpec() == Qt.TimeSpec.LocalTime:
+        # As a whole it is invalid in the hour that this computer's own clock skips.
+        date, time = _plain(value.date()), _plain(value.time())
+        return f"{date}T{time}" if date and time else None
     if isinstance(value, (QDateTime, QTime)):
         return value.toString(Qt.DateFormat.ISODateWithMs) or None
     if isinstance(value, QDate):

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import subprocess  # nosec B404
 import sys
 import threading
 import time
@@ -15,6 +16,15 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 OLDEST_PYTHON = (3, 11)
+_NO_WINDOW = 0x08000000
+_REMOVE_LATER = """
+import os, shutil, sys, time
+for _ in range(100):
+    shutil.rmtree(sys.argv[1], ignore_errors=True)
+    if not os.path.exists(sys.argv[1]):
+        break
+    time.sleep(0.2)
+"""
 
 
 def _release(version: str) -> list[int]:
@@ -50,8 +60,18 @@ def _end_with_qgis(folder: Path) -> None:
         parent = os.getppid()
         while os.getppid() == parent:
             time.sleep(0.2)
-    shutil.rmtree(folder, ignore_errors=True)
+    _remove(folder)
     os._exit(1)
+
+
+def _remove(folder: Path) -> None:
+    """Windows deletes no file that is open, so what is left goes once this process has ended."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():
+        command = [sys.executable, "-I", "-c", _REMOVE_LATER, str(folder)]
+        quiet = subprocess.DEVNULL
+        flags = _NO_WINDOW if os.name == "nt" else 0
+        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, creationflags=flags)  # nosec B603
 
 
 def main() -> int:
@@ -70,7 +90,7 @@ def main() -> int:
     try:
         return run(folder)
     except BrokenPipeError:  # QGIS is gone
-        shutil.rmtree(folder, ignore_errors=True)
+        _remove(folder)
         return 1
 
 

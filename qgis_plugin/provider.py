@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.core import Qgis, QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction
+from qgis.PyQt.QtWidgets import QAction, QPushButton
 
 from . import scratch
 from .algorithms import ALGORITHMS
-from .environment import PYTHON_SETTING
+from .environment import BROKEN, PYTHON_SETTING, is_broken
 
 _MENU_TITLE = "&FDASynthesis"
 _MENU = {"release": "Make a release…", "sampledata": "Sample data…", "setup": "Set up and check…"}
@@ -71,11 +71,20 @@ class Plugin:
     def initGui(self) -> None:
         self.initProcessing()
         scratch.sweep()
+        if self.iface is not None and is_broken():
+            self._offer_repair()
         for name, title in _MENU.items() if self.iface is not None else ():
             action = QAction(Provider().icon(), title, self.iface.mainWindow())
             action.triggered.connect(partial(_open, name))
             self.iface.addPluginToVectorMenu(_MENU_TITLE, action)
             self.actions.append(action)
+
+    def _offer_repair(self) -> None:
+        bar, button = self.iface.messageBar(), QPushButton("Repair")
+        message = bar.createMessage("FDASynthesis", BROKEN)
+        button.clicked.connect(partial(_open, "setup"))
+        message.layout().addWidget(button)
+        bar.pushWidget(message, Qgis.MessageLevel.Warning)
 
     def unload(self) -> None:
         while self.actions:

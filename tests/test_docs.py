@@ -41,9 +41,9 @@ def test_links_lead_somewhere():
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_demo_ends_with_a_report(tmp_path, capsys):
+def test_the_demo_earns_a_release(tmp_path, capsys):
     assert main(["demo", str(tmp_path)]) == 0
-    assert "report.html" in capsys.readouterr().out
-    assert "Link volumes" in text_of(tmp_path / "report.html")
+    assert "To hand over" in capsys.readouterr().out
+    assert "Link volumes" in text_of(tmp_path / "confidential" / "report.html")
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
-    assert len(fg.read_trips(tmp_path / "town_synthetic.gpkg")) > 1000
+    assert len(fg.read_trips(tmp_path / "public" / "synthetic_trips.gpkg")) > 1000

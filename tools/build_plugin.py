@@ -10,22 +10,22 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PIP = "pip==24.0"  # the last that runs on the Python 3.7 of the oldest supported QGIS builds
+# The last pip that runs on the Python 3.7 of the oldest QGIS builds, and its way to SOCKS proxies.
+PIP = ("pip==24.0", "PySocks==1.7.1")
 
 
 def pip_source() -> bytes:
     """pip's wheel without its Windows launchers, since a plugin may hold no binaries."""
     buffer = io.BytesIO()
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "pip", "download", "-qq", "--no-deps", "-d", folder, PIP]
+        command = [sys.executable, "-m", "pip", "download", "-qq", "--no-deps", "-d", folder, *PIP]
         subprocess.run(command, check=True)
-        with (
-            zipfile.ZipFile(next(Path(folder).glob("pip-*.whl"))) as wheel,
-            zipfile.ZipFile(buffer, "w") as source,
-        ):
-            for item in wheel.infolist():
-                if not item.filename.endswith(".exe"):
-                    source.writestr(item, wheel.read(item))
+        with zipfile.ZipFile(buffer, "w") as source:
+            for path in sorted(Path(folder).glob("*.whl")):
+                with zipfile.ZipFile(path) as wheel:
+                    for item in wheel.infolist():
+                        if not item.filename.endswith(".exe"):
+                            source.writestr(item, wheel.read(item))
     return buffer.getvalue()
 
 

@@ -43,11 +43,11 @@ def resting(xyz: Floats, seconds: Floats, breaks: Bools, radius: float, duration
 
 
 def cut_logs(
-    tracks: Tracks, is_log: Bools, max_gap_s: float, stay_radius_m: float, stay_s: float
+    tracks: Tracks, is_log: Bools, gaps: Bools, stay_radius_m: float, stay_s: float
 ) -> tuple[Ints, Ints]:
-    """The first vertex and the vertex count of each trip. Other tracks stay whole."""
+    """The first vertex and the vertex count of each trip. `gaps` marks where one must start."""
     in_log = np.repeat(is_log, tracks.counts)
-    breaks = in_log & (tracks.differences(tracks.seconds) > max_gap_s)
+    breaks = gaps.copy()
     breaks[tracks.first] = True
     if is_log.any():
         breaks |= in_log & resting(tracks.xy, tracks.seconds, breaks, stay_radius_m, stay_s)

@@ -18,7 +18,7 @@ from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Floats, Ints, Progress
+from fdasyn_geo.support.types import Bools, Floats, Ints, Progress
 from fdasyn_geo.trips.table import (
     ACCURACY,
     UNCUT,
@@ -29,6 +29,7 @@ from fdasyn_geo.trips.table import (
     zone_of,
 )
 
+_ANOTHER_DAY_S = 6 * 3_600  # a trip id that comes back after this is that of another trip
 _SHARED_IDS = "If trip ids restart for each person, set person_column."
 
 
@@ -41,11 +42,16 @@ class _Filters:
     max_accuracy_m: float
     max_speed_kmh: float
     speed_over_s: float  # between fixes a second apart, GPS noise alone looks like speeding
+    salvage: bool  # drop a bad fix and cut at a jump, instead of rejecting the trip
+
+    def speeds_kmh(self, tracks: Tracks) -> Floats:
+        gaps = np.maximum(tracks.differences(tracks.seconds), max(self.speed_over_s, 1e-6))
+        return np.asarray(3.6 * tracks.steps / gaps)
 
 
 PRESETS = {
-    "default": _Filters(3, 50, 10_000, 1_200, 1_200, 250, 5),
-    "paper": _Filters(6, 0, 3_000, 1_800, 1_200, 90, 0),
+    "default": _Filters(3, 50, 10_000, 1_200, 1_200, 250, 5, salvage=True),
+    "paper": _Filters(6, 0, 3_000, 1_800, 1_200, 90, 0, salvage=False),
 }
 
 
@@ -67,8 +73,8 @@ def preprocess(
 ) -> tuple[GeoDataFrame, GeoDataFrame]:
     """Repair and filter trips. Returns the kept ones, and the rejected ones with a `reason`.
 
-    Fixes are ordered by time, duplicates resolved and single spikes removed. Logs are cut into
-    trips at gaps over `max_gap_s`, and at stays within `stay_radius_m` for `stay_s`.
+    Fixes are ordered by time, duplicates resolved and bad fixes removed. Logs are cut into
+    trips at gaps and jumps, and at stays within `stay_radius_m` for `stay_s`.
 
     Args:
         preset: "default" or "paper". It sets each limit that is None; `math.inf` lifts one.
@@ -97,7 +103,11 @@ def preprocess(
         given.moved(on_sphere(transform(given.xy, table.crs, WGS84))), remove_spikes
     )
     is_log = is_uncut(table) if cut is None else np.full(len(table), cut)
-    first, counts = cut_logs(tracks, is_log, filters.max_gap_s, radius, stay)
+    accuracy = flattened(table[ACCURACY]) if ACCURACY in table else None
+    if filters.salvage:
+        stated = None if accuracy is None else accuracy[vertices]
+        tracks, vertices = _without_bad_fixes(tracks, vertices, stated, is_log, filters)
+    first, counts = cut_logs(tracks, is_log, _gaps(tracks, is_log, filters), radius, stay)
     labels = _piece_labels(labels, tracks.owners[first], is_log)
     chosen = ranges(first, counts)
     tracks, vertices = (
@@ -105,7 +115,7 @@ def preprocess(
         vertices[chosen],
     )
     runner.report("Cleaning trips", 0.6)
-    accuracy = flattened(table[ACCURACY])[vertices] if ACCURACY in table else None
+    accuracy = None if accuracy is None else accuracy[vertices]
     reasons = _reasons(tracks, accuracy, filters)
     result = build_table(
         tracks.moved(given.xy[vertices]), labels, table.crs, zone_of(table), accuracy
@@ -169,14 +179,50 @@ def _repaired(tracks: Tracks, remove_spikes: bool) -> tuple[Tracks, Ints]:
     return tracks.keep(~spiky), vertices[~spiky]
 
 
+def _without_bad_fixes(
+    tracks: Tracks, vertices: Ints, accuracy: Floats | None, is_log: Bools, filters: _Filters
+) -> tuple[Tracks, Ints]:
+    """A track with nothing but coarse fixes keeps them, to be rejected with that reason."""
+    coarse = (
+        np.zeros(len(vertices), bool) if accuracy is None else accuracy > filters.max_accuracy_m
+    )
+    coarse &= np.repeat(~np.logical_and.reduceat(coarse, tracks.first), tracks.counts)
+    if coarse.any():
+        tracks, vertices = tracks.keep(~coarse), vertices[~coarse]
+    too_fast = (filters.speeds_kmh(tracks) > filters.max_speed_kmh) & ~is_log[tracks.owners]
+    keep = repairs.reachable(tracks, too_fast, filters.max_speed_kmh / 3.6, filters.speed_over_s)
+    if coarse.any() or not keep.all():
+        warn(
+            f"Left out {counted(int(coarse.sum()), 'fix', 'fixes')} with an accuracy worse than "
+            f"{filters.max_accuracy_m:g} m, and {int(np.sum(~keep)):,} that could not be reached."
+        )
+    return (tracks, vertices) if keep.all() else (tracks.keep(keep), vertices[keep])
+
+
+def _gaps(tracks: Tracks, is_log: Bools, filters: _Filters) -> Bools:
+    """Where a new trip must start."""
+    pauses, in_log = tracks.differences(tracks.seconds), is_log[tracks.owners]
+    gaps = in_log & (pauses > filters.max_gap_s)
+    if filters.salvage:
+        jumps = (tracks.steps > filters.max_gap_m) | (
+            filters.speeds_kmh(tracks) > filters.max_speed_kmh
+        )
+        gaps |= (in_log & jumps) | (pauses > max(_ANOTHER_DAY_S, filters.max_gap_s))
+    return np.asarray(gaps)
+
+
 def _piece_labels(labels: pd.DataFrame, sources: Ints, is_log: Any) -> pd.DataFrame:
     pieces = labels.drop(columns=UNCUT, errors="ignore").iloc[sources].reset_index(drop=True)
+    repeated = (np.bincount(sources) > 1) & ~is_log
+    if repeated.any():
+        note(f"Split {counted(int(repeated.sum()), 'trip id')} that came back hours later.")
     if is_log.any():
         logs = counted(int(is_log.sum()), "log")
         note(f"Cut {logs} into {counted(int(is_log[sources].sum()), 'trip')} at gaps and stays.")
+    if is_log.any() or repeated.any():
         number = pieces.groupby(sources).cumcount() + 1
         pieces["trip_id"] = pieces["trip_id"].map(str) + ("." + number.map(str)).where(
-            is_log[sources], ""
+            (is_log | repeated)[sources], ""
         )
         if UNCUT in labels and is_log.all():
             pieces["trip_id"] = np.arange(1, len(pieces) + 1)
@@ -193,7 +239,7 @@ def _reasons(tracks: Tracks, accuracy: Floats | None, filters: _Filters) -> Any:
     places = pd.DataFrame(tracks.xy).assign(trip=owners)
     distinct = np.bincount(owners[~places.duplicated().to_numpy()])
     extent = worst(np.linalg.norm(tracks.xy - tracks.xy[tracks.first][owners], axis=1))
-    speeds = 3.6 * tracks.steps / np.maximum(gaps, max(filters.speed_over_s, 1e-6))
+    speeds = filters.speeds_kmh(tracks)
     stated = np.zeros(len(gaps)) if accuracy is None else accuracy
     failures = {
         f"fewer than {filters.min_points} distinct points": distinct < filters.min_points,

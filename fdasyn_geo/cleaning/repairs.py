@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.types import Bools
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Bools, Floats
 
 IMPOSSIBLE_M_S = 70.0
 _SUDDEN_M_S = 14.0
+_MOST_DROPPED = 0.25
 _SPIKE_M = 100.0
 _COARSEST_TICK_S = 60
 _COARSE_CLOCK_SHARE = 0.3
@@ -67,3 +69,33 @@ def spikes(tracks: Tracks) -> Bools:
         far = np.linalg.norm(tracks.xy[end] - tracks.xy[end + inward], axis=1) > _SPIKE_M
         found[end] = far & (speeds[end] > np.maximum(IMPOSSIBLE_M_S, 3 * speeds[end + inward]))
     return np.asarray(found)
+
+
+def reachable(tracks: Tracks, too_fast: Bools, most_m_s: float, least_s: float) -> Bools:
+    """Mark the fixes that stay when a track's few impossible ones go.
+
+    `too_fast` marks each fix that is reached too fast. From its longest sound stretch, a track
+    keeps each further fix that it could have reached. One that would lose many keeps them all.
+    """
+    keep = np.ones(len(too_fast), dtype=bool)
+    for track in np.unique(tracks.owners[too_fast]):
+        rows = slice(tracks.offsets[track], tracks.offsets[track + 1])
+        stretches = np.cumsum(too_fast[rows])
+        anchor = int(np.searchsorted(stretches, np.bincount(stretches).argmax()))
+        kept = _reached(tracks.xy[rows], tracks.seconds[rows], anchor, most_m_s, least_s)
+        keep[rows] = kept if np.sum(~kept) <= max(_MOST_DROPPED * len(kept), 1) else True
+    return keep
+
+
+@compiled
+def _reached(xy: Floats, seconds: Floats, anchor: int, most_m_s: float, least_s: float) -> Bools:
+    keep = np.ones(len(xy), dtype=np.bool_)
+    for step in (1, -1):
+        last = anchor
+        for fix in range(anchor + step, len(xy) if step > 0 else -1, step):
+            square = 0.0
+            for axis in range(xy.shape[1]):
+                square += (xy[fix, axis] - xy[last, axis]) ** 2
+            keep[fix] = square <= (most_m_s * max(abs(seconds[fix] - seconds[last]), least_s)) ** 2
+            last = fix if keep[fix] else last
+    return keep

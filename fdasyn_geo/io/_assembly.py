@@ -1,17 +1,21 @@
 """Assemble fixes into the trip table."""
 
+from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
-from fdasyn_geo.io._fixes import Fixes
+from fdasyn_geo.io._fixes import Fixes, convert
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.columns import Columns
+from fdasyn_geo.io.recognition.cells import plain_table, without_flagged
+from fdasyn_geo.io.recognition.columns import Columns, recognise
+from fdasyn_geo.io.recognition.geometry import geometry_of, without_waypoints
+from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.recognition.people import MOST_ROWS, Movement
 from fdasyn_geo.io.recognition.places import checked_places
 from fdasyn_geo.io.recognition.times import offset_in_name, parse_times
 from fdasyn_geo.io.recognition.values import ROUNDED, as_text, labels, matches
@@ -20,14 +24,63 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.trips.table import DERIVED, UNCUT, ZONE, build_table, free_name, plain_name
 from fdasyn_geo.trips.time_zones import parse_zone
 
+_SHORTEST_NAME = 3  # shorter codes may well use both cases
 
-def assemble(
-    frame: pd.DataFrame, fixes: Fixes, columns: Columns, options: ReadOptions, *, announce: bool
-) -> GeoDataFrame:
-    ids = _ids(frame, columns)
+
+@dataclass(frozen=True)
+class Prepared:
+    """A table whose columns are recognised, and whose places and times are numbers."""
+
+    frame: pd.DataFrame
+    columns: Columns
+    ids: pd.DataFrame
+    fixes: Fixes
+    seconds: Floats
+    zone: tzinfo
+
+
+def prepare(frame: pd.DataFrame, options: ReadOptions, *, announce: bool) -> Prepared:
+    frame = without_waypoints(without_flagged(plain_table(frame)))
+    if not len(frame):
+        raise FdasynError(
+            "There are no trips: the input has no rows. Check the file or the filter."
+        )
+    geometry, parsed_from = geometry_of(frame, options)
+    columns = recognise(frame, geometry, parsed_from, options)
+    fixes, ids = convert(frame, geometry, columns, options), _ids(frame, columns)
+    codes = _track_codes(ids, columns)[0][fixes.rows]
+    seconds, zone = _seconds_and_zone(frame, fixes, codes, columns, options)
+    fixes = replace(fixes, xy=checked_places(fixes.xy, fixes.crs), times=pd.Series([]))
+    if not columns.are_lines and options.person_column is None:
+        movement = Movement(frame.head(MOST_ROWS), fixes.xy[:MOST_ROWS], seconds[:MOST_ROWS])
+        columns = _judged_by_movement(columns, ids.head(MOST_ROWS), movement)
+        ids = ids if len(ids.columns) else _ids(frame, columns)
+    if announce:
+        note(f"Columns: {columns}.")
+    return Prepared(frame, columns, ids, fixes, seconds, zone)
+
+
+def _judged_by_movement(columns: Columns, ids: pd.DataFrame, movement: Movement) -> Columns:
+    if len(ids.columns) == 2 and movement.mixes_people(ids["person_id"], ids["trip_id"]):
+        warn(
+            f"People were taken from {columns.person!r}, but many of them would be on two trips at "
+            "once. If it names a kind or a group, set person_column."
+        )
+    if len(ids.columns):
+        return columns
+    others = [name for name in movement.frame if name not in (*columns.taken.values(), "file_name")]
+    if (person := movement.movers(others)) is not None:
+        warn(
+            f"People were taken from {person!r}, since it tells apart those who move at the same "
+            "time. If it names trips, set trip_column to it."
+        )
+    return replace(columns, person=person)
+
+
+def assemble(prepared: Prepared, *, announce: bool) -> GeoDataFrame:
+    frame, columns, fixes = prepared.frame, prepared.columns, prepared.fixes
+    ids, xy, seconds = _with_one_spelling(prepared.ids), fixes.xy, prepared.seconds
     codes, identified = _track_codes(ids, columns)
-    seconds, zone = _seconds_and_zone(frame, fixes, codes[fixes.rows], columns, options)
-    xy = checked_places(fixes.xy, fixes.crs)
     faults = {
         "no valid position": np.isnan(xy[:, 0]),
         "no time": np.isnan(seconds),
@@ -42,34 +95,57 @@ def assemble(
     require_within("vertices in one trip", counts.max())
     tracks = Tracks(xy[order], seconds[order], offsets_of(counts))
     accuracy = None if fixes.accuracy is None else fixes.accuracy[order]
-    del xy, seconds, order  # together as large as the table that comes next
+    del order
 
-    table = _unique_ids(ids.iloc[rows[tracks.first]].reset_index(drop=True))
+    table = unique_ids(ids.iloc[rows[tracks.first]].reset_index(drop=True))
     if columns.trip is None and not columns.are_lines:
         table[UNCUT] = True
     attributes = _attributes(frame, columns, rows, tracks, announce)
     table = table.join(attributes.drop(columns=table.columns, errors="ignore"))
-    return build_table(tracks, table, fixes.crs, zone, accuracy)
+    return build_table(tracks, table, fixes.crs, prepared.zone, accuracy)
 
 
 def _seconds_and_zone(
     frame: pd.DataFrame, fixes: Fixes, tracks: Ints, columns: Columns, options: ReadOptions
 ) -> tuple[Floats, tzinfo]:
-    stored = _stored_zone(frame)
+    zones = _zones(frame)
+    stored = None if zones is None or zones.nunique() > 1 else parse_zone(zones.cat.categories[0])
     if columns.are_lines and stored is None:
         stored = getattr(frame.dtypes.get("start_time"), "tz", None)
     is_movebank = plain_name(columns.x) == "locationlong"  # always in UTC
     offset = 0 if options.utc_times else offset_in_name(columns.time, usually_utc=is_movebank)
-    return parse_times(fixes.times, tracks, options, stored, offset)
+    zones = None if zones is None else zones.iloc[fixes.rows].reset_index(drop=True)
+    return parse_times(fixes.times, tracks, options, stored, offset, zones)
 
 
-def _stored_zone(frame: pd.DataFrame) -> Any:
-    """The zone that `write_trips` stored, or another program, if it is one known zone."""
+def _zones(frame: pd.DataFrame) -> pd.Series | None:
+    """The zone or the offset of each row, if a column holds nothing else."""
+    if (column := find_column(frame, "zone")) is None:
+        return None
+    names = as_text(frame[column]).to_pandas().astype("category")
+    names = names.cat.rename_categories(lambda name: f"+{name}" if name[0].isdigit() else name)
     try:
-        names = frame[ZONE].dropna().unique() if ZONE in frame else []
-        return parse_zone(names[0]) if len(names) == 1 else None
+        return names if [parse_zone(name) for name in names.cat.categories] else None
     except FdasynError:
         return None
+
+
+def _with_one_spelling(ids: pd.DataFrame) -> pd.DataFrame:
+    """Anna and anna are one person. Taking them for two would leave her less protected."""
+    if "person_id" not in ids or ids["person_id"].dtype.kind in "iuf":
+        return ids
+    names = pd.Series(
+        sorted(name for name in ids["person_id"].dropna().unique() if isinstance(name, str))
+    )
+    names = names[names.map(len) >= _SHORTEST_NAME]
+    firsts = names.groupby(names.map(str.casefold)).transform("first")
+    if not (others := dict(zip(names[names != firsts], firsts[names != firsts], strict=True))):
+        return ids
+    warn(
+        f"Person ids that differ only in upper and lower case, such as {listed(others, 3)}, were "
+        "taken as one person each."
+    )
+    return ids.assign(person_id=ids["person_id"].replace(others))
 
 
 def _ids(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -118,7 +194,7 @@ def _usable(faults: dict[str, Bools]) -> Bools:
     return np.asarray(usable)
 
 
-def _unique_ids(ids: pd.DataFrame) -> pd.DataFrame:
+def unique_ids(ids: pd.DataFrame) -> pd.DataFrame:
     if "trip_id" not in ids:
         ids.insert(0, "trip_id", np.arange(1, len(ids) + 1))
     for column in ids:

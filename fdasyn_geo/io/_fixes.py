@@ -16,7 +16,7 @@ from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.columns import M_VALUES, Columns, clock_text
 from fdasyn_geo.io.recognition.names import find_column
-from fdasyn_geo.io.recognition.places import parse_crs, resolve_crs
+from fdasyn_geo.io.recognition.places import coordinates, in_whole_degrees, parse_crs, resolve_crs
 from fdasyn_geo.io.recognition.times import epoch_unit
 from fdasyn_geo.io.recognition.values import (
     as_text,
@@ -65,7 +65,7 @@ def convert(
 
 
 def _coordinates(frame: pd.DataFrame, columns: Columns, options: ReadOptions) -> tuple[Floats, CRS]:
-    xy = np.column_stack([numbers(frame[columns.x]), numbers(frame[columns.y])])
+    xy = np.column_stack([coordinates(frame[columns.x]), coordinates(frame[columns.y])])
     for axis, (side, negative) in enumerate(((columns.east, "^[Ww]"), (columns.north, "^[Ss]"))):
         if side is not None:
             flipped = matches(as_text(frame[side]), negative)
@@ -74,6 +74,8 @@ def _coordinates(frame: pd.DataFrame, columns: Columns, options: ReadOptions) ->
     if projected:
         _refuse_grouped_digits(frame, columns.x, columns.y, xy)
     are_degrees = (columns.x, columns.y) == (find_column(frame, "lon"), find_column(frame, "lat"))
+    if are_degrees and not projected:
+        xy = in_whole_degrees(xy, columns.x)
     stated = WGS84 if are_degrees and (options.crs is None or projected) else None
     return xy, resolve_crs(xy, stated, options.crs, may_be_degrees=True)
 

@@ -1,5 +1,7 @@
 """Sizes beyond which input is refused, well above what real data needs."""
 
+from dataclasses import dataclass
+
 from fdasyn_geo.support.errors import FdasynError
 
 LIMITS = {
@@ -13,9 +15,13 @@ MAX_PACKING_RATIO = 300
 ALWAYS_UNPACKED_BYTES = 64 * 2**20
 
 
+class LimitError(FdasynError):
+    """It stops a whole data set, not only the file that reached it."""
+
+
 def require_within(what: str, amount: float) -> None:
     if amount > LIMITS[what]:
-        raise FdasynError(
+        raise LimitError(
             f"The input has more than the limit of {LIMITS[what]:,} {what}. Check that it is the "
             "right file, or split it."
         )
@@ -24,7 +30,26 @@ def require_within(what: str, amount: float) -> None:
 def require_unpackable(packed: int, unpacked: int) -> None:
     require_within("unpacked bytes", unpacked)
     if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed):
-        raise FdasynError(
+        raise LimitError(
             f"The archive unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit. "
             "If you trust it, unpack it yourself and give the file inside."
         )
+
+
+@dataclass
+class Allowance:
+    """Holds the limits for all the files of a data set together."""
+
+    packed: int
+    _unpacked: int = 0
+    _bytes: int = 0
+    _points: int = 0
+
+    def unpack(self, size: int) -> None:
+        self._unpacked += size
+        require_unpackable(self.packed, self._unpacked)
+
+    def read(self, size: int, points: int) -> None:
+        self._bytes, self._points = self._bytes + size, self._points + points
+        require_within("unpacked bytes", self._bytes)
+        require_within("points", self._points)

@@ -1,20 +1,22 @@
 """`read_trips`: any supported source to the trip table."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import pandas as pd
 import pyarrow
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io._assembly import assemble
-from fdasyn_geo.io._fixes import convert
-from fdasyn_geo.io.formats.loading import read_file
+from fdasyn_geo.io._assembly import prepare
+from fdasyn_geo.io._gathering import Stack, gather
+from fdasyn_geo.io._merging import merged
 from fdasyn_geo.io.formats.trajectories import from_movingpandas
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.columns import Columns, recognise
-from fdasyn_geo.io.recognition.geometry import geometry_of
+from fdasyn_geo.io.recognition.columns import Columns
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
-from fdasyn_geo.support.errors import FdasynError, note
+from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.trips.table import is_sound
 
 
@@ -39,14 +41,16 @@ def read_trips(
 ) -> GeoDataFrame:
     """Read points or timed lines into the trip table, one row a trip.
 
-    `source` is a path, a DataFrame or GeoDataFrame, or a movingpandas object. Columns are
-    recognised by their usual names; the options settle what cannot be recognised.
+    `source` is a file, a folder, an archive, a pattern such as "gps/*.csv" or a list of these; or
+    a DataFrame, a GeoDataFrame or a movingpandas object. Columns are recognised by their usual
+    names or their content; the options settle what cannot be recognised.
 
     Fixes with no position, time or id are left out with a warning that counts them. A trip of
     one fix becomes a line of no length, for `preprocess` to reject. A log with no trip ids
     becomes one row for each person, marked `uncut`, for `preprocess` to cut.
 
     Args:
+        person_column: With several files, this may be "folder", "file_name", "file" or "sheet".
         crs: The reference system, where the source states none.
         timezone: The zone of times that name none, and the zone for hours of the day.
         utc_times: Times that name no zone are UTC, and `timezone` is only for hours of the day.
@@ -93,22 +97,14 @@ def as_trips(source: TripSource) -> GeoDataFrame:
 
 def columns_of(table: pd.DataFrame) -> Columns:
     """What `read_trips` would take each column for."""
-    frame, options = _with_index_as_columns(table), ReadOptions()
-    return recognise(frame, *geometry_of(frame, options), options)
+    return prepare(_with_index_as_columns(table), ReadOptions(), announce=False).columns
 
 
 def _read(source: TripSource, options: ReadOptions, *, announce: bool) -> GeoDataFrame:
-    frame = _with_index_as_columns(_frame(source, options))
-    if not len(frame):
-        raise FdasynError(
-            "There are no trips: the input has no rows. Check the file or the filter."
-        )
-    geometry, parsed_from = geometry_of(frame, options)
-    columns = recognise(frame, geometry, parsed_from, options)
-    if announce:
-        note(f"Columns: {columns}.")
-    fixes = convert(frame, geometry, columns, options)
-    return assemble(frame, fixes, columns, options, announce=announce)
+    stacks = [
+        replace(each, frame=_with_index_as_columns(each.frame)) for each in _stacks(source, options)
+    ]
+    return merged(stacks, options, announce=announce)
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -119,13 +115,17 @@ def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(drop=True)
 
 
-def _frame(source: TripSource, options: ReadOptions) -> pd.DataFrame:
+def _stacks(source: TripSource, options: ReadOptions) -> list[Stack]:
     if isinstance(source, pd.DataFrame):
-        return source
-    if isinstance(source, str | PathLike):
-        return read_file(source, options)
+        return [Stack(source)]
     if hasattr(source, "to_point_gdf"):
-        return from_movingpandas(source)
+        return [Stack(from_movingpandas(source))]
+    if isinstance(source, str | PathLike):
+        return gather(source, options)
+    paths: list[Any] = list(source) if isinstance(source, Iterable) else [source]
+    if all(isinstance(path, str | PathLike) for path in paths):
+        return gather(paths, options)
     raise FdasynError(
-        f"Trips must be a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}."
+        "Trips must be a path, a list of paths, a DataFrame or a GeoDataFrame, not "
+        f"{type(source).__name__}."
     )

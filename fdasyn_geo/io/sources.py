@@ -8,6 +8,7 @@ from geopandas import GeoDataFrame
 from pandas import DataFrame
 from pyproj import CRS
 
+from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import FilePath
 
 
@@ -17,7 +18,11 @@ class HasPoints(Protocol):
     def to_point_gdf(self) -> GeoDataFrame: ...
 
 
-TripSource: TypeAlias = FilePath | DataFrame | HasPoints
+class NotGpsError(FdasynError):
+    """A sound file or table that holds no places with times."""
+
+
+TripSource: TypeAlias = FilePath | Sequence[FilePath] | DataFrame | HasPoints
 LayerSource: TypeAlias = FilePath | GeoDataFrame
 AreaSource: TypeAlias = LayerSource | Sequence[float]  # west, south, east, north, in degrees
 CrsLike: TypeAlias = CRS | str | int

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +55,23 @@ def _as_stored(shown: pd.Series, ids: pd.Series, file: str, layer: Any) -> pd.Se
     except (DataLayerError, DataSourceError, KeyError):  # a joined or virtual field
         return shown
     stored = stored.reindex(ids.astype("int64")).set_axis(shown.index)
-    unedited = stored.str[:19] == shown.astype("string").str[:19]
-    return shown.mask(unedited.fillna(False), stored)
+    clocks = [
+        pd.to_datetime(side.astype("string").str[:19], format="ISO8601", errors="coerce")
+        for side in (shown, stored)
+    ]
+    unedited = (clocks[0] == clocks[1]) | _is_skipped_here(clocks[1])
+    return shown.mask(unedited, stored)
+
+
+def _is_skipped_here(clocks: pd.Series) -> pd.Series:
+    """Times that this computer's own clock skips in spring, and that QGIS so loses or moves."""
+    hours = clocks.dt.floor("30min")
+    skipped = [
+        hour
+        for hour in hours.dropna().unique()
+        if hour.year > 1970 and datetime.fromtimestamp(hour.to_pydatetime().timestamp()) != hour
+    ]
+    return hours.isin(skipped)
 
 
 def write(layer: GeoDataFrame, path: Path) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingException, QgsProcessingOutputString
 
 from .. import environment, installer
 from .base import PREPARE, Described
-from .parameters import choice
+from .parameters import choice, folder
 
 _ACTION = choice(
     "ACTION",
@@ -16,6 +17,7 @@ _ACTION = choice(
     {"Set up if needed": "ensure", "Only check": "check", "Set up again": "rebuild"},
     advanced=False,
 )
+_WHEELS = folder("WHEELS", "Folder of wheels (for a computer with no internet)", advanced=True)
 
 
 class SetUp(Described):
@@ -30,12 +32,14 @@ class SetUp(Described):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(_ACTION.definition())
+        self.add(_WHEELS.definition())
         self.addOutput(QgsProcessingOutputString("PYTHON", "The Python in use"))
 
     def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         action, chosen = _ACTION.read(self, parameters, context), environment.chosen_python()
         if action == "rebuild" or (action == "ensure" and not chosen and not _works(feedback)):
-            installer.install(feedback)
+            wheels = _WHEELS.read(self, parameters, context)
+            installer.install(feedback, Path(wheels) if wheels else None)
         python = environment.required_python()
         version = environment.launch(python, None, feedback)["version"]
         feedback.pushInfo(

@@ -17,6 +17,8 @@ _PHRASES = {
     "set encoding": "add the file to QGIS with its encoding, and choose it as the layer",
     "a person_id": "a person",
     "no person_id": "no person field",
+    "Install it, or use": "Run “Set up and check” with “Set up again”, or use",
+    "Install fdasyn-geo with its [omx] extra": "Run “Set up and check” with “Set up again”",
     "split_by_person": "“Hold out people for testing”",
 }
 _NAME = re.compile(r"'[^' ]*'|(\b(?:[Ss]et|check) )?\b([a-z][a-z0-9_]+)\b( applies| must)?")

@@ -157,7 +157,7 @@ def test_places(read):
 @pytest.mark.parametrize(
     ("content", "name", "message"),
     [
-        (CLEAN.replace("time", "when"), "in.csv", "Set time_column"),
+        ("when,lon,lat\nsoon,9,45", "in.csv", "Set time_column"),
         (CLEAN.replace("lon", "across"), "in.csv", "Set x_column"),
         (CLEAN.replace("9.3", "nine"), "in.csv", "'nine' in column 'lon', data row 3"),
         (CLEAN.replace("trip_id,person_id", "id,name"), "in.csv", "trips or people"),

@@ -151,7 +151,7 @@ def test_columns_that_say_more_than_their_values():
         == start({"time_utc": clock}, **rome)
         == "2024-05-17T10:30:00+02:00"
     )
-    assert start({"time": clock, "timezone": "Asia/Tokyo"}) == "2024-05-17T08:30:00+00:00"
+    assert start({"time": clock, "timezone": "Asia/Tokyo"}) == "2024-05-17T08:30:00+09:00"
     both = {
         "UTC DATE": "2024/05/14",
         "UTC TIME": "23:00",

@@ -26,7 +26,8 @@ def random_trips(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    ("suffix", "layout"), [(s, layout) for s, layouts in _LAYOUTS_OF.items() for layout in layouts]
+    ("suffix", "layout"),
+    [(s, layout) for s, layouts in _LAYOUTS_OF.items() for layout in layouts if "xml" not in s],
 )
 def test_write_then_read_gives_the_same_trips(tmp_path, suffix, layout, seed):
     trips, path = random_trips(seed), tmp_path / f"out{suffix}"

@@ -9,6 +9,7 @@ import fdasyn_geo as fg
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.network.matching import onto_roads
 from fdasyn_geo.network.roads import road_network
+from fdasyn_geo.network.tags import Tags
 from fdasyn_geo.trips.table import tracks_of
 
 BLOCK = [[(0, 0), (1000, 0)], [(0, 0), (0, 200), (1000, 200), (1000, 0)]]
@@ -150,3 +151,66 @@ def test_unusable_roads_are_explained(town):
     ):
         with pytest.raises(fg.FdasynError, match=message):
             fg.synthesize(town, roads=roads)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"highway": ["motorway", "primary"]},
+        {"junction": ["roundabout", None]},
+        {"other_tags": ['"lanes"=>"2","oneway"=>"yes"', '"oneway:bicycle"=>"yes"']},
+        {"highway": ["motorway", "motorway"], "oneway": [None, "no"]},
+    ],
+)
+def test_openstreetmaps_rules_for_one_way_streets(columns):
+    assert Tags.of(roads_of(BLOCK, **columns), None).directions.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("odd", ["yes;no", "[False, True]"])
+def test_one_odd_value_does_not_refuse_the_layer(odd):
+    with pytest.warns(fg.FdasynWarning, match="Took 1 road link as two-way"):
+        tags = Tags.of(roads_of(BLOCK, oneway=[odd, "yes"]), None)
+    assert tags.directions.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("mode", "closed"), [("car", "footway"), ("walk", "motorway")])
+@pytest.mark.parametrize("method", ["anchored", "paper"])
+def test_each_mode_keeps_off_the_roads_that_are_closed_to_it(method, mode, closed):
+    real, roads = fg.sample_trips(people=80, days=1), fg.sample_roads().to_crs(32626)
+    is_closed = (roads["highway"] == "residential") & (roads.index % 7 == 0)
+    roads = roads.assign(highway=roads["highway"].mask(is_closed, closed), oneway="no")
+    middles = roads[is_closed].centroid.union_all()
+    assert real.to_crs(32626).dwithin(middles, 10).sum() > 15
+    made = fg.synthesize(real.assign(mode=mode), method=method, roads=roads, seed=1).to_crs(32626)
+    assert not made[~made["off_network"]].dwithin(middles, 10).any()
+    assert made["off_network"].mean() < 0.05
+
+
+def test_beyond_the_layers_edge_trips_keep_to_the_shared_streets(town):
+    roads = fg.sample_roads().to_crs(32626)
+    made = fg.synthesize(town, roads=roads.cx[:422_000, :], seed=1).to_crs(32626)
+    points = shapely.points(tracks_of(made).outlines(20).reshape(-1, 2))
+    beyond = points[shapely.get_x(points) > 422_800]
+    assert np.mean(shapely.distance(beyond, roads.union_all()) < 30) > 0.85
+
+
+def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
+    roads = fg.sample_roads()
+    swapped = roads.assign(
+        highway=np.where(roads["highway"] == "primary", "footway", "residential")
+    )
+    swapped.loc[roads.length > 1.1 * roads.length.median(), "highway"] = "residential"
+    for layer, fits in ((roads, True), (swapped, False)):
+        made = fg.synthesize(town.assign(mode="car"), roads=layer, seed=1)
+        result = fg.evaluate(town, made, roads=roads, permutations=0)
+        lost = result.summary().partition("Not preserved")[2]
+        assert (result.figures["class_km_error"] < 0.2) == fits
+        assert ("vehicle-kilometres by class" in lost) != fits
+
+
+@pytest.mark.parametrize("method", ["anchored", "private"])
+def test_each_class_of_a_real_city_gets_its_kilometres(data, method):
+    real, roads = data / "trips" / "porto" / "real.csv.gz", data / "roads" / "porto.gpkg"
+    options = {"epsilon": 20, "n_trips": 628} if method == "private" else {}
+    made = fg.synthesize(real, method=method, roads=roads, seed=1, **options)
+    assert fg.evaluate(real, made, roads=roads, permutations=0).figures["class_km_error"] < 0.2

@@ -26,10 +26,12 @@ def plugin_zip(tmp_path_factory):
 class Qgis:
     """A real QGIS, with the built zip in a new profile."""
 
-    def __init__(self, folder, plugin_zip, variables):
+    def __init__(self, folder, plugin_zip, variables, without):
         self.scratch = folder / "scratch"
         self.scratch.mkdir(exist_ok=True)
-        self.variables = install(plugin_zip, folder) | {
+        kept = install(plugin_zip, folder).items()
+        self.variables = {k: v for k, v in kept if not k.upper().startswith(without)} | {
+            "UV_PYTHON_DOWNLOADS": "never",
             "TZ": "Europe/Berlin",
             "TMPDIR": str(self.scratch),
             **variables,
@@ -80,8 +82,8 @@ class Qgis:
 @pytest.fixture(scope="session")
 def start_qgis(plugin_zip):
     @contextmanager
-    def start(folder, **variables):
-        qgis = Qgis(folder, plugin_zip, variables)
+    def start(folder, without=(), **variables):
+        qgis = Qgis(folder, plugin_zip, variables, without)
         with qgis.process:
             yield qgis
 

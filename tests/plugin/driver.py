@@ -48,7 +48,7 @@ def layer_of(spec):
 
 
 def describe(layer):
-    from qgis.core import QgsRenderContext
+    from qgis.core import QgsProject, QgsRenderContext
 
     renderer, context, temporal = (
         layer.renderer().clone(),
@@ -56,6 +56,7 @@ def describe(layer):
         layer.temporalProperties(),
     )
     context.expressionContext().appendScope(layer.createExpressionContextScope())
+    node = QgsProject.instance().layerTreeRoot().findLayer(layer.id())
     renderer.startRender(context, layer.fields())
     drawn = 0
     for feature in layer.getFeatures():
@@ -64,6 +65,8 @@ def describe(layer):
     renderer.stopRender(context)
     return {
         "count": layer.featureCount(),
+        "group": node and node.parent().name(),
+        "shown": node and node.isVisible(),
         "drawn": drawn,
         "legend": [item.label() for item in renderer.legendSymbolItems()],
         "colours": [symbol.color().name() for symbol in renderer.symbols(context)],
@@ -168,6 +171,12 @@ def batch(algorithm, rows):
             else:
                 panel.wrappers[number][column].setParameterValue(value, panel.processing_context)
     dialog.runAlgorithm()
+    deadline = time.monotonic() + 120  # newer QGIS runs a batch in the background
+    while time.monotonic() < deadline:
+        if "Batch execution completed" in dialog.findChild(QTextEdit, "txtLog").toPlainText():
+            break
+        QgsApplication.processEvents()
+        time.sleep(0.05)
     return dialog.findChild(QTextEdit, "txtLog").toPlainText()
 
 
@@ -183,11 +192,62 @@ def catalogue():
                 if not (p.isDestination() or p.flags() & p.Flag.FlagOptional)
                 and p.defaultValue() is None
             ],
+            "unexplained": [p.name() for p in algorithm.parameterDefinitions() if not p.help()],
             "parameters": [p.name() for p in algorithm.parameterDefinitions()],
         }
         for algorithm in QgsApplication.processingRegistry().providerById("fdasyn").algorithms()
     }
 
+
+def store(settings):
+    from qgis.core import QgsSettings
+
+    for key, value in settings.items():
+        QgsSettings().setValue(key, value)
+
+
+def store_login(proxy_login):
+    from qgis.core import QgsApplication, QgsAuthMethodConfig
+
+    manager, config = QgsApplication.authManager(), QgsAuthMethodConfig("Basic")
+    manager.setPasswordHelperEnabled(False)
+    manager.setMasterPassword("master", True)
+    config.setName("proxy")
+    config.setConfigMap(dict(zip(("username", "password"), proxy_login, strict=True)))
+    manager.storeAuthenticationConfig(config)
+    store({"proxy/authcfg": config.id()})
+
+
+def trust(system_authority):
+    """A test may not write to the system's store, so Qt's view of it gets the authority."""
+    from types import SimpleNamespace
+
+    from fdasynthesis import connection
+    from qgis.PyQt.QtNetwork import QSslCertificate
+
+    found = QSslCertificate.fromPath(system_authority)
+    connection.QSslConfiguration = SimpleNamespace(systemCaCertificates=lambda: found)
+
+
+def open_as_recipient(received, export):
+    """Adds a file as a user would, and saves it with QGIS's own writer."""
+    from qgis import core
+
+    layer, options = core.QgsVectorLayer(received), core.QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = "CSV"
+    context = core.QgsCoordinateTransformContext()
+    core.QgsVectorFileWriter.writeAsVectorFormatV3(layer, export, context, options)
+    return describe(layer) | {"abstract": layer.dataProvider().layerMetadata().abstract()}
+
+
+ACTIONS = {
+    "rows": batch,
+    "algorithm": run,
+    "settings": store,
+    "proxy_login": store_login,
+    "system_authority": trust,
+    "received": open_as_recipient,
+}
 
 if __name__ == "__main__":
     answers = os.fdopen(os.dup(1), "w")
@@ -195,6 +255,7 @@ if __name__ == "__main__":
     alive = start()
     for line in sys.stdin:
         request = json.loads(line)
-        action = batch if "rows" in request else run if request else catalogue
+        named = [action for key, action in ACTIONS.items() if key in request]
+        action = named[0] if named else catalogue
         print(json.dumps(action(**request)), file=answers, flush=True)
     os._exit(0)

@@ -4,19 +4,23 @@ import gzip
 import zipfile
 from pathlib import Path
 
-from fdasyn_geo.io.limits import require_unpackable
+from fdasyn_geo.io.limits import Allowance, require_unpackable
 from fdasyn_geo.support.errors import FdasynError
 
+PACKED = (".gz", ".zip", ".kmz")
 
-def check_zip(path: Path) -> None:
-    """Sizes in the directory can be trusted: zipfile never reads past them."""
+
+def check_zip(path: Path) -> int:
+    """Its unpacked size. Sizes in the directory can be trusted: zipfile never reads past them."""
     with zipfile.ZipFile(path) as archive:
-        require_unpackable(path.stat().st_size, sum(item.file_size for item in archive.infolist()))
+        size = sum(item.file_size for item in archive.infolist())
+    require_unpackable(path.stat().st_size, size)
+    return size
 
 
-def unpack(path: Path, folder: Path) -> None:
-    if path.suffix.lower() == ".zip":
-        check_zip(path)
+def unpack(path: Path, folder: Path, allowance: Allowance) -> None:
+    if path.suffix.lower() != ".gz":
+        allowance.unpack(check_zip(path))
         try:
             with zipfile.ZipFile(path) as archive:
                 archive.extractall(folder)  # which drops ".." and drive names from member paths
@@ -29,4 +33,5 @@ def unpack(path: Path, folder: Path) -> None:
     with gzip.open(path) as packed, (folder / name).open("wb") as unpacked:
         while chunk := packed.read(2**24):
             require_unpackable(path.stat().st_size, unpacked.tell() + len(chunk))
+            allowance.unpack(len(chunk))
             unpacked.write(chunk)

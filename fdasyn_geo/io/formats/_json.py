@@ -1,7 +1,8 @@
-"""GeoJSON, with kepler.gl trips and OGC Moving Features, and plain lists of records."""
+"""GeoJSON, with kepler.gl trips and OGC Moving Features; JSON Lines; and any other records."""
 
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,14 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.formats._encodings import utf8_bytes
+from fdasyn_geo.io.formats._nested import fixes_within
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.places import parse_crs
-from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.io.recognition.values import are_few
+from fdasyn_geo.io.sources import NotGpsError
+from fdasyn_geo.support.errors import FdasynError, counted, warn
 
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
@@ -29,13 +33,15 @@ def read_json(path: Path, options: ReadOptions) -> pd.DataFrame:
         "levels of JSON nesting", np.cumsum(2 * opens.astype(np.int8) - 1).max(initial=0)
     )
     try:
-        document = json.loads(data)
+        document = _parsed(data, path)
     except ValueError as error:
         raise FdasynError(
             f"{path.name} is not complete JSON ({error}). Export it again."
         ) from error
     try:
-        return _frame(document)
+        return _frame(document, options)
+    except NotGpsError as error:
+        raise NotGpsError(f"{path.name} is not GeoJSON, and {error}.") from error
     except FdasynError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -45,12 +51,52 @@ def read_json(path: Path, options: ReadOptions) -> pd.DataFrame:
         ) from error
 
 
-def _frame(document: Any) -> pd.DataFrame:
-    if isinstance(document, list) and not (document and document[0].get("type") == "Feature"):
-        return pd.DataFrame(document, dtype=object)
-    if isinstance(document, list):
-        document = {"features": document}
-    features = [document] if document.get("type") == "Feature" else document["features"]
+def _parsed(data: bytes, path: Path) -> Any:
+    """One document, or a list of those on each line."""
+    try:
+        return json.loads(data)
+    except ValueError:
+        lines = [line for line in data.splitlines() if line.strip(b"\0\x1e \t")]
+        records = []
+        for line in lines:
+            with suppress(ValueError):
+                records.append(json.loads(line.strip(b"\0\x1e")))
+        bad = len(lines) - len(records)
+        if not records or (bad and not are_few(bad, len(lines))):
+            raise
+        if bad:
+            warn(f"Left out {counted(bad, 'line')} of {path.name} that are not complete JSON.")
+        return records
+
+
+def _features(document: Any) -> list[Any] | None:
+    """Those of GeoJSON or of Moving Features, if it is either."""
+    items = document if isinstance(document, list) else document.get("features", [document])
+    first = items[0] if items else {"type": "Feature"}
+    if not isinstance(first, dict):
+        return None
+    if str(first.get("type")).startswith("Moving"):
+        return [{"temporalGeometry": item} for item in items]
+    is_feature = first.get("type") == "Feature" or "temporalGeometry" in first
+    return items if is_feature or "type" in (first.get("geometry") or {}) else None
+
+
+def _stated_crs(holders: list[Any]) -> Any:
+    """A link is never followed: its last parts name the system."""
+    crs = next(
+        (each["crs"] for each in holders if isinstance(each, dict) and each.get("crs")), None
+    )
+    properties = crs.get("properties", {}) if isinstance(crs, dict) else {"name": crs}
+    stated = properties.get("name") or properties.get("href")
+    if stated is None or "CRS84" in stated:
+        return WGS84
+    code = re.search(r"(?i)epsg\D+(?:[\d.]+[/:])?(\d{4,6})", stated)
+    return parse_crs(f"EPSG:{code[1]}" if code else stated)
+
+
+def _frame(document: Any, options: ReadOptions) -> pd.DataFrame:
+    if (features := _features(document)) is None:
+        return fixes_within(document, options)
     records, shapes = [], []
     for feature in features:
         record = dict(feature.get("properties") or {})
@@ -64,11 +110,7 @@ def _frame(document: Any) -> pd.DataFrame:
     else:
         geometry = [shapely.Point(shape) if isinstance(shape, tuple) else shape for shape in shapes]
     holders = [document, *features[:1], *(f.get("temporalGeometry") or {} for f in features[:1])]
-    stated = next(
-        (holder["crs"]["properties"]["name"] for holder in holders if holder.get("crs")), None
-    )
-    crs = WGS84 if stated is None or stated.endswith("CRS84") else parse_crs(stated)
-    return GeoDataFrame(frame, geometry=geometry, crs=crs)
+    return GeoDataFrame(frame, geometry=geometry, crs=_stated_crs(holders))
 
 
 def _shape(feature: dict[str, Any], record: dict[str, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,27 +18,31 @@ from fdasyn_geo.io.formats._encodings import utf8_bytes
 from fdasyn_geo.io.formats.vector import choose_layer
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.names import has_time, known_names
-from fdasyn_geo.io.recognition.values import undefused
-from fdasyn_geo.support.errors import FdasynError, counted, note
+from fdasyn_geo.io.recognition.names import UNNAMED, has_time, known_names
+from fdasyn_geo.io.recognition.values import are_few, undefused
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 
-_DELIMITERS = ",;\t|"
+_DELIMITERS = ",;\t| "
 _HEADER_WITHIN = 100  # lines
+_PLT_HEADER = ["lat", "lon", "break", "altitude_ft", "days", "date_utc", "time_utc"]
+_DATA_CELL = re.compile(r"[+-]?\d[\d.,:/T Z+-]*")
 
 
 def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
     data = utf8_bytes(path, options.encoding)
-    if b"\0" in data[:10_000]:
+    if re.search(rb"[\x01-\x08]", data[:10_000]):
         raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
+    data = data.replace(b"\0", b"")  # loggers pad with it
     require_within("points", data.count(b"\n") - _HEADER_WITHIN)
     lines = data[:1_000_000].splitlines(keepends=True)[:_HEADER_WITHIN]
-    layouts = [
-        (n, mark, _split(line, mark)) for n, line in enumerate(lines) for mark in _DELIMITERS
-    ]
-    if not layouts:
+    if not lines:
         raise FdasynError(f"{path.name} is empty. Export it again.")
-    at, delimiter, header = max(layouts, key=lambda layout: _header_score(layout[2], options))
+    at, delimiter, header = _layout(lines, options)
+    if path.suffix.lower() == ".plt" and len(header) == len(_PLT_HEADER):
+        header = list(_PLT_HEADER)
     body = pa.py_buffer(data)[sum(map(len, lines[: at + 1])) :]
+    if delimiter == " ":
+        body = pa.py_buffer(re.sub(rb"(?m)^ +| +(?=[ \r\n]|$)", b"", body.to_pybytes()))
     first = next((row for line in lines[at + 1 :] if any(row := _split(line, delimiter))), None)
     if first is None:
         return pd.DataFrame(columns=header)
@@ -62,7 +67,12 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
         ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
-    if uneven:
+    if uneven and are_few(len(uneven), table.num_rows + len(uneven)):
+        warn(
+            f"Left out {counted(len(uneven), 'row')} of {path.name} with too few or too many "
+            f"cells, such as data row {uneven[0].number}."
+        )
+    elif uneven:
         row = uneven[0]
         raise FdasynError(
             f"Data row {row.number} of {path.name}, {row.text[:80]!r}, has "
@@ -79,8 +89,38 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
     return _frame([undefused(column) for column in table.columns], header)
 
 
+def _layout(lines: list[bytes], options: ReadOptions) -> tuple[int, str, list[str]]:
+    """The line of the header, the delimiter and the names. With no header, columns are numbered."""
+    split = {mark: [_split(line, mark) for line in lines] for mark in _DELIMITERS}
+    widths = {mark: Counter(len(row) for row in rows if any(row)) for mark, rows in split.items()}
+    usual = {
+        mark: max(found, key=lambda n: (found[n], n), default=0) for mark, found in widths.items()
+    }
+    if any(usual[mark] > 2 for mark in _DELIMITERS[:-1]):  # spaces are then parts of cells
+        del split[" "]
+    layouts = [(n, mark, row) for mark, rows in split.items() for n, row in enumerate(rows)]
+    at, mark, header = max(layouts, key=lambda each: (*_header_score(each[2], options), -each[0]))
+    if known_names(header, options) > 1 or not any(map(_is_data, split[mark])):
+        return at, mark, header
+    mark = max(split, key=usual.__getitem__)
+    rows = split[mark]
+    start = next(
+        (n for n, row in enumerate(rows) if len(row) == usual[mark] and _is_data(row)), None
+    )
+    if start is None:
+        return at, mark, rows[at]
+    if start and len(rows[start - 1]) >= usual[mark] and not _is_data(rows[start - 1]):
+        return start - 1, mark, rows[start - 1]
+    return start - 1, mark, [f"{UNNAMED}{n + 1}" for n in range(usual[mark])]
+
+
+def _is_data(cells: list[str]) -> bool:
+    return sum(bool(_DATA_CELL.fullmatch(cell)) for cell in cells) >= 3
+
+
 def _split(line: bytes, delimiter: str) -> list[str]:
     text = line[:100_000].decode(errors="replace")
+    text = text.strip() if delimiter == " " else text
     return [
         cell.strip()
         for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
@@ -132,13 +172,19 @@ def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
                 enumerate(rows), key=lambda row: _header_score(row[1], options)
             )
         timed = [name for name, (_, header) in heads.items() if has_time(header, options)]
+        if options.layer is None and len(timed) > 1 and len({str(heads[n][1]) for n in timed}) == 1:
+            note(f"Read the sheets {listed(timed)}, which have the same columns, as one table.")
+            sheets = [_sheet(book[name], *heads[name]).assign(sheet=name) for name in timed]
+            if others := [name for name in heads if name not in timed]:
+                warn(f"Skipped the sheets {listed(others)}, which have no times.")
+            return pd.concat(sheets, ignore_index=True)
         name = choose_layer(path, list(heads), timed, options.layer)
-        at, header = heads[name]
-        padding = [""] * len(header)
-        body = [
-            (_texts(row) + padding)[: len(header)]
-            for row in islice(book[name].values, at + 1, None)
-        ]
+        return _sheet(book[name], *heads[name])
+
+
+def _sheet(sheet: Any, at: int, header: list[str]) -> pd.DataFrame:
+    padding = [""] * len(header)
+    body = [(_texts(row) + padding)[: len(header)] for row in islice(sheet.values, at + 1, None)]
     if not (body and header):
         return pd.DataFrame(columns=header)
     return _frame([pa.array(column, pa.string()) for column in zip(*body, strict=True)], header)

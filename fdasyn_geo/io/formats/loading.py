@@ -1,6 +1,5 @@
-"""Find the files of a path and load them, turning whatever goes wrong into a clear error."""
+"""Load one file, turning whatever goes wrong into a clear error."""
 
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,23 +11,30 @@ import pyarrow as pa
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
-from fdasyn_geo.io.formats._archives import unpack
-from fdasyn_geo.io.formats._gpx import read_gpx
 from fdasyn_geo.io.formats._json import read_json
+from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
 from fdasyn_geo.io.formats._tables import read_delimited, read_workbook
+from fdasyn_geo.io.formats._xml_tracks import read_xml_tracks
 from fdasyn_geo.io.formats.vector import MAGIC, read_parquet, read_vector
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.support.errors import FdasynError, listed, warn
+from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import FilePath
 
-_READERS: dict[str, Callable[[Path, ReadOptions], pd.DataFrame]] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt"), read_delimited),
+
+def _read_text(path: Path, options: ReadOptions) -> pd.DataFrame:
+    return (read_nmea if is_nmea(path) else read_delimited)(path, options)
+
+
+READERS: dict[str, Callable[[Path, ReadOptions], pd.DataFrame]] = {
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".plt", ".nmea", ".log", ".dat"), _read_text),
     **dict.fromkeys(MAGIC, read_vector),
-    **dict.fromkeys((".geojson", ".json"), read_json),
+    **dict.fromkeys((".geojson", ".json", ".jsonl", ".ndjson", ".geojsonl"), read_json),
     **dict.fromkeys((".parquet", ".geoparquet"), read_parquet),
+    **dict.fromkeys((".gpx", ".tcx", ".kml"), read_xml_tracks),
     ".xlsx": read_workbook,
-    ".gpx": lambda path, _: read_gpx([path], path.parent),
+    ".fit": read_fit,
 }
+RECORDINGS = (".gpx", ".tcx", ".kml", ".fit")  # their trip ids hold within one file only
 _DAMAGE = (
     DataLayerError,
     DataSourceError,
@@ -60,45 +66,11 @@ def opening(source: FilePath) -> Iterator[Path]:
         ) from error
 
 
-def read_file(source: FilePath, options: ReadOptions) -> pd.DataFrame:
+def load(source: Path, options: ReadOptions) -> pd.DataFrame:
     with opening(source) as path:
-        if path.suffix.lower() not in (".gz", ".zip") or path.is_dir():
-            return _read_unpacked(path, options)
-        with tempfile.TemporaryDirectory() as folder:
-            unpack(path, Path(folder))
-            return _read_unpacked(Path(folder), options)
-
-
-def _read_unpacked(path: Path, options: ReadOptions) -> pd.DataFrame:
-    if path.is_dir():
-        return _read_folder(path, options)
-    if path.suffix.lower() not in _READERS:
-        raise FdasynError(
-            f"{path.name} is not a kind of file that can be read. Save it as one of "
-            f"{', '.join(_READERS)}, which may be packed as .gz or .zip."
-        )
-    return _READERS[path.suffix.lower()](path, options)
-
-
-def _read_folder(folder: Path, options: ReadOptions) -> pd.DataFrame:
-    files = sorted(
-        path
-        for path in folder.rglob("*")
-        if path.suffix.lower() in _READERS and path.is_file() and not path.name.startswith(".")
-    )
-    files = [path for path in files if path.suffix.lower() != ".txt"] or files  # such as a readme
-    files = [path for path in files if path.name == options.layer] or files
-    if files and all(path.suffix.lower() == ".gpx" for path in files):
-        if packed := [path.name for path in folder.rglob("*.gz")]:
-            warn(
-                f"Packed files in the folder were not read: {listed(packed, 3)}. Unpack them first."
+        if path.suffix.lower() not in READERS:
+            raise FdasynError(
+                f"{path.name} is not a kind of file that can be read. Save it as one of "
+                f"{', '.join(READERS)}, which may be packed as .gz or .zip."
             )
-        return read_gpx(files, folder)
-    if len(files) == 1:
-        return _read_unpacked(files[0], options)
-    if not files:
-        raise FdasynError(f"The folder or archive holds none of {', '.join(_READERS)}.")
-    raise FdasynError(
-        f"There are several files: {listed(path.name for path in files)}. Set layer to the name "
-        "of the one to read. Only GPX files are read together."
-    )
+        return READERS[path.suffix.lower()](path, options)

@@ -18,7 +18,7 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.io.formats._gpx import GPX_PERSON, GPX_TAG
+from fdasyn_geo.io.formats._xml_tracks import GPX_PERSON, GPX_TAG
 from fdasyn_geo.io.recognition.values import defused
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats

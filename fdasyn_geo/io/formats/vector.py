@@ -1,4 +1,4 @@
-"""GeoPackage, shapefile, FlatGeobuf and Parquet."""
+"""GeoPackage, shapefile, FlatGeobuf, File Geodatabase and Parquet."""
 
 import warnings
 from pathlib import Path
@@ -16,7 +16,7 @@ from fdasyn_geo.io.recognition.names import has_time
 from fdasyn_geo.support.errors import FdasynError, listed, note
 
 # GDAL picks its driver by content, and some drivers follow links to other files and hosts.
-MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb"}
+MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb", ".gdb": b"\x03"}
 
 
 def choose_layer(path: Path, names: list[str], likely: list[str], asked: str | None) -> str:
@@ -33,7 +33,7 @@ def choose_layer(path: Path, names: list[str], likely: list[str], asked: str | N
 
 
 def layer_types(path: Path) -> dict[str, str]:
-    with path.open("rb") as file:
+    with (path / "a00000001.gdbtable" if path.is_dir() else path).open("rb") as file:
         if not file.read(16).startswith(MAGIC[path.suffix.lower()]):
             raise FdasynError(f"{path.name} is not a {path.suffix} file inside. Export it again.")
     with warnings.catch_warnings():
@@ -42,7 +42,7 @@ def layer_types(path: Path) -> dict[str, str]:
 
 
 def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
-    kinds = layer_types(path)
+    kinds = {name: kind for name, kind in layer_types(path).items() if name != "layer_styles"}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # Arrow does keep M values
         infos = {name: pyogrio.read_info(path, layer=name) for name in kinds}

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.names import find_column, rival_columns
+from fdasyn_geo.io.recognition.names import find_column, person_columns, rival_columns
+from fdasyn_geo.io.recognition.people import names_kinds
 from fdasyn_geo.io.recognition.values import labels
-from fdasyn_geo.support.errors import FdasynError, listed, warn
+from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.trips.table import plain_name
 
 _FEWEST_TRIPS = 20  # among fewer, one trip for each person says nothing about the column
@@ -18,12 +19,7 @@ def id_columns(
     frame: pd.DataFrame, taken: list[Any], are_lines: bool, options: ReadOptions
 ) -> dict[str, Any]:
     """The column for each of the roles trip, person, household and segment that has one."""
-    found, given = {}, {"trip": options.trip_column, "person": options.person_column}
-    for role, other in (("trip", "person"), ("person", "trip")):
-        free = [c for c in frame if given[role] or plain_name(c) != plain_name(given[other] or "")]
-        column = find_column(free, role, given[role])
-        if column is not None and _has_ids(frame[column]):
-            found[role] = column
+    found = _named(frame, options)
     others = [name for name in frame if name not in (*taken, *found.values())]
     if "person" in found and options.person_column is None:
         _doubt_person_column(frame, found, others, are_lines)
@@ -31,18 +27,13 @@ def id_columns(
         return found
     if "person" not in found:
         _refuse_unknown_id(frame, found.get("trip"), others)
-    if not found:
-        warn(
-            "Found no trip or person column, so all fixes are taken as the log of one device. If "
-            f"they are not, set trip_column or person_column to one of {listed(frame.columns)}."
-        )
     # Surveys number people within households, and GPX exports segments within tracks.
     for role, part in (("person", "household"), ("trip", "segment")):
         column = find_column(frame, part)
         if (
             role in found
             and column is not None
-            and _varies_within(frame[column], frame[found[role]])
+            and _varies_within(frame[column], frame[found[role]], widely=part == "household")
         ):
             found[part] = column
     return found
@@ -52,8 +43,29 @@ def _has_ids(values: pd.Series) -> bool:
     return bool(labels(values.head(1)).notna().any() or labels(values).notna().any())
 
 
-def _varies_within(values: pd.Series, ids: pd.Series) -> bool:
-    return bool(values.groupby(labels(ids)).nunique().max() > 1)
+def _varies_within(values: pd.Series, ids: pd.Series, *, widely: bool) -> bool:
+    """`widely`, since one person who moved house must not become two."""
+    counts = values.groupby(labels(ids)).nunique()
+    return bool(counts[counts > 1].sum() > widely * counts.sum() / 2)
+
+
+def _named(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
+    """The trip and the person, as the user or their names say."""
+    given = {"trip": options.trip_column, "person": options.person_column}
+    found = {role: find_column(frame, role, name) for role, name in given.items() if name}
+    free = [name for name in frame if name not in found.values()]
+    trackers = [name for name in free if name == "tid" and "tst" in frame]  # as OwnTracks has it
+    if "trip" not in found:
+        found["trip"] = find_column([name for name in free if name not in trackers], "trip")
+    if "person" not in found:
+        people = [name for name in [*person_columns(free), *trackers] if _has_ids(frame[name])]
+        kinds = [name for name in people if names_kinds(frame[name])]
+        found["person"] = next((name for name in people if name not in kinds), None)
+        if kinds and people[0] in kinds:
+            note(f"The column {kinds[0]!r} names kinds, not people, and was not taken for them.")
+    return {
+        role: name for role, name in found.items() if name is not None and _has_ids(frame[name])
+    }
 
 
 def _doubt_person_column(
@@ -65,7 +77,7 @@ def _doubt_person_column(
         return
     people = labels(frame[column])
     remedy = "Someone with several ids is not protected: set person_column to settle it."
-    for rival in rival_columns(others, column):
+    for rival in (name for name in rival_columns(others, column) if not names_kinds(frame[name])):
         if people.groupby(frame[rival]).nunique().max() > 1:
             warn(
                 f"People were taken from {column!r}, but {rival!r} groups them otherwise. {remedy}"

@@ -9,15 +9,20 @@ import shapely
 from geopandas import GeoSeries
 
 from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition._content import date_by_content, degrees_by_content, time_by_content
 from fdasyn_geo.io.recognition._id_columns import id_columns
-from fdasyn_geo.io.recognition.geometry import holds_lines
+from fdasyn_geo.io.recognition.cells import plain_table
+from fdasyn_geo.io.recognition.geometry import geometry_of, holds_lines, without_waypoints
 from fdasyn_geo.io.recognition.names import date_column_for, find_column
 from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.io.recognition.times import CLOCK_ONLY
 from fdasyn_geo.io.recognition.values import as_text, matches, unpacked_lists
-from fdasyn_geo.support.errors import FdasynError, listed, note
+from fdasyn_geo.io.sources import NotGpsError
+from fdasyn_geo.support.errors import FdasynError, listed, note, silently
+from fdasyn_geo.trips.table import plain_name
 
 M_VALUES = "M values"  # stands for the time column of lines whose vertices hold their times
+_NO_IDS: dict[str, Any] = dict.fromkeys(("trip_column", "person_column", "accuracy_column"))
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,24 @@ def recognise(
     return replace(columns, **id_columns(frame, taken, columns.are_lines, options))
 
 
+def holds_fixes(frame: pd.DataFrame, options: ReadOptions) -> bool:
+    """Whether it has places and times, however doubtful. Other faults are for reading to name."""
+    if not len(frame):
+        return False
+    try:
+        with silently():
+            frame = without_waypoints(plain_table(frame.iloc[:: len(frame) // 2_000 + 1]))
+            named = {options.x_column, options.y_column, options.time_column}
+            if not set(map(plain_name, named - {None})) <= set(map(plain_name, frame)):
+                return False
+            recognise(frame, *geometry_of(frame, options), replace(options, **_NO_IDS))
+    except NotGpsError:
+        return False
+    except FdasynError:
+        return True
+    return True
+
+
 def _coordinates(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     lon, lat = find_column(frame, "lon"), find_column(frame, "lat")
     x, y = find_column(frame, "x", options.x_column), find_column(frame, "y", options.y_column)
@@ -70,7 +93,9 @@ def _coordinates(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     x = x if options.x_column is not None or lon is None or planar else lon
     y = y if options.y_column is not None or lat is None or planar else lat
     if x is None or y is None:
-        raise FdasynError(
+        x, y = degrees_by_content(frame, x, y)
+    if x is None or y is None:
+        raise NotGpsError(
             f"Found no coordinates among the columns {listed(frame.columns)}. Set x_column and "
             "y_column to the longitude and the latitude."
         )
@@ -98,8 +123,9 @@ def _hemisphere_columns(frame: pd.DataFrame) -> list[Any]:
 
 def _point_times(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     time = find_column(frame, "time", options.time_column)
+    time = time_by_content(frame) if time is None else time
     if time is None:
-        raise FdasynError(
+        raise NotGpsError(
             f"Found no time column among {listed(frame.columns)}. Set time_column to the one "
             "that holds the time of each fix."
         )
@@ -108,8 +134,10 @@ def _point_times(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
         half = None
     if options.date_column is not None:
         date = find_column(frame, "date", options.date_column)
+    elif _lacks_dates(frame[time]):
+        date = date_column_for(frame, time) or date_by_content(frame)
     else:
-        date = date_column_for(frame, time) if _lacks_dates(frame[time]) else None
+        date = None
     return {"time": time, "half": half, "date": None if date == time else date}
 
 
@@ -150,7 +178,7 @@ def _line_times(frame: pd.DataFrame, geometry: GeoSeries, options: ReadOptions) 
             "These lines seem to come from 'Points to path', which drops the time of each fix. Use "
             "the points themselves."
         )
-    raise FdasynError(
+    raise NotGpsError(
         "The lines have no time for each vertex. Give them a 'timestamps' column or M values, or "
         "use the GPS points that they were made from."
     )

@@ -8,11 +8,32 @@ from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.trips.table import plain_name
 
-_BEINGS = (
-    "personid person userid user participantid participant participan respondentid "
-    "subjectid driverid riderid individuallocalidentifier individualid individual animalid"
+UNNAMED = "column_"  # and its number, in a file with no header
+
+
+def _with_endings(nouns: str) -> str:
+    endings = ("id", "uuid", "guid", "key", "code", "no", "nr", "number", "hash", "name", "")
+    return " ".join(noun + ending for noun in nouns.split() for ending in endings)
+
+
+_BEINGS = " ".join(
+    [
+        "personid person userid user participantid participant participan respondentid",
+        "subjectid driverid riderid individuallocalidentifier individualid individual animalid",
+        _with_endings("person user participant respondent subject driver rider member customer"),
+        _with_endings(
+            "traveller traveler athlete cyclist panelist courier agent individual animal"
+        ),
+    ]
 )
-_DEVICES = "uid mmsi deviceid device vehicleid vehicle taxiid objid objectuid taglocalidentifier"
+_DEVICES = " ".join(
+    [
+        "uid mmsi deviceid device vehicleid vehicle taxiid objid objectuid taglocalidentifier",
+        "vehid carid cabid busid bikeid truckid unitid trackerid loggerid phoneid vesselid shipid",
+        "adid advertisingid advertiserid maid caid idfa imei vin icao24",
+        _with_endings("device vehicle taxi tracker"),
+    ]
+)
 
 # For each role, the names in order of preference.
 _ALIASES = {
@@ -23,7 +44,7 @@ _ALIASES = {
     "time": (
         "epochseconds time timestamp datetime trackedat basedatetime recordedat timeutc "
         "timestamputc "
-        "datetimeutc utctime gpstime localtime timestampms unixtime epoch t ts date"
+        "datetimeutc utctime gpstime localtime timestampms unixtime epoch fixtime t ts date"
     ),
     "date": "date day gpsdate utcdate dateutc gmtdate dategmt localdate datelocal",
     "half": "ampm amorpm meridiem meridian",
@@ -31,7 +52,10 @@ _ALIASES = {
     "lat": "lat latitude locationlat latdeg latitudedeg",
     "x": "x easting east xcoord pointx utmeasting",
     "y": "y northing north ycoord pointy utmnorthing",
-    "accuracy": "accuracy accuracym horizontalaccuracy accuraciesm locationerrornumerical",
+    "accuracy": (
+        "accuracy accuracym horizontalaccuracy accuraciesm locationerrornumerical accuracymeters "
+        "hacc"
+    ),
     "times": "timestamps times coordtimes datetimes",
     "from": "prevt starttime startedat",
     "until": "t endtime finishedat",
@@ -39,9 +63,13 @@ _ALIASES = {
     "segment": "tracksegid",
     "north": "ns nsindicator latdir latitudedirection latref lathemisphere",
     "east": "ew ewindicator londir longitudedirection lonref lonhemisphere",
-    "wkt": "geometry wkt geom",
+    "wkt": "geometry wkt geom thegeom wkbgeometry",
+    "zone": "timezone tz tzname zoneid utcoffset tzoffset timezoneoffset",
     "oneway": "oneway",
 }
+_WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}}
+_NOT_OF_THE_FIX = {"start", "end", "origin", "destination", "home", "pickup", "dropoff", "error"}
+_NOT_OF_THE_FIX |= {"o", "d", "dir", "direction", "ref", "hemisphere", "source"}
 
 
 def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> Any:
@@ -49,8 +77,9 @@ def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> 
     names = list(columns)
     if given is not None and names.count(given) == 1:
         return given
+    plain = [plain_name(name) for name in names]
     for alias in _ALIASES[role].split() if given is None else [plain_name(given)]:
-        matches = [name for name in names if plain_name(name) == alias]
+        matches = [name for name, each in zip(names, plain, strict=True) if each == alias]
         if len(matches) > 1:
             raise FdasynError(
                 f"The columns {listed(matches)} could each be the {role} column. Rename or "
@@ -60,7 +89,47 @@ def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> 
             return matches[0]
     if given is not None:
         raise FdasynError(f"There is no column {given!r}. The columns are {listed(names)}.")
-    return None
+    return next(iter(_nested_columns(names, role)), None) or _by_a_word(names, role)
+
+
+def _nested_columns(names: list[Any], role: str) -> list[Any]:
+    """Those whose dotted path ends in a known name: the best name first, then the shortest path."""
+    aliases, ranks = _ALIASES[role].split(), {}
+    for name in (name for name in names if "." in str(name)):
+        parts = str(name).split(".")
+        tails = [plain_name("".join(parts[n:])) for n in range(1, len(parts))]
+        if known := [aliases.index(tail) for tail in tails if tail in aliases]:
+            ranks[name] = (min(known), len(parts))
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _by_a_word(names: list[Any], role: str) -> Any:
+    """The only column with the word for longitude, or for latitude, in its name."""
+    found = [name for name in names if _WORDS.get(role, set()) & set(words_of(name))]
+    found = [name for name in found if not _NOT_OF_THE_FIX & set(words_of(name))]
+    return found[0] if len(found) == 1 else None
+
+
+def person_columns(columns: Iterable[Any]) -> list[Any]:
+    """All that have a name for people, the best first."""
+    names, found = list(columns), []
+    while (name := find_column(names, "person")) is not None:
+        found.append(name)
+        names.remove(name)
+    return found
+
+
+def words_of(name: Any) -> list[str]:
+    """The words of a name, in lower case.
+
+    >>> words_of("gps.latitudeE7 (N/S)")
+    ['gps', 'latitude', 'e7', 'n', 's']
+    """
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z]|e[5-7]$)", " ", str(name)).casefold())
+
+
+def is_unnamed(name: Any) -> bool:
+    return isinstance(name, int) or re.fullmatch(rf"{UNNAMED}\d+", str(name)) is not None
 
 
 def rival_columns(columns: Iterable[Any], person: Any) -> list[Any]:

@@ -1,16 +1,24 @@
 """Coordinates and their reference system."""
 
+import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from fdasyn_geo.geometry.plane import WGS84, transform
-from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.io.recognition.values import as_text, forgive, matches, numbers, present, sample_of
+from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.types import Floats
 
 ASK_FOR_CRS = "Set crs to the system that they are in, such as 'EPSG:25832'."
+_LARGEST_MAP_M = 7e7  # with the number of its zone before an easting
+_SEXAGESIMAL = (
+    r"^(?P<before>[NSEW+-])?\s*(?P<degrees>\d{1,3}(?:\.\d+)?)(?:[°\s]+(?P<minutes>\d\d?(?:\.\d+)?)"
+    r"(?:['′\s]+(?P<seconds>\d\d?(?:\.\d+)?))?)?[°'′\"″\s]*(?P<after>[NSEW])?$"
+)
 
 
 def parse_crs(value: Any) -> CRS:
@@ -71,4 +79,30 @@ def checked_places(xy: Floats, crs: CRS) -> Floats:
         xy = xy[:, ::-1].copy()
     xy[(np.abs(xy[:, 1]) > 90) | (xy[:, 0] < -180) | (xy[:, 0] > 360)] = np.nan
     xy[xy[:, 0] > 180, 0] -= 360
+    return xy
+
+
+def coordinates(values: pd.Series) -> Floats:
+    """Numbers, or degrees with a letter for their side, and perhaps minutes and seconds."""
+    if not matches(as_text(sample_of(values)), r"^[NSEW]|[NSEW]$|°\s*\d").any():
+        return numbers(values)
+    parts = values.astype("string").str.strip().str.replace(",", ".").str.extract(_SEXAGESIMAL)
+    bad = present(as_text(values)) & parts["degrees"].isna().to_numpy()
+    forgive(values, bad, "is not a coordinate. Correct it or empty the cell.")
+    degrees, minutes, seconds = (
+        parts[name].astype(float) for name in ("degrees", "minutes", "seconds")
+    )
+    size = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3_600
+    negative = parts["before"].isin(["S", "W", "-"]) | parts["after"].isin(["S", "W"])
+    return np.asarray(np.where(negative, -size, size), dtype=np.float64)
+
+
+def in_whole_degrees(xy: Floats, x_name: Any) -> Floats:
+    """From ten-millionths, if the name says E7 or the numbers are too large for any map."""
+    if not np.isfinite(xy).any():
+        return xy
+    size, power = np.nanmedian(np.abs(xy).max(axis=1)), re.search(r"(?i)e([5-7])$", str(x_name))
+    if size > 360 and (power or _LARGEST_MAP_M < size <= 1.8e9):
+        note(f"The coordinates were read as degrees times 10^{power[1] if power else 7}.")
+        return np.asarray(xy / 10 ** int(power[1] if power else 7))
     return xy

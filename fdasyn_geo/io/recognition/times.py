@@ -16,7 +16,9 @@ from fdasyn_geo.io.recognition._clock_changes import localized
 from fdasyn_geo.io.recognition.names import clock_of
 from fdasyn_geo.io.recognition.values import (
     ROUNDED,
+    are_few,
     as_text,
+    forgive,
     labels,
     matches,
     numbers,
@@ -37,16 +39,18 @@ _PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two
 _YEAR_1901 = -2_177_452_800  # programs put a bare clock time in 1899 or 1900
 _NO_CLOCK = "has no time of day. Set time_column to the one that has."
 _YEAR_S = 31_556_952
+_YEAR_1981 = 11 * _YEAR_S
 _YEAR_1990 = 20 * _YEAR_S
 _EXCEL_1970 = 25_569
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)"
-_STAMP = (
+STAMP = (
     r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
     r"(?:[T ,_]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
     r"[\s\x{a0}\x{202f}]*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?"
-    r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)?$"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
+    r"(?: [a-z+\d-]{3,6}|\[[\w/+-]+\])?)?)?$"  # the name of a zone may follow its offset
 )
 
 
@@ -56,18 +60,21 @@ def parse_times(
     options: ReadOptions,
     stored: tzinfo | None = None,
     offset: float | None = None,
+    zones: pd.Series | None = None,
 ) -> tuple[Floats, tzinfo]:
     """UTC seconds, NaN where a cell is empty, and the zone in which to show them.
 
     A `stored` zone serves only for showing times that have a zone of their own. The others
-    have the `offset`, if one is given.
+    have the `offset`, if one is given, or else the user's zone, or else their row's among `zones`.
     """
     zone = None if options.timezone is None else parse_zone(options.timezone)
     if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind == "M":
         values = pa.chunked_array(pa.array(values)).to_pandas().rename(values.name)
     if isinstance(values.dtype, pd.DatetimeTZDtype):
-        return _seconds(values.dt.tz_convert(None)), zone or stored or values.dt.tz
+        seconds = _without_unset_clocks(values, _seconds(values.dt.tz_convert(None)))
+        return seconds, zone or stored or values.dt.tz
     clock, offsets = _clock_and_offsets(values, options)
+    clock = _without_unset_clocks(values, clock)
     known = ~np.isnan(clock)
     if (undated := clock < _YEAR_1901).any():
         refuse(values, undated, "has no real date. Set date_column to the one that has.")
@@ -85,11 +92,30 @@ def parse_times(
         return seconds, zone or stored or _commonest(offsets[known])
     if zone is not None:
         seconds[naive] = localized(clock[naive], zone, tracks[naive])
+    elif zones is not None and zones[naive].notna().all():
+        note("The times name no zone, and were read in that of their row.")
+        for name in zones[naive].unique():
+            rows = naive & (zones == name).fillna(False).to_numpy(dtype=bool)
+            seconds[rows] = localized(clock[rows], parse_zone(name), tracks[rows])
+        zone = parse_zone(zones.mode().iloc[0])
     elif np.any(known & ~naive):
         refuse(values, naive, "has no UTC offset, while other rows do. Set timezone for it.")
     else:
         warn("The times name no zone and were read as UTC. Set timezone if they are local times.")
     return seconds, zone or UTC
+
+
+def _without_unset_clocks(values: pd.Series, seconds: Floats) -> Floats:
+    """A device that has yet to learn the time starts from 1970, or GPS from 1980."""
+    early = seconds < _YEAR_1981
+    if (
+        not early.any()
+        or not are_few(int(early.sum()), len(early))
+        or np.nanmedian(seconds) < _YEAR_1990
+    ):
+        return seconds
+    forgive(values, early, "is from a clock that was not set")
+    return np.where(early, np.nan, seconds)
 
 
 def offset_in_name(column: Any, *, usually_utc: bool = False) -> float | None:
@@ -159,7 +185,8 @@ def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple
     dated = (amounts > 1.9e11) & (amounts < 2.1e11) & (unit is None)
     lowest = _PLAUSIBLE[0] if unit is None else -_PLAUSIBLE[1]
     if (bad := (seconds < lowest) | (seconds > _PLAUSIBLE[1]) | dated).any():
-        refuse(
+        seconds = np.where(bad, np.nan, seconds)
+        forgive(
             values,
             bad,
             "is not a plausible time since 1970 in the unit of its column. Correct it, set "
@@ -188,7 +215,7 @@ def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Flo
     except (ValueError, re.error) as error:
         raise FdasynError(f"time_format {layout!r} is not valid: {error}") from error
     if (bad := parsed.isna().to_numpy() & present(text)).any():
-        refuse(values, bad, f"does not match time_format {layout!r}.")
+        forgive(values, bad, f"does not match time_format {layout!r}.")
     utc = _seconds(parsed.dt.tz_convert(None))
     if not ("%z" in layout.lower() or layout.endswith(("Z", "UTC", "GMT"))):
         return utc, np.full(len(values), np.nan)
@@ -202,7 +229,7 @@ def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Flo
 
 def _fields(text: Any) -> pd.DataFrame:
     """The parts of each stamp as numbers: NaN where absent, and minus the month for its name."""
-    parts = pc.extract_regex(text, _STAMP)
+    parts = pc.extract_regex(text, STAMP)
     fields = {}
     for field, column in zip(parts.type, parts.flatten(), strict=True):
         encoded = column.dictionary_encode()
@@ -230,7 +257,8 @@ def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Flo
     parts = pd.concat([_fields(text[b]) for b in blocks(len(text), 500_000)], ignore_index=True)
     given = present(text)
     if (bad := given & parts[["a", "b", "c"]].isna().any(axis=1).to_numpy()).any():
-        refuse(
+        given = given & ~bad
+        forgive(
             values,
             bad,
             "is not a date with a time. Correct it, or set time_format, such as "
@@ -242,7 +270,8 @@ def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Flo
     hour, minute, second = (parts[name].fillna(0) for name in ("hour", "minute", "second"))
     impossible = (hour > 24) | (minute > 59) | (second >= 61) | (parts["hours"] > 23)
     if (bad := given & (dates.isna() | impossible).to_numpy()).any():
-        refuse(values, bad, "is not on the calendar. Correct it, or check dayfirst.")
+        forgive(values, bad, "is not on the calendar. Correct it, or check dayfirst.")
+        dates = dates.mask(bad)
     hour = hour.where(parts["half"].isna(), hour % 12 + parts["half"])
     clock = _seconds(dates) + (hour * 3600 + minute * 60 + second).to_numpy()
     offsets = parts["sign"] * (parts["hours"] * 3600 + parts["minutes"].fillna(0) * 60)
@@ -252,7 +281,7 @@ def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Flo
 def _dates(
     values: pd.Series, a: pd.Series, b: pd.Series, c: pd.Series, dayfirst: bool | None
 ) -> pd.Series:
-    year_first = a > 99
+    year_first = (a > 99) | (a == 0)  # the year 0000 is then not on the calendar
     short_year = ~year_first & (c < 100)
     if short_year.any() and dayfirst is None:
         refuse(

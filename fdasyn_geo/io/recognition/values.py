@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api.types import is_float_dtype, is_integer_dtype, is_numeric_dtype, is_string_dtype
 
-from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
+_FEWEST_ROWS, _MOST_BAD = 10, 0.01
 _NO_ID = ("", "NULL", "\\N", "#N/A")
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>", "\\n"])
 _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
@@ -45,6 +46,34 @@ def refuse(values: pd.Series, bad: Bools, problem: str) -> NoReturn:
     )
 
 
+def are_few(bad: int, rows: int) -> bool:
+    """Whether so many bad rows are slips in the data, and no sign that it is being misread."""
+    return rows >= _FEWEST_ROWS and bad <= max(_MOST_BAD * rows, 1)
+
+
+def forgive(values: pd.Series, bad: Bools, problem: str) -> None:
+    """A warning for a few bad cells, which the caller then empties; an error for more."""
+    if not bad.any():
+        return
+    if not are_few(int(bad.sum()), len(bad)):
+        refuse(values, bad, problem)
+    row = int(bad.argmax())
+    warn(
+        f"Did not use {counted(int(bad.sum()), 'cell')} of column {str(values.name)!r}: "
+        f"{str(values.iloc[row])[:60]!r}, in data row {row + 1:,}, {problem.partition('. ')[0]}."
+    )
+
+
+def sample_of(values: pd.Series) -> pd.Series:
+    """Up to some hundred filled cells, from all over the column."""
+    sample = values.iloc[:: len(values) // 500 + 1].dropna()
+    return (
+        sample[[not (isinstance(cell, str) and not cell) for cell in sample]]
+        if len(sample)
+        else sample
+    )
+
+
 def plain_numbers(text: Any) -> Any:
     """Drop digit grouping and turn a decimal comma into a point."""
     for pattern, replacement in (
@@ -69,9 +98,9 @@ def numbers(values: pd.Series) -> Floats:
         parsed = text.cast(pa.float64())
     except pa.ArrowInvalid:
         text = plain_numbers(text)
-        if (bad := present(text) & ~matches(text, NUMBER)).any():
-            refuse(values, bad, "is not a decimal number. Correct it or empty the cell.")
-        parsed = text.cast(pa.float64())
+        bad = present(text) & ~matches(text, NUMBER)
+        forgive(values, bad, "is not a decimal number. Correct it or empty the cell.")
+        parsed = pc.if_else(bad, None, text).cast(pa.float64())
     return np.asarray(parsed.to_numpy(zero_copy_only=False))
 
 

@@ -64,6 +64,10 @@ def release(
     zones = None if zones is None else read_layer(zones, "zones", "Polygon")
     handover = _handover(total_trips, exports, typical_weekday, periods, zones, zone_column)
     require_room(folder, overwrite=overwrite)
+    if isinstance(trips, str | Path) and folder.resolve().is_relative_to(
+        Path(trips).expanduser().resolve()
+    ):
+        raise FdasynError("The release would lie among the GPS files. Choose another folder.")
     guarantee = _guarantee(options)
     reading, auditing, making, comparing, writing = Runner(progress, client).stages(
         reading=4, auditing=0 if guarantee else 70, making=10, comparing=13, writing=3

@@ -1,0 +1,65 @@
+"""Whether a column's values behave like people: each is in one place at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdasyn_geo.io.recognition.names import is_unnamed, words_of
+from fdasyn_geo.io.recognition.values import sample_of
+from fdasyn_geo.support.errors import FdasynError, listed
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.trips.modes import mode_of
+from fdasyn_geo.trips.table import plain_name
+
+_KINDS = {"phone", "smartphone", "mobile", "tablet", "watch", "android", "ios", "iphone", "gps"}
+_KINDS |= {"logger", "train", "tram", "rail", "moped", "ferry", "transit", "other"}
+_ID_WORDS = {"id", "uuid", "guid", "hash", "serial", "imei", "name", "plate"}
+_UNTANGLED = 0.5  # of the zigzag that all fixes make as one log
+MOST_ROWS = 200_000
+
+
+def names_kinds(values: pd.Series) -> bool:
+    """Such as car or bike, and phone or watch."""
+    words = sample_of(values).astype(str).map(plain_name)
+    return bool(len(words) and np.mean([w in _KINDS or bool(mode_of(w)) for w in words]) > 0.5)
+
+
+@dataclass(frozen=True)
+class Movement:
+    """The first rows of a table of fixes."""
+
+    frame: pd.DataFrame
+    xy: Floats
+    seconds: Floats
+
+    def _zigzag(self, groups: Ints) -> float:
+        """The mean step from each fix to the next of its group."""
+        order = np.lexsort((self.seconds, groups))
+        steps = np.hypot(*np.diff(self.xy[order], axis=0).T)[np.diff(groups[order]) == 0]
+        steps = steps[np.isfinite(steps)]
+        return float(np.minimum(steps, np.quantile(steps, 0.95)).mean()) if len(steps) else np.inf
+
+    def movers(self, columns: list[Any]) -> Any:
+        """The one column that pulls apart fixes which would otherwise zigzag, or None."""
+        tangle, found = self._zigzag(np.zeros(len(self.xy), dtype=np.int64)), {}
+        for name in columns:
+            if not (is_unnamed(name) or _ID_WORDS & set(words_of(name)[-1:])):
+                continue
+            codes = pd.factorize(self.frame[name].astype(str))[0]
+            if 0 < codes.max() < len(codes) / 3 and self._zigzag(codes) < _UNTANGLED * tangle:
+                found[codes.tobytes()] = name
+        if len(found) > 1:
+            raise FdasynError(
+                f"The columns {listed(found.values())} could each name trips or people. Set "
+                "person_column, and trip_column if there is one."
+            )
+        return next(iter(found.values()), None)
+
+    def mixes_people(self, people: pd.Series, trips: pd.Series) -> bool:
+        """Whether a third of the trips run while another of the same person does."""
+        spans = pd.Series(self.seconds).groupby([people, trips]).agg(["min", "max"])
+        spans = spans.sort_values("min")
+        latest = spans["max"].groupby(level=0).cummax().groupby(level=0).shift()
+        return bool(np.mean(spans["min"] < latest) > 1 / 3)

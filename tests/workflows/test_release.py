@@ -1,0 +1,169 @@
+import gzip
+import json
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+from trip_builders import assert_same_trips
+
+import fdasyn_geo as fg
+from fdasyn_geo.cli import main
+from fdasyn_geo.workflows.release import _confidential, releasing
+
+SEED = 918_273_645
+AREA = (-27.89, 35.23, -27.81, 35.29)
+PRIVATE = {"method": "private", "area": AREA, "n_trips": 60}
+
+
+@pytest.fixture(scope="module")
+def gps(tmp_path_factory):
+    """With marks planted in the ids, in another column and in the path."""
+    trips = fg.sample_trips(people=400, days=1)
+    trips = trips.assign(
+        person_id=[f"PLANTED-person-{n}" for n in trips["person_id"]],
+        trip_id=[f"PLANTED-trip-{n}" for n in trips["trip_id"]],
+        remark="PLANTED-remark",
+    )
+    path = tmp_path_factory.mktemp("PLANTED-folder") / "PLANTED-file.csv"
+    fg.write_trips(trips, path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def done(gps):
+    roads = gps.with_name("PLANTED-roads.gpkg")
+    fg.sample_roads().to_file(roads)
+    options = {"exports": ["sumo", "matsim", "omx"], "total_trips": 2_000, "roads": roads}
+    options |= {"timezone": "Europe/Lisbon", "protection": "strong", "seed": SEED}
+    return fg.release(gps, gps.parent / "out", **options)
+
+
+def test_both_folders_are_complete(done):
+    assert done.verdict == "passed"
+    assert {path.name for path in done.public.iterdir()} == {
+        *("synthetic_trips.gpkg", "synthetic_points.csv", "datasheet.html"),
+        *("sumo_trips.xml", "matsim_plans.xml.gz", "od_matrix.omx"),
+    }
+    assert {"report.html", "summary.html", "settings.json", "visits.gpkg", "links.gpkg"} < {
+        path.name for path in done.confidential.iterdir()
+    }
+    assert json.loads((done.confidential / "settings.json").read_text())["seed"] == SEED
+    summary = (done.confidential / "summary.html").read_text()
+    assert "400 people" in summary
+    assert "<img" not in summary
+    assert "PLANTED" not in summary
+    assert 0.5 < done.figures["attack_auc"] < 0.7
+
+
+def test_no_public_byte_has_an_id_a_path_or_the_seed(done, gps):
+    marks = ["PLANTED", str(SEED), f"{SEED:,}", str(gps.parents[1]), "person_id", "split_tag"]
+    for path in done.public.iterdir():
+        data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        for mark in marks:
+            assert mark.encode() not in data, path.name
+            assert mark.encode("utf-16-le") not in data, path.name
+    assert b"PLANTED" in (done.confidential / "exposure.csv").read_bytes()
+
+
+def test_the_trips_are_marked_weighted_and_on_the_local_clock(done):
+    path = done.public / "synthetic_trips.gpkg"
+    assert pyogrio.list_layers(path)[0].tolist() == ["synthetic_trips", "LineString"]
+    with closing(sqlite3.connect(path)) as database:
+        assert (
+            "SYNTHETIC" in database.execute("SELECT description FROM gpkg_contents").fetchone()[0]
+        )
+    layer, trips = geopandas.read_file(path, layer="synthetic_trips"), fg.read_trips(path)
+    assert layer["weight"].sum() == pytest.approx(2_000)
+    assert layer["length_m"].to_numpy() == pytest.approx(layer.to_crs(32626).length, abs=1)
+    assert layer["duration_s"].to_numpy() == pytest.approx(trips["timestamps"].map(np.ptp), abs=0.1)
+    assert layer["local_hour"].tolist() == layer["start_time"].dt.hour.tolist()
+    assert layer["local_hour"].tolist() == trips["start_time"].dt.hour.tolist()
+    assert str(trips["start_time"].dt.tz) == "Europe/Lisbon"
+    points = pd.read_csv(done.public / "synthetic_points.csv")
+    assert points["time"].str.endswith("+01:00").all()
+    assert_same_trips(fg.read_trips(points), trips)
+
+
+def test_a_release_that_fails_its_checks_has_no_public_folder(gps, tmp_path, capsys):
+    few = pd.read_csv(gps).head(4_000)
+    few.to_csv(tmp_path / "few.csv", index=False)
+    arguments = ["release", str(tmp_path / "few.csv"), str(tmp_path / "out"), "--method", "paper"]
+    assert main([*arguments, "--k", "1"]) == 1
+    assert "Use the anchored method" in capsys.readouterr().out
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["confidential"]
+
+
+def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_path, monkeypatch):
+    def leaky(real, **options):
+        made = fg.synthesize(real, **options)
+        copies = real.head(5).drop(columns=["person_id", "remark", "mode", "source"])
+        return pd.concat([made, copies.assign(trip_id=-np.arange(5))], ignore_index=True)
+
+    monkeypatch.setattr(releasing, "synthesize", leaky)
+    result = fg.release(gps, tmp_path, protection="strong", seed=1)
+    assert (result.verdict, result.public) == ("unsafe", None)
+    assert result.figures["attack_auc"] < 0.7
+    assert "very GPS fixes" in result.summary()
+
+
+def test_a_guarantee_needs_no_audit_and_shows_no_real_figure(gps, tmp_path):
+    result = fg.release(gps, tmp_path, **PRIVATE)
+    sheet = (result.public / "datasheet.html").read_text(encoding="utf-8")
+    text = sheet[: sheet.index("<figure")] + sheet[sheet.index("</figure") :]
+    assert result.verdict == "guaranteed"
+    assert "ε = 2, δ = 1e-06" in text
+    assert "In tests" not in text
+    assert "400" not in text.replace(str(len(text)), "")
+    assert not (result.confidential / "audit.html").exists()
+
+
+def test_one_far_trip_cannot_stop_a_guaranteed_release(gps, tmp_path):
+    trips = fg.read_trips(gps)
+    far = trips.head(1).assign(person_id="far", trip_id="far")
+    trips = pd.concat([trips, far.set_geometry(far.translate(100))])
+    with pytest.warns(fg.FdasynWarning, match="could not be compared"):
+        assert fg.release(trips, tmp_path, **PRIVATE).public.is_dir()
+
+
+def test_an_earlier_release_is_never_lost(gps, tmp_path, monkeypatch):
+    first = fg.release(gps, tmp_path, **PRIVATE).public / "synthetic_points.csv"
+    content = first.read_bytes()
+    with pytest.raises(fg.FdasynError, match="already holds a release"):
+        fg.release(gps, tmp_path, **PRIVATE)
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            _confidential, "write_summary", lambda *_, **__: Path("/dev/full").write_text("x")
+        )
+        with pytest.raises(fg.FdasynError, match="Nothing earlier was changed"):
+            fg.release(gps, tmp_path, overwrite=True, **PRIVATE)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["confidential", "public"]
+    assert first.read_bytes() == content
+    with pytest.warns(fg.FdasynWarning, match="Moved the earlier release"):
+        fg.release(gps, tmp_path, overwrite=True, **PRIVATE)
+    assert (
+        (tmp_path / "earlier_1" / "public" / first.name).read_bytes()
+        == content
+        != first.read_bytes()
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "Set person_column; likely ones are 'Halter'"),
+        ({"protecton": "strong"}, "no option 'protecton'"),
+        ({"exports": ["visum"]}, "exports must be one of"),
+        ({"total_trips": -1}, "total_trips"),
+        ({"periods": "am=7-9"}, "Set exports"),
+    ],
+)
+def test_mistakes_stop_it_before_any_work(gps, tmp_path, options, message):
+    nameless = pd.read_csv(gps).rename(columns={"person_id": "Halter"})
+    with pytest.raises(fg.FdasynError, match=message):
+        fg.release(nameless, tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
