@@ -60,7 +60,7 @@ class Run(tempfile.TemporaryDirectory):
             sep=", ",
         )
         print(f"One fdasrsf alignment: {1000 * self.alignment_s:.1f} ms")
-        for method in ("anchored", "paper"):  # so that no timing includes compiling
+        for method in ("private", "anchored", "paper"):  # so that no timing includes compiling
             roads = self.data / "roads" / "porto.gpkg"
             made = fg.synthesize(self.trips("porto"), method=method, n_trips=20, roads=roads)
         fg.evaluate(self.trips("porto"), made, permutations=1)
@@ -83,7 +83,7 @@ class Run(tempfile.TemporaryDirectory):
         )
         self.misses += [label] * missed
 
-    def command(self, label, *arguments, alignments=math.inf, gigabytes=math.inf):
+    def command(self, label, *arguments, alignments=math.inf, gigabytes=math.inf, variables=None):
         """Time `fdasyn-geo` from start to exit. Returns the seconds."""
         command = [
             sys.executable,
@@ -95,7 +95,13 @@ class Run(tempfile.TemporaryDirectory):
             *map(str, arguments),
         ]
         start = time.perf_counter()
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        done = subprocess.run(
+            command,
+            cwd=self.folder,
+            env=os.environ | (variables or {}),
+            capture_output=True,
+            text=True,
+        )
         seconds = time.perf_counter() - start
         if done.returncode:
             sys.exit(done.stderr)

@@ -4,38 +4,60 @@ import numpy as np
 import pandas as pd
 
 import fdasyn_geo as fg
-from benchmarks import quality
 from benchmarks.harness import curves_of
 from fdasyn_geo import elastic
 from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.neighbours import exact, nearest, recall
 from fdasyn_geo.support.runner import Runner
 
-BUDGET = {"alignments": 25_000, "gigabytes": 2}
+BUDGET = {"alignments": 2_500, "gigabytes": 1}
+
+
+def source_of(run):
+    return run.data / "trips" / "sf_100k.csv.gz"
 
 
 def measure(run):
-    source = run.data / "trips" / "sf_100k.csv.gz"
-    trips = fg.preprocess(source)[0]
-    fg.write_trips(trips.sample(10_000, random_state=0), run.folder / "10k.csv.gz")
-    for method in ("paper", "anchored"):
-        options = ("out.gpkg", "--method", method, "--seed", 1)
-        small = run.command(f"10,000 trips, {method}", "synthesize", "10k.csv.gz", *options)
-        large = run.command(f"100,000 trips, {method}", "synthesize", source, *options, **BUDGET)
-        run.show(f"growth from 10,000 to 100,000, {method}", large / small, high=13, unit="times")
-    run.command(
-        "100,000 trips, evaluate", "evaluate", source, "out.gpkg", "--html", "report.html", **BUDGET
-    )
+    synthesize = ("synthesize", source_of(run), "out.gpkg")
+    run.command("100,000 trips, anchored", *synthesize, **BUDGET)
+    private = ("--method", "private", "--roads", run.data / "roads" / "sf_city.gpkg")
+    run.command("100,000 trips, private with roads", *synthesize, *private, **BUDGET)
 
-    # Each half takes its turn as the data, since chance differences between them favour one.
-    halves = fg.split_by_person(trips, seed=1)
-    for label, (real, holdout) in {"one half": halves, "the other half": halves[::-1]}.items():
-        found = quality.figures(real, holdout, seeds=[1])
-        for name, bounds in quality.PRIVACY.items():
-            run.show(f"{label}, {name}", found[name], *bounds)
-        for name in ("route_gap_ratio", "street_ratio", "visit_over_floor"):
-            run.show(f"{label}, {name}", found[name])
 
+def measure_holdout(run):
+    """The trips are thinned, not the people. Half are real, and half the holdout."""
+    trips, seconds = fg.preprocess(source_of(run))[0], []
+    for count in (10_000, len(trips)):
+        real, holdout = fg.split_by_person(trips.sample(count, random_state=0), seed=1)
+        for name, table in {"r": real, "h": holdout, "s": fg.synthesize(real, seed=1)}.items():
+            fg.write_trips(table, run.folder / f"{name}.parquet")
+        evaluate = ("evaluate", "r.parquet", "s.parquet", "--holdout", "h.parquet")
+        seconds.append(run.command(f"{count:,} trips, evaluate", *evaluate, "--html", "r.html"))
+    run.show("growth from 10,000 to 100,000", seconds[1] / seconds[0], high=13, unit="times")
+
+
+def measure_release(run):
+    release = ("release", source_of(run), "large", "--seed", 1)
+    run.command("100,000 trips, release", *release, alignments=8_000, gigabytes=2)
+
+
+def measure_reading(run):
+    """Twenty copies of the real fixes, with ids as long as UUIDs: 2.5 GB."""
+    fixes = pd.read_csv(source_of(run), dtype=str)
+    with (run.folder / "large.csv").open("w") as file:
+        for copy in range(20):
+            ids = {
+                name: (f"{copy}-" + fixes[name]).str.zfill(32) for name in ("trip_id", "person_id")
+            }
+            fixes.assign(**ids).to_csv(file, index=False, header=not copy)
+    del fixes
+    run.command("23 million fixes, cleaned", "preprocess", "large.csv", "out.parquet", gigabytes=4)
+
+
+def measure_paper(run):
+    options = ("out.gpkg", "--method", "paper", "--seed", 1)
+    run.command("100,000 trips, paper", "synthesize", source_of(run), *options, alignments=25_000)
+    trips = fg.preprocess(source_of(run))[0]
     srvfs = elastic.srvf(curves_of(trips))
     rows = np.random.default_rng(0).choice(len(srvfs), 500, replace=False)
     indexed = nearest(Metric(), srvfs, rows, 6, Runner(), "index")
@@ -63,15 +85,7 @@ def measure_million(run):
                 lat=fixes["lat"] + shift[:, 1],
             )
         )
-    copies[0].to_parquet(run.folder / "tenth.parquet")
     pd.concat(copies, ignore_index=True).to_parquet(run.folder / "million.parquet")
     del copies, fixes
-    for method in ("anchored", "paper"):
-        options = ("out.gpkg", "--method", method, "--seed", 1)
-        small = run.command(
-            f"100,000 simulated trips, {method}", "synthesize", "tenth.parquet", *options
-        )
-        large = run.command(
-            f"1,000,000 simulated trips, {method}", "synthesize", "million.parquet", *options
-        )
-        run.show(f"growth from 100,000 to a million, {method}", large / small, unit="times")
+    synthesize = ("synthesize", "million.parquet", "out.gpkg", "--seed", 1)
+    run.command("1,000,000 simulated trips, anchored", *synthesize, alignments=25_000, gigabytes=4)

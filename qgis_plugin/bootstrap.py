@@ -12,7 +12,7 @@ from typing import Any
 from . import process
 from .environment import PLUGIN, host_pythons
 
-UV = "uv>=0.8,<0.13"
+UV = "uv>=0.8,<0.14"
 _RUN_PIP = (
     "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); runpy.run_module('pip', "
     "run_name='__main__')"

@@ -17,6 +17,8 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
     QgsWkbTypes,
 )
 from qgis.PyQt import QtCore
@@ -43,7 +45,39 @@ def origin_of(layer: Any) -> dict[str, Any]:
                 "file": parts["path"],
                 "layer": parts.get("layerName") or parts.get("layerId") or 0,
             }
-    return {"file": None, "layer": None}
+    return {"file": None, "layer": None, "text": _as_text(layer)}
+
+
+def _as_text(layer: Any) -> Any:
+    """The features of a text file with no types. QGIS's own parsing loses zones, and some times."""
+    if layer is None or layer.providerType() != "delimitedtext" or layer.isModified():
+        return None
+    if not any(field.isDateOrTime() for field in layer.fields()):
+        return None
+    url = QtCore.QUrl.fromEncoded(layer.source().encode())
+    query = QtCore.QUrlQuery(url)
+    for key in ("detectTypes", "field", "subset"):
+        query.removeAllQueryItems(key)
+    query.addQueryItem("detectTypes", "no")
+    url.setQuery(query)
+    plain = QgsVectorLayer(bytes(url.toEncoded()).decode(), "text", "delimitedtext")
+    return (QgsVectorLayerFeatureSource(plain), plain.fields().names()) if plain.isValid() else None
+
+
+def _times_as_text(source: Any, text: Any, feedback: Any) -> dict[int, dict[int, Any]]:
+    """For each field of dates or times, by its position: each feature's text, by its id."""
+    features, names = text or (None, [])
+    positions = {
+        position: names.index(field.name())
+        for position, field in enumerate(source.fields())
+        if field.isDateOrTime() and field.name() in names
+    }
+    found: dict[int, dict[int, Any]] = {position: {} for position in positions}
+    for feature in features.getFeatures(QgsFeatureRequest()) if features and positions else ():
+        check_cancel(feedback)
+        for position, own in positions.items():
+            found[position][feature.id()] = feature[own]
+    return found
 
 
 def _kind(field: Any) -> str:
@@ -77,9 +111,11 @@ def send(source: Any, origin: dict[str, Any], crs: Any, path: Path, feedback: An
     curved = QgsWkbTypes.isCurvedType(source.wkbType())
     # A trip of one fix is an invalid line. The library rejects it with a reason.
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    texts = _times_as_text(source, origin.get("text"), feedback)
+    place = {key: origin[key] for key in ("file", "layer")}
     total = max(source.featureCount(), 1)
     with path.open("w", encoding="utf-8") as file:
-        file.write(encode({"fields": fields, "crs": wkt, **origin}) + "\n")
+        file.write(encode({"fields": fields, "crs": wkt, **place}) + "\n")
         for number, feature in enumerate(source.getFeatures(QgsFeatureRequest(), unchecked)):
             if number % 1000 == 0:
                 check_cancel(feedback)
@@ -87,9 +123,11 @@ def send(source: Any, origin: dict[str, Any], crs: Any, path: Path, feedback: An
             geometry = feature.geometry()
             if curved:
                 geometry.convertToStraightSegment()
+            values = feature.attributes()
+            for position, text in texts.items():
+                values[position] = text.get(feature.id())
             file.write(
-                encode([bytes(geometry.asWkb()).hex() or None, feature.id(), *feature.attributes()])
-                + "\n"
+                encode([bytes(geometry.asWkb()).hex() or None, feature.id(), *values]) + "\n"
             )
 
 

@@ -118,8 +118,8 @@ def _offline(scratch: Path, wheels: Path) -> _Uv:
         program = unpacked_uv(next(wheels.glob("uv-*.whl")), scratch)
     except (OSError, StopIteration) as error:
         raise QgsProcessingException(
-            f"{wheels} is not a folder of wheels for this computer. Prepare one with 'make wheels', "
-            "on a computer that has internet."
+            f"{wheels} is not a folder of wheels for this computer. Prepare one with "
+            "'make wheels', on a computer that has internet."
         ) from error
     variables = {**_variables(scratch), "UV_OFFLINE": "1", "UV_PYTHON_DOWNLOADS": "never"}
     return _Uv(

@@ -17,5 +17,6 @@ def install(plugin_zip, folder):
         "QT_QPA_PLATFORM": "offscreen",
         "PATH": "/usr/bin:/bin",  # or QGIS would take this environment for its own Python
         "QGIS_CUSTOM_CONFIG_PATH": str(folder),
+        "XDG_CONFIG_HOME": str(folder / "config"),  # where QGIS's settings go without its desktop
         "PROFILE": str(profile),
     }

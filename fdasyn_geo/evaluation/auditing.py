@@ -182,11 +182,11 @@ class _Bench:
             (same_start(release, inside), same_start(release, outside)),
             (int(replays(release, inside).sum()), int(replays(release, outside).sum())),
             mistakes.doubts_about_output(release),
-            _usefulness(inside, release, outside, seed) if is_scored else {},
+            usefulness(inside, release, outside, seed) if is_scored else {},
         )
 
 
-def _usefulness(inside: TripSet, release: TripSet, outside: TripSet, seed: int) -> dict[str, float]:
+def usefulness(inside: TripSet, release: TripSet, outside: TripSet, seed: int) -> dict[str, float]:
     seen, made, unseen = (Profile.of(s, Runner()) for s in (inside, release, outside))
     figures = utility_figures(seen, made, seen.against(unseen), unseen)
     rng = np.random.default_rng(seed)

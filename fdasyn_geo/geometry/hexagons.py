@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from geopandas import GeoSeries
 
-from fdasyn_geo.geometry.plane import WGS84, Plane
+from fdasyn_geo.geometry.plane import WGS84, Plane, cell_keys
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats, Ints
@@ -17,6 +17,8 @@ DEFAULT_RESOLUTION = 8
 FLOW_RESOLUTION = 7
 PAPER_DIAGONAL_M = 1000 * 3**0.5 / 3
 _HALF = 2**31
+_FEW_POINTS, _SQUARES_AN_EDGE = 20_000, 6
+_CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,30 @@ class Grid:
 
     def cells(self, xy: Floats) -> Ints:
         if self.resolution is not None:
-            lon, lat = self.plane.unproject(xy).T.tolist()
-            found = map(h3.latlng_to_cell, lat, lon, [self.resolution] * len(lon))
-            return np.fromiter(found, dtype=np.int64, count=len(lon))
+            return self._h3_by_squares(xy) if len(xy) > _FEW_POINTS else self._h3(xy)
         # The centres form two rectangular lattices; a point belongs to the nearer candidate.
         unit = self.edge_m * np.array([3**0.5 / 2, 1.5])
         even, odd = 2 * np.round(xy / unit / 2), 2 * np.floor(xy / unit / 2) + 1
         gaps = [np.linalg.norm(xy - centres * unit, axis=1) for centres in (even, odd)]
         column, row = np.where((gaps[0] <= gaps[1])[:, None], even, odd).astype(np.int64).T
         return np.asarray(column * 2 * _HALF + row + _HALF)
+
+    def _h3(self, xy: Floats) -> Ints:
+        lon, lat = self.plane.unproject(xy).T.tolist()
+        found = map(h3.latlng_to_cell, lat, lon, [self.resolution] * len(lon))
+        return np.fromiter(found, dtype=np.int64, count=len(lon))
+
+    def _h3_by_squares(self, xy: Floats) -> Ints:
+        """H3 takes one point a call. A square with all its corners in one cell lies within it."""
+        side = self.edge_m / _SQUARES_AN_EDGE
+        _, firsts, squares = np.unique(cell_keys(xy, side), return_index=True, return_inverse=True)
+        if len(firsts) > len(xy) / 6:
+            return self._h3(xy)
+        corners = (np.floor(xy[firsts] / side)[:, None] + _CORNERS) * side
+        found = self._h3(corners.reshape(-1, 2)).reshape(-1, len(_CORNERS))
+        cells, unsure = found[squares, 0], np.any(found != found[:, :1], axis=1)[squares]
+        cells[unsure] = self._h3(xy[unsure]) if unsure.any() else []
+        return np.asarray(cells)
 
     def names(self, cells: Ints) -> list[str]:
         if self.resolution is not None:

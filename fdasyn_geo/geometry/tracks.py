@@ -152,7 +152,7 @@ class Tracks:
         return result
 
     def lines(self) -> Any:
-        return shapely.linestrings(self.xy, indices=self.owners)
+        return shapely.from_ragged_array(shapely.GeometryType.LINESTRING, self.xy, (self.offsets,))
 
 
 def rank_within(codes: Ints) -> Ints:

@@ -5,6 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
@@ -19,7 +20,7 @@ from fdasyn_geo.io.recognition.people import MOST_ROWS, Movement
 from fdasyn_geo.io.recognition.places import checked_places
 from fdasyn_geo.io.recognition.times import offset_in_name, parse_times
 from fdasyn_geo.io.recognition.values import ROUNDED, as_text, labels, matches
-from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.trips.table import DERIVED, UNCUT, ZONE, build_table, free_name, plain_name
 from fdasyn_geo.trips.time_zones import parse_zone
@@ -55,8 +56,14 @@ def prepare(frame: pd.DataFrame, options: ReadOptions, *, announce: bool) -> Pre
         movement = Movement(frame.head(MOST_ROWS), fixes.xy[:MOST_ROWS], seconds[:MOST_ROWS])
         columns = _judged_by_movement(columns, ids.head(MOST_ROWS), movement)
         ids = ids if len(ids.columns) else _ids(frame, columns)
+    release_unused_memory()
     if announce:
         note(f"Columns: {columns}.")
+    frame = (
+        frame.drop(columns=[columns.x, columns.y, columns.time], errors="ignore")
+        if not columns.are_lines
+        else frame
+    )
     return Prepared(frame, columns, ids, fixes, seconds, zone)
 
 
@@ -93,16 +100,20 @@ def assemble(prepared: Prepared, *, announce: bool) -> GeoDataFrame:
     rows = fixes.rows[order]
     counts = np.unique(codes[rows], return_counts=True)[1]
     require_within("vertices in one trip", counts.max())
+    ids = ids.iloc[rows[offsets_of(counts)[:-1]]].reset_index(drop=True)
     tracks = Tracks(xy[order], seconds[order], offsets_of(counts))
     accuracy = None if fixes.accuracy is None else fixes.accuracy[order]
-    del order
+    del order, codes
 
-    table = unique_ids(ids.iloc[rows[tracks.first]].reset_index(drop=True))
+    table = unique_ids(ids)
     if columns.trip is None and not columns.are_lines:
         table[UNCUT] = True
     attributes = _attributes(frame, columns, rows, tracks, announce)
     table = table.join(attributes.drop(columns=table.columns, errors="ignore"))
-    return build_table(tracks, table, fixes.crs, prepared.zone, accuracy)
+    crs, zone = fixes.crs, prepared.zone
+    del prepared, frame, fixes, xy, seconds, rows, faults  # as large as the table that comes next
+    release_unused_memory()
+    return build_table(tracks, table, crs, zone, accuracy)
 
 
 def _seconds_and_zone(
@@ -145,7 +156,7 @@ def _with_one_spelling(ids: pd.DataFrame) -> pd.DataFrame:
         f"Person ids that differ only in upper and lower case, such as {listed(others, 3)}, were "
         "taken as one person each."
     )
-    return ids.assign(person_id=ids["person_id"].replace(others))
+    return ids.assign(person_id=ids["person_id"].astype(object).replace(others))
 
 
 def _ids(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -154,7 +165,10 @@ def _ids(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     for name, column in (("trip_id", columns.trip), ("person_id", columns.person)):
         if column is not None:
             ids[name] = labels(frame[column])
-            if ids[name].dtype.kind == "O" and matches(as_text(ids[name]), ROUNDED).any():
+            if (
+                ids[name].dtype.kind == "O"
+                and matches(as_text(ids[name].drop_duplicates()), ROUNDED).any()
+            ):
                 warn(f"Ids in {column!r} were rounded by a spreadsheet, and may have merged.")
     if not columns.are_lines and len(ids.columns) == 2 and ids["person_id"].hasnans:
         people = ids.groupby("trip_id")["person_id"]  # some tables name the person once a trip
@@ -194,11 +208,29 @@ def _usable(faults: dict[str, Bools]) -> Bools:
     return np.asarray(usable)
 
 
+def has_plain_ids(table: pd.DataFrame) -> bool:
+    """Whether reading would leave a trip table's ids as they are."""
+    ids = pd.DataFrame(table[[name for name in ("trip_id", "person_id") if name in table]])
+    with silently():
+        spelled = _with_one_spelling(ids)
+    return spelled is ids and all(
+        column.dtype != "category" and not column.hasnans and labels(column).equals(column)
+        for _, column in ids.items()
+    )
+
+
+def release_unused_memory() -> None:
+    """Or Arrow keeps the file's size, many times over."""
+    pyarrow.default_memory_pool().release_unused()
+
+
 def unique_ids(ids: pd.DataFrame) -> pd.DataFrame:
     if "trip_id" not in ids:
         ids.insert(0, "trip_id", np.arange(1, len(ids) + 1))
     for column in ids:
-        ids[column] = labels(ids[column])
+        ids[column] = labels(
+            ids[column].astype(object) if ids[column].dtype == "category" else ids[column]
+        )
     if "person_id" in ids and ids["trip_id"].duplicated().any():
         note("Trip ids repeat between people, so each became 'person/trip'.")
         ids["trip_id"] = ids["person_id"].map(str) + "/" + ids["trip_id"].map(str)

@@ -21,35 +21,39 @@ _TOGETHER = 0.1  # of the files; if more overlap another in time, they are of di
 
 
 def merged(stacks: list[Stack], options: ReadOptions, *, announce: bool) -> GeoDataFrame:
+    """It empties `stacks`, so that their memory is freed on the way."""
     parts: list[Prepared] = []
-    for stack in stacks:  # the largest decides, so that a small one cannot take another column
+    recordings = [stack.are_recordings for stack in stacks]
+    while stacks:
+        stack = stacks.pop(0)
+        # The largest decides, so that a small one cannot take another column.
         person = parts[0].columns.person if parts else None
         own = replace(options, person_column=person) if person in stack.frame else options
         parts.append(prepare(stack.frame, own, announce=announce))
+        del stack
     if not any("person_id" in part.ids for part in parts):
-        parts = _with_people_from_names(parts, stacks, options)
+        parts = _with_people_from_names(parts, recordings)
     elif not all("person_id" in part.ids for part in parts):
         warn("Some files do not say whose their trips are. These count as one person together.")
     kinds: dict[object, list[Prepared]] = {}
     for number, part in enumerate(parts):
         kind = number if part.columns.are_lines else f"trip ids: {'trip_id' in part.ids}"
         kinds.setdefault(kind, []).append(part)
-    tables = [assemble(_joined(alike), announce=announce) for alike in kinds.values()]
+    del parts, part
+    tables = [assemble(_joined(kinds.pop(kind)), announce=announce) for kind in list(kinds)]
     return tables[0] if len(tables) == 1 else _stacked(tables)
 
 
-def _with_people_from_names(
-    parts: list[Prepared], stacks: list[Stack], options: ReadOptions
-) -> list[Prepared]:
+def _with_people_from_names(parts: list[Prepared], recordings: list[bool]) -> list[Prepared]:
     """Files that run at the same time are of different people, whom their names then tell apart."""
     has_own_trips = (
-        "trip_id" in part.ids and not stack.are_recordings
-        for part, stack in zip(parts, stacks, strict=True)
+        "trip_id" in part.ids and not is_recording
+        for part, is_recording in zip(parts, recordings, strict=True)
     )
     origins = [name for name in (*ORIGINS, "sheet") if all(name in part.frame for part in parts)]
     column = None
     if origins and not any(has_own_trips):
-        column = _telling_apart(parts, origins, stacks[0].are_recordings)
+        column = _telling_apart(parts, origins, recordings[0])
     if column is None:
         if any(part.columns.trip is None and not part.columns.are_lines for part in parts):
             warn(

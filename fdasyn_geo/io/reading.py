@@ -6,10 +6,9 @@ from os import PathLike
 from typing import Any
 
 import pandas as pd
-import pyarrow
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io._assembly import prepare
+from fdasyn_geo.io._assembly import has_plain_ids, prepare, release_unused_memory
 from fdasyn_geo.io._gathering import Stack, gather
 from fdasyn_geo.io._merging import merged
 from fdasyn_geo.io.formats.trajectories import from_movingpandas
@@ -83,13 +82,13 @@ def read_trips(
         encoding=encoding,
     )
     table = _read(source, options, announce=True)
-    pyarrow.default_memory_pool().release_unused()  # or it keeps the file's size, many times over
+    release_unused_memory()
     return table
 
 
 def as_trips(source: TripSource) -> GeoDataFrame:
     """A checked trip table, for functions that take whatever `read_trips` does."""
-    if isinstance(source, GeoDataFrame) and is_sound(source):
+    if isinstance(source, GeoDataFrame) and is_sound(source) and has_plain_ids(source):
         return source.reset_index(drop=True)
     is_table = isinstance(source, GeoDataFrame) and "timestamps" in source
     return _read(source, ReadOptions(), announce=not is_table)

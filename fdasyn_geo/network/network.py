@@ -14,9 +14,9 @@ from fdasyn_geo.support.types import Floats, Ints
 _CLOSED = {"car": FOOTWAYS, "bike": (*MOTORWAYS, "steps"), "walk": MOTORWAYS}
 _PATIENCE = 0.5  # the power of travel time in a cost: people mind distance as much as time
 _FITTING_ROUNDS = 5
-_FITTING_STEP = 0.3
+_FITTING_STEP = 0.45
 _SMALL_SHARE = 0.02  # classes with much less of the travel than this are left alone
-_WIDEST_FACTOR = 2.5
+_WIDEST_FACTOR = 3.0
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,12 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.network.matching import Routed
+from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.job import Outcome
 from fdasyn_geo.trips.table import build_table
+
+_TRIPS_A_BLOCK = 20_000
 
 
 def assembled(
@@ -29,15 +32,17 @@ def assembled(
     order = rng.permutation(len(starts))
     routed = Routed.joined([outcome.routed for outcome in outcomes])
     outcomes.clear()
-    routed = routed.take(order)
     columns = labels.reindex(order).reset_index(drop=True)
     columns.insert(0, "trip_id", np.arange(1, len(order) + 1))
     if on_roads:
-        columns["off_network"] = routed.off_network
-    tracks = routed.tracks
-    xy = plane.unproject(tracks.xy, crs).round(7 if crs.is_geographic else 2)
-    tracks = Tracks(xy, _increasing(tracks, starts[order]), tracks.offsets)
-    return build_table(tracks, columns, crs, zone)
+        columns["off_network"] = routed.off_network[order]
+    parts = []
+    for block in blocks(len(order), _TRIPS_A_BLOCK):
+        tracks = routed.tracks.take(order[block])
+        xy = plane.unproject(tracks.xy, crs).round(7 if crs.is_geographic else 2)
+        tracks = Tracks(xy, _increasing(tracks, starts[order[block]]), tracks.offsets)
+        parts.append(build_table(tracks, columns.iloc[block], crs, zone))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _increasing(tracks: Tracks, starts: Floats) -> Floats:

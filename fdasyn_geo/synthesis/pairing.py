@@ -37,7 +37,7 @@ class Pairing:
     """Swaps ends between trips by Metropolis' rule, and learns the odds of each distance band."""
 
     def __init__(self, starts: Floats, ends: Floats, districts: Ints, spans: Bands) -> None:
-        """`districts` is (2, trips): the district of each start, and of each end."""
+        """Starts and ends must be in random order. `districts`, (2, trips), has those of both."""
         self._starts, self._ends, self._spans = starts, ends.copy(), spans
         self._origins, self._destinations = districts.copy()
         self._band_odds = np.array([_FORBIDDEN, *np.zeros(len(spans.shares)), _FORBIDDEN])
@@ -51,7 +51,7 @@ class Pairing:
             found = _sweep(
                 (self._starts, self._ends, self._origins, self._destinations),
                 (self._spans.edges**2, self._band_odds, self._flow_odds),
-                rng.integers(count, size=count),
+                int(rng.integers(count)),
                 rng.standard_exponential(count),
             )[1:-1]
             odds = self._band_odds[1:-1] + _STEP * np.log((wanted + 1) / (found + 1))
@@ -72,29 +72,29 @@ class Pairing:
 
 
 @compiled
-def _band(squared_edges: Floats, start: Floats, end: Floats, i: int, j: int) -> int:
-    square = (start[i, 0] - end[j, 0]) ** 2 + (start[i, 1] - end[j, 1]) ** 2
-    band = 0
-    for edge in squared_edges:
-        band += edge < square
-    return band
-
-
-@compiled
 def _sweep(
     trips: tuple[Floats, Floats, Ints, Ints],
     model: tuple[Floats, Floats, Floats],
-    partners: Ints,
+    shift: int,
     luck: Floats,
 ) -> Floats:
-    """Offer each trip one swap. Returns the number of trips in each band."""
+    """Offer each trip a swap with the one `shift` rows on. Returns the trips in each band."""
     starts, ends, origins, destinations = trips
-    edges, band_odds, flow_odds = model
+    squared_edges, band_odds, flow_odds = model
     found = np.zeros(len(band_odds))
-    for i, j in enumerate(partners):
-        kept, swapped = _band(edges, starts, ends, i, i), _band(edges, starts, ends, i, j)
-        gain = band_odds[swapped] + band_odds[_band(edges, starts, ends, j, i)]
-        gain -= band_odds[kept] + band_odds[_band(edges, starts, ends, j, j)]
+    for i in range(len(starts)):
+        j = (i + shift) % len(starts)
+        ii = (starts[i, 0] - ends[i, 0]) ** 2 + (starts[i, 1] - ends[i, 1]) ** 2
+        ij = (starts[i, 0] - ends[j, 0]) ** 2 + (starts[i, 1] - ends[j, 1]) ** 2
+        ji = (starts[j, 0] - ends[i, 0]) ** 2 + (starts[j, 1] - ends[i, 1]) ** 2
+        jj = (starts[j, 0] - ends[j, 0]) ** 2 + (starts[j, 1] - ends[j, 1]) ** 2
+        kept = swapped = other_swapped = other_kept = 0
+        for edge in squared_edges:
+            kept, swapped = kept + (edge < ii), swapped + (edge < ij)
+            other_kept, other_swapped = other_kept + (edge < jj), other_swapped + (edge < ji)
+        gain = (
+            band_odds[swapped] + band_odds[other_swapped] - band_odds[kept] - band_odds[other_kept]
+        )
         gain += flow_odds[origins[i], destinations[j]] + flow_odds[origins[j], destinations[i]]
         gain -= flow_odds[origins[i], destinations[i]] + flow_odds[origins[j], destinations[j]]
         if gain + luck[i] > 0:

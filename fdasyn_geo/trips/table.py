@@ -63,7 +63,7 @@ def tracks_of(table: GeoDataFrame) -> Tracks:
 
 
 def is_sound(table: pd.DataFrame) -> bool:
-    """Whether this is a trip table that reading it again would leave as it is."""
+    """Whether this is a trip table that reading it again would leave as it is, ids aside."""
     needed = {"trip_id", "start_time", "end_time", "timestamps", "geometry"}
     if not (
         isinstance(table, GeoDataFrame)
@@ -83,10 +83,8 @@ def is_sound(table: pd.DataFrame) -> bool:
     counts = shapely.get_num_coordinates(lines).tolist()
     return (
         table.crs is not None
-        and ids.dtype.kind == "i"
         and ids.is_unique
         and not ids.hasnans
-        and ("person_id" not in table or table["person_id"].dtype.kind == "i")
         and (UNCUT not in table or table[UNCUT].dtype == bool)
         and isinstance(table["start_time"].dtype, pd.DatetimeTZDtype)
         and bool(

@@ -52,7 +52,7 @@ _HELP = {
     "EPSILON": "For the private method. Lower is more private and more noisy; 2 is the default.",
     "PRIVACY_DELTA": "For the private method: the chance that its guarantee fails, such as 1e-6.",
     "AREA": "For the private method, unless roads are given. Use a boundary that you would have "
-    "drawn without the data, such as the city's. Trips outside it are not counted.",
+    "drawn without the data, such as the city's. Trips are cut off at its edge.",
     "N_TRIPS": "Asking for many more than there are real trips adds risk, and no detail.",
     "BY_FIELD": "Each group is made on its own, and keeps its label. Rare labels are left out.",
     "SEED": "The same seed gives the same result. With one, the private method has no guarantee.",

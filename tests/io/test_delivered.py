@@ -228,3 +228,22 @@ def test_a_run_of_impossible_fixes_costs_only_itself_except_in_the_papers_preset
     assert kept.length.tolist() == [2_000]
     assert len(kept["timestamps"][0]) == len(line) - 2
     assert fg.preprocess(trips_of([line], step_s=10), preset="paper")[0].empty
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Asia/Kolkata"])
+def test_a_large_file_is_read_and_cleaned_in_pieces_with_the_same_result(
+    town, zone, tmp_path, monkeypatch
+):
+    trips = fg.read_trips(town.head(300).assign(remark='two\nlines, "quoted"'), timezone=zone)
+    fg.write_trips(
+        trips.assign(person_id="é" + trips["person_id"].astype(str)), tmp_path / "in.csv"
+    )
+    whole = fg.preprocess(tmp_path / "in.csv")[0]
+    monkeypatch.setattr("fdasyn_geo.io.formats._encodings.PIECE_BYTES", 50_000)
+    monkeypatch.setattr("fdasyn_geo.cleaning.preprocessing._FIXES_A_BLOCK", 700)
+    for module in ("values", "times"):
+        monkeypatch.setattr(f"fdasyn_geo.io.recognition.{module}.MANY_ROWS", 1_000)
+    found = fg.preprocess(tmp_path / "in.csv")[0]
+    assert_same_trips(found, whole)
+    for column in ("person_id", "remark", "mode", "start_time"):
+        assert found[column].astype(str).tolist() == whole[column].astype(str).tolist()

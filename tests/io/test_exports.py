@@ -87,7 +87,10 @@ def week():
 
 @pytest.fixture
 def zones():
-    boxes = [shapely.box(*(ORIGIN + [x, 0]), *(ORIGIN + [x + 1000, 1000])) for x in (0, 1000)]
+    boxes = [
+        shapely.box(x, ORIGIN[1], x + 1000, ORIGIN[1] + 1000)
+        for x in ORIGIN[0] + np.array([0, 1000])
+    ]
     return geopandas.GeoDataFrame(
         {"name": [ODD, "Süd"], "taz": [70, 5]}, geometry=boxes, crs=METRIC
     )

@@ -170,6 +170,7 @@ def batch(algorithm, rows):
                 panel.tblParameters.cellWidget(number + 1, column).setValue(value)
             else:
                 panel.wrappers[number][column].setParameterValue(value, panel.processing_context)
+    dialog.show()  # newer QGIS deletes a hidden one when it ends
     dialog.runAlgorithm()
     deadline = time.monotonic() + 120  # newer QGIS runs a batch in the background
     while time.monotonic() < deadline:
@@ -234,6 +235,7 @@ def open_as_recipient(received, export):
     from qgis import core
 
     layer, options = core.QgsVectorLayer(received), core.QgsVectorFileWriter.SaveVectorOptions()
+    layer.loadDefaultStyle()  # as the desktop does, once the layer is made
     options.driverName = "CSV"
     context = core.QgsCoordinateTransformContext()
     core.QgsVectorFileWriter.writeAsVectorFormatV3(layer, export, context, options)

@@ -15,7 +15,7 @@ PASSWORD = "p@ss:w/ord"
 @pytest.fixture(scope="module")
 def shelf(tmp_path_factory):
     folder = tmp_path_factory.mktemp("index")
-    fetch = ["pip", "download", "-qq", "--no-deps", "-d", folder / "simple" / "uv", "uv>=0.8,<0.13"]
+    fetch = ["pip", "download", "-qq", "--no-deps", "-d", folder / "simple" / "uv", "uv>=0.8,<0.14"]
     subprocess.run([sys.executable, "-m", *fetch], check=True)
     for name, version in (("tiny", "1.0"), ("tiny", "2.0rc1"), ("uv", "99.0")):
         local_index.write_wheel(folder, name, version)

@@ -2,6 +2,7 @@ import gzip
 import json
 import sqlite3
 from contextlib import closing
+from functools import wraps
 from pathlib import Path
 
 import geopandas
@@ -99,6 +100,7 @@ def test_a_release_that_fails_its_checks_has_no_public_folder(gps, tmp_path, cap
 
 
 def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_path, monkeypatch):
+    @wraps(fg.synthesize)
     def leaky(real, **options):
         made = fg.synthesize(real, **options)
         copies = real.head(5).drop(columns=["person_id", "remark", "mode", "source"])
@@ -116,6 +118,7 @@ def test_a_guarantee_needs_no_audit_and_shows_no_real_figure(gps, tmp_path):
     sheet = (result.public / "datasheet.html").read_text(encoding="utf-8")
     text = sheet[: sheet.index("<figure")] + sheet[sheet.index("</figure") :]
     assert result.verdict == "guaranteed"
+    assert "differentially private" in result.summary()
     assert "ε = 2, δ = 1e-06" in text
     assert "In tests" not in text
     assert "400" not in text.replace(str(len(text)), "")

@@ -111,12 +111,12 @@ def exposure_table(everyone: TripSet, guesses: Guesses, parts: Floats) -> pd.Dat
             "trips": np.bincount(everyone.people),
             "exposure": np.mean(ranks, axis=0, where=member),
             "named": np.mean(guesses.named, axis=0, where=member),
-            "why": [_reasons(row) for _, row in by_kind.iterrows()],
+            "why": [_reasons(row, list(by_kind)) for row in by_kind.to_numpy()],
         }
     )
     return table.sort_values(["exposure", "named"], ascending=False, ignore_index=True)
 
 
-def _reasons(shifts: pd.Series) -> str:
-    top = shifts.nlargest(2)
-    return "; ".join(top.index[(top > 0) & (top >= _SECOND_REASON * top.max())])
+def _reasons(shifts: Floats, kinds: list[str]) -> str:
+    least = max(_SECOND_REASON * shifts.max(), 1e-300)
+    return "; ".join(kinds[n] for n in np.argsort(-shifts)[:2] if shifts[n] >= least)

@@ -43,7 +43,7 @@ class Findings:
             "Not tested": self.not_tested,
         }
         titled = [f"{title}: {'; '.join(items)}." for title, items in lists.items() if items]
-        return [*(self.risks or self.counts["Singling out"][:1]), *self.doubts, *titled]
+        return [*(self.risks or self.counts.get("Singling out", [])[:1]), *self.doubts, *titled]
 
 
 def findings(

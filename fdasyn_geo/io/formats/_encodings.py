@@ -1,11 +1,14 @@
 """The bytes of a text file, as UTF-8."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.support.errors import FdasynError, warn
 
+PIECE_BYTES = 2**25
+_MOST_LINES_A_CELL = 50
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -13,6 +16,34 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def utf8_pieces(path: Path, encoding: str | None) -> Iterator[bytes]:
+    """A large UTF-8 file in pieces that each end with a row, and any other file whole."""
+    require_within("unpacked bytes", path.stat().st_size)
+    if encoding is not None or path.stat().st_size <= PIECE_BYTES or not _is_utf8(path):
+        yield utf8_bytes(path, encoding)
+        return
+    with path.open("rb") as file:
+        while piece := file.read(PIECE_BYTES) + file.readline():
+            for _ in range(_MOST_LINES_A_CELL * (piece.count(b'"') % 2)):
+                piece += (line := file.readline())
+                if line.count(b'"') % 2:
+                    break
+            yield piece.removeprefix(codecs.BOM_UTF8)
+
+
+def _is_utf8(path: Path) -> bool:
+    with path.open("rb") as file:
+        if (head := file.read(2_000)).count(0) > len(head) / 4:
+            return False
+        file.seek(0)
+        try:
+            while piece := file.read(PIECE_BYTES) + file.readline():
+                piece.decode()
+        except UnicodeError:
+            return False
+    return True
 
 
 def utf8_bytes(path: Path, encoding: str | None) -> bytes:

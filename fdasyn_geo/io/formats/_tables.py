@@ -3,7 +3,8 @@
 import csv
 import re
 from collections import Counter
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from fdasyn_geo.io.formats._archives import check_zip
-from fdasyn_geo.io.formats._encodings import utf8_bytes
+from fdasyn_geo.io.formats._encodings import utf8_pieces
+from fdasyn_geo.io.formats._large_tables import compacted
 from fdasyn_geo.io.formats.vector import choose_layer
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
@@ -29,7 +31,8 @@ _DATA_CELL = re.compile(r"[+-]?\d[\d.,:/T Z+-]*")
 
 
 def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
-    data = utf8_bytes(path, options.encoding)
+    pieces = utf8_pieces(path, options.encoding)
+    data, second = next(pieces), next(pieces, None)
     if re.search(rb"[\x01-\x08]", data[:10_000]):
         raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
     data = data.replace(b"\0", b"")  # loggers pad with it
@@ -40,9 +43,6 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
     at, delimiter, header = _layout(lines, options)
     if path.suffix.lower() == ".plt" and len(header) == len(_PLT_HEADER):
         header = list(_PLT_HEADER)
-    body = pa.py_buffer(data)[sum(map(len, lines[: at + 1])) :]
-    if delimiter == " ":
-        body = pa.py_buffer(re.sub(rb"(?m)^ +| +(?=[ \r\n]|$)", b"", body.to_pybytes()))
     first = next((row for line in lines[at + 1 :] if any(row := _split(line, delimiter))), None)
     if first is None:
         return pd.DataFrame(columns=header)
@@ -51,42 +51,69 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
     while len(header) > len(first) and not header[-1]:
         header.pop()
 
-    uneven = []
+    rows, data = _Rows(path.name, header, delimiter), data[sum(map(len, lines[: at + 1])) :]
+    if second is None:
+        frame = rows.parsed(data)
+    else:
+        frame = compacted(map(rows.parsed, chain([data, second], pieces)), options)
+    rows.account()
+    return frame
 
-    def on_uneven_row(row: Any) -> str:
+
+@dataclass
+class _Rows:
+    """Parses the pieces of one file, and keeps count of its bad rows."""
+
+    name: str
+    header: list[str]
+    delimiter: str
+    count: int = 0
+    uneven: list[tuple[int, str, int]] = field(default_factory=list)  # number, text and cells
+
+    def parsed(self, data: bytes) -> pd.DataFrame:
+        mark, names = self.delimiter, [str(position) for position in range(len(self.header))]
+        data = data.replace(b"\0", b"")
+        if mark == " ":
+            data = re.sub(rb"(?m)^ +| +(?=[ \r\n]|$)", b"", data)
+        table = arrow_csv.read_csv(
+            pa.py_buffer(data),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            arrow_csv.ParseOptions(
+                delimiter=mark, newlines_in_values=True, invalid_row_handler=self._on_uneven_row
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+        swallowed = rf"[\r\n]([^{mark}\r\n]*[{mark}]){{{len(names) - 1}}}"
+        for name, column in zip(self.header, table.columns, strict=True) if b'"' in data else ():
+            if (row := pc.index(pc.match_substring_regex(column, swallowed), True).as_py()) >= 0:
+                raise FdasynError(
+                    f"A quote in column {name!r}, data row {self.count + row + 1}, of {self.name} "
+                    "is not closed, so it swallows the rows after it. Close or remove the quote."
+                )
+        self.count += table.num_rows
+        return _frame([undefused(column) for column in table.columns], self.header)
+
+    def _on_uneven_row(self, row: Any) -> str:
         if not re.fullmatch(r"[\s,;|\x1a]*|# .*", row.text):
-            uneven.append(row)
+            self.uneven.append((self.count + row.number, row.text, row.actual_columns))
         return "skip"
 
-    names = [str(position) for position in range(len(header))]
-    table = arrow_csv.read_csv(
-        body,
-        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
-        arrow_csv.ParseOptions(
-            delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_uneven_row
-        ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-    )
-    if uneven and are_few(len(uneven), table.num_rows + len(uneven)):
-        warn(
-            f"Left out {counted(len(uneven), 'row')} of {path.name} with too few or too many "
-            f"cells, such as data row {uneven[0].number}."
-        )
-    elif uneven:
-        row = uneven[0]
-        raise FdasynError(
-            f"Data row {row.number} of {path.name}, {row.text[:80]!r}, has "
-            f"{counted(row.actual_columns, 'cell')} where the header has {row.expected_columns}. "
-            "The file is cut short or the row is malformed: correct or remove it."
-        )
-    swallowed = rf"[\r\n]([^{delimiter}\r\n]*[{delimiter}]){{{len(names) - 1}}}"
-    for name, column in zip(header, table.columns, strict=True) if b'"' in data else ():
-        if (row := pc.index(pc.match_substring_regex(column, swallowed), True).as_py()) >= 0:
-            raise FdasynError(
-                f"A quote in column {name!r}, data row {row + 1}, of {path.name} is not closed, so "
-                "it swallows the rows after it. Close or remove the quote."
+    def account(self) -> None:
+        if not self.uneven:
+            return
+        (number, text, cells), bad = self.uneven[0], len(self.uneven)
+        # An open quote makes one uneven row of all the rest.
+        if are_few(bad, self.count + bad) and not any("\n" in row for _, row, _ in self.uneven):
+            warn(
+                f"Left out {counted(bad, 'row')} of {self.name} with too few or too many cells, "
+                f"such as data row {number}."
             )
-    return _frame([undefused(column) for column in table.columns], header)
+            return
+        raise FdasynError(
+            f"Data row {number} of {self.name}, {text[:80]!r}, has {counted(cells, 'cell')} where "
+            f"the header has {len(self.header)}. The file is cut short or the row is malformed: "
+            "correct or remove it."
+        )
 
 
 def _layout(lines: list[bytes], options: ReadOptions) -> tuple[int, str, list[str]]:

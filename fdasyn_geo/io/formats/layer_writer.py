@@ -58,7 +58,7 @@ def write_layer(layer: GeoDataFrame, path: FilePath, name: str, description: str
         elif suffix in _DRIVERS:
             _write_with_gdal(layer, scratch, name, _DRIVERS[suffix], description)
         else:
-            _storable(layer, keep_lists=True).to_parquet(scratch, index=False)
+            _storable(layer, keep_lists=True).to_parquet(scratch, index=False, row_group_size=100_000)
 
 
 def _safe(cell: Any) -> Any:
@@ -83,13 +83,22 @@ def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
             )
     for column in layer.columns[layer.dtypes.eq(object)]:
         try:
-            kind = pa.array(layer[column], from_pandas=True).type
+            kind = pa.infer_type(layer[column], from_pandas=True)
+            if not pa.types.is_list(kind):
+                pa.array(layer[column], kind, from_pandas=True)  # fails where types are mixed
         except (pa.ArrowException, OverflowError):
             kind = pa.null()
         numbers = pa.types.is_list(kind) and pa.types.is_floating(kind.value_type)
-        if pa.types.is_null(kind) or (pa.types.is_nested(kind) and not (keep_lists and numbers)):
+        if numbers and not keep_lists:
+            layer[column] = _as_text(layer[column])
+        elif pa.types.is_null(kind) or (pa.types.is_nested(kind) and not (keep_lists and numbers)):
             layer[column] = layer[column].map(str, na_action="ignore").astype("string")
     return layer
+
+
+def _as_text(lists: pd.Series) -> pd.Series:
+    parts = (lists.iloc[block].map(str, na_action="ignore") for block in blocks(len(lists), 20_000))
+    return pd.concat([part.astype("string[pyarrow]") for part in parts] or [lists])
 
 
 def _require_complete(path: Path, driver: str, count: int) -> None:
@@ -121,7 +130,7 @@ def _write_with_gdal(
         kind = f"Measured {kind}"
     taken = {column.lower() for column in layer}
     columns = pd.DataFrame(layer.drop(columns=layer.geometry.name))
-    attributes = pa.Table.from_pandas(columns, preserve_index=False).combine_chunks()
+    attributes = pa.Table.from_pandas(columns, preserve_index=False)
     batches = (
         pa.RecordBatch.from_arrays(
             [

@@ -36,6 +36,7 @@ def parse_crs(value: Any) -> CRS:
 
 
 def _share_in_degrees(xy: Floats) -> float:
+    xy = xy[:: len(xy) // 1_000_000 + 1]
     known = xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)]
     return float(np.mean((np.abs(known) <= 360).all(axis=1))) if len(known) else 1.0
 
@@ -62,17 +63,15 @@ def resolve_crs(xy: Floats, stated: Any, given: Any, *, may_be_degrees: bool = F
 
 
 def checked_places(xy: Floats, crs: CRS) -> Floats:
-    """The coordinates in x, y order, with NaN for fixes that are no place."""
-    xy = np.where(
-        np.isfinite(xy).all(axis=1, keepdims=True) & xy.any(axis=1, keepdims=True), xy, np.nan
-    )
+    """The coordinates in x, y order, with NaN for fixes that are no place. It reuses `xy`."""
+    xy[~(np.isfinite(xy).all(axis=1) & xy.any(axis=1))] = np.nan
     if crs.is_projected:
         lost = np.isfinite(xy[:, 0]) & ~np.isfinite(transform(xy, crs, WGS84)[:, 0])
         if lost.mean() > 0.5:
             raise FdasynError(f"The coordinates lie outside {crs.name}. {ASK_FOR_CRS}")
         xy[lost] = np.nan
         return xy
-    x, y = np.abs(xy).T
+    x, y = np.abs(xy[:: len(xy) // 1_000_000 + 1]).T
     # AIS writes a latitude of exactly 91 for "not available".
     if np.sum((y > 90) & (y != 91) & (x <= 90)) > np.isfinite(x).sum() / 2:
         warn("Latitudes lie beyond 90°, so longitude and latitude were swapped back.")
@@ -99,9 +98,10 @@ def coordinates(values: pd.Series) -> Floats:
 
 def in_whole_degrees(xy: Floats, x_name: Any) -> Floats:
     """From ten-millionths, if the name says E7 or the numbers are too large for any map."""
-    if not np.isfinite(xy).any():
+    some = xy[:: len(xy) // 1_000_000 + 1]
+    if not np.isfinite(some).all(axis=1).any():
         return xy
-    size, power = np.nanmedian(np.abs(xy).max(axis=1)), re.search(r"(?i)e([5-7])$", str(x_name))
+    size, power = np.nanmedian(np.abs(some).max(axis=1)), re.search(r"(?i)e([5-7])$", str(x_name))
     if size > 360 and (power or _LARGEST_MAP_M < size <= 1.8e9):
         note(f"The coordinates were read as degrees times 10^{power[1] if power else 7}.")
         return np.asarray(xy / 10 ** int(power[1] if power else 7))

@@ -15,6 +15,7 @@ from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition._clock_changes import localized
 from fdasyn_geo.io.recognition.names import clock_of
 from fdasyn_geo.io.recognition.values import (
+    MANY_ROWS,
     ROUNDED,
     are_few,
     as_text,
@@ -150,6 +151,12 @@ def _seconds(naive: pd.Series) -> Floats:
 
 def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats, Floats]:
     """What the clock showed, and its offset from UTC or NaN, both in seconds."""
+    if isinstance(values.dtype, pd.CategoricalDtype) and len(values) > MANY_ROWS:
+        distinct = values.cat.categories.to_series(name=values.name)
+        clock, offsets = _clock_and_offsets(distinct.reset_index(drop=True), options)
+        return np.append(clock, np.nan)[values.cat.codes], np.append(offsets, np.nan)[
+            values.cat.codes
+        ]
     if is_datetime64_any_dtype(values):
         return _seconds(values), np.full(len(values), np.nan)
     if values.dtype == np.float32 and values.max() > _PLAUSIBLE[0]:

@@ -15,7 +15,9 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
+MANY_ROWS = 1_000_000  # categories are then parsed once each; rows in messages count those
 _FEWEST_ROWS, _MOST_BAD = 10, 0.01
+_WHOLE = r"0|-?[1-9]\d{0,17}"
 _NO_ID = ("", "NULL", "\\N", "#N/A")
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>", "\\n"])
 _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
@@ -93,6 +95,9 @@ def numbers(values: pd.Series) -> Floats:
     """NaN where a cell is empty; an error where it holds something else."""
     if is_numeric_dtype(values):
         return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+    if isinstance(values.dtype, pd.CategoricalDtype) and len(values) > MANY_ROWS:
+        distinct = numbers(values.cat.categories.to_series(name=values.name))
+        return np.asarray(np.append(distinct, np.nan)[values.cat.codes])
     text = as_text(values)
     try:
         parsed = text.cast(pa.float64())
@@ -107,19 +112,29 @@ def numbers(values: pd.Series) -> Floats:
 def labels(values: pd.Series) -> pd.Series:
     """Whole numbers become integers where nothing is lost: 7 does, while 007 and NA stay text."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.astype(object)
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        found = labels(pd.Series(np.asarray(distinct, dtype=object)))
+        if len(values) > MANY_ROWS and found.dtype.kind == "O":  # text would take many times more
+            found = found.astype("category")
+        return found.take(codes).set_axis(values.index).rename(values.name)
     if values.dtype == object:
         values = values.map(lambda item: str(item) if isinstance(item, list | dict) else item)
     values = values.infer_objects()
     if is_integer_dtype(values) and not values.hasnans:
         return values.astype(getattr(values.dtype, "numpy_dtype", values.dtype))
     codes, distinct = pd.factorize(values)
-    items: list[Any] = [item.strip() if isinstance(item, str) else item for item in distinct]
+    if is_string_dtype(distinct) and codes.min(initial=0) >= 0:
+        text = pa.array(distinct.astype("string[pyarrow]"))
+        if matches(text, f"^({_WHOLE})$").all():
+            return pd.Series(
+                text.cast(pa.int64()).to_numpy()[codes], values.index, name=values.name
+            )
+    items: list[Any] = [i.strip() if isinstance(i, str) else i for i in distinct.tolist()]
     items = [None if isinstance(item, str) and item in _NO_ID else item for item in items]
     if is_float_dtype(values):
         whole = all(float(item).is_integer() and abs(item) < 2**53 for item in items)
     elif values.dtype == object or is_string_dtype(distinct):
-        whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", str(i)) for i in items if i is not None)
+        whole = all(re.fullmatch(_WHOLE, str(i)) for i in items if i is not None)
     else:
         return values
     if whole:

@@ -13,7 +13,7 @@ from fdasyn_geo.synthesis.anchored._pairs import Plans
 from fdasyn_geo.synthesis.anchored._sample import OUTLINE, Sample
 from fdasyn_geo.synthesis.job import Job
 
-_TOLERANCE = 0.05  # streets move the line by more than further iterations would
+_TOLERANCE = 0.15  # streets move the line by more than further iterations would
 _EVEN_SHARE = 0.2  # spread evenly, so that nobody is in a mix in name only
 _MOST_IN_PANEL = 1_000
 

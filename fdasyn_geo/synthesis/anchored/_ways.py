@@ -79,7 +79,7 @@ class Ways:
 
     def strays(self, routed: Routed) -> Floats:
         """The share of each line that is neither on a shared street nor on a road."""
-        off_street = 1 - self.streets.graph.covers(routed.tracks.outlines(24)).mean(axis=1)
+        off_street = 1 - self.streets.graph.covers(routed.tracks.outlines(16)).mean(axis=1)
         off_road = 1 - routed.class_m.sum(axis=1) / np.maximum(routed.tracks.lengths, 1e-9)
         return np.asarray(np.clip(off_road, 0, off_street))
 

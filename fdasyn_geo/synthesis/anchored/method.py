@@ -124,7 +124,8 @@ class _Builder:
         self, plans: Plans, rng: np.random.Generator, runner: Runner
     ) -> tuple[Routed, Floats]:
         """The lines, and the share of each that is off the ways."""
-        size = min(_TRIPS_A_TASK, self.donors.metric.pairs_per_task(self.donors.srvfs))
+        size = max(_TRIPS_A_TASK, min(len(plans.anchors) // 200, 500))
+        size = min(size, self.donors.metric.pairs_per_task(self.donors.srvfs))
         tasks = [
             (plans.take(b), int(rng.integers(2**63))) for b in blocks(len(plans.anchors), size)
         ]

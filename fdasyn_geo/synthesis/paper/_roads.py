@@ -12,7 +12,7 @@ from fdasyn_geo.network.router import OFF_GRAPH
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.synthesis.job import Job, simplified
 
-_TOLERANCE = 0.12  # of a mean's length
+_TOLERANCE = 0.2  # of a mean's length
 _MATCHED, _TRIED = 1_500, 250  # real trips, and means, from which costs are fitted
 _SHARERS = 3
 

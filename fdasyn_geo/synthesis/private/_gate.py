@@ -13,7 +13,7 @@ import shapely
 from geopandas import GeoDataFrame
 from scipy import sparse
 
-from fdasyn_geo.geometry.tracks import rank_within
+from fdasyn_geo.geometry.tracks import Tracks, rank_within
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
@@ -30,12 +30,12 @@ class Gate:
     def __init__(
         self, table: GeoDataFrame, labels: pd.Series | None, setting: Setting, budget: Budget
     ) -> None:
-        """Keeps the trips that start and end in the area and have a common label."""
+        """Keeps what lies in the area of each trip that has a common label."""
         tracks = tracks_of(table)
-        tracks = tracks.moved(setting.plane.project(tracks.xy, table.crs))
-        on_map = np.logical_and.reduceat(np.isfinite(tracks.xy).all(axis=1), tracks.first)
-        inside = shapely.intersects_xy(setting.area, *tracks.ends.transpose(2, 0, 1)).all(axis=1)
-        rows, people = np.flatnonzero(on_map & inside), people_of(table)
+        tracks = _within(tracks.moved(setting.plane.project(tracks.xy, table.crs)), setting.area)
+        with np.errstate(invalid="ignore"):  # a far fix may have no place on the plane
+            moving = np.isfinite(tracks.lengths) & (tracks.lengths > 0) & (tracks.durations > 0)
+        rows, people = np.flatnonzero(moving), people_of(table)
         self.labels: list[str] = []
         groups = np.zeros(len(table), dtype=np.int64)
         if labels is not None:
@@ -91,6 +91,16 @@ def bounded_sum(by_person: sparse.csr_array, bound: float) -> Ints:
     total = np.zeros(by_person.shape[1], dtype=np.int64)
     np.add.at(total, by_person.indices, np.trunc(scaled).astype(np.int64))
     return total
+
+
+def _within(tracks: Tracks, area: shapely.Geometry) -> Tracks:
+    """Each trip from its first fix in the area to its last. With none, one fix of it is left."""
+    inside, vertices = shapely.intersects_xy(area, *tracks.xy.T), np.arange(len(tracks.xy))
+    first = np.minimum.reduceat(
+        np.where(inside, vertices, tracks.last[tracks.owners]), tracks.first
+    )
+    last = np.maximum(np.maximum.reduceat(np.where(inside, vertices, 0), tracks.first), first)
+    return tracks.keep((first[tracks.owners] <= vertices) & (vertices <= last[tracks.owners]))
 
 
 def _spelled(label: object) -> str:

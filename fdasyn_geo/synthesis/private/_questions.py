@@ -17,6 +17,7 @@ from fdasyn_geo.synthesis.timetable import DAY_S
 
 _MOST_POINTS = 400  # along one trip
 _ON_ROAD_M = 60.0
+_METRES_A_KMH, _MAIN_ROAD_KMH = 0.8, 55.0
 
 Entries = tuple[Ints, Ints, Floats]  # trips, cells and values; a cell of −1 counts nowhere
 
@@ -96,12 +97,18 @@ def passages(cells: Cells) -> Question:
 def travel_by_class(roads: Network, unit_m: float) -> Question:
     """The distance travelled next to each class of road."""
     classes = np.full(len(roads.graph.xy) + 1, -1)
-    classes[roads.graph.targets] = roads.edge_classes
+    order = np.argsort(np.nan_to_num(roads.tags.speeds_kmh[roads.graph.links]), kind="stable")
+    classes[roads.graph.targets[order]] = roads.edge_classes[order]
+    # GPS on a main road scatters onto its side streets, so the faster road wins a near tie.
+    speeds = np.zeros(len(classes))
+    np.fmax.at(speeds, roads.graph.targets, roads.tags.speeds_kmh[roads.graph.links])
+    handicaps = -_METRES_A_KMH * np.minimum(speeds, _MAIN_ROAD_KMH)
 
     def entries(trips: Trips) -> Entries:
         rows, xy, metres = _points_along(trips.tracks, unit_m / 20)
-        nodes = roads.graph.tree.query(xy, distance_upper_bound=_ON_ROAD_M)[1]
-        return rows, classes[nodes], metres / unit_m
+        gaps, nodes = roads.graph.tree.query(xy, 5, distance_upper_bound=_ON_ROAD_M)
+        best = nodes[np.arange(len(xy)), np.argmin(gaps + handicaps[nodes], axis=1)]
+        return rows, classes[best], metres / unit_m
 
     return Question(len(roads.class_names), entries)
 

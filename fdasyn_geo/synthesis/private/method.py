@@ -113,8 +113,8 @@ def _account(tables: Tables, budget: Budget, request: Request) -> None:
     if request.seed is None:
         note(
             f"The trips are differentially private for each person, with ε = "
-            f"{budget.epsilon_spent():.3g} and δ = {request.delta:g}. Trips that start or end "
-            "outside the area were not counted."
+            f"{budget.epsilon_spent():.3g} and δ = {request.delta:g}. Trips were cut off at the "
+            "edge of the area."
         )
     if tables.labels:
         note(f"Kept the labels {listed(tables.labels)}. Any rarer ones were left out.")

@@ -28,10 +28,12 @@ class Audited:
 def mildest_that_passes(trips: GeoDataFrame, options: Options, runner: Runner) -> Audited:
     """Audits the options as given or, if they leave the protection open, each level in turn."""
     is_open = options.get("method", "anchored") == "anchored" and "protection" not in options
-    choices: list[Options] = [{"protection": level} for level in PROTECTIONS] if is_open else [{}]
+    # With fewer people, the audit's intervals are too wide for standard protection to pass.
+    levels = list(PROTECTIONS)[trips["person_id"].nunique() < _LARGE_PANEL :]
+    choices: list[Options] = [{"protection": level} for level in levels] if is_open else [{}]
     given = {name: value for name, value in options.items() if name != "seed"}
     found, attempts = None, []
-    for choice, step in zip(choices, runner.split(*(3, 2, 1)[: len(choices)]), strict=True):
+    for choice, step in zip(choices, runner.split(*(6, 2, 1)[: len(choices)]), strict=True):
         try:
             risk = audit(trips, client=runner.client, progress=step.report, **given, **choice)
         except TooFewError:

@@ -46,7 +46,8 @@ def release(
     """Clean GPS data, audit the setting, make trips from everyone, check them, and write them.
 
     `folder` gets `confidential/`, and `public/` only if the checks pass or a guarantee holds.
-    Unless `protection` is given, the mildest level that passes the audit is used.
+    Unless `protection` is given, the mildest level that passes the audit is used; for under 1,000
+    people, "firm" is the first that is tried.
 
     Args:
         total_trips: The real trips, over the same dates, that the weights are to add up to.

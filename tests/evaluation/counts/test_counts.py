@@ -123,7 +123,7 @@ def test_zone_flows():
     real, made = trips_of(lines, people=range(6)), trips_of(lines[2:4])
     with pytest.warns(fg.FdasynWarning, match="1 real and 0 synthetic trips start or end outside"):
         flows = fg.zone_flows(real, made, zones, zone_column="name")
-    assert flows.drop(columns="geometry").to_numpy().tolist() == [
+    assert flows.drop(columns=["geometry", "z_score"]).to_numpy().tolist() == [
         ["West", "West", 1, 0],
         ["West", "East", 3, 1],
         ["East", "West", 1, 1],
@@ -137,3 +137,15 @@ def test_zone_flows():
         h3.latlng_to_cell(start[1], start[0], 9)
         in fg.zone_flows(real, made, resolution=9)["origin"].tolist()
     )
+
+
+def test_many_points_get_the_cells_that_h3_gives_each():
+    import h3.api.basic_int as h3
+    from pyproj import CRS
+
+    from fdasyn_geo.geometry.hexagons import Grid
+    from fdasyn_geo.geometry.plane import Plane
+
+    plane, xy = Plane(CRS(32632)), np.random.default_rng(0).normal([5e5, 5e6], 900, (60_000, 2))
+    wanted = [h3.latlng_to_cell(lat, lon, 8) for lon, lat in plane.unproject(xy)]
+    assert Grid.of(plane).cells(xy).tolist() == wanted
