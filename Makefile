@@ -32,7 +32,8 @@ test-oldest: .venv/tools
 	$(BIN)/uv venv --quiet --clear --no-python-downloads --python $(BIN)/python .venv/oldest
 	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct \
 		--only-binary :all: --requirements pyproject.toml 'pytest>=8.3' 'pytest-xdist>=3.6'
-	NUMBA_CACHE_DIR=.venv/oldest/kernels .venv/oldest/bin/pytest -n 2 --dist loadfile $(CORE_TESTS)
+	NUMBA_CACHE_DIR=.venv/oldest/kernels .venv/oldest/bin/python -m pytest -n 2 --dist loadfile \
+		$(CORE_TESTS)
 
 test-newer-qgis:
 	tools/newer_qgis.sh $(SUITE)

@@ -8,3 +8,8 @@ from fdasyn_geo.support.types import Floats, Ints
 def sums_by(codes: Ints, values: Floats, size: int = 0) -> Floats:
     """The sum of the values of each code from 0, and of at least `size` codes."""
     return np.asarray(np.bincount(codes, values, size), dtype=np.float64)
+
+
+def codes_of(values: Ints) -> Ints:
+    """0, 1, 2 … in place of the distinct values, in the same shape."""
+    return np.unique(values, return_inverse=True)[1].reshape(values.shape)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fdasyn_geo.geometry.plane import cell_keys
+from fdasyn_geo.support.arrays import codes_of
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.pairing import Bands
@@ -48,10 +49,9 @@ class Selection:
     def keep_ends(self, ends: Floats, cell_m: float, rng: np.random.Generator) -> None:
         """Keep the candidates' own spread of starts and ends, and of flows between districts."""
         near, far = (
-            np.unique(cell_keys(ends + size * rng.random(2), size), return_inverse=True)[1]
-            for size in (cell_m, 3 * cell_m)
+            codes_of(cell_keys(ends + size * rng.random(2), size)) for size in (cell_m, 3 * cell_m)
         )
-        flows = np.unique(far[:, 0] * (far.max() + 1) + far[:, 1], return_inverse=True)[1]
+        flows = codes_of(far[:, 0] * (far.max() + 1) + far[:, 1])
         for codes in (near[:, 0], near[:, 1], flows):
             self.keep(codes)
 

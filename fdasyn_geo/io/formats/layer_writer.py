@@ -58,7 +58,9 @@ def write_layer(layer: GeoDataFrame, path: FilePath, name: str, description: str
         elif suffix in _DRIVERS:
             _write_with_gdal(layer, scratch, name, _DRIVERS[suffix], description)
         else:
-            _storable(layer, keep_lists=True).to_parquet(scratch, index=False, row_group_size=100_000)
+            _storable(layer, keep_lists=True).to_parquet(
+                scratch, index=False, row_group_size=100_000
+            )
 
 
 def _safe(cell: Any) -> Any:

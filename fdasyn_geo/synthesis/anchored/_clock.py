@@ -6,7 +6,7 @@ import numpy as np
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.anchored._sample import Sample, shared_top
 from fdasyn_geo.synthesis.timetable import SLOT_S, SLOTS, Timetable, fitted, is_weekend
@@ -31,7 +31,7 @@ class Clock:
         # One jolt for each person and period, or a daily habit would average its noise away.
         habits = sample.people * (SLOTS // _PERIOD) + self._slots // _PERIOD
         self._jolts = _QUIET * rng.standard_normal(habits.max() + 1)[habits]
-        months = np.unique(sample.people * 2**20 + self._days // 28, return_inverse=True)[1]
+        months = codes_of(sample.people * 2**20 + self._days // 28)
         self._date_jolts = rng.standard_normal(months.max() + 1)[months]
         days = np.arange(first // SLOTS, last // SLOTS + 1)
         grid = days[:, None] * SLOTS + np.arange(SLOTS)

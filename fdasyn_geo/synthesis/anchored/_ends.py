@@ -81,8 +81,8 @@ class _Cloud:
         angle, shift = rng.uniform(0, np.pi / 2), size * rng.random(2)
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         own, real = (cell_keys(xy @ turn + shift, size) for xy in (self.xy, self.real))
-        keys, own = np.unique(own, return_inverse=True)
-        real = positions_in(keys, real)
+        keys = np.unique(own)
+        own, real = positions_in(keys, own), positions_in(keys, real)
         self.reshape(own, real, threshold)
         # Starts and ends are mostly alike, so a difference between them needs more proof.
         side = np.array([[0], [1]])

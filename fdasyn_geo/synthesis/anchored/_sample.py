@@ -9,7 +9,7 @@ from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.anchors import anchors_of
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.pairing import Bands
 from fdasyn_geo.synthesis.shrinkage import shrunk
@@ -46,7 +46,7 @@ class Sample:
         if len(tracks) > _MOST_TRIPS:
             rows = np.sort(rng.choice(len(tracks), _MOST_TRIPS, replace=False))
             tracks, people = tracks.take(rows), people[rows]
-        people = np.unique(people, return_inverse=True)[1]
+        people = codes_of(people)
         typical = float(quantiles(tracks.lengths, 1 / np.bincount(people)[people], 0.5))
         outlines = tracks.outlines(OUTLINE)
         anchors, round_trips = anchors_of(tracks)
@@ -57,7 +57,7 @@ class Sample:
         weights = np.minimum(np.median(energy) / energy, 1)[people] ** 0.5
         restraint = np.minimum(_MOST_SWAY / _sway(anchors, people, 2 * size), 1)[people]
         # A small town keeps its weight beside a large one, though each of its people has more sway.
-        towns = np.unique(cell_keys(anchors[:, 0], _TOWN_TRIPS * typical), return_inverse=True)[1]
+        towns = codes_of(cell_keys(anchors[:, 0], _TOWN_TRIPS * typical))
         restraint *= (sums_by(towns, weights) / sums_by(towns, weights * restraint))[towns]
         # Whoever goes to many places leaves as many clues.
         variety = float(np.median((2 * np.bincount(people)) ** 2 / energy))
@@ -147,12 +147,12 @@ def shared_top(values: Floats | Ints, people: Ints) -> float:
 
 def _sway(anchors: Floats, people: Ints, size: float) -> Floats:
     """Each person's share of the people in each district that they go to, summed."""
-    cells = np.unique(cell_keys(anchors, size), return_inverse=True)[1]
+    cells = codes_of(cell_keys(anchors, size))
     cells, visitors = np.divmod(np.unique(cells * len(people) + people[:, None]), len(people))
     return sums_by(visitors, 1 / (np.bincount(cells)[cells] + SHARERS + 1))
 
 
 def _own_places(anchors: Floats, people: Ints, size: float, rng: np.random.Generator) -> Ints:
     """A number for each anchor, the same where one person comes back to one cell."""
-    cells = np.unique(cell_keys(anchors + size * rng.random(2), size), return_inverse=True)[1]
-    return np.unique(people[:, None] * cells.size + cells, return_inverse=True)[1]
+    cells = codes_of(cell_keys(anchors + size * rng.random(2), size))
+    return codes_of(people[:, None] * cells.size + cells)

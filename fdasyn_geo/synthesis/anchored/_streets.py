@@ -14,6 +14,7 @@ from scipy.spatial import Delaunay, cKDTree
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.support.arrays import codes_of
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
@@ -71,7 +72,7 @@ def _serve(nodes: Floats, spacing: float, sample: Sample) -> bool:
 def _votes(sample: Sample, cell_m: float) -> Floats:
     """Less than one for whoever passes through much ground that only a few others do."""
     trips, keys = cell_visits(sample.tracks, cell_m, np.zeros(2))
-    cells = np.unique(keys, return_inverse=True)[1]
+    cells = codes_of(keys)
     cells, people = np.divmod(np.unique(cells * sample.crowd + sample.people[trips]), sample.crowd)
     crowds = np.bincount(cells)[cells]
     sway = np.bincount(people, (crowds >= SHARERS) / np.maximum(crowds, SHARERS + 1) ** 2)

@@ -14,7 +14,7 @@ from geopandas import GeoDataFrame
 from scipy import sparse
 
 from fdasyn_geo.geometry.tracks import Tracks, rank_within
-from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.private._budget import LABELS_A_PERSON, UNIT, Budget
@@ -44,7 +44,7 @@ class Gate:
             groups = pd.Index(self.labels, dtype=object).get_indexer(words)
             rows = rows[groups[rows] >= 0]
         self._budget, self._groups = budget, groups[rows]
-        self._people = np.unique(people[rows], return_inverse=True)[1]
+        self._people = codes_of(people[rows])
         self._tracks = tracks.take(rows)
         self._clock = clock_seconds(self._tracks.starts, setting.zone)
 
