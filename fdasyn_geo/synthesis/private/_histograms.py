@@ -1,6 +1,7 @@
 """Distributions from noisy histograms on fixed, logarithmic bins."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fdasyn_geo.synthesis.shrinkage import shrunk
 _THRESHOLD = 7.0  # in variances; most bins are empty, and noise must not fill one
 _MISFIT = 0.3  # how far a bin usually lies from the best log-normal curve
 _WIDTHS = (0.15, 0.22, 0.33, 0.5, 0.65, 0.8, 1.0, 1.3)
+_SKEWS = (0.7, 1.0, 1.3, 1.7)
 _TAIL = 0.001
 
 
@@ -30,15 +32,20 @@ class Bins:
         return np.searchsorted(self.edges[1:-1], values)
 
     def estimated(self, seen: Floats, deviation: float) -> Floats:
-        """The counts, shrunk towards the log-normal curve that fits them best."""
+        """The counts, shrunk towards the skewed log-normal curve that fits them best."""
         logs = np.log(self.edges[:-1] * self.edges[1:]) / 2
-        centres = np.repeat(np.linspace(logs[0], logs[-1], 3 * len(logs)), len(_WIDTHS))
-        widths = np.tile(_WIDTHS, 3 * len(logs))
-        curves = np.exp(-(((logs - centres[:, None]) / widths[:, None]) ** 2) / 2)
+        choices = product(np.linspace(logs[0], logs[-1], 2 * len(logs)), _WIDTHS, _SKEWS)
+        centres, widths, skews = np.array(list(choices)).T[:, :, None]
+        sides = np.where(logs < centres, widths * skews, widths / skews)
+        curves = np.exp(-(((logs - centres) / sides) ** 2) / 2)
         curves /= np.linalg.norm(curves, axis=1, keepdims=True)
         fits = np.maximum(curves @ seen, deviation)
-        oddness = (centres - np.log(self.usual)) ** 2 + 4 * np.log(widths / 0.65) ** 2
-        best = np.argmax((fits / deviation) ** 2 - 2 * oddness)
+        oddness = (
+            (centres - np.log(self.usual)) ** 2
+            + 4 * np.log(widths / 0.65) ** 2
+            + 4 * np.log(skews) ** 2
+        )
+        best = np.argmax((fits / deviation) ** 2 - 2 * oddness[:, 0])
         counts = shrunk(seen, fits[best] * curves[best], deviation**2, _THRESHOLD, _MISFIT)
         return np.maximum(counts, 0) + 1e-9
 
