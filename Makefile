@@ -8,7 +8,7 @@ CORE_TESTS := tests/io tests/cleaning tests/network tests/synthesis/test_both_me
 	tests/synthesis/private/test_private.py tests/evaluation/counts tests/test_docs.py \
 	--ignore tests/io/test_exports.py -k 'not (movingpandas or trackintel or reference or real_city or examples)'
 
-.PHONY: demo test lint plugin bench wheels test-oldest test-newer-qgis
+.PHONY: demo test lint plugin bench docs wheels test-oldest test-newer-qgis
 
 demo: .venv/library
 	$(BIN)/fdasyn-geo demo demo
@@ -24,6 +24,9 @@ lint: .venv/tools
 
 plugin: $(BIN)/pip
 	$(BIN)/python tools/build_plugin.py
+
+docs: .venv/tools
+	$(BIN)/mkdocs build --strict --quiet
 
 wheels: .venv/tools
 	$(BIN)/python tools/download_wheels.py $(PLATFORM) $(PYTHON_VERSION)

@@ -23,7 +23,8 @@ def text_of(page):
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    fg.write_trips(fg.sample_trips(people=50, days=1), "gps.csv")
+    people = 400 if "fg.release(" in text_of(page) else 50
+    fg.write_trips(fg.sample_trips(people=people, days=1), "gps.csv")
     fg.sample_roads().to_file("roads.gpkg")
     names = {}
     for language, code in EXAMPLE.findall(text_of(page)):

@@ -56,6 +56,11 @@ def preprocess(
         max_accuracy_m: The worst stated accuracy, if there is a column for it (1,200).
         max_speed_kmh: Between two fixes (250; the paper has 90).
         cut: Cut every track (True), none (False), or those with no trip id (None).
+
+    >>> import fdasyn_geo as fg
+    >>> kept, rejected = fg.preprocess(fg.sample_trips(people=2, days=1), min_points=10_000)
+    >>> rejected["reason"].unique().tolist()
+    ['fewer than 10000 distinct points']
     """
     limits = {
         "min_extent_m": min_extent_m,

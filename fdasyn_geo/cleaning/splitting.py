@@ -19,6 +19,11 @@ def split_by_person(
 
     The holdout gets about `holdout_share` of the people. Each set gets a random `split_tag`, which
     `synthesize` hands on, so that `evaluate` can refuse sets that do not belong together.
+
+    >>> import fdasyn_geo as fg
+    >>> real, holdout = fg.split_by_person(fg.sample_trips(people=10), seed=1)
+    >>> set(real["person_id"]) & set(holdout["person_id"])
+    set()
     """
     checks.number("holdout_share", holdout_share, 0.01, 0.99)
     table = as_trips(trips)

@@ -65,6 +65,10 @@ def audit(
         seed: For the halves and the trial releases, which are thrown away.
         client: A dask.distributed Client to make the releases on. Its workers see the raw data.
         **options: Those of `synthesize`. `n_trips` is scaled to each half.
+
+    >>> import fdasyn_geo as fg
+    >>> fg.audit(fg.sample_trips(people=60, days=1), lambda half: half, releases=8).verdict
+    'unsafe'
     """
     if checks.integer("releases", releases, 8, 1_000) % 2:
         raise FdasynError(f"releases must be even, not {releases}: they are made in pairs.")

@@ -62,6 +62,12 @@ def evaluate(
         timezone: For hours of the day; by default that of the real trips.
         permutations: For each of the paper's tests; 0 skips them.
         delta: The share of amplitude in the paper's distance.
+
+    >>> import fdasyn_geo as fg
+    >>> real = fg.sample_trips(people=40, days=1)
+    >>> synthetic = fg.synthesize(real, seed=1)
+    >>> fg.evaluate(real, synthetic, permutations=0).figures["trips_ratio"]
+    1.0
     """
     checks.integer("permutations", permutations, 0, 100_000)
     checks.number("delta", delta, 0, 1)

@@ -51,6 +51,10 @@ def mean_test(
     """Test that two sets of curves have one Karcher mean, by the distance D between their means.
 
     Like D, the test cannot see a constant offset.
+
+    >>> curves = np.random.default_rng(0).normal(size=(30, 12)).cumsum(axis=1)
+    >>> mean_test(curves, curves + 5 * np.arange(12), permutations=99, seed=1).p_value < 0.05
+    True
     """
     metric = Metric(delta, "numba", rotation_invariant, scale_invariant)
     pooled, splits = _splits(first, second, grid, permutations, seed)
@@ -74,6 +78,11 @@ def covariance_test(
     """Test that two sets of curves have one covariance operator (Pigoli et al., 2014).
 
     Returns a test for each distance: "hilbert_schmidt", "operator", "trace" and "square_root".
+
+    >>> curves = np.random.default_rng(0).normal(size=(30, 12)).cumsum(axis=1)
+    >>> tests = covariance_test(curves, 9 * curves, permutations=99, seed=1)
+    >>> tests["hilbert_schmidt"].p_value < 0.05
+    True
     """
     pooled, splits = _splits(first, second, grid, permutations, seed)
     for rows in splits[0]:  # or a difference of means would pass for shared variation

@@ -92,6 +92,10 @@ def tune_curves(
         repeats: Syntheses for each cell. I⁽¹⁾ is their mean, and its range is reported.
         groups: One label a curve, instead of the dynamic tree cut.
         max_curves: A larger set is tuned on a random sample of this size.
+
+    >>> curves = np.random.default_rng(0).normal(size=(30, 12)).cumsum(axis=1)
+    >>> tune_curves(curves, ks=[3], alpha0s=[3, 7, 11], delta=1, repeats=1, seed=1).delta
+    1.0
     """
     metric = Metric(1.0 if delta is None else delta, "numba", rotation_invariant, scale_invariant)
     weighting = Weighting(weight_function=weight_function, beta0=beta0)

@@ -23,7 +23,12 @@ from fdasyn_geo.trips.time_zones import zone_name
 
 
 def to_points(trips: TripSource) -> GeoDataFrame:
-    """One row a vertex: `trip_id`, the trip's other columns, `time` and a point."""
+    """One row a vertex: `trip_id`, the trip's other columns, `time` and a point.
+
+    >>> import fdasyn_geo as fg
+    >>> list(fg.to_points(fg.sample_trips(people=1)))
+    ['trip_id', 'person_id', 'mode', 'source', 'time', 'geometry']
+    """
     table = as_trips(trips)
     tracks = tracks_of(table)
     points = point_labels(table).iloc[tracks.owners].reset_index(drop=True)
@@ -45,7 +50,12 @@ def on_the_local_clock(table: GeoDataFrame) -> GeoDataFrame:
 
 
 def to_movingpandas(trips: TripSource) -> Any:
-    """A `movingpandas.TrajectoryCollection`, with one trajectory a trip."""
+    """A `movingpandas.TrajectoryCollection`, with one trajectory a trip.
+
+    >>> import fdasyn_geo as fg
+    >>> len(fg.to_movingpandas(fg.sample_trips(people=2).head(3)))
+    3
+    """
     movingpandas = import_extra("movingpandas", "movingpandas")
     points = to_points(trips)
     person = "person_id" if "person_id" in points else None

@@ -60,6 +60,13 @@ def write_trips(
             for GeoJSON with [lon, lat, 0, time] vertices. For an .xml file, "sumo" or "matsim":
             these repeat each trip by its `weight`, and cannot be read back.
         typical_weekday: For those two, fold Mondays to Fridays into one mean day.
+
+    >>> import fdasyn_geo as fg
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     fg.write_trips(fg.sample_trips(people=2).head(3), f"{folder}/trips.gpkg")
+    ...     len(fg.read_trips(f"{folder}/trips.gpkg"))
+    3
     """
     suffix, layout = trip_format(path, layout)
     table = as_trips(trips)

@@ -98,6 +98,10 @@ def synthesize(
         seed: The same seed gives the same trips. Keep it as secret as the real data. With a seed,
             the private method has no guarantee.
         client: A dask.distributed Client. Its workers see the raw data.
+
+    >>> import fdasyn_geo as fg
+    >>> fg.synthesize(fg.sample_trips(people=40, days=1), n_trips=3)["trip_id"].tolist()
+    [1, 2, 3]
     """
     options = dict(locals())
     checks.choice("protection", protection, PROTECTIONS)

@@ -105,7 +105,11 @@ def sample_trips(*, people: int = 200, days: int = 3, seed: int | None = 0) -> G
 
 
 def sample_roads() -> GeoDataFrame:
-    """The streets of the simulated town of `sample_trips`."""
+    """The streets of the simulated town of `sample_trips`.
+
+    >>> sorted(sample_roads()["highway"].unique())
+    ['primary', 'residential']
+    """
     town = _Town.built()
     columns = {
         "link_id": np.arange(1, len(town.links) + 1),

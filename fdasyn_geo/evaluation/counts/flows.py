@@ -41,6 +41,12 @@ def zone_flows(
         zones: A polygon layer or its path; without it, H3 cells of `resolution` (7).
         zone_column: The zones' names; by default their row numbers, from 1.
         min_people: Hide real counts that fewer people made, and drop flows that only they make.
+
+    >>> import fdasyn_geo as fg
+    >>> real = fg.sample_trips(people=40, days=1)
+    >>> synthetic = fg.synthesize(real, seed=1)
+    >>> int(fg.zone_flows(real, synthetic)["real"].sum()) == len(real)
+    True
     """
     checks.integer("min_people", min_people, 1)
     runner = Runner(progress)
@@ -149,6 +155,7 @@ def _flow_lines(shapes: GeoSeries, origins: Ints, destinations: Ints) -> Any:
     start, span = centres[origins, None], (centres[destinations] - centres[origins])[:, None]
     share = np.linspace(0, 1, 13)
     arcs = start + span * (share - 0.4j * share * (1 - share))
+    circle = np.cos(2 * np.pi * share) + 1j * np.sin(2 * np.pi * share)
     radius = np.sqrt(shapes.area.to_numpy())[origins, None] / 12
-    lines = np.where(span == 0, start + radius * (1 - np.exp(2j * np.pi * share)), arcs)
+    lines = np.where(span == 0, start + radius * (1 - circle), arcs)
     return shapely.linestrings(np.stack([lines.real, lines.imag], axis=-1))

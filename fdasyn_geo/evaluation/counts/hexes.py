@@ -51,6 +51,12 @@ def hex_visits(
         hours: Count only what happens from one local hour to another, such as (7, 9) or (22, 6).
         timezone: For `hours`; by default that of the real trips.
         min_people: Hide real counts that fewer people made, and drop cells that only they visit.
+
+    >>> import fdasyn_geo as fg
+    >>> real = fg.sample_trips(people=40, days=1)
+    >>> synthetic = fg.synthesize(real, seed=1)
+    >>> list(fg.hex_visits(real, synthetic))[:3]
+    ['cell', 'real', 'synthetic']
     """
     checks.choice("count", count, COUNTS)
     checks.integer("min_people", min_people, 1)

@@ -45,6 +45,12 @@ def link_volumes(
 
     Args:
         min_people: Hide real counts, and their GEH, that fewer people made.
+
+    >>> import fdasyn_geo as fg
+    >>> real = fg.sample_trips(people=40, days=1)
+    >>> synthetic = fg.synthesize(real, seed=1)
+    >>> fg.link_volumes(real, synthetic, fg.sample_roads()).nlargest(1, "real")["highway"].item()
+    'primary'
     """
     checks.integer("min_people", min_people, 1)
     seen, made = compared_sets(real, synthetic)

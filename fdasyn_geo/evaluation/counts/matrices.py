@@ -52,6 +52,11 @@ def write_od_matrix(
         typical_weekday: The mean of Mondays to Fridays.
         real: Real trips, for the matrix `real`. The file is then confidential.
         min_people: Real cells that fewer people made become NaN.
+
+    >>> import fdasyn_geo as fg
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     fg.write_od_matrix(fg.sample_trips(people=5), f"{folder}/od.omx", periods="am=7-9")
     """
     output_format(path, (".omx",))
     import_extra("openmatrix", "omx")

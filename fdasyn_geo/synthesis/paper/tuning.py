@@ -18,6 +18,11 @@ def tune(trips: TripSource, *, groups: str | ArrayLike | None = None, **options:
 
     `groups` is a column name or one label a trip. The other options, such as `ks`, `alpha0s`,
     `criterion`, `repeats`, `seed`, `client` and `progress`, are those of `functional.tune_curves`.
+
+    >>> import fdasyn_geo as fg
+    >>> trips = fg.sample_trips(people=15, days=1)
+    >>> fg.tune(trips, ks=[3], alpha0s=[3, 7, 11], delta=1, repeats=1, seed=1).delta
+    1.0
     """
     table = usable_trips(trips)
     tracks = tracks_of(table)

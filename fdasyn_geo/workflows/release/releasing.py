@@ -56,6 +56,13 @@ def release(
         zones, zone_column: A polygon layer, for flows and for the matrix.
         overwrite: Move an earlier release in `folder` aside, instead of refusing.
         **options: Those of `read_trips`, `preprocess` and `synthesize`.
+
+    >>> import fdasyn_geo as fg
+    >>> from tempfile import TemporaryDirectory
+    >>> trips, roads = fg.sample_trips(people=100, days=1), fg.sample_roads()
+    >>> with TemporaryDirectory() as folder:
+    ...     fg.release(trips, folder, method="private", roads=roads, n_trips=50).verdict
+    'guaranteed'
     """
     folder, exports = Path(folder).expanduser(), [exports] if isinstance(exports, str) else exports
     asked = options | {"total_trips": total_trips, "exports": exports, "periods": periods}
