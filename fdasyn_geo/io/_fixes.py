@@ -31,6 +31,7 @@ from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.types import Floats, Ints
 
 _YEAR_1973_S = 1e8
+_MIDNIGHT = r"[T ](00?:00(:00)?[.0]*|12:00(:00)? AM)$"
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def _point_times(frame: pd.DataFrame, columns: Columns) -> pd.Series:
         times = (as_text(times).to_pandas() + " " + halves).rename(times.name)
     if columns.date is None:
         return times
-    day = pc.replace_substring_regex(as_text(frame[columns.date]), r"[T ]00:00:00[.0]*$", "")
+    day = pc.replace_substring_regex(as_text(frame[columns.date]), _MIDNIGHT, "")
     joined = day.to_pandas() + " " + clock_text(times).to_pandas()
     return joined.rename(f"{columns.date} + {times.name}")
 

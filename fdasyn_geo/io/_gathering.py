@@ -43,6 +43,9 @@ def gather(source: FilePath | Sequence[FilePath], options: ReadOptions) -> list[
 def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
     alike: dict[object, list[tuple[File, pd.DataFrame]]] = defaultdict(list)
     for file in files.found:
+        if not file.path.stat().st_size:
+            files.others.append(str(file.name))
+            continue
         try:
             frame = load(file.path, options)
         except LimitError:
@@ -107,5 +110,5 @@ def _account(files: Files, read: int) -> None:
 
 def _name_others(files: Files) -> None:
     if files.others:
-        count = len(files.others)
-        warn(f"Skipped {counted(count, 'file')} with no GPS data: {listed(files.others, count)}.")
+        names = ", ".join(map(repr, files.others))
+        warn(f"Skipped {counted(len(files.others), 'file')} with no GPS data: {names}.")

@@ -9,15 +9,14 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import transform
 from fdasyn_geo.io._assembly import Prepared, assemble, prepare, unique_ids
+from fdasyn_geo.io._file_people import with_people_from_names
 from fdasyn_geo.io._fixes import Fixes
-from fdasyn_geo.io._gathering import ORIGINS, Stack
+from fdasyn_geo.io._gathering import Stack
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.columns import Columns
 from fdasyn_geo.io.recognition.values import labels
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.trips.table import ACCURACY, UNCUT, zone_of
-
-_TOGETHER = 0.1  # of the files; if more overlap another in time, they are of different people
 
 
 def merged(stacks: list[Stack], options: ReadOptions, *, announce: bool) -> GeoDataFrame:
@@ -32,7 +31,7 @@ def merged(stacks: list[Stack], options: ReadOptions, *, announce: bool) -> GeoD
         parts.append(prepare(stack.frame, own, announce=announce))
         del stack
     if not any("person_id" in part.ids for part in parts):
-        parts = _with_people_from_names(parts, recordings)
+        parts = with_people_from_names(parts, recordings)
     elif not all("person_id" in part.ids for part in parts):
         warn("Some files do not say whose their trips are. These count as one person together.")
     kinds: dict[object, list[Prepared]] = {}
@@ -42,54 +41,6 @@ def merged(stacks: list[Stack], options: ReadOptions, *, announce: bool) -> GeoD
     del parts, part
     tables = [assemble(_joined(kinds.pop(kind)), announce=announce) for kind in list(kinds)]
     return tables[0] if len(tables) == 1 else _stacked(tables)
-
-
-def _with_people_from_names(parts: list[Prepared], recordings: list[bool]) -> list[Prepared]:
-    """Files that run at the same time are of different people, whom their names then tell apart."""
-    has_own_trips = (
-        "trip_id" in part.ids and not is_recording
-        for part, is_recording in zip(parts, recordings, strict=True)
-    )
-    origins = [name for name in (*ORIGINS, "sheet") if all(name in part.frame for part in parts)]
-    column = None
-    if origins and not any(has_own_trips):
-        column = _telling_apart(parts, origins, recordings[0])
-    if column is None:
-        if any(part.columns.trip is None and not part.columns.are_lines for part in parts):
-            warn(
-                "Found no trip or person column, so all fixes are taken as the log of one device. "
-                "If they are not, set trip_column or person_column to one of "
-                f"{', '.join(repr(str(name)[:40]) for name in parts[0].frame.columns[:20])}."
-            )
-        return parts
-    warn(
-        f"No column names people, but the files overlap in time, so each {column!r} was taken as "
-        "a person. If one person has several, set person_column."
-    )
-    return [
-        replace(
-            part,
-            ids=part.ids.assign(person_id=part.frame[column]),
-            columns=replace(part.columns, person=column),
-        )
-        for part in parts
-    ]
-
-
-def _telling_apart(parts: list[Prepared], origins: list[str], are_recordings: bool) -> str | None:
-    """The coarsest of the origins within which hardly any two files overlap."""
-    tables = [part.frame[origins].iloc[part.fixes.rows].assign(time=part.seconds) for part in parts]
-    spans = pd.concat(tables).groupby(origins)["time"].agg(["min", "max"]).reset_index()
-    spans = spans.dropna().sort_values("min").assign(everyone=0)
-
-    def overlap(column: str) -> float:
-        latest = spans.groupby(column)["max"].cummax().groupby(spans[column]).shift()
-        return float(np.mean(spans["min"] < latest))
-
-    choices = ["folder"] if are_recordings else origins
-    if overlap("everyone") <= _TOGETHER:
-        return None
-    return next((name for name in choices if name in spans and overlap(name) <= _TOGETHER), None)
 
 
 def _joined(parts: list[Prepared]) -> Prepared:

@@ -122,9 +122,11 @@ def _stacks(source: TripSource, options: ReadOptions) -> list[Stack]:
     if isinstance(source, str | PathLike):
         return gather(source, options)
     paths: list[Any] = list(source) if isinstance(source, Iterable) else [source]
+    if paths and all(isinstance(each, pd.DataFrame) for each in paths):
+        return [Stack(frame) for frame in sorted(paths, key=len, reverse=True)]
     if all(isinstance(path, str | PathLike) for path in paths):
         return gather(paths, options)
     raise FdasynError(
-        "Trips must be a path, a list of paths, a DataFrame or a GeoDataFrame, not "
+        "Trips must be a path, a DataFrame, a GeoDataFrame or a list of one of these, not "
         f"{type(source).__name__}."
     )

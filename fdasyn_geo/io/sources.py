@@ -22,7 +22,7 @@ class NotGpsError(FdasynError):
     """A sound file or table that holds no places with times."""
 
 
-TripSource: TypeAlias = FilePath | Sequence[FilePath] | DataFrame | HasPoints
+TripSource: TypeAlias = FilePath | DataFrame | Sequence[FilePath | DataFrame] | HasPoints
 LayerSource: TypeAlias = FilePath | GeoDataFrame
 AreaSource: TypeAlias = LayerSource | Sequence[float]  # west, south, east, north, in degrees
 CrsLike: TypeAlias = CRS | str | int

@@ -12,7 +12,7 @@ from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, counted, warn
 
 _DEGREES_A_SEMICIRCLE = 180 / 2**31
-_DATED_SENTENCE = re.compile(rb"\$[A-Z]{2}RMC,[^\r\n$]*")
+_DATED_SENTENCE = re.compile(rb"\$[A-Z]{2}RMC,[^\r\n$*]*(?:\*\w\w)?")
 
 
 def read_fit(path: Path, _: ReadOptions) -> pd.DataFrame:

@@ -142,7 +142,9 @@ def _layout(lines: list[bytes], options: ReadOptions) -> tuple[int, str, list[st
 
 
 def _is_data(cells: list[str]) -> bool:
-    return sum(bool(_DATA_CELL.fullmatch(cell)) for cell in cells) >= 3
+    """A time and two coordinates, at the least."""
+    points = sum(cell.upper().startswith(("POINT(", "POINT (")) for cell in cells)
+    return sum(bool(_DATA_CELL.fullmatch(cell)) for cell in cells) + 2 * points >= 3
 
 
 def _split(line: bytes, delimiter: str) -> list[str]:
@@ -199,14 +201,20 @@ def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
                 enumerate(rows), key=lambda row: _header_score(row[1], options)
             )
         timed = [name for name, (_, header) in heads.items() if has_time(header, options)]
-        if options.layer is None and len(timed) > 1 and len({str(heads[n][1]) for n in timed}) == 1:
-            note(f"Read the sheets {listed(timed)}, which have the same columns, as one table.")
+        if options.layer is None and len(timed) > 1 and _are_alike([heads[n][1] for n in timed]):
+            note(f"Read the sheets {listed(timed)}, which are laid out alike, as one table.")
             sheets = [_sheet(book[name], *heads[name]).assign(sheet=name) for name in timed]
             if others := [name for name in heads if name not in timed]:
                 warn(f"Skipped the sheets {listed(others)}, which have no times.")
             return pd.concat(sheets, ignore_index=True)
         name = choose_layer(path, list(heads), timed, options.layer)
         return _sheet(book[name], *heads[name])
+
+
+def _are_alike(headers: list[list[str]]) -> bool:
+    """Some may have further columns, such as for notes."""
+    shortest = min(headers, key=len)
+    return all(header[: len(shortest)] == shortest for header in headers)
 
 
 def _sheet(sheet: Any, at: int, header: list[str]) -> pd.DataFrame:

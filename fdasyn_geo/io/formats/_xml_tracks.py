@@ -23,6 +23,7 @@ _DECLARATION = re.compile(rb"\s*<\?xml[^>]*?(?:encoding=[\"']([\w.:-]+)[\"'][^>]
 
 Fix = tuple[str | None, str | None, str | None]  # time, longitude, latitude
 Segment = tuple[str, tuple[str | None, ...], list[Fix]]  # name; person, mode and tag; fixes
+Holder = Callable[[Any], Iterator[Segment]]
 
 
 def read_xml_tracks(path: Path, options: ReadOptions) -> pd.DataFrame:
@@ -36,9 +37,10 @@ def read_xml_tracks(path: Path, options: ReadOptions) -> pd.DataFrame:
     data = data[found.end() :] if (found := _DECLARATION.match(data)) else data
     try:
         try:
-            rows = _rows(data)
+            rows = _rows(data, _HOLDERS)
         except ParseError:
-            rows = _rows(_mended(data))
+            rows = _rows(data := _mended(data), _HOLDERS)
+        rows = rows or _rows(data, dict.fromkeys(("Folder", "Document"), _kml_points))
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
         kind = path.suffix[1:].upper()
         raise FdasynError(
@@ -64,12 +66,12 @@ def _mended(data: bytes) -> bytes:
     return data[: root.start(1)] + added + data[root.start(1) :]
 
 
-def _rows(data: bytes) -> list[tuple[Any, ...]]:
+def _rows(data: bytes, holders: dict[str, Holder]) -> list[tuple[Any, ...]]:
     rows: list[tuple[Any, ...]] = []
     repeats: dict[str, int] = {}
     number = 0
     for _, element in iterparse(BytesIO(data)):
-        if (segments := _HOLDERS.get(element.tag.rpartition("}")[2])) is None:
+        if (segments := holders.get(element.tag.rpartition("}")[2])) is None:
             continue
         number += 1
         for name, labels, fixes in segments(element):
@@ -109,6 +111,19 @@ def _kml(placemark: Any) -> Iterator[Segment]:
         yield placemark.findtext("{*}name") or "", (None, None, None), fixes
 
 
+def _kml_points(folder: Any) -> Iterator[Segment]:
+    """Loggers that write no track give each fix a placemark."""
+    fixes: list[Any] = []
+    for mark in folder.iterfind("{*}Placemark"):
+        time, place = (
+            mark.findtext("{*}TimeStamp/{*}when"),
+            mark.findtext("{*}Point/{*}coordinates"),
+        )
+        if time and place:
+            fixes.append((time, *[*place.strip().split(","), None][:2]))
+    yield folder.findtext("{*}name") or "", (None, None, None), fixes
+
+
 def _marked(text: str | None, mark: str) -> str | None:
     return text.removeprefix(mark) if text and text.startswith(mark) else None
 
@@ -119,7 +134,7 @@ def _utc(time: str | None) -> str | None:
     return text + "Z" if text and not any(mark in text[11:] for mark in "Z+-") else text or None
 
 
-_HOLDERS: dict[str, Callable[[Any], Iterator[Segment]]] = {
+_HOLDERS: dict[str, Holder] = {
     "trk": _gpx,
     "Activity": _tcx,
     "Placemark": _kml,

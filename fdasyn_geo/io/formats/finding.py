@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from fdasyn_geo.io.formats._archives import PACKED, unpack
+from fdasyn_geo.io.formats._archives import PACKED, holds_one_file, unpack
 from fdasyn_geo.io.formats.loading import READERS, opening
 from fdasyn_geo.io.limits import Allowance, LimitError
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import FilePath
 
-_DEEPEST = 3  # archives within archives
+_DEEPEST = 4  # archives within archives
 _PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")  # read with their .shp
 
 
@@ -58,7 +58,7 @@ class Files:
         except FdasynError as error:
             self.damaged[str(name / path.name if not name.name else name)] = error
             return
-        is_one_file = path.suffix.lower() == ".gz" or not name.name
+        is_one_file = holds_one_file(path) or not name.name
         self.add(folder, name.parent if is_one_file else name.with_suffix(""), depth + 1)
 
 

@@ -1,5 +1,7 @@
 """Load one file, turning whatever goes wrong into a clear error."""
 
+import lzma
+import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -41,7 +43,9 @@ _DAMAGE = (
     EOFError,
     ShapelyError,
     SyntaxError,
+    lzma.LZMAError,
     pa.ArrowException,
+    tarfile.TarError,
     zipfile.BadZipFile,
     zlib.error,
 )
@@ -68,9 +72,11 @@ def opening(source: FilePath) -> Iterator[Path]:
 
 def load(source: Path, options: ReadOptions) -> pd.DataFrame:
     with opening(source) as path:
+        if not path.suffix and path.is_file():
+            return _read_text(path, options)
         if path.suffix.lower() not in READERS:
             raise FdasynError(
                 f"{path.name} is not a kind of file that can be read. Save it as one of "
-                f"{', '.join(READERS)}, which may be packed as .gz or .zip."
+                f"{', '.join(READERS)}, which may be packed as .gz, .tar or .zip."
             )
         return READERS[path.suffix.lower()](path, options)

@@ -52,7 +52,11 @@ def _varies_within(values: pd.Series, ids: pd.Series, *, widely: bool) -> bool:
 def _named(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     """The trip and the person, as the user or their names say."""
     given = {"trip": options.trip_column, "person": options.person_column}
-    found = {role: find_column(frame, role, name) for role, name in given.items() if name}
+    found = {
+        role: find_column(frame, role, name)
+        for role, name in given.items()
+        if name not in (None, "")
+    }
     free = [name for name in frame if name not in found.values()]
     trackers = [name for name in free if name == "tid" and "tst" in frame]  # as OwnTracks has it
     if "trip" not in found:

@@ -16,7 +16,7 @@ from fdasyn_geo.io.recognition.geometry import geometry_of, holds_lines, without
 from fdasyn_geo.io.recognition.names import date_column_for, find_column
 from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.io.recognition.times import CLOCK_ONLY
-from fdasyn_geo.io.recognition.values import as_text, matches, unpacked_lists
+from fdasyn_geo.io.recognition.values import as_text, matches, sample_of, unpacked_lists
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.trips.table import plain_name
@@ -67,17 +67,25 @@ def recognise(
     return replace(columns, **id_columns(frame, taken, columns.are_lines, options))
 
 
-def holds_fixes(frame: pd.DataFrame, options: ReadOptions) -> bool:
+def holds_fixes(frame: pd.DataFrame, options: ReadOptions, *, with_times: bool = True) -> bool:
     """Whether it has places and times, however doubtful. Other faults are for reading to name."""
     if not len(frame):
         return False
     try:
         with silently():
             frame = without_waypoints(plain_table(frame.iloc[:: len(frame) // 2_000 + 1]))
-            named = {options.x_column, options.y_column, options.time_column}
+            named = {
+                options.x_column,
+                options.y_column,
+                options.time_column if with_times else None,
+            }
             if not set(map(plain_name, named - {None})) <= set(map(plain_name, frame)):
                 return False
-            recognise(frame, *geometry_of(frame, options), replace(options, **_NO_IDS))
+            geometry, parsed_from = geometry_of(frame, options)
+            if with_times:
+                recognise(frame, geometry, parsed_from, replace(options, **_NO_IDS))
+            elif geometry is None:
+                _coordinates(frame, options)
     except NotGpsError:
         return False
     except FdasynError:
@@ -123,7 +131,9 @@ def _hemisphere_columns(frame: pd.DataFrame) -> list[Any]:
 
 def _point_times(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     time = find_column(frame, "time", options.time_column)
-    time = time_by_content(frame) if time is None else time
+    if time is None or (options.time_column is None and _has_no_digits(frame[time])):
+        found = time_by_content(frame)
+        time = time if found is None else found
     if time is None:
         raise NotGpsError(
             f"Found no time column among {listed(frame.columns)}. Set time_column to the one "
@@ -139,6 +149,10 @@ def _point_times(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     else:
         date = None
     return {"time": time, "half": half, "date": None if date == time else date}
+
+
+def _has_no_digits(values: pd.Series) -> bool:
+    return not matches(as_text(sample_of(values)), r"\d").any()
 
 
 def _is_twelve_hour_clock(times: pd.Series) -> bool:

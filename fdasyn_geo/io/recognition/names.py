@@ -48,8 +48,10 @@ _ALIASES = {
     ),
     "date": "date day gpsdate utcdate dateutc gmtdate dategmt localdate datelocal",
     "half": "ampm amorpm meridiem meridian",
-    "lon": "lon longitude lng long locationlong londeg longitudedeg",
-    "lat": "lat latitude locationlat latdeg latitudedeg",
+    "lon": (
+        "lon longitude lng long locationlong londeg longitudedeg längengrad longitud longitudine"
+    ),
+    "lat": "lat latitude locationlat latdeg latitudedeg breitengrad latitud latitudine",
     "x": "x easting east xcoord pointx utmeasting",
     "y": "y northing north ycoord pointy utmnorthing",
     "accuracy": (

@@ -57,6 +57,12 @@ class Movement:
             )
         return next(iter(found.values()), None)
 
+    def are_tangled(self, trips: pd.Series, files: pd.Series) -> bool:
+        """Whether trips zigzag unless they are told apart by their files."""
+        by_trip, by_file = (pd.factorize(each, use_na_sentinel=False)[0] for each in (trips, files))
+        apart = self._zigzag(by_trip * (by_file.max() + 1) + by_file)
+        return apart < _UNTANGLED * self._zigzag(by_trip)
+
     def mixes_people(self, people: pd.Series, trips: pd.Series) -> bool:
         """Whether a third of the trips run while another of the same person does."""
         spans = pd.Series(self.seconds).groupby([people, trips]).agg(["min", "max"])

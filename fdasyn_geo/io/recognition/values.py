@@ -18,6 +18,7 @@ ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
 MANY_ROWS = 1_000_000  # categories are then parsed once each; rows in messages count those
 _FEWEST_ROWS, _MOST_BAD = 10, 0.01
 _WHOLE = r"0|-?[1-9]\d{0,17}"
+_FLOATED = re.compile(rf"^({_WHOLE})\.0$")
 _NO_ID = ("", "NULL", "\\N", "#N/A")
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>", "\\n"])
 _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
@@ -131,6 +132,8 @@ def labels(values: pd.Series) -> pd.Series:
             )
     items: list[Any] = [i.strip() if isinstance(i, str) else i for i in distinct.tolist()]
     items = [None if isinstance(item, str) and item in _NO_ID else item for item in items]
+    # A column with an empty cell is often saved as floats, which must not make 7.0 another person.
+    items = [_FLOATED.sub(r"\1", item) if isinstance(item, str) else item for item in items]
     if is_float_dtype(values):
         whole = all(float(item).is_integer() and abs(item) < 2**53 for item in items)
     elif values.dtype == object or is_string_dtype(distinct):
