@@ -20,7 +20,14 @@ def source_of(run):
 def measure(run):
     synthesize = ("synthesize", source_of(run), "out.gpkg")
     run.command("100,000 trips, anchored", *synthesize, **BUDGET)
-    private = ("--method", "private", "--roads", run.data / "roads" / "sf_city.gpkg")
+    private = (
+        "--method",
+        "private",
+        "--n-trips",
+        100_000,
+        "--roads",
+        run.data / "roads" / "sf_city.gpkg",
+    )
     run.command("100,000 trips, private with roads", *synthesize, *private, **BUDGET)
 
 

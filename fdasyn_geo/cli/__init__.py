@@ -1,5 +1,7 @@
 """The `fdasyn-geo` command: arguments and messages only."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -18,6 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
     if arguments is None:
         signal.signal(signal.SIGTERM, _stop)  # unwinds, so that temporary files are removed
+        # Imports make many lasting objects, and searching those for garbage takes half a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         from fdasyn_geo.cli import _commands
         from fdasyn_geo.cli._console import console

@@ -137,6 +137,7 @@ def synthesize(options: Options, progress: Progress) -> None:
     with _cluster(options) as client:
         trips = _trips_to_synthesize(options, progress)
         synthetic = fg.synthesize(trips, **options, client=client, progress=progress)
+    del trips  # writing needs their memory
     _write_trips(synthetic, output, layout, **folding)
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 
 from fdasyn_geo.elastic.srvfs import finite_array
 from fdasyn_geo.support.errors import FdasynError
@@ -35,13 +35,15 @@ class Grid:
         cells = min(round(1 / np.diff(self.given).min()), _MOST_REFINEMENT * len(self.given), 500)
         even = np.linspace(0, 1, max(cells + 1, len(self.given)))
         # Pchip never overshoots, so positive and monotone components stay so.
-        return np.ascontiguousarray(PchipInterpolator(self.given, curves, axis=1)(even))
+        return np.ascontiguousarray(
+            scipy.interpolate.PchipInterpolator(self.given, curves, axis=1)(even)
+        )
 
     def from_even(self, curves: Floats) -> Floats:
         if self.given is None:
             return curves
         even = np.linspace(0, 1, curves.shape[1])
-        return np.asarray(PchipInterpolator(even, curves, axis=1)(self.given))
+        return np.asarray(scipy.interpolate.PchipInterpolator(even, curves, axis=1)(self.given))
 
 
 def group_codes(groups: ArrayLike, count: int) -> Ints:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from fdasyn_geo.elastic.karcher import karcher_means
-from fdasyn_geo.elastic.metric import Metric
-from fdasyn_geo.elastic.srvfs import as_curves, require_same_shape
+from fdasyn_geo.elastic.metric import Metric, warp_roots
+from fdasyn_geo.elastic.srvfs import as_curves, inverse_srvf, require_same_shape, resample
 from fdasyn_geo.functional._inputs import Grid
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
@@ -45,12 +45,15 @@ def mean_test(
     grid: ArrayLike | None = None,
     rotation_invariant: bool = False,
     scale_invariant: bool = False,
+    realign: bool = True,
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> PermutationTest:
     """Test that two sets of curves have one Karcher mean, by the distance D between their means.
 
-    Like D, the test cannot see a constant offset.
+    Like D, the test cannot see a constant offset. Without `realign`, the curves are aligned once,
+    to the mean of both sets, and each side's mean averages those. The test stays exact, and takes
+    a small part of the time.
 
     >>> curves = np.random.default_rng(0).normal(size=(30, 12)).cumsum(axis=1)
     >>> mean_test(curves, curves + 5 * np.arange(12), permutations=99, seed=1).p_value < 0.05
@@ -60,9 +63,15 @@ def mean_test(
     pooled, splits = _splits(first, second, grid, permutations, seed)
     srvfs = metric.srvfs(pooled)
     # The start must not depend on the labels, or the observed split would be special.
-    start = _mean(metric, srvfs, np.arange(len(srvfs)), srvfs.mean(axis=0, keepdims=True))
-    work = partial(_mean_distance, metric, srvfs, metric.srvfs(start))
-    values = Runner(progress).map("Testing the means", work, splits)
+    everyone = np.arange(len(srvfs))
+    start = metric.srvfs(_mean(metric, srvfs, everyone, srvfs.mean(axis=0, keepdims=True)))
+    if realign:
+        work = partial(_mean_distance, metric, srvfs, start)
+    else:
+        aligned, warps = metric.register(start, srvfs, np.zeros_like(everyone), everyone)
+        work = partial(_average_distance, metric, aligned, warp_roots(warps))
+    with threadpool_limits(1):
+        values = Runner(progress).map("Testing the means", work, splits)
     return PermutationTest(values[0], np.array(values[1:]))
 
 
@@ -124,6 +133,16 @@ def _mean(metric: Metric, srvfs: Floats, rows: Ints, start: Floats) -> Floats:
 
 def _mean_distance(metric: Metric, srvfs: Floats, start: Floats, split: list[Ints]) -> float:
     means = metric.srvfs(np.concatenate([_mean(metric, srvfs, rows, start) for rows in split]))
+    return float(metric.distances(means, means, np.array([0]), np.array([1]))[0])
+
+
+def _average_distance(metric: Metric, aligned: Floats, roots: Floats, split: list[Ints]) -> float:
+    weights = np.zeros((2, len(aligned)))
+    for side, rows in enumerate(split):
+        weights[side, rows] = 1 / len(rows)
+    paths = inverse_srvf(np.tensordot(weights, aligned, 1))
+    warps = np.pad(np.cumsum((weights @ roots) ** 2, axis=1), ((0, 0), (1, 0)))
+    means = metric.srvfs(resample(paths, warps / warps[:, -1:], paths.shape[1]))
     return float(metric.distances(means, means, np.array([0]), np.array([1]))[0])
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
+import scipy
 
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.runner import blocks
@@ -34,10 +34,12 @@ class Scaling:
             for block in blocks(len(alike), 500_000 // max(count, samples)):
                 rows = alike[block]
                 vertices = first[rows, None] + np.arange(count)
-                place = CubicSpline(knots, tracks.xy[vertices], axis=1, bc_type="natural")
+                place = scipy.interpolate.CubicSpline(
+                    knots, tracks.xy[vertices], axis=1, bc_type="natural"
+                )
                 elapsed = tracks.seconds[vertices] - tracks.seconds[vertices[:, :1]]
                 curves[rows, :, :2] = place(at)
-                curves[rows, :, 2] = PchipInterpolator(knots, elapsed, axis=1)(at)
+                curves[rows, :, 2] = scipy.interpolate.PchipInterpolator(knots, elapsed, axis=1)(at)
         curves -= self.low
         curves /= self.span
         return curves

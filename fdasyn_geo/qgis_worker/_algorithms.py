@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import fdasyn_geo as fg
+from fdasyn_geo.evaluation.counts.flows import with_z_scores
 from fdasyn_geo.evaluation.counts.hexes import side_by_side
 from fdasyn_geo.io.reading import columns_of
 from fdasyn_geo.qgis_worker._job import Job
@@ -87,7 +88,8 @@ def linkvolumes(job: Job) -> dict[str, Any]:
 def zoneflows(job: Job) -> dict[str, Any]:
     if job.has("ZONES"):
         job.options["resolution"] = None
-    return job.give_counts(fg.zone_flows(*job.pair(), job.layer("ZONES"), **job.options))
+    flows = fg.zone_flows(*job.pair(), job.layer("ZONES"), **job.options)
+    return job.give_counts(with_z_scores(flows))
 
 
 def evaluate(job: Job) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.job import Outcome
 from fdasyn_geo.trips.table import build_table
 
-_TRIPS_A_BLOCK = 20_000
+_TRIPS_A_BLOCK = 5_000
 
 
 def assembled(

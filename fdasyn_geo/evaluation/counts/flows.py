@@ -96,14 +96,18 @@ def count_flows(
     table["real"] = hidden_counts(
         table["real"].to_numpy(), table.pop("people").to_numpy(), min_people
     )
-    counts = (table[side].astype(float).to_numpy() for side in ("real", "synthetic"))
-    table["z_score"] = z_scores(next(counts), next(counts), len(real) / len(synthetic))
     lines = _flow_lines(shapes, table["origin"].to_numpy(), table["destination"].to_numpy())
     for end in ("origin", "destination"):
         table[end] = shapes.index[table[end]]
     flows = GeoDataFrame(table, geometry=lines, crs=real.plane.crs)
-    flows.attrs["summary"] = summary
+    flows.attrs |= {"summary": summary, "scale": len(real) / len(synthetic)}
     return flows
+
+
+def with_z_scores(flows: GeoDataFrame) -> GeoDataFrame:
+    """For a map that shows which differences are more than chance."""
+    real, synthetic = (flows[side].astype(float).to_numpy() for side in ("real", "synthetic"))
+    return flows.assign(z_score=z_scores(real, synthetic, flows.attrs["scale"]))
 
 
 def zones_of(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fdasyn_geo.evaluation.paper_checks import PaperChecks
@@ -44,13 +45,11 @@ def _components(samples: list[Floats]) -> Figure:
         values = (sample - origin) / [1000, 1000, 60]
         for row, label in enumerate(("Easting (km)", "Northing (km)", "Elapsed time (min)")):
             at = np.linspace(0, 1, values.shape[1])
-            panels[row, column].plot(
-                at,
-                values[:, :, row].T,
-                color=SYNTHETIC if column else REAL,
-                linewidth=0.5,
-                alpha=0.4,
+            lines = np.stack(np.broadcast_arrays(at, values[:, :, row]), axis=-1)
+            panels[row, column].add_collection(
+                LineCollection(list(lines), colors=SYNTHETIC if column else REAL, lw=0.5, alpha=0.4)
             )
+            panels[row, column].autoscale()
             panels[row, 0].set_ylabel(label)
         panels[0, column].set_title(title)
         panels[2, column].set_xlabel("Share of the trip's records")

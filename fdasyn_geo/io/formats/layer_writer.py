@@ -99,7 +99,7 @@ def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
 
 
 def _as_text(lists: pd.Series) -> pd.Series:
-    parts = (lists.iloc[block].map(str, na_action="ignore") for block in blocks(len(lists), 20_000))
+    parts = (lists.iloc[block].map(str, na_action="ignore") for block in blocks(len(lists), 5_000))
     return pd.concat([part.astype("string[pyarrow]") for part in parts] or [lists])
 
 
@@ -141,7 +141,7 @@ def _write_with_gdal(
             ],
             [*columns, "_wkb"],
         )
-        for block in blocks(len(layer), 20_000)
+        for block in blocks(len(layer), 5_000)
     )
     table = pa.RecordBatchReader.from_batches(
         attributes.schema.append(pa.field("_wkb", pa.binary())), batches

@@ -17,6 +17,8 @@ _HOUR, _PERIOD = 4, 12
 _LEAST_FACTOR = 0.02
 _CALM = 0.5  # totals over time are few, and need less proof than those over the map
 _QUIET = 0.7  # and less noise
+_WARY = 2.5  # finer totals are many
+_DATE_NOISE, _DATE_PROOF = 2.0, 10.0  # in a survey, the dates say who took part
 
 
 class Clock:
@@ -32,11 +34,11 @@ class Clock:
         habits = sample.people * (SLOTS // _PERIOD) + self._slots // _PERIOD
         self._jolts = _QUIET * rng.standard_normal(habits.max() + 1)[habits]
         months = codes_of(sample.people * 2**20 + self._days // 28)
-        self._date_jolts = rng.standard_normal(months.max() + 1)[months]
+        self._date_jolts = _DATE_NOISE * rng.standard_normal(months.max() + 1)[months]
         days = np.arange(first // SLOTS, last // SLOTS + 1)
         grid = days[:, None] * SLOTS + np.arange(SLOTS)
         covered = ((first <= grid) & (grid <= last)).astype(float)
-        weekly = self._odds(is_weekend(self._days), 2)[is_weekend(days)]
+        weekly = self._odds(is_weekend(self._days), 2, 1.0)[is_weekend(days)]
         dates, times = self._dates(days, covered.sum(axis=1)), self._times(covered.sum(axis=0))
         self._timetable = Timetable(days, fitted(covered * weekly, dates, times))
 
@@ -53,7 +55,7 @@ class Clock:
 
     def _times(self, shares: Floats) -> Floats:
         for width in _WIDTHS:
-            strictness = _CALM if width >= _HOUR else 2.0
+            strictness = _CALM if width >= _HOUR else _WARY
             for _ in range(2):
                 groups = np.arange(SLOTS) // width
                 shares = self._reshaped(shares, groups, self._slots // width, strictness)
@@ -70,7 +72,7 @@ class Clock:
                 np.arange(len(real)),
                 codes,
                 self._date_jolts,
-                4 * self._threshold,
+                _DATE_PROOF * self._threshold,
             )
             shares = shares * np.maximum(factors, _LEAST_FACTOR)[runs]
         return np.asarray(shares / shares.sum())
@@ -79,11 +81,13 @@ class Clock:
         shares = shares * self._factors(sums_by(own, shares), real, strictness)[own]
         return np.asarray(shares / shares.sum())
 
-    def _odds(self, kinds: Ints, count: int) -> Floats:
+    def _odds(self, kinds: Ints, count: int, strictness: float = _WARY) -> Floats:
         """(kinds, SLOTS): how much likelier than by chance each kind is in each period."""
         periods, weights = self._slots // _PERIOD, self._sample.weights
         by_kind, by_period = sums_by(kinds, weights, count), sums_by(periods, weights, 8)
-        factors = self._factors(np.outer(by_kind, by_period).ravel(), kinds * 8 + periods, 1.0)
+        factors = self._factors(
+            np.outer(by_kind, by_period).ravel(), kinds * 8 + periods, strictness
+        )
         return np.repeat(factors.reshape(count, -1), _PERIOD, axis=1)
 
     def _factors(self, expected: Floats, codes: Ints, strictness: float) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.anchors import anchors_of
@@ -22,6 +23,8 @@ _UNSEEN_PEOPLE = 1  # whom another sample might have had in a cell where this on
 _MOST_SWAY = 0.2
 _TOWN_TRIPS = 4
 _MEAN_NOISE = 0.3
+_QUIETEST, _CONTRAST_STEP = 0.002, 0.9  # of the busiest total; and a class's width, in logarithms
+_BUMP = 1.0  # the mean chi-square of bands that is taken for chance
 _LEVELS = np.array([0.03, *np.linspace(0, 1, 13)[1:-1], 0.96, 0.985])
 _LONGEST_TOWN_TRIP_M = 5_000.0
 
@@ -106,28 +109,65 @@ class Sample:
         if not len(trips):
             return np.ones(size)
         weights = self.weights[trips]
-        pairs, each = np.unique(self.people[trips] * size + codes, return_inverse=True)
-        own, cells = np.bincount(each, weights), pairs % size
         seen = sums_by(codes, weights * (1 + self.noise * jolts), size)
-        # Between samples of people, all of a person's repeats come and go together.
-        variance = np.bincount(cells, own**2, size) + _UNSEEN_PEOPLE * own.mean() ** 2
+        variance, crowds = _spread(self.people[trips], codes, weights, size)
         expected = np.maximum(expected * weights.sum() / expected.sum(), 1e-12)
         factors = shrunk(seen, expected, variance * (1 + self.noise**2), threshold) / expected
-        ceiling = np.where(np.bincount(cells, minlength=size) >= SHARERS, np.inf, 1)
-        return np.asarray(np.clip(factors, 0, ceiling))
+        return np.asarray(np.clip(factors, 0, np.where(crowds >= SHARERS, np.inf, 1)))
+
+    def contrast(self, expected: Floats, trips: Ints, codes: Ints) -> Floats:
+        """One factor for all the totals that are about as large, from their sum.
+
+        Bounds and thresholds move travel from quiet places to busy ones. A few sums over everyone
+        move it back.
+        """
+        steps = np.log(np.maximum(expected / expected.max(), _QUIETEST)) // _CONTRAST_STEP
+        classes, counted = codes_of(steps.astype(np.int64)), codes >= 0
+        wanted = sums_by(classes, expected)
+        seen = sums_by(classes[codes[counted]], self._calm[trips[counted]], len(wanted))
+        wanted *= seen.sum() / wanted.sum()
+        return np.asarray((seen + SHARERS) / (wanted + SHARERS))[classes]
+
+    @cached_property
+    def _calm(self) -> Floats:
+        """Weights for a few numbers, which tell little of anyone: a part of the noise only."""
+        return self.habits + _MEAN_NOISE * (self.resampling - self.habits)
 
     def mean(self, values: Floats) -> float:
-        """One number tells little of anyone, so it gets a part of the noise only."""
-        weights = self.habits + _MEAN_NOISE * (self.resampling - self.habits)
         top = shared_top(values, self.people)
-        return float(np.average(np.minimum(values, top), weights=weights))
+        return float(np.average(np.minimum(values, top), weights=self._calm))
 
     def bands(self, values: Floats, among: Bools | slice = slice(None)) -> Bands:
-        """A noisy distribution, within the range that several people reach."""
-        values, people = values[among], self.people[among]
+        """A noisy distribution, within the range that several people reach.
+
+        It is a smooth curve, unless the bumps on it stand out from chance.
+        """
+        values, people, weights = values[among], self.people[among], self.resampling[among]
         low, high = -shared_top(-values, people), shared_top(values, people)
-        inner = np.clip(quantiles(values, self.resampling[among], _LEVELS), low, high)
-        return Bands(np.array([low, *inner, high]), np.diff([0, *_LEVELS, 1]))
+        bumpy = np.clip(quantiles(values, weights, _LEVELS), low, high)
+        smooth, shares = np.clip(_smoothed(bumpy), low, high), np.diff([0, *_LEVELS, 1])
+        codes = np.searchsorted(smooth, values)
+        gaps = sums_by(codes, weights, len(shares)) - shares * weights.sum()
+        misfit = np.mean(gaps**2 / _spread(people, codes, weights, len(shares))[0])
+        inner = smooth + (1 - _BUMP / max(misfit, _BUMP)) * (bumpy - smooth)
+        return Bands(np.array([low, *inner, high]), shares)
+
+
+def _spread(people: Ints, codes: Ints, weights: Floats, size: int) -> tuple[Floats, Ints]:
+    """Each total's variance between samples of people, and the number of people in it."""
+    pairs, each = np.unique(people * size + codes, return_inverse=True)
+    own, totals = np.bincount(each, weights), pairs % size  # a person's repeats come and go as one
+    variance = np.bincount(totals, own**2, size) + _UNSEEN_PEOPLE * own.mean() ** 2
+    return variance, np.bincount(totals, minlength=size)
+
+
+def _smoothed(values: Floats) -> Floats:
+    """Quantiles at _LEVELS as a cubic in their normal scores, in logs if all are positive."""
+    scores, are_positive = ndtri(_LEVELS), values[0] > 0
+    scaled = np.log(values) if are_positive else values
+    curve = np.polyfit(scores, scaled, 3, w=np.exp(-(scores**2) / 4))
+    fitted = np.maximum.accumulate(np.polyval(curve, scores))
+    return np.asarray(np.exp(fitted) if are_positive else fitted)
 
 
 def quantiles(values: Floats, weights: Floats, levels: Floats | float) -> Floats:

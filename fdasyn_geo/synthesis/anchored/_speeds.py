@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.types import Floats
@@ -43,7 +42,8 @@ class Speeds:
         for group in np.unique(own):
             rows, among = own == group, theirs == group
             paces = sample.bands(self.paces, among if among.any() else slice(None))
-            log_speeds[rows] += paces.quantiles((rankdata(donors_paces[rows]) - 0.5) / rows.sum())
+            ranks = np.argsort(np.argsort(donors_paces[rows]))
+            log_speeds[rows] += paces.quantiles((ranks + 0.5) / rows.sum())
         slowest, fastest = sample.bands(sample.tracks.speeds).edges[[0, -1]]
         return np.asarray(lengths / np.clip(np.exp(log_speeds), slowest, fastest))
 

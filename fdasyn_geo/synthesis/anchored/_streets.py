@@ -23,8 +23,8 @@ from fdasyn_geo.synthesis.anchored._sample import SHARERS, Sample
 _CELL_M = 40.0  # a street's width plus the scatter of GPS
 _LEAST_COVERAGE = 0.5  # cells grow until the streets serve this share of the travel
 REACH = 0.5  # in the scale of districts: an end farther from every street is too rare to describe
-_DOUBT = 0.8  # the standard deviation of the noise on a log crowd
-_MOST_DOUBT = 1.7  # in standard deviations, so that a main street is never lost
+_DOUBT = 1.0  # the standard deviation of the noise on a log crowd
+_MOST_DOUBT = 1.5  # in standard deviations, so that a main street is never lost
 _PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one
 _NODE_CELLS = 1.6  # the least distance between nodes
 _GAP_NODES = 2.1  # a longer edge leaps over ground where no street is known
@@ -32,7 +32,8 @@ _FEWEST_NODES = 15  # of a piece of street on its own
 _QUIET_COST = 0.8
 _LEAP_COST = 10.0
 _FEW_PLACES = 5.5
-_MOST_SWAY = 0.5
+_MOST_SWAY = 0.38
+_HABIT_POWER = 1.3
 
 
 @dataclass(frozen=True)
@@ -70,13 +71,16 @@ def _serve(nodes: Floats, spacing: float, sample: Sample) -> bool:
 
 
 def _votes(sample: Sample, cell_m: float) -> Floats:
-    """Less than one for whoever passes through much ground that only a few others do."""
+    """Less than one for whoever travels much, or through much ground that few others do."""
     trips, keys = cell_visits(sample.tracks, cell_m, np.zeros(2))
     cells = codes_of(keys)
     cells, people = np.divmod(np.unique(cells * sample.crowd + sample.people[trips]), sample.crowd)
     crowds = np.bincount(cells)[cells]
-    sway = np.bincount(people, (crowds >= SHARERS) / np.maximum(crowds, SHARERS + 1) ** 2)
-    return np.asarray(np.sqrt(_MOST_SWAY / np.maximum(sway, _MOST_SWAY)))
+    sway = np.bincount(
+        people, (crowds >= SHARERS) / np.maximum(crowds, SHARERS + 1) ** 2, sample.crowd
+    )
+    habits = np.bincount(sample.people, sample.habits) / np.bincount(sample.people)
+    return np.minimum(np.sqrt(_MOST_SWAY / np.maximum(sway, _MOST_SWAY)), habits**_HABIT_POWER)
 
 
 def prices(busyness: Floats) -> Floats:

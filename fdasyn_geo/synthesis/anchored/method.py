@@ -37,9 +37,9 @@ class Protection:
 
 
 PROTECTIONS = {
-    "standard": Protection(k=6, noise=1.05, threshold=1.2, street_crowd=4),
-    "firm": Protection(k=6, noise=1.5, threshold=1.6, street_crowd=6.5),
-    "strong": Protection(k=8, noise=2.2, threshold=2.2, street_crowd=11),
+    "standard": Protection(k=6, noise=1.05, threshold=1.2, street_crowd=3),
+    "firm": Protection(k=6, noise=1.5, threshold=1.6, street_crowd=5.5),
+    "strong": Protection(k=8, noise=2.2, threshold=2.2, street_crowd=10),
 }
 
 
@@ -180,7 +180,7 @@ def _chosen(
         trips, real = cell_visits(sample.tracks, cell, shift)
         keys, own = np.unique(own, return_inverse=True)
         table = selection.marks(rows, own, len(keys))
-        expected, jolts = selection.unselected(table), sample.trip_jolts[trips]
-        factors = sample.corrections(expected, trips, positions_in(keys, real), jolts, threshold)
-        selection.match(table, expected * factors)
+        targets, real = selection.unselected(table), positions_in(keys, real)
+        targets *= sample.corrections(targets, trips, real, sample.trip_jolts[trips], threshold)
+        selection.match(table, targets * sample.contrast(targets, trips, real))
     return selection.choose(strays, rng)

@@ -59,7 +59,8 @@ class Builder:
             for b in blocks(len(anchors), _TRIPS_A_TASK)
         ]
         routed = Routed.joined(routing.map("Building routes", router, tasks))
-        routed = routed.take(np.flatnonzero(moving := routed.tracks.lengths > 0))
+        moving = routed.tracks.lengths > 0
+        routed = routed if moving.all() else routed.take(np.flatnonzero(moving))
         routed = replace(routed, tracks=self._timed(routed.tracks))
 
         choosing.report("Matching totals")
@@ -138,7 +139,7 @@ class Builder:
 def _entries(aim: Aim, tracks: Tracks) -> sparse.csr_array:
     """(trips, cells of the aim)"""
     parts = []
-    for block in blocks(len(tracks), 20_000):
+    for block in blocks(len(tracks), 5_000):
         some = tracks.take(block)
         rows, cells, values = aim.question.entries(Trips(some, np.zeros(len(some))))
         known, shape = cells >= 0, (len(some), aim.question.size)

@@ -22,7 +22,7 @@ from fdasyn_geo.synthesis.private._questions import Question, Table, Trips
 from fdasyn_geo.synthesis.private._setting import Setting
 from fdasyn_geo.trips.table import clock_seconds, people_of, tracks_of
 
-_TRIPS_A_BLOCK = 20_000
+_TRIPS_A_BLOCK = 5_000
 _ROUNDING = 1 - 1e-9  # so that floating point cannot carry a norm over its bound
 
 

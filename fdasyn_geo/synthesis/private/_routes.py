@@ -83,7 +83,7 @@ class Router:
             tracks.xy[tracks.first] = anchors[:, 0]
             tracks.xy[tracks.last] = np.where(round_trips[:, None], anchors[:, 0], anchors[:, 1])
             tracks = smoothed(tracks)
-        lines = simplified(tracks, 0.5, np.maximum(tracks.lengths / 4, self.graph.spacing))
+        lines = simplified(tracks, 1.0, np.maximum(tracks.lengths / 4, self.graph.spacing))
         return replace(Routed.free(lines), off_network=~connected)
 
     def fitted(

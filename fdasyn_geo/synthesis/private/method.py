@@ -85,6 +85,7 @@ def synthesize_private(
             "groups, or none."
         )
     tables = Survey(gate, request.setting, counting).tables()
+    del gate  # and with it the real trips
     _account(tables, budget, request)
     return _built(
         tables, request, None if labels is None else labels.name, table.crs, rng, building

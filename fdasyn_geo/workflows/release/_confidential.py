@@ -7,7 +7,7 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.evaluation.counts.flows import zone_flows
+from fdasyn_geo.evaluation.counts.flows import with_z_scores, zone_flows
 from fdasyn_geo.evaluation.counts.hexes import hex_visits, side_by_side
 from fdasyn_geo.evaluation.counts.links import link_volumes
 from fdasyn_geo.evaluation.evaluating import evaluate
@@ -58,7 +58,9 @@ def _write_layers(
     with silently():  # the evaluation has said it all
         found = {
             "visits": hex_visits(real, made),
-            "flows": zone_flows(real, made, layers["zones"], zone_column=layers["zone_column"]),
+            "flows": with_z_scores(
+                zone_flows(real, made, layers["zones"], zone_column=layers["zone_column"])
+            ),
         }
         found["visits_side_by_side"] = side_by_side(found["visits"])
         if layers["roads"] is not None:

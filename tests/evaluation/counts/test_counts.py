@@ -123,7 +123,7 @@ def test_zone_flows():
     real, made = trips_of(lines, people=range(6)), trips_of(lines[2:4])
     with pytest.warns(fg.FdasynWarning, match="1 real and 0 synthetic trips start or end outside"):
         flows = fg.zone_flows(real, made, zones, zone_column="name")
-    assert flows.drop(columns=["geometry", "z_score"]).to_numpy().tolist() == [
+    assert flows.drop(columns="geometry").to_numpy().tolist() == [
         ["West", "West", 1, 0],
         ["West", "East", 3, 1],
         ["East", "West", 1, 1],
