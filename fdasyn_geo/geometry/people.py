@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from fdasyn_geo.support.arrays import distinct
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
 
@@ -50,4 +51,4 @@ class PeopleIndex:
 def people_in(codes: Ints, people: Ints, size: int) -> Ints:
     """How many different people each code has."""
     span = int(people.max()) + 1
-    return np.bincount(np.unique(codes * span + people) // span, minlength=size)
+    return np.bincount(distinct(codes * span + people) // span, minlength=size)

@@ -13,3 +13,9 @@ def sums_by(codes: Ints, values: Floats, size: int = 0) -> Floats:
 def codes_of(values: Ints) -> Ints:
     """0, 1, 2 … in place of the distinct values, in the same shape."""
     return np.unique(values, return_inverse=True)[1].reshape(values.shape)
+
+
+def distinct(values: Ints) -> Ints:
+    """In order. Where there are many, `np.unique` takes several times as long as sorting."""
+    ordered = np.sort(values, axis=None)
+    return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0])

@@ -17,8 +17,8 @@ _BANDED_TRIPS = 400  # cells multiply with the size of a set, so its few bands m
 
 
 def candidates_for(count: int) -> int:
-    """Two for each trip in a small set; a large one has enough choice with a seventh more."""
-    return count + max(count // 7, min(count, 8_000), 200)
+    """Two for each trip in a small set; a large one has enough choice with a ninth more."""
+    return count + max(count // 9, min(count, 8_000), 200)
 
 
 @dataclass

@@ -44,3 +44,15 @@ def test_the_distances_are_the_operator_norms(count):
 def test_identical_sets_are_not_told_apart():
     curves = wavy(10, samples=12)
     assert mean_test(curves, curves, permutations=20, grid=np.arange(12) ** 1.2).p_value == 1
+
+
+def test_aligning_once_keeps_the_level_and_finds_another_mean():
+    def p_value(seed, slope):
+        curves = np.random.default_rng(seed).normal(size=(40, 12)).cumsum(axis=1)
+        other = curves[20:] + slope * np.arange(12)
+        return functional.mean_test(
+            curves[:20], other, permutations=39, realign=False, seed=seed
+        ).p_value
+
+    assert np.mean([p_value(seed, 0) <= 0.1 for seed in range(60)]) < 0.2
+    assert p_value(0, 1) == 1 / 40

@@ -4,13 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from fdasyn_geo.evaluation.privacy._measures import Measures
+from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
 RARE_PEOPLE = 3  # the most who share a place that counts as rare
 _MIXER = 1_000_003  # joins cell numbers into one key; a rare clash only adds noise
+_LOOK_BACK = 1_000  # cells; a trip that returns after more counts twice
 
 Entries = tuple[Ints, Floats]  # a trip for each entry, and its position in units of cells
 
@@ -47,13 +50,26 @@ class Tally:
     def visits(self, trips: Measures) -> tuple[Ints, Ints]:
         """Each trip with the key of each cell that it is in, once."""
         rows, position = self.entries(trips)
-        keys = np.zeros(len(rows), dtype=np.int64)
-        for axis in np.floor(position).astype(np.int64).T:
-            keys = keys * _MIXER + axis
-        moved = np.r_[True, (np.diff(keys) != 0) | (np.diff(rows) != 0)]
-        distinct, cells = np.unique(keys[moved], return_inverse=True)
-        rows, cells = np.divmod(np.unique(rows[moved] * len(distinct) + cells), len(distinct))
-        return rows, distinct[cells]
+        return _each_cell_once(rows, np.ascontiguousarray(position, dtype=np.float64))
+
+
+@compiled
+def _each_cell_once(rows: Ints, position: Floats) -> tuple[Ints, Ints]:
+    """The entries of a trip must follow one another."""
+    trips, keys = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    count = first = 0
+    for entry in range(len(rows)):
+        key = 0
+        for axis in range(position.shape[1]):
+            key = key * _MIXER + int(np.floor(position[entry, axis]))
+        if not count or rows[entry] != trips[count - 1]:
+            first = count
+        earlier = count - 1
+        while earlier >= max(first, count - _LOOK_BACK) and keys[earlier] != key:
+            earlier -= 1
+        if earlier < max(first, count - _LOOK_BACK):
+            trips[count], keys[count], count = rows[entry], key, count + 1
+    return trips[:count], keys[:count]
 
 
 TALLIES = (
@@ -85,7 +101,7 @@ class KnownCells:
     @classmethod
     def of(cls, tally: Tally, known: Measures) -> "KnownCells":
         trips, visited = tally.visits(known)
-        keys, cells = np.unique(visited, return_inverse=True)
+        cells, keys = pd.factorize(visited)
         people = known.trips.people
         shape = (people.max() + 1, len(keys))
         by_person = sparse.csr_array((np.ones(len(cells)), (people[trips], cells)), shape)
@@ -94,9 +110,8 @@ class KnownCells:
 
     def counts(self, release: Measures) -> Floats:
         """The trips of the release in each known cell."""
-        visited = self.tally.visits(release)[1]
-        cells = np.searchsorted(self.keys, visited[np.isin(visited, self.keys)])
-        return np.bincount(cells, minlength=len(self.keys)).astype(float)
+        cells = pd.Index(self.keys).get_indexer(self.tally.visits(release)[1])
+        return np.bincount(cells[cells >= 0], minlength=len(self.keys)).astype(float)
 
     def surplus_over_everyone(self, counts: Floats) -> Floats:
         totals = self.by_person.sum(axis=0)

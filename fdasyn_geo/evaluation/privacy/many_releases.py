@@ -34,7 +34,7 @@ class Attacker:
     def observe(self, release: TripSet) -> Observation:
         measures = Measures(release, self.known.typical_m)
         counts = [cells.counts(measures) for cells in self.cells]
-        return Observation(nearness(self.known, measures), counts)
+        return Observation(nearness(self.known, measures).astype(np.float32), counts)
 
     def evidence(self, seen: list[Observation], member: Bools) -> Floats:
         """(releases, people, clues), in the order of EVIDENCE_ABOUT."""
@@ -55,7 +55,9 @@ class Attacker:
         """How much nearer than usual each trip is; and that times the effect of its person."""
         people = self.known.trips.people
         inside = member[:, people, None]
-        with_them, without = ((shadows * s).sum(axis=0) / s.sum(axis=0) for s in (inside, ~inside))
+        with_them, without = (
+            (shadows * s).sum(axis=0) / s.sum(axis=0, dtype=near.dtype) for s in (inside, ~inside)
+        )
         variance = (shadows - np.where(inside, with_them, without)).var(axis=0)
         spread = np.sqrt((variance + variance.mean(axis=0)) / 2 + 1e-9)
         nearer = ((with_them + without) / 2 - near) / spread

@@ -10,7 +10,7 @@ from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.anchors import anchors_of
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.arrays import codes_of, sums_by
+from fdasyn_geo.support.arrays import codes_of, distinct, sums_by
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.pairing import Bands
 from fdasyn_geo.synthesis.shrinkage import shrunk
@@ -188,7 +188,7 @@ def shared_top(values: Floats | Ints, people: Ints) -> float:
 def _sway(anchors: Floats, people: Ints, size: float) -> Floats:
     """Each person's share of the people in each district that they go to, summed."""
     cells = codes_of(cell_keys(anchors, size))
-    cells, visitors = np.divmod(np.unique(cells * len(people) + people[:, None]), len(people))
+    cells, visitors = np.divmod(distinct(cells * len(people) + people[:, None]), len(people))
     return sums_by(visitors, 1 / (np.bincount(cells)[cells] + SHARERS + 1))
 
 

@@ -14,7 +14,7 @@ from scipy.spatial import Delaunay, cKDTree
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.network.graph import Graph
-from fdasyn_geo.support.arrays import codes_of
+from fdasyn_geo.support.arrays import codes_of, distinct
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
@@ -74,7 +74,7 @@ def _votes(sample: Sample, cell_m: float) -> Floats:
     """Less than one for whoever travels much, or through much ground that few others do."""
     trips, keys = cell_visits(sample.tracks, cell_m, np.zeros(2))
     cells = codes_of(keys)
-    cells, people = np.divmod(np.unique(cells * sample.crowd + sample.people[trips]), sample.crowd)
+    cells, people = np.divmod(distinct(cells * sample.crowd + sample.people[trips]), sample.crowd)
     crowds = np.bincount(cells)[cells]
     sway = np.bincount(
         people, (crowds >= SHARERS) / np.maximum(crowds, SHARERS + 1) ** 2, sample.crowd
@@ -105,9 +105,9 @@ def _smooth_noise(points: Floats, rng: np.random.Generator) -> Floats:
     corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
     base, within = np.divmod(points + rng.random(2), 1)
     lattice = (base.astype(np.int64)[:, None] + corners) @ np.array([2**31, 1])
-    distinct, codes = np.unique(lattice, return_inverse=True)
+    used, codes = np.unique(lattice, return_inverse=True)
     weights = np.abs(1 - corners - within[:, None]).prod(axis=2)
-    values = rng.standard_normal(len(distinct))[codes.reshape(lattice.shape)]
+    values = rng.standard_normal(len(used))[codes.reshape(lattice.shape)]
     return np.asarray(np.sum(weights * values, axis=1) / norms(weights))
 
 
