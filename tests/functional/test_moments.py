@@ -50,9 +50,7 @@ def test_aligning_once_keeps_the_level_and_finds_another_mean():
     def p_value(seed, slope):
         curves = np.random.default_rng(seed).normal(size=(40, 12)).cumsum(axis=1)
         other = curves[20:] + slope * np.arange(12)
-        return functional.mean_test(
-            curves[:20], other, permutations=39, realign=False, seed=seed
-        ).p_value
+        return mean_test(curves[:20], other, permutations=39, realign=False, seed=seed).p_value
 
     assert np.mean([p_value(seed, 0) <= 0.1 for seed in range(60)]) < 0.2
     assert p_value(0, 1) == 1 / 40
