@@ -170,7 +170,7 @@ def test_places(read):
         (CLEAN + "#3,Bo\n", "in.csv", "malformed"),
         (CLEAN.replace("person_id", "id").replace("\n2,", "\n1,"), "in.csv", "trips or people"),
         (CLEAN[:-12], "in.csv", "cut short"),
-        (gzip.compress(CLEAN.encode())[:-12], "in.csv.gz", "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "in.csv.gz", "cut short"),
         (HEADER, "in.csv", "no rows"),
         ("", "in.csv", "empty"),
         (CLEAN, "in.docx", "Save it as"),
@@ -181,7 +181,7 @@ def test_places(read):
         ('{"a": 1}', "in.json", "not GeoJSON"),
         ("[" * 100_000, "in.json", "nesting"),
         ('<!DOCTYPE gpx [<!ENTITY a "aa">]><gpx>&a;</gpx>', "in.gpx", "not plain"),
-        (gzip.compress(bytes(70 * 2**20)), "in.csv.gz", "times its size"),
+        (gzip.compress(bytes(70 * 2**20), mtime=0), "in.csv.gz", "times its size"),
     ],
     ids=lambda value: str(value)[:20],
 )
