@@ -13,7 +13,7 @@ from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _WHIMS = 4_093  # a prime, so that every stride visits them all
-_HASTE = 0.8  # the quantile of the cost of a metre that A* expects for the way ahead
+_HASTE = 0.65  # the quantile of the cost of a metre that A* expects for the way ahead
 _LEAST_PART = 0.03  # of the largest
 
 

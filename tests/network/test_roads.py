@@ -199,7 +199,8 @@ def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
     swapped = roads.assign(
         highway=np.where(roads["highway"] == "primary", "footway", "residential")
     )
-    swapped.loc[roads.length > 1.1 * roads.length.median(), "highway"] = "residential"
+    lengths = roads.to_crs(32626).length
+    swapped.loc[lengths > 1.1 * lengths.median(), "highway"] = "residential"
     for layer, fits in ((roads, True), (swapped, False)):
         made = fg.synthesize(town.assign(mode="car"), roads=layer, seed=1)
         result = fg.evaluate(town, made, roads=roads, permutations=0)

@@ -36,6 +36,7 @@ class Donors:
         self.k, self.metric, self.weighting = job.k, job.metric, job.weighting
         start, goal = _complex(sample.anchors).T[:, :, None]
         shapes = (_complex(sample.outlines) - start) / np.where(goal == start, 1, goal - start)
+        self.bearings = (goal - start)[:, 0]
         self.srvfs = srvf(_real(shapes))
         self.detours = np.abs(np.diff(shapes)).sum(axis=1)
         self.features = _features(Plans(sample.anchors, sample.round_trips, self.detours))
@@ -72,6 +73,10 @@ class Donors:
         last = np.where(plans.round_trips, 0, 1)[:, None]
         shapes += (last - shapes[:, -1:]) * np.linspace(0, 1, OUTLINE)
         start, goal = _complex(plans.anchors).T[:, :, None]
+        # Against its donors' direction, a trip retraces their bends; turned round, it would not.
+        along = (mixes.mean(self.bearings) * np.conj(goal - start)[:, 0]).real
+        back = (along < 0) & ~plans.round_trips
+        shapes[back] = 1 - shapes[back, ::-1]
         return Tracks.from_curves(_real(start + shapes * (goal - start)))
 
 

@@ -23,7 +23,7 @@ from fdasyn_geo.synthesis.anchored._sample import SHARERS, Sample
 _CELL_M = 40.0  # a street's width plus the scatter of GPS
 _LEAST_COVERAGE = 0.5  # cells grow until the streets serve this share of the travel
 REACH = 0.5  # in the scale of districts: an end farther from every street is too rare to describe
-_DOUBT = 1.0  # the standard deviation of the noise on a log crowd
+_DOUBT = 1.3  # the standard deviation of the noise on a log crowd
 _MOST_DOUBT = 1.5  # in standard deviations, so that a main street is never lost
 _PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one
 _NODE_CELLS = 1.6  # the least distance between nodes
@@ -42,6 +42,7 @@ class Streets:
     busyness: Floats  # of each node, in multiples of the threshold
     log_speeds: Floats
     widths: Floats
+    cell_m: float
 
     @classmethod
     def shared(cls, sample: Sample, least_crowd: float, rng: np.random.Generator) -> "Streets":
@@ -60,7 +61,7 @@ class Streets:
             cell *= 1.5
         busyness = scores[nodes] / least_crowd
         graph = _joined(crowds.xy[nodes], busyness, _NODE_CELLS * cell, sample.typical_m / 2)
-        return cls(graph, busyness, crowds.log_speeds[nodes], crowds.widths[nodes])
+        return cls(graph, busyness, crowds.log_speeds[nodes], crowds.widths[nodes], cell)
 
 
 def _serve(nodes: Floats, spacing: float, sample: Sample) -> bool:

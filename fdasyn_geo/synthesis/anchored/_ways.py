@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import cKDTree
 
 from fdasyn_geo.elastic.srvfs import norms
@@ -20,7 +20,9 @@ _TOLERANCE = 0.16  # of the distance between the anchors
 _OFF_STREET_COST = 10.0
 _HASTE = 1.5
 _SWAY = 2.5  # in widths of a cell's traffic; a node stands for more than its own cell
-_SWAY_NODES = 5
+_SWAY_NODES = 3.0
+_BUSY = 4.0  # a busier street is there with or without any one person
+_WIDEST_STREET_M = 150.0  # wider cells describe an area, such as open water, and pull less
 _UNSHARED = 0.3  # the busyness of a road where no shared street runs
 _LEAP_NODES = 3.0
 _WIDENING, _WIDE_NODES = 2.5, 10
@@ -65,17 +67,25 @@ class Ways:
         self, guides: Tracks, tolerances: Floats, rng: np.random.Generator
     ) -> tuple[Tracks, Floats]:
         """The paths, and how many leaps from street to street each makes."""
-        paths = follow(self.graph, guides, tolerances, _OFF_STREET_COST, _HASTE)
+        pull = min(_WIDEST_STREET_M / self.streets.cell_m, 1) ** 2
+        paths = follow(self.graph, guides, tolerances, 1 + (_OFF_STREET_COST - 1) * pull, _HASTE)
         tracks, on = paths.tracks, paths.nodes != OFF_GRAPH
         passed = tracks.running_sum(on.astype(float))
         between = (passed > 0) & (passed < passed[tracks.last][tracks.owners])
         leaping = between & (~on | (tracks.steps > _LEAP_NODES * self.graph.spacing))
-        # Where real fixes scatter widely, all trips on one thin line would claim a street.
-        widths = np.where(on, self.streets.widths[paths.nodes], 0)
+        widths = np.where(on, self._blurs()[paths.nodes], 0)
         noise = rng.standard_normal(tracks.xy.shape)
-        sway = uniform_filter1d(noise, _SWAY_NODES, axis=0, mode="wrap") * np.sqrt(_SWAY_NODES)
-        swayed = tracks.moved(tracks.xy + _SWAY * widths[:, None] * sway)
+        sway = gaussian_filter1d(noise, _SWAY_NODES, axis=0, mode="wrap")
+        sway *= np.sqrt(2 * np.sqrt(np.pi) * _SWAY_NODES)  # standard normal again
+        swayed = tracks.moved(tracks.xy + widths[:, None] * sway)
         return swayed, np.add.reduceat(leaping.astype(float), tracks.first)
+
+    def _blurs(self) -> Floats:
+        """How far trips sway at each node: much where fixes fill its cell, or few people pass."""
+        streets = self.streets
+        filled = streets.widths / (streets.cell_m / np.sqrt(12))
+        doubt = np.minimum(np.maximum(filled, _BUSY / streets.busyness), 1)
+        return np.asarray(_SWAY * streets.widths * doubt)
 
     def strays(self, routed: Routed) -> Floats:
         """The share of each line that is neither on a shared street nor on a road."""

@@ -37,7 +37,7 @@ class Protection:
 
 
 PROTECTIONS = {
-    "standard": Protection(k=6, noise=1.05, threshold=1.2, street_crowd=3),
+    "standard": Protection(k=6, noise=1.05, threshold=1.2, street_crowd=3.5),
     "firm": Protection(k=6, noise=1.5, threshold=1.6, street_crowd=5.5),
     "strong": Protection(k=8, noise=2.2, threshold=2.2, street_crowd=10),
 }

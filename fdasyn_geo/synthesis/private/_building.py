@@ -29,6 +29,7 @@ from fdasyn_geo.trips.modes import mode_of
 _TRIED = 1_500  # trips on which costs are fitted
 _TRIPS_A_TASK = 500
 _THRESHOLD = 4.0
+_CLASS_IMPORTANCE = 30.0  # a few totals, which the many cells of the map would otherwise outvote
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class Builder:
         selection.match_bands(routed.tracks.durations, durations)
         for aim, each in zip(aims, aimed, strict=True):
             table = _entries(aim, routed.tracks)
-            selection.match(table, each * selection.unselected(table).sum() / max(each.sum(), 1e-9))
+            targets = each * selection.unselected(table).sum() / max(each.sum(), 1e-9)
+            selection.match(table, targets, aim.importance)
         routed = routed.take(selection.choose(routed.off_network.astype(float), rng))
         clock = drawn_starts(tables, self.group, routed.tracks, rng)
         return Outcome(routed, utc_seconds(clock, self.setting.zone) + rng.random(count).round(3))
@@ -128,7 +130,15 @@ class Builder:
         if roads is not None and classes is not None:
             question = travel_by_class(roads, typical_m)
             edges = replace(roads, graph=graph).edge_classes
-            aims.append(Aim(question, classes.counts[self.group], classes.deviation, edges))
+            aims.append(
+                Aim(
+                    question,
+                    classes.counts[self.group],
+                    classes.deviation,
+                    edges,
+                    _CLASS_IMPORTANCE,
+                )
+            )
         return aims
 
     def _timed(self, lines: Tracks) -> Tracks:

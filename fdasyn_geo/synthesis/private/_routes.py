@@ -36,6 +36,7 @@ class Aim:
     seen: Floats
     deviation: float
     edges: Ints
+    importance: float = 1.0  # in the final choice of trips
 
     def found(self, tracks: Tracks) -> Floats:
         _, cells, values = self.question.entries(Trips(tracks, np.zeros(len(tracks))))
@@ -83,7 +84,7 @@ class Router:
             tracks.xy[tracks.first] = anchors[:, 0]
             tracks.xy[tracks.last] = np.where(round_trips[:, None], anchors[:, 0], anchors[:, 1])
             tracks = smoothed(tracks)
-        lines = simplified(tracks, 1.0, np.maximum(tracks.lengths / 4, self.graph.spacing))
+        lines = simplified(tracks, 0.5, np.maximum(tracks.lengths / 4, self.graph.spacing))
         return replace(Routed.free(lines), off_network=~connected)
 
     def fitted(

@@ -12,7 +12,7 @@ from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.people import PeopleIndex
 from fdasyn_geo.synthesis.anchored._crowds import Crowds
-from fdasyn_geo.synthesis.anchored._pairs import planned
+from fdasyn_geo.synthesis.anchored._pairs import Plans, planned
 from fdasyn_geo.synthesis.anchored._routes import Donors
 from fdasyn_geo.synthesis.anchored._sample import Sample
 from fdasyn_geo.synthesis.job import Job
@@ -202,3 +202,15 @@ def test_people_who_share_no_street_are_refused():
     lines = [path((9_000 * n, 0), (9_000 * n, 2_000)) for n in range(20)]
     with pytest.raises(fg.FdasynError, match="0 travel near enough"):
         fg.synthesize(trips_of(lines, people=np.arange(20)))
+
+
+def test_a_trip_against_its_donors_direction_retraces_their_bend():
+    bent = [path((0, 0), (2_000, 1_000 + 10 * n), (4_000, 0)) for n in range(12)]
+    trips, rng = trips_of(bent, people=np.arange(12)), np.random.default_rng(0)
+    tracks, people = tracks_of(trips), people_of(trips)
+    job = Job(tracks, people, UTC, 2, 6, Metric(), Weighting(), None, rng)
+    donors = Donors(Sample.of(tracks, people, 1.0, rng), np.ones(12, dtype=bool), job)
+    there = ORIGIN + np.array([[0.0, 0], [4_000, 0]])
+    plans = Plans(np.array([there, there[::-1]]), np.zeros(2, dtype=bool), np.full(2, 1.1))
+    north = donors.guides(plans, donors.mixes(plans, rng)).outlines(3)[:, 1, 1] - ORIGIN[1]
+    assert north == pytest.approx([1_050, 1_050], abs=150)
