@@ -7,6 +7,7 @@ from typing import Any, Sequence
 
 from qgis import utils
 from qgis.core import Qgis, QgsProcessingLayerPostProcessorInterface, QgsProject
+from qgis.PyQt.QtCore import QTimer
 
 from .styles import Style
 
@@ -43,6 +44,7 @@ class _Arranger(QgsProcessingLayerPostProcessorInterface):
             node.parent().removeChildNode(node)
             moved.setItemVisibilityChecked(place.shown)
             moved.setExpanded(False)
+            moved.parent().setExpanded(True)
         for buried in filter(None, map(root.findLayer, place.instead_of)):
             buried.setItemVisibilityChecked(False)
         if place.instead_of and utils.iface is not None:
@@ -53,11 +55,11 @@ class _Arranger(QgsProcessingLayerPostProcessorInterface):
 
 
 def _group(root: Any, name: str) -> Any:
-    """A public group goes to the top, and any other just below the one there."""
+    """A confidential group lies over its public one, so that a ticked map covers the trips."""
     if root.findGroup(name) is not None:
         return root.findGroup(name)
     children = root.children()
-    below = bool(children) and children[0].name().startswith("Public") and "Public" not in name
+    below = bool(children) and children[0].name() == name.replace("Public", "Confidential", 1)
     return root.insertGroup(int(below), name)
 
 
@@ -71,4 +73,6 @@ def announce(verdict: str, advice: str) -> None:
     if utils.iface is not None:
         level, title, meaning = _VERDICTS[verdict]
         bar = utils.iface.messageBar()
-        bar.pushMessage(title, f"{meaning} {advice}", getattr(Qgis.MessageLevel, level), 0)
+        message = (title, f"{meaning} {advice}", getattr(Qgis.MessageLevel, level), 0)
+        # Later, or QGIS's own "Task complete" would cover it.
+        QTimer.singleShot(0, lambda: bar.pushMessage(*message))

@@ -15,6 +15,7 @@ from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import auc
 from fdasyn_geo.geometry.people import PeopleIndex
 from fdasyn_geo.geometry.plane import cell_keys
+from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
@@ -134,10 +135,6 @@ def excess_share(hits: Bools, chance: Bools, scale: float = 1.0) -> Estimate:
     return Estimate(value, max(value - margin, -1), min(value + margin, 1))
 
 
-def _share(found: Floats) -> float:
-    return float(found.mean()) if len(found) else 0.0
-
-
 def _per_person(gaps: Floats, trips: TripSet) -> tuple[Floats, Ints]:
     means = pd.Series(np.log1p(gaps)).groupby(trips.people).mean()
     return means.to_numpy(), means.index.to_numpy()
@@ -169,9 +166,20 @@ class PrivatePlaces:
 
     def excess(self, found: Bools, inside: Bools, rng: np.random.Generator) -> Estimate:
         """Both arguments are (releases, places): whether each was found, and was in the data."""
-        people = np.broadcast_to(self.people, found.shape)
-        sides = [(found[side].astype(float), people[side]) for side in (inside, ~inside)]
-        return _by_people(lambda a, b: _share(a) - _share(b), sides[0], sides[1], rng)
+        people = codes_of(self.people)
+        # A person is drawn with both sides, so that an easily found place widens no interval.
+        counts = (found & inside, inside, found & ~inside, ~inside)
+        totals = np.array([sums_by(people, each.sum(axis=0)) for each in counts])
+        crowd = totals.shape[1]
+
+        def difference(times: Ints) -> float:
+            hits, places, chance, others = totals @ times
+            return float(hits / max(places, 1) - chance / max(others, 1))
+
+        drawn = (rng.integers(max(crowd, 1), size=crowd) for _ in range(RESAMPLES))
+        draws = [difference(np.bincount(each, minlength=crowd)) for each in drawn]
+        low, high = np.percentile(draws, [2.5, 97.5])
+        return Estimate(difference(np.ones(crowd, dtype=np.int64)), float(low), float(high))
 
 
 def _by_people(

@@ -20,7 +20,7 @@ _POINTS = (6_000, 30_000)  # for the starts, and as many for the ends
 _FINEST = 0.015  # cells, in the scale of districts
 _NEIGHBOURHOOD = 0.4  # finer cells must stand out ever more, since they come near to addresses
 _JITTER = 0.12  # of a cell
-_LEAST_FACTOR = 0.2  # what one grid can leave of a cell's mass
+_LEAST_FACTOR = 0.6  # what one grid leaves of a cell's mass; a hole would show who is absent
 _SNAP = 0.075  # in the scale of districts
 _MOST_ENDS = 0.97
 

@@ -23,6 +23,7 @@ from fdasyn_geo.workflows.options import Options
 
 _MARK = "CONFIDENTIAL. It holds counts of real trips."
 _MOST_MATCHED = 20_000
+_FEWEST_HEXES = 100  # a small town needs finer ones for a map that tells anything
 
 
 def compare(
@@ -57,7 +58,7 @@ def _write_layers(
     runner.report("Comparing with the real trips")
     with silently():  # the evaluation has said it all
         found = {
-            "visits": hex_visits(real, made),
+            "visits": _visits(real, made),
             "flows": with_z_scores(
                 zone_flows(real, made, layers["zones"], zone_column=layers["zone_column"])
             ),
@@ -70,6 +71,11 @@ def _write_layers(
             )
     for name, layer in found.items():
         write_layer(layer, folder / f"{name}.gpkg", name, _MARK)
+
+
+def _visits(real: GeoDataFrame, made: GeoDataFrame) -> GeoDataFrame:
+    hexes = hex_visits(real, made)
+    return hexes if len(hexes) >= _FEWEST_HEXES else hex_visits(real, made, resolution=9)
 
 
 def write_reports(
