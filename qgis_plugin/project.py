@@ -44,7 +44,8 @@ class _Arranger(QgsProcessingLayerPostProcessorInterface):
             node.parent().removeChildNode(node)
             moved.setItemVisibilityChecked(place.shown)
             moved.setExpanded(False)
-            moved.parent().setExpanded(True)
+            for expanded in (False, True):  # the view follows only a change
+                moved.parent().setExpanded(expanded)
         for buried in filter(None, map(root.findLayer, place.instead_of)):
             buried.setItemVisibilityChecked(False)
         if place.instead_of and utils.iface is not None:

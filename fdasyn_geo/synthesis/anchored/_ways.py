@@ -87,6 +87,11 @@ class Ways:
         doubt = np.minimum(np.maximum(filled, _BUSY / streets.busyness), 1)
         return np.asarray(_SWAY * streets.widths * doubt)
 
+    def excursions(self, tracks: Tracks) -> Floats:
+        """How much farther from every way each line gets than its own ends are, in metres."""
+        gaps = self.graph.tree.query(tracks.outlines(9))[0]
+        return np.asarray(gaps.max(axis=1) - gaps[:, [0, -1]].max(axis=1))
+
     def strays(self, routed: Routed) -> Floats:
         """The share of each line that is neither on a shared street nor on a road."""
         off_street = 1 - self.streets.graph.covers(routed.tracks.outlines(16)).mean(axis=1)

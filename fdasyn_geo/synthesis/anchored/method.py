@@ -25,6 +25,7 @@ from fdasyn_geo.synthesis.timetable import utc_seconds
 
 _TRIPS_A_TASK = 100  # they share one panel
 _VISIT_CELL = 0.2  # in the scale of districts
+_EXCURSION = 0.15  # the same; a mean that swings out much farther runs where nobody goes
 _MATCHED, _TRIED = 1_500, 250  # real trips, and plans, from which the costs of roads are fitted
 
 
@@ -68,7 +69,8 @@ def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Out
     candidates, strays = builder.build(plans, rng, routing)
 
     choosing.report("Matching totals")
-    chosen = _chosen(sample, plans, candidates, strays, class_m, job.count, threshold, rng)
+    faults = strays + (ways.excursions(candidates.tracks) / (_EXCURSION * sample.town_m)) ** 2
+    chosen = _chosen(sample, plans, candidates, faults, class_m, job.count, threshold, rng)
     routed = candidates.take(chosen)
     clock = Clock(sample, job.zone, threshold, rng).draw(routed.tracks, rng)
     starts = off_the_real_ones(utc_seconds(clock, job.zone), job.tracks.starts, rng)
@@ -158,7 +160,7 @@ def _chosen(
     sample: Sample,
     plans: Plans,
     routed: Routed,
-    strays: Floats,
+    faults: Floats,
     class_m: Floats,
     count: int,
     threshold: float,
@@ -183,4 +185,4 @@ def _chosen(
         targets, real = selection.unselected(table), positions_in(keys, real)
         targets *= sample.corrections(targets, trips, real, sample.trip_jolts[trips], threshold)
         selection.match(table, targets * sample.contrast(targets, trips, real))
-    return selection.choose(strays, rng)
+    return selection.choose(faults, rng)

@@ -214,3 +214,9 @@ def test_a_trip_against_its_donors_direction_retraces_their_bend():
     plans = Plans(np.array([there, there[::-1]]), np.zeros(2, dtype=bool), np.full(2, 1.1))
     north = donors.guides(plans, donors.mixes(plans, rng)).outlines(3)[:, 1, 1] - ORIGIN[1]
     assert north == pytest.approx([1_050, 1_050], abs=150)
+
+
+def test_no_trip_of_a_real_city_swings_far_out_of_it(data):
+    real = fg.preprocess(data / "trips" / "ann_arbor")[0].to_crs(32617)
+    made = fg.synthesize(real, protection="firm", seed=1)
+    assert made.within(shapely.box(*real.total_bounds).buffer(2_500)).all()
