@@ -21,6 +21,22 @@ def new_figure(width: float, height: float) -> "Figure":
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
+def ruled_figure(
+    width: float, height: float, margins: tuple[float, ...], gaps: tuple[float, float]
+) -> "Figure":
+    """With a fixed layout, which is drawn in half the time.
+
+    `margins` are left, bottom, right and top, in inches. `gaps` are between columns and between
+    rows, as shares of a panel.
+    """
+    figure, (left, bottom, right, top) = new_figure(width, height), margins
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left / width, bottom / height, 1 - right / width, 1 - top / height, *gaps
+    )
+    return figure
+
+
 def embedded(figure: "Figure") -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", metadata={"Software": None})

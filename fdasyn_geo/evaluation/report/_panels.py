@@ -12,15 +12,21 @@ from matplotlib.figure import Figure
 
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.hexagons import Grid
-from fdasyn_geo.support.pages import new_figure
+from fdasyn_geo.support.pages import ruled_figure
+
+BAR_ROOM = 0.8  # inches under the panels, for a colour bar
 
 
-def map_panels(real: TripSet, titles: Sequence[str], width: float = 10) -> tuple[Figure, Any]:
+def map_panels(
+    real: TripSet, titles: Sequence[str], width: float = 10, footer: float = 0.05
+) -> tuple[Figure, Any]:
     """Empty panels over the bulk of the real trips, the first with a scale bar."""
     low, high = np.percentile(real.routes[:: len(real) // 5_000 + 1], [0.3, 99.7], axis=(0, 1))
     span = np.maximum(high - low, max(0.6 * (high - low).max(), 100)) * 1.08
     corner = (low + high - span) / 2
-    figure = new_figure(width, width * (min(0.94 / len(titles) * span[1] / span[0], 0.65) + 0.09))
+    header = 0.35 if any(titles) else 0.05
+    height = width * min(0.97 / len(titles) * span[1] / span[0], 0.65) + header + footer
+    figure = ruled_figure(width, height, (0.05, footer, 0.05, header), (0.03, 0))
     panels = figure.subplots(1, len(titles), squeeze=False)[0]
     for axes, title in zip(panels, titles, strict=True):
         limits = np.array([corner, corner + span])
@@ -54,6 +60,13 @@ def add_heat(
     norm = LogNorm(1, max(10, *(tally.max() for tally in tallies)))
     for axes, tally in zip(panels, tallies, strict=True):
         cells = add_cells(axes, grid, tally, "viridis_r", norm)
-    figure.colorbar(
-        cells, ax=panels, location="bottom", shrink=1.6 / 3, aspect=30, label=label, format="%g"
-    )
+    add_colour_bar(figure, panels, cells, label)
+
+
+def add_colour_bar(figure: Figure, panels: Any, cells: Any, label: str) -> None:
+    """Under the middle of these panels, which were made with `BAR_ROOM`."""
+    middle = np.mean([axes.get_position().intervalx for axes in panels])
+    inch = 1 / figure.get_figheight()
+    bar = figure.add_axes((float(middle) - 0.14, 0.55 * inch, 0.28, 0.13 * inch))
+    figure.colorbar(cells, cax=bar, orientation="horizontal", label=label, format="%g")
+    bar.minorticks_off()

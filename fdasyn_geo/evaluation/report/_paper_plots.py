@@ -6,10 +6,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fdasyn_geo.evaluation.paper_checks import PaperChecks
-from fdasyn_geo.evaluation.report._panels import add_heat, add_lines, map_panels
+from fdasyn_geo.evaluation.report._panels import BAR_ROOM, add_heat, add_lines, map_panels
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.hexagons import PAPER_DIAGONAL_M, Grid
-from fdasyn_geo.support.pages import NEUTRAL, REAL, SYNTHETIC, new_figure
+from fdasyn_geo.support.pages import NEUTRAL, REAL, SYNTHETIC, ruled_figure
 from fdasyn_geo.support.types import Floats
 
 _SUBSAMPLE = 0.15
@@ -38,7 +38,7 @@ def _subsamples(paper: PaperChecks, rng: np.random.Generator) -> list[Floats]:
 
 
 def _components(samples: list[Floats]) -> Figure:
-    figure = new_figure(10, 6)
+    figure = ruled_figure(10, 6, (0.75, 0.55, 0.1, 0.35), (0.05, 0.08))
     panels = figure.subplots(3, 3, sharex=True, sharey="row")
     origin = np.append(samples[0][:, :, :2].min(axis=(0, 1)), 0)
     for column, (sample, title) in enumerate(zip(samples, _SAMPLES, strict=True)):
@@ -64,7 +64,7 @@ def _sample_maps(real: TripSet, samples: list[Floats]) -> Figure:
 
 
 def _heat_maps(real: TripSet, samples: list[Floats]) -> Figure:
-    figure, panels = map_panels(real, _SAMPLES)
+    figure, panels = map_panels(real, _SAMPLES, footer=BAR_ROOM)
     grid = Grid.of(real.plane, diagonal_m=PAPER_DIAGONAL_M)
     tallies = [
         pd.Series(grid.cells(sample[:, :, :2].reshape(-1, 2))).value_counts() for sample in samples
@@ -74,7 +74,7 @@ def _heat_maps(real: TripSet, samples: list[Floats]) -> Figure:
 
 
 def _tests(paper: PaperChecks) -> Figure:
-    figure = new_figure(10, 4.6)
+    figure = ruled_figure(10, 4.6, (0.5, 0.45, 0.15, 0.3), (0.2, 0.42))
     *panels, legend = figure.subplots(2, 3).flat
     for axes, (name, test) in zip(panels, paper.tests.items(), strict=True):
         axes.ecdf(test.permuted, color=NEUTRAL, label="Shuffled labels (ECDF)")
@@ -90,7 +90,7 @@ def _tests(paper: PaperChecks) -> Figure:
 
 
 def _nearest(paper: PaperChecks) -> Figure:
-    figure = new_figure(8, 3)
+    figure = ruled_figure(8, 3, (0.8, 0.55, 0.1, 0.1), (0, 0))
     axes = figure.subplots()
     top = max(float(np.percentile(np.append(paper.to_real, paper.among_real), 99.5)), 1e-6)
     for values, colour, label in (

@@ -13,14 +13,21 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from fdasyn_geo.evaluation.paper_checks import PaperChecks
-from fdasyn_geo.evaluation.report._panels import add_cells, add_heat, add_lines, map_panels
+from fdasyn_geo.evaluation.report._panels import (
+    BAR_ROOM,
+    add_cells,
+    add_colour_bar,
+    add_heat,
+    add_lines,
+    map_panels,
+)
 from fdasyn_geo.evaluation.report._paper_plots import paper_figures
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
 from fdasyn_geo.evaluation.utility import Profile
 from fdasyn_geo.geometry.hexagons import Grid
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.files import replacing
-from fdasyn_geo.support.pages import OTHER, REAL, SYNTHETIC, embedded, new_figure
+from fdasyn_geo.support.pages import OTHER, REAL, SYNTHETIC, embedded, ruled_figure
 from fdasyn_geo.support.types import FilePath, Floats, Ints
 
 _MOST_LINES = 2_500
@@ -76,7 +83,7 @@ def _pair_maps(
     real: TripSet, synthetic: TripSet, real_rows: Ints, rows: Ints, rng: np.random.Generator
 ) -> Figure:
     """Each synthetic trip with its real neighbour, over other real trips to show how busy it is."""
-    figure = new_figure(10, 4.6)
+    figure = ruled_figure(10, 4.8, (0.05, 0.45, 0.05, 0.25), (0.05, 0.15))
     others = real.sampled(_MOST_LINES, rng).tracks
     backdrop = np.split(others.xy, others.first[1:])
     low, high = (ufunc.reduceat(others.xy, others.first) for ufunc in (np.minimum, np.maximum))
@@ -93,7 +100,7 @@ def _pair_maps(
         axes.plot(*made.T, color=SYNTHETIC, linewidth=1.3, label="Synthetic")
         axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=1, xticks=[], yticks=[])
         axes.set_title(f"Pair {number}, {side / 1000:.1f} km across", fontsize=9)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.legend(*axes.get_legend_handles_labels(), loc="lower center", ncols=2)
     return figure
 
 
@@ -108,11 +115,11 @@ def synthetic_map(trips: TripSet) -> str:
 def save_trip_maps(real: TripSource, synthetic: TripSource, path: FilePath) -> None:
     seen, made = trip_sets(real=real, synthetic=synthetic)
     with replacing(path) as scratch:
-        trip_maps(seen, made, np.random.default_rng(0)).savefig(scratch, bbox_inches="tight")
+        trip_maps(seen, made, np.random.default_rng(0)).savefig(scratch)
 
 
 def _visit_maps(real: TripSet, seen: pd.Series, made: pd.Series) -> Figure:
-    figure, panels = map_panels(real, (*_SIDES, "Synthetic less real"))
+    figure, panels = map_panels(real, (*_SIDES, "Synthetic less real"), footer=BAR_ROOM)
     grid, made = Grid.of(real.plane), made * seen.sum() / made.sum()
     add_heat(figure, panels[:2], grid, (seen, made), "Trips through a cell")
     difference = made.sub(seen, fill_value=0)
@@ -124,12 +131,12 @@ def _visit_maps(real: TripSet, seen: pd.Series, made: pd.Series) -> Figure:
         "PuOr_r",
         CenteredNorm(0, max(difference.abs().max(), seen.max() / 4)),
     )
-    figure.colorbar(cells, ax=panels[2], location="bottom", aspect=25, label="Difference")
+    add_colour_bar(figure, panels[2:], cells, "Difference")
     return figure
 
 
 def _distributions(profiles: list[Profile]) -> Figure:
-    figure = new_figure(10, 5)
+    figure = ruled_figure(10, 5, (0.7, 0.55, 0.1, 0.1), (0.28, 0.3))
     *panels, clock, legend = figure.subplots(2, 3).flat
     styles = [(REAL, "-", "Real"), (SYNTHETIC, "--", "Synthetic"), (OTHER, ":", "Holdout")]
     for profile, (colour, dashes, label) in zip(profiles, styles, strict=False):
@@ -147,7 +154,7 @@ def _distributions(profiles: list[Profile]) -> Figure:
 
 
 def _width_maps(real: TripSet, shapes: Any, volumes: Sequence[Floats], widest: float) -> Figure:
-    figure, panels = map_panels(real, _SIDES)
+    figure, panels = map_panels(real, _SIDES, footer=0.3)
     parts, rows = shapely.get_parts(shapes, return_index=True)
     most = max(1, *(values.max() for values in volumes))
     for axes, values, colour in zip(panels, volumes, (REAL, SYNTHETIC), strict=True):
