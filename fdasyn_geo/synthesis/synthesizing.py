@@ -274,7 +274,8 @@ def _account(outcomes: list[Outcome], real: int) -> None:
     known = [(o.strays, o.routed.tracks.lengths) for o in outcomes if o.strays is not None]
     if known:
         strays, lengths = np.concatenate(known, axis=1)
-        note(
-            f"{np.average(strays, weights=lengths):.0%} of the synthetic travel is off the streets "
-            "that several people share, where it stands for a district and not for a street."
-        )
+        if round(share := np.average(strays, weights=lengths), 2):
+            note(
+                f"{share:.0%} of the synthetic travel is off the streets that several people "
+                "share, where it stands for a district and not for a street."
+            )

@@ -5,7 +5,7 @@ from pathlib import Path
 from fdasyn_geo.evaluation.report.plots import save_trip_maps
 from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.io.writing import write_trips
-from fdasyn_geo.support.errors import FdasynError, note
+from fdasyn_geo.support.errors import FdasynError, note, silently
 from fdasyn_geo.support.types import Progress
 from fdasyn_geo.town.simulation import sample_roads, sample_trips
 from fdasyn_geo.workflows.release.releasing import release
@@ -25,5 +25,6 @@ def run_demo(folder: Path, progress: Progress) -> str:
     write_layer(sample_roads(), roads, "roads")
     result = release(gps, folder, roads=roads, overwrite=True, seed=1, progress=progress)
     if result.public is not None:
-        save_trip_maps(gps, result.public / "synthetic_trips.gpkg", folder / "map.png")
+        with silently():
+            save_trip_maps(gps, result.public / "synthetic_trips.gpkg", folder / "map.png")
     return result.summary()

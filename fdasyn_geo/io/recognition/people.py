@@ -65,7 +65,8 @@ class Movement:
 
     def mixes_people(self, people: pd.Series, trips: pd.Series) -> bool:
         """Whether a third of the trips run while another of the same person does."""
-        spans = pd.Series(self.seconds).groupby([people, trips]).agg(["min", "max"])
+        spans = pd.Series(self.seconds).groupby([people, trips], observed=True).agg(["min", "max"])
         spans = spans.sort_values("min")
-        latest = spans["max"].groupby(level=0).cummax().groupby(level=0).shift()
+        latest = spans["max"].groupby(level=0, observed=True).cummax()
+        latest = latest.groupby(level=0, observed=True).shift()
         return bool(np.mean(spans["min"] < latest) > 1 / 3)
