@@ -21,6 +21,7 @@ _MEAN_TOLERANCE = 0.1
 _LOSS_NOISE = 0.25  # of the floor: even a third real sample has a loss, by chance
 _MEMORISED = 0.75  # of the divergence that a second real sample has
 _MOST_STREET_POINTS = 12_000_000
+_MOST_HOLDOUT_POINTS = 4_000_000
 
 # figure: (what it is about, its yardstick, how far above that still counts as preserved)
 MEASURES = {
@@ -156,7 +157,7 @@ def street_ratio(
     real: TripSet, synthetic: TripSet, holdout: TripSet, rng: np.random.Generator
 ) -> float:
     """The share of route points near where the holdout went: synthetic over real."""
-    fitting = int(_MOST_STREET_POINTS * _STREET_STEP_M / holdout.tracks.lengths.mean())
+    fitting = int(_MOST_HOLDOUT_POINTS * _STREET_STEP_M / holdout.tracks.lengths.mean())
     tracks = holdout.sampled(max(fitting, 1), rng).tracks
     points = np.concatenate(
         [tracks.take(b).densified(_STREET_STEP_M).xy for b in blocks(len(tracks), 2_000)]

@@ -19,28 +19,32 @@ _SLACK = 1 + 1e-9  # so that rounding can only add noise
 @cache
 def _opendp() -> ModuleType:
     try:
-        import opendp.prelude as dp
+        # Not its prelude, which takes a second to load optional packages.
+        import opendp.combinators
+        import opendp.domains
+        import opendp.measurements
+        import opendp.metrics
     except (ImportError, OSError) as error:
         raise FdasynError(
             "The private method takes its noise from the package opendp, which is missing here or "
             "does not load. It is built for 64-bit Windows on Intel, for macOS and for Linux. "
             "Install it, or use the anchored method."
         ) from error
-    dp.enable_features("contrib")
-    module: ModuleType = dp
+    opendp.mod.enable_features("contrib")
+    module: ModuleType = opendp
     return module
 
 
 def _gaussian(scale: float) -> Any:
     dp = _opendp()
-    integers = dp.vector_domain(dp.atom_domain(T="i64"))
-    return dp.m.make_gaussian(integers, dp.l2_distance(T="f64"), scale)
+    integers = dp.domains.vector_domain(dp.domains.atom_domain(T="i64"))
+    return dp.measurements.make_gaussian(integers, dp.metrics.l2_distance(T="f64"), scale)
 
 
 def epsilon_of(rho: float, delta: float) -> float:
     if not rho:
         return 0.0
-    profile = _opendp().c.make_zCDP_to_approxDP(_gaussian((2 * rho) ** -0.5)).map(1.0)
+    profile = _opendp().combinators.make_zCDP_to_approxDP(_gaussian((2 * rho) ** -0.5)).map(1.0)
     return float(profile.epsilon(delta))
 
 
@@ -90,13 +94,16 @@ class Budget:
         reach = (LABELS_A_PERSON, math.ceil(unit * LABELS_A_PERSON**0.5), unit)
         scale = reach[1] * self.scale("labels")
         space = (
-            dp.map_domain(dp.atom_domain(T=str), dp.atom_domain(T="i64")),
-            dp.l02inf_distance(dp.absolute_distance(T="i64")),
+            dp.domains.map_domain(dp.domains.atom_domain(T=str), dp.domains.atom_domain(T="i64")),
+            dp.metrics.l02inf_distance(dp.metrics.absolute_distance(T="i64")),
         )
         threshold = unit + math.ceil(scale)
-        while dp.m.make_gaussian_threshold(*space, scale, threshold).map(reach)[1] > self.delta:
+        while (
+            dp.measurements.make_gaussian_threshold(*space, scale, threshold).map(reach)[1]
+            > self.delta
+        ):
             threshold += math.ceil(scale / 10)
-        measurement = dp.m.make_gaussian_threshold(*space, scale, threshold)
+        measurement = dp.measurements.make_gaussian_threshold(*space, scale, threshold)
         self._pay("labels", measurement.map(reach)[0])
         votes = {label: unit * people[label] for label in sorted(people)}
         if self._rng is None:

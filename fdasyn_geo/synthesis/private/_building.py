@@ -8,7 +8,6 @@ from scipy import sparse
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.network.matching import Routed
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
@@ -18,7 +17,7 @@ from fdasyn_geo.synthesis.pairing import Pairing
 from fdasyn_geo.synthesis.private._clock import drawn_speeds, drawn_starts
 from fdasyn_geo.synthesis.private._histograms import METRES, SECONDS
 from fdasyn_geo.synthesis.private._questions import Trips, passages, travel_by_class
-from fdasyn_geo.synthesis.private._routes import Aim, Router
+from fdasyn_geo.synthesis.private._routes import Aim, Router, tasks_of
 from fdasyn_geo.synthesis.private._setting import Setting
 from fdasyn_geo.synthesis.private._tables import Tables, density_of_ends
 from fdasyn_geo.synthesis.selection import Selection, candidates_for
@@ -27,7 +26,6 @@ from fdasyn_geo.synthesis.timetable import utc_seconds
 from fdasyn_geo.trips.modes import mode_of
 
 _TRIED = 1_500  # trips on which costs are fitted
-_TRIPS_A_TASK = 500
 _THRESHOLD = 4.0
 _CLASS_IMPORTANCE = 30.0  # a few totals, which the many cells of the map would otherwise outvote
 
@@ -53,13 +51,9 @@ class Builder:
         round_trips = self._round_trips(anchors)
 
         aims = self._aims(router, typical)
-        trial = (anchors[:_TRIED], round_trips[:_TRIED], int(rng.integers(2**63)))
+        trial = tasks_of(anchors[:_TRIED], round_trips[:_TRIED], rng)
         router, aimed = router.fitted(trial, typical, aims)
-        tasks = [
-            (anchors[b], round_trips[b], int(rng.integers(2**63)))
-            for b in blocks(len(anchors), _TRIPS_A_TASK)
-        ]
-        routed = Routed.joined(routing.map("Building routes", router, tasks))
+        routed = router.routed(tasks_of(anchors, round_trips, rng), routing)
         moving = routed.tracks.lengths > 0
         routed = routed if moving.all() else routed.take(np.flatnonzero(moving))
         routed = replace(routed, tracks=self._timed(routed.tracks))

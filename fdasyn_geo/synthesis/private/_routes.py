@@ -12,6 +12,7 @@ from fdasyn_geo.network.cheapest import cheapest_paths, largest_parts
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.matching import Routed
 from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.job import simplified, smoothed
 from fdasyn_geo.synthesis.private._cells import Cells
@@ -21,11 +22,22 @@ from fdasyn_geo.synthesis.shrinkage import shrunk
 
 _NODES_A_TRIP = 22  # of the lattice, along a typical trip
 _MOST_SPLITS = 12
+_OFF_LINE_M = 0.9  # fewer vertices save memory, but a trip stays within a metre of its road
+_TRIPS_A_TASK = 500
 _WHIMS = (0.15, 0.3, 0.5, 0.75)
 _ROUNDS = 7
 _STEP = 0.3
 _WIDEST_FACTOR = 3.0
 _THRESHOLD, _MISFIT = 4.0, 0.4
+
+Task = tuple[Floats, Bools, int]  # anchors, which of them are round trips, and a seed
+
+
+def tasks_of(anchors: Floats, round_trips: Bools, rng: np.random.Generator) -> list[Task]:
+    size = min(_TRIPS_A_TASK, len(anchors) // 4 + 1)
+    return [
+        (anchors[b], round_trips[b], int(rng.integers(2**63))) for b in blocks(len(anchors), size)
+    ]
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,7 @@ class Router:
             )
         return cls(largest_parts(setting.roads.for_mode(mode).graph), on_roads=True)
 
-    def __call__(self, task: tuple[Floats, Bools, int]) -> Routed:
+    def __call__(self, task: Task) -> Routed:
         """Lines between anchors. A round trip comes back by a path of its own."""
         anchors, round_trips, seed = task
         stops = self.graph.tree.query(anchors)[1]
@@ -84,17 +96,20 @@ class Router:
             tracks.xy[tracks.first] = anchors[:, 0]
             tracks.xy[tracks.last] = np.where(round_trips[:, None], anchors[:, 0], anchors[:, 1])
             tracks = smoothed(tracks)
-        lines = simplified(tracks, 0.5, np.maximum(tracks.lengths / 4, self.graph.spacing))
+        lines = simplified(tracks, _OFF_LINE_M, np.maximum(tracks.lengths / 4, self.graph.spacing))
         return replace(Routed.free(lines), off_network=~connected)
 
+    def routed(self, tasks: list[Task], runner: Runner) -> Routed:
+        return Routed.joined(runner.map("Building routes", self, tasks))
+
     def fitted(
-        self, trial: tuple[Floats, Bools, int], length_m: float, aims: list[Aim]
+        self, trial: list[Task], length_m: float, aims: list[Aim]
     ) -> tuple["Router", list[Floats]]:
         """Costs that lead the trial's trips as the aims say, and the counts aimed at a trip.
 
         Whims are as strong as gives the trips a geometric mean length nearest to `length_m`.
         """
-        tracks = self(trial).tracks
+        tracks = self.routed(trial, Runner()).tracks
         believed = [aim.believed(aim.found(tracks)) for aim in aims]
         router, factors = self, [np.ones(len(aim.seen) + 1) for aim in aims]
         for _ in range(_ROUNDS):
@@ -105,9 +120,10 @@ class Router:
                 factor[:-1] *= ((found + slack) / (wanted + slack)) ** _STEP
                 costs *= np.clip(factor, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR, out=factor)[aim.edges]
             router = replace(self, graph=replace(self.graph, costs=costs))
-            tracks = router(trial).tracks
+            tracks = router.routed(trial, Runner()).tracks
         choices = [replace(router, whim=whim) for whim in _WHIMS]
-        gaps = [np.log((each(trial).tracks.lengths + 1) / length_m).mean() for each in choices]
+        lengths = [each.routed(trial, Runner()).tracks.lengths for each in choices]
+        gaps = np.log((np.array(lengths) + 1) / length_m).mean(axis=1)
         aimed = [wanted / scale / len(tracks) for wanted, scale in believed]
         return choices[int(np.abs(gaps).argmin())], aimed
 

@@ -107,7 +107,7 @@ def test_bad_requests_are_named(panel, change, options, message):
 
 
 def test_a_missing_opendp_is_explained(panel, monkeypatch):
-    monkeypatch.setitem(sys.modules, "opendp.prelude", None)
+    monkeypatch.setitem(sys.modules, "opendp", None)
     _budget._opendp.cache_clear()
     with pytest.raises(fg.FdasynError, match="opendp, which is missing"):
         fg.synthesize(panel.head(20), method="private", area=AREA)
@@ -123,12 +123,14 @@ def test_the_command(panel, tmp_path):
     assert made["time"].str.endswith("+09:00").all()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(20))
 def test_cheapest_paths_against_scipy(seed):
     """Chains, dead ends and one-way links, at one price a metre so that A* is exact."""
     rng = np.random.default_rng(seed)
     xy, chain = rng.random((200, 2)), np.column_stack([np.arange(199), np.arange(1, 200)])
-    edges = np.vstack([chain, chain[rng.random(199) < 0.9, ::-1], rng.integers(200, size=(25, 2))])
+    edges = np.vstack(
+        [chain, chain[rng.random(199) < seed / 19, ::-1], rng.integers(200, size=(25, 2))]
+    )
     edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
     lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
     graph = Graph.of(xy, edges, lengths, np.arange(len(edges)), 1)
@@ -137,3 +139,10 @@ def test_cheapest_paths_against_scipy(seed):
     wanted = dijkstra(csr_array((lengths, edges.T), (200, 200)))[stops[:, 0], stops[:, 1]]
     assert connected.tolist() == np.isfinite(wanted).tolist()
     assert tracks.lengths[connected] == pytest.approx(wanted[connected])
+
+
+def test_a_ring_road_with_no_junction_is_followed_one_way():
+    square, edges = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([range(4), [1, 2, 3, 0]])
+    graph = Graph.of(square, edges.T, np.ones(4), np.arange(4), 1)
+    tracks, _ = cheapest_paths(graph, np.array([[1, 0], [0, 1]]), 0, np.random.default_rng(0))
+    assert tracks.lengths.tolist() == [3, 1]
