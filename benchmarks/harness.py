@@ -50,8 +50,7 @@ class Run(tempfile.TemporaryDirectory):
         if not os.environ.get("FDASYN_DATA"):
             sys.exit("Set FDASYN_DATA to the folder of public data; see docs/benchmarks.md.")
         self.data, self.folder, self.misses = Path(os.environ["FDASYN_DATA"]), Path(self.name), []
-        curves = curves_of(self.trips("sf_airport"))
-        self.alignment_s = peer_warps(curves, np.arange(300).reshape(-1, 2))[1]
+        self.curves = curves_of(self.trips("sf_airport"))
         widest = [name for name in ("avx512f", "avx2") if name in cpu_info("flags").split()]
         print(
             cpu_info("model name") or platform.processor(),
@@ -59,12 +58,16 @@ class Run(tempfile.TemporaryDirectory):
             f"{os.cpu_count()} cores",
             sep=", ",
         )
-        print(f"One fdasrsf alignment: {1000 * self.alignment_s:.1f} ms")
+        print(f"One fdasrsf alignment: {1000 * self.alignment_s():.1f} ms")
         for method in ("private", "anchored", "paper"):  # so that no timing includes compiling
             roads = self.data / "roads" / "porto.gpkg"
             made = fg.synthesize(self.trips("porto"), method=method, n_trips=20, roads=roads)
         fg.evaluate(self.trips("porto"), made, permutations=1)
         return self
+
+    def alignment_s(self):
+        """Measured next to each timing, since a shared machine's speed drifts."""
+        return peer_warps(self.curves, np.arange(200).reshape(-1, 2))[1]
 
     def trips(self, name, part="real"):
         return self.data / "trips" / name / f"{part}.csv.gz"
@@ -94,7 +97,7 @@ class Run(tempfile.TemporaryDirectory):
             "fdasyn_geo",
             *map(str, arguments),
         ]
-        start = time.perf_counter()
+        before, start = self.alignment_s(), time.perf_counter()
         done = subprocess.run(
             command,
             cwd=self.folder,
@@ -107,7 +110,7 @@ class Run(tempfile.TemporaryDirectory):
             sys.exit(done.stderr)
         self.show(
             f"{label} ({seconds:.1f} s)",
-            seconds / self.alignment_s,
+            seconds / ((before + self.alignment_s()) / 2),
             high=alignments,
             unit="alignments",
         )

@@ -14,7 +14,7 @@ def measure(run):
     points = run.folder / "points.gpkg"
     fg.write_trips(run.data / "trips" / "sf_100k.csv.gz", points, layout="points")
     variables = install(build(run.folder), run.folder) | {"FDASYN_PYTHON": sys.executable}
-    for step in ("Reading layers", "Reading trips", "Writing"):
+    for step in ("Reading layers", "Cleaning trips", "Writing"):
         done = subprocess.run(
             [QGIS_PYTHON, "-m", "benchmarks.plugin_task", points, step],
             cwd=Path(__file__).parents[1],

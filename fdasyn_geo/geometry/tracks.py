@@ -11,6 +11,8 @@ import shapely
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
+_LINES_A_BLOCK = 10_000
+
 
 def offsets_of(counts: Any) -> Ints:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
@@ -83,6 +85,8 @@ class Tracks:
 
     @cached_property
     def lengths(self) -> Floats:
+        if len(self) > _LINES_A_BLOCK and "steps" not in vars(self):  # steps would stay in memory
+            return np.concatenate([self.take(b).lengths for b in blocks(len(self), _LINES_A_BLOCK)])
         return np.add.reduceat(self.steps, self.first)
 
     @property
@@ -147,7 +151,7 @@ class Tracks:
     def outlines(self, samples: int) -> Floats:
         """(lines, samples, 2), at even steps of length."""
         result = np.empty((len(self), samples, 2))
-        for block in blocks(len(self), 10_000):  # resampling takes many times its result in memory
+        for block in blocks(len(self), _LINES_A_BLOCK):  # resampling takes much memory
             result[block] = self.take(block).resampled(samples).xy.reshape(-1, samples, 2)
         return result
 

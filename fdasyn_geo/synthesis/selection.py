@@ -61,7 +61,8 @@ class Selection:
         self.match(table, self.unselected(table), importance)
 
     def marks(self, rows: Ints, codes: Ints, size: int) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(rows)), (rows, codes)), (self.candidates, size))
+        places = (rows.astype(np.int32), codes.astype(np.int32))
+        return sparse.csr_array((np.ones(len(rows)), places), (self.candidates, size))
 
     def unselected(self, table: sparse.csr_array) -> Floats:
         """The totals that a choice at random would have on average."""
@@ -73,8 +74,8 @@ class Selection:
             return np.arange(self.count) % self.candidates
         columns, targets, costs = zip(*self._columns, strict=True)
         table, order = sparse.hstack(columns, format="csr"), rng.permutation(self.candidates)
-        excess = np.asarray(table[order[: self.count]].sum(axis=0)) - np.concatenate(targets)
-        rows = (table.indptr.astype(np.int64), table.indices.astype(np.int32), table.data)
+        excess = (np.argsort(order) < self.count) @ table - np.concatenate(targets)
+        rows = (table.indptr.astype(np.int64), np.asarray(table.indices, np.int32), table.data)
         offers = _SWEEPS * min(self.count, self.candidates - self.count + 200)
         swaps = rng.integers([0, self.count], [self.count, self.candidates], (offers + 2_000, 2))
         _exchange(rows, np.concatenate(costs), penalties, excess, order, swaps)

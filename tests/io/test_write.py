@@ -5,6 +5,7 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 from trip_builders import START, assert_same_trips, trips_of
 
@@ -143,3 +144,14 @@ def test_a_label_named_like_a_column_of_points(town, tmp_path, suffix, name):
     trips = fg.read_trips(tmp_path / f"o.{suffix}")
     assert trips[f"source_{name}"].tolist() == ["peak"] * 3
     assert trips["timestamps"].tolist() == town["timestamps"].head(3).tolist()
+
+
+def test_parquet_in_batches_reads_back_as_if_written_at_once(tmp_path, monkeypatch):
+    trips = fg.sample_trips(people=9, days=1)
+    trips["remark"] = pd.Series([None] * (len(trips) - 1) + ["late"], dtype=object)
+    fg.write_trips(trips, tmp_path / "whole.parquet")
+    monkeypatch.setattr("fdasyn_geo.io.formats.layer_writer._ROW_GROUP", 4)
+    fg.write_trips(trips, tmp_path / "parts.parquet")
+    whole, parts = (fg.read_trips(tmp_path / f"{name}.parquet") for name in ("whole", "parts"))
+    pd.testing.assert_frame_equal(parts, whole)
+    assert parts.crs == whole.crs

@@ -1,5 +1,6 @@
 """A map layer to a file, whole or not at all."""
 
+import json
 import threading
 import warnings
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pyogrio
 import shapely
 from geopandas import GeoDataFrame
@@ -22,6 +24,7 @@ from fdasyn_geo.support.types import FilePath
 
 _DRIVERS = {".gpkg": "GPKG", ".fgb": "FlatGeobuf", ".geojson": "GeoJSON", ".json": "GeoJSON"}
 LAYER_FORMATS = (*_DRIVERS, ".parquet", ".geoparquet", ".csv")
+_ROW_GROUP = 100_000
 _gdal_settings = threading.Lock()
 
 
@@ -58,9 +61,24 @@ def write_layer(layer: GeoDataFrame, path: FilePath, name: str, description: str
         elif suffix in _DRIVERS:
             _write_with_gdal(layer, scratch, name, _DRIVERS[suffix], description)
         else:
-            _storable(layer, keep_lists=True).to_parquet(
-                scratch, index=False, row_group_size=100_000
-            )
+            _write_parquet(_storable(layer, keep_lists=True), scratch)
+
+
+def _write_parquet(layer: GeoDataFrame, path: Path) -> None:
+    """GeoPandas converts all rows at once, so of a large layer it only describes the first."""
+    layer.head(1 if len(layer) > _ROW_GROUP else len(layer)).to_parquet(path, index=False)
+    if len(layer) <= _ROW_GROUP:
+        return
+    name, metadata = layer.geometry.name, pq.read_schema(path).metadata
+    geo = json.loads(metadata[b"geo"])
+    geo["columns"][name] |= {"bbox": layer.total_bounds.tolist(), "geometry_types": []}
+    schema = pa.Schema.from_pandas(pd.DataFrame(layer.drop(columns=name)), preserve_index=False)
+    schema = schema.insert(layer.columns.get_loc(name), pa.field(name, pa.binary()))
+    schema = schema.with_metadata(metadata | {b"geo": json.dumps(geo)})
+    with pq.ParquetWriter(path, schema) as writer:
+        for block in blocks(len(layer), _ROW_GROUP):
+            rows = layer.iloc[block].to_wkb(flavor="iso")
+            writer.write_table(pa.Table.from_pandas(rows, schema, preserve_index=False))
 
 
 def _safe(cell: Any) -> Any:
