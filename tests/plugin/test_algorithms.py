@@ -269,7 +269,7 @@ def test_the_batch_dialog_with_optional_outputs_left_blank(start_qgis, qgis, fil
     with start_qgis(tmp_path, FDASYN_PYTHON=qgis.variables["FDASYN_PYTHON"]) as fresh:
         log = fresh.ask(algorithm="synthesize", rows=rows)
     assert log.count("Made ") == 2, log
-    assert len(re.findall(r"SEED.: (None|null)", log)) == 2  # a default seed would be no secret
+    assert len(re.findall(r"SEED.: ?(None|null)", log)) == 2  # a default seed would be no secret
     assert [len(fg.read_trips(row["OUTPUT"])) for row in rows] == [5, 7]
 
 
