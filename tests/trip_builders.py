@@ -46,3 +46,8 @@ def assert_same_trips(found, expected):
     np.testing.assert_allclose(*times, rtol=0, atol=1e-6)
     places = [side.to_crs(4326).get_coordinates().to_numpy() for side in (found, expected)]
     assert np.abs(places[0] - places[1]).max() == pytest.approx(0, abs=1e-8)
+
+
+def roads_of(lines, **columns):
+    shapes = [shapely.LineString(ORIGIN + np.array(line)) for line in lines]
+    return GeoDataFrame(columns, geometry=shapes, crs=METRIC)

@@ -6,8 +6,8 @@ from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.people import people_in
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.visits import cell_visits
+from fdasyn_geo.synthesis.model.setting import SHARERS
 
-SHARERS = 3
 _CELL_M = 60.0
 _MOST_VISITS = 5_000_000
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
@@ -99,6 +100,10 @@ class Tracks:
         result[self.first] = 0
         return result
 
+    def sums(self, values: Floats) -> Floats:
+        """The sum over each line of one value a vertex."""
+        return np.add.reduceat(values, self.first)
+
     def running_sum(self, values: Floats) -> Floats:
         """The sum within each line up to each vertex, for values that are zero at its start."""
         total = np.cumsum(values)
@@ -145,6 +150,16 @@ class Tracks:
         xy = np.column_stack([np.interp(at, along, axis) for axis in self.xy.T])
         return Tracks(xy, np.interp(at, along, self.seconds), offsets_of(counts))
 
+    def evenly_spaced(self, steps_m: Floats | float, most: int = 100_000) -> "Tracks":
+        """Vertices at most a step apart, from end to end, and at most `most` a line.
+
+        Unlike in `resampled`, no rounding error passes from one line to the next.
+        """
+        counts = np.minimum(np.ceil(self.lengths / steps_m) + 2, most).astype(np.int64)
+        offsets = offsets_of(counts)
+        points = _evenly_spaced(self.xy, self.seconds, self.steps, self.offsets, offsets)
+        return Tracks(np.ascontiguousarray(points[:, :2]), points[:, 2].copy(), offsets)
+
     def densified(self, step: float) -> "Tracks":
         return self.resampled(np.ceil(self.lengths / step).astype(np.int64) + 1)
 
@@ -157,6 +172,24 @@ class Tracks:
 
     def lines(self) -> Any:
         return shapely.from_ragged_array(shapely.GeometryType.LINESTRING, self.xy, (self.offsets,))
+
+
+@compiled
+def _evenly_spaced(xy: Floats, seconds: Floats, steps: Floats, old: Ints, new: Ints) -> Floats:
+    points = np.empty((new[-1], 3))
+    for line in range(len(old) - 1):
+        last, count = old[line + 1] - 1, new[line + 1] - new[line]
+        length, vertex, passed = steps[old[line] : last + 1].sum(), min(old[line] + 1, last), 0.0
+        for n in range(count):
+            wanted = n * length / (count - 1)
+            while vertex < last and passed + steps[vertex] < wanted:
+                passed, vertex = passed + steps[vertex], vertex + 1
+            share = min((wanted - passed) / max(steps[vertex], 1e-9), 1.0)
+            row, before = new[line] + n, max(vertex - 1, old[line])
+            for axis in range(2):
+                points[row, axis] = xy[before, axis] + share * (xy[vertex, axis] - xy[before, axis])
+            points[row, 2] = seconds[before] + share * (seconds[vertex] - seconds[before])
+    return points
 
 
 def rank_within(codes: Ints) -> Ints:

@@ -1,149 +1,142 @@
-"""Cheapest paths between nodes, under costs that vary a little from trip to trip."""
+"""Cheapest paths under costs that vary from trip to trip: a probit route choice.
+
+The search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle inequality, the
+costs to and from a few far nodes bound the cost that is still ahead.
+"""
 
 import heapq
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
-from fdasyn_geo.elastic.srvfs import norms
-from fdasyn_geo.geometry.tracks import Tracks, offsets_of
-from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.geometry.plane import cell_keys
+from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.network.links import Links
+from fdasyn_geo.support.arrays import codes_of
 from fdasyn_geo.support.jit import compiled
-from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.support.types import Floats, Ints
 
-_WHIMS = 4_093  # a prime, so that every stride visits them all
-_HASTE = 0.65  # the quantile of the cost of a metre that A* expects for the way ahead
-_LEAST_PART = 0.03  # of the largest
-
-# For each edge: the next in its stretch or −1, the last, and the edges and cost from here on.
-Stretches = tuple[Ints, Ints, Ints, Floats]
-
-
-def largest_parts(graph: Graph) -> Graph:
-    """Without the scraps from which, or to which, one-way streets leave no way."""
-    edges = graph.edges
-    touching = coo_array((np.ones(len(edges)), edges.T), shape=(len(graph.xy),) * 2)
-    parts = connected_components(touching, connection="strong")[1]
-    sizes = np.bincount(parts)
-    kept = sizes[parts] >= _LEAST_PART * sizes.max()
-    rows, numbers = kept[edges].all(axis=1), np.cumsum(kept) - 1
-    edges = numbers[edges[rows]]
-    return Graph.of(graph.xy[kept], edges, graph.costs[rows], graph.links[rows], graph.spacing)
+_LANDMARKS = 8
+_FACTORS = 4_093  # random factors on costs; a prime, so that every stride visits them all
+_STRETCH_M = 600.0  # a stretch of street shares one factor, or long routes would average them out
+_WEIGHT = 1.25  # on the bound, for the turns and dispersion that it lacks; searches take a third
+_UNREACHABLE = 1e12
 
 
-def cheapest_paths(
-    graph: Graph, stops: Ints, whim: float, rng: np.random.Generator
-) -> tuple[Tracks, Bools]:
-    """A path through each row of nodes, and whether it exists. Where none does, it goes straight.
+@dataclass(frozen=True)
+class Legs:
+    """Searches to make. A leg that `continues` pays for its turn from the leg before."""
 
-    For each leg, each stretch's cost is multiplied by a log-normal factor of spread `whim`.
-    """
-    some = rng.integers(len(graph.costs), size=min(len(graph.costs), 500))
-    sources = np.searchsorted(graph.offsets, some, side="right") - 1
-    prices = graph.costs[some] / (norms(graph.xy[sources] - graph.xy[graph.targets[some]]) + 1e-9)
-    nodes, counts, connected = _paths(
-        (graph.xy, graph.offsets, graph.targets, graph.links),
-        _stretches(graph.offsets, graph.targets, graph.costs),
-        stops,
-        rng.lognormal(0, whim, _WHIMS),
-        rng.integers(1, _WHIMS, (*stops.shape, 2)),
-        float(np.quantile(prices, _HASTE)) if len(some) else 1.0,
+    starts: Ints
+    goals: Ints
+    continues: Ints
+    dispersions: Floats  # the standard deviation of the log factor on each stretch's cost
+    guides: Floats  # (legs, points, 2): lines to keep near, or no points at all
+    tolerances: Floats  # this far from its guide, a link costs double
+
+
+@dataclass(frozen=True)
+class Router:
+    _graph: tuple[Ints, Ints, Ints, Floats, Floats]
+    _costs: tuple[Floats, Ints, Floats, float]
+
+    @classmethod
+    def of(cls, links: Links, costs: Floats, turn_cost: float = 0.0) -> "Router":
+        """A closed link costs infinity. `turn_cost` is that of a right angle."""
+        graph = links.graph
+        axes = np.abs(links.headings[:, 0]) > np.abs(links.headings[:, 1])
+        stretches = codes_of(cell_keys(links.middles, _STRETCH_M)) * 2 + axes
+        stretches = stretches * len(links.kind_names) + links.kinds
+        return cls(
+            (graph.offsets, links.sources, graph.targets, links.headings, links.middles),
+            (costs, stretches, _landmark_costs(links, costs), float(turn_cost)),
+        )
+
+    def paths(self, legs: Legs, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """The links of all legs, and their offsets. A leg with no path has no links."""
+        strides = rng.integers(1, _FACTORS, (len(legs.starts), 2))
+        wanted = (legs.starts, legs.goals, legs.continues, legs.dispersions, strides)
+        guides = (np.ascontiguousarray(legs.guides), legs.tolerances)
+        found, counts = _paths(self._graph, self._costs, wanted, guides, rng.normal(size=_FACTORS))
+        return found, offsets_of(counts)
+
+
+def _landmark_costs(links: Links, costs: Floats) -> Floats:
+    """(nodes, 2 landmarks), such that goal less node is at most the cost from node to goal."""
+    graph, is_open = links.graph, np.isfinite(costs)
+    offsets = offsets_of(is_open)[graph.offsets]
+    matrix = csr_array((costs[is_open], graph.targets[is_open], offsets), (len(graph.xy),) * 2)
+    angles, usable = 2 * np.pi * np.arange(_LANDMARKS) / _LANDMARKS, graph.targets[is_open]
+    east, north = graph.xy[usable].T[:, :, None]
+    landmarks = usable[np.argmax(east * np.cos(angles) + north * np.sin(angles), axis=0)]
+    away, back = (
+        np.minimum(dijkstra(each, indices=landmarks), _UNREACHABLE) for each in (matrix, matrix.T)
     )
-    return Tracks(graph.xy[nodes], np.zeros(len(nodes)), offsets_of(counts)), connected
-
-
-@compiled
-def _stretches(offsets: Ints, targets: Ints, costs: Floats) -> Stretches:
-    """A stretch runs from junction to junction, so a search can take it in one step."""
-    onward, before = np.full(len(targets), -1), np.full(len(targets), -1)
-    arriving = np.bincount(targets)
-    for node in range(len(offsets) - 1):
-        for edge in range(offsets[node], offsets[node + 1]):
-            target = targets[edge]
-            first, exits = offsets[target], offsets[target + 1] - offsets[target]
-            following = -1
-            if exits == 1 and arriving[target] == 1 and targets[first] != node:
-                following = first
-            elif exits == 2 and (targets[first] == node) != (targets[first + 1] == node):
-                following = first + (targets[first] == node)
-            if following >= 0 and before[following] < 0:
-                onward[edge], before[following] = following, edge
-    last, left, rest = np.full(len(targets), -1), np.ones(len(targets), np.int64), costs.copy()
-    for end in range(len(targets)):
-        if onward[end] >= 0:
-            continue
-        edge, count, total = end, 0, 0.0
-        while edge >= 0:
-            count, total = count + 1, total + costs[edge]
-            last[edge], left[edge], rest[edge] = end, count, total
-            edge = before[edge]
-    in_rings = np.flatnonzero(last < 0)  # with no junction, they are taken edge by edge
-    onward[in_rings], last[in_rings] = -1, in_rings
-    return onward, last, left, rest
+    return np.ascontiguousarray(np.vstack([away, -back]).T * _WEIGHT, dtype=np.float32)
 
 
 @compiled
 def _paths(
-    graph: tuple[Floats, Ints, Ints, Ints],
-    stretches: Stretches,
-    stops: Ints,
-    whims: Floats,
-    strides: Ints,
-    haste: float,
-) -> tuple[Ints, Ints, Bools]:
-    (xy, offsets, targets, links), (onward, last, left, rest) = graph, stretches
-    spent, seen_in, search = np.empty(len(xy)), np.full(len(xy), -1), 0
-    before, by_edge = np.empty(len(xy), dtype=np.int64), np.empty(len(xy), dtype=np.int64)
-    nodes = [0][:0]
-    counts, connected = np.zeros(len(stops), np.int64), np.ones(len(stops), np.bool_)
-    for trip in range(len(stops)):
-        first = len(nodes)
-        nodes.append(stops[trip, 0])
-        for leg in range(1, stops.shape[1]):
-            start, goal, search = stops[trip, leg - 1], stops[trip, leg], search + 1
-            stride, shift = strides[trip, leg, 0], strides[trip, leg, 1]
-            seen_in[start], spent[start] = search, 0.0
-            queue = [(0.0, start, 0.0)]
-            while len(queue):
-                _, origin, cost = heapq.heappop(queue)
-                if origin == goal:
-                    break
-                for edge in range(offsets[origin], offsets[origin + 1] * (cost <= spent[origin])):
-                    target, step = targets[last[edge]], rest[edge]
-                    for beyond in range(offsets[goal], offsets[goal + 1]):
-                        if last[beyond] == last[edge] and left[beyond] < left[edge]:
-                            target, step = goal, rest[edge] - rest[beyond]
-                    total = cost + step * whims[(links[last[edge]] * stride + shift) % _WHIMS]
-                    if seen_in[target] != search or total < spent[target]:
-                        seen_in[target], spent[target] = search, total
-                        before[target], by_edge[target] = origin, edge
-                        east, north = xy[target, 0] - xy[goal, 0], xy[target, 1] - xy[goal, 1]
-                        ahead = haste * np.sqrt(east * east + north * north)
-                        heapq.heappush(queue, (total + ahead, target, total))
-            if seen_in[goal] == search:
-                nodes.extend(_retraced(start, goal, before, by_edge, targets, onward))
-            else:
-                connected[trip] = False
-                nodes.append(goal)
-        if len(nodes) == first + 1:  # a line needs two vertices
-            nodes.append(stops[trip, 0])
-        counts[trip] = len(nodes) - first
-    return np.array(nodes), counts, connected
+    graph: tuple[Ints, Ints, Ints, Floats, Floats],
+    prices: tuple[Floats, Ints, Floats, float],
+    legs: tuple[Ints, Ints, Ints, Floats, Ints],
+    guided: tuple[Floats, Floats],
+    normals: Floats,
+) -> tuple[Ints, Ints]:
+    (offsets, sources, targets, headings, middles), (guides, tolerances) = graph, guided
+    costs, stretches, landmarks, turn_cost = prices
+    starts, goals, continues, dispersions, strides = legs
+    nodes, found, counts = len(offsets) - 1, [0][:0], np.zeros(len(starts), dtype=np.int64)
+    spent, ahead, by_link = np.empty(nodes), np.empty(nodes), np.empty(nodes, dtype=np.int64)
+    seen_in, settled_in = np.full(nodes, -1), np.full(nodes, -1)
+    factors, dispersion = np.ones(_FACTORS), 0.0
+    for leg in range(len(starts)):
+        start, goal = starts[leg], goals[leg]
+        if dispersions[leg] != dispersion:
+            dispersion = dispersions[leg]
+            factors = np.exp(dispersion * normals + dispersion**2 / 2)
+        by_link[start] = found[-1] if continues[leg] and counts[leg - 1] else -1
+        seen_in[start], spent[start], queue = leg, 0.0, [(0.0, start)]
+        while len(queue) and settled_in[goal] != leg:
+            node = heapq.heappop(queue)[1]
+            if settled_in[node] == leg:
+                continue
+            settled_in[node], came = leg, by_link[node]
+            for link in range(offsets[node], offsets[node + 1]):
+                target = targets[link]
+                if settled_in[target] == leg or costs[link] == np.inf:
+                    continue
+                factor = factors[(stretches[link] * strides[leg, 0] + strides[leg, 1]) % _FACTORS]
+                if guides.shape[1]:
+                    factor *= 1 + _squared_gap(guides, leg, middles, link) / tolerances[leg] ** 2
+                total = spent[node] + costs[link] * factor
+                if came >= 0:
+                    cosine = headings[came, 0] * headings[link, 0]
+                    total += turn_cost * (1 - cosine - headings[came, 1] * headings[link, 1])
+                if seen_in[target] != leg:
+                    seen_in[target], spent[target], ahead[target] = leg, np.inf, 0.0
+                    for n in range(landmarks.shape[1]):
+                        bound = landmarks[goal, n] - landmarks[target, n]
+                        ahead[target] = max(ahead[target], bound)
+                if total < spent[target] and ahead[target] < _UNREACHABLE / 2:
+                    spent[target], by_link[target] = total, link
+                    heapq.heappush(queue, (total + ahead[target], target))
+        if settled_in[goal] == leg:
+            backwards, node = [0][:0], goal
+            while node != start:
+                backwards.append(by_link[node])
+                node = sources[by_link[node]]
+            found.extend(backwards[::-1])
+            counts[leg] = len(backwards)
+    return np.array(found), counts
 
 
 @compiled
-def _retraced(
-    start: int, goal: int, before: Ints, by_edge: Ints, targets: Ints, onward: Ints
-) -> list[int]:
-    """Every node after the start, those within stretches too."""
-    junctions, nodes = [goal], [goal][:0]
-    while junctions[-1] != start:
-        junctions.append(before[junctions[-1]])
-    for junction in junctions[:-1][::-1]:
-        edge = by_edge[junction]
-        while targets[edge] != junction:
-            nodes.append(targets[edge])
-            edge = onward[edge]
-        nodes.append(junction)
-    return nodes
+def _squared_gap(guides: Floats, leg: int, points: Floats, row: int) -> float:
+    least = np.inf
+    for n in range(guides.shape[1]):
+        east, north = guides[leg, n, 0] - points[row, 0], guides[leg, n, 1] - points[row, 1]
+        least = min(least, east * east + north * north)
+    return least

@@ -54,10 +54,13 @@ class Routed:
 
 def matched(roads: Graph, trips: Tracks) -> Paths:
     """The paths that recorded trips took. `roads` must cost by the metre."""
-    # Between sparse fixes the true route may lie well off the straight line.
+    return follow(roads, trips, tolerances_for(trips), _OFF_ROAD_COST)
+
+
+def tolerances_for(trips: Tracks) -> Floats:
+    """Between sparse fixes, the true route may lie well off the straight line."""
     usual_step = trips.lengths / np.maximum(trips.counts - 1, 1)
-    tolerances = np.clip(_STRAYING * usual_step, _GPS_TOLERANCE_M, _WIDEST_M)
-    return follow(roads, trips, tolerances, _OFF_ROAD_COST)
+    return np.asarray(np.clip(_STRAYING * usual_step, _GPS_TOLERANCE_M, _WIDEST_M))
 
 
 def class_metres(roads: Network, paths: Paths) -> Floats:

@@ -11,8 +11,8 @@ from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.tags import FOOTWAYS, MOTORWAYS, Tags
 from fdasyn_geo.support.types import Floats, Ints
 
-_CLOSED = {"car": FOOTWAYS, "bike": (*MOTORWAYS, "steps"), "walk": MOTORWAYS}
-_PATIENCE = 0.5  # the power of travel time in a cost: people mind distance as much as time
+CLOSED = {"car": FOOTWAYS, "bike": (*MOTORWAYS, "steps"), "walk": MOTORWAYS}
+PATIENCE = 0.5  # the power of travel time in a cost: people mind distance as much as time
 _FITTING_ROUNDS = 5
 _FITTING_STEP = 0.45
 _SMALL_SHARE = 0.02  # classes with much less of the travel than this are left alone
@@ -44,7 +44,7 @@ class Network:
         """The roads open to this mode. All but walkers and cyclists prefer the fast ones."""
         graph, network = self.graph, self
         if mode is not None:
-            is_open = ~np.isin(self.class_names, _CLOSED[mode])[self.edge_classes]
+            is_open = ~np.isin(self.class_names, CLOSED[mode])[self.edge_classes]
             edges, links = graph.edges[is_open], graph.links[is_open]
             if mode == "walk":
                 edges, links = np.vstack([edges, edges[:, ::-1]]), np.tile(links, 2)
@@ -56,7 +56,7 @@ class Network:
         speeds = self.tags.speeds_kmh[graph.links]
         if mode in ("walk", "bike") or np.isnan(speeds).all():
             return network
-        return network.repriced(np.nan_to_num(np.nanmedian(speeds) / speeds, nan=1) ** _PATIENCE)
+        return network.repriced(np.nan_to_num(np.nanmedian(speeds) / speeds, nan=1) ** PATIENCE)
 
     def fitted_to_classes(self, wanted: Floats, trial: Callable[["Network"], Floats]) -> "Network":
         """Costs under which `trial`, which routes some trips, gives each class its share."""

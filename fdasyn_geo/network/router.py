@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fdasyn_geo.geometry.tracks import Tracks, offsets_of
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
@@ -39,36 +39,48 @@ def follow(
     """At one tolerance from its guide, a metre of street costs double.
 
     `haste` is the cost expected for each metre of guide still ahead, as in A*. More of it
-    narrows the search, which may then settle for a slightly dearer path.
+    narrows the search, which may then settle for a slightly dearer path. Each path depends on
+    its own guide alone.
     """
-    spacings = np.maximum(graph.spacing, tolerances / 3)
-    dense = guides.resampled(np.ceil(guides.lengths / spacings).astype(np.int64) + 2)
-    doors = np.arange(len(dense.xy)) - np.repeat(dense.first, dense.counts)
-    doors = doors % _ENTRY_EVERY == 0
+    dense = guides.evenly_spaced(np.maximum(graph.spacing, tolerances / 3))
+    doors = ranges(0 * dense.first, dense.counts) % _ENTRY_EVERY == 0
     entries = np.full((len(dense.xy), _ENTRIES), len(graph.xy))
     if len(graph.xy):
-        reach = CORRIDOR * tolerances.max()
-        entries[doors] = graph.tree.query(dense.xy[doors], _ENTRIES, distance_upper_bound=reach)[1]
-    reached, cheapest = np.full(len(graph.xy), -1), np.zeros((len(graph.xy), 2))
-    found = []
-    for first, stop, tolerance in zip(dense.first, dense.offsets[1:], tolerances, strict=True):
-        path = _search(
-            (_complex(graph.xy), graph.offsets, graph.targets, graph.costs),
-            _complex(dense.xy[first:stop]),
-            entries[first:stop],
-            float(tolerance),
-            float(off_graph_cost),
-            float(haste),
-            reached,
-            cheapest,
-        )
-        path[:, 2] += first
-        found.append(path)
-    nodes, edges, along = np.concatenate(found).T
+        gaps, nodes = graph.tree.query(dense.xy[doors], _ENTRIES)
+        in_reach = gaps <= CORRIDOR * tolerances[dense.owners[doors], None]
+        entries[doors] = np.where(in_reach, nodes, len(graph.xy))
+    found, counts = _searches(
+        (_complex(graph.xy), graph.offsets, graph.targets, graph.costs),
+        (_complex(dense.xy), dense.offsets, entries, np.asarray(tolerances, dtype=np.float64)),
+        float(off_graph_cost),
+        float(haste),
+    )
+    nodes, edges, along = found.T
     xy = dense.xy[along]
     xy[nodes != OFF_GRAPH] = graph.xy[nodes[nodes != OFF_GRAPH]]
-    offsets = offsets_of([len(path) for path in found])
-    return Paths(Tracks(xy, dense.seconds[along], offsets), nodes, edges)
+    return Paths(Tracks(xy, dense.seconds[along], offsets_of(counts)), nodes, edges)
+
+
+@compiled
+def _searches(
+    graph: tuple[Any, Ints, Ints, Floats],
+    guides: tuple[Any, Ints, Ints, Floats],
+    off_cost: float,
+    haste: float,
+) -> tuple[Ints, Ints]:
+    points, offsets, entries, tolerances = guides
+    reached, cheapest = np.full(len(graph[0]), -1), np.zeros((len(graph[0]), 2))
+    found, counts = [0][:0], np.empty(len(tolerances), dtype=np.int64)
+    for line in range(len(tolerances)):
+        first, stop = offsets[line], offsets[line + 1]
+        guide, doors = points[first:stop], entries[first:stop]
+        path = _search(graph, guide, doors, tolerances[line], off_cost, haste, reached, cheapest)
+        counts[line] = len(path)
+        for row in range(len(path)):
+            found.append(path[row, 0])
+            found.append(path[row, 1])
+            found.append(path[row, 2] + first)
+    return np.array(found).reshape(-1, 3), counts
 
 
 def _complex(xy: Floats) -> Any:

@@ -9,7 +9,7 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.network.matching import Routed
+from fdasyn_geo.support.errors import note
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.job import Outcome
@@ -19,28 +19,34 @@ _TRIPS_A_BLOCK = 5_000
 
 
 def assembled(
-    outcomes: list[Outcome],
-    labels: pd.DataFrame,
+    outcome: Outcome,
+    labels: pd.Series | None,
     plane: Plane,
     crs: Any,
     zone: tzinfo,
     on_roads: bool,
     rng: np.random.Generator,
 ) -> GeoDataFrame:
-    """Shuffled, with fresh ids. It empties `outcomes`, since a large set cannot afford the copy."""
-    starts = np.concatenate([outcome.starts for outcome in outcomes])
-    order = rng.permutation(len(starts))
-    routed = Routed.joined([outcome.routed for outcome in outcomes])
-    outcomes.clear()
-    columns = labels.reindex(order).reset_index(drop=True)
-    columns.insert(0, "trip_id", np.arange(1, len(order) + 1))
+    """Shuffled, with fresh ids. `labels` has one for each group, and the name of their column."""
+    order = rng.permutation(len(outcome.starts))
+    columns = pd.DataFrame({"trip_id": np.arange(1, len(order) + 1)})
+    if labels is not None:
+        kept = labels.iloc[outcome.groups[order]]
+        if isinstance(kept.dtype, pd.CategoricalDtype):  # its type still lists the groups left out
+            kept = kept.cat.remove_unused_categories()
+        columns[labels.name] = kept.array  # bare, so that no metadata of the real table comes along
     if on_roads:
-        columns["off_network"] = routed.off_network[order]
+        columns["off_network"] = outcome.off_network[order]
+    if round(outcome.on_open_ground, 2):
+        note(
+            f"{outcome.on_open_ground:.0%} of the synthetic travel is off the streets that several "
+            "people share, where it stands for a district and not for a street."
+        )
     parts = []
     for block in blocks(len(order), _TRIPS_A_BLOCK):
-        tracks = routed.tracks.take(order[block])
+        tracks = outcome.tracks.take(order[block])
         xy = plane.unproject(tracks.xy, crs).round(7 if crs.is_geographic else 2)
-        tracks = Tracks(xy, _increasing(tracks, starts[order[block]]), tracks.offsets)
+        tracks = Tracks(xy, _increasing(tracks, outcome.starts[order[block]]), tracks.offsets)
         parts.append(build_table(tracks, columns.iloc[block], crs, zone))
     return pd.concat(parts, ignore_index=True)
 

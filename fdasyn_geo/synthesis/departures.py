@@ -6,12 +6,12 @@ import numpy as np
 
 from fdasyn_geo.geometry.people import PeopleIndex, people_in
 from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.model.setting import SHARERS
 from fdasyn_geo.synthesis.timetable import utc_seconds
 from fdasyn_geo.trips.table import clock_seconds
 
 _DAY, _HOUR = 86_400, 3_600
 _LEAST_BLUR_S = 600.0
-_SHARERS = 3
 _TRIES = 20
 _MOST_AVOIDED = 0.01
 
@@ -26,13 +26,13 @@ class Departures:
         # A time of day that few people share is blurred until it is shared.
         angles = 2 * np.pi * self.times / _DAY
         dial = np.column_stack([np.cos(angles), np.sin(angles)]) * _DAY / (2 * np.pi)
-        gaps = PeopleIndex(dial, people).nearest(dial, _SHARERS)[0][:, -1]
+        gaps = PeopleIndex(dial, people).nearest(dial, SHARERS)[0][:, -1]
         self.blur = np.clip(gaps, _LEAST_BLUR_S, 3 * _HOUR)
         self.dates, codes = np.unique(self.days, return_inverse=True)
         crowd = people_in(codes, people, len(self.dates))
         # A date that few people share is drawn only if no date is shared; then it moves by weeks.
-        self.shared = bool(np.sum(crowd[crowd >= _SHARERS]) >= crowd.sum() / 2)
-        self.popularity = crowd * (crowd >= _SHARERS) if self.shared else crowd
+        self.shared = bool(np.sum(crowd[crowd >= SHARERS]) >= crowd.sum() / 2)
+        self.popularity = crowd * (crowd >= SHARERS) if self.shared else crowd
 
     def draw(self, like: Ints, rng: np.random.Generator) -> Floats:
         """UTC seconds near the time of day of each trip in `like`, on any date of its weekday."""

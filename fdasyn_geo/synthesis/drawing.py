@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdasyn_geo.geometry.tracks import ranges
 from fdasyn_geo.support.types import Floats, Ints
 
 _CURVE_BITS = 16
@@ -37,3 +38,14 @@ def even_shares(groups: Ints, rng: np.random.Generator) -> Floats:
     ranks = np.argsort(order) - np.searchsorted(groups[order], groups)
     sizes = np.bincount(groups)
     return np.asarray((ranks + rng.random(len(sizes))[groups]) / sizes[groups])
+
+
+def drawn_within(weights: Floats, offsets: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
+    """Systematic sampling of counts[i] rows among offsets[i]:offsets[i + 1], for each i."""
+    sizes = np.diff(offsets)
+    totals = np.cumsum(weights / np.repeat(np.add.reduceat(weights, offsets[:-1]), sizes))
+    groups = np.repeat(np.arange(len(counts)), counts)
+    marks = (ranges(0 * counts, counts) + rng.random(len(counts))[groups]) / counts[groups]
+    return np.clip(
+        np.searchsorted(totals, groups + marks), offsets[groups], offsets[groups + 1] - 1
+    )

@@ -1,13 +1,12 @@
 """`synthesize`: real trips in, synthetic trips out."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from inspect import signature
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning.usable import usable_trips
@@ -24,14 +23,13 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, Progress
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, synthesize_anchored
 from fdasyn_geo.synthesis.assembly import assembled
-from fdasyn_geo.synthesis.job import MAX_TRIPS, Job, Outcome, TooFewError
+from fdasyn_geo.synthesis.groups import Groups, common_groups, group_column
+from fdasyn_geo.synthesis.job import MAX_TRIPS, Job, Outcome
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
 from fdasyn_geo.synthesis.private.method import Request, synthesize_private
-from fdasyn_geo.trips.modes import mode_of
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
 from fdasyn_geo.trips.table import (
     has_people,
-    label_column,
     people_of,
     tracks_of,
     zone_of,
@@ -46,7 +44,6 @@ _TAKEN_BY = {
 }
 _LAYERS = ("roads", "area")
 _UNSAID = ("trips", "oneway_column", "method", "protection", "seed", "client", "progress")
-_FEWEST_IN_GROUP = 3  # people; a rarer label would point at someone
 
 
 def synthesize(
@@ -84,7 +81,7 @@ def synthesize(
             private for each person, and needs a thousand people or more.
         protection: "standard", "firm" or "strong", for the anchored method.
         n_trips: How many to make; by default as many as there are, or a noisy count of them.
-        by: A column, such as the travel mode. Each group is made on its own and keeps its label.
+        by: A column, such as the travel mode. Each trip gets the label of its group.
         roads: A line layer or its path. Trips follow it, and `off_network` flags any that leave.
         oneway_column: Its one-way column, if not named "oneway"; "" ignores one-way streets.
         epsilon, privacy_delta: The private method's ε (2) and δ (1e-6).
@@ -114,7 +111,7 @@ def synthesize(
     if method == "private":
         request = Request.of(**{name: options[name] for name in signature(Request.of).parameters})
         table = usable_trips(trips)
-        labels = None if by is None else _group_column(table, by)
+        labels = None if by is None else group_column(table, by)
         result = synthesize_private(table, labels, request, making)
     else:
         table = _in_standard_order(usable_trips(trips))
@@ -151,7 +148,10 @@ def _from_elastic_means(
     run, k = _method(table, options)
     metric = Metric(options["delta"], options["aligner"])
     weighting = Weighting(options["alpha0"], options["weight_function"], options["beta0"])
-    rng, count = checks.generator(options["seed"]), options["n_trips"] or len(table)
+    rng, groups = checks.generator(options["seed"]), Groups.of_all(table)
+    if options["by"] is not None:
+        least_trips = k + 1 if options["method"] == "paper" else 1
+        table, groups = common_groups(table, group_column(table, options["by"]), least_trips, rng)
     tracks = tracks_of(table)
     plane = Plane.around(tracks.xy, table.crs)
     tracks, roads = tracks.moved(plane.project(tracks.xy, table.crs)), None
@@ -159,17 +159,24 @@ def _from_elastic_means(
         layer = read_layer(options["roads"], "roads", "LineString")
         roads = road_network(layer, plane, tracks, options["oneway_column"])
     zone = zone_of(table) if options["timezone"] is None else parse_zone(options["timezone"])
-    mode = _mode(table.get("mode"))
-    job = Job(tracks, people_of(table), zone, count, k, metric, weighting, roads, rng, mode)
+    job = Job(
+        tracks=tracks,
+        people=people_of(table),
+        groups=groups.of_trips,
+        modes=groups.modes,
+        plane=plane,
+        zone=zone,
+        count=options["n_trips"] or len(table),
+        k=k,
+        metric=metric,
+        weighting=weighting,
+        roads=roads,
+        rng=rng,
+    )
     making, finishing = runner.stages(making=94, finishing=3)
-    if options["by"] is None:
-        outcomes, labels = [run(job, runner=making)], pd.DataFrame()
-    else:
-        column, exact = _group_column(table, options["by"]), options["n_trips"] is not None
-        outcomes, labels = _by_group(job, column, run, making, exact=exact)
+    outcome = run(job, runner=making)
     finishing.report("Assembling trips")
-    _account(outcomes, len(table))
-    return assembled(outcomes, labels, plane, table.crs, zone, roads is not None, rng)
+    return assembled(outcome, groups.labels, plane, table.crs, zone, roads is not None, rng)
 
 
 def _method(table: GeoDataFrame, options: dict[str, Any]) -> tuple[Callable[..., Outcome], int]:
@@ -211,71 +218,3 @@ def _in_standard_order(table: GeoDataFrame) -> GeoDataFrame:
     bounds = table.geometry.bounds.to_numpy().T
     times = (table[name].array.asi8 for name in ("end_time", "start_time"))
     return table.iloc[np.lexsort((*bounds, *times))].reset_index(drop=True)
-
-
-def _group_column(table: GeoDataFrame, by: str) -> pd.Series:
-    if not isinstance(by, Hashable):
-        raise FdasynError(f"by names one column, not {by!r}. To use several, join them into one.")
-    if by in ("trip_id", "person_id"):
-        raise FdasynError(
-            f"by={by!r} would copy ids into the output. Use a column such as the mode."
-        )
-    return label_column(table, by)
-
-
-def _mode(labels: pd.Series | None) -> str | None:
-    """The mode of travel, if all the labels name the same one."""
-    modes = set() if labels is None else set(map(mode_of, labels.astype(str).unique()))
-    return modes.pop() if len(modes) == 1 else None
-
-
-def _by_group(
-    job: Job, labels: pd.Series, run: Callable[..., Outcome], runner: Runner, *, exact: bool
-) -> tuple[list[Outcome], pd.DataFrame]:
-    """With `exact`, the share of a group that is left out goes to the others."""
-    codes = pd.factorize(labels, use_na_sentinel=False)[0]
-    groups = sorted((np.flatnonzero(codes == code) for code in np.unique(codes)), key=len)
-    outcomes, firsts, left_out, owed, remaining = [], [], [], job.count, len(codes)
-    for rows, step in zip(groups, runner.split(*map(len, groups)), strict=True):
-        count = round(owed * len(rows) / remaining) if exact else len(rows)
-        remaining -= len(rows)
-        part = replace(job, tracks=job.tracks.take(rows), people=job.people[rows], count=count)
-        part = replace(part, mode=_mode(labels.iloc[rows]) or job.mode)
-        try:
-            if len(np.unique(part.people)) < _FEWEST_IN_GROUP:
-                raise TooFewError
-            outcomes += [run(part, runner=step)] if count else []
-        except TooFewError:
-            left_out.append(len(rows))
-            continue
-        firsts += [rows[0]] * count
-        owed -= count
-    if not outcomes:
-        raise TooFewError(
-            f"Every group of {labels.name!r} has too few people. Use coarser groups, or none."
-        )
-    if left_out:
-        warn(
-            f"Left out {counted(len(left_out), 'group')} of {labels.name!r} with too few people "
-            f"to hide anyone ({counted(sum(left_out), 'trip')})."
-        )
-    kept = labels.iloc[firsts]
-    if isinstance(kept.dtype, pd.CategoricalDtype):  # its type still lists the groups left out
-        kept = kept.cat.remove_unused_categories()
-    # Built anew, so that no metadata of the real table comes along.
-    return outcomes, pd.DataFrame({labels.name: kept.array})
-
-
-def _account(outcomes: list[Outcome], real: int) -> None:
-    if too_rare := sum(outcome.too_rare for outcome in outcomes):
-        warn(
-            f"{too_rare:,} of {real:,} real trips went where too few others go, and gave no route."
-        )
-    known = [(o.strays, o.routed.tracks.lengths) for o in outcomes if o.strays is not None]
-    if known:
-        strays, lengths = np.concatenate(known, axis=1)
-        if round(share := np.average(strays, weights=lengths), 2):
-            note(
-                f"{share:.0%} of the synthetic travel is off the streets that several people "
-                "share, where it stands for a district and not for a street."
-            )

@@ -1,9 +1,8 @@
-import geopandas
 import numpy as np
 import pytest
 import shapely
 from pyproj import CRS
-from trip_builders import METRIC, ORIGIN, path, trips_of
+from trip_builders import METRIC, ORIGIN, path, roads_of, trips_of
 
 import fdasyn_geo as fg
 from fdasyn_geo.geometry.plane import Plane
@@ -13,11 +12,6 @@ from fdasyn_geo.network.tags import Tags
 from fdasyn_geo.trips.table import tracks_of
 
 BLOCK = [[(0, 0), (1000, 0)], [(0, 0), (0, 200), (1000, 200), (1000, 0)]]
-
-
-def roads_of(lines, **columns):
-    shapes = [shapely.LineString(ORIGIN + np.array(line)) for line in lines]
-    return geopandas.GeoDataFrame(columns, geometry=shapes, crs=METRIC)
 
 
 def route(roads, *corners):

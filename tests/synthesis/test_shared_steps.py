@@ -1,38 +1,101 @@
 import numpy as np
 import pytest
 import shapely
+from scipy import sparse
+from scipy.optimize import minimize
+from scipy.special import rel_entr, softmax
+from scipy.stats import lognorm
 from trip_builders import trips_of
 
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.visits import cell_visits
-from fdasyn_geo.synthesis.drawing import drawn_over_the_map
-from fdasyn_geo.synthesis.pairing import Bands, Pairing
-from fdasyn_geo.synthesis.selection import Selection
-from fdasyn_geo.synthesis.timetable import SLOT_S, SLOTS, Timetable
+from fdasyn_geo.synthesis.building._drawing import balanced
+from fdasyn_geo.synthesis.building._pairing import Pairing
+from fdasyn_geo.synthesis.drawing import drawn_over_the_map, drawn_within
+from fdasyn_geo.synthesis.fitting import entropy_fit
+from fdasyn_geo.synthesis.model.distributions import METRES, Bands
+from fdasyn_geo.synthesis.model.shrinkage import believed, shrunk
+from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.trips.table import tracks_of
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_pairing_meets_the_wanted_distances_and_uses_each_end_once(seed):
     rng = np.random.default_rng(seed)
-    starts, ends = rng.uniform(0, 10_000, (2, 4_000, 2))
+    xy = rng.uniform(0, 10_000, (8_000, 2))
     wanted = Bands(np.array([100, 1_000, 2_000, 4_000, 6_000.0]), np.array([0.3, 0.4, 0.2, 0.1]))
-    pairing = Pairing(starts, ends, np.zeros((2, 4_000), int), wanted)
+    pairing = Pairing(xy, np.arange(8_000).reshape(2, -1), np.zeros(8_000, int), wanted)
     pairing.settle(rng)
     pairing.settle(rng)
-    pairs = pairing.pairs()
-    bands = wanted.of(np.linalg.norm(pairs[:, 1] - pairs[:, 0], axis=1))
-    assert np.bincount(bands) / len(pairs) == pytest.approx(wanted.shares, abs=0.03)
-    assert len(np.unique(pairs[:, 1, 0])) == len(pairs) > 3_950
+    starts, ends = pairing.pairs().T
+    counts = np.histogram(np.linalg.norm(xy[ends] - xy[starts], axis=1), wanted.edges)[0]
+    assert counts / 4_000 == pytest.approx(wanted.shares, abs=0.03)
+    assert sorted(ends) == list(range(4_000, 8_000))
 
 
-def test_selection_meets_its_bands():
-    rng, selection = np.random.default_rng(0), Selection(2_000, 1_000)
-    values, wanted = rng.random(2_000), Bands(np.array([0, 0.5, 1]), np.array([0.8, 0.2]))
-    selection.match_bands(values, wanted)
-    chosen = selection.choose(np.zeros(2_000), rng)
-    assert len(set(chosen)) == 1_000
-    assert np.sum(values[chosen] < 0.5) == 800
+@pytest.mark.parametrize("seed", range(5))
+def test_the_fit_against_a_general_solver(seed):
+    rng = np.random.default_rng(seed)
+    table, prior = rng.normal(size=(30, 4)) * (rng.random((30, 4)) < 0.5), rng.dirichlet([5] * 30)
+    targets, tolerances = rng.normal(0, 0.3, 4), 10 ** rng.uniform(-2, 0, 4)
+
+    def objective(logits):
+        weights = softmax(logits)
+        misfit = np.sum((weights @ table - targets) ** 2 / tolerances) / 2
+        return rel_entr(weights, prior).sum() + misfit
+
+    best = softmax(minimize(objective, np.log(prior), tol=1e-10).x)
+    weights, terms = entropy_fit(sparse.csr_array(table), prior, targets, tolerances)
+    assert weights == pytest.approx(best, abs=1e-4)
+    assert weights == pytest.approx(softmax(np.log(prior) + table @ terms))
+
+
+def test_the_fit_of_two_margins_is_their_product():
+    rows, columns = np.divmod(np.arange(12), 4)
+    table = sparse.csr_array(np.hstack([np.eye(3)[rows], np.eye(4)[columns]]))
+    margins = np.array([0.5, 0.3, 0.2]), np.array([0.1, 0.2, 0.3, 0.4])
+    weights = entropy_fit(table, np.ones(12), np.concatenate(margins), np.full(7, 1e-9))[0]
+    assert weights == pytest.approx(np.outer(*margins).ravel(), abs=1e-5)
+
+
+def test_a_balanced_draw_is_far_nearer_its_totals_than_a_random_one():
+    rng = np.random.default_rng(0)
+    tables = [sparse.csr_array(np.eye(10)[rng.integers(10, size=4_000)]) for _ in range(3)]
+    weights = rng.dirichlet([2] * 4_000)
+    counts = np.bincount(balanced(tables, weights, 1_000, rng), minlength=4_000)
+    gaps = np.concatenate([(counts - 1_000 * weights) @ table for table in tables])
+    assert gaps.std() < 1  # by chance it would be 9
+
+
+@pytest.mark.parametrize("truth", ["even", "docks"])
+def test_believed_shares_beat_the_noisy_ones_and_the_guess(truth):
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet(np.full(300, 20 if truth == "even" else 0.02))
+    seen, guess = shares + rng.normal(0, 0.005, 300), np.full(300, 1 / 300)
+    errors = [np.abs(x - shares).sum() for x in (believed(seen, guess, 0.005, 1e6), seen, guess)]
+    assert errors[0] < errors[1] / 3
+    assert errors[0] < errors[2] * (1.3 if truth == "even" else 0.2)
+
+
+def test_effects_of_one_spread_are_shrunk_as_the_closed_form_says():
+    rng = np.random.default_rng(0)
+    seen = rng.normal(0, 0.2, 4_000) + rng.normal(0, 0.2, 4_000)
+    found = shrunk(seen, np.full(4_000, 0.04), np.ones(4_000))
+    assert np.polyfit(seen, found, 1)[0] == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_noisy_histogram_gives_back_its_distribution():
+    rng = np.random.default_rng(0)
+    shares = np.diff(lognorm(0.7, scale=4_000).cdf(METRES.edges))
+    bands = METRES.fitted(Table(shares + rng.normal(0, 0.015, len(shares)), 0.015, 2_000))
+    levels = np.array([0.1, 0.5, 0.9])
+    assert bands.quantiles(levels) == pytest.approx(lognorm(0.7, scale=4_000).ppf(levels), rel=0.15)
+
+
+def test_draws_within_groups_keep_to_them_and_to_the_weights():
+    weights, offsets = np.array([1.0, 3, 0, 5, 5]), np.array([0, 3, 5])
+    drawn = drawn_within(weights, offsets, np.array([8, 2]), np.random.default_rng(0))
+    assert np.bincount(drawn).tolist() == [2, 6, 0, 1, 1]
 
 
 def test_draws_give_every_district_its_due():
@@ -41,17 +104,6 @@ def test_draws_give_every_district_its_due():
     quarter, weights = (xy > 0.5) @ [1, 2], rng.random(len(xy))
     drawn = np.bincount(quarter[drawn_over_the_map(xy, weights, 400, rng)])
     assert drawn == pytest.approx(400 * np.bincount(quarter, weights) / weights.sum(), abs=1.5)
-
-
-def test_a_timetable_keeps_its_margin_whatever_the_kinds_prefer():
-    shares, odds = np.zeros((2, SLOTS)), np.ones((2, SLOTS))
-    shares[0, 32], shares[1, 72], odds[0, 32] = 0.25, 0.75, 1e3
-    kinds = np.arange(1_000) % 2
-    slots = (
-        Timetable(np.array([10, 11]), shares).draw(kinds, odds, np.random.default_rng(0)) // SLOT_S
-    )
-    assert set(slots) == {10 * SLOTS + 32, 11 * SLOTS + 72}
-    assert np.sum(slots[kinds == 0] < 11 * SLOTS) == pytest.approx(250, abs=2)
 
 
 def test_cell_visits_against_shapely():

@@ -7,9 +7,12 @@ import numpy as np
 
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.types import Floats
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.measuring.observing import motion_of
 
 DAY_S = 86_400
+GRAIN_M = 10.0  # about the scatter of GPS: smaller gaps all mean the same
+_STRETCHES, _MOST_STRETCHES = 25, 300_000  # along a typical trip, and in all
 _STREET_STEPS = 80  # along a typical trip
 _MOST_STREET_POINTS = 2_000_000
 
@@ -33,6 +36,24 @@ class Measures:
         tracks = self.trips.tracks
         sparse_step = tracks.lengths.sum() / _MOST_STREET_POINTS
         return tracks.densified(max(self.typical_m / _STREET_STEPS, sparse_step))
+
+    @cached_property
+    def stretches(self) -> tuple[Ints, Floats, Floats]:
+        """For each short stretch: its trip, its place with its heading, and the log speed."""
+        tracks = self.trips.tracks
+        step = max(self.typical_m / _STRETCHES, tracks.lengths.sum() / _MOST_STRETCHES)
+        points = tracks.evenly_spaced(step)
+        rows = np.delete(np.arange(len(points.xy)), points.first)
+        before, after, metres = points.xy[rows - 1], points.xy[rows], points.steps[rows]
+        heading = 0.4 * step * (after - before) / (metres[:, None] + 1e-9)
+        speeds = (metres + 1) / (points.differences(points.seconds)[rows] + 0.1)
+        return points.owners[rows], np.hstack([(before + after) / 2, heading]), np.log(speeds)
+
+    @cached_property
+    def stops(self) -> tuple[Ints, Floats]:
+        """The trip and the place of each."""
+        motion = motion_of(self.trips.tracks)
+        return motion.halt_trips, motion.halt_xy
 
     @cached_property
     def legs(self) -> Floats:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fdasyn_geo.evaluation.privacy._measures import DAY_S, Measures, as_one_point
+from fdasyn_geo.evaluation.privacy._measures import DAY_S, GRAIN_M, Measures, as_one_point
+from fdasyn_geo.evaluation.privacy._motion import MOTION_ABOUT, motion_clues
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats
 
-GRAIN_M = 10.0  # about the scatter of GPS: smaller gaps all mean the same
 NEIGHBOURS = (1, 4, 16)
 _CACHED_POINTS = 30_000
 # In many axes a search may stop early. Its clues then correlate over 0.999 with the exact ones.
@@ -67,9 +67,11 @@ VIEWS = (
     View("shapes", lambda m: m.shape),
     View("shapes", lambda m: m.spans),
 )
-NEARNESS_ABOUT = [view.about for view in VIEWS for _ in NEIGHBOURS]
+NEARNESS_ABOUT = [view.about for view in VIEWS for _ in NEIGHBOURS] + MOTION_ABOUT
 
 
 def nearness(known: Measures, release: Measures) -> Floats:
     """(known trips, clues): low where the release has much that is like a trip."""
-    return np.hstack([view.clues(known, release) for view in VIEWS])
+    return np.hstack(
+        [*(view.clues(known, release) for view in VIEWS), motion_clues(known, release)]
+    )

@@ -19,8 +19,6 @@ class Crowds:
     """One row a cell. Each person counts once in it, however often they pass."""
 
     xy: Floats  # the mean position
-    widths: Floats  # the standard deviation of positions, across the street
-    log_speeds: Floats
     by_heading: Floats  # (cells, HEADINGS): the people's votes
 
     @classmethod
@@ -28,32 +26,29 @@ class Crowds:
         cls, tracks: Tracks, people: Ints, votes: Floats, cell_m: float, shift: Floats
     ) -> "Crowds":
         order, capacity = np.argsort(people, kind="stable"), 2**16
-        lines = ((tracks.xy + shift) / cell_m, tracks.seconds, tracks.offsets)
+        lines = ((tracks.xy + shift) / cell_m, tracks.offsets)
         while not len((table := _tally(lines, order, people, votes, capacity))[0]):
             capacity *= 4
         keys, moments, by_heading = (column[table[0] != _EMPTY] for column in table)
-        x, y, xx, xy, yy, log_speeds = moments[:, 1:].T / moments[:, 0]
-        xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
-        across = np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0) ** 0.5
+        x, y = moments[:, 1:].T / moments[:, 0]
         column, row = np.divmod(keys + 2**30, 2**31)
         centres = np.column_stack([column + x, row - 2**30 + y]) * cell_m - shift
-        return cls(centres, across * cell_m, log_speeds, by_heading)
+        return cls(centres, by_heading)
 
 
 @compiled
 def _tally(
-    lines: tuple[Floats, Floats, Ints], order: Ints, people: Ints, votes: Floats, capacity: int
+    lines: tuple[Floats, Ints], order: Ints, people: Ints, votes: Floats, capacity: int
 ) -> tuple[Ints, Floats, Floats]:
     """A hash table: keys, moments of each person's first passage, and votes. Empty if too small."""
-    xy, seconds, offsets = lines
+    xy, offsets = lines
     keys, first_trip = np.full(capacity, _EMPTY), np.full(capacity, -1)
-    moments, by_heading = np.zeros((capacity, 7)), np.zeros((capacity, HEADINGS))
+    moments, by_heading = np.zeros((capacity, 3)), np.zeros((capacity, HEADINGS))
     voted, filled = np.zeros(capacity, dtype=np.int64), 0
     for trip in order:
         for vertex in range(offsets[trip], offsets[trip + 1] - 1):
             east, north = xy[vertex + 1, 0] - xy[vertex, 0], xy[vertex + 1, 1] - xy[vertex, 1]
             length = np.hypot(east, north)
-            log_speed = np.log((length + 0.01) / (seconds[vertex + 1] - seconds[vertex] + 1))
             below = int(np.floor(np.arctan2(north, east) / np.pi * HEADINGS)) % HEADINGS
             steps = int(_STEPS_A_CELL * length) + 1
             for step in range(steps):
@@ -70,7 +65,7 @@ def _tally(
                 if first_trip[slot] < 0 or people[first_trip[slot]] != people[trip]:
                     first_trip[slot], voted[slot] = trip, 0
                 if first_trip[slot] == trip:
-                    for n, value in enumerate((1.0, x, y, x * x, x * y, y * y, log_speed)):
+                    for n, value in enumerate((1.0, x, y)):
                         moments[slot, n] += value * (length / steps + 1e-9)
                 for heading in (below, (below + 1) % HEADINGS):
                     if not voted[slot] >> heading & 1:

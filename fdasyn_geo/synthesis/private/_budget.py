@@ -10,8 +10,8 @@ import numpy as np
 
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Ints
+from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
 
-UNIT = 2**20  # the greatest L2 norm of what one person adds to a table, in whole numbers
 LABELS_A_PERSON = 3
 _SLACK = 1 + 1e-9  # so that rounding can only add noise
 
@@ -58,8 +58,8 @@ def rho_of(epsilon: float, delta: float) -> float:
     return low
 
 
-class Budget:
-    """Shares ρ among named tables. Each can be paid for once."""
+class Budget(Noise):
+    """Noise from OpenDP, which also states what each table costs."""
 
     def __init__(
         self,
@@ -71,21 +71,16 @@ class Budget:
         """With `rng`, noise is repeatable and there is no guarantee."""
         # Finding labels that nobody named in advance can fail outright, and that takes half of δ.
         self.delta = delta / 2 if "labels" in shares else delta
-        rho = rho_of(epsilon, self.delta) / _SLACK
-        self._left = {name: rho * share / sum(shares.values()) for name, share in shares.items()}
-        self._rng = rng
-        self.costs: dict[str, float] = {}
-
-    def scale(self, name: str) -> float:
-        """The standard deviation of a table's noise, in multiples of what one person can add."""
-        return float((2 * self._left[name]) ** -0.5)
+        self._is_seeded = rng is not None
+        super().__init__(
+            rho_of(epsilon, self.delta) / _SLACK, shares, rng or np.random.default_rng()
+        )
 
     def noisy(self, name: str, counts: Ints) -> Ints:
-        scale = UNIT * self.scale(name)
-        measurement = _gaussian(scale)
+        if self._is_seeded:
+            return super().noisy(name, counts)
+        measurement = _gaussian(UNIT * self.scale(name))
         self._pay(name, measurement.map(float(UNIT)))
-        if self._rng is not None:
-            return counts + np.round(self._rng.normal(0, scale, len(counts))).astype(np.int64)
         return np.array(measurement(counts), dtype=np.int64)
 
     def common_labels(self, people: dict[str, int]) -> list[str]:
@@ -106,14 +101,10 @@ class Budget:
         measurement = dp.measurements.make_gaussian_threshold(*space, scale, threshold)
         self._pay("labels", measurement.map(reach)[0])
         votes = {label: unit * people[label] for label in sorted(people)}
-        if self._rng is None:
+        if not self._is_seeded:
             return sorted(measurement(votes))
         rng = self._rng.spawn(1)[0]  # so that the number of labels cannot shift later noise
         return [label for label in votes if votes[label] + rng.normal(0, scale) >= threshold]
 
     def epsilon_spent(self) -> float:
         return epsilon_of(math.fsum(self.costs.values()), self.delta)
-
-    def _pay(self, name: str, rho: float) -> None:
-        del self._left[name]
-        self.costs[name] = rho

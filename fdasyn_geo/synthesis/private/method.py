@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 from datetime import UTC
+from functools import partial
 
-import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
@@ -11,19 +11,23 @@ from fdasyn_geo.io.sources import AreaSource, LayerSource, ZoneLike
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.assembly import assembled
+from fdasyn_geo.synthesis.building.builder import build
 from fdasyn_geo.synthesis.job import MAX_TRIPS, TooFewError
+from fdasyn_geo.synthesis.losses import warn_of_losses
+from fdasyn_geo.synthesis.measuring import survey
+from fdasyn_geo.synthesis.model.measurements import Measurements
+from fdasyn_geo.synthesis.model.setting import Setting
+from fdasyn_geo.synthesis.private import _streets
 from fdasyn_geo.synthesis.private._budget import Budget, rho_of
-from fdasyn_geo.synthesis.private._building import Builder
-from fdasyn_geo.synthesis.private._gate import Gate
-from fdasyn_geo.synthesis.private._setting import Setting
-from fdasyn_geo.synthesis.private._survey import Survey, budget_shares
-from fdasyn_geo.synthesis.private._tables import Tables
+from fdasyn_geo.synthesis.private._entrance import admitted
+from fdasyn_geo.synthesis.private._site import Site
+from fdasyn_geo.trips.modes import mode_of
 from fdasyn_geo.trips.table import has_people, zone_of
 from fdasyn_geo.trips.time_zones import parse_zone, zone_name
 
 DEFAULT_EPSILON, DEFAULT_DELTA = 2.0, 1e-6
+_LABELS_SHARE = 6.0  # of the budget, beside those of the other tables
 _USEFUL_SIGNAL = 400  # people times √(2ρ): about 1,000 people at the default ε
 
 
@@ -38,7 +42,7 @@ class Request:
 
     epsilon: float
     delta: float
-    setting: Setting
+    site: Site
     count: int | None
     seed: int | None
 
@@ -60,9 +64,7 @@ class Request:
         return cls(
             checks.number("epsilon", epsilon, 0.01, 100),
             checks.number("privacy_delta", delta, 1e-12, 0.01),
-            Setting.of(
-                area, roads, oneway_column, UTC if timezone is None else parse_zone(timezone)
-            ),
+            Site.of(area, roads, oneway_column, UTC if timezone is None else parse_zone(timezone)),
             n_trips,
             seed,
         )
@@ -74,22 +76,27 @@ def synthesize_private(
     _check(table, request)
     counting, building = runner.stages(counting=3, building=7)
     noise_rng, rng = checks.generator(request.seed).spawn(2)
-    shares = budget_shares(request.setting, with_labels=labels is not None)
+    shares = survey.SHARES | _streets.SHARES | ({} if labels is None else {"labels": _LABELS_SHARE})
     budget = Budget(
         request.epsilon, request.delta, shares, None if request.seed is None else noise_rng
     )
-    gate = Gate(table, labels, request.setting, budget)
-    if labels is not None and not gate.labels:
+    site = request.site
+    gate, common = admitted(table, labels, site, budget)
+    if labels is not None and not common:
         raise TooFewError(
             f"No label of {labels.name!r} has enough people to stand out of the noise. Use coarser "
             "groups, or none."
         )
-    tables = Survey(gate, request.setting, counting).tables()
-    del gate  # and with it the real trips
-    _account(tables, budget, request)
-    return _built(
-        tables, request, None if labels is None else labels.name, table.crs, rng, building
-    )
+    modes = [mode_of(label) for label in common] or [None]
+    setting = Setting(site.plane, site.zone, site.roads, None, modes)
+    streets = partial(_streets.noisy_streets, gate, site, rng)
+    found = survey.Survey(gate, setting, rng).run(streets, counting)
+    del gate, streets  # and with them the real trips
+    _account(found, common, budget, request)
+    count = request.count or min(round(found.trips), MAX_TRIPS)
+    outcome = build(found, setting, count, None, rng, building)
+    names = None if labels is None else pd.Series(common, name=labels.name).replace("", None)
+    return assembled(outcome, names, site.plane, table.crs, site.zone, site.roads is not None, rng)
 
 
 def _check(table: GeoDataFrame, request: Request) -> None:
@@ -98,7 +105,7 @@ def _check(table: GeoDataFrame, request: Request) -> None:
             "The private method protects whole people, so every trip needs a person_id. Give the "
             "column that says whose each trip is, and remove trips that have none."
         )
-    if request.setting.zone is UTC and zone_name(zone_of(table)) != "UTC":
+    if request.site.zone is UTC and zone_name(zone_of(table)) != "UTC":
         warn(
             "The private method takes no time zone from the data, so it counts hours in UTC. Set "
             "timezone to keep local hours across a clock change."
@@ -110,48 +117,20 @@ def _check(table: GeoDataFrame, request: Request) -> None:
         )
 
 
-def _account(tables: Tables, budget: Budget, request: Request) -> None:
+def _account(found: Measurements, labels: list[str], budget: Budget, request: Request) -> None:
     if request.seed is None:
         note(
             f"The trips are differentially private for each person, with ε = "
             f"{budget.epsilon_spent():.3g} and δ = {request.delta:g}. Trips were cut off at the "
             "edge of the area."
         )
-    if tables.labels:
-        note(f"Kept the labels {listed(tables.labels)}. Any rarer ones were left out.")
-    needed = people_needed(request.epsilon, request.delta) * max(len(tables.labels), 1) ** 0.5
-    if tables.people < needed:
+    if labels:
+        note(f"Kept the labels {listed(labels)}. Any rarer ones were left out.")
+    needed = people_needed(request.epsilon, request.delta) * max(len(labels), 1) ** 0.5
+    if found.people < needed:
         warn(
-            f"There are too few people for a useful private result: about {tables.people:,.0f} in "
+            f"There are too few people for a useful private result: about {found.people:,.0f} in "
             f"the area, where this epsilon needs about {needed:,.0f}. The trips are largely noise. "
             "Check the area, or use the anchored method, which is made for small panels."
         )
-    if not len(tables.days):
-        warn("No dates stood out of the noise, so the trips lie in the first week of 2001.")
-
-
-def _built(
-    tables: Tables,
-    request: Request,
-    column: object,
-    crs: object,
-    rng: np.random.Generator,
-    runner: Runner,
-) -> GeoDataFrame:
-    setting = request.setting
-    counts = _shared_out(request.count or min(round(tables.trips.sum()), MAX_TRIPS), tables.trips)
-    outcomes = [
-        Builder(tables, group, setting, rng).build(int(count), step)
-        for group, (count, step) in enumerate(zip(counts, runner.split(*counts), strict=True))
-        if count
-    ]
-    labels = pd.DataFrame()
-    if column is not None:
-        labels[column] = pd.Series(tables.labels).replace("", None).repeat(counts).to_numpy()
-    return assembled(
-        outcomes, labels, setting.plane, crs, setting.zone, setting.roads is not None, rng
-    )
-
-
-def _shared_out(count: int, weights: Floats) -> Ints:
-    return np.asarray(np.diff(np.round(count * np.cumsum([0, *weights]) / weights.sum())), np.int64)
+    warn_of_losses(found)

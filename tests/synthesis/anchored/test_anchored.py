@@ -12,9 +12,7 @@ from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.people import PeopleIndex
 from fdasyn_geo.synthesis.anchored._crowds import Crowds
-from fdasyn_geo.synthesis.anchored._pairs import Plans, planned
-from fdasyn_geo.synthesis.anchored._routes import Donors
-from fdasyn_geo.synthesis.anchored._sample import Sample
+from fdasyn_geo.synthesis.anchored._means import Means
 from fdasyn_geo.synthesis.job import Job
 from fdasyn_geo.trips.table import people_of, tracks_of
 
@@ -62,17 +60,28 @@ def test_a_hundred_commutes_in_town_make_no_hot_spot(flat, made):
     assert ends_near(planted, home, 400) < ends_near(made, home, 400) + 20
 
 
-def test_each_trip_mixes_k_people_and_none_has_over_half(flat):
+def means_of(trips, k, alpha0=7):
+    tracks, rng = tracks_of(trips), np.random.default_rng(0)
+    groups, weighting = np.zeros(len(tracks), int), Weighting(alpha0=alpha0)
+    job = Job(
+        tracks, people_of(trips), groups, [None], None, UTC, 1, k, Metric(), weighting, None, rng
+    )
+    return Means(job), rng
+
+
+def test_each_guide_mixes_k_people_and_none_has_over_half(flat):
     trips = pd.concat([flat, commuter((600, 3960), (2880, 2880))])
-    tracks, people = tracks_of(trips), people_of(trips)
-    rng = np.random.default_rng(0)
-    sample = Sample.of(tracks, people, 1, rng)
-    job = Job(tracks, people, UTC, 1, 5, Metric(), Weighting(alpha0=1), None, rng)
-    everyone = np.ones(len(tracks), dtype=bool)
-    mixes = Donors(sample, everyone, job).mixes(planned(sample, sample.anchors, everyone, rng), rng)
-    assert all(len(set(row)) == 5 for row in people[mixes.donors])
+    means, rng = means_of(trips, k=5, alpha0=1)
+    mixes = means.mixes(tracks_of(trips).ends, rng)
+    assert all(len(set(row)) == 5 for row in means.people[mixes.donors])
     assert mixes.weights.sum(axis=1) == pytest.approx(1)
     assert 0.039 < mixes.weights.min() < mixes.weights.max() <= 0.5 + 1e-12
+
+
+@pytest.mark.parametrize("option", [{"k": 12}, {"alpha0": 1.5}, {"delta": 0.2}])
+def test_the_options_of_the_elastic_mean_reach_the_trips(flat, option):
+    usual, other = (fg.synthesize(flat.head(300), seed=1, **each) for each in ({}, option))
+    assert usual.length.sum() != other.length.sum()
 
 
 def test_nearest_people_against_a_full_table():
@@ -85,22 +94,6 @@ def test_nearest_people_against_a_full_table():
     assert np.linalg.norm(points[rows[:, 8]] - points, axis=1) == pytest.approx(gaps[:, 8])
 
 
-def test_no_ones_repeats_outweigh_those_of_others(flat):
-    trips = pd.concat([flat, commuter((600, 3960), (2880, 2880))])
-    sample = Sample.of(tracks_of(trips), people_of(trips), 1, np.random.default_rng(0))
-    totals = np.bincount(sample.people, sample.weights)
-    assert totals[-1] < 1.3 * np.median(totals)
-
-
-def test_what_two_people_share_adds_nothing_to_the_model(flat):
-    sample = Sample.of(tracks_of(flat), people_of(flat), 0.1, np.random.default_rng(0))
-    trips = np.arange(len(flat))
-    codes = np.searchsorted([2, 12], sample.people, side="right")
-    factors = sample.corrections(np.array([0.01, 0.01, 1e3]), trips, codes, 0 * trips, 0.1)
-    assert factors[0] <= 1
-    assert factors[1] > 100
-
-
 def test_crowds_against_a_street_whose_users_are_known():
     lines = [path((0, y), (990, y), step_m=330) for y in (10, 20, 30, 20, 20)]
     tracks, people = tracks_of(trips_of(lines)), np.array([0, 1, 2, 2, 2])
@@ -108,7 +101,6 @@ def test_crowds_against_a_street_whose_users_are_known():
     assert len(crowds.xy) == 20
     assert crowds.xy[:, 1] - ORIGIN[1] == pytest.approx(20)
     assert crowds.by_heading.tolist() == [[2.5, 2.5, 0, 0, 0, 0]] * 20
-    assert np.median(crowds.widths) == pytest.approx(np.std([10, 20, 30]), abs=0.01)
 
 
 def test_trips_cross_the_river_on_its_bridges(flat, made):
@@ -206,13 +198,9 @@ def test_people_who_share_no_street_are_refused():
 
 def test_a_trip_against_its_donors_direction_retraces_their_bend():
     bent = [path((0, 0), (2_000, 1_000 + 10 * n), (4_000, 0)) for n in range(12)]
-    trips, rng = trips_of(bent, people=np.arange(12)), np.random.default_rng(0)
-    tracks, people = tracks_of(trips), people_of(trips)
-    job = Job(tracks, people, UTC, 2, 6, Metric(), Weighting(), None, rng)
-    donors = Donors(Sample.of(tracks, people, 1.0, rng), np.ones(12, dtype=bool), job)
+    means, rng = means_of(trips_of(bent, people=np.arange(12)), k=6)
     there = ORIGIN + np.array([[0.0, 0], [4_000, 0]])
-    plans = Plans(np.array([there, there[::-1]]), np.zeros(2, dtype=bool), np.full(2, 1.1))
-    north = donors.guides(plans, donors.mixes(plans, rng)).outlines(3)[:, 1, 1] - ORIGIN[1]
+    north = means(np.array([there, there[::-1]]), rng)[:, :, 1].max(axis=1) - ORIGIN[1]
     assert north == pytest.approx([1_050, 1_050], abs=150)
 
 

@@ -11,12 +11,12 @@ from scipy.stats import beta, norm
 from trip_builders import assert_same_trips
 
 import fdasyn_geo as fg
+from fdasyn_geo.synthesis.measuring.noise import UNIT
+from fdasyn_geo.synthesis.model.tables import counting
 from fdasyn_geo.synthesis.private import _budget, method
-from fdasyn_geo.synthesis.private._budget import UNIT, Budget
-from fdasyn_geo.synthesis.private._gate import Gate
-from fdasyn_geo.synthesis.private._questions import Question
-from fdasyn_geo.synthesis.private._setting import Setting
-from fdasyn_geo.synthesis.private._survey import budget_shares
+from fdasyn_geo.synthesis.private._budget import Budget
+from fdasyn_geo.synthesis.private._entrance import admitted
+from fdasyn_geo.synthesis.private._site import Site
 
 AREA = (-27.89, 35.23, -27.81, 35.29)
 YEAR = 365 * 86_400
@@ -92,7 +92,7 @@ def test_one_more_person_moves_each_table_by_its_bound_at_most_and_nothing_else(
     assert set(votes) <= {0, 1}
     assert votes.sum() <= _budget.LABELS_A_PERSON
     shifts = [math.hypot(*(moved[name] - exact[name]).tolist()) / UNIT for name in exact]
-    assert len(shifts) >= 18
+    assert len(shifts) >= 28
     assert max(shifts) <= 1
     assert max(shifts) > 0.99 or kind in ("far outside", "new labels")
     assert_same_trips(again, made)
@@ -113,8 +113,7 @@ def gaussian_epsilon(rho, delta):
 def test_the_costs_add_up_to_epsilon(panel, epsilon, by, monkeypatch):
     options = {"roads": fg.sample_roads(), "n_trips": 5, "by": by, "epsilon": epsilon}
     budget = run(panel, monkeypatch, **options)[3]
-    setting = Setting.of(None, fg.sample_roads(), None, UTC)
-    assert set(budget.costs) == set(budget_shares(setting, with_labels=bool(by)))
+    assert ("labels" in budget.costs) == bool(by)
     assert 0.999 * epsilon < budget.epsilon_spent() <= epsilon
     assert budget.delta == (5e-7 if by else 1e-6)
     assert 0.85 * epsilon < gaussian_epsilon(sum(budget.costs.values()), budget.delta) < epsilon
@@ -156,10 +155,11 @@ def test_an_audit_with_planted_people(panel, noise, holds, monkeypatch):
     honest = Budget.scale
     monkeypatch.setattr(Budget, "scale", lambda self, name: noise * honest(self, name))
     budget = Budget(2, 1e-6, {"days": 1}, np.random.default_rng(1))
-    gate = Gate(trips, None, Setting.of(AREA, None, None, UTC), budget)
+    gate = admitted(trips, None, Site.of(AREA, None, None, UTC), budget)[0]
+    gate.bound(usual=1, most=9, people=planted, trips=planted)
     first = int(panel["timestamps"].iloc[0][0] // 86_400)
-    table = gate.count_trips("days", Question.counting(planted, lambda t: t.days - first), 1)
-    seen = table.counts[0]
+    table = gate.ask("days", counting(planted, lambda t: t.days - first))
+    seen = table.means
     bound = epsilon_at_least(seen[inside], seen[~inside], 1.5 * table.deviation)
     assert bound > 0.2
     assert (bound < 2) == holds

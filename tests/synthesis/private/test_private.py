@@ -7,13 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 import fdasyn_geo as fg
 from fdasyn_geo.cli import main
-from fdasyn_geo.network.cheapest import cheapest_paths
-from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.synthesis.private import _budget
 
 AREA = (-27.89, 35.23, -27.81, 35.29)
@@ -121,28 +117,3 @@ def test_the_command(panel, tmp_path):
     made = pd.read_csv(out)
     assert made["trip_id"].nunique() == 9
     assert made["time"].str.endswith("+09:00").all()
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_cheapest_paths_against_scipy(seed):
-    """Chains, dead ends and one-way links, at one price a metre so that A* is exact."""
-    rng = np.random.default_rng(seed)
-    xy, chain = rng.random((200, 2)), np.column_stack([np.arange(199), np.arange(1, 200)])
-    edges = np.vstack(
-        [chain, chain[rng.random(199) < seed / 19, ::-1], rng.integers(200, size=(25, 2))]
-    )
-    edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
-    lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
-    graph = Graph.of(xy, edges, lengths, np.arange(len(edges)), 1)
-    stops = rng.integers(200, size=(300, 2))
-    tracks, connected = cheapest_paths(graph, stops, 0, rng)
-    wanted = dijkstra(csr_array((lengths, edges.T), (200, 200)))[stops[:, 0], stops[:, 1]]
-    assert connected.tolist() == np.isfinite(wanted).tolist()
-    assert tracks.lengths[connected] == pytest.approx(wanted[connected])
-
-
-def test_a_ring_road_with_no_junction_is_followed_one_way():
-    square, edges = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), np.array([range(4), [1, 2, 3, 0]])
-    graph = Graph.of(square, edges.T, np.ones(4), np.arange(4), 1)
-    tracks, _ = cheapest_paths(graph, np.array([[1, 0], [0, 1]]), 0, np.random.default_rng(0))
-    assert tracks.lengths.tolist() == [3, 1]

@@ -20,7 +20,7 @@ _LEAST_SIDE_M = 200.0
 
 
 @dataclass(frozen=True)
-class Setting:
+class Site:
     plane: Plane
     area: shapely.Geometry  # on the plane
     roads: Network | None
@@ -33,7 +33,7 @@ class Setting:
         roads: LayerSource | None,
         oneway_column: str | None,
         zone: tzinfo,
-    ) -> "Setting":
+    ) -> "Site":
         layer = None if roads is None else read_layer(roads, "roads", "LineString")
         outline = _outline(area, layer)
         corners = outline.get_coordinates().to_numpy()

@@ -1,0 +1,193 @@
+"""The network that the model counts on: short directed links, from junction to junction."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.plane import cell_keys
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of
+from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.network.network import Network
+from fdasyn_geo.support.arrays import codes_of, sums_by
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+STREET, OPEN_GROUND = "(shared street)", "(open ground)"
+_LONGEST_M = 110.0  # trips end at nodes, and a dock or a door is to have one within about 50 m
+_STRAIGHT_ON = 0.5  # the cosine of 60°: after a sharper turn, a street is another street
+_MATCHING_STEP_M = 25.0
+
+
+@dataclass(frozen=True)
+class Links:
+    """Link i is edge i of `graph`, which costs one a metre. The other fields have a row a link."""
+
+    graph: Graph
+    shapes: Tracks
+    kinds: Ints  # rows of `kind_names`: the layer's classes of road, STREET and OPEN_GROUND
+    kind_names: list[str]
+    speeds_kmh: Floats  # from the road's class and limit, or NaN
+    contraflow: Bools  # against a one-way street, and so for walkers only
+
+    @classmethod
+    def of(
+        cls,
+        xy: Floats,
+        edges: Ints,
+        shapes: Tracks,
+        kinds: Ints,
+        kind_names: list[str],
+        speeds_kmh: Floats,
+        contraflow: Bools,
+    ) -> "Links":
+        """From links in any order. Nodes that no link uses are left out."""
+        order = np.argsort(edges[:, 0], kind="stable")
+        used, edges = np.unique(edges[order], return_inverse=True)
+        shapes, rows = shapes.take(order), np.arange(len(order))
+        lengths = np.maximum(shapes.lengths, 0.01)
+        graph = Graph.of(xy[used], edges.reshape(-1, 2), lengths, rows, _MATCHING_STEP_M)
+        return cls(graph, shapes, kinds[order], kind_names, speeds_kmh[order], contraflow[order])
+
+    @classmethod
+    def of_roads(cls, roads: Network, *, for_walkers: bool = False) -> "Links":
+        graph = roads.graph
+        edges, rows, kinds = graph.edges, graph.links, roads.edge_classes
+        contraflow = np.zeros(len(edges), dtype=bool)
+        if for_walkers:
+            one_way = np.flatnonzero(roads.tags.directions[rows] != 0)
+            both = np.concatenate([np.arange(len(edges)), one_way])
+            edges, rows, kinds = np.vstack([edges, edges[one_way, ::-1]]), rows[both], kinds[both]
+            contraflow = np.arange(len(both)) >= len(contraflow)
+        shapes, ends, firsts = _contracted(graph.xy, edges, rows)
+        names = [*roads.class_names, STREET, OPEN_GROUND]
+        speeds = roads.tags.speeds_kmh[rows[firsts]]
+        return cls.of(graph.xy, ends, shapes, kinds[firsts], names, speeds, contraflow[firsts])
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def only(self, rows: Bools) -> "Links":
+        edges, shapes = self.graph.edges[rows], self.shapes.take(rows)
+        facts = (self.kinds[rows], self.kind_names, self.speeds_kmh[rows], self.contraflow[rows])
+        return Links.of(self.graph.xy, edges, shapes, *facts)
+
+    @property
+    def lengths(self) -> Floats:
+        return self.graph.costs
+
+    @cached_property
+    def sources(self) -> Ints:
+        return np.ascontiguousarray(self.graph.edges[:, 0])
+
+    @cached_property
+    def middles(self) -> Floats:
+        return np.asarray(self.shapes.ends.mean(axis=1))
+
+    @cached_property
+    def headings(self) -> Floats:
+        """Unit vectors from each link's start to its end."""
+        spans = self.graph.xy[self.graph.targets] - self.graph.xy[self.sources]
+        return np.asarray(spans / (norms(spans)[:, None] + 1e-9))
+
+    def are(self, *names: str) -> Bools:
+        return np.isin(self.kind_names, names)[self.kinds]
+
+    @property
+    def on_roads(self) -> Bools:
+        return ~self.are(STREET, OPEN_GROUND)
+
+    @cached_property
+    def junctions(self) -> Bools:
+        """For each node: whether three or more ways meet there."""
+        nodes = len(self.graph.xy)
+        pairs = np.unique(np.sort(self.graph.edges[~self.are(OPEN_GROUND)], axis=1) @ [nodes, 1])
+        return np.bincount(np.concatenate(np.divmod(pairs, nodes)), minlength=nodes) >= 3
+
+    def along_the_street(self, values: Floats, reach_m: float) -> Floats:
+        """The sum of the values of each link, and of those straight before and after it."""
+        return _along(self._straight_on, self.lengths, values, reach_m)
+
+    def both_ways(self, values: Floats) -> Floats:
+        """The sum of the values of each link and of the one that runs against it."""
+        pairs = np.sort(self.graph.edges, axis=1) @ np.array([len(self.graph.xy), 1])
+        return sums_by(codes := codes_of(pairs), values)[codes]
+
+    @cached_property
+    def _straight_on(self) -> Ints:
+        return _straight_on(self.graph.offsets, self.graph.targets, self.headings, self.kinds)
+
+
+def _contracted(xy: Floats, edges: Ints, rows: Ints) -> tuple[Tracks, Ints, Ints]:
+    """Chains of edges as links: their shapes, their two nodes, and the first edge of each."""
+    order = np.argsort(edges[:, 0], kind="stable")
+    edges, rows, nodes = edges[order], rows[order], len(xy)
+    leaving, arriving = (np.bincount(side, minlength=nodes) for side in edges.T)
+    pairs = np.unique(np.sort(edges, axis=1) @ [nodes, 1])
+    neighbours = np.bincount(np.concatenate(np.divmod(pairs, nodes)), minlength=nodes)
+    kept = (neighbours != 2) | (leaving != arriving) | (leaving > 2)
+    some_row = np.zeros(nodes, dtype=np.int64)
+    some_row[edges[:, 0]] = rows
+    kept[edges[some_row[edges] != rows[:, None]]] = True
+    offsets, targets = offsets_of(leaving), np.ascontiguousarray(edges[:, 1])
+
+    # Long chains are cut where they cross a grid, so that both directions are cut alike.
+    steps, counts = _chains(offsets, targets, kept)
+    chain = np.repeat(np.arange(len(counts)), counts)
+    metres = sums_by(chain, norms(xy[edges[steps, 0]] - xy[edges[steps, 1]]), len(counts))
+    is_long = np.ones(len(edges), dtype=bool)  # a ring with no junction is in no chain
+    is_long[steps] = metres[chain] > _LONGEST_M
+    cells = cell_keys(xy, _LONGEST_M)[edges]
+    kept[edges[is_long & (cells[:, 0] != cells[:, 1])].min(axis=1)] = True
+
+    steps, counts = _chains(offsets, targets, kept)
+    firsts = steps[offsets_of(counts)[:-1]]
+    vertices = np.insert(targets[steps], offsets_of(counts)[:-1], edges[firsts, 0])
+    shapes = Tracks(xy[vertices], np.zeros(len(vertices)), offsets_of(counts + 1))
+    return shapes, np.column_stack([vertices[shapes.first], vertices[shapes.last]]), order[firsts]
+
+
+@compiled
+def _chains(offsets: Ints, targets: Ints, kept: Bools) -> tuple[Ints, Ints]:
+    """The edges from each kept node on to the next, and the number of edges in each such chain."""
+    steps, counts = [0][:0], [0][:0]
+    for start in np.flatnonzero(kept):
+        for first in range(offsets[start], offsets[start + 1]):
+            edge, before, count = first, start, 1
+            steps.append(edge)
+            while not kept[targets[edge]] and count < len(targets):
+                node = targets[edge]
+                edge = offsets[node] if targets[offsets[node]] != before else offsets[node + 1] - 1
+                before, count = node, count + 1
+                steps.append(edge)
+            counts.append(count)
+    return np.array(steps), np.array(counts)
+
+
+@compiled
+def _straight_on(offsets: Ints, targets: Ints, headings: Floats, kinds: Ints) -> Ints:
+    """(2, links): the link of its kind that goes on straightest ahead, and behind; or −1."""
+    found, best = np.full((2, len(targets)), -1), np.full((2, len(targets)), _STRAIGHT_ON)
+    for link in range(len(targets)):
+        for onward in range(offsets[targets[link]], offsets[targets[link] + 1]):
+            cosine = headings[link, 0] * headings[onward, 0]
+            cosine += headings[link, 1] * headings[onward, 1]
+            cosine *= kinds[link] == kinds[onward]
+            if cosine > best[0, link]:
+                found[0, link], best[0, link] = onward, cosine
+            if cosine > best[1, onward]:
+                found[1, onward], best[1, onward] = link, cosine
+    return found
+
+
+@compiled
+def _along(straight_on: Ints, lengths: Floats, values: Floats, reach_m: float) -> Floats:
+    sums = values.copy()
+    for link in range(len(lengths)):
+        for way in range(2):
+            other, passed = straight_on[way, link], lengths[link] / 2
+            while other >= 0 and other != link and passed + lengths[other] / 2 < reach_m:
+                sums[link] += values[other]
+                other, passed = straight_on[way, other], passed + max(lengths[other], 1.0)
+    return sums

@@ -1,0 +1,164 @@
+"""One network from a road layer, the shared streets beyond it, and the open ground between."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, cKDTree
+
+from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.network.links import OPEN_GROUND, STREET, Links
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+CELL_M = 40.0  # a street's width plus the scatter of GPS
+OFF_ROAD_M = 60.0  # a street this near a road of the layer is that road
+_NODE_CELLS = 1.6  # the least distance between nodes: over a diagonal, so a street is one chain
+_GAP_NODES = 2.5  # a longer link leaps over ground where no street is known
+_FEWEST_NODES = 8  # of a piece of street on its own; a speck is where a few trips happened to meet
+_GROUND_NODES_A_TRIP = 14
+_BLOCK_M = 300.0  # long trips too end at some house, so the lattice is no wider than a large block
+_MOST_GROUND = 8_000  # nodes; over a larger area, the lattice is wider
+_LEAST_PART = 0.03  # of the largest part of the network
+
+
+@dataclass(frozen=True)
+class Streets:
+    """Nodes along the streets that many people share, and a lattice on the ground around them."""
+
+    xy: Floats
+    spacing: float
+    ground: Floats
+    ground_spacing: float
+
+    @classmethod
+    def none(cls) -> "Streets":
+        return cls(np.empty((0, 2)), CELL_M, np.empty((0, 2)), CELL_M)
+
+
+def street_nodes(xy: Floats, crowds: Floats, cell_m: float) -> tuple[Floats, float]:
+    """The cells of shared streets, thinned to chains from the busiest down; and their spacing."""
+    spacing, xy = _NODE_CELLS * cell_m, xy[np.argsort(-crowds, kind="stable")]
+    pairs = cKDTree(xy).query_pairs(spacing, output_type="ndarray")
+    xy = xy[_unshadowed(pairs[np.argsort(pairs[:, 0])], len(xy))]
+    return xy[_in_long_pieces(xy, _GAP_NODES * spacing)], spacing
+
+
+def ground_around(
+    xy: Floats, reach_m: float, typical_m: float, least_spacing: float, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """A lattice within reach of the points, and its spacing.
+
+    It is of shaken triangles, on which paths are straighter than on squares.
+    """
+    spacing = max(min(typical_m / _GROUND_NODES_A_TRIP, _BLOCK_M), 2 * least_spacing, reach_m / 12)
+    while True:
+        sides, count = spacing * np.array([1, 0.75**0.5]), int(reach_m / spacing) + 1
+        around = np.stack(np.meshgrid(*[np.arange(-count, count + 2)] * 2), axis=-1).reshape(-1, 2)
+        cells = np.unique((xy // sides).astype(np.int64), axis=0)
+        cells = np.unique((cells[:, None] + around).reshape(-1, 2), axis=0)
+        nodes = (cells + np.outer(cells[:, 1] % 2, [0.5, 0])) * sides
+        nodes += rng.uniform(-spacing / 5, spacing / 5, nodes.shape)
+        if len(nodes := nodes[~_farther(nodes, xy, reach_m)]) <= _MOST_GROUND:
+            return nodes, spacing
+        spacing *= 1.3
+
+
+def joined(roads: Links | None, streets: Streets) -> Links:
+    """Roads come first, then streets where there is no road, then ground where there is neither."""
+    known = np.empty((0, 2)) if roads is None else roads.graph.xy
+    drawn = known if roads is None else roads.shapes.xy
+    shared = streets.xy[_farther(streets.xy, drawn, max(OFF_ROAD_M, streets.spacing / 2))]
+    if roads is not None:
+        shared = shared[_in_long_pieces(shared, _GAP_NODES * streets.spacing)]
+    ground = streets.ground[_farther(streets.ground, drawn, 1.5 * streets.ground_spacing)]
+    ground = ground[_farther(ground, shared, streets.ground_spacing / 2)]
+    xy = np.vstack([known, shared, ground])
+    pairs = _gabriel(xy) if len(xy) > len(known) else np.empty((0, 2), dtype=np.int64)
+    pairs = pairs[pairs.max(axis=1) >= len(known)]
+    if roads is not None:
+        pairs = np.vstack([pairs, _loose_ends(roads, shared, _GAP_NODES * streets.spacing)])
+    edges = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0)
+    is_open = norms(xy[edges[:, 0]] - xy[edges[:, 1]]) > _GAP_NODES * streets.spacing
+    is_open |= edges.max(axis=1) >= len(known) + len(shared)
+
+    if roads is not None:
+        edges = np.vstack([edges, _turnarounds(roads)])
+        is_open = np.append(is_open, np.ones(len(edges) - len(is_open), dtype=bool))
+    names = [STREET, OPEN_GROUND] if roads is None else roads.kind_names
+    shapes, kinds = Tracks.from_curves(xy[edges]), len(names) - 2 + is_open
+    speeds, contraflow = np.full(len(edges), np.nan), np.zeros(len(edges), dtype=bool)
+    if roads is not None:
+        edges, shapes = np.vstack([roads.graph.edges, edges]), Tracks.joined([roads.shapes, shapes])
+        kinds, speeds = np.append(roads.kinds, kinds), np.append(roads.speeds_kmh, speeds)
+        contraflow = np.append(roads.contraflow, contraflow)
+    links = Links.of(xy, edges, shapes, kinds, names, speeds, contraflow)
+    return links.only(in_large_parts(links.graph.edges, len(links.graph.xy)))
+
+
+def in_large_parts(edges: Ints, nodes: int) -> Bools:
+    """Not the scraps from which, or to which, one-way streets leave no way."""
+    touching = coo_array((np.ones(len(edges)), edges.T), shape=(nodes, nodes))
+    parts = connected_components(touching, connection="strong")[1]
+    sizes = np.bincount(parts)
+    is_large = sizes >= _LEAST_PART * sizes.max(initial=0)
+    return np.asarray(is_large[parts[edges]].all(axis=1))
+
+
+def _farther(points: Floats, others: Floats, metres: float) -> Bools:
+    return np.asarray(np.isinf(cKDTree(others).query(points, distance_upper_bound=metres)[0]))
+
+
+def _gabriel(xy: Floats) -> Ints:
+    """Gabriel's graph: pairs with no third node between them, so a street has no short cuts."""
+    if len(xy) < 4:
+        return np.column_stack(np.triu_indices(len(xy), 1))
+    # Joggled, since the nodes of a single straight street span no triangle.
+    offsets, targets = Delaunay(xy - xy[0], qhull_options="QJ").vertex_neighbor_vertices
+    pairs = np.column_stack([np.repeat(np.arange(len(xy)), np.diff(offsets)), targets])
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    radii = norms(xy[pairs[:, 0]] - xy[pairs[:, 1]]) / 2
+    return np.asarray(pairs[cKDTree(xy).query(xy[pairs].mean(axis=1))[0] > radii * (1 - 1e-6)])
+
+
+def _loose_ends(roads: Links, shared: Floats, reach_m: float) -> Ints:
+    """Where the layer cuts a motorway off, each carriageway goes on along the shared street."""
+    nodes = len(roads.graph.xy)
+    leaving, arriving = (np.bincount(side, minlength=nodes) for side in roads.graph.edges.T)
+    loose = np.flatnonzero((leaving == 0) | (arriving == 0))
+    gaps, nearest = cKDTree(shared).query(roads.graph.xy[loose], distance_upper_bound=reach_m)
+    return np.asarray(np.column_stack([loose, nodes + nearest])[np.isfinite(gaps)])
+
+
+def _turnarounds(roads: Links) -> Ints:
+    """From each carriageway that ends at the layer's edge, to one that begins near it.
+
+    Without them it would be a scrap that leads nowhere, and no trip could start or end on it.
+    """
+    xy, nodes = roads.graph.xy, len(roads.graph.xy)
+    sinks, sources = (
+        np.flatnonzero(np.bincount(s, minlength=nodes) == 0) for s in roads.graph.edges.T
+    )
+    pairs = cKDTree(xy[sinks]).sparse_distance_matrix(
+        cKDTree(xy[sources]), _BLOCK_M, output_type="ndarray"
+    )
+    return np.column_stack([sinks[pairs["i"]], sources[pairs["j"]]])
+
+
+@compiled
+def _unshadowed(pairs: Ints, count: int) -> Bools:
+    kept = np.ones(count, dtype=np.bool_)
+    for n in range(len(pairs)):
+        if kept[pairs[n, 0]]:
+            kept[pairs[n, 1]] = False
+    return kept
+
+
+def _in_long_pieces(xy: Floats, reach: float) -> Bools:
+    pairs = cKDTree(xy).query_pairs(reach, output_type="ndarray")
+    touching = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(xy),) * 2)
+    pieces = connected_components(touching, directed=False)[1]
+    sizes = np.bincount(pieces)
+    return np.asarray(sizes[pieces] >= min(_FEWEST_NODES, sizes.max(initial=0)))

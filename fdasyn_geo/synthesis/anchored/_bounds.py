@@ -1,0 +1,44 @@
+"""The bounds that the anchored method takes from the data. Several people reach each of them."""
+
+from datetime import tzinfo
+
+import numpy as np
+
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.model.setting import SHARERS
+from fdasyn_geo.trips.table import clock_seconds
+
+_QUARTER_S = 900
+_FEW_TRIPS, _MANY_TRIPS = 3, 10
+
+
+def repetition(people: Ints) -> float:
+    """From one up, by how many trips each person has. The protection grows with it.
+
+    A release also blurs each person by the chance in its own draws: the less so, the more trips it
+    has for each of them, and hardly at all from ten.
+    """
+    return float(
+        np.clip(len(people) / len(np.unique(people)), _FEW_TRIPS, _MANY_TRIPS) / _FEW_TRIPS
+    )
+
+
+def shared_top(values: Floats, people: Ints) -> float:
+    """About the greatest value that several people reach. No one or two can move it far."""
+    tops = np.full(people.max() + 1, -np.inf)
+    np.maximum.at(tops, people, values)
+    tops = np.sort(tops[np.isfinite(tops)])[::-1]
+    skipped = min(SHARERS - 1, (len(tops) - 1) // 4)
+    return float(np.median(tops[skipped : skipped + SHARERS]))
+
+
+def shared_range(values: Floats, people: Ints) -> tuple[float, float]:
+    """Of positive values, with a tenth to spare."""
+    return -0.9 * shared_top(-values, people), 1.1 * shared_top(values, people)
+
+
+def shared_period(starts: Floats, people: Ints, zone: tzinfo) -> tuple[float, float]:
+    """On the local clock, in whole quarters of an hour."""
+    quarters = clock_seconds(starts, zone) // _QUARTER_S
+    first, last = -shared_top(-quarters, people), shared_top(quarters, people)
+    return min(first, last) // 1 * _QUARTER_S, (max(first, last) // 1 + 1) * _QUARTER_S

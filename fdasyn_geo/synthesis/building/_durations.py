@@ -1,0 +1,119 @@
+"""How long each trip takes: its own pace, its time in stops, and its pauses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv
+
+from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.drawing import even_shares
+from fdasyn_geo.synthesis.model.distributions import SECONDS, Bands
+from fdasyn_geo.synthesis.model.measurements import Measurements
+from fdasyn_geo.synthesis.model.motion import BRIEF_STOP_S, OUTINGS, PAUSE_S, SPREAD, outings
+from fdasyn_geo.synthesis.model.tables import Table
+from fdasyn_geo.synthesis.model.travel import Travel
+
+_TOPS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the median, as for trains
+_OWN_PACE = 0.6  # the part of a trip's delay that shows all along its way, in logarithms
+_LEAST_PACE = 0.08  # the spread of log speeds among trips on one route, at least
+_OUTING_SPREAD = 0.15  # of an outing's log speed, around what its streets explain
+_MOST_STOPPED = 0.75  # of a trip's time
+_USUAL_PAUSE, _PAUSE_SPREAD = 0.7, 0.4  # the mean log of pauses in `PAUSE_S`, and how sets differ
+
+
+@dataclass(frozen=True)
+class Durations:
+    paces: Floats  # its speed on the open road, against the usual one
+    moving: Floats
+    stopped: Floats
+    a_stop: Floats  # the usual length of one of its stops
+    paused: Floats
+    tops: Floats  # the speed that it never passes
+
+
+def durations_of(
+    found: Measurements, trips: Travel, usual_seconds: Floats, rng: np.random.Generator
+) -> Durations:
+    """`usual_seconds` is what each trip would take at the usual speeds of its links."""
+    seconds, stopped, a_stop, paused = np.zeros((4, len(trips)))
+    timing, count = found.timing, len(found.segments)
+    for segment in np.unique(trips.segments):
+        rows, share = np.flatnonzero(trips.segments == segment), found.shares[segment]
+        kinds = outings(trips, found.lengths)[rows]
+        usual = np.log(trips.lengths / usual_seconds)[rows]
+        by_outing = timing.by_outing.part(segment, count, share)
+        speeds = _speeds(usual, kinds, timing.speeds[segment], by_outing, rng)
+        seconds[rows] = trips.lengths[rows] / speeds
+        stopping = timing.stopping.part(segment, count, share)
+        stopped[rows], a_stop[rows] = _stops(usual - np.log(speeds), stopping, rng)
+        pausing = timing.pausing.part(segment, count, share)
+        paused[rows] = _pauses(kinds, pausing, timing.pause_lengths, rng)
+
+    # Lengths, speeds and pauses go together in more ways than the tables hold. The durations tell.
+    totals = seconds + paused
+    made = SECONDS.bands(np.bincount(SECONDS.of(totals), minlength=len(SECONDS)) + 1e-9)
+    wanted = SECONDS.fitted(timing.durations, like=made)
+    ranks = np.clip(made.ranks(totals), 0.02, 0.98)
+    factors = wanted.quantiles(ranks) / made.quantiles(ranks)
+    seconds *= factors
+    medians = np.array([bands.median for bands in timing.speeds])
+    tops = np.maximum([_TOPS_M_S[gait] for gait in found.segments.gaits], 2 * medians)
+    moving, paces = seconds * (1 - stopped), np.ones(len(trips))
+    for segment in np.unique(trips.segments):
+        haste = (usual_seconds / moving)[trips.segments == segment]
+        paces[trips.segments == segment] = (haste / np.median(haste)) ** _OWN_PACE
+    return Durations(
+        paces, moving, seconds * stopped, a_stop, paused * factors, tops[trips.segments]
+    )
+
+
+def _speeds(
+    usual: Floats, kinds: Ints, wanted: Bands, by_outing: Table, rng: np.random.Generator
+) -> Floats:
+    """Speeds with the wanted distribution, in the order that streets, outings and chance give."""
+    shares = np.bincount(kinds, minlength=OUTINGS) / len(kinds)
+    usual = usual - usual.mean()
+    real = np.log(wanted.quantiles(np.linspace(0.005, 0.995, 100)) / wanted.median)
+    gaps = SPREAD * by_outing.means - sums_by(kinds, usual + real.mean(), OUTINGS) / len(kinds)
+    noise = (SPREAD / _OUTING_SPREAD) ** 2 * (by_outing.deviation**2 + shares / by_outing.sample)
+    usual = usual + (gaps * shares / (shares**2 + noise))[kinds]
+    pace = np.sqrt(max(real.var() - usual.var(), _LEAST_PACE**2))
+    return wanted.quantiles(_ranks(usual + rng.normal(0, pace, len(usual))))
+
+
+def _stops(delays: Floats, table: Table, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Each trip's share of time in stops, most for the most delayed; and a stop's usual length."""
+    mean, square, brevity = SPREAD * table.means
+    mean *= max(1 - (SPREAD * table.deviation / (mean + 1e-12)) ** 2, 0)
+    if mean <= 0:
+        return np.zeros(len(delays)), BRIEF_STOP_S
+    mean = min(mean, _MOST_STOPPED)
+    variance = np.clip(square - mean**2, mean**2 / 10, mean * (1 - mean) / 3)
+    size = max(mean * (1 - mean) / variance - 1, 2)
+    ranks = _ranks(delays + rng.normal(0, delays.std() + 1e-9, len(delays)))
+    shares = np.minimum(betaincinv(mean * size, (1 - mean) * size, ranks), _MOST_STOPPED)
+    return shares, BRIEF_STOP_S / float(np.clip(brevity / mean, 2 * BRIEF_STOP_S / PAUSE_S, 1))
+
+
+def _pauses(kinds: Ints, pausing: Table, lengths: Table, rng: np.random.Generator) -> Floats:
+    shares = np.bincount(kinds, minlength=OUTINGS) / len(kinds) + 1e-9
+    (share, logs), deviation = 1.5 * lengths.means, 1.5 * lengths.deviation
+    if share < 1.5 * deviation:
+        return np.zeros(len(kinds))
+    chances = pausing.believed(shares * share)
+    pauses = even_shares(kinds, rng) < (chances * share / chances.sum() / shares)[kinds]
+    doubt = (2 * deviation / _PAUSE_SPREAD) ** 2
+    mean_log = np.clip((logs * share + doubt * _USUAL_PAUSE) / (share**2 + doubt), 0.1, 3)
+    # Longer outings have the longer pauses.
+    ranks = _ranks((kinds + rng.normal(0, OUTINGS / 4, len(kinds)))[pauses])
+    seconds = np.zeros(len(kinds))
+    seconds[pauses] = PAUSE_S * np.exp(
+        mean_log * np.sqrt(-np.log1p(-ranks) * 4 / np.pi)
+    )  # Rayleigh's
+    return seconds
+
+
+def _ranks(values: Floats) -> Floats:
+    """Evenly spread over (0, 1), in the order of the values."""
+    return np.asarray((np.argsort(np.argsort(values)) + 0.5) / max(len(values), 1))

@@ -1,0 +1,143 @@
+"""Routes for plans: cheapest paths under costs that learn from each fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.network.cheapest import Legs, Router
+from fdasyn_geo.network.links import OPEN_GROUND, Links
+from fdasyn_geo.network.network import CLOSED, PATIENCE
+from fdasyn_geo.network.streets import in_large_parts
+from fdasyn_geo.support.runner import Runner, blocks
+from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.synthesis.building._lines import drawn_lengths
+from fdasyn_geo.synthesis.building._plans import Plans
+from fdasyn_geo.synthesis.building._weights import Fit
+from fdasyn_geo.synthesis.model.measurements import Measurements
+from fdasyn_geo.synthesis.model.travel import Routes, Travel
+
+Guide = Callable[[Floats, np.random.Generator], Floats]
+"""Gives a line, (legs, points, 2), for each pair of ends, (legs, 2, 2)."""
+
+_PLANS_A_TASK = 250
+_DISPERSIONS = (0.15, 0.3, 0.5)  # of log costs: most people keep near the best route, and some not
+_POPULARITY = 0.2  # the power by which a busier link costs less
+_QUIET = 0.05  # of the volume that the average trip meets; quieter links all cost alike
+_OPEN = 3.0  # the price of open ground, where the true way is unknown and seldom straight
+_UNLIKELY = 3.0  # that of a road that does not suit a trip's gait
+_TURN_M = 30.0  # the cost of a right angle, which keeps paths through a grid from making stairs
+_ELASTICITY = 0.1  # a route that costs this much more, in logs, is about e times less likely
+_LARGEST_STEP = 0.5  # in log costs, from one fit
+_GUIDE_TOLERANCE = 0.15  # of the distance between a leg's ends
+
+
+class Proposer:
+    def __init__(self, found: Measurements, lengths_m: tuple[float, float]) -> None:
+        self._lengths_m = lengths_m
+        self._found, links, segments = found, found.links, found.segments
+        travellers = list(zip(segments.gaits, segments.modes, strict=True))
+        kinds = list(dict.fromkeys(travellers))
+        self._kind_of = np.array([kinds.index(each) for each in travellers])
+        quiet = _QUIET * np.average(found.busyness, weights=found.busyness * links.lengths)
+        popularity = ((found.busyness / quiet + 1) * _QUIET) ** -_POPULARITY
+        self._prices = [popularity * _prices(links, gait, mode) for gait, mode in kinds]
+        usable = [_usable(links, np.isfinite(prices)) for prices in self._prices]
+        self.usable = [usable[kind] for kind in self._kind_of]
+
+    def pool(
+        self,
+        plans: Plans,
+        guide: Guide | None,
+        guided: int,
+        rng: np.random.Generator,
+        runner: Runner,
+    ) -> tuple[Plans, Travel]:
+        """The plans that have a route, and their trips. The first `guided` ones get a guide."""
+        links, kinds, tasks, order = self._found.links, self._kind_of[plans.segments], [], []
+        routers = [Router.of(links, links.lengths * prices, _TURN_M) for prices in self._prices]
+        has_guide = np.arange(len(plans)) < guided
+        for kind, is_guided in np.unique(np.column_stack([kinds, has_guide]), axis=0):
+            rows = np.flatnonzero((kinds == kind) & (has_guide == is_guided))
+            for block in blocks(len(rows), _PLANS_A_TASK):
+                order.append(rows[block])
+                tasks.append(_Task(plans.stops[rows[block]], kind, is_guided, rng.integers(2**63)))
+        work = partial(_routed, links, routers, guide)
+        parts, lengths = zip(*runner.map("Building routes", work, tasks), strict=True)
+        plans, routes = plans.take(np.concatenate(order)), Routes.joined(list(parts))
+        nodes = plans.stops[:, [0, -1]]
+        travel = Travel(
+            links.graph.xy[nodes],
+            nodes,
+            np.concatenate(lengths),
+            plans.clock,
+            plans.segments,
+            routes,
+        )
+        shortest, longest = self._lengths_m
+        rows = np.flatnonzero((shortest < travel.lengths) & (travel.lengths < longest))
+        return plans.take(rows), travel.take(rows)
+
+    def learn(self, fit: Fit) -> None:
+        """The fit's terms for links, and for kinds of link, become a part of their costs."""
+        found, links = self._found, self._found.links
+        # The log odds that a typical trip would gain, were all its length like this link.
+        gains = fit.terms["volumes"] * np.sqrt(found.lengths.median / links.lengths)
+        by_kind = fit.terms["kinds"].reshape(len(found.segments), -1)
+        for kind, prices in enumerate(self._prices):
+            own = np.average(by_kind, axis=0, weights=found.shares * (self._kind_of == kind))
+            steps = _ELASTICITY * (gains + (own - np.median(own))[links.kinds])
+            prices *= np.exp(-np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP))
+
+
+def _prices(links: Links, gait: str, mode: str | None) -> Floats:
+    """Of a metre. A label closes roads to a trip, where a mere speed only makes them unlikely."""
+    prices = np.where(
+        links.are(*CLOSED[gait]), _UNLIKELY, np.where(links.are(OPEN_GROUND), _OPEN, 1)
+    )
+    if gait == "car" and np.isfinite(links.speeds_kmh).any():
+        prices *= (
+            np.nan_to_num(np.nanmedian(links.speeds_kmh) / links.speeds_kmh, nan=1) ** PATIENCE
+        )
+    closed = links.are(*CLOSED.get(mode or "", ())) | (links.contraflow & (mode != "walk"))
+    return prices if closed.all() else np.where(closed, np.inf, prices)
+
+
+def _usable(links: Links, is_open: Bools) -> Bools:
+    edges, nodes = links.graph.edges[is_open], len(links.graph.xy)
+    return np.isin(np.arange(nodes), edges[in_large_parts(edges, nodes)])
+
+
+@dataclass(frozen=True)
+class _Task:
+    stops: Ints
+    kind: int
+    is_guided: bool
+    seed: np.int64
+
+
+def _routed(
+    links: Links, routers: list[Router], guide: Guide | None, task: _Task
+) -> tuple[Routes, Floats]:
+    """The routes, and the lengths of their lines; zero where a leg has no path."""
+    rng, stops = np.random.default_rng(task.seed), task.stops
+    plans, legs = np.nonzero(stops[:, 1:] != stops[:, :-1])
+    nodes = np.column_stack([stops[plans, legs], stops[plans, legs + 1]])
+    ends = links.graph.xy[nodes]
+    guides = guide(ends, rng) if guide and task.is_guided and len(ends) else ends[:, :0]
+    wanted = Legs(
+        starts=nodes[:, 0].copy(),
+        goals=nodes[:, 1].copy(),
+        continues=(np.diff(plans, prepend=-1) == 0).astype(np.int64),
+        dispersions=np.array(_DISPERSIONS)[plans * len(_DISPERSIONS) // len(stops)],
+        guides=guides,
+        tolerances=_GUIDE_TOLERANCE * np.hypot(*(ends[:, 1] - ends[:, 0]).T) + links.graph.spacing,
+    )
+    found, offsets = routers[task.kind].paths(wanted, rng)
+    counts = np.diff(offsets)
+    steps = np.bincount(plans, counts, len(stops)).astype(np.int64)
+    routes = Routes(found, links.lengths[found], offsets_of(steps))
+    is_whole = np.bincount(plans, counts == 0, len(stops)) == 0
+    return routes, drawn_lengths(links, routes) * is_whole

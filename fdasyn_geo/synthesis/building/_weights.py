@@ -1,0 +1,61 @@
+"""One weight a candidate, so that the pool agrees with all tables at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from fdasyn_geo.support.types import Floats
+from fdasyn_geo.synthesis.fitting import entropy_fit
+from fdasyn_geo.synthesis.model.measurements import Target
+from fdasyn_geo.synthesis.model.travel import Travel
+
+_MISFITS = 0.1 * 1.5 ** np.arange(8)  # how far off a pool's cells may be, relative to their size
+_LEAST_TRUST = 300.0  # the pool weighs at least like this many trips, so no one cell overturns it
+_STANDS_OUT = 3.0  # deviations; a cell that is farther off is believed whatever the others say
+
+
+@dataclass(frozen=True)
+class Fit:
+    weights: Floats
+    terms: dict[str, Floats]  # for each table: the log odds that one unit in each cell brings
+    tables: dict[str, sparse.csr_array]  # (candidates, cells)
+
+
+def fitted(pool: Travel, targets: Mapping[str, Target], prior: Floats | None = None) -> Fit:
+    # A pool of candidates is itself a sample, and its chance bumps are not worth fitting.
+    chance = 1 / len(pool) if prior is None else 0.0
+    prior = np.full(len(pool), 1 / len(pool)) if prior is None else prior / prior.sum()
+    tables = {name: target.question.matrix(pool) for name, target in targets.items()}
+    targets = {name: _levelled(target, prior @ tables[name]) for name, target in targets.items()}
+    tolerances = [_tolerances(tables[n], prior, t, chance) for n, t in targets.items()]
+    joined, tolerance = sparse.hstack(list(tables.values()), "csr"), np.concatenate(tolerances)
+    wanted = np.concatenate([target.table.means for target in targets.values()])
+    used, terms = np.flatnonzero(tolerance > 0), np.zeros(len(wanted))
+    weights, terms[used] = entropy_fit(joined[:, used], prior, wanted[used], tolerance[used])
+    parts = np.split(terms, np.cumsum([len(each) for each in tolerances]))
+    return Fit(weights, dict(zip(targets, parts, strict=False)), tables)
+
+
+def _levelled(target: Target, made: Floats) -> Target:
+    if target.level is None or not (seen := np.sum(target.level * target.table.means)) > 0:
+        return target
+    factor = np.clip(np.sum(target.level * made) / seen, 0.5, 2)
+    return replace(target, table=target.table.times(factor))
+
+
+def _tolerances(matrix: sparse.csr_array, prior: Floats, target: Target, chance: float) -> Floats:
+    """So that each cell moves as a Kalman filter would move it; zero where no candidate counts.
+
+    How far off the pool usually is, the table's own cells tell, by maximum likelihood.
+    """
+    table = target.table
+    sizes, squares = prior @ abs(matrix), prior @ matrix**2
+    gaps = (table.means - prior @ matrix) ** 2
+    seen = np.maximum(squares, np.abs(table.means) * squares / (sizes + 1e-300))
+    noise = table.deviation**2 + seen * (1 / table.sample + chance) * target.repeats
+    variances = noise + np.outer(_MISFITS, sizes) ** 2
+    misfit = _MISFITS[np.argmin(np.sum(gaps / variances + np.log(variances), axis=1))]
+    doubt = np.maximum((misfit * sizes) ** 2, gaps - _STANDS_OUT**2 * noise)
+    return np.where(squares > 0, noise * np.maximum(squares / (doubt + 1e-300), _LEAST_TRUST), 0)

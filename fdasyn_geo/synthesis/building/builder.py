@@ -1,0 +1,114 @@
+"""The builder that both protected methods share."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.network.links import OPEN_GROUND
+from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.runner import Runner, blocks
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.building._clock import dated
+from fdasyn_geo.synthesis.building._drawing import balanced
+from fdasyn_geo.synthesis.building._durations import Durations, durations_of
+from fdasyn_geo.synthesis.building._plans import planned
+from fdasyn_geo.synthesis.building._routes import Guide, Proposer
+from fdasyn_geo.synthesis.building._speeds import usual_log_speeds
+from fdasyn_geo.synthesis.building._timing import Timer
+from fdasyn_geo.synthesis.building._weights import Fit, fitted
+from fdasyn_geo.synthesis.drawing import drawn_evenly
+from fdasyn_geo.synthesis.job import Outcome, TooFewError
+from fdasyn_geo.synthesis.model.measurements import Measurements
+from fdasyn_geo.synthesis.model.setting import Setting
+from fdasyn_geo.synthesis.model.tables import counting
+from fdasyn_geo.synthesis.model.travel import DAY_S, Travel
+from fdasyn_geo.synthesis.timetable import utc_seconds
+
+_ROUNDS = 4  # of proposing and fitting; the last has the large pool
+_TRIAL_POOL = (1_000, 6_000)  # the least and the most candidates, from which costs are learned
+_LAST_POOL = (2_000, 60_000)  # in a larger set than this, some trips share a route
+_CANDIDATES_A_TRIP = 4
+_CARRIED = 0.4  # of a pool: plans that did well in the last fit, with fresh routes
+_GUIDED, _MOST_GUIDED = 0.25, 1_500  # of the last pool, if there is a guide
+_TRIPS_A_TASK = 2_000
+
+
+def build(
+    found: Measurements,
+    setting: Setting,
+    count: int,
+    guide: Guide | None,
+    rng: np.random.Generator,
+    runner: Runner,
+) -> Outcome:
+    fitting, timing = runner.stages(fitting=4, timing=1)
+    pool, fit = _fitted_pool(found, setting, count, guide, rng, fitting)
+
+    timing.report("Drawing trips")
+    hours = counting(24, _hours)
+    trips = pool.take(balanced([*fit.tables.values(), hours.matrix(pool)], fit.weights, count, rng))
+    log_speeds = usual_log_speeds(found.timing, trips, pool, fit.weights)
+    links, routes = found.links, trips.routes
+    passing = sums_by(pool.routes.links, fit.weights[pool.routes.trips], len(links))
+    tracks = _timed(found, trips, log_speeds, Timer.of(found, passing), rng, timing)
+    return Outcome(
+        tracks=tracks,
+        starts=utc_seconds(dated(found, setting, trips, rng), setting.zone),
+        groups=found.segments.groups[trips.segments],
+        off_network=sums_by(routes.trips, routes.metres * ~links.on_roads[routes.links], count) > 0,
+        on_open_ground=float(
+            np.average(links.are(OPEN_GROUND)[routes.links], weights=routes.metres)
+        ),
+    )
+
+
+def _hours(trips: Travel) -> Ints:
+    return (trips.clock % DAY_S // 3_600).astype(np.int64)
+
+
+def _fitted_pool(
+    found: Measurements,
+    setting: Setting,
+    count: int,
+    guide: Guide | None,
+    rng: np.random.Generator,
+    runner: Runner,
+) -> tuple[Travel, Fit]:
+    wanted = _CANDIDATES_A_TRIP * count
+    trial = int(np.clip(_CANDIDATES_A_TRIP * min(found.trips, count) / 2, *_TRIAL_POOL))
+    sizes = [trial] * (_ROUNDS - 1) + [int(np.clip(wanted, *_LAST_POOL))]
+    runner.report("Placing trip ends")
+    proposer = Proposer(found, setting.lengths_m)
+    fresh = planned(found, setting, proposer.usable, max(sizes[-1], 2 * trial), rng)
+    plans = fresh.take(slice(trial))
+    for size, step in zip([*sizes[1:], 0], runner.split(*sizes), strict=True):
+        guided = 0 if size else min(int(_GUIDED * len(plans)), _MOST_GUIDED)
+        plans, pool = proposer.pool(plans, guide, guided, rng, step)
+        if not len(pool):
+            raise TooFewError("No trip could be made between the ends that many people share.")
+        fit = fitted(pool, found.targets)
+        if size:
+            proposer.learn(fit)
+            carried = plans.take(drawn_evenly(fit.weights, int(_CARRIED * size), rng))
+            others = fresh.take(rng.choice(len(fresh), size - len(carried), replace=False))
+            plans = carried.joined(others).take(rng.permutation(size))
+    return pool, fit
+
+
+def _timed(
+    found: Measurements,
+    trips: Travel,
+    log_speeds: Floats,
+    timer: Timer,
+    rng: np.random.Generator,
+    runner: Runner,
+) -> Tracks:
+    routes = trips.routes
+    usual = sums_by(routes.trips, routes.shares / np.exp(log_speeds)) * trips.lengths
+    durations, tasks = durations_of(found, trips, usual, rng), []
+    for block in blocks(len(trips), _TRIPS_A_TASK):
+        steps = slice(routes.offsets[block.start], routes.offsets[block.stop])
+        own = Durations(*(getattr(durations, field.name)[block] for field in fields(Durations)))
+        tasks.append((routes[block], log_speeds[steps], own, int(rng.integers(2**63))))
+    return Tracks.joined(runner.map("Timing trips", timer, tasks))

@@ -1,0 +1,109 @@
+"""Maximum-entropy weights that agree with many totals at once, each within its tolerance."""
+
+import numpy as np
+from scipy import sparse
+
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Floats, Ints
+
+_STEPS = 60  # of the search; by then the totals are far nearer their optimum than their noise
+_MEMORY = 8
+
+Rows = tuple[Ints, Ints, Floats]
+
+
+def rows_of(table: sparse.csr_array) -> Rows:
+    return table.indptr.astype(np.int64), table.indices.astype(np.uint32), table.data
+
+
+def entropy_fit(
+    table: sparse.csr_array, prior: Floats, targets: Floats, tolerances: Floats, steps: int = _STEPS
+) -> tuple[Floats, Floats]:
+    """Weights for the rows, which add up to one, and a term for each column.
+
+    The weights w minimise KL(w, prior) + Σ (w · column − target)² / (2 tolerance). They have the
+    form of a logit model, prior × exp(row · terms), and the terms are found from the dual.
+
+    >>> table = sparse.csr_array(np.array([[1.0], [0], [0]]))
+    >>> entropy_fit(table, np.ones(3), np.array([0.8]), np.array([1e-9]))[0].round(3).tolist()
+    [0.8, 0.1, 0.1]
+    """
+    prior = prior / prior.sum()
+    scales = (np.maximum(prior @ table**2 - (prior @ table) ** 2, 0) + tolerances + 1e-300) ** -0.5
+    scaled = rows_of(sparse.csr_array(table * scales))
+    weights, terms = _minimised(scaled, prior, targets * scales, tolerances * scales**2, steps)
+    return weights, terms * scales
+
+
+@compiled
+def _dual(
+    rows: Rows, prior: Floats, targets: Floats, tolerances: Floats, terms: Floats
+) -> tuple[float, Floats, Floats]:
+    """Its value and gradient, and the weights."""
+    offsets, columns, values = rows
+    utilities = np.zeros(len(prior))
+    for row in range(len(prior)):
+        total = 0.0
+        for entry in range(offsets[row], offsets[row + 1]):
+            total += values[entry] * terms[columns[entry]]
+        utilities[row] = total
+    top = utilities.max()
+    weights = prior * np.exp(utilities - top)
+    value = top + np.log(weights.sum()) + np.sum(terms * (tolerances * terms / 2 - targets))
+    weights /= weights.sum()
+    gradient = tolerances * terms - targets
+    for row in range(len(prior)):
+        for entry in range(offsets[row], offsets[row + 1]):
+            gradient[columns[entry]] += values[entry] * weights[row]
+    return value, gradient, weights
+
+
+@compiled
+def _minimised(
+    rows: Rows, prior: Floats, targets: Floats, tolerances: Floats, steps: int
+) -> tuple[Floats, Floats]:
+    """L-BFGS. SciPy's sums through BLAS, so its result would depend on the number of threads."""
+    terms = 0 * targets
+    value, gradient, weights = _dual(rows, prior, targets, tolerances, terms)
+    moves = [terms][:0]
+    changes, unit = moves.copy(), 1 / np.sqrt(max(_dot(gradient, gradient), 1.0))
+    for _ in range(steps):
+        direction = _direction(gradient, moves, changes, unit)
+        slope = np.sum(direction * gradient)
+        if not slope < -1e-12:
+            break
+        for _ in range(30):
+            found = _dual(rows, prior, targets, tolerances, terms + direction)
+            if found[0] <= value + 1e-4 * slope:
+                break
+            direction, slope = direction / 3, slope / 3
+        change = found[1] - gradient
+        if not np.sum(change * direction) > 0:
+            break
+        moves, changes = moves[1 - _MEMORY :], changes[1 - _MEMORY :]
+        moves.append(direction)
+        changes.append(change)
+        unit = np.sum(change * direction) / np.sum(change**2)
+        terms, (value, gradient, weights) = terms + direction, found
+    return weights, terms
+
+
+@compiled
+def _direction(gradient: Floats, moves: list[Floats], changes: list[Floats], unit: float) -> Floats:
+    direction, parts = -gradient, np.zeros((len(moves), 2))
+    for n in range(len(moves) - 1, -1, -1):
+        parts[n, 0] = _dot(moves[n], changes[n])
+        parts[n, 1] = _dot(moves[n], direction) / parts[n, 0]
+        direction -= parts[n, 1] * changes[n]
+    direction *= unit
+    for n in range(len(moves)):
+        direction += (parts[n, 1] - _dot(changes[n], direction) / parts[n, 0]) * moves[n]
+    return direction
+
+
+@compiled
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for n in range(len(first)):
+        total += first[n] * second[n]
+    return total

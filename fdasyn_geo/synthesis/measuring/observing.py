@@ -1,0 +1,133 @@
+"""What the tables need to know of each real trip. It depends on that trip and the network alone."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of
+from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.network.links import OPEN_GROUND, Links
+from fdasyn_geo.network.matching import tolerances_for
+from fdasyn_geo.network.router import OFF_GRAPH, follow
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.model.motion import PAUSE_S, Motion
+from fdasyn_geo.synthesis.model.travel import Routes
+
+STANDING_M_S = 0.5  # the drift of a receiver that stands still stays under this
+_LEAST_INTERVAL_S = 5.0  # over less, that drift would look like motion
+_CRUISING = 0.8  # a trip covers this share of its length at its cruising speed or below
+_SPEED_REACH_M = 40.0  # to either side, since a step's own time is only known roughly
+# Of a metre off the network: a road counts up to three tolerances off, and a street up to two.
+_OFF_WAY_COST = {True: 10.0, False: 5.0}
+
+
+def motion_of(tracks: Tracks) -> Motion:
+    seconds, figures, halts = _motion(tracks.xy, tracks.seconds, tracks.offsets)
+    cruising, stops, stop_seconds, pause_seconds = figures.T
+    moving = Tracks(tracks.xy, seconds, tracks.offsets)
+    trips = np.searchsorted(tracks.offsets, halts, side="right") - 1
+    return Motion(moving, cruising, stops, stop_seconds, pause_seconds, trips, tracks.xy[halts])
+
+
+class Matcher:
+    def __init__(self, links: Links, spacing: float) -> None:
+        """`spacing` is that of the shared streets' nodes."""
+        is_open, graph = links.are(OPEN_GROUND), links.graph
+        self._spacing = spacing * bool(np.any(~links.on_roads & ~is_open))
+        self._has_roads = bool(links.on_roads.any())
+        used, edges = np.unique(graph.edges[~is_open], return_inverse=True)
+        costs = links.lengths * np.where(links.contraflow, 1.5, 1)
+        self._ways = Graph.of(
+            graph.xy[used],
+            edges.reshape(-1, 2),
+            costs[~is_open],
+            graph.links[~is_open],
+            graph.spacing,
+        )
+        # Open ground has no line to follow, so a step there counts on the nearest link of its way.
+        self._open = np.append(np.flatnonzero(is_open), -1)
+        self._reach = float(np.median(links.lengths[is_open])) if is_open.any() else 0.0
+        turned = self._reach / 2 * links.headings[is_open]
+        self._open_tree = cKDTree(np.hstack([links.middles[is_open], turned]))
+
+    def __call__(self, tracks: Tracks) -> tuple[Routes, Floats]:
+        """The links that the trips took, and the log speed on each."""
+        # Streets that were learned from sparse fixes run where their straight lines do.
+        tolerances = np.maximum(tolerances_for(tracks) * self._has_roads, 0.6 * self._spacing + 1)
+        paths = follow(self._ways, tracks, tolerances, _OFF_WAY_COST[self._has_roads], haste=1.0)
+        lines, found = paths.tracks, np.append(self._ways.links, -1)[paths.edges]
+        off = np.flatnonzero((paths.edges == OFF_GRAPH) & (lines.steps > 0))
+        before, after = lines.xy[off - 1], lines.xy[off]
+        turned = self._reach / 2 * (after - before) / lines.steps[off, None]
+        steps = np.hstack([(before + after) / 2, turned])
+        found[off] = self._open[self._open_tree.query(steps, distance_upper_bound=self._reach)[1]]
+        known = found >= 0
+        routes = Routes(found[known], lines.steps[known], offsets_of(known)[lines.offsets])
+        return _one_step_a_link(
+            routes, _log_speeds(lines.steps, lines.seconds, lines.offsets)[known]
+        )
+
+
+def _one_step_a_link(routes: Routes, values: Floats) -> tuple[Routes, Floats]:
+    is_new = (np.diff(routes.links, prepend=-1) != 0) | (np.diff(routes.trips, prepend=-1) != 0)
+    metres = np.bincount(np.cumsum(is_new) - 1, routes.metres).astype(float)
+    return Routes(routes.links[is_new], metres, offsets_of(is_new)[routes.offsets]), values[is_new]
+
+
+@compiled
+def _log_speeds(steps: Floats, seconds: Floats, offsets: Ints) -> Floats:
+    speeds = np.zeros(len(steps))
+    for line in range(len(offsets) - 1):
+        first, last = offsets[line], offsets[line + 1] - 1
+        for vertex in range(first + 1, last + 1):
+            low, high, behind, ahead = vertex - 1, vertex, steps[vertex] / 2, steps[vertex] / 2
+            while low > first and behind + steps[low] / 2 < _SPEED_REACH_M:
+                low, behind = low - 1, behind + steps[low]
+            while high < last and ahead + steps[high + 1] / 2 < _SPEED_REACH_M:
+                high, ahead = high + 1, ahead + steps[high + 1]
+            speeds[vertex] = np.log((behind + ahead + 1) / (seconds[high] - seconds[low] + 0.1))
+    return speeds
+
+
+@compiled
+def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats, Ints]:
+    """A clock that stands still in halts; four figures a trip; and each halt's first vertex."""
+    running, figures, halts = seconds.copy(), np.zeros((len(offsets) - 1, 4)), [0][:0]
+    for trip in range(len(offsets) - 1):
+        at = _fixes_apart(seconds, offsets[trip], offsets[trip + 1])
+        metres = np.hypot(xy[at[1:], 0] - xy[at[:-1], 0], xy[at[1:], 1] - xy[at[:-1], 1])
+        waits = seconds[at[1:]] - seconds[at[:-1]] + 1e-9
+        speeds = metres / waits
+        order = np.argsort(speeds)
+        cruising = speeds[
+            order[np.searchsorted(np.cumsum(metres[order]), _CRUISING * metres.sum())]
+        ]
+        stands = speeds < min(STANDING_M_S, cruising / 2)
+        # A halt began within the interval before it, and ended within the one after.
+        slack = np.minimum(np.maximum(waits - metres / cruising, 0), waits / 2)
+        stood, begin = waits * stands, 0
+        for end in range(len(speeds) + 1):
+            if end < len(speeds) and stands[end]:
+                continue
+            if begin < end:
+                total = stood[begin:end].sum()
+                for side in (begin - 1, end):
+                    if 0 <= side < len(speeds) and stood[side] == 0:
+                        stood[side], total = slack[side], total + slack[side]
+                halts.append(at[begin])
+                figures[trip, 1] += total < PAUSE_S
+                figures[trip, 2 if total < PAUSE_S else 3] += total
+            begin = end + 1
+        figures[trip, 0], rows = cruising, slice(offsets[trip], offsets[trip + 1])
+        lost = np.cumsum(np.append(0.0, stood))
+        running[rows] -= np.interp(seconds[rows], seconds[at], lost)
+    return running, figures, np.array(halts)
+
+
+@compiled
+def _fixes_apart(seconds: Floats, first: int, stop: int) -> Ints:
+    marks = [first]
+    for vertex in range(first + 1, stop):
+        if seconds[vertex] - seconds[marks[-1]] >= _LEAST_INTERVAL_S or vertex == stop - 1:
+            marks.append(vertex)
+    return np.array(marks)

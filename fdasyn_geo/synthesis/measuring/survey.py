@@ -1,0 +1,226 @@
+"""The questions put to the gate, in order. Later ones are shaped by earlier noisy answers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fdasyn_geo.network.links import Links
+from fdasyn_geo.network.streets import Streets, joined
+from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.measuring._dates import calendar
+from fdasyn_geo.synthesis.measuring.gate import Gate
+from fdasyn_geo.synthesis.measuring.timing import timing
+from fdasyn_geo.synthesis.model import motion, places, questions
+from fdasyn_geo.synthesis.model.busyness import busyness_of
+from fdasyn_geo.synthesis.model.distributions import METRES, TRIPS_A_PERSON, Bands
+from fdasyn_geo.synthesis.model.measurements import Measurements, Target
+from fdasyn_geo.synthesis.model.segments import Segments
+from fdasyn_geo.synthesis.model.setting import Setting
+from fdasyn_geo.synthesis.model.tables import Question, Table, counting
+from fdasyn_geo.synthesis.model.travel import Travel
+
+# Each table's part of the noise budget. Those with many cells that planners ask about get most.
+SHARES = {
+    **{"trips a person": 0.7, "totals": 1.5, "cruising": 1, "segments": 0.5, "scale": 1},
+    **{"seasons": 1.5, "weeks": 4, "weekdays": 0.5, "days": 1, "coverage": 0.3},
+    **{
+        "volumes": 24,
+        "kinds": 2.5,
+        "ends 1": 2,
+        "ends 2": 5,
+        "ends 3": 7,
+        "ends 4": 7,
+        "end kinds": 1,
+        "end density": 2.5,
+    },
+    **{"flows": 7, "sides": 1.5, "spans": 1.5, "shapes": 1.5, "lengths": 2},
+    **{"hours": 3, "daily patterns": 3, "sides by period": 2},
+    **{"trip speeds": 1, "durations": 1.5, "speeds by outing": 0.5, "speeds by kind": 1},
+    **{
+        "speeds 1": 5,
+        "speeds 2": 5,
+        "speeds 3": 5,
+        "rush": 2,
+        "stopping": 0.4,
+        "pausing": 0.5,
+        "pause lengths": 0.5,
+    },
+    **{"halts": 2},
+}
+_UNBOUNDED = 0.75  # the share of people who stay under the bound, if their trips are all unlike
+_MOST_TRIPS = 50_000  # that are looked at; more would add detail that the noise takes out again
+_CELL_DEVIATIONS = 2.0  # what a cell of ends may hold before it is halved
+_FIRST_CELLS = 16  # about; few, since the first guess at the ends says nothing of where they are
+_MOST_DISTRICTS = 40
+_TERM_DEVIATION = 0.03  # a series gets as many terms as can each be known this well
+_MOST_TERMS = 12
+_TOGETHER = 0.06  # of a typical trip: over about this distance, the same trips use all links
+
+
+class Survey:
+    def __init__(self, gate: Gate, setting: Setting, rng: np.random.Generator) -> None:
+        self._gate, self._setting, self._rng = gate, setting, rng
+        self._targets: dict[str, Target] = {}
+
+    def run(self, streets_at: Callable[[float], Streets], runner: Runner) -> Measurements:
+        """`streets_at` finds the shared streets, given the length of a typical trip."""
+        gate, setting = self._gate, self._setting
+        mapping, matching, counting_ = runner.stages(mapping=2, matching=5, counting=3)
+        mapping.report("Finding shared streets")
+        people, trips = self._totals()
+        segments = self._segments()
+        lengths = METRES.fitted(self._target("scale", counting(len(METRES), _length_bins)).table)
+        streets = streets_at(lengths.median)
+        for_walkers = "walk" in setting.modes
+        roads = None
+        if setting.roads is not None:
+            roads = Links.of_roads(setting.roads, for_walkers=for_walkers)
+        links = joined(roads, streets)
+        reach = max(2 * streets.ground_spacing, lengths.median / 8)
+        off_the_map = self._off_the_map(links, reach)
+        gate.match(links, streets.spacing, reach, matching)
+
+        counting_.report("Counting, with noise")
+        shares = self._shares(segments)
+        dates = calendar(gate, setting, segments.groups, sums_by(segments.groups, shares))
+        busyness = self._busyness(links, lengths)
+        self._target("kinds", questions.travel_by_kind(links, lengths.median).split(segments.each))
+        ends = self._ends(links, busyness)
+        districts = self._between_districts(links, ends, segments)
+        spans = self._distances(lengths, segments, shares)
+        self._through_the_day(links.graph.xy, ends, lengths, segments)
+        kinds = self._targets["kinds"].table
+        return Measurements(
+            people=people,
+            trips=trips,
+            reach_m=reach,
+            off_the_map=off_the_map,
+            links=links,
+            spacing=streets.ground_spacing,
+            busyness=busyness,
+            segments=segments,
+            shares=shares,
+            lengths=lengths,
+            spans=spans,
+            ends=ends,
+            districts=districts,
+            calendar=dates,
+            targets=self._targets,
+            timing=timing(gate, links, busyness, segments, shares, lengths, kinds, self._rng),
+        )
+
+    def _target(self, name: str, question: Question[Travel]) -> Target:
+        self._targets[name] = Target(question, self._gate.ask(name, question))
+        return self._targets[name]
+
+    def _terms(self, name: str, a_term: int = 1) -> int:
+        """How long a series can be, if each of its terms takes `a_term` cells."""
+        variance = self._gate.deviation(name) ** 2
+        return int(np.clip(_TERM_DEVIATION**2 / variance / a_term, 2, _MOST_TERMS))
+
+    def _totals(self) -> tuple[float, float]:
+        gate, bins = self._gate, TRIPS_A_PERSON
+        table = gate.count_people("trips a person", lambda n: np.eye(len(bins))[bins.of(n)], 1)
+        crowd = max(float(np.maximum(table.means, 0)[table.stands_out(2)].sum()), table.deviation)
+        shares = Table(table.means / crowd, table.deviation / crowd, crowd)
+        usual, most = np.maximum(bins.fitted(shares).quantiles(np.array([_UNBOUNDED, 0.97])), 1)
+
+        def answer(trips: Ints) -> Floats:
+            return np.column_stack([np.full(len(trips), 0.5), np.minimum(trips / most, 1)])
+
+        totals = gate.count_people("totals", answer, 1.25**0.5).means * [2, most]
+        people, trips = np.maximum(totals, 1).tolist()
+        gate.bound(usual, int(max(_MOST_TRIPS // people, 1)), people, max(trips, people))
+        return people, trips
+
+    def _segments(self) -> Segments:
+        modes = self._setting.modes
+        cruising = self._gate.ask("cruising", motion.cruising_speeds().split(np.arange(len(modes))))
+        segments = Segments.found(cruising, modes)
+        self._gate.segment(segments.of_bins)
+        return segments
+
+    def _shares(self, segments: Segments) -> Floats:
+        if len(segments) == 1:
+            self._gate.noise.skip("segments")
+            return np.ones(1)
+        table = self._gate.ask(
+            "segments", counting(len(segments), lambda trips: trips.segments, overlap=0.7, total=1)
+        )
+        shares = np.maximum(table.means, table.deviation / 2)
+        return np.asarray(shares / shares.sum())
+
+    def _off_the_map(self, links: Links, reach_m: float) -> float:
+        def cells(trips: Travel) -> Ints:
+            return np.where(links.graph.tree.query(trips.ends)[0].max(axis=1) > reach_m, 0, -1)
+
+        table = self._gate.ask("coverage", counting(1, cells))
+        return float(np.clip(table.means * table.stands_out(2), 0, 1)[0])
+
+    def _busyness(self, links: Links, lengths: Bands) -> Floats:
+        repeats = np.maximum(_TOGETHER * lengths.median / links.lengths, 1)
+        question = questions.volumes(links, lengths.median)
+        table = self._gate.ask("volumes", question)
+        busyness = busyness_of(links, table, lengths.median, self._rng)
+        # The bound cuts long trips most, so how much travel there is comes from the lengths.
+        level = np.sqrt(links.lengths) * busyness / (busyness + table.deviation / 4)
+        self._targets["volumes"] = Target(question, table, repeats, level)
+        return busyness
+
+    def _ends(self, links: Links, busyness: Floats) -> Floats:
+        xy, shares, cells = links.graph.xy, (ground := places.frontage(links, busyness)), None
+        for name in ("ends 1", "ends 2", "ends 3", "ends 4"):
+            most = _CELL_DEVIATIONS * max(self._gate.deviation(name), 2 / self._gate.sample)
+            shares = shares if cells is None else places.smoothed(xy, shares, ground, cells)
+            most = 1 / _FIRST_CELLS if cells is None else min(most, 1 / _FIRST_CELLS)
+            cells = places.quadtree(xy, shares, most, self._rng)
+            shares = self._refined(name, shares, cells)
+        shares = self._refined("end kinds", shares, places.node_kinds(links))
+        return self._refined("end density", shares, places.density_classes(links, shares))
+
+    def _refined(self, name: str, shares: Floats, cells: Ints) -> Floats:
+        return places.refined(shares, cells, self._target(name, places.ends_in(cells)).table)
+
+    def _between_districts(self, links: Links, ends: Floats, segments: Segments) -> Ints:
+        """So many that the average flow is about as large as its noise."""
+        deviation = np.hypot(self._gate.deviation("flows"), 2 / self._gate.sample)
+        count = int(np.clip(deviation**-0.5, 2, _MOST_DISTRICTS))
+        districts = places.districts(links.graph.xy, ends, count)
+        self._target("flows", questions.flows(districts))
+        self._target("sides", questions.sides(districts).split(segments.each))
+        self._target("sides by period", questions.sides_by_period(districts))
+        return districts
+
+    def _distances(self, lengths: Bands, segments: Segments, shares: Floats) -> list[Bands]:
+        series = questions.length_series(lengths, self._terms("lengths"))
+        self._target("lengths", series.split(segments.each))
+        self._target("shapes", questions.shapes_by_length(lengths).split(segments.each))
+        spans = self._gate.ask("spans", counting(len(METRES), _span_bins).split(segments.each))
+        shapes = self._targets["shapes"].table.means.reshape(
+            len(segments), -1, questions.LENGTH_CLASSES
+        )
+        one_way = np.clip(shares - shapes[:, -1].sum(axis=1), shares / 10, shares)
+        return [METRES.fitted(spans.part(n, len(segments), one_way[n])) for n in segments.each]
+
+    def _through_the_day(
+        self, xy: Floats, ends: Floats, lengths: Bands, segments: Segments
+    ) -> None:
+        self._target("hours", questions.hours(self._terms("hours")).split(segments.each))
+        terms = self._terms("daily patterns", a_term=8)
+        self._target("daily patterns", questions.daily_patterns(_median(xy, ends), lengths, terms))
+
+
+def _length_bins(trips: Travel) -> Ints:
+    return METRES.of(trips.lengths)
+
+
+def _span_bins(trips: Travel) -> Ints:
+    return np.where(trips.round_trips, -1, METRES.of(trips.spans))
+
+
+def _median(xy: Floats, shares: Floats) -> Floats:
+    return np.array(
+        [np.quantile(axis, 0.5, weights=shares, method="inverted_cdf") for axis in xy.T]
+    )

@@ -1,0 +1,135 @@
+"""Questions that real and candidate trips both answer."""
+
+import numpy as np
+
+from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.network.links import Links
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.model.distributions import Bands
+from fdasyn_geo.synthesis.model.tables import Entries, Question, averaging, counting
+from fdasyn_geo.synthesis.model.travel import DAY_S, SHAPES, Routes, Travel
+
+LENGTH_CLASSES = 4
+PERIODS = 6  # in a day
+
+
+def passes(links: Links, routes: Routes, typical_m: float) -> Floats:
+    """What each step adds to its link. The squares of a typical trip add up to one.
+
+    A link counts by the root of its length, so it makes no difference how a street is cut up.
+    """
+    return np.asarray(routes.metres / np.sqrt(links.lengths[routes.links] * typical_m))
+
+
+def volumes(links: Links, typical_m: float) -> Question[Travel]:
+    """By link and direction."""
+
+    def entries(trips: Travel) -> Entries:
+        return trips.routes.trips, trips.routes.links, passes(links, trips.routes, typical_m)
+
+    return Question(len(links), entries)
+
+
+def reach(routes: Routes, typical_m: float) -> Floats:
+    """For each step: a long trip counts for more than a short one, but not out of bounds."""
+    return np.asarray(np.minimum(routes.lengths / typical_m, 3)[routes.trips] / 1.5)
+
+
+def travel_by_kind(links: Links, typical_m: float) -> Question[Travel]:
+    def entries(trips: Travel) -> Entries:
+        routes = trips.routes
+        return routes.trips, links.kinds[routes.links], routes.shares * reach(routes, typical_m)
+
+    return Question(len(links.kind_names), entries, overlap=0.4)
+
+
+def flows(districts: Ints) -> Question[Travel]:
+    """From each district to each, and in a last column its round trips."""
+    count = int(districts.max()) + 1
+
+    def cells(trips: Travel) -> Ints:
+        origins, destinations = districts[trips.nodes].T
+        return np.asarray(origins * (count + 1) + np.where(trips.round_trips, count, destinations))
+
+    return counting(count * (count + 1), cells)
+
+
+def sides(districts: Ints) -> Question[Travel]:
+    """Starts and ends apart, for each district."""
+    return counting(
+        2 * int(districts.max()) + 2, lambda t: 2 * districts[t.nodes] + np.arange(2), total=2**0.5
+    )
+
+
+def sides_by_period(districts: Ints) -> Question[Travel]:
+    def cells(trips: Travel) -> Ints:
+        periods = (trips.clock % DAY_S * PERIODS // DAY_S).astype(np.int64)
+        return np.asarray((2 * districts[trips.nodes] + [0, 1]) * PERIODS + periods[:, None])
+
+    return counting((2 * int(districts.max()) + 2) * PERIODS, cells)
+
+
+def length_classes(lengths: Bands, metres: Floats) -> Ints:
+    return np.searchsorted(lengths.quantiles(np.arange(1, LENGTH_CLASSES) / LENGTH_CLASSES), metres)
+
+
+def shapes_by_length(lengths: Bands) -> Question[Travel]:
+    size = SHAPES * LENGTH_CLASSES
+    return counting(
+        size,
+        lambda t: t.shapes * LENGTH_CLASSES + length_classes(lengths, t.lengths),
+        overlap=0.2,
+        total=1,
+    )
+
+
+def length_series(lengths: Bands, terms: int) -> Question[Travel]:
+    """Cosines of each length's rank in a rough distribution: few numbers for a smooth thing."""
+    long = float(lengths.quantiles(0.9))
+
+    def values(trips: Travel) -> Floats:
+        # Ranks say little of the longest trips, which make much of the distance.
+        tail = np.clip(trips.lengths / long - 0.7, 0, 3)
+        return np.column_stack([cosines(lengths.ranks(trips.lengths), terms), tail])
+
+    return averaging(terms + 1, values)
+
+
+def cosines(ranks: Floats, terms: int) -> Floats:
+    orders = np.arange(1, terms + 1)
+    return np.asarray(np.cos(np.pi * ranks[:, None] * orders) * _tapered(terms) * 2**0.5)
+
+
+def harmonics(clock: Floats, terms: int) -> Floats:
+    """(trips, 2 terms), of the time of day. Each row has a norm of one."""
+    angles = 2 * np.pi * (clock % DAY_S / DAY_S)[:, None] * np.arange(1, terms + 1)
+    return np.asarray(np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(_tapered(terms), 2))
+
+
+def _tapered(terms: int) -> Floats:
+    """Slow waves matter most, so they get most of the norm and least of the noise."""
+    weights = np.arange(1, terms + 1) ** -0.25
+    return np.asarray(weights / np.linalg.norm(weights))
+
+
+def hours(terms: int) -> Question[Travel]:
+    """The daily profile, and in a few terms how weekends differ."""
+
+    def values(trips: Travel) -> Floats:
+        contrast = (trips.weekend[:, None] - 2 / 7) * harmonics(trips.clock, 2)
+        return np.hstack([harmonics(trips.clock, terms), contrast])
+
+    return averaging(2 * terms + 4, values)
+
+
+def daily_patterns(centre: Floats, lengths: Bands, terms: int) -> Question[Travel]:
+    """How direction, inward or outward, and length change through the day."""
+
+    def values(trips: Travel) -> Floats:
+        away = norms(trips.ends - centre)
+        inward = np.clip((away[:, 0] - away[:, 1]) / (lengths.median / 3), -1, 1)
+        reach = (lengths.ranks(trips.lengths) - 0.5) * 12**0.5
+        waves = harmonics(trips.clock, terms) / 2**0.5
+        return np.hstack([inward[:, None] * waves, reach[:, None] * waves])
+
+    return averaging(4 * terms, values)

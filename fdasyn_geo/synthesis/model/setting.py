@@ -1,0 +1,20 @@
+"""What is known before anything is measured. Under a guarantee, it comes from the user alone."""
+
+import math
+from dataclasses import dataclass
+from datetime import tzinfo
+
+from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.network.network import Network
+
+SHARERS = 3  # people; the anchored method shows no place, date or label that fewer have
+
+
+@dataclass(frozen=True)
+class Setting:
+    plane: Plane
+    zone: tzinfo
+    roads: Network | None
+    period: tuple[float, float] | None  # the first and last start on the local clock, if known
+    modes: list[str | None]  # for each group: "walk", "bike" or "car", if its label says so
+    lengths_m: tuple[float, float] = (0.0, math.inf)  # between which trips lie, if known
