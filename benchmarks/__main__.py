@@ -3,13 +3,15 @@
 import sys
 import warnings
 
-from benchmarks import commands, kernel, plugin, quality, scale
+from benchmarks import answers, commands, kernel, plugin, quality, scale
 from benchmarks.harness import Run
 
 BENCHMARKS = {
     "kernel": kernel.measure,
     "commands": commands.measure,
     "quality": quality.measure,
+    "answers": answers.measure,
+    "intervals": answers.measure_intervals,
     "panels": quality.measure_large_panels,
     "private": quality.measure_private,
     "roads": quality.measure_roads,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import html
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from qgis.core import (
@@ -23,29 +25,47 @@ from .process import Cancelled
 from .styles import ROLE
 
 _SAMPLE = 5_000  # features
+_DIALOGS = (("algorithm_widget", "AlgorithmWidget"), ("AlgorithmDialog", "AlgorithmDialog"))
 _alive: list[Any] = []
 
 
 def dialog_for(algorithm: Any, parent: Any) -> Any:
     """None, which gives the plain dialog, where Processing is built otherwise."""
-    try:
-        from processing.gui.AlgorithmDialog import AlgorithmDialog
-    except ImportError:
+    base = _processing_dialog()
+    if base is None:
         return None
 
-    class Dialog(AlgorithmDialog):
+    class Dialog(base):  # type: ignore[misc, valid-type]
         def createFeedback(self) -> Any:
             return _calm_on_cancel(super().createFeedback())
 
     dialog = Dialog(algorithm.create(), parent=parent)
     wrappers = getattr(dialog.mainWidget(), "wrappers", {})
     _pick_layers(wrappers)
+    if "PROTECTION" in wrappers:
+        _strongest_last(wrappers["PROTECTION"].wrappedWidget())
     if "INPUT" in wrappers and "PERSON_FIELD" in wrappers:
         finder = _FieldFinder(dialog, wrappers["INPUT"], algorithm)
         wrappers["INPUT"].widgetValueHasChanged.connect(finder.start)
         dialog.finder = finder
         finder.start()
     return dialog
+
+
+def _processing_dialog() -> Any:
+    for module, name in _DIALOGS:
+        with suppress(ImportError, AttributeError):
+            return getattr(import_module(f"processing.gui.{module}"), name)
+    return None
+
+
+def _strongest_last(levels: Any) -> None:
+    """Firm came after Strong, and scripts store the positions. Only the list shows the order."""
+    if hasattr(levels, "itemData"):
+        row, chosen = levels.count() - 2, levels.currentData()
+        levels.addItem(levels.itemText(row), levels.itemData(row))
+        levels.removeItem(row)
+        levels.setCurrentIndex(levels.findData(chosen))
 
 
 def _calm_on_cancel(feedback: Any) -> Any:
@@ -91,6 +111,8 @@ def _role_of(layer: Any) -> str:
         return ""
     if layer.customProperty(ROLE):
         return str(layer.customProperty(ROLE))
+    if "reason" in layer.fields().names() and "timestamps" in layer.fields().names():
+        return "rejected"
     if "synthetic" in layer.name().lower():
         return "synthetic"
     kind = int(getattr(layer.geometryType(), "value", layer.geometryType()))

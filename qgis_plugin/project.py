@@ -46,6 +46,8 @@ class _Arranger(QgsProcessingLayerPostProcessorInterface):
             moved.setExpanded(False)
             for expanded in (False, True):  # the view follows only a change
                 moved.parent().setExpanded(expanded)
+        elif node is not None:
+            node.setItemVisibilityChecked(place.shown)
         for buried in filter(None, map(root.findLayer, place.instead_of)):
             buried.setItemVisibilityChecked(False)
         if place.instead_of and utils.iface is not None:

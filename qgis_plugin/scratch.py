@@ -14,7 +14,8 @@ from typing import Any, Iterator
 from qgis.PyQt.QtCore import QLockFile
 
 _PREFIX, _LOCK = "fdasyn-", "owner.lock"
-_UNLOCKED_S = 3_600  # a folder with no lock is from an older version, or is just being made
+_MARK = "made-by-the-fdasyn-geo-plugin"  # a folder without this file is never deleted
+_UNLOCKED_S = 3_600  # a folder with no lock may be one that is just being made
 
 
 @contextmanager
@@ -23,6 +24,7 @@ def job_folder(command: str, options: dict[str, Any]) -> Iterator[Path]:
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX))  # readable by its owner only
     lock = QLockFile(str(folder / _LOCK))
     try:
+        (folder / _MARK).touch()
         lock.tryLock()
         job = json.dumps({"command": command, "options": options})
         (folder / "job.json").write_text(job, encoding="utf-8")
@@ -42,8 +44,7 @@ def sweep() -> None:
 
 def _is_ours(folder: Path) -> bool:
     is_mine = os.name == "nt" or folder.lstat().st_uid == os.getuid()
-    marks = [folder / "job.json", folder / _LOCK, *folder.glob("[A-Z]*.in")]
-    return is_mine and not folder.is_symlink() and any(mark.exists() for mark in marks)
+    return is_mine and not folder.is_symlink() and (folder / _MARK).is_file()
 
 
 def _is_abandoned(folder: Path) -> bool:

@@ -86,6 +86,12 @@ def rejected(layer: Any) -> None:
         for reason, colour in zip(reasons, _DISTINCT)
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer("reason", categories))
+    layer.setCustomProperty(ROLE, "rejected")
+
+
+def as_stored(layer: Any) -> None:
+    """For a summary, which brings its own style."""
+    layer.setCustomProperty(ROLE, "summary")
 
 
 def roads(layer: Any) -> None:

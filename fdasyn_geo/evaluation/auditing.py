@@ -14,6 +14,8 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.evaluation import mistakes
+from fdasyn_geo.evaluation.answers.errors import error_figures
+from fdasyn_geo.evaluation.answers.summaries import Residuals, margins_of, residuals
 from fdasyn_geo.evaluation.privacy.guessing import Guesses, weighed
 from fdasyn_geo.evaluation.privacy.limits import Estimate, privacy_table
 from fdasyn_geo.evaluation.privacy.many_releases import Attacker, Observation
@@ -46,6 +48,7 @@ def audit(
     generator: Callable[..., Any] | None = None,
     *,
     releases: int = 16,
+    max_releases: int | None = None,
     max_trips: int = 12_000,
     seed: int | None = 0,
     client: DaskClient | None = None,
@@ -61,6 +64,8 @@ def audit(
         generator: Any function from a trip table to synthetic trips, instead of `synthesize`. If
             it has a parameter `seed`, each call gets its own. It runs on this thread only.
         releases: An even number, at least 8. Fewer than 16 make a weaker attack.
+        max_releases: While the result is unclear, `releases` more are made, up to this many. By
+            default it is twice `releases`. Intervals are widened for the further looks.
         max_trips: A larger set is sampled down to about this, in whole people and at least 100.
         seed: For the halves and the trial releases, which are thrown away.
         client: A dask.distributed Client to make the releases on. Its workers see the raw data.
@@ -72,10 +77,17 @@ def audit(
     """
     if checks.integer("releases", releases, 8, 1_000) % 2:
         raise FdasynError(f"releases must be even, not {releases}: they are made in pairs.")
+    most = checks.integer(
+        "max_releases",
+        2 * releases if max_releases is None else max_releases,
+        releases,
+        4 * releases,
+    )
     checks.integer("max_trips", max_trips, 1)
     settings, rng = _settings(generator, options), checks.generator(seed)
-    preparing, releasing, training = Runner(progress, client).stages(
-        preparing=3, releasing=92, training=5
+    looks = most // releases
+    preparing, *steps, finishing = Runner(progress, client).split(
+        3, 75, *[20 / looks] * (looks - 1), 2
     )
     preparing.report("Preparing trips")
     given = usable_trips(trips).drop(columns=SPLIT_TAG, errors="ignore")
@@ -89,18 +101,29 @@ def audit(
     if isinstance(options.get("area"), str | PathLike):
         options["area"] = read_layer(options["area"], "area", "Polygon")
 
-    halves = [held_out(everyone.people, 0.5, rng) for _ in range(releases // 2)]
-    sides = [side for half in halves for side in (half, ~half)]
-    tasks = [(side, int(rng.integers(2**31)), n < _SCORED) for n, side in enumerate(sides)]
     make = partial(_synthesized, options, len(given)) if generator is None else _seeded(generator)
     bench = _Bench(table, everyone, Attacker(everyone), PrivatePlaces.of(everyone), make)
-    run = releasing.map if generator is None else releasing.map_in_turn
-    trials = run(_STEP, bench.trial, tasks)
-
-    training.report("Training the attack")
-    result = _judged(bench, trials, np.array(sides), rng, notes, settings)
-    training.report("Training the attack", 1)
+    sides: list[Bools] = []
+    trials: list[_Trial] = []
+    for step in steps:
+        halves = [held_out(everyone.people, 0.5, rng) for _ in range(releases // 2)]
+        sides += [side for half in halves for side in (half, ~half)]
+        numbers = range(len(trials), len(sides))
+        tasks = [(sides[n], int(rng.integers(2**31)), n < _SCORED) for n in numbers]
+        trials += (step.map if generator is None else step.map_in_turn)(_STEP, bench.trial, tasks)
+        step.report("Training the attack", 1)
+        result = _judged(bench, trials, np.array(sides), rng, notes, settings, looks)
+        if not _may_clear_up(result):
+            break
+    finishing.report("Training the attack", 1)
     return result
+
+
+def _may_clear_up(result: Audit) -> bool:
+    """More releases narrow an interval. They do not bring a figure back under its limit."""
+    blocking = result.privacy[result.privacy["blocks"]]
+    is_over = blocking["figure"].str.startswith("attack_") & (blocking["value"] > blocking["limit"])
+    return result.verdict == "incomplete" and len(blocking) > 0 and not is_over.any()
 
 
 def _settings(generator: Callable[..., Any] | None, options: dict[str, Any]) -> str:
@@ -164,6 +187,7 @@ class _Trial:
     replays: tuple[int, int]
     doubts: list[str]
     usefulness: dict[str, float]
+    residuals: Residuals
 
 
 @dataclass(frozen=True)
@@ -187,6 +211,7 @@ class _Bench:
             (int(replays(release, inside).sum()), int(replays(release, outside).sum())),
             mistakes.doubts_about_output(release),
             usefulness(inside, release, outside, seed) if is_scored else {},
+            residuals(release, outside) if is_scored else {},
         )
 
 
@@ -195,6 +220,7 @@ def usefulness(inside: TripSet, release: TripSet, outside: TripSet, seed: int) -
     figures = utility_figures(seen, made, seen.against(unseen), unseen)
     rng = np.random.default_rng(seed)
     figures |= off_street_shares(inside, release, rng)
+    figures |= error_figures(inside, release, outside, rng)
     return figures | {"street_ratio": street_ratio(inside, release, outside, rng)}
 
 
@@ -205,6 +231,7 @@ def _judged(
     rng: np.random.Generator,
     notes: list[str],
     settings: str,
+    looks: int,
 ) -> Audit:
     everyone = bench.everyone
     firsts: Ints = np.unique(everyone.people, return_index=True)[1]
@@ -214,6 +241,7 @@ def _judged(
     guesses = Guesses(parts.sum(axis=2), member)
     estimates = guesses.estimates(rng) | _traces(bench, trials, sides, rng)
 
+    estimates = {name: found.for_looks(looks) for name, found in estimates.items()}
     figures: dict[str, float] = pd.DataFrame([t.usefulness for t in trials]).mean().to_dict()
     figures |= {name: found.value for name, found in estimates.items()}
     replayed, by_chance = np.sum([trial.replays for trial in trials], axis=0).tolist()
@@ -222,7 +250,12 @@ def _judged(
     doubts += next((trial.doubts for trial in trials if trial.doubts), [])
     utility, privacy = utility_table(figures), privacy_table(estimates)
     found = findings(utility, privacy, figures, member.shape[1] // 2, doubts)
-    details = {"stamp": pages.stamp(), "settings": settings, "releases": len(trials)}
+    details: dict[str, Any] = {
+        "stamp": pages.stamp(),
+        "settings": settings,
+        "releases": len(trials),
+    }
+    details["margins"] = margins_of([trial.residuals for trial in trials[:_SCORED]])
     people = exposure_table(everyone, guesses, parts)
     return Audit(found.verdict, figures, privacy, utility, people, tuple(notes), found, details)
 

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation import mistakes
+from fdasyn_geo.evaluation.answers.errors import error_figures, error_figures_alone
 from fdasyn_geo.evaluation.counts.flows import count_flows
 from fdasyn_geo.evaluation.counts.links import link_counts, link_uses
 from fdasyn_geo.evaluation.paper_checks import MOST_CURVES, paper_checks
@@ -98,6 +100,7 @@ def evaluate(
     links = [] if layer is None else [link_counts(each, len(layer)) for each in uses]
     traffic = Traffic.of(some, uses, layer, rng)
     paper = paper_checks(seen, made, permutations, delta, rng, testing)
+    figures |= _answers(seen, made, held, rng)
     figures |= off_street_shares(seen, made, rng)
     figures |= traces.figures | {name: found.value for name, found in estimates.items()}
     figures |= traffic.figures | _zone_figures(flows) | paper.figures()
@@ -152,6 +155,15 @@ def _usefulness(
     return [seen, made, unseen], figures
 
 
+def _answers(
+    real: TripSet, synthetic: TripSet, holdout: TripSet | None, rng: np.random.Generator
+) -> dict[str, float]:
+    if holdout is not None:
+        return error_figures(real, synthetic, holdout, rng)
+    half = held_out(real.people, 0.5, rng) if real.people.any() else real.people > 0
+    return error_figures_alone(real, synthetic, half, rng)
+
+
 def _privacy(
     real: TripSet,
     synthetic: TripSet,
@@ -176,7 +188,8 @@ def _notes(real: TripSet, synthetic: TripSet, holdout: TripSet | None) -> tuple[
     notes = []
     if holdout is None:
         notes.append(
-            "With no holdout, the second real sample is estimated from two halves of the people."
+            "With no holdout, the second real sample is estimated from two halves of the people. "
+            "Errors are then against the input, with that sample's chance added."
         )
     elif not (real.tag or synthetic.tag or holdout.tag):
         notes.append(mistakes.UNTAGGED)

@@ -13,12 +13,6 @@ from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.network.tags import classes_of
 from fdasyn_geo.support.types import Bools
 
-# figure: (what it is about, the error that still counts as preserved)
-TRAFFIC_MEASURES = {
-    "class_km_error": ("vehicle-kilometres by class of road", 0.2),
-    "link_busy_error": ("volumes on busy links", 0.2),
-    "travel_time_error": ("travel times between districts", 0.15),
-}
 _LEAST_SHARE = 0.05  # of the travel, for a class of road to be judged
 _FEWEST_TRIPS = 5  # between two districts in a period, on each side
 _PERIODS = {

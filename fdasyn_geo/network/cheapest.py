@@ -11,16 +11,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import offsets_of
 from fdasyn_geo.network.links import Links
-from fdasyn_geo.support.arrays import codes_of
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
 _LANDMARKS = 8
 _FACTORS = 4_093  # random factors on costs; a prime, so that every stride visits them all
-_STRETCH_M = 600.0  # a stretch of street shares one factor, or long routes would average them out
 _WEIGHT = 1.25  # on the bound, for the turns and dispersion that it lacks; searches take a third
 _UNREACHABLE = 1e12
 
@@ -32,7 +29,6 @@ class Legs:
     starts: Ints
     goals: Ints
     continues: Ints
-    dispersions: Floats  # the standard deviation of the log factor on each stretch's cost
     guides: Floats  # (legs, points, 2): lines to keep near, or no points at all
     tolerances: Floats  # this far from its guide, a link costs double
 
@@ -40,26 +36,27 @@ class Legs:
 @dataclass(frozen=True)
 class Router:
     _graph: tuple[Ints, Ints, Ints, Floats, Floats]
-    _costs: tuple[Floats, Ints, Floats, float]
+    _costs: tuple[Floats, Floats, float]
 
     @classmethod
     def of(cls, links: Links, costs: Floats, turn_cost: float = 0.0) -> "Router":
         """A closed link costs infinity. `turn_cost` is that of a right angle."""
         graph = links.graph
-        axes = np.abs(links.headings[:, 0]) > np.abs(links.headings[:, 1])
-        stretches = codes_of(cell_keys(links.middles, _STRETCH_M)) * 2 + axes
-        stretches = stretches * len(links.kind_names) + links.kinds
         return cls(
             (graph.offsets, links.sources, graph.targets, links.headings, links.middles),
-            (costs, stretches, _landmark_costs(links, costs), float(turn_cost)),
+            (costs, _landmark_costs(links, costs), float(turn_cost)),
         )
 
-    def paths(self, legs: Legs, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        """The links of all legs, and their offsets. A leg with no path has no links."""
+    def paths(self, legs: Legs, dispersion: float, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """The links of all legs, and their offsets. A leg with no path has no links.
+
+        For each leg, each link's cost gets a log-normal factor of spread `dispersion`.
+        """
         strides = rng.integers(1, _FACTORS, (len(legs.starts), 2))
-        wanted = (legs.starts, legs.goals, legs.continues, legs.dispersions, strides)
+        wanted = (legs.starts, legs.goals, legs.continues, strides)
         guides = (np.ascontiguousarray(legs.guides), legs.tolerances)
-        found, counts = _paths(self._graph, self._costs, wanted, guides, rng.normal(size=_FACTORS))
+        factors = rng.lognormal(dispersion**2 / 2, dispersion, _FACTORS)
+        found, counts = _paths(self._graph, self._costs, wanted, guides, factors)
         return found, offsets_of(counts)
 
 
@@ -80,23 +77,19 @@ def _landmark_costs(links: Links, costs: Floats) -> Floats:
 @compiled
 def _paths(
     graph: tuple[Ints, Ints, Ints, Floats, Floats],
-    prices: tuple[Floats, Ints, Floats, float],
-    legs: tuple[Ints, Ints, Ints, Floats, Ints],
+    prices: tuple[Floats, Floats, float],
+    legs: tuple[Ints, Ints, Ints, Ints],
     guided: tuple[Floats, Floats],
-    normals: Floats,
+    factors: Floats,
 ) -> tuple[Ints, Ints]:
     (offsets, sources, targets, headings, middles), (guides, tolerances) = graph, guided
-    costs, stretches, landmarks, turn_cost = prices
-    starts, goals, continues, dispersions, strides = legs
+    costs, landmarks, turn_cost = prices
+    starts, goals, continues, strides = legs
     nodes, found, counts = len(offsets) - 1, [0][:0], np.zeros(len(starts), dtype=np.int64)
     spent, ahead, by_link = np.empty(nodes), np.empty(nodes), np.empty(nodes, dtype=np.int64)
     seen_in, settled_in = np.full(nodes, -1), np.full(nodes, -1)
-    factors, dispersion = np.ones(_FACTORS), 0.0
     for leg in range(len(starts)):
         start, goal = starts[leg], goals[leg]
-        if dispersions[leg] != dispersion:
-            dispersion = dispersions[leg]
-            factors = np.exp(dispersion * normals + dispersion**2 / 2)
         by_link[start] = found[-1] if continues[leg] and counts[leg - 1] else -1
         seen_in[start], spent[start], queue = leg, 0.0, [(0.0, start)]
         while len(queue) and settled_in[goal] != leg:
@@ -108,7 +101,7 @@ def _paths(
                 target = targets[link]
                 if settled_in[target] == leg or costs[link] == np.inf:
                     continue
-                factor = factors[(stretches[link] * strides[leg, 0] + strides[leg, 1]) % _FACTORS]
+                factor = factors[(link * strides[leg, 0] + strides[leg, 1]) % _FACTORS]
                 if guides.shape[1]:
                     factor *= 1 + _squared_gap(guides, leg, middles, link) / tolerances[leg] ** 2
                 total = spent[node] + costs[link] * factor

@@ -55,6 +55,7 @@ def render(package: str | None, template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["figure"] = _figure
+    environment.filters["percent"] = lambda share: "–" if math.isnan(share) else f"{share:.0%}"
     return environment.get_template(template).render(**values)
 
 

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.errors import note
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats
-from fdasyn_geo.synthesis.job import Outcome
+from fdasyn_geo.synthesis.job import Outcome, Synthesis
 from fdasyn_geo.trips.table import build_table
 
 _TRIPS_A_BLOCK = 5_000
@@ -26,7 +25,7 @@ def assembled(
     zone: tzinfo,
     on_roads: bool,
     rng: np.random.Generator,
-) -> GeoDataFrame:
+) -> Synthesis:
     """Shuffled, with fresh ids. `labels` has one for each group, and the name of their column."""
     order = rng.permutation(len(outcome.starts))
     columns = pd.DataFrame({"trip_id": np.arange(1, len(order) + 1)})
@@ -48,7 +47,8 @@ def assembled(
         xy = plane.unproject(tracks.xy, crs).round(7 if crs.is_geographic else 2)
         tracks = Tracks(xy, _increasing(tracks, outcome.starts[order[block]]), tracks.offsets)
         parts.append(build_table(tracks, columns.iloc[block], crs, zone))
-    return pd.concat(parts, ignore_index=True)
+    open_ground = plane.unproject(outcome.open_ground)
+    return Synthesis(pd.concat(parts, ignore_index=True), outcome.on_open_ground, open_ground)
 
 
 def _increasing(tracks: Tracks, starts: Floats) -> Floats:

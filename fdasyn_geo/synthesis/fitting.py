@@ -6,7 +6,7 @@ from scipy import sparse
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
-_STEPS = 60  # of the search; by then the totals are far nearer their optimum than their noise
+_STEPS = 50  # of the search; by then the totals are far nearer their optimum than their noise
 _MEMORY = 8
 
 Rows = tuple[Ints, Ints, Floats]

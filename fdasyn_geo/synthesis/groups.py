@@ -13,6 +13,7 @@ from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.model.setting import SHARERS
 from fdasyn_geo.trips.modes import mode_of
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import label_column, people_of
 
 
@@ -34,6 +35,8 @@ def group_column(table: GeoDataFrame, by: str) -> pd.Series:
         raise FdasynError(
             f"by={by!r} would copy ids into the output. Use a column such as the mode."
         )
+    if by in (SPLIT_TAG, "off_network"):
+        raise FdasynError(f"by={by!r} is a column that synthesis makes. Use one such as the mode.")
     return label_column(table, by)
 
 

@@ -1,9 +1,10 @@
 """What a synthesis method is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
 
 import numpy as np
+from geopandas import GeoDataFrame
 
 from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.weights import Weighting
@@ -45,3 +46,15 @@ class Outcome:
     groups: Ints
     off_network: Bools
     on_open_ground: float = 0.0  # the share of the travel that is on no road or shared street
+    open_ground: Floats = field(default_factory=lambda: np.empty((0, 2)))  # some points of it
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    """The synthetic trips, and what a release may say of them. It is all as public as they are."""
+
+    trips: GeoDataFrame
+    on_open_ground: float
+    open_ground: Floats  # in degrees
+    sample_people: float = 0.0  # noisy counts of the real sample, under the guarantee
+    sample_trips: float = 0.0

@@ -24,7 +24,7 @@ from fdasyn_geo.support.types import DaskClient, Progress
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, synthesize_anchored
 from fdasyn_geo.synthesis.assembly import assembled
 from fdasyn_geo.synthesis.groups import Groups, common_groups, group_column
-from fdasyn_geo.synthesis.job import MAX_TRIPS, Job, Outcome
+from fdasyn_geo.synthesis.job import MAX_TRIPS, Job, Outcome, Synthesis
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
 from fdasyn_geo.synthesis.private.method import Request, synthesize_private
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
@@ -100,30 +100,39 @@ def synthesize(
     >>> fg.synthesize(fg.sample_trips(people=40, days=1), n_trips=3)["trip_id"].tolist()
     [1, 2, 3]
     """
-    options = dict(locals())
-    checks.choice("protection", protection, PROTECTIONS)
-    checks.choice("search", search, SEARCHES)
-    _refuse_foreign_options(checks.choice("method", method, METHODS), options)
-    if n_trips is not None:
-        checks.integer("n_trips", n_trips, 1, MAX_TRIPS)
-    preparing, making = Runner(progress, client).stages(preparing=3, making=97)
+    return synthesized(**locals()).trips
+
+
+def synthesized(trips: TripSource, **given: Any) -> Synthesis:
+    """`synthesize`, with what a release says of the trips."""
+    options = _defaults() | given | {"trips": None}
+    method = checks.choice("method", options["method"], METHODS)
+    checks.choice("protection", options["protection"], PROTECTIONS)
+    checks.choice("search", options["search"], SEARCHES)
+    _refuse_foreign_options(method, options)
+    if options["n_trips"] is not None:
+        checks.integer("n_trips", options["n_trips"], 1, MAX_TRIPS)
+    preparing, making = Runner(options["progress"], options["client"]).stages(
+        preparing=3, making=97
+    )
     preparing.report("Preparing trips")
     if method == "private":
         request = Request.of(**{name: options[name] for name in signature(Request.of).parameters})
         table = usable_trips(trips)
-        labels = None if by is None else group_column(table, by)
-        result = synthesize_private(table, labels, request, making)
+        labels = None if options["by"] is None else group_column(table, options["by"])
+        made = synthesize_private(table, labels, request, making)
     else:
         table = _in_standard_order(usable_trips(trips))
-        result = _from_elastic_means(table, options, making)
+        made = _from_elastic_means(table, options, making)
     # A tag is drawn from the real coordinates, which a guarantee cannot allow.
-    if (method != "private" or seed is not None) and (tag := SplitTag.of(table)) is not None:
-        result[SPLIT_TAG] = str(replace(tag, settings=settings_text(options)))
-    note(f"Made {counted(len(result), 'synthetic trip')} by the {method} method.")
-    if "off_network" in result and (off := int(result["off_network"].sum())):
+    is_guaranteed = method == "private" and options["seed"] is None
+    if not is_guaranteed and (tag := SplitTag.of(table)) is not None:
+        made.trips[SPLIT_TAG] = str(replace(tag, settings=settings_text(options)))
+    note(f"Made {counted(len(made.trips), 'synthetic trip')} by the {method} method.")
+    if "off_network" in made.trips and (off := int(made.trips["off_network"].sum())):
         warn(f"{counted(off, 'trip')} could not keep to the roads all the way: see 'off_network'.")
     making.report("Assembling trips", 1)
-    return result
+    return made
 
 
 def _defaults() -> dict[str, Any]:
@@ -142,9 +151,7 @@ def _refuse_foreign_options(method: str, options: dict[str, Any]) -> None:
             )
 
 
-def _from_elastic_means(
-    table: GeoDataFrame, options: dict[str, Any], runner: Runner
-) -> GeoDataFrame:
+def _from_elastic_means(table: GeoDataFrame, options: dict[str, Any], runner: Runner) -> Synthesis:
     run, k = _method(table, options)
     metric = Metric(options["delta"], options["aligner"])
     weighting = Weighting(options["alpha0"], options["weight_function"], options["beta0"])

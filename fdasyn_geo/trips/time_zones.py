@@ -2,9 +2,13 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
+from importlib import resources
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from fdasyn_geo.geometry.plane import on_sphere
 from fdasyn_geo.support.errors import FdasynError
 
 
@@ -31,3 +35,20 @@ def zone_name(zone: tzinfo) -> str:
         return str(name)
     offset = zone.utcoffset(None)
     return "UTC" if not offset else str(timezone(offset))
+
+
+def nearest_zone(lon: float, lat: float) -> str:
+    """The zone whose own city is nearest. Near a border it may be the neighbour's.
+
+    >>> nearest_zone(-83.74, 42.28), nearest_zone(139.7, 35.7)
+    ('America/Detroit', 'Asia/Tokyo')
+    """
+    table = (resources.files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8")
+    rows = re.findall(r"^\w\w\t([+-]\d\d)(\d\d)\d*([+-]\d{3})(\d\d)\d*\t(\S+)", table, re.M)
+    cities = [(_degrees(east, e), _degrees(north, n)) for north, n, east, e, _ in rows]
+    gaps = np.linalg.norm(on_sphere(np.array(cities)) - on_sphere(np.array([[lon, lat]])), axis=1)
+    return str(rows[gaps.argmin()][-1])
+
+
+def _degrees(whole: str, minutes: str) -> float:
+    return int(whole) + int(whole[0] + minutes) / 60

@@ -68,7 +68,7 @@ class Described(QgsProcessingAlgorithm):
         return "".join(f"<p>{paragraph}</p>" for paragraph in self.HELP)
 
     def tags(self) -> list[str]:
-        return ["gps", "trajectory", "synthetic", "privacy", "mobility"]
+        return [self.ID, "gps", "trajectory", "synthetic", "privacy", "mobility"]
 
     def icon(self) -> Any:
         return self.provider().icon() if self.provider() else super().icon()
@@ -256,7 +256,8 @@ class LibraryAlgorithm(Described):
             details = context.layerToLoadOnCompletionDetails(destination)
             details.name = details.name or output.label
             remark = self.found.get("VERDICT", "untested") if output.is_judged else ""
-            project.arrange_on_load(details, output.style, project.Place(remark=remark))
+            place = project.Place(remark=remark, shown=output.shown)
+            project.arrange_on_load(details, output.style, place)
         return str(destination)
 
     def reworded(self, message: str) -> str:

@@ -12,9 +12,13 @@ _HELP = {
     "OVERWRITE": "An earlier release in the folder is moved to 'earlier_1'. Nothing is deleted.",
     "TOTAL_TRIPS": "How many real trips the synthetic ones stand for, over the same dates.",
     "EXPORTS": "Extra files in the public folder, for transport models.",
+    "PUBLISHER": "Who publishes the trips. It is shown on the data sheet.",
+    "LICENCE": "The terms on which others may use them, such as CC BY 4.0.",
+    "DESCRIPTION": "For the data sheet: whose travel the real sample was. Name nobody.",
     "FORMAT": "The program that is to read the file.",
     "TYPICAL_WEEKDAY": "Exports then hold the mean of Mondays to Fridays, and no weekend trips.",
-    "PERIODS": "Each gives one more matrix. Hours are local, and may pass midnight: night=22-6.",
+    "PERIODS": "Each gives one more matrix, and in a release its summaries."
+    " Hours are local, and may pass midnight: night=22-6.",
     "REAL": "The real GPS points or trips that the synthetic ones were made from.",
     "SYNTHETIC": "Synthetic trips, from this tool or any other.",
     "HOLDOUT": "Real trips of other people, who were not used for the synthetic ones.",
@@ -54,8 +58,9 @@ _HELP = {
     "AREA": "For the private method, unless roads are given. Use a boundary that you would have "
     "drawn without the data, such as the city's. Trips are cut off at its edge.",
     "N_TRIPS": "Asking for many more than there are real trips adds risk, and no detail.",
-    "BY_FIELD": "Each group is made on its own, and keeps its label. Rare labels are left out.",
-    "SEED": "The same seed gives the same result. With one, the private method has no guarantee.",
+    "BY_FIELD": "Each trip gets the label of its group. Rare labels are left out.",
+    "SEED": "The same seed gives the same result. With one, the private method has no "
+    "guarantee. It is kept out of Processing's history.",
     "K": "How many real trips are averaged into each route.",
     "ALPHA0": "Low values let one real trip dominate a mean.",
     "DELTA": "1 compares shapes only, and 0 timing only. It is not the private method's δ.",

@@ -14,7 +14,8 @@ class HexVisits(LibraryAlgorithm):
     ID, TITLE, GROUP = "hexvisits", "Compare visits in hexagons", COMPARE
     HELP = (
         "Counts real and synthetic trips in each hexagon. Red cells have more synthetic "
-        "visits than chance explains, and blue cells fewer. Another layer has both side by side.",
+        "visits than chance explains, and blue cells fewer. "
+        "Another layer, which starts unticked, has both side by side.",
         "At resolution 8 a hexagon is about 1 km across, and at 9 about 400 m.",
         shared.COUNTS_HELP,
     )
@@ -28,7 +29,14 @@ class HexVisits(LibraryAlgorithm):
         choice("COUNT", "Count", {"Trips": "trips", "Sampled points, as in the paper": "points"}),
         *shared.reading("REAL", advanced=True),
         Output("OUTPUT", "Visits, synthetic against real", "polygons", styles.hexagons),
-        Output("SIDE_BY_SIDE", "Visits, side by side", "polygons", styles.side_by_side, True),
+        Output(
+            "SIDE_BY_SIDE",
+            "Visits, side by side",
+            "polygons",
+            styles.side_by_side,
+            True,
+            shown=False,
+        ),
     )
     NUMBERS: ClassVar = {
         "DIVERGENCE": "Divergence",

@@ -67,6 +67,7 @@ class Output:
     crs_of: str | None = None  # the input whose CRS it has, if not the first
     has_times: bool = False
     is_judged: bool = False  # its name then tells the verdict
+    shown: bool = True  # not if it would blend with another output
 
     @property
     def wkb_type(self) -> Any:
@@ -95,6 +96,22 @@ class Option:
         return _placed(self.make(), self.advanced)
 
 
+class _Secret(QgsProcessingParameterNumber):
+    """Processing writes a run's parameters to its history and its log through these methods."""
+
+    def valueAsPythonString(self, *_: Any) -> str:
+        return "None"
+
+    def valueAsJsonObject(self, *_: Any) -> None:
+        return None
+
+    def valueAsString(self, *_: Any) -> tuple[str, bool]:
+        return "", True
+
+    def valueAsStringList(self, *_: Any) -> tuple[list[str], bool]:
+        return [], True
+
+
 def number(
     name: str,
     label: str,
@@ -104,6 +121,7 @@ def number(
     *,
     whole: bool = False,
     advanced: bool = True,
+    secret: bool = False,
 ) -> Option:
     kind = (
         QgsProcessingParameterNumber.Type.Integer
@@ -112,7 +130,7 @@ def number(
     )
 
     def make() -> Any:
-        definition = QgsProcessingParameterNumber(
+        definition = (_Secret if secret else QgsProcessingParameterNumber)(
             name, label, kind, default, default is None, low, high
         )
         definition.setMetadata({"widget_wrapper": {"decimals": 0 if whole else 3}})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from qgis.core import (
 from .. import project, styles
 from . import shared
 from .base import START, LibraryAlgorithm
-from .parameters import Layer, choice, number, several, switch
+from .parameters import Layer, choice, number, several, switch, text
 
 _PROTECTION = choice(
     "PROTECTION",
@@ -31,6 +32,7 @@ _COMPARISONS = (
     ("visits_side_by_side", "Visits, side by side", styles.side_by_side),
     ("visits", "Visits, synthetic against real", styles.hexagons),
 )
+_SUMMARIES = {"hexagons": "Visits", "flows": "Flows", "streets": "Volumes and speeds by street"}
 
 
 class Release(LibraryAlgorithm):
@@ -40,8 +42,9 @@ class Release(LibraryAlgorithm):
         "trial releases to test the protection, makes trips from everyone, and checks them for "
         "copies. This takes a minute or more.",
         shared.FIELDS_HELP,
-        "The folder <b>public</b> is written only if the checks pass. It has the trips and a data "
-        "sheet. The folder <b>confidential</b> has the report, and a summary for your data "
+        "The folder <b>public</b> is written only if the checks pass. It has the trips, "
+        "summaries with intervals, and a data sheet."
+        " The folder <b>confidential</b> has the report, and a summary for your data "
         "protection officer: keep it as private as the GPS data.",
     )
     PARAMETERS = (
@@ -57,6 +60,9 @@ class Release(LibraryAlgorithm):
         number(
             "TOTAL_TRIPS", "Real trips in total (for weights)", None, 1, whole=True, advanced=False
         ),
+        text("PUBLISHER", "Publisher (for the data sheet)", advanced=False),
+        text("LICENCE", "Licence (for the data sheet)", advanced=False),
+        text("DESCRIPTION", "Description of the sample (for the data sheet)", advanced=False),
         several("EXPORTS", "Also export for", shared.MODELS),
         shared.TYPICAL_WEEKDAY,
         shared.PERIODS,
@@ -89,11 +95,18 @@ class Release(LibraryAlgorithm):
         for name, title, style in _COMPARISONS:
             place = project.Place(f"Confidential: {folder.name}", title, shown=False)
             _load(context, confidential / f"{name}.gpkg", name, style, place)
-        if results["PUBLIC"]:
-            title = f"Synthetic trips ({verdict})"
-            place = project.Place(f"Public: {folder.name}", title, instead_of=self.layer_ids)
-            path = Path(results["PUBLIC"]) / "synthetic_trips.gpkg"
-            _load(context, path, "synthetic_trips", styles.trips(styles.SYNTHETIC), place)
+        if results["PUBLIC"] and context.project() is not None:
+            # Even a filter changes a GeoPackage's bytes, so QGIS gets copies to work on.
+            copies, group = confidential / "copies_for_qgis", f"Public: {folder.name}"
+            copies.mkdir()
+            for path in Path(results["PUBLIC"]).glob("*.gpkg"):
+                shutil.copyfile(path, copies / path.name)
+            for name, title in _SUMMARIES.items():
+                place = project.Place(group, title, shown=False)
+                _load(context, copies / "summaries.gpkg", name, styles.as_stored, place)
+            place = project.Place(group, f"Synthetic trips ({verdict})", instead_of=self.layer_ids)
+            as_trips = styles.trips(styles.SYNTHETIC)
+            _load(context, copies / "synthetic_trips.gpkg", "synthetic_trips", as_trips, place)
         return {**results, "FOLDER": str(folder), "REPORT": str(confidential / "report.html")}
 
 

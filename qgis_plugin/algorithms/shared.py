@@ -21,10 +21,16 @@ GPS = Layer("INPUT", "GPS points or timed lines")
 INPUT_FOLDER = folder("INPUT_FOLDER", "Or a folder of GPS files")
 MODELS = {"SUMO": "sumo", "MATSim": "matsim", "An origin-destination matrix (OMX)": "omx"}
 TYPICAL_WEEKDAY = switch("TYPICAL_WEEKDAY", "Fold exports into one typical weekday", False)
-PERIODS = text("PERIODS", "Periods of the matrix (such as am=7-9 pm=16-19)")
+PERIODS = text("PERIODS", "Periods of the day (such as am=7-9 pm=16-19)")
 PAIR = (Layer("REAL", "Real trips"), Layer("SYNTHETIC", "Synthetic trips"))
 SEED = number(
-    "SEED", "Seed (for a repeatable result; keep it secret)", None, 0, 2**31 - 1, whole=True
+    "SEED",
+    "Seed (for a repeatable result; keep it secret)",
+    None,
+    0,
+    2**31 - 1,
+    whole=True,
+    secret=True,
 )
 MIN_PEOPLE = number(
     "MIN_PEOPLE", "Hide real counts of fewer people than", 1, 1, whole=True, advanced=False
@@ -131,8 +137,8 @@ SYNTHESIS = (
         "Protection",
         {
             "Standard": "standard",
-            "Strong (safer, less detail)": "strong",
-            "Firm (between the two)": "firm",
+            "Strong (safest, least detail)": "strong",
+            "Firm (safer, less detail)": "firm",
         },
         advanced=False,
     ),
@@ -155,6 +161,7 @@ SYNTHESIS = (
             "The paper's (trips from one origin)": "paper",
             "Private (a guarantee, for 1,000 people or more)": "private",
         },
+        advanced=False,
     ),
     number("EPSILON", "ε of the private method (default 2)", None, 0.01, 100),
     text("PRIVACY_DELTA", "δ of the private method (default 1e-6)"),

@@ -27,8 +27,8 @@ def routed(links, stops, guides=None):
     count = len(stops)
     guides = np.zeros((count, 0, 2)) if guides is None else guides
     starts, goals = np.ascontiguousarray(np.transpose(stops))
-    legs = Legs(starts, goals, np.zeros(count, int), np.zeros(count), guides, np.full(count, 50.0))
-    found, offsets = Router.of(links, links.lengths).paths(legs, np.random.default_rng(0))
+    legs = Legs(starts, goals, np.zeros(count, int), guides, np.full(count, 50.0))
+    found, offsets = Router.of(links, links.lengths).paths(legs, 0, np.random.default_rng(0))
     return np.split(found, offsets[1:-1])
 
 

@@ -96,7 +96,7 @@ def count_flows(
     table["real"] = hidden_counts(
         table["real"].to_numpy(), table.pop("people").to_numpy(), min_people
     )
-    lines = _flow_lines(shapes, table["origin"].to_numpy(), table["destination"].to_numpy())
+    lines = flow_lines(shapes, table["origin"].to_numpy(), table["destination"].to_numpy())
     for end in ("origin", "destination"):
         table[end] = shapes.index[table[end]]
     flows = GeoDataFrame(table, geometry=lines, crs=real.plane.crs)
@@ -153,7 +153,7 @@ def _containing(shapes: GeoSeries, points: Any) -> Ints:
     return np.where(codes < len(shapes), codes, -1)
 
 
-def _flow_lines(shapes: GeoSeries, origins: Ints, destinations: Ints) -> Any:
+def flow_lines(shapes: GeoSeries, origins: Ints, destinations: Ints) -> Any:
     """Arcs that bend to their right, so that the two directions of a flow stay apart."""
     centres = shapely.get_coordinates(shapes.representative_point()) @ np.array([1, 1j])
     start, span = centres[origins, None], (centres[destinations] - centres[origins])[:, None]

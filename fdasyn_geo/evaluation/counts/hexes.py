@@ -123,7 +123,7 @@ def visits(
     """`count` and `people` for each visited cell."""
     samples = np.full(len(trips), SAMPLES)
     if count == "trips":
-        samples = (trips.tracks.lengths / (grid.edge_m / 5)).astype(np.int64) + 2
+        samples = _samples(trips, grid)
     _require_coarser(samples.sum() <= MAX_SAMPLES, f"{MAX_SAMPLES:,} points to sample")
     if samples.sum() > 5 * MAX_CELLS:  # a few trips tell at once if there would be far too many
         few = np.cumsum(samples).searchsorted(100_000) + 1
@@ -140,6 +140,20 @@ def visits(
     table = pairs.groupby(level=0).agg(count="sum", people="size")
     _require_coarser(len(table) <= MAX_CELLS, f"{MAX_CELLS:,} cells")
     return table
+
+
+def entries(trips: TripSet, grid: Grid) -> pd.DataFrame:
+    """Each of the `visits`: its `cell`, its `trip`, and its first time in `seconds`."""
+    samples, parts = _samples(trips, grid), []
+    for block in blocks(len(trips), int(100_000 / samples.mean())):
+        points = trips.tracks.take(block).resampled(samples[block])
+        table = pd.DataFrame({"cell": grid.cells(points.xy), "trip": points.owners + block.start})
+        parts.append(table.assign(seconds=points.seconds).drop_duplicates(["cell", "trip"]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _samples(trips: TripSet, grid: Grid) -> Ints:
+    return (trips.tracks.lengths / (grid.edge_m / 5)).astype(np.int64) + 2
 
 
 def _require_coarser(fits: bool, limit: str) -> None:

@@ -12,6 +12,7 @@ FOUND_M = 100.0
 # A supporting check calls a risk only this many margins from its ideal, so that all the checks
 # together raise a false alarm for under one harmless release in twenty.
 _MANY_TESTS = 1.4
+_POCOCK = (1.96, 2.178, 2.289, 2.361)  # his boundaries for one to four looks
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class Estimate:
     value: float = np.nan
     low: float = np.nan
     high: float = np.nan
+
+    def for_looks(self, looks: int) -> "Estimate":
+        """So that the chance of a miss is still 5% over all the looks at growing evidence."""
+        factor = _POCOCK[looks - 1] / _POCOCK[0]
+        low, high = (self.value + factor * (end - self.value) for end in (self.low, self.high))
+        return Estimate(self.value, max(low, min(self.low, 0.0)), min(high, 1.0))
 
 
 @dataclass(frozen=True)

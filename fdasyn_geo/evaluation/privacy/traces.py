@@ -151,13 +151,11 @@ class PrivatePlaces:
     @classmethod
     def of(cls, everyone: TripSet) -> "PrivatePlaces":
         ends, owners = everyone.tracks.ends.reshape(-1, 2), np.repeat(everyone.people, 2)
-        spots = (
-            pd.DataFrame({"owner": owners, "spot": cell_keys(ends, _SAME_SPOT_M)})
-            .drop_duplicates()
-            .index
-        )
+        spots = _spots(ends, owners, _SAME_SPOT_M).drop_duplicates().index
         gaps = PeopleIndex(ends[spots], owners[spots]).nearest(ends, 1, without=owners)[0][:, 0]
         rows = np.flatnonzero(gaps > ALONE_M)
+        # A home is one place however often it is used, or a few homes would make all the evidence.
+        rows = rows[~_spots(ends[rows], owners[rows], ALONE_M).duplicated()]
         return cls(ends[rows], rows // 2, owners[rows])
 
     def found_in(self, synthetic: TripSet) -> Bools:
@@ -180,6 +178,10 @@ class PrivatePlaces:
         draws = [difference(np.bincount(each, minlength=crowd)) for each in drawn]
         low, high = np.percentile(draws, [2.5, 97.5])
         return Estimate(difference(np.ones(crowd, dtype=np.int64)), float(low), float(high))
+
+
+def _spots(xy: Floats, owners: Ints, size_m: float) -> pd.DataFrame:
+    return pd.DataFrame({"owner": owners, "spot": cell_keys(xy, size_m)})
 
 
 def _by_people(

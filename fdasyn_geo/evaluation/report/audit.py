@@ -1,6 +1,7 @@
 """What an audit found, and who is most exposed."""
 
-from dataclasses import asdict, dataclass, field
+import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,9 @@ _HEADLINES = HEADLINES | {
     "incomplete": "It is not established that trips made with this setting are safe to share.",
 }
 _NEXT_STEPS = {
-    "unsafe": "Use strong protection, fewer synthetic trips or more people, and audit again.",
+    "unsafe": "Use {stronger}fewer synthetic trips or more people, and audit again.",
     "incomplete": (
-        "Settle what is open above. Strong protection lowers the figures, and more people or more "
-        "releases narrow their intervals."
+        "Settle what is open above. Audit again with {stronger}more releases or more people."
     ),
     "passed": (
         "Make one release from everyone with this very setting, and publish it once your data "
@@ -69,14 +69,26 @@ class Audit:
         """The 95% interval of each privacy figure."""
         return {row.figure: (row.low, row.high) for row in self.privacy.itertuples()}
 
+    @property
+    def answers(self) -> pd.DataFrame:
+        """A planner's questions, each with its `error`, that of a real sample, and `fit`."""
+        return self._findings.table
+
+    @property
+    def _next_step(self) -> str:
+        can_be_stronger = re.search("protection=(standard|firm)", self._details["settings"])
+        return _NEXT_STEPS[self.verdict].format(
+            stronger="stronger protection, " * bool(can_be_stronger)
+        )
+
     def summary(self) -> str:
         """The report's opening statements, as plain text."""
         lines = [_HEADLINES[self.verdict], *self._findings.lines(), *self.notes]
-        return "\n".join([*lines, f"Next step: {_NEXT_STEPS[self.verdict]}"])
+        return "\n".join([*lines, f"Next step: {self._next_step}"])
 
     def to_json(self, path: FilePath | None = None) -> str:
         """The figures at the top level, with intervals and findings. It holds no trip and no id."""
-        content = {**self.figures, "intervals": self.intervals, **asdict(self._findings)}
+        content = {**self.figures, "intervals": self.intervals, **self._findings.as_dict()}
         content |= {"settings": self._details["settings"], "notes": self.notes}
         return save_text(strict_json(content), path)
 
@@ -88,7 +100,7 @@ class Audit:
             result=self,
             found=self._findings,
             headline=_HEADLINES[self.verdict],
-            next_step=_NEXT_STEPS[self.verdict],
+            next_step=self._next_step,
             **self._details,
         )
         return save_text(page, path)

@@ -1,13 +1,14 @@
 """What `evaluate` found, as figures, text and a page."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from fdasyn_geo.evaluation import mistakes
+from fdasyn_geo.evaluation.answers.summaries import Margins
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.support import pages
@@ -58,6 +59,11 @@ class Evaluation:
         """Drawn only for the page, since that takes seconds."""
         return self._draw()
 
+    @property
+    def answers(self) -> pd.DataFrame:
+        """A planner's questions, each with its `error`, that of a real sample, and `fit`."""
+        return self._findings.table
+
     def summary(self) -> str:
         """The report's opening statements, as plain text."""
         lines = [HEADLINES[self.verdict], *self._findings.lines()]
@@ -72,7 +78,7 @@ class Evaluation:
         content = {
             **self.figures,
             "intervals": intervals,
-            **asdict(self._findings),
+            **self._findings.as_dict(),
             "notes": self.notes,
         }
         return save_text(strict_json(content), path)
@@ -86,7 +92,8 @@ class Evaluation:
             found=self._findings,
             headline=HEADLINES[self.verdict],
             images=self._images,
-            **{"next_step": _NEXT_STEPS.get(self.verdict), "audited": False} | self._details,
+            **{"next_step": _NEXT_STEPS.get(self.verdict), "audited": False, "simulated": False}
+            | self._details,
         )
         return save_text(page, path)
 
@@ -98,12 +105,17 @@ def findings_of(result: Evaluation | Audit) -> Findings:
     return result._findings
 
 
+def margins_in(risk: Audit) -> Margins:
+    margins: Margins = risk._details["margins"]
+    return margins
+
+
 def release_report(result: Evaluation, found: Findings, risk: Audit | None, **details: Any) -> str:
     """The page of an evaluation, opening with what was found of the whole release."""
     privacy = result.privacy.dropna(subset="value")
     if risk is not None:
         privacy = pd.concat([risk.privacy, privacy]).drop_duplicates("figure", keep="last")
-    details = result._details | details | {"audited": risk is not None}
+    details = result._details | details | {"audited": risk is not None, "simulated": risk is None}
     whole = replace(
         result, verdict=found.verdict, privacy=privacy, _findings=found, _details=details
     )

@@ -1,19 +1,18 @@
 """From figures to a verdict and plain statements. Doubt is never reported as safety."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fdasyn_geo.evaluation.answers.fitness import Answer, answers_of
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, COPY_M, FOUND_M
-from fdasyn_geo.evaluation.traffic import TRAFFIC_MEASURES
 from fdasyn_geo.support.errors import counted
 
 _FEWEST_PEOPLE = 20  # on each side; a bootstrap over fewer says little
 _MOSTLY_COPIES = 0.9
 _BEYOND_CHANCE = 3  # times the holdout's count
-_NOTABLE_BIAS = 0.05  # of a mean
-_LEAST_STREET_RATIO = 0.9
 
 HEADLINES = {
     "unsafe": "Do not share these synthetic trips: they reveal something about real people.",
@@ -27,19 +26,33 @@ HEADLINES = {
 class Findings:
     verdict: str  # a key of HEADLINES
     counts: dict[str, list[str]]  # singling out, linking and inference, in plain numbers
-    preserved: list[str]
-    not_preserved: list[str]
+    answers: list[Answer]
     memorised: list[str]
     risks: list[str]
     doubts: list[str]
     caveats: list[str]  # what is unclear, but does not stand in the way of passing
     not_tested: list[str]
 
+    @property
+    def preserved(self) -> list[str]:
+        return [str(answer) for answer in self.answers if answer.fit]
+
+    @property
+    def not_preserved(self) -> list[str]:
+        return [str(answer) for answer in self.answers if not answer.fit]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(map(asdict, self.answers), columns=list(Answer.__annotations__))
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"preserved": self.preserved, "not_preserved": self.not_preserved}
+
     def lines(self) -> list[str]:
         """All but the headline, as plain text."""
         lists = {
-            "Preserved": self.preserved,
-            "Not preserved": self.not_preserved,
+            "Fit for": self.preserved,
+            "Unfit for": self.not_preserved,
             "Not tested": self.not_tested,
         }
         titled = [f"{title}: {'; '.join(items)}." for title, items in lists.items() if items]
@@ -74,10 +87,11 @@ def findings(
         doubts.append(f"With only {people} people on one side, the tests can miss a real risk.")
     blocked = bool(doubts) or privacy["blocks"].any()
     verdict = "unsafe" if risks else "incomplete" if blocked else "passed"
-    preserved, lost = _usefulness(utility, figures)
     memorised = utility.loc[utility["memorised"], "about"].tolist()
     counts = _counts(privacy, figures)
-    return Findings(verdict, counts, preserved, lost, memorised, risks, doubts, caveats, not_tested)
+    return Findings(
+        verdict, counts, answers_of(figures), memorised, risks, doubts, caveats, not_tested
+    )
 
 
 def replay_risks(figures: dict[str, float]) -> list[str]:
@@ -85,25 +99,6 @@ def replay_risks(figures: dict[str, float]) -> list[str]:
         return []
     trips = counted(int(figures["replayed_trips"]), "synthetic trip")
     return [f"The very GPS fixes of real trips recur in {trips}."]
-
-
-def _usefulness(utility: pd.DataFrame, figures: dict[str, float]) -> tuple[list[str], list[str]]:
-    preserved, lost = utility.loc[utility["preserved"], "about"].tolist(), []
-    for row in utility[~utility["preserved"]].itertuples():
-        biased = abs(row.mean_ratio - 1) > _NOTABLE_BIAS
-        lost.append(row.about + biased * f" (the mean is {row.mean_ratio:.0%} of the real one)")
-    if not np.isnan(street := figures.get("street_ratio", np.nan)):
-        (preserved if street >= _LEAST_STREET_RATIO else lost).append("keeping to main streets")
-    if (off := figures["off_street_share"]) > _NOTABLE_BIAS:
-        lost.append(
-            f"quiet streets and crossings ({off:.0%} of the synthetic travel is off the streets "
-            "that several people share)"
-        )
-    for name, (about, allowance) in TRAFFIC_MEASURES.items():
-        if not np.isnan(error := figures.get(name, np.nan)):
-            fits = error <= max(allowance, np.nan_to_num(figures[f"{name}_floor"]) + allowance / 2)
-            (preserved if fits else lost).append(about + (not fits) * f" (off by {error:.0%})")
-    return preserved, lost
 
 
 _COUNTS = {

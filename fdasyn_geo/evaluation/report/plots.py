@@ -25,6 +25,7 @@ from fdasyn_geo.evaluation.report._paper_plots import paper_figures
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
 from fdasyn_geo.evaluation.utility import Profile
 from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.pages import OTHER, REAL, SYNTHETIC, embedded, ruled_figure
@@ -104,11 +105,14 @@ def _pair_maps(
     return figure
 
 
-def synthetic_map(trips: TripSet) -> str:
-    """For a page that must show nothing real."""
+def synthetic_map(trips: TripSet, open_ground: Floats) -> str:
+    """For a page that must show nothing real. `open_ground` has points in degrees."""
     figure, (axes,) = map_panels(trips, [""], width=4.6)
     tracks = trips.sampled(_MOST_LINES, np.random.default_rng(0)).tracks
     add_lines(axes, np.split(tracks.xy, tracks.first[1:]), SYNTHETIC)
+    if len(open_ground):
+        xy = trips.plane.project(open_ground, WGS84)
+        axes.plot(*xy.T, ".", color=REAL, markersize=1.2, alpha=0.5)
     return embedded(figure)
 
 

@@ -64,6 +64,13 @@ def write_layer(layer: GeoDataFrame, path: FilePath, name: str, description: str
             _write_parquet(_storable(layer, keep_lists=True), scratch)
 
 
+def write_layers(layers: dict[str, GeoDataFrame], path: FilePath, description: str) -> None:
+    """One GeoPackage with all of them, whole or not at all."""
+    with replacing(path) as scratch:
+        for name, layer in layers.items():
+            _write_with_gdal(layer, scratch, name, "GPKG", description)
+
+
 def _write_parquet(layer: GeoDataFrame, path: Path) -> None:
     """GeoPandas converts all rows at once, so of a large layer it only describes the first."""
     layer.head(1 if len(layer) > _ROW_GROUP else len(layer)).to_parquet(path, index=False)
@@ -121,14 +128,14 @@ def _as_text(lists: pd.Series) -> pd.Series:
     return pd.concat([part.astype("string[pyarrow]") for part in parts] or [lists])
 
 
-def _require_complete(path: Path, driver: str, count: int) -> None:
+def _require_complete(path: Path, name: str, driver: str, count: int) -> None:
     """Some drivers say nothing when the disk fills up."""
     if driver == "GeoJSON":
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - 8, 0))
             complete = file.read().split()[-2:] == [b"]", b"}"]
     else:
-        complete = len(pyogrio.read_bounds(path)[0]) == count
+        complete = len(pyogrio.read_bounds(path, layer=name if driver == "GPKG" else 0)[0]) == count
     if not complete:
         raise OSError("the file came out incomplete")
 
@@ -195,7 +202,7 @@ def _write_with_gdal(
                 crs=layer.crs.to_wkt(),
                 **options,
             )
-            _require_complete(path, driver, len(layer))
+            _require_complete(path, name, driver, len(layer))
         except (DataLayerError, DataSourceError) as error:
             raise OSError(str(error)[:200]) from error
         finally:

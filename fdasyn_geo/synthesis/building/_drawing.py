@@ -10,7 +10,6 @@ from fdasyn_geo.synthesis.fitting import Rows, rows_of
 
 _OFFERS = 12  # of an exchange, for each trip
 _MOST_OFFERS = 300_000  # in a set that needs more, chance is small beside the noise
-_EVENNESS = 0.75  # how far a table of many cells is weighed down to one of few; 1 makes them equal
 _SMALL_CELL = 2.0  # trips, added to each variance so that a cell near zero does not rule
 
 
@@ -22,7 +21,7 @@ def balanced(
     for table in tables:
         sizes, squares = weights @ abs(table) + 1e-150, weights @ table**2
         variances = count * squares + _SMALL_CELL * (squares / sizes) ** 2 + 1e-150
-        costs.append(1 / variances / max(np.sum(count * squares / variances), 1) ** _EVENNESS)
+        costs.append(1 / variances / max(np.sum(count * squares / variances), 1))
     joined, chosen = (
         sparse.hstack(tables, "csr"),
         rng.permutation(drawn_evenly(weights, count, rng)),

@@ -5,19 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.drawing import even_shares
 from fdasyn_geo.synthesis.model.distributions import SECONDS, Bands
 from fdasyn_geo.synthesis.model.measurements import Measurements
-from fdasyn_geo.synthesis.model.motion import BRIEF_STOP_S, OUTINGS, PAUSE_S, SPREAD, outings
+from fdasyn_geo.synthesis.model.motion import (
+    BRIEF_STOP_S,
+    OUTINGS,
+    PAUSE_NORM,
+    PAUSE_S,
+    SPREAD,
+    outings,
+)
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _TOPS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the median, as for trains
 _OWN_PACE = 0.6  # the part of a trip's delay that shows all along its way, in logarithms
 _LEAST_PACE = 0.08  # the spread of log speeds among trips on one route, at least
-_OUTING_SPREAD = 0.15  # of an outing's log speed, around what its streets explain
 _MOST_STOPPED = 0.75  # of a trip's time
 _USUAL_PAUSE, _PAUSE_SPREAD = 0.7, 0.4  # the mean log of pauses in `PAUSE_S`, and how sets differ
 
@@ -42,8 +47,7 @@ def durations_of(
         rows, share = np.flatnonzero(trips.segments == segment), found.shares[segment]
         kinds = outings(trips, found.lengths)[rows]
         usual = np.log(trips.lengths / usual_seconds)[rows]
-        by_outing = timing.by_outing.part(segment, count, share)
-        speeds = _speeds(usual, kinds, timing.speeds[segment], by_outing, rng)
+        speeds = _speeds(usual, timing.speeds[segment], rng)
         seconds[rows] = trips.lengths[rows] / speeds
         stopping = timing.stopping.part(segment, count, share)
         stopped[rows], a_stop[rows] = _stops(usual - np.log(speeds), stopping, rng)
@@ -68,16 +72,9 @@ def durations_of(
     )
 
 
-def _speeds(
-    usual: Floats, kinds: Ints, wanted: Bands, by_outing: Table, rng: np.random.Generator
-) -> Floats:
-    """Speeds with the wanted distribution, in the order that streets, outings and chance give."""
-    shares = np.bincount(kinds, minlength=OUTINGS) / len(kinds)
-    usual = usual - usual.mean()
-    real = np.log(wanted.quantiles(np.linspace(0.005, 0.995, 100)) / wanted.median)
-    gaps = SPREAD * by_outing.means - sums_by(kinds, usual + real.mean(), OUTINGS) / len(kinds)
-    noise = (SPREAD / _OUTING_SPREAD) ** 2 * (by_outing.deviation**2 + shares / by_outing.sample)
-    usual = usual + (gaps * shares / (shares**2 + noise))[kinds]
+def _speeds(usual: Floats, wanted: Bands, rng: np.random.Generator) -> Floats:
+    """Speeds with the wanted distribution, in the order that streets and chance give."""
+    real = np.log(wanted.quantiles(np.linspace(0.005, 0.995, 100)))
     pace = np.sqrt(max(real.var() - usual.var(), _LEAST_PACE**2))
     return wanted.quantiles(_ranks(usual + rng.normal(0, pace, len(usual))))
 
@@ -98,7 +95,7 @@ def _stops(delays: Floats, table: Table, rng: np.random.Generator) -> tuple[Floa
 
 def _pauses(kinds: Ints, pausing: Table, lengths: Table, rng: np.random.Generator) -> Floats:
     shares = np.bincount(kinds, minlength=OUTINGS) / len(kinds) + 1e-9
-    (share, logs), deviation = 1.5 * lengths.means, 1.5 * lengths.deviation
+    (share, logs), deviation = PAUSE_NORM * lengths.means, PAUSE_NORM * lengths.deviation
     if share < 1.5 * deviation:
         return np.zeros(len(kinds))
     chances = pausing.believed(shares * share)

@@ -23,11 +23,10 @@ Guide = Callable[[Floats, np.random.Generator], Floats]
 """Gives a line, (legs, points, 2), for each pair of ends, (legs, 2, 2)."""
 
 _PLANS_A_TASK = 250
-_DISPERSIONS = (0.15, 0.3, 0.5)  # of log costs: most people keep near the best route, and some not
+_DISPERSION = 0.3  # of log costs, from trip to trip
 _POPULARITY = 0.2  # the power by which a busier link costs less
 _QUIET = 0.05  # of the volume that the average trip meets; quieter links all cost alike
-_OPEN = 3.0  # the price of open ground, where the true way is unknown and seldom straight
-_UNLIKELY = 3.0  # that of a road that does not suit a trip's gait
+_UNLIKELY = 3.0  # the price of open ground, and of a road that does not suit a trip's gait
 _TURN_M = 30.0  # the cost of a right angle, which keeps paths through a grid from making stairs
 _ELASTICITY = 0.1  # a route that costs this much more, in logs, is about e times less likely
 _LARGEST_STEP = 0.5  # in log costs, from one fit
@@ -43,6 +42,10 @@ class Proposer:
         self._kind_of = np.array([kinds.index(each) for each in travellers])
         quiet = _QUIET * np.average(found.busyness, weights=found.busyness * links.lengths)
         popularity = ((found.busyness / quiet + 1) * _QUIET) ** -_POPULARITY
+        # Where most of the real travel is off the known streets, those are no better a way.
+        is_open = links.are(OPEN_GROUND)
+        on_ways = np.average(~is_open, weights=found.busyness * links.lengths)
+        popularity *= _UNLIKELY ** (is_open * max(2 * on_ways - 1, 0))
         self._prices = [popularity * _prices(links, gait, mode) for gait, mode in kinds]
         usable = [_usable(links, np.isfinite(prices)) for prices in self._prices]
         self.usable = [usable[kind] for kind in self._kind_of]
@@ -94,9 +97,7 @@ class Proposer:
 
 def _prices(links: Links, gait: str, mode: str | None) -> Floats:
     """Of a metre. A label closes roads to a trip, where a mere speed only makes them unlikely."""
-    prices = np.where(
-        links.are(*CLOSED[gait]), _UNLIKELY, np.where(links.are(OPEN_GROUND), _OPEN, 1)
-    )
+    prices = np.where(links.are(*CLOSED[gait]), _UNLIKELY, 1.0)
     if gait == "car" and np.isfinite(links.speeds_kmh).any():
         prices *= (
             np.nan_to_num(np.nanmedian(links.speeds_kmh) / links.speeds_kmh, nan=1) ** PATIENCE
@@ -131,11 +132,10 @@ def _routed(
         starts=nodes[:, 0].copy(),
         goals=nodes[:, 1].copy(),
         continues=(np.diff(plans, prepend=-1) == 0).astype(np.int64),
-        dispersions=np.array(_DISPERSIONS)[plans * len(_DISPERSIONS) // len(stops)],
         guides=guides,
         tolerances=_GUIDE_TOLERANCE * np.hypot(*(ends[:, 1] - ends[:, 0]).T) + links.graph.spacing,
     )
-    found, offsets = routers[task.kind].paths(wanted, rng)
+    found, offsets = routers[task.kind].paths(wanted, _DISPERSION, rng)
     counts = np.diff(offsets)
     steps = np.bincount(plans, counts, len(stops)).astype(np.int64)
     routes = Routes(found, links.lengths[found], offsets_of(steps))

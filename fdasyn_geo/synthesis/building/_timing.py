@@ -33,7 +33,7 @@ _FIX_EVERY_S = 60.0  # at least, in a stop too: readers take a longer silence fo
 class Timer:
     links: Links
     spacing: float
-    halting: Floats  # for each link: the odds that a trip halts at its end
+    halting: Floats  # (2, links): the odds that a trip stops at a link's end, and that it pauses
 
     @classmethod
     def of(cls, found: Measurements, passing: Floats) -> "Timer":
@@ -41,10 +41,13 @@ class Timer:
         links, timing = found.links, found.timing
         odds = np.where(links.junctions[links.graph.targets], 1, _BETWEEN_JUNCTIONS)
         odds *= np.where(links.are(OPEN_GROUND), _BETWEEN_JUNCTIONS, 1)
-        cells = timing.halt_cells[links.graph.targets]
-        expected = sums_by(cells, odds * passing, len(timing.halts.means)) + 1e-12
-        expected *= max(timing.halts.means.sum(), timing.halts.deviation) / expected.sum()
-        return cls(links, found.spacing, odds * (timing.halts.believed(expected) / expected)[cells])
+        cells, rows = timing.halt_cells[links.graph.targets], []
+        for kind in range(2):  # pauses are looked for where the stops are
+            table = timing.halts.part(kind, 2)
+            expected = sums_by(cells, odds * passing, len(table.means)) + 1e-12
+            expected *= max(table.means.sum(), table.deviation) / expected.sum()
+            rows.append(odds := odds * (table.believed(expected, 1.0) / expected)[cells])
+        return cls(links, found.spacing, np.array(rows))
 
     def __call__(self, task: tuple[Routes, Floats, Durations, int]) -> Tracks:
         """Lines with elapsed seconds, from routes, each step's usual log speed, and a seed."""
@@ -59,10 +62,10 @@ class Timer:
 
         at_a_node = (np.diff(steps, append=-1) != 0) | (lines.counts == 2)[lines.owners]
         at_a_node[lines.last] = False
-        odds = at_a_node * (self.halting[routes.links[steps]] + 1e-12) / speeds + 1e-30
-        waits = _waits(lines, odds, durations.stopped, durations.a_stop, rng)
-        # Squared, so that a long pause keeps to the places where most people halt.
-        waits += _waits(lines, odds**2, durations.paused, np.full(len(lines), _ONE_PAUSE_S), rng)
+        stopping, pausing = at_a_node * (self.halting[:, routes.links[steps]] + 1e-12) + 1e-30
+        waits = _waits(lines, stopping / speeds, durations.stopped, durations.a_stop, rng)
+        # Squared, so that a long pause keeps to the places where most people make one.
+        waits += _waits(lines, pausing**2, durations.paused, np.full(len(lines), _ONE_PAUSE_S), rng)
 
         lines, rows, is_last = _in_pieces(lines)
         waits = waits[rows] * is_last

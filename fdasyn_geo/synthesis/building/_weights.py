@@ -12,8 +12,9 @@ from fdasyn_geo.synthesis.model.measurements import Target
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _MISFITS = 0.1 * 1.5 ** np.arange(8)  # how far off a pool's cells may be, relative to their size
-_LEAST_TRUST = 300.0  # the pool weighs at least like this many trips, so no one cell overturns it
-_STANDS_OUT = 3.0  # deviations; a cell that is farther off is believed whatever the others say
+# So that no rare cell overturns it, the pool weighs at least like a sample of this many trips, or
+# like one that has this many in the cell.
+_LEAST_TRUST, _TRUSTED_TRIPS = 300.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -57,5 +58,6 @@ def _tolerances(matrix: sparse.csr_array, prior: Floats, target: Target, chance:
     noise = table.deviation**2 + seen * (1 / table.sample + chance) * target.repeats
     variances = noise + np.outer(_MISFITS, sizes) ** 2
     misfit = _MISFITS[np.argmin(np.sum(gaps / variances + np.log(variances), axis=1))]
-    doubt = np.maximum((misfit * sizes) ** 2, gaps - _STANDS_OUT**2 * noise)
-    return np.where(squares > 0, noise * np.maximum(squares / (doubt + 1e-300), _LEAST_TRUST), 0)
+    doubt = (misfit * sizes) ** 2
+    trust = np.minimum(_LEAST_TRUST, _TRUSTED_TRIPS * squares / (sizes**2 + 1e-300))
+    return np.where(squares > 0, noise * np.maximum(squares / (doubt + 1e-300), trust), 0)

@@ -26,11 +26,12 @@ from fdasyn_geo.synthesis.model.travel import DAY_S, Travel
 from fdasyn_geo.synthesis.timetable import utc_seconds
 
 _ROUNDS = 4  # of proposing and fitting; the last has the large pool
-_TRIAL_POOL = (1_000, 6_000)  # the least and the most candidates, from which costs are learned
+_TRIAL_POOL = (1_000, 3_000)  # the least and the most candidates, from which costs are learned
 _LAST_POOL = (2_000, 60_000)  # in a larger set than this, some trips share a route
-_CANDIDATES_A_TRIP = 4
-_CARRIED = 0.4  # of a pool: plans that did well in the last fit, with fresh routes
+_CANDIDATES_A_TRIP = 3
+_CARRIED = 0.2  # of a pool: plans that did well in the last fit, with fresh routes
 _GUIDED, _MOST_GUIDED = 0.25, 1_500  # of the last pool, if there is a guide
+_POINTS_OF_TRAVEL = 20_000  # on the data sheet's map, were all of it on open ground
 _TRIPS_A_TASK = 2_000
 
 
@@ -52,14 +53,15 @@ def build(
     links, routes = found.links, trips.routes
     passing = sums_by(pool.routes.links, fit.weights[pool.routes.trips], len(links))
     tracks = _timed(found, trips, log_speeds, Timer.of(found, passing), rng, timing)
+    open_metres = routes.metres * links.are(OPEN_GROUND)[routes.links]
+    shown = int(_POINTS_OF_TRAVEL * open_metres.sum() / routes.metres.sum())
     return Outcome(
         tracks=tracks,
         starts=utc_seconds(dated(found, setting, trips, rng), setting.zone),
         groups=found.segments.groups[trips.segments],
         off_network=sums_by(routes.trips, routes.metres * ~links.on_roads[routes.links], count) > 0,
-        on_open_ground=float(
-            np.average(links.are(OPEN_GROUND)[routes.links], weights=routes.metres)
-        ),
+        on_open_ground=float(open_metres.sum() / routes.metres.sum()),
+        open_ground=links.middles[routes.links[drawn_evenly(open_metres, shown, rng)]],
     )
 
 
@@ -76,7 +78,7 @@ def _fitted_pool(
     runner: Runner,
 ) -> tuple[Travel, Fit]:
     wanted = _CANDIDATES_A_TRIP * count
-    trial = int(np.clip(_CANDIDATES_A_TRIP * min(found.trips, count) / 2, *_TRIAL_POOL))
+    trial = int(np.clip(2 * count, *_TRIAL_POOL))
     sizes = [trial] * (_ROUNDS - 1) + [int(np.clip(wanted, *_LAST_POOL))]
     runner.report("Placing trip ends")
     proposer = Proposer(found, setting.lengths_m)

@@ -20,12 +20,11 @@ from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
 from fdasyn_geo.synthesis.measuring.observing import Matcher, motion_of
 from fdasyn_geo.synthesis.model.distributions import SPEEDS
 from fdasyn_geo.synthesis.model.motion import Observed
-from fdasyn_geo.synthesis.model.tables import Question, Table
+from fdasyn_geo.synthesis.model.tables import GRAIN, Question, Table
 from fdasyn_geo.synthesis.model.travel import Routes
 from fdasyn_geo.trips.table import clock_seconds
 
 _TRIPS_A_TASK = 1_000
-_GRAIN = 2**12  # entries are whole multiples of one over this, so sums are exact in any order
 _ROUNDING = 1 - 1e-9  # so that floating point cannot carry a norm over its bound
 _FOR_THE_TOTAL = 0.4  # of the bound: each table also counts its trips, which gives it its scale
 _SCRAMBLER = 2_654_435_761
@@ -42,6 +41,7 @@ class Gate:
         sharers: int = 0,
     ) -> None:
         """A cell that could point at someone holds only noise if it has under `sharers` people."""
+        assert not (sharers and noise.is_guarantee)  # a person's part would depend on the others
         self.noise, self._zone, self._sharers = noise, zone, sharers
         self._tracks, self._people, self._groups = tracks, codes_of(people), groups
         self._weights, self._usual, self._bound = np.ones(len(tracks)), 1.0, 1.0
@@ -112,7 +112,7 @@ class Gate:
         deviation = bound * self.noise.scale(name)
         sums = self.noise.noisy(name, bounded_sum(by_person, bound)) * (bound / UNIT)
         # The cells' own sum may tell the number of trips too. Each counts by its precision.
-        slopes = np.append(np.full(question.size, question.total / question.size), mark)
+        slopes = np.append(np.full(question.size, question.total / max(question.size, 1)), mark)
         trips = max(
             np.sum(slopes * sums) / np.sum(slopes**2), 2 * deviation / np.sum(slopes**2) ** 0.5
         )
@@ -123,10 +123,10 @@ class Gate:
         count = len(self._trips)
         entries = sparse.hstack([question.matrix(self._trips), np.full((count, 1), mark)], "csr")
         weights = np.repeat(self._weights, np.diff(entries.indptr))
-        entries.data = np.round(entries.data * weights * _GRAIN)
+        entries.data = np.round(entries.data * weights * GRAIN)
         shape = (self._people.max(initial=0) + 1, count)
         owners = sparse.csr_array((np.ones(count), (self._people, np.arange(count))), shape)
-        return owners @ entries / _GRAIN
+        return owners @ entries / GRAIN
 
     def _keep(self, rows: Ints) -> None:
         tracks = self._tracks = self._tracks.take(rows)
@@ -147,6 +147,7 @@ class Gate:
 def bounded_sum(by_person: sparse.csr_array, bound: float) -> Ints:
     """The sum of the rows, each scaled to an L2 norm of at most `bound`, in units of bound/UNIT."""
     by_person.sum_duplicates()
+    by_person.data[~np.isfinite(by_person.data)] = 0
     people = np.repeat(np.arange(by_person.shape[0]), np.diff(by_person.indptr))
     norms = np.sqrt(sums_by(people, by_person.data**2))
     scaled = by_person.data * (UNIT * _ROUNDING / np.maximum(norms, bound))[people]

@@ -16,6 +16,8 @@ UNIT = 2**20  # the greatest L2 norm of what one person adds to a table, in whol
 class Noise:
     """From a seeded generator, so it carries no guarantee."""
 
+    is_guarantee = False
+
     def __init__(self, rho: float, shares: Mapping[str, float], rng: np.random.Generator) -> None:
         self._left, self._shares, self._rng = rho, dict(shares), rng
         self.costs: dict[str, float] = {}

@@ -23,10 +23,12 @@ _OFF_WAY_COST = {True: 10.0, False: 5.0}
 
 def motion_of(tracks: Tracks) -> Motion:
     seconds, figures, halts = _motion(tracks.xy, tracks.seconds, tracks.offsets)
-    cruising, stops, stop_seconds, pause_seconds = figures.T
+    (cruising, stops, stop_seconds, pause_seconds), (halts, is_pause) = figures.T, divmod(halts, 2)
     moving = Tracks(tracks.xy, seconds, tracks.offsets)
     trips = np.searchsorted(tracks.offsets, halts, side="right") - 1
-    return Motion(moving, cruising, stops, stop_seconds, pause_seconds, trips, tracks.xy[halts])
+    return Motion(
+        moving, cruising, stops, stop_seconds, pause_seconds, trips, tracks.xy[halts], is_pause
+    )
 
 
 class Matcher:
@@ -91,7 +93,10 @@ def _log_speeds(steps: Floats, seconds: Floats, offsets: Ints) -> Floats:
 
 @compiled
 def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats, Ints]:
-    """A clock that stands still in halts; four figures a trip; and each halt's first vertex."""
+    """A clock that stands still in halts; four figures a trip; and each halt's first vertex.
+
+    The vertex is doubled, and one more for a pause.
+    """
     running, figures, halts = seconds.copy(), np.zeros((len(offsets) - 1, 4)), [0][:0]
     for trip in range(len(offsets) - 1):
         at = _fixes_apart(seconds, offsets[trip], offsets[trip + 1])
@@ -114,7 +119,7 @@ def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats,
                 for side in (begin - 1, end):
                     if 0 <= side < len(speeds) and stood[side] == 0:
                         stood[side], total = slack[side], total + slack[side]
-                halts.append(at[begin])
+                halts.append(2 * at[begin] + (total >= PAUSE_S))
                 figures[trip, 1] += total < PAUSE_S
                 figures[trip, 2 if total < PAUSE_S else 3] += total
             begin = end + 1

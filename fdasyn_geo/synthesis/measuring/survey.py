@@ -16,6 +16,7 @@ from fdasyn_geo.synthesis.model import motion, places, questions
 from fdasyn_geo.synthesis.model.busyness import busyness_of
 from fdasyn_geo.synthesis.model.distributions import METRES, TRIPS_A_PERSON, Bands
 from fdasyn_geo.synthesis.model.measurements import Measurements, Target
+from fdasyn_geo.synthesis.model.questions import terms_for
 from fdasyn_geo.synthesis.model.segments import Segments
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.tables import Question, Table, counting
@@ -24,38 +25,36 @@ from fdasyn_geo.synthesis.model.travel import Travel
 # Each table's part of the noise budget. Those with many cells that planners ask about get most.
 SHARES = {
     **{"trips a person": 0.7, "totals": 1.5, "cruising": 1, "segments": 0.5, "scale": 1},
-    **{"seasons": 1.5, "weeks": 4, "weekdays": 0.5, "days": 1, "coverage": 0.3},
+    **{"seasons": 1.5, "weeks": 4.5, "weekdays": 0.5, "days": 1, "coverage": 0.3},
     **{
         "volumes": 24,
         "kinds": 2.5,
         "ends 1": 2,
-        "ends 2": 5,
-        "ends 3": 7,
-        "ends 4": 7,
+        "ends 2": 4,
+        "ends 3": 6,
+        "ends 4": 10,
         "end kinds": 1,
         "end density": 2.5,
     },
     **{"flows": 7, "sides": 1.5, "spans": 1.5, "shapes": 1.5, "lengths": 2},
-    **{"hours": 3, "daily patterns": 3, "sides by period": 2},
-    **{"trip speeds": 1, "durations": 1.5, "speeds by outing": 0.5, "speeds by kind": 1},
+    **{"hours": 3.5, "daily patterns": 3, "sides by period": 2},
+    **{"trip speeds": 1, "durations": 1.5, "speeds by kind": 1},
     **{
         "speeds 1": 5,
         "speeds 2": 5,
         "speeds 3": 5,
-        "rush": 2,
+        "rush": 3,
         "stopping": 0.4,
         "pausing": 0.5,
-        "pause lengths": 0.5,
+        "pause lengths": 1,
     },
     **{"halts": 2},
 }
 _UNBOUNDED = 0.75  # the share of people who stay under the bound, if their trips are all unlike
 _MOST_TRIPS = 50_000  # that are looked at; more would add detail that the noise takes out again
-_CELL_DEVIATIONS = 2.0  # what a cell of ends may hold before it is halved
+_CELL_DEVIATIONS = 3.0  # what a cell of ends may hold before it is halved
 _FIRST_CELLS = 16  # about; few, since the first guess at the ends says nothing of where they are
 _MOST_DISTRICTS = 40
-_TERM_DEVIATION = 0.03  # a series gets as many terms as can each be known this well
-_MOST_TERMS = 12
 _TOGETHER = 0.06  # of a typical trip: over about this distance, the same trips use all links
 
 
@@ -114,11 +113,6 @@ class Survey:
     def _target(self, name: str, question: Question[Travel]) -> Target:
         self._targets[name] = Target(question, self._gate.ask(name, question))
         return self._targets[name]
-
-    def _terms(self, name: str, a_term: int = 1) -> int:
-        """How long a series can be, if each of its terms takes `a_term` cells."""
-        variance = self._gate.deviation(name) ** 2
-        return int(np.clip(_TERM_DEVIATION**2 / variance / a_term, 2, _MOST_TERMS))
 
     def _totals(self) -> tuple[float, float]:
         gate, bins = self._gate, TRIPS_A_PERSON
@@ -194,7 +188,7 @@ class Survey:
         return districts
 
     def _distances(self, lengths: Bands, segments: Segments, shares: Floats) -> list[Bands]:
-        series = questions.length_series(lengths, self._terms("lengths"))
+        series = questions.length_series(lengths, terms_for(self._gate.deviation("lengths")))
         self._target("lengths", series.split(segments.each))
         self._target("shapes", questions.shapes_by_length(lengths).split(segments.each))
         spans = self._gate.ask("spans", counting(len(METRES), _span_bins).split(segments.each))
@@ -207,8 +201,10 @@ class Survey:
     def _through_the_day(
         self, xy: Floats, ends: Floats, lengths: Bands, segments: Segments
     ) -> None:
-        self._target("hours", questions.hours(self._terms("hours")).split(segments.each))
-        terms = self._terms("daily patterns", a_term=8)
+        self._target(
+            "hours", questions.hours(terms_for(self._gate.deviation("hours"))).split(segments.each)
+        )
+        terms = terms_for(self._gate.deviation("daily patterns"), a_term=8)
         self._target("daily patterns", questions.daily_patterns(_median(xy, ends), lengths, terms))
 
 

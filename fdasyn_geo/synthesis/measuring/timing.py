@@ -11,20 +11,20 @@ from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.model import motion, places
 from fdasyn_geo.synthesis.model.distributions import SPEEDS, Bands
 from fdasyn_geo.synthesis.model.measurements import Timing
+from fdasyn_geo.synthesis.model.questions import terms_for
 from fdasyn_geo.synthesis.model.segments import USUAL_M_S, Segments
 from fdasyn_geo.synthesis.model.speeds import effects_by_place
 from fdasyn_geo.synthesis.model.tables import Table
 
 _LEAST_FLEET = 15.0  # deviations; with fewer trips, no link's speed would stand out of the noise
-_CLASS_EFFECT = 0.7  # real speeds differ less than limits do, until the tables say otherwise
-_KIND_SPREAD = 0.3  # of the log speed of a kind of road, around that first guess
+_KIND_SPREAD = 0.3  # of the log speed of a kind of road, around what its class suggests
 # The widest gap in log speed that counts. The last pass is about a median, which a jam or a
 # long stop does not move.
 SPEED_PASSES = {"speeds 1": 0.9, "speeds 2": 0.55, "speeds 3": 0.3}
 _SECOND_PASS = 0.003  # with more noise than this, one table tells more than two
 _RESIDUAL = 0.35  # the spread of those gaps
 _SLOWEST = 1.2  # no link is slower than this under its segment's log speed
-_RUSH_TERMS = 3  # enough for a morning and an evening peak
+_LEAST_RUSH_TERMS = 3  # enough for a morning and an evening peak
 
 
 def timing(
@@ -75,7 +75,8 @@ def timing(
                 sums = table.part(fleet, fleets.max() + 1).times(motion.GAP * widest / slope)
                 expected[fleets == fleet] += effects_by_place(links, sums, own, lengths.median, rng)
         expected = np.maximum(expected, usual[:, None] - _SLOWEST)
-        rush = gate.ask("rush", motion.rush(roles, expected, _RUSH_TERMS).split(fleets))
+        terms = max(terms_for(gate.deviation("rush"), a_term=4), _LEAST_RUSH_TERMS)
+        rush = gate.ask("rush", motion.rush(roles, expected, terms).split(fleets))
     else:
         gate.noise.skip(*SPEED_PASSES, "rush")
     passing = np.bincount(links.graph.targets, busyness * links.lengths, len(links.graph.xy))
@@ -85,7 +86,6 @@ def timing(
     return Timing(
         speeds=speeds,
         durations=gate.ask("durations", motion.durations()),
-        by_outing=gate.ask("speeds by outing", motion.speeds_by_outing(lengths, usual).split(each)),
         log_speeds=expected,
         fleets=fleets,
         rush=rush,
@@ -99,7 +99,7 @@ def timing(
 
 
 def _speeds(table: Table, mode: str | None) -> Bands:
-    bins = SPEEDS if mode is None else replace(SPEEDS, usual=USUAL_M_S[mode], doubt=0.3)
+    bins = SPEEDS if mode is None else replace(SPEEDS, usual=USUAL_M_S[mode], doubt=0.45)
     return bins.fitted(table)
 
 
@@ -109,7 +109,7 @@ def _by_class(links: Links, busyness: Floats) -> Floats:
     if not known.any():
         return np.zeros(len(links))
     mean = np.average(logs[known], weights=(busyness * links.lengths)[known])
-    return np.asarray(_CLASS_EFFECT * np.nan_to_num(logs - mean))
+    return np.asarray(np.nan_to_num(logs - mean))
 
 
 def _fleets(segments: Segments, shares: Floats, deviation: float) -> Ints:

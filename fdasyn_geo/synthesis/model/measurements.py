@@ -27,7 +27,6 @@ class Timing:
 
     speeds: list[Bands]  # for each segment
     durations: Table
-    by_outing: Table
     log_speeds: Floats  # (segments, links)
     fleets: Ints  # for each segment, or −1 if too few trips have its gait
     rush: Table | None

@@ -26,6 +26,7 @@ from fdasyn_geo.synthesis.model.travel import DIRECT, Travel
 PAUSE_S = 120.0  # longer than the red phase of traffic lights
 BRIEF_STOP_S = 10.0
 _USUAL_HALTS = 3  # of a trip
+PAUSE_NORM = 2.0  # about that of a long pause's entries, which the bound must not cut
 ROLES = 3  # of roads in the rush hour: quiet, busy and fast
 OUTINGS = 2 * LENGTH_CLASSES
 SPREAD = 0.45  # about that of log speeds in one set; dividing by it gives a trip a norm of one
@@ -45,6 +46,7 @@ class Motion:
     pause_seconds: Floats
     halt_trips: Ints  # for each stop and pause
     halt_xy: Floats
+    halt_kinds: Ints  # 0 for a stop, and 1 for a pause
 
     @property
     def seconds(self) -> Floats:
@@ -85,16 +87,6 @@ def durations() -> Question[Observed]:
 def outings(trips: Travel, lengths: Bands) -> Ints:
     """The class of each trip's length, apart for those that go straight to their end."""
     return np.asarray(2 * length_classes(lengths, trips.lengths) + (trips.shapes != DIRECT))
-
-
-def speeds_by_outing(lengths: Bands, usual: Floats) -> Question[Observed]:
-    """`usual` has a log speed for each segment."""
-
-    def entries(trips: Observed) -> Entries:
-        gaps = np.log(trips.motion.speeds) - usual[trips.segments]
-        return np.arange(len(trips)), outings(trips, lengths), _cut(gaps)
-
-    return Question(OUTINGS, entries)
 
 
 def speeds_by_kind(links: Links, typical_m: float, expected: Floats) -> Question[Observed]:
@@ -170,19 +162,21 @@ def pause_lengths() -> Question[Observed]:
 
     def values(trips: Observed) -> Floats:
         seconds = trips.motion.pause_seconds
-        return np.column_stack([seconds > 0, np.log(np.maximum(seconds / PAUSE_S, 1))]) / 1.5
+        return np.column_stack([seconds > 0, np.log(np.maximum(seconds / PAUSE_S, 1))]) / PAUSE_NORM
 
     return averaging(2, values, overlap=0.05)
 
 
 def halts_at(links: Links, cells: Ints) -> Question[Observed]:
-    """`cells` has one for each node."""
+    """The stops in each cell, and then the pauses. `cells` has one for each node."""
+    size = int(cells.max()) + 1
 
     def entries(trips: Observed) -> Entries:
-        rows, nodes = trips.motion.halt_trips, links.graph.tree.query(trips.motion.halt_xy)[1]
-        return rows, cells[nodes], np.full(len(rows), _USUAL_HALTS**-0.5)
+        motion, nodes = trips.motion, links.graph.tree.query(trips.motion.halt_xy)[1]
+        values = np.full(len(nodes), _USUAL_HALTS**-0.5)
+        return motion.halt_trips, motion.halt_kinds * size + cells[nodes], values
 
-    return Question(int(cells.max()) + 1, entries, identifying=True)
+    return Question(2 * size, entries, identifying=True)
 
 
 def _gaps(trips: Observed, expected: Floats) -> Floats:

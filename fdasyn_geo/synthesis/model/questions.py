@@ -11,6 +11,7 @@ from fdasyn_geo.synthesis.model.travel import DAY_S, SHAPES, Routes, Travel
 
 LENGTH_CLASSES = 4
 PERIODS = 6  # in a day
+_TERM_DEVIATION, _MOST_TERMS = 0.03, 12
 
 
 def passes(links: Links, routes: Routes, typical_m: float) -> Floats:
@@ -81,6 +82,11 @@ def shapes_by_length(lengths: Bands) -> Question[Travel]:
         overlap=0.2,
         total=1,
     )
+
+
+def terms_for(deviation: float, a_term: int = 1) -> int:
+    """A series gets as many terms as can each be known well, if one takes `a_term` cells."""
+    return int(np.clip((_TERM_DEVIATION / deviation) ** 2 / a_term, 2, _MOST_TERMS))
 
 
 def length_series(lengths: Bands, terms: int) -> Question[Travel]:

@@ -11,6 +11,8 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.model.shrinkage import believed
 from fdasyn_geo.synthesis.model.travel import Travel
 
+GRAIN = 2**14  # entries are whole multiples of one over this, so sums are exact in any order
+
 Trips = TypeVar("Trips", bound=Travel, contravariant=True)
 Entries = tuple[Ints, Ints, Floats]  # trips, cells and values; a cell of −1 counts nowhere
 
@@ -35,7 +37,7 @@ class Question(Generic[Trips]):
         if not known.all():
             rows, cells, values = rows[known], cells[known], values[known]
         places = rows.astype(np.int32), cells.astype(np.int32)
-        return sparse.csr_array((values, places), (len(trips), self.size))
+        return sparse.csr_array((np.round(values * GRAIN) / GRAIN, places), (len(trips), self.size))
 
     def split(self, parts: Ints) -> "Question[Trips]":
         """A table for each part. `parts` has one for each segment, or −1 to leave it out."""

@@ -61,6 +61,8 @@ def rho_of(epsilon: float, delta: float) -> float:
 class Budget(Noise):
     """Noise from OpenDP, which also states what each table costs."""
 
+    is_guarantee = True
+
     def __init__(
         self,
         epsilon: float,

@@ -1,6 +1,6 @@
 """The way to the gate. What passes of a trip depends on that trip and on public values alone."""
 
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
@@ -48,8 +48,8 @@ def _spelled(label: object) -> str:
     """By the value alone: one person's blank would turn everyone else's 1 into 1.0."""
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return ""
-    if isinstance(label, Real) and not isinstance(label, bool):
-        return f"{float(label):.15g}"
+    if isinstance(label, Real) and not isinstance(label, Integral):
+        return str(int(number)) if (number := float(label)).is_integer() else f"{number:.15g}"
     # pandas and OpenDP both end a text at its first NUL.
     return str(label).encode(errors="replace").decode().replace("\0", "\ufffd")
 

@@ -1,11 +1,12 @@
 """The private method: count through the gate, then build from the counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import partial
 
 import pandas as pd
 from geopandas import GeoDataFrame
+from pyproj import CRS
 
 from fdasyn_geo.io.sources import AreaSource, LayerSource, ZoneLike
 from fdasyn_geo.support import checks
@@ -13,7 +14,7 @@ from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.assembly import assembled
 from fdasyn_geo.synthesis.building.builder import build
-from fdasyn_geo.synthesis.job import MAX_TRIPS, TooFewError
+from fdasyn_geo.synthesis.job import MAX_TRIPS, Synthesis, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
 from fdasyn_geo.synthesis.measuring import survey
 from fdasyn_geo.synthesis.model.measurements import Measurements
@@ -72,7 +73,7 @@ class Request:
 
 def synthesize_private(
     table: GeoDataFrame, labels: pd.Series | None, request: Request, runner: Runner
-) -> GeoDataFrame:
+) -> Synthesis:
     _check(table, request)
     counting, building = runner.stages(counting=3, building=7)
     noise_rng, rng = checks.generator(request.seed).spawn(2)
@@ -96,7 +97,14 @@ def synthesize_private(
     count = request.count or min(round(found.trips), MAX_TRIPS)
     outcome = build(found, setting, count, None, rng, building)
     names = None if labels is None else pd.Series(common, name=labels.name).replace("", None)
-    return assembled(outcome, names, site.plane, table.crs, site.zone, site.roads is not None, rng)
+    # In one spelling, since reading a table again, as an odd id causes, spells its CRS anew.
+    crs = (
+        CRS(":".join(code))
+        if (code := table.crs.to_authority(min_confidence=100))
+        else CRS(table.crs.to_wkt())
+    )
+    made = assembled(outcome, names, site.plane, crs, site.zone, site.roads is not None, rng)
+    return replace(made, sample_people=found.people, sample_trips=found.trips)
 
 
 def _check(table: GeoDataFrame, request: Request) -> None:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.evaluation.answers.fitness import Answer
 from fdasyn_geo.evaluation.auditing import audit
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.evaluation import Evaluation, findings_of
 from fdasyn_geo.evaluation.report.findings import Findings
-from fdasyn_geo.evaluation.traffic import TRAFFIC_MEASURES
 from fdasyn_geo.support.errors import note
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS
@@ -29,7 +29,9 @@ def mildest_that_passes(trips: GeoDataFrame, options: Options, runner: Runner) -
     """Audits the options as given or, if they leave the protection open, each level in turn."""
     is_open = options.get("method", "anchored") == "anchored" and "protection" not in options
     # With fewer people, the audit's intervals are too wide for standard protection to pass.
-    levels = list(PROTECTIONS)[trips["person_id"].nunique() < _LARGE_PANEL :]
+    levels = list(PROTECTIONS)
+    if trips["person_id"].nunique() < _LARGE_PANEL:
+        levels.remove("standard")
     choices: list[Options] = [{"protection": level} for level in levels] if is_open else [{}]
     given = {name: value for name, value in options.items() if name != "seed"}
     found, attempts = None, []
@@ -52,30 +54,24 @@ def mildest_that_passes(trips: GeoDataFrame, options: Options, runner: Runner) -
     return found
 
 
-def judged(risk: Audit | None, comparison: Evaluation | None) -> Findings:
-    """The audit of the setting, with what was found in this very output.
+def judged(risk: Audit | None, comparison: Evaluation | None, answers: list[Answer]) -> Findings:
+    """The audit of the setting, with what was found in this very output, and the sheet's answers.
 
     With no audit a guarantee holds. Nothing that was measured may then decide, since the decision
     itself would tell of the data.
     """
-    if comparison is None:
-        return Findings("guaranteed", {}, [], [], [], [], [], [], ["usefulness"])
-    own = findings_of(comparison)
-    if risk is None:
-        empty: list[str] = []
-        lists = dict.fromkeys(("risks", "doubts", "caveats", "not_tested"), empty)
-        return replace(own, verdict="guaranteed", counts={}, **lists)
-    found, traffic = findings_of(risk), tuple(about for about, _ in TRAFFIC_MEASURES.values())
+    if risk is None or comparison is None:
+        return Findings("guaranteed", {}, answers, [], [], [], [], [])
+    found, own = findings_of(risk), findings_of(comparison)
     return replace(
         found,
         verdict="unsafe" if own.risks else found.verdict,
         risks=found.risks + [each for each in own.risks if each not in found.risks],
-        preserved=found.preserved + [each for each in own.preserved if each.startswith(traffic)],
-        not_preserved=found.not_preserved + [e for e in own.not_preserved if e.startswith(traffic)],
+        answers=answers,
     )
 
 
-def next_step(verdict: str, options: Options, people: int) -> str:
+def next_step(verdict: str, options: Options, people: int, *, was_open: bool) -> str:
     method = options.get("method", "anchored")
     if verdict in ("passed", "guaranteed"):
         step = "Give summary.html to your data protection officer. Publish public/ only."
@@ -83,10 +79,12 @@ def next_step(verdict: str, options: Options, people: int) -> str:
         return "Leave the seed out: the private method then has its guarantee, and needs no audit."
     elif method == "paper":
         step = "Use the anchored method, which protects people. The paper's does not."
-    elif options.get("protection") != "strong":
+    elif options.get("protection") != "strong" and not was_open:
         step = "Leave the protection open, so that stronger levels are tried."
     else:
-        step = "Add the trips of more people, ask for fewer synthetic trips, or give a road layer."
-    if people >= _LARGE_PANEL and method != "private":
+        remedies = ["add the trips of more people", "ask for fewer synthetic trips"]
+        remedies += [] if "roads" in options else ["give a road layer"]
+        step = f"{', or '.join(remedies).capitalize()}."
+    if people >= _LARGE_PANEL and method != "private" and verdict != "passed":
         step += f" With {people:,} people, the private method could give a proved guarantee."
     return step

@@ -1,25 +1,21 @@
-"""The folder that is handed over. It is written from the synthetic trips and the verdict alone."""
+"""The data that is handed over. It is written from the synthetic trips and margins alone."""
 
-import sqlite3
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.evaluation.answers.summaries import PERIODS, Hours, summaries
 from fdasyn_geo.evaluation.counts.matrices import write_od_matrix
-from fdasyn_geo.evaluation.report.plots import synthetic_map
 from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.io.conversion import on_the_local_clock
-from fdasyn_geo.io.formats.layer_writer import write_layer
+from fdasyn_geo.io.formats.layer_writer import write_layer, write_layers
 from fdasyn_geo.io.writing import write_trips
-from fdasyn_geo.support import pages
 from fdasyn_geo.trips.demand import WEIGHT
-from fdasyn_geo.trips.table import zone_of
-from fdasyn_geo.trips.time_zones import zone_name
+from fdasyn_geo.workflows.release._accuracy import Accuracy
+from fdasyn_geo.workflows.release._styles import add_styles, summary_styles, trips_style
 
 EXPORTS = {"sumo": "sumo_trips.xml", "matsim": "matsim_plans.xml.gz", "omx": "od_matrix.omx"}
 ADDED_COLUMNS = ("length_m", "duration_s", "local_hour", WEIGHT, "start_local")
@@ -35,59 +31,56 @@ class Handover:
     total_trips: float | None
     exports: Sequence[str]
     typical_weekday: bool
-    matrix: dict[str, Any]  # options of the origin-destination matrix
+    periods: Hours  # those that the user named
+    zones: GeoDataFrame | None
+    zone_column: str | None
 
-    def write(self, folder: Path, trips: GeoDataFrame, **facts: Any) -> None:
-        """`facts` go to the data sheet."""
+    def write(self, folder: Path, trips: GeoDataFrame, accuracy: Accuracy) -> None:
         folder.mkdir()
         flat = trip_set(trips, "synthetic", None)
+        weights = np.full(len(trips), (self.total_trips or len(trips)) / len(trips))
         trips = trips.assign(
             length_m=flat.tracks.lengths.round(),
             duration_s=flat.tracks.durations.round(1),
             local_hour=flat.hours.astype(np.int64),
-            **{WEIGHT: (self.total_trips or len(trips)) / len(trips)},
+            **{WEIGHT: weights},
         )
-        write_layer(on_the_local_clock(trips), folder / f"{LAYER}.gpkg", LAYER, _MARK)
-        _add_style(folder / f"{LAYER}.gpkg")
+        write_layer(
+            _clock_as_text(on_the_local_clock(trips)), folder / f"{LAYER}.gpkg", LAYER, _MARK
+        )
+        add_styles(folder / f"{LAYER}.gpkg", {LAYER: trips_style()})
         write_trips(trips, folder / "synthetic_points.csv")
+        layers = summaries(
+            flat,
+            weights,
+            accuracy.margins,
+            accuracy.sample_trips,
+            self.periods or PERIODS,
+            self.zones,
+            self.zone_column,
+        )
+        write_layers(layers, folder / "summaries.gpkg", _MARK)
+        add_styles(folder / "summaries.gpkg", summary_styles(layers))
+        write_layer(layers["flows"], folder / "flows.csv", "flows")
         for kind in self.exports:
             path, fold = folder / EXPORTS[kind], self.typical_weekday
             if kind == "omx":
-                write_od_matrix(trips, path, typical_weekday=fold, **self.matrix)
+                write_od_matrix(
+                    trips,
+                    path,
+                    zones=self.zones,
+                    zone_column=self.zone_column,
+                    periods=self.periods,
+                    typical_weekday=fold,
+                )
             else:
                 write_trips(trips, path, layout=kind, typical_weekday=fold)
-        page = pages.render(
-            __package__,
-            "datasheet.html",
-            trips=trips,
-            zone=zone_name(zone_of(trips)),
-            picture=synthetic_map(flat),
-            handover=self,
-            files=EXPORTS,
-            stamp=pages.stamp(),
-            **facts,
-        )
-        (folder / "datasheet.html").write_text(page, encoding="utf-8")
 
 
-def _add_style(path: Path) -> None:
-    """QGIS applies the default style that it finds in this table."""
-    style = pages.render(__package__, "trips.qml")
-    with closing(sqlite3.connect(path)) as database, database:
-        database.execute(
-            "CREATE TABLE layer_styles (id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, "
-            "f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT, f_geometry_column TEXT, "
-            "styleName TEXT, styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN, description TEXT, "
-            "owner TEXT, ui TEXT, update_time DATETIME)"
-        )
-        database.execute(
-            "INSERT INTO gpkg_contents (table_name, data_type, identifier, last_change, srs_id) "
-            "VALUES ('layer_styles', 'attributes', 'layer_styles', '2000-01-01T00:00:00.000Z', 0)"
-        )
-        database.execute(
-            "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
-            "f_geometry_column, styleName, styleQML, styleSLD, useAsDefault, description) "
-            "SELECT '', '', table_name, column_name, table_name, ?, '', 1, 'Synthetic trips' "
-            "FROM gpkg_geometry_columns",
-            [style],
-        )
+def _clock_as_text(trips: GeoDataFrame) -> GeoDataFrame:
+    """A GeoPackage's date-times must be in UTC, and QGIS would show those as the local time."""
+    times = {
+        name: trips[name].dt.strftime("%Y-%m-%dT%H:%M:%S.%f").str[:-3]
+        for name in ("start_time", "end_time")
+    }
+    return trips.assign(**times)

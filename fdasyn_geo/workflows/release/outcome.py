@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
+
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 
 
@@ -26,6 +28,11 @@ class Release:
     figures: dict[str, float] = field(repr=False)
     _findings: Findings = field(repr=False)
     next_step: str = field(repr=False)
+
+    @property
+    def answers(self) -> pd.DataFrame:
+        """A planner's questions, each with its `error`, that of a real sample, and `fit`."""
+        return self._findings.table
 
     def summary(self) -> str:
         """The verdict, its reasons and the next step, as plain text."""

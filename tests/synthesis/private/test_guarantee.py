@@ -199,3 +199,29 @@ def test_one_odd_label_leaves_the_others_as_they_were(panel, odd):
 def test_the_tag_of_a_split_does_not_reach_a_guaranteed_output(panel):
     part = fg.split_by_person(panel, seed=1)[0]
     assert "split_tag" not in fg.synthesize(part, method="private", area=AREA, n_trips=5)
+
+
+def test_one_odd_id_does_not_change_how_the_crs_is_spelled(panel):
+    trips = panel.head(30).to_crs(32626).assign(person_id=[str(n) for n in range(30)])
+    other = trips.assign(person_id=[*trips["person_id"][:-1], "x"])
+    made = [
+        fg.synthesize(t, method="private", area=AREA, n_trips=3, seed=1) for t in (trips, other)
+    ]
+    assert [each.crs.srs for each in made] == ["EPSG:32626"] * 2
+
+
+def test_a_long_whole_label_keeps_its_digits(panel):
+    trips = panel.assign(cell=617700169958293503)
+    made = fg.synthesize(
+        trips, method="private", area=AREA, by="cell", epsilon=9, n_trips=3, seed=1
+    )
+    assert set(made["cell"]) == {"617700169958293503"}
+    with pytest.raises(fg.FdasynError, match="synthesis makes"):
+        fg.synthesize(trips.assign(split_tag="a"), method="private", area=AREA, by="split_tag")
+
+
+def test_a_question_with_no_cells_is_answered(panel):
+    budget = Budget(2, 1e-6, {"none": 1}, np.random.default_rng(1))
+    gate = admitted(panel.head(5), None, Site.of(AREA, None, None, UTC), budget)[0]
+    gate.bound(usual=1, most=9, people=5, trips=5)
+    assert not len(gate.ask("none", counting(0, lambda t: 0 * t.days)).means)

@@ -1,0 +1,157 @@
+"""How wrong each answer is: its summed errors over the summed right answers.
+
+The right answers are those of people whom the generator never saw. Counts are per trip in the set,
+so sets of any size can be compared.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.evaluation.answers.streets import Streets
+from fdasyn_geo.evaluation.counts.hexes import visits
+from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Floats
+from fdasyn_geo.synthesis.measuring.observing import motion_of
+from fdasyn_geo.trips.table import clock_seconds, local_hours
+
+MOST_TRIPS = 10_000  # of each set
+FEWEST_FOR_A_SPEED = 8  # trips, also for a share of them or a travel time
+_FEWEST_PLACES = 5  # with so many trips, or the question is not measured
+_FASTEST = 0.1  # of the travel
+_PERIOD_H = 3
+_WEEK_S = 7 * 86_400
+_SOME_STANDING = 0.05  # of the time; an error in less than this is held against this much
+
+
+class Examiner:
+    def __init__(self, truth: TripSet, rng: np.random.Generator) -> None:
+        self._rng, truth = rng, truth.sampled(MOST_TRIPS, rng)
+        tracks = truth.tracks
+        self._streets, self._trips = Streets.of(tracks), len(truth)
+        self._interval_s = float(np.median(tracks.durations / (tracks.counts - 1)))
+        self._centre = np.median(tracks.ends.reshape(-1, 2), axis=0)
+        self._typical_m = float(np.median(tracks.lengths))
+        self._right = self._answers(truth)
+
+    def errors(self, trips: TripSet, *, is_synthetic: bool) -> dict[str, float]:
+        """NaN where too few trips of the truth allow no answer."""
+        trips = trips.sampled(MOST_TRIPS, self._rng)
+        if is_synthetic:  # as the real logger would have recorded them
+            counts = np.ceil(trips.tracks.durations / max(self._interval_s, 1)).astype(np.int64) + 1
+            logged = trips.tracks.resampled(np.maximum(counts, 2), by_time=True)
+            trips = replace(trips, tracks=logged).take(logged.lengths > 0)
+        given, right, scale = self._answers(trips), self._right, self._trips / len(trips)
+        errors = {}
+        for name in ("visits", "ends", "flows", "hours", "weeks", "tide", "reach"):
+            errors[name] = right[name].sub(given[name] * scale, fill_value=0).abs().sum()
+            errors[name] /= right[name].sum()
+        if len(right["weeks"]) < 3:
+            errors["weeks"] = np.nan
+        for name in ("volume", "period_volume"):
+            # A place is asked about as often as a trip passes it, and that trip does not count.
+            made = given[name].reindex(right[name].index, fill_value=0) * scale
+            errors[name] = _error(made, right[name] - 1, right[name])
+        for name, among in (
+            ("route", "volume"),
+            ("speed", "volume"),
+            ("period_speed", "period_volume"),
+            ("district_time", "flows"),
+        ):
+            trips_there = right[among].reindex(right[name].index)
+            known = right[name][trips_there >= FEWEST_FOR_A_SPEED]
+            errors[name] = _error(given[name], known, trips_there)
+            if name == "speed":
+                order = known.sort_values(ascending=False).index
+                travel = trips_there[order].cumsum()
+                fastest = known[order[travel <= _FASTEST * travel.max()]]
+                errors["fast_speed"] = _error(given[name], fastest, trips_there)
+        for name in ("lengths", "durations"):
+            errors[name] = float(np.mean(np.abs(given[name] / right[name] - 1)))
+        standing = right["stops"].item()
+        errors["stops"] = abs(given["stops"].item() - standing) / max(standing, _SOME_STANDING)
+        return {name: float(value) for name, value in errors.items()}
+
+    def _answers(self, trips: TripSet) -> dict[str, pd.Series]:
+        tracks, hexagons = trips.tracks, Grid.of(trips.plane)
+        passes = self._streets.counters.passes(tracks)
+        passes["period"] = local_hours(passes["seconds"].to_numpy(), trips.zone) // _PERIOD_H
+        onward = self._streets.onward.passes(tracks)[["counter", "trip"]].assign(goes_on=1.0)
+        passes = passes.merge(onward, how="left").fillna({"goes_on": 0.0})
+        by_place, by_period = passes.groupby("counter"), passes.groupby(["counter", "period"])
+        routes = by_place["goes_on"].mean()
+
+        ends = tracks.ends.reshape(-1, 2)
+        districts = Grid.of(trips.plane, FLOW_RESOLUTION).cells(ends).reshape(-1, 2)
+        by_flow = pd.Series(tracks.durations).groupby(list(districts.T))
+        away, periods = norms(tracks.ends - self._centre), trips.hours // _PERIOD_H
+        inward = np.sign(np.round((away[:, 0] - away[:, 1]) / (self._typical_m / 4)))
+        reach = np.searchsorted(self._typical_m * np.array([2 / 3, 3 / 2]), tracks.lengths)
+        motion, deciles = motion_of(tracks), np.arange(1, 10) / 10
+        standing = (motion.stop_seconds + motion.pause_seconds).sum() / tracks.durations.sum()
+        return {
+            "volume": by_place.size(),
+            "period_volume": by_period.size(),
+            "route": routes[self._streets.goes_on[routes.index]],
+            "speed": by_place["speed"].median(),
+            "period_speed": by_period["speed"].median(),
+            "visits": visits(trips, hexagons, Runner())["count"],
+            "ends": _counts(hexagons.cells(ends)),
+            "flows": by_flow.size(),
+            "district_time": by_flow.median(),
+            "hours": _counts(trips.hours // 1),
+            "weeks": _counts((clock_seconds(tracks.starts, trips.zone) / _WEEK_S + 3 / 7) // 1),
+            "tide": _counts(3 * periods + inward),
+            "reach": _counts(3 * periods + reach),
+            "lengths": pd.Series(np.quantile(tracks.lengths, deciles)),
+            "durations": pd.Series(np.quantile(tracks.durations, deciles)),
+            "stops": pd.Series([standing]),
+        }
+
+
+def _counts(cells: Floats | np.ndarray) -> pd.Series:
+    return pd.Series(cells).value_counts()
+
+
+def _error(given: pd.Series, right: pd.Series, weights: pd.Series) -> float:
+    """Over the places that have an answer."""
+    gaps = (given.reindex(right.index) - right).abs().dropna()
+    weights = weights.reindex(gaps.index)
+    if len(gaps) < _FEWEST_PLACES or not (total := (weights * right[gaps.index]).sum()):
+        return np.nan
+    return float((weights * gaps).sum() / total)
+
+
+def error_figures(
+    real: TripSet, synthetic: TripSet, holdout: TripSet, rng: np.random.Generator
+) -> dict[str, float]:
+    """Each question's `_error`, and as its `_error_floor` that of the real trips."""
+    examiner = Examiner(holdout, rng)
+    made, seen = (
+        examiner.errors(synthetic, is_synthetic=True),
+        examiner.errors(real, is_synthetic=False),
+    )
+    return named(made, seen)
+
+
+def error_figures_alone(
+    real: TripSet, synthetic: TripSet, half: np.ndarray, rng: np.random.Generator
+) -> dict[str, float]:
+    """With no holdout. Another sample would differ by chance too, as the two halves tell."""
+    made = Examiner(real, rng).errors(synthetic, is_synthetic=True)
+    floors = dict.fromkeys(made, np.nan)
+    if half.any() and not half.all():
+        halves = Examiner(real.take(half), rng).errors(real.take(~half), is_synthetic=False)
+        floors = {name: value / 2**0.5 for name, value in halves.items()}
+    totals = {name: float(np.hypot(made[name], np.nan_to_num(floors[name]))) for name in made}
+    return named(totals, floors)
+
+
+def named(errors: dict[str, float], floors: dict[str, float]) -> dict[str, float]:
+    return {f"{name}_error": value for name, value in errors.items()} | {
+        f"{name}_error_floor": value for name, value in floors.items()
+    }

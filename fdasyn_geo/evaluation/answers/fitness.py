@@ -1,0 +1,53 @@
+"""The planner's questions in plain words, and the one rule that calls trips fit for one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+FIT_ERROR = 0.15  # the tolerance that transport models commonly allow for flows and travel times
+QUESTIONS = {
+    "volume": "trips on a street, in one direction",
+    "period_volume": "trips on a street in three hours of the day",
+    "route": "the share of a street's trips that pass a point 600 m on",
+    "speed": "the speed on a street",
+    "fast_speed": "the speed on the fastest streets",
+    "period_speed": "the speed on a street in three hours of the day",
+    "stops": "the share of time spent standing",
+    "visits": "trips through a hexagon",
+    "ends": "starts and ends in a hexagon",
+    "flows": "trips from one district to another",
+    "district_time": "the travel time between two districts",
+    "hours": "departures in an hour of the day",
+    "tide": "inward and outward trips by time of day",
+    "reach": "short and long trips by time of day",
+    "weeks": "trips in a week",
+    "lengths": "trip lengths",
+    "durations": "trip durations",
+    "class_km": "vehicle-kilometres by class of road",
+}
+BY_THE_CLOCK = ("period_volume", "period_speed", "hours", "tide", "reach")
+
+
+@dataclass(frozen=True)
+class Answer:
+    figure: str
+    question: str
+    error: float
+    real_sample_error: float
+    fit: bool
+    remark: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.question} ({self.remark or f'off by {self.error:.0%}'})"
+
+
+def answers_of(figures: Mapping[str, float]) -> list[Answer]:
+    """Those that were measured. An error is judged as it is shown, in whole percent."""
+    answers = []
+    for name, question in QUESTIONS.items():
+        error, floor = (figures.get(f"{name}_error{end}", math.nan) for end in ("", "_floor"))
+        if not math.isnan(error):
+            answers.append(
+                Answer(f"{name}_error", question, error, floor, round(error, 2) <= FIT_ERROR)
+            )
+    return answers

@@ -1,0 +1,115 @@
+"""The streets that a set of trips runs on, in short directed pieces, and who passes each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+_STEP_M = 20.0
+_STEPS_A_PIECE = 5
+_PASSING_M, _PASSING_COSINE = 35.0, 0.7  # a trip passes a counter this near, within 45° of its way
+_SPEED_STEPS = 5  # to either side of a counter
+_ONWARD_STEPS = 30
+_MOST_TRACED_M = 2e7  # of travel; more finds only streets that hardly anyone takes
+_LONGEST_TOWN_TRIP_M = 25_000.0  # where trips are longer, as at sea, all distances grow with them
+
+
+@dataclass(frozen=True)
+class Counters:
+    xy: Floats
+    headings: Floats  # unit vectors
+    scale: float
+
+    def passes(self, tracks: Tracks) -> pd.DataFrame:
+        """`counter`, `trip`, `speed` and `seconds` (the time), once for each trip at each."""
+        tree, size = cKDTree(self.xy), int(1e7 * self.scale / tracks.lengths.mean())
+        parts = [self._passes(tree, tracks.take(b), b.start) for b in blocks(len(tracks), size)]
+        return pd.concat(parts, ignore_index=True)
+
+    def _passes(self, tree: cKDTree, tracks: Tracks, first_trip: int) -> pd.DataFrame:
+        marks = tracks.evenly_spaced(_STEP_M * self.scale)
+        near = cKDTree(marks.xy, balanced_tree=False, compact_nodes=False).sparse_distance_matrix(
+            tree, _PASSING_M * self.scale, output_type="ndarray"
+        )
+        cosines = np.sum(_headings(marks)[near["i"]] * self.headings[near["j"]], axis=1)
+        near = near[cosines > _PASSING_COSINE]
+        near = near[np.argsort(near["v"], kind="stable")]
+        owners = marks.owners
+        near = near[np.unique(owners[near["i"]] * len(self.xy) + near["j"], return_index=True)[1]]
+        rows, trips = near["i"], owners[near["i"]]
+        low = np.maximum(rows - _SPEED_STEPS, marks.first[trips])
+        high = np.minimum(rows + _SPEED_STEPS, marks.last[trips])
+        metres = (high - low) * (tracks.lengths / (marks.counts - 1))[trips]
+        speeds = metres / (marks.seconds[high] - marks.seconds[low] + 1e-3)
+        columns = {"counter": near["j"], "trip": trips + first_trip, "speed": speeds}
+        return pd.DataFrame(columns | {"seconds": marks.seconds[rows]})
+
+
+@dataclass(frozen=True)
+class Streets:
+    """Pieces of about 100 m. Each is a part of the first trip that took it."""
+
+    lines: Tracks
+    counters: Counters  # at their middles
+    onward: Counters  # where that trip was 600 m on, or at its end
+    goes_on: Bools
+
+    @classmethod
+    def of(cls, tracks: Tracks) -> "Streets":
+        scale = max(float(np.median(tracks.lengths)) / _LONGEST_TOWN_TRIP_M, 1)
+        traced = np.cumsum(tracks.lengths).searchsorted(_MOST_TRACED_M * scale) + 1
+        marks = tracks.take(slice(traced)).evenly_spaced(_STEP_M * scale)
+        headings = _headings(marks)
+        sectors = np.round(np.arctan2(*headings.T) / (np.pi / 4)).astype(np.int64) % 8
+        cells = np.floor((marks.xy - marks.xy.min(axis=0)) / (_STEP_M * scale)).astype(np.int64) + 1
+        firsts, counts = _new_pieces(cells, sectors, marks.offsets)
+        rows, middles = ranges(firsts, counts), firsts + counts // 2
+        ahead = np.minimum(middles + _ONWARD_STEPS, marks.last[marks.owners[middles]])
+        return cls(
+            Tracks(marks.xy[rows], np.zeros(len(rows)), offsets_of(counts)),
+            Counters(marks.xy[middles], headings[middles], scale),
+            Counters(marks.xy[ahead], headings[ahead], scale),
+            ahead == middles + _ONWARD_STEPS,
+        )
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+
+def _headings(marks: Tracks) -> Floats:
+    rows, owners = np.arange(len(marks.xy)), marks.owners
+    before, after = (
+        np.maximum(rows - 1, marks.first[owners]),
+        np.minimum(rows + 1, marks.last[owners]),
+    )
+    spans = marks.xy[after] - marks.xy[before]
+    return np.asarray(spans / (norms(spans)[:, None] + 1e-9))
+
+
+@compiled
+def _new_pieces(cells: Ints, sectors: Ints, offsets: Ints) -> tuple[Ints, Ints]:
+    """The first mark and the marks of each piece that no earlier trip has run beside."""
+    taken, firsts, counts = {-1}, [0][:0], [0][:0]
+    keys = (cells[:, 0] * 2**28 + cells[:, 1]) * 8
+    for trip in range(len(offsets) - 1):
+        first, stop, known = offsets[trip], offsets[trip + 1], len(firsts)
+        for mark in range(offsets[trip], stop):
+            is_taken = keys[mark] + sectors[mark] in taken
+            if is_taken or mark - first == _STEPS_A_PIECE or mark == stop - 1:
+                if mark - first >= 2:
+                    firsts.append(first)
+                    counts.append(mark - first + 1)
+                first = mark
+        for piece in range(known, len(firsts)):
+            for mark in range(firsts[piece], firsts[piece] + counts[piece]):
+                for step in range(27):
+                    beside = ((step // 9 - 1) * 2**28 + step // 3 % 3 - 1) * 8
+                    taken.add(keys[mark] + beside + (sectors[mark] + step % 3 - 1) % 8)
+    return np.array(firsts), np.array(counts)

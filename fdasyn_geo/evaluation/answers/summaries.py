@@ -1,0 +1,198 @@
+"""Volumes, speeds, visits and flows of synthetic trips, each with a 90% interval.
+
+An interval is for what another sample of as many people would show. Its width is learned as in
+split conformal prediction: from how far such samples lay from trial releases.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.evaluation.answers.streets import Streets
+from fdasyn_geo.evaluation.counts.flows import flow_lines, zones_of
+from fdasyn_geo.evaluation.counts.hexes import entries
+from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
+from fdasyn_geo.support.types import Floats
+from fdasyn_geo.trips.table import local_hours
+
+Hours: TypeAlias = Mapping[str, tuple[float, float]]
+Residuals: TypeAlias = dict[str, Floats]
+Margins: TypeAlias = dict[str, tuple[float, float]]  # the quantiles of those that bound an interval
+
+PERIODS: Hours = {"morning": (6, 10), "midday": (10, 15), "evening": (15, 19), "night": (19, 6)}
+LEVEL = 0.9
+FEWEST_ON_A_STREET = 3  # trips; fewer mark no street, and give no speed
+_DISPERSION = 0.25  # a large count is off by about this share, and a small one by its root
+_SPEED_TRIPS = 10  # with this many trips, chance and the model add as much to a speed's error
+_RELIABLE = 0.5  # a value is, if its interval reaches no farther than this share of it each way
+_UNKNOWN = (-3.0, 3.0)  # the margins where the trials had too few cases
+_FEWEST_CASES = 20
+_WHOLE_DAY = ""
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """One row a place, and one column for the whole day and each period."""
+
+    counts: dict[str, pd.DataFrame]  # `volume`, `visits` and `trips`
+    speeds: pd.DataFrame
+
+
+def residuals(release: TripSet, others: TripSet, weights: Floats | None = None) -> Residuals:
+    """How far other people's answers lie from a release's, on the scale of the margins."""
+    streets, scale = Streets.of(release.tracks), len(others) / len(release)
+    weights = np.ones(len(others)) if weights is None else weights
+    made = _tally(release, np.full(len(release), scale), streets, PERIODS)
+    seen = _tally(others, weights, streets, PERIODS)
+    volumes = made.counts["volume"]
+    found: Residuals = {}
+    for name, counts in made.counts.items():
+        counts = counts[_is_shown(name, counts / scale)]
+        gaps = _stabilised(seen.counts[name].reindex(counts.index, fill_value=0)) - _stabilised(
+            counts
+        )
+        found |= _by_span(name, gaps)
+    known = (volumes >= FEWEST_ON_A_STREET * scale) & (seen.counts["volume"] >= FEWEST_ON_A_STREET)
+    return found | _by_span("speed", (np.log(seen.speeds / made.speeds) / _doubt(volumes))[known])
+
+
+def margins_of(trials: Sequence[Residuals]) -> Margins:
+    margins = {}
+    for name in trials[0]:
+        gaps = np.concatenate([trial[name] for trial in trials])
+        low, high = _UNKNOWN
+        if len(gaps) >= _FEWEST_CASES:
+            low, high = np.quantile(gaps, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+        # Rounded, since they come from real trips and can be read off the published intervals.
+        margins[name] = round(min(low, 0), 2), round(max(high, 0), 2)
+    return margins
+
+
+def summaries(
+    trips: TripSet,
+    weights: Floats,
+    margins: Margins,
+    sample_trips: float,
+    periods: Hours,
+    zones: Any,
+    zone_column: str | None,
+) -> dict[str, GeoDataFrame]:
+    """The layers `streets`, `hexagons` and `flows`. The real sample had about `sample_trips`."""
+    streets, unit = Streets.of(trips.tracks), weights.sum() / sample_trips
+    shapes, codes = zones_of(
+        trips.tracks.ends.reshape(-1, 2), trips.plane, zones, zone_column, None
+    )
+    tally, tables = _tally(trips, weights, streets, periods, codes.reshape(-1, 2)), {}
+    for name, counts in tally.counts.items():
+        counts = counts[_is_shown(name, counts / weights.mean())]
+        bounds = [
+            unit * _restored(_stabilised(counts / unit) + _margin(margins, name, counts, side))
+            for side in (0, 1)
+        ]
+        tables[name] = _columns(name, name, counts, *bounds)
+
+    volumes = tally.counts["volume"].loc[tables["volume"].index]
+    speeds = 3.6 * tally.speeds.loc[volumes.index][volumes >= FEWEST_ON_A_STREET * weights.mean()]
+    doubts = _doubt(volumes / unit)
+    bounds = [speeds * np.exp(doubts * _margin(margins, "speed", speeds, side)) for side in (0, 1)]
+    by_street = tables["volume"].join(_columns("speed_kmh", "speed", speeds, *bounds))
+    east, north = streets.counters.headings[by_street.index].T
+    by_street.insert(0, "bearing", np.degrees(np.arctan2(east, north)).round() % 360)
+
+    grid, visits, flows = Grid.of(trips.plane), tables["visits"], tables["trips"]
+    visits.insert(0, "cell", grid.names(visits.index.to_numpy()))
+    origins, destinations = (flows.index.get_level_values(n).to_numpy() for n in (0, 1))
+    flows.insert(0, "destination", shapes.index[destinations])
+    flows.insert(0, "origin", shapes.index[origins])
+    lines = streets.lines.lines()[by_street.index] if len(by_street) else []
+    plane = trips.plane.crs
+    layers = {
+        "streets": (by_street, lines, plane),
+        "hexagons": (visits, grid.polygons(visits.index.to_numpy(), trips.crs).array, trips.crs),
+        "flows": (flows, flow_lines(shapes, origins, destinations), plane),
+    }
+    return {
+        name: GeoDataFrame(table.reset_index(drop=True), geometry=each, crs=crs).to_crs(trips.crs)
+        for name, (table, each, crs) in layers.items()
+    }
+
+
+def _tally(
+    trips: TripSet,
+    weights: Floats,
+    streets: Streets,
+    periods: Hours,
+    zones: np.ndarray | None = None,
+) -> _Tally:
+    if zones is None:
+        ends = trips.tracks.ends.reshape(-1, 2)
+        zones = Grid.of(trips.plane, FLOW_RESOLUTION).cells(ends).reshape(-1, 2)
+    flows = pd.DataFrame(zones, columns=["origin", "destination"])
+    flows = flows.assign(trip=flows.index, seconds=trips.tracks.starts)[(zones >= 0).all(axis=1)]
+    events = {
+        "volume": (streets.counters.passes(trips.tracks), ["counter"]),
+        "visits": (entries(trips, Grid.of(trips.plane)), ["cell"]),
+        "trips": (flows, ["origin", "destination"]),
+    }
+    counts, speeds = {}, pd.DataFrame()
+    for name, (table, keys) in events.items():
+        hours, places = (
+            local_hours(table["seconds"].to_numpy(), trips.zone),
+            [table[k] for k in keys],
+        )
+        spans = {_WHOLE_DAY: hours >= 0} | {
+            period: (hours - first) % 24 < ((last - first) % 24 or 24)
+            for period, (first, last) in periods.items()
+        }
+        within = pd.DataFrame(spans, table.index)
+        counts[name] = within.mul(weights[table["trip"]], axis=0).groupby(places).sum()
+        if name == "volume":
+            speeds = within.mul(table["speed"], axis=0)[within].groupby(places).median()
+    return _Tally(counts, speeds)
+
+
+def _is_shown(name: str, trips: pd.DataFrame) -> pd.Series:
+    return trips[_WHOLE_DAY] > (FEWEST_ON_A_STREET - 0.5 if name == "volume" else 0)
+
+
+def _by_span(name: str, gaps: pd.DataFrame) -> Residuals:
+    spans = {name: gaps[[_WHOLE_DAY]], f"{name} by period": gaps.drop(columns=_WHOLE_DAY)}
+    values = {key: table.to_numpy(dtype=float).ravel() for key, table in spans.items()}
+    return {key: each[np.isfinite(each)] for key, each in values.items()}
+
+
+def _margin(margins: Margins, name: str, table: pd.DataFrame, side: int) -> Floats:
+    return np.array([margins[f"{name} by period" if span else name][side] for span in table])
+
+
+def _stabilised(counts: pd.DataFrame) -> pd.DataFrame:
+    """Anscombe's transform, after which small and large negative binomial counts vary alike."""
+    return 2 / _DISPERSION * np.arcsinh(_DISPERSION * np.sqrt(counts + 0.375))
+
+
+def _restored(values: pd.DataFrame) -> pd.DataFrame:
+    return ((np.sinh(_DISPERSION / 2 * values.clip(0)) / _DISPERSION) ** 2 - 0.375).clip(0)
+
+
+def _doubt(volumes: pd.DataFrame) -> pd.DataFrame:
+    """About the error of a log speed, up to a factor."""
+    return 0.2 * np.sqrt(1 + _SPEED_TRIPS / volumes.clip(1))
+
+
+def _columns(
+    name: str, stem: str, values: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame
+) -> pd.DataFrame:
+    columns = {}
+    for span in values:
+        tail = f"_{span}" if span else ""
+        columns[f"{name}{tail}"] = values[span].round(2)
+        columns[f"{stem}{tail}_low"] = np.minimum(low[span], values[span]).round(2)
+        columns[f"{stem}{tail}_high"] = np.maximum(high[span], values[span]).round(2)
+        if not span:
+            columns[f"{stem}_reliable"] = high[span] - low[span] <= 2 * _RELIABLE * values[span]
+    return pd.DataFrame(columns)

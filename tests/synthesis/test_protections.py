@@ -1,0 +1,159 @@
+"""Each protection alone. Every test here fails when its protection is taken out."""
+
+from datetime import UTC
+
+import numpy as np
+import pandas as pd
+import pytest
+from trip_builders import ORIGIN, START, path, trips_of
+
+import fdasyn_geo as fg
+from fdasyn_geo.synthesis.anchored import _streets, method
+from fdasyn_geo.synthesis.anchored._bounds import shared_period, shared_range
+from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
+from fdasyn_geo.synthesis.groups import common_groups
+from fdasyn_geo.synthesis.measuring import gate as gate_module
+from fdasyn_geo.synthesis.measuring.gate import Gate
+from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
+from fdasyn_geo.synthesis.measuring.survey import SHARES
+from fdasyn_geo.synthesis.model.tables import counting
+from fdasyn_geo.trips.table import tracks_of
+
+SKIPPED = {"seasons", "speeds 2", "speeds 3"}  # the data gives the period; one pass may do
+
+
+@pytest.fixture(scope="module")
+def surveyed(town):
+    """For each table of an anchored run: its noise with that due, and the people it asks for."""
+    asked, noises = {}, {}
+
+    class WatchedNoise(Noise):
+        def noisy(self, name, counts):
+            due, noisy = self.scale(name), super().noisy(name, counts)
+            noises[name] = ((noisy - counts) / UNIT, due)
+            return noisy
+
+    class WatchedGate(Gate):
+        def ask(self, name, question):
+            asked[name] = question.identifying and self._sharers
+            return super().ask(name, question)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(method, "Noise", WatchedNoise)
+        patch.setattr(method, "Gate", WatchedGate)
+        fg.synthesize(town, seed=1, n_trips=50)
+    return noises, asked
+
+
+@pytest.mark.parametrize("name", sorted(set(SHARES) - SKIPPED))
+def test_every_table_gets_its_noise(surveyed, name):
+    noise, due = surveyed[0][name]
+    assert due > 0.15
+    assert np.all(noise != 0)
+    assert np.sqrt(np.mean(noise**2)) == pytest.approx(due, rel=3 / np.sqrt(2 * len(noise)))
+
+
+@pytest.mark.parametrize("name", ["ends 1", "ends 4", "weeks", "days", "speeds 1", "halts"])
+def test_the_tables_of_places_and_dates_hide_what_few_share(surveyed, name):
+    assert surveyed[1][name] == 3
+
+
+def test_stronger_levels_and_more_trips_a_person_get_more_noise():
+    def scale(level, trips):
+        people = np.repeat(np.arange(50), trips)
+        return method._noise(method.PROTECTIONS[level], people, None).scale("volumes")
+
+    assert scale("standard", 2) < scale("firm", 2) / 1.2 < scale("strong", 2) / 1.8
+    assert scale("firm", 10) > 1.7 * scale("firm", 2)
+
+
+def by_day(people, days, *, identifying):
+    """The exact table of the day on which each trip starts, in trips."""
+    lines = [path((0, 0), (1_000, 0))] * len(people)
+    tracks = tracks_of(trips_of(lines, starts=START + 86_400 * np.array(days)))
+    noise = Noise(1e12, {"days": 1}, np.random.default_rng(0))
+    gate = Gate(tracks, np.array(people), np.zeros(len(people), int), UTC, noise, sharers=3)
+    gate.bound(usual=1, most=1_000, people=len(set(people)), trips=len(people))
+    question = counting(3, lambda t: t.days - int(START // 86_400), identifying=identifying)
+    means = gate.ask("days", question).means
+    return means / means[0] * days.count(0)
+
+
+def test_no_ones_repeats_outweigh_another_person():
+    counts = by_day([0, 1, 2] + [3] * 100, [0, 0, 0] + [1] * 100, identifying=False)
+    assert counts == pytest.approx([3, 1, 0], abs=0.01)
+
+
+def test_what_two_people_share_adds_nothing():
+    counts = by_day([0, 1, 2, 3, 4, 4, 5, 6, 7], [0, 0, 0, 1, 1, 1, 2, 2, 2], identifying=True)
+    assert counts == pytest.approx([3, 0, 3], abs=0.01)
+
+
+def test_a_sum_is_bounded_whatever_a_person_brings():
+    rows = np.random.default_rng(0).standard_cauchy((200, 30))
+    for row in rows:
+        total = gate_module.bounded_sum(gate_module.sparse.csr_array(row[None]), 2.0)
+        assert np.linalg.norm(total) <= UNIT
+
+
+def crowd_of(people):
+    """Stretches of street far apart, each passed by as many people."""
+    xy = np.column_stack([np.zeros(400), 1_000.0 * np.arange(400)])
+    return Crowds(xy, np.outer(np.full(400, people), np.eye(HEADINGS)[0]))
+
+
+def test_no_street_hangs_on_one_person():
+    level, rng = method.PROTECTIONS["firm"].street_crowd, np.random.default_rng(0)
+    shown = [np.mean(_streets.noisy_crowds(crowd_of(n), 40, rng) >= level) for n in range(60)]
+    assert shown[:3] == [0, 0, 0]
+    assert np.diff(shown).max() < 0.3
+    assert shown[-1] == 1
+
+
+def test_whoever_could_tip_many_streets_has_less_of_a_vote():
+    quiet = [path((0, 1_000 * n), (5_000, 1_000 * n)) for n in range(1, 4)]
+    lines = quiet * 3 + [path((0, 0), (5_000, 0))] * 30
+    people = np.array([0, 0, 0, *range(1, 37)])
+    votes = _streets.votes(tracks_of(trips_of(lines)), people, 200)
+    assert votes[0] < 0.4 < votes[1] < votes[-1] == 1
+
+
+def test_the_period_and_the_lengths_are_nobodys_own():
+    people = np.append(np.arange(20), [20, 20, 21])
+    starts = np.append(START + 600 * np.arange(20), START + np.array([9e6, 9e7, -9e6]))
+    first, last = shared_period(starts, people, UTC)
+    assert START - 900 <= first < last <= START + 13_000
+    shortest, longest = shared_range(np.append(np.linspace(1e3, 2e3, 20), [5e4, 6e4, 9]), people)
+    assert 900 < shortest < longest < 2_200
+
+
+def test_no_label_hangs_on_one_person():
+    sizes = np.arange(1, 7)
+    table = pd.DataFrame({"person_id": np.arange(21), "job": np.repeat(sizes, sizes)})
+    runs = (common_groups(table, table["job"], 1, np.random.default_rng(n)) for n in range(90))
+    shown = np.mean([np.isin(sizes, groups.labels) for _, groups in runs], axis=0)
+    assert shown == pytest.approx([0, 0, 1 / 3, 2 / 3, 1, 1], abs=0.12)
+    assert shown[:2].tolist() == [0, 0]
+
+
+def test_no_start_shares_its_second_with_a_real_one():
+    starts = START + 120 * np.arange(100)
+    trips = trips_of([path((0, 0), (1_000, 0))] * 100, starts=starts, people=np.arange(100))
+    made = fg.synthesize(trips, n_trips=2_000, seed=1)
+    assert not np.isin([int(times[0]) for times in made["timestamps"]], starts).any()
+
+
+def test_one_persons_door_and_speed_do_not_show():
+    """On a shared street, one person always waits at one spot and then races."""
+    line, rng = path((0, 0), (4_000, 0), step_m=100), np.random.default_rng(0)
+    trips = trips_of([line + rng.normal(0, 3, line.shape) for _ in range(120)], step_s=10)
+    own = np.insert(line, 10, [line[10]] * 6, axis=0)
+    times = np.cumsum(np.where(np.arange(len(own)) > 26, 3, 10))
+    extra = trips_of([own] * 100, trip_id=1_000 + np.arange(100))
+    extra["timestamps"] = [(START + 900 * n + times).tolist() for n in range(100)]
+    trips = pd.concat([trips.assign(person_id=np.arange(120)), extra.assign(person_id=-1)])
+    tracks = tracks_of(fg.synthesize(trips, seed=1))
+    seconds, east = tracks.differences(tracks.seconds), tracks.xy[:, 0] - ORIGIN[0]
+    at_the_door = (tracks.steps == 0) & (seconds > 0) & (np.abs(east - 1_000) < 100)
+    assert at_the_door.sum() <= 3
+    assert tracks.steps[east > 2_500].sum() / seconds[east > 2_500].sum() < 11.5
