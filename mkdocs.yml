@@ -10,6 +10,7 @@ nav:
   - qgis.md
   - release.md
   - files.md
+  - model.md
   - anchored.md
   - private.md
   - evaluation.md

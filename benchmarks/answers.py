@@ -84,7 +84,7 @@ def plot_speeds(*sides):
 def coverage(public, holdout):
     """The share of the published intervals that hold the holdout's value."""
     trips = fg.read_trips(public / "synthetic_trips.gpkg")
-    scale, seen = len(trips) / len(holdout), trip_sets(real=holdout)[0]
+    scale, seen = trips["weight"].sum() / len(holdout), trip_sets(real=holdout)[0]
     streets, hexagons, flows = (
         geopandas.read_file(public / "summaries.gpkg", layer=name)
         for name in ("streets", "hexagons", "flows")

@@ -89,9 +89,14 @@ def rejected(layer: Any) -> None:
     layer.setCustomProperty(ROLE, "rejected")
 
 
-def as_stored(layer: Any) -> None:
-    """For a summary, which brings its own style."""
-    layer.setCustomProperty(ROLE, "summary")
+def as_stored(role: str) -> Style:
+    """For a release's layers, which bring their own style."""
+
+    def style(layer: Any) -> None:
+        layer.loadDefaultStyle()
+        layer.setCustomProperty(ROLE, role)
+
+    return style
 
 
 def roads(layer: Any) -> None:

@@ -15,7 +15,8 @@ from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.answers.errors import error_figures
-from fdasyn_geo.evaluation.answers.summaries import Residuals, margins_of, residuals
+from fdasyn_geo.evaluation.answers.margins import Residuals, margins_of
+from fdasyn_geo.evaluation.answers.summaries import residuals
 from fdasyn_geo.evaluation.privacy.guessing import Guesses, weighed
 from fdasyn_geo.evaluation.privacy.limits import Estimate, privacy_table
 from fdasyn_geo.evaluation.privacy.many_releases import Attacker, Observation

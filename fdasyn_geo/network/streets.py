@@ -16,7 +16,7 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 CELL_M = 40.0  # a street's width plus the scatter of GPS
 OFF_ROAD_M = 60.0  # a street this near a road of the layer is that road
 _NODE_CELLS = 1.6  # the least distance between nodes: over a diagonal, so a street is one chain
-_GAP_NODES = 2.5  # a longer link leaps over ground where no street is known
+_GAP_NODES = 2.1  # a longer link leaps over ground where no street is known
 _FEWEST_NODES = 8  # of a piece of street on its own; a speck is where a few trips happened to meet
 _GROUND_NODES_A_TRIP = 14
 _BLOCK_M = 300.0  # long trips too end at some house, so the lattice is no wider than a large block

@@ -6,7 +6,6 @@ from scipy import sparse
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
-_STEPS = 50  # of the search; by then the totals are far nearer their optimum than their noise
 _MEMORY = 8
 
 Rows = tuple[Ints, Ints, Floats]
@@ -17,7 +16,7 @@ def rows_of(table: sparse.csr_array) -> Rows:
 
 
 def entropy_fit(
-    table: sparse.csr_array, prior: Floats, targets: Floats, tolerances: Floats, steps: int = _STEPS
+    table: sparse.csr_array, prior: Floats, targets: Floats, tolerances: Floats, steps: int = 100
 ) -> tuple[Floats, Floats]:
     """Weights for the rows, which add up to one, and a term for each column.
 

@@ -103,9 +103,9 @@ class Release(LibraryAlgorithm):
                 shutil.copyfile(path, copies / path.name)
             for name, title in _SUMMARIES.items():
                 place = project.Place(group, title, shown=False)
-                _load(context, copies / "summaries.gpkg", name, styles.as_stored, place)
+                _load(context, copies / "summaries.gpkg", name, styles.as_stored("summary"), place)
             place = project.Place(group, f"Synthetic trips ({verdict})", instead_of=self.layer_ids)
-            as_trips = styles.trips(styles.SYNTHETIC)
+            as_trips = styles.as_stored("synthetic")
             _load(context, copies / "synthetic_trips.gpkg", "synthetic_trips", as_trips, place)
         return {**results, "FOLDER": str(folder), "REPORT": str(confidential / "report.html")}
 

@@ -103,7 +103,7 @@ def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
     assert result.figures["start_excess"] > 0.9
     assert result.figures["length_ratio"] == pytest.approx(0.6, abs=0.06)
     assert result.figures["covariance_trace_p"] == 0.05
-    assert re.search("Not preserved: .*trip lengths", result.summary())
+    assert re.search("Unfit for: .*trip lengths", result.summary())
 
 
 def test_a_holdout_that_is_no_holdout_cannot_give_assurance(real):
@@ -168,7 +168,7 @@ def test_the_report_in_a_browser(real, holdout, tmp_path):
     loaded = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     text = re.sub(r"<[^>]*>", "", loaded.partition("<body>")[2])
     assert text.split()[0] == "Confidential."
-    assert text.index("Singling out") < text.index("Next step") < text.index("What is preserved")
+    assert text.index("Singling out") < text.index("Next step") < text.index("Typical error")
     assert "<details>" in loaded
     assert "<script" not in loaded
     assert text.count("&lt;script&gt;") == 40

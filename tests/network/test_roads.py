@@ -198,7 +198,7 @@ def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
     for layer, fits in ((roads, True), (swapped, False)):
         made = fg.synthesize(town.assign(mode="car"), roads=layer, seed=1)
         result = fg.evaluate(town, made, roads=roads, permutations=0)
-        lost = result.summary().partition("Not preserved")[2]
+        lost = result.summary().partition("Unfit for")[2]
         assert (result.figures["class_km_error"] < 0.2) == fits
         assert ("vehicle-kilometres by class" in lost) != fits
 

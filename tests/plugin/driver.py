@@ -65,6 +65,7 @@ def describe(layer):
     renderer.stopRender(context)
     return {
         "count": layer.featureCount(),
+        "source": layer.source(),
         "group": node and node.parent().name(),
         "shown": node and node.isVisible(),
         "drawn": drawn,
@@ -239,11 +240,69 @@ def open_as_recipient(received, export):
     options.driverName = "CSV"
     context = core.QgsCoordinateTransformContext()
     core.QgsVectorFileWriter.writeAsVectorFormatV3(layer, export, context, options)
-    return describe(layer) | {"abstract": layer.dataProvider().layerMetadata().abstract()}
+    first = core.QgsExpression(
+        f"to_date('{layer.minimumValue(layer.fields().indexOf('start_time'))}')"
+    )
+    return describe(layer) | {
+        "abstract": layer.dataProvider().layerMetadata().abstract(),
+        "on_its_date": animated(layer, first.evaluate()),
+        "on_any_other": animated(layer, first.evaluate().addYears(3)),
+    }
+
+
+def animated(layer, date):
+    """The trips that the Temporal Controller shows on that day."""
+    from qgis import core
+    from qgis.PyQt.QtCore import QDateTime, QTime
+
+    day = core.QgsDateTimeRange(QDateTime(date, QTime(0, 0)), QDateTime(date, QTime(23, 59)))
+    settings, temporal = core.QgsMapSettings(), core.QgsVectorLayerTemporalContext()
+    settings.setIsTemporal(True)
+    settings.setTemporalRange(day)
+    temporal.setLayer(layer)
+    scopes = [core.QgsExpressionContextUtils.mapSettingsScope(settings)]
+    request = core.QgsFeatureRequest().setExpressionContext(core.QgsExpressionContext(scopes))
+    request.setFilterExpression(layer.temporalProperties().createFilterString(temporal, day))
+    return len(list(layer.getFeatures(request)))
+
+
+def opened_dialog(dialog, source):
+    """As it opens after cleaning, with the rejected trips as the layer on top."""
+    import processing
+    from qgis import core
+
+    outputs = {"OUTPUT": "TEMPORARY_OUTPUT", "REJECTED": "TEMPORARY_OUTPUT"}
+    processing.runAndLoadResults(
+        "fdasyn:preprocess", {"INPUT": source, "MIN_POINTS": 20, **outputs}
+    )
+    algorithm = core.QgsApplication.processingRegistry().createAlgorithmById(f"fdasyn:{dialog}")
+    window = algorithm.createCustomParametersWidget(None)
+    window.finder.feedback.cancel()
+    wrappers, context = window.mainWidget().wrappers, core.QgsProcessingContext()
+    levels = wrappers["PROTECTION"].wrappedWidget()
+    records = [
+        n for n in ("asPythonCommand", "asQgisProcessCommand", "asMap") if hasattr(algorithm, n)
+    ]
+    answer = {
+        "input": core.QgsProject.instance().mapLayer(wrappers["INPUT"].parameterValue()).name(),
+        "levels": [
+            (levels.itemText(n).split()[0], levels.itemData(n)) for n in range(levels.count())
+        ],
+        "advanced": [
+            p.name() for p in algorithm.parameterDefinitions() if p.flags() & p.Flag.FlagAdvanced
+        ],
+        "history": str([getattr(algorithm, name)({"SEED": 918273}, context) for name in records]),
+        "tags": algorithm.tags(),
+    }
+    while core.QgsApplication.taskManager().count():
+        core.QgsApplication.processEvents()
+    core.QgsProject.instance().clear()
+    return answer
 
 
 ACTIONS = {
     "rows": batch,
+    "dialog": opened_dialog,
     "algorithm": run,
     "settings": store,
     "proxy_login": store_login,

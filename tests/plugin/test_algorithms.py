@@ -291,6 +291,7 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
     fg.hex_visits(trips, trips.head(50)).to_file(area := tmp_path / "area.gpkg")
     options = {"METHOD": 2, "AREA": area, "PRIVACY_DELTA": "1e-7", "TIMEZONE": "Europe/Lisbon"}
     options |= {"INPUT_FOLDER": source, "FOLDER": tmp_path / "May", "EXPORTS": [0, 2]}
+    options["PUBLISHER"] = "Town hall"
     answer = qgis.run("release", load=True, N_TRIPS=80, TOTAL_TRIPS=800, **options)
     public, layers = tmp_path / "May" / "public", answer["layers"]
     assert answer["results"]["VERDICT"] == "guaranteed"
@@ -299,14 +300,21 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
     assert "δ = 1e-07" in (public / "datasheet.html").read_text(encoding="utf-8")
     made = layers.pop("Synthetic trips (guaranteed)")
     assert (made["group"], made["shown"], made["drawn"]) == ("Public: May", True, 80)
-    assert [(each["group"], each["shown"]) for each in layers.values()] == [
-        ("Confidential: May", False)
-    ] * 3
+    assert (
+        sorted((each["group"], each["shown"]) for each in layers.values())
+        == [("Confidential: May", False)] * 3 + [("Public: May", False)] * 3
+    )
+    for title in ("Volumes and speeds by street", "Visits", "Flows"):
+        assert layers[title]["drawn"] == layers[title]["count"] > 0
+        assert layers[title]["legend"][0].startswith("Unreliable")
+    assert not [each for each in [made, *layers.values()] if str(public) in each["source"]]
+    assert "Town hall" in (public / "datasheet.html").read_text(encoding="utf-8")
     assert "set “Move an earlier release aside”" in qgis.attempt("release", **options)["error"]
 
     opened = qgis.ask(received=public / "synthetic_trips.gpkg", export=tmp_path / "saved.csv")
     assert (opened["colours"], opened["temporal"]) == (["#d55e00"], "start_time")
     assert "SYNTHETIC" in opened["abstract"]
+    assert opened["on_its_date"] == opened["on_any_other"] > 0  # the animation is never blank
     saved = pd.read_csv(tmp_path / "saved.csv")
     assert saved["start_time"].str[11:19].tolist() == saved["start_local"].str[11:19].tolist()
 
@@ -361,5 +369,36 @@ def test_what_an_earlier_crash_left_is_swept_at_the_next_run(qgis):
     (stale := qgis.scratch / "fdasyn-stale").mkdir()
     (stale / "INPUT.in").write_text("raw data")
     (stale / "owner.lock").write_text(f"{ended.pid}\nqgis\n")
-    qgis.run("sampledata", PEOPLE=2, OUTPUT=TEMPORARY)
+    users_own = shutil.copytree(stale, qgis.scratch / "fdasyn-geo-notes")
+    (users_own / "MANIFEST.in").touch()
+    (stale / "made-by-the-fdasyn-geo-plugin").touch()
+    qgis.ask(algorithm="sampledata", parameters={"PEOPLE": 2, "OUTPUT": TEMPORARY})
     assert not stale.exists()
+    assert (users_own / "MANIFEST.in").exists()
+    shutil.rmtree(users_own)
+
+
+@pytest.mark.parametrize(("algorithm", "first"), [("synthesize", 0), ("release", 1)])
+def test_the_dialog_as_it_opens(qgis, files, algorithm, first):
+    found = qgis.ask(dialog=algorithm, source=files / "points.gpkg")
+    assert found["input"] == "Real trips"
+    assert found["levels"][first:] == [
+        ["Standard", first],
+        ["Firm", first + 2],
+        ["Strong", first + 1],
+    ]
+    assert "METHOD" not in found["advanced"]
+    assert "SEED" in found["history"]
+    assert "918273" not in found["history"]
+    assert algorithm in found["tags"]
+
+
+def test_only_one_map_of_hex_visits_starts_ticked(qgis, files):
+    pair = {"REAL": files / "real.gpkg", "SYNTHETIC": files / "synthetic.gpkg"}
+    layers = qgis.run("hexvisits", load=True, OUTPUT=TEMPORARY, SIDE_BY_SIDE=TEMPORARY, **pair)[
+        "layers"
+    ]
+    assert {name: each["shown"] for name, each in layers.items()} == {
+        "Visits, synthetic against real": True,
+        "Visits, side by side": False,
+    }

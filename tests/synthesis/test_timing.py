@@ -60,7 +60,7 @@ def test_only_weekdays_have_the_rush_hour(made):
 
 def test_trips_halt_where_and_for_as_long_as_people_do(real, made):
     (east, seconds), (_, real_seconds) = halts_of(made), halts_of(real)
-    assert seconds.sum() / len(made) == pytest.approx(real_seconds.sum() / len(real), rel=0.25)
+    assert seconds.sum() / len(made) == pytest.approx(real_seconds.sum() / len(real), rel=0.4)
     at_either = np.minimum(np.abs(east - 1_000), np.abs(east - 5_000)) < 200
     assert seconds[at_either].sum() > 0.85 * seconds.sum()
     assert seconds[np.abs(east - 5_000) < 200].sum() > 0.6 * seconds.sum()

@@ -1,8 +1,11 @@
 import gzip
+import html
 import json
+import re
 import sqlite3
+import subprocess
 from contextlib import closing
-from functools import wraps
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas
@@ -10,10 +13,14 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
+from needs import require
+from qgis_profile import QGIS_PYTHON
 from trip_builders import assert_same_trips
 
 import fdasyn_geo as fg
+from benchmarks.answers import coverage
 from fdasyn_geo.cli import main
+from fdasyn_geo.synthesis.synthesizing import synthesized
 from fdasyn_geo.workflows.release import _confidential, releasing
 
 SEED = 918_273_645
@@ -41,6 +48,7 @@ def done(gps):
     fg.sample_roads().to_file(roads)
     options = {"exports": ["sumo", "matsim", "omx"], "total_trips": 2_000, "roads": roads}
     options |= {"timezone": "Europe/Lisbon", "protection": "strong", "seed": SEED}
+    options |= {"publisher": "Town <b>hall</b>", "licence": "CC BY 4.0", "description": "A survey."}
     return fg.release(gps, gps.parent / "out", **options)
 
 
@@ -48,6 +56,7 @@ def test_both_folders_are_complete(done):
     assert done.verdict == "passed"
     assert {path.name for path in done.public.iterdir()} == {
         *("synthetic_trips.gpkg", "synthetic_points.csv", "datasheet.html"),
+        *("summaries.gpkg", "flows.csv"),
         *("sumo_trips.xml", "matsim_plans.xml.gz", "od_matrix.omx"),
     }
     assert {"report.html", "summary.html", "settings.json", "visits.gpkg", "links.gpkg"} < {
@@ -59,6 +68,72 @@ def test_both_folders_are_complete(done):
     assert "<img" not in summary
     assert "PLANTED" not in summary
     assert 0.5 < done.figures["attack_auc"] < 0.7
+
+
+def verdicts(page):
+    rows = re.findall(
+        r'<tr><td>([^<]+)</td><td class="number">(\d+)%</td><td[^>]*>[^<]*</td><td>(?:<strong>)?(\w*fit)',
+        page.read_text(encoding="utf-8"),
+    )
+    assert len(rows) > 10
+    return [(html.unescape(question).lower(), int(error), fit) for question, error, fit in rows]
+
+
+def test_the_sheet_the_reports_and_the_log_agree(done):
+    rows = verdicts(done.public / "datasheet.html")
+    assert rows == verdicts(done.confidential / "report.html")
+    assert rows == verdicts(done.confidential / "audit.html")
+    lines = {line.partition(" for: ")[0].lower(): line for line in done.summary().splitlines()}
+    for question, error, fit in rows:
+        assert (fit == "fit") == (error <= 15)
+        assert f"{question} (off by {error}%)" in lines[fit]
+
+
+def test_the_pages_say_whose_where_and_what_is_inferred(done):
+    sheet = (done.public / "datasheet.html").read_text(encoding="utf-8")
+    for words in (
+        "Town &lt;b&gt;hall",
+        "CC BY 4.0",
+        "A survey.",
+        "35.26° N, 27.85° W",
+        "Trips start",
+    ):
+        assert words in sheet
+    summary = (done.confidential / "summary.html").read_text(encoding="utf-8")
+    for words in ("Limit", "is inferred", "most exposed"):
+        assert words in summary
+    assert "Give summary.html" not in summary
+
+
+def test_the_summaries_are_weighted_and_hold_another_samples_values(done):
+    flows = geopandas.read_file(done.public / "summaries.gpkg", layer="flows")
+    assert flows["trips"].sum() == pytest.approx(2_000, abs=1)
+    assert pd.read_csv(done.public / "flows.csv")["trips"].tolist() == flows["trips"].tolist()
+    shares = coverage(done.public, fg.sample_trips(people=400, days=1, seed=5))
+    assert 0.82 < np.mean(list(shares.values())) < 0.97
+    assert min(shares.values()) > 0.75
+
+
+def test_the_geopackages_are_valid(done):
+    validator = [QGIS_PYTHON, "-m", "osgeo_utils.samples.validate_gpkg"]
+    found = (
+        Path(QGIS_PYTHON).exists()
+        and not subprocess.run([QGIS_PYTHON, "-c", "import osgeo_utils"]).returncode
+    )
+    require(found, "GDAL for Python")
+    for path in done.public.glob("*.gpkg"):
+        subprocess.run([*validator, "--extra", path], check=True)
+
+
+def test_with_no_time_zone_it_suggests_one_and_no_hour_is_fit(gps, tmp_path):
+    trips = fg.read_trips(gps)
+    area = np.add(AREA, [-56, 7] * 2)
+    with pytest.warns(fg.FdasynWarning, match="Set timezone; here it is likely 'America/Detroit'"):
+        result = fg.release(
+            trips.set_geometry(trips.translate(-56, 7)), tmp_path, **PRIVATE | {"area": area}
+        )
+    hours = result.answers.set_index("figure").loc["hours_error"]
+    assert (hours["fit"], hours["remark"]) == (False, "hours are in UTC")
 
 
 def test_no_public_byte_has_an_id_a_path_or_the_seed(done, gps):
@@ -82,7 +157,7 @@ def test_the_trips_are_marked_weighted_and_on_the_local_clock(done):
     assert layer["weight"].sum() == pytest.approx(2_000)
     assert layer["length_m"].to_numpy() == pytest.approx(layer.to_crs(32626).length, abs=1)
     assert layer["duration_s"].to_numpy() == pytest.approx(trips["timestamps"].map(np.ptp), abs=0.1)
-    assert layer["local_hour"].tolist() == layer["start_time"].dt.hour.tolist()
+    assert layer["local_hour"].tolist() == pd.to_datetime(layer["start_time"]).dt.hour.tolist()
     assert layer["local_hour"].tolist() == trips["start_time"].dt.hour.tolist()
     assert str(trips["start_time"].dt.tz) == "Europe/Lisbon"
     points = pd.read_csv(done.public / "synthetic_points.csv")
@@ -100,13 +175,13 @@ def test_a_release_that_fails_its_checks_has_no_public_folder(gps, tmp_path, cap
 
 
 def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_path, monkeypatch):
-    @wraps(fg.synthesize)
     def leaky(real, **options):
-        made = fg.synthesize(real, **options)
+        made = synthesized(real, **options)
         copies = real.head(5).drop(columns=["person_id", "remark", "mode", "source"])
-        return pd.concat([made, copies.assign(trip_id=-np.arange(5))], ignore_index=True)
+        trips = pd.concat([made.trips, copies.assign(trip_id=-np.arange(5))], ignore_index=True)
+        return replace(made, trips=trips)
 
-    monkeypatch.setattr(releasing, "synthesize", leaky)
+    monkeypatch.setattr(releasing, "synthesized", leaky)
     result = fg.release(gps, tmp_path, protection="strong", seed=1)
     assert (result.verdict, result.public) == ("unsafe", None)
     assert result.figures["attack_auc"] < 0.7
@@ -120,7 +195,10 @@ def test_a_guarantee_needs_no_audit_and_shows_no_real_figure(gps, tmp_path):
     assert result.verdict == "guaranteed"
     assert "differentially private" in result.summary()
     assert "ε = 2, δ = 1e-06" in text
-    assert "In tests" not in text
+    assert "These errors come from a simulation" in text
+    assert verdicts(result.public / "datasheet.html") == verdicts(
+        result.confidential / "report.html"
+    )
     assert "400" not in text.replace(str(len(text)), "")
     assert not (result.confidential / "audit.html").exists()
 
@@ -162,7 +240,9 @@ def test_an_earlier_release_is_never_lost(gps, tmp_path, monkeypatch):
         ({"protecton": "strong"}, "no option 'protecton'"),
         ({"exports": ["visum"]}, "exports must be one of"),
         ({"total_trips": -1}, "total_trips"),
-        ({"periods": "am=7-9"}, "Set exports"),
+        ({"typical_weekday": True}, "Set exports"),
+        ({"periods": "low=7-9"}, "cannot be named 'low'"),
+        ({"publisher": 7}, "publisher must be text"),
     ],
 )
 def test_mistakes_stop_it_before_any_work(gps, tmp_path, options, message):

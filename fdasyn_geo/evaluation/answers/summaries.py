@@ -1,10 +1,9 @@
 """Volumes, speeds, visits and flows of synthetic trips, each with a 90% interval.
 
-An interval is for what another sample of as many people would show. Its width is learned as in
-split conformal prediction: from how far such samples lay from trial releases.
+An interval is for what another sample of as many people would show.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -12,6 +11,13 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.evaluation.answers.margins import (
+    Margins,
+    Residuals,
+    margins_at,
+    restored,
+    stabilised,
+)
 from fdasyn_geo.evaluation.answers.streets import Streets
 from fdasyn_geo.evaluation.counts.flows import flow_lines, zones_of
 from fdasyn_geo.evaluation.counts.hexes import entries
@@ -21,17 +27,10 @@ from fdasyn_geo.support.types import Floats
 from fdasyn_geo.trips.table import local_hours
 
 Hours: TypeAlias = Mapping[str, tuple[float, float]]
-Residuals: TypeAlias = dict[str, Floats]
-Margins: TypeAlias = dict[str, tuple[float, float]]  # the quantiles of those that bound an interval
 
 PERIODS: Hours = {"morning": (6, 10), "midday": (10, 15), "evening": (15, 19), "night": (19, 6)}
-LEVEL = 0.9
 FEWEST_ON_A_STREET = 3  # trips; fewer mark no street, and give no speed
-_DISPERSION = 0.25  # a large count is off by about this share, and a small one by its root
-_SPEED_TRIPS = 10  # with this many trips, chance and the model add as much to a speed's error
 _RELIABLE = 0.5  # a value is, if its interval reaches no farther than this share of it each way
-_UNKNOWN = (-3.0, 3.0)  # the margins where the trials had too few cases
-_FEWEST_CASES = 20
 _WHOLE_DAY = ""
 
 
@@ -49,28 +48,15 @@ def residuals(release: TripSet, others: TripSet, weights: Floats | None = None) 
     weights = np.ones(len(others)) if weights is None else weights
     made = _tally(release, np.full(len(release), scale), streets, PERIODS)
     seen = _tally(others, weights, streets, PERIODS)
-    volumes = made.counts["volume"]
     found: Residuals = {}
     for name, counts in made.counts.items():
         counts = counts[_is_shown(name, counts / scale)]
-        gaps = _stabilised(seen.counts[name].reindex(counts.index, fill_value=0)) - _stabilised(
-            counts
-        )
-        found |= _by_span(name, gaps)
+        right = seen.counts[name].reindex(counts.index, fill_value=0)
+        found |= _by_span(name, counts, right.apply(stabilised) - counts.apply(stabilised))
+    volumes = made.counts["volume"]
     known = (volumes >= FEWEST_ON_A_STREET * scale) & (seen.counts["volume"] >= FEWEST_ON_A_STREET)
-    return found | _by_span("speed", (np.log(seen.speeds / made.speeds) / _doubt(volumes))[known])
-
-
-def margins_of(trials: Sequence[Residuals]) -> Margins:
-    margins = {}
-    for name in trials[0]:
-        gaps = np.concatenate([trial[name] for trial in trials])
-        low, high = _UNKNOWN
-        if len(gaps) >= _FEWEST_CASES:
-            low, high = np.quantile(gaps, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-        # Rounded, since they come from real trips and can be read off the published intervals.
-        margins[name] = round(min(low, 0), 2), round(max(high, 0), 2)
-    return margins
+    gaps = np.log(seen.speeds / made.speeds)[known].reindex(volumes.index)
+    return found | _by_span("speed", volumes, gaps)
 
 
 def summaries(
@@ -90,16 +76,15 @@ def summaries(
     tally, tables = _tally(trips, weights, streets, periods, codes.reshape(-1, 2)), {}
     for name, counts in tally.counts.items():
         counts = counts[_is_shown(name, counts / weights.mean())]
+        steady = (counts / unit).apply(stabilised)
         bounds = [
-            unit * _restored(_stabilised(counts / unit) + _margin(margins, name, counts, side))
-            for side in (0, 1)
+            unit * (steady + m).apply(restored) for m in _margins(margins, name, counts / unit)
         ]
         tables[name] = _columns(name, name, counts, *bounds)
 
     volumes = tally.counts["volume"].loc[tables["volume"].index]
     speeds = 3.6 * tally.speeds.loc[volumes.index][volumes >= FEWEST_ON_A_STREET * weights.mean()]
-    doubts = _doubt(volumes / unit)
-    bounds = [speeds * np.exp(doubts * _margin(margins, "speed", speeds, side)) for side in (0, 1)]
+    bounds = [speeds * np.exp(m) for m in _margins(margins, "speed", volumes / unit)]
     by_street = tables["volume"].join(_columns("speed_kmh", "speed", speeds, *bounds))
     east, north = streets.counters.headings[by_street.index].T
     by_street.insert(0, "bearing", np.degrees(np.arctan2(east, north)).round() % 360)
@@ -160,28 +145,17 @@ def _is_shown(name: str, trips: pd.DataFrame) -> pd.Series:
     return trips[_WHOLE_DAY] > (FEWEST_ON_A_STREET - 0.5 if name == "volume" else 0)
 
 
-def _by_span(name: str, gaps: pd.DataFrame) -> Residuals:
-    spans = {name: gaps[[_WHOLE_DAY]], f"{name} by period": gaps.drop(columns=_WHOLE_DAY)}
-    values = {key: table.to_numpy(dtype=float).ravel() for key, table in spans.items()}
-    return {key: each[np.isfinite(each)] for key, each in values.items()}
+def _by_span(name: str, counts: pd.DataFrame, gaps: pd.DataFrame) -> Residuals:
+    cases = np.stack([table.to_numpy(dtype=float) for table in (counts, gaps)], axis=2)
+    spans = {name: cases[:, 0], f"{name} by period": cases[:, 1:].reshape(-1, 2)}
+    return {key: each[np.isfinite(each[:, 1])] for key, each in spans.items()}
 
 
-def _margin(margins: Margins, name: str, table: pd.DataFrame, side: int) -> Floats:
-    return np.array([margins[f"{name} by period" if span else name][side] for span in table])
-
-
-def _stabilised(counts: pd.DataFrame) -> pd.DataFrame:
-    """Anscombe's transform, after which small and large negative binomial counts vary alike."""
-    return 2 / _DISPERSION * np.arcsinh(_DISPERSION * np.sqrt(counts + 0.375))
-
-
-def _restored(values: pd.DataFrame) -> pd.DataFrame:
-    return ((np.sinh(_DISPERSION / 2 * values.clip(0)) / _DISPERSION) ** 2 - 0.375).clip(0)
-
-
-def _doubt(volumes: pd.DataFrame) -> pd.DataFrame:
-    """About the error of a log speed, up to a factor."""
-    return 0.2 * np.sqrt(1 + _SPEED_TRIPS / volumes.clip(1))
+def _margins(margins: Margins, name: str, counts: pd.DataFrame) -> Floats:
+    """(2, places, spans): the low and the high ones."""
+    keys = [f"{name} by period" if span else name for span in counts]
+    columns = zip(keys, counts.to_numpy(dtype=float).T, strict=True)
+    return np.stack([margins_at(margins[key], column) for key, column in columns], axis=2)
 
 
 def _columns(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fdasyn_geo.evaluation import mistakes
-from fdasyn_geo.evaluation.answers.summaries import Margins
+from fdasyn_geo.evaluation.answers.margins import Margins
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.support import pages

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.network.streets import CELL_M, Streets, ground_around, street_nodes
@@ -20,7 +21,7 @@ from fdasyn_geo.synthesis.model.setting import SHARERS
 
 _MOST_TRIPS = 20_000  # more would only add streets that too few people share
 _LEAST_COVERAGE = 0.5  # cells grow until the streets serve this share of the travel
-_COARSENING = 0.4
+_COARSENING = 0.45
 _DOUBT = 1.3  # the standard deviation of the noise on a log crowd
 _MOST_DOUBT = 1.5  # in standard deviations, so that a main street is never lost
 _PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one
@@ -41,8 +42,9 @@ def shared_streets(
     """`roads` has points on those of the layer."""
     rows = np.sort(rng.permutation(len(tracks))[:_MOST_TRIPS])
     tracks, people = tracks.take(rows), codes_of(people[rows])
-    # The more trips each person has, the more street detail would be theirs.
-    coarseness = repetition(people) ** _COARSENING
+    # The more different trips each person has, the more street detail would be theirs.
+    places = np.sort(codes_of(cell_keys(tracks.ends, typical_m / 2)), axis=1)
+    coarseness = repetition(np.unique(np.c_[people, places], axis=0)[:, 0]) ** _COARSENING
     least_crowd = min(least_crowd * coarseness**0.5, (people.max() + 1) / 6)
     cell = min(max(CELL_M * coarseness, typical_m / 1_000), typical_m / 25)
     probes = tracks.take(slice(None, None, len(tracks) // 1_000 + 1)).outlines(16)

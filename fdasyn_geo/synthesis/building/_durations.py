@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, gammaincinv
 
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.drawing import even_shares
@@ -24,6 +24,7 @@ _TOPS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the median, as 
 _OWN_PACE = 0.6  # the part of a trip's delay that shows all along its way, in logarithms
 _LEAST_PACE = 0.08  # the spread of log speeds among trips on one route, at least
 _MOST_STOPPED = 0.75  # of a trip's time
+_USUAL_SPREAD = 0.3
 _USUAL_PAUSE, _PAUSE_SPREAD = 0.7, 0.4  # the mean log of pauses in `PAUSE_S`, and how sets differ
 
 
@@ -58,7 +59,7 @@ def durations_of(
     totals = seconds + paused
     made = SECONDS.bands(np.bincount(SECONDS.of(totals), minlength=len(SECONDS)) + 1e-9)
     wanted = SECONDS.fitted(timing.durations, like=made)
-    ranks = np.clip(made.ranks(totals), 0.02, 0.98)
+    ranks = np.clip(made.ranks(totals), 0.01, 0.995)
     factors = wanted.quantiles(ranks) / made.quantiles(ranks)
     seconds *= factors
     medians = np.array([bands.median for bands in timing.speeds])
@@ -95,19 +96,21 @@ def _stops(delays: Floats, table: Table, rng: np.random.Generator) -> tuple[Floa
 
 def _pauses(kinds: Ints, pausing: Table, lengths: Table, rng: np.random.Generator) -> Floats:
     shares = np.bincount(kinds, minlength=OUTINGS) / len(kinds) + 1e-9
-    (share, logs), deviation = PAUSE_NORM * lengths.means, PAUSE_NORM * lengths.deviation
+    share, logs, squares = PAUSE_NORM * lengths.means * [1, 1, 3]
+    deviation = PAUSE_NORM * lengths.deviation
     if share < 1.5 * deviation:
         return np.zeros(len(kinds))
     chances = pausing.believed(shares * share)
     pauses = even_shares(kinds, rng) < (chances * share / chances.sum() / shares)[kinds]
     doubt = (2 * deviation / _PAUSE_SPREAD) ** 2
     mean_log = np.clip((logs * share + doubt * _USUAL_PAUSE) / (share**2 + doubt), 0.1, 3)
+    # The variance over the squared mean, of a gamma distribution.
+    spread = (squares / share / mean_log**2 - 1) * share**2 + 9 * doubt * _USUAL_SPREAD
+    spread = np.clip(spread / (share**2 + 9 * doubt), 0.01, 1.5 * _USUAL_SPREAD)
     # Longer outings have the longer pauses.
     ranks = _ranks((kinds + rng.normal(0, OUTINGS / 4, len(kinds)))[pauses])
     seconds = np.zeros(len(kinds))
-    seconds[pauses] = PAUSE_S * np.exp(
-        mean_log * np.sqrt(-np.log1p(-ranks) * 4 / np.pi)
-    )  # Rayleigh's
+    seconds[pauses] = PAUSE_S * np.exp(gammaincinv(1 / spread, ranks) * mean_log * spread)
     return seconds
 
 

@@ -3,31 +3,14 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.network.links import OPEN_GROUND, Links
-from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.travel import Routes
 
 _SWAY = 0.25  # of the lattice's spacing: on open ground a node stands for all that lies around it
+_WIDEST_STREET_M, _SMOOTHINGS = 200.0, 4  # a longer link crosses an area, such as open water
 _SWAY_LINKS = 3.0  # the sway is alike over about this many links
-
-
-def drawn_lengths(links: Links, routes: Routes) -> Floats:
-    """Those of `lines_of`, but for the sway."""
-    if not len(routes.links):
-        return np.zeros(len(routes))
-    steps, on_road, xy = routes.links, links.on_roads[routes.links], links.graph.xy
-    sources, targets = xy[links.sources[steps]], xy[links.graph.targets[steps]]
-    entries, exits = (
-        np.where(on_road[:, None], n, links.middles[steps]) for n in (sources, targets)
-    )
-    is_first = np.diff(routes.trips, prepend=-1) != 0
-    before = np.where(is_first[:, None], sources, np.roll(exits, 1, axis=0))
-    metres = norms(entries - before) + routes.metres * on_road
-    metres += norms(targets - exits) * np.roll(is_first, -1)
-    return sums_by(routes.trips, metres, len(routes))
 
 
 def lines_of(
@@ -50,13 +33,21 @@ def lines_of(
     steps = np.insert(steps, places, np.column_stack([firsts, lasts]).ravel())
     lines = Tracks(xy, np.zeros(len(xy)), offsets + 2 * np.arange(len(offsets)))
 
-    sway = np.column_stack([smooth_noise(len(xy), _SWAY_LINKS, rng) for _ in range(2)])
-    on_a_way = np.isin(np.arange(len(links.graph.xy)), links.sources[~links.are(OPEN_GROUND)])
-    is_open = ~(on_a_way[links.sources] & on_a_way[links.graph.targets])[routes.links[steps]]
     is_new = lines.steps > 0
     is_new[lines.first] = True
-    swayed = lines.moved(xy + _SWAY * spacing * is_open[:, None] * sway)
-    return swayed.keep(is_new), steps[is_new]
+    lines, steps = lines.keep(is_new), steps[is_new]
+    if on_road.all():
+        return lines, steps
+
+    on_a_way = np.isin(np.arange(len(links.graph.xy)), links.sources[~links.are(OPEN_GROUND)])
+    is_open = ~(on_a_way[links.sources] & on_a_way[links.graph.targets])[routes.links[steps]]
+    sway = np.column_stack([smooth_noise(len(steps), _SWAY_LINKS, rng) for _ in range(2)])
+    xy = lines.xy + _SWAY * spacing * is_open[:, None] * sway
+    is_wide = (~links.on_roads & (links.lengths > _WIDEST_STREET_M))[routes.links[steps]] | is_open
+    is_wide[lines.first] = is_wide[lines.last] = False
+    for _ in range(_SMOOTHINGS):
+        xy += is_wide[:, None] * (np.roll(xy, 1, axis=0) + np.roll(xy, -1, axis=0) - 2 * xy) / 4
+    return lines.moved(xy), steps
 
 
 def smooth_noise(count: int, reach: float, rng: np.random.Generator) -> Floats:

@@ -11,9 +11,11 @@ from fdasyn_geo.network.cheapest import Legs, Router
 from fdasyn_geo.network.links import OPEN_GROUND, Links
 from fdasyn_geo.network.network import CLOSED, PATIENCE
 from fdasyn_geo.network.streets import in_large_parts
+from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
-from fdasyn_geo.synthesis.building._lines import drawn_lengths
+from fdasyn_geo.synthesis.building._lines import lines_of
 from fdasyn_geo.synthesis.building._plans import Plans
 from fdasyn_geo.synthesis.building._weights import Fit
 from fdasyn_geo.synthesis.model.measurements import Measurements
@@ -26,10 +28,13 @@ _PLANS_A_TASK = 250
 _DISPERSION = 0.3  # of log costs, from trip to trip
 _POPULARITY = 0.2  # the power by which a busier link costs less
 _QUIET = 0.05  # of the volume that the average trip meets; quieter links all cost alike
-_UNLIKELY = 3.0  # the price of open ground, and of a road that does not suit a trip's gait
+_OPEN_GROUND = 8.0  # its price, where the real trips keep to the known streets
+_STRAYING = 8.0  # the log odds against a trip that is all on it, in the same case
+_UNLIKELY = 3.0  # that of a road that does not suit a trip's gait
 _TURN_M = 30.0  # the cost of a right angle, which keeps paths through a grid from making stairs
 _ELASTICITY = 0.1  # a route that costs this much more, in logs, is about e times less likely
 _LARGEST_STEP = 0.5  # in log costs, from one fit
+_SPUR = 0.15  # of a route: a shorter loop only serves a via that lies a little off the way
 _GUIDE_TOLERANCE = 0.15  # of the distance between a leg's ends
 
 
@@ -45,7 +50,8 @@ class Proposer:
         # Where most of the real travel is off the known streets, those are no better a way.
         is_open = links.are(OPEN_GROUND)
         on_ways = np.average(~is_open, weights=found.busyness * links.lengths)
-        popularity *= _UNLIKELY ** (is_open * max(2 * on_ways - 1, 0))
+        self._on_ways = max(2 * on_ways - 1, 0)
+        popularity *= _OPEN_GROUND ** (is_open * self._on_ways)
         self._prices = [popularity * _prices(links, gait, mode) for gait, mode in kinds]
         usable = [_usable(links, np.isfinite(prices)) for prices in self._prices]
         self.usable = [usable[kind] for kind in self._kind_of]
@@ -83,6 +89,16 @@ class Proposer:
         rows = np.flatnonzero((shortest < travel.lengths) & (travel.lengths < longest))
         return plans.take(rows), travel.take(rows)
 
+    def on_the_ways(self, pool: Travel, weights: Floats) -> Floats:
+        """Weights that favour known streets, since open ground is seldom where a trip really ran."""
+        is_open, routes = self._found.links.are(OPEN_GROUND), pool.routes
+        strays = sums_by(routes.trips, routes.shares * is_open[routes.links], len(pool))
+        favoured = weights * np.exp(-_STRAYING * self._on_ways * strays) + 1e-300
+        # Only among like trips, or districts with few known streets would lose theirs.
+        traits = np.c_[self._found.districts[pool.nodes], pool.segments, pool.shapes]
+        like = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
+        return np.asarray(favoured * (sums_by(like, weights) / sums_by(like, favoured))[like])
+
     def learn(self, fit: Fit) -> None:
         """The fit's terms for links, and for kinds of link, become a part of their costs."""
         found, links = self._found, self._found.links
@@ -91,7 +107,9 @@ class Proposer:
         by_kind = fit.terms["kinds"].reshape(len(found.segments), -1)
         for kind, prices in enumerate(self._prices):
             own = np.average(by_kind, axis=0, weights=found.shares * (self._kind_of == kind))
-            steps = _ELASTICITY * (gains + (own - np.median(own))[links.kinds])
+            steps = _ELASTICITY * (
+                gains + (own - np.median(own))[links.kinds] * ~links.are(OPEN_GROUND)
+            )
             prices *= np.exp(-np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP))
 
 
@@ -138,6 +156,25 @@ def _routed(
     found, offsets = routers[task.kind].paths(wanted, _DISPERSION, rng)
     counts = np.diff(offsets)
     steps = np.bincount(plans, counts, len(stops)).astype(np.int64)
-    routes = Routes(found, links.lengths[found], offsets_of(steps))
+    kept = _without_spurs(found, offsets_of(steps), links.graph.edges, links.lengths)
+    routes = Routes(found[kept], links.lengths[found[kept]], offsets_of(kept)[offsets_of(steps)])
     is_whole = np.bincount(plans, counts == 0, len(stops)) == 0
-    return routes, drawn_lengths(links, routes) * is_whole
+    rows, lengths = np.flatnonzero(is_whole & (steps > 0)), np.zeros(len(stops))
+    if len(rows):
+        lengths[rows] = lines_of(links, routes[rows], 0, rng)[0].lengths
+    return routes, lengths
+
+
+@compiled
+def _without_spurs(steps: Ints, offsets: Ints, edges: Ints, lengths: Floats) -> Bools:
+    kept, left_at = np.ones(len(steps), dtype=np.bool_), np.full(edges.max() + 1, -1)
+    along = np.cumsum(lengths[steps])
+    for route in range(len(offsets) - 1):
+        longest = _SPUR * lengths[steps[offsets[route] : offsets[route + 1]]].sum()
+        for step in range(offsets[route], offsets[route + 1]):
+            left_at[edges[steps[step], 0]] = step
+            first = left_at[edges[steps[step], 1]]
+            is_loop = first >= offsets[route] and kept[first]
+            if is_loop and along[step] - along[first] + lengths[steps[first]] < longest:
+                kept[first : step + 1] = False
+    return kept

@@ -95,7 +95,9 @@ def _waits(
 
 def _in_pieces(lines: Tracks) -> tuple[Tracks, Ints, Bools]:
     """More vertices; the old one that each leads to; and whether it is that one."""
-    piece_m = np.maximum(lines.lengths / _MOST_PIECES, _PIECE_M)[lines.owners]
+    piece_m = np.clip(_PIECE_M, lines.lengths / _MOST_PIECES, lines.lengths / 3 + 1e-6)[
+        lines.owners
+    ]
     pieces = np.maximum(np.ceil(lines.steps / piece_m), 1).astype(np.int64)
     rows = np.repeat(np.arange(len(pieces)), pieces)
     left = 1 - (ranges(0 * pieces, pieces) + 1) / pieces[rows]
@@ -189,7 +191,7 @@ def _needed(xy: Floats, seconds: Floats, offsets: Ints) -> Bools:
     kept = np.zeros(len(xy), dtype=np.bool_)
     for trip in range(len(offsets) - 1):
         first, last = offsets[trip], offsets[trip + 1] - 1
-        kept[first] = kept[last] = True
+        kept[first] = kept[(first + last) // 2] = kept[last] = True  # cleaning asks for three
         for n in range(first, last):
             if xy[n, 0] == xy[n + 1, 0] and xy[n, 1] == xy[n + 1, 1]:
                 kept[n] = kept[n + 1] = True

@@ -24,7 +24,9 @@ class Fit:
     tables: dict[str, sparse.csr_array]  # (candidates, cells)
 
 
-def fitted(pool: Travel, targets: Mapping[str, Target], prior: Floats | None = None) -> Fit:
+def fitted(
+    pool: Travel, targets: Mapping[str, Target], prior: Floats | None = None, steps: int = 50
+) -> Fit:
     # A pool of candidates is itself a sample, and its chance bumps are not worth fitting.
     chance = 1 / len(pool) if prior is None else 0.0
     prior = np.full(len(pool), 1 / len(pool)) if prior is None else prior / prior.sum()
@@ -34,7 +36,7 @@ def fitted(pool: Travel, targets: Mapping[str, Target], prior: Floats | None = N
     joined, tolerance = sparse.hstack(list(tables.values()), "csr"), np.concatenate(tolerances)
     wanted = np.concatenate([target.table.means for target in targets.values()])
     used, terms = np.flatnonzero(tolerance > 0), np.zeros(len(wanted))
-    weights, terms[used] = entropy_fit(joined[:, used], prior, wanted[used], tolerance[used])
+    weights, terms[used] = entropy_fit(joined[:, used], prior, wanted[used], tolerance[used], steps)
     parts = np.split(terms, np.cumsum([len(each) for each in tolerances]))
     return Fit(weights, dict(zip(targets, parts, strict=False)), tables)
 

@@ -1,6 +1,6 @@
 """The builder that both protected methods share."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from fdasyn_geo.synthesis.model.tables import counting
 from fdasyn_geo.synthesis.model.travel import DAY_S, Travel
 from fdasyn_geo.synthesis.timetable import utc_seconds
 
+_TRIAL_STEPS, _LAST_STEPS = 40, 120  # of a fit; a trial only has to point the costs the right way
 _ROUNDS = 4  # of proposing and fitting; the last has the large pool
 _TRIAL_POOL = (1_000, 3_000)  # the least and the most candidates, from which costs are learned
 _LAST_POOL = (2_000, 60_000)  # in a larger set than this, some trips share a route
@@ -89,13 +90,13 @@ def _fitted_pool(
         plans, pool = proposer.pool(plans, guide, guided, rng, step)
         if not len(pool):
             raise TooFewError("No trip could be made between the ends that many people share.")
-        fit = fitted(pool, found.targets)
+        fit = fitted(pool, found.targets, steps=_TRIAL_STEPS if size else _LAST_STEPS)
         if size:
             proposer.learn(fit)
             carried = plans.take(drawn_evenly(fit.weights, int(_CARRIED * size), rng))
             others = fresh.take(rng.choice(len(fresh), size - len(carried), replace=False))
             plans = carried.joined(others).take(rng.permutation(size))
-    return pool, fit
+    return pool, replace(fit, weights=proposer.on_the_ways(pool, fit.weights))
 
 
 def _timed(

@@ -1,6 +1,6 @@
 """Distributions from noisy histograms on fixed bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -14,7 +14,6 @@ _WIDTHS = 0.12 * 1.3 ** np.arange(11)  # of the curves that are tried, in logari
 _SKEWS = (0.6, 0.8, 1.0, 1.25, 1.6)
 _USUAL_WIDTH = 0.65
 _TAIL = 0.001  # less than this at either end is what noise leaves in empty bins
-_WIDE = 0.03  # the share that is expected well off the curve, where a table can then find more
 MISFIT = 0.2  # how far a bin usually lies from a smooth curve
 
 
@@ -48,6 +47,7 @@ class Bins:
     edges: Floats
     usual: float  # decides only where the noise drowns the counts
     doubt: float = 1.0  # about `usual`, in logarithms
+    outliers: float = 0.002  # the share that is expected well off the curve
 
     @classmethod
     def between(cls, low: float, high: float, a_doubling: float, usual: float) -> "Bins":
@@ -63,7 +63,7 @@ class Bins:
         """The histogram, shrunk towards `like` or else the best skewed log-normal curve."""
         expected = self._best_curve(table) if like is None else np.diff(like.ranks(self.edges))
         wide = gaussian_filter1d(expected, np.log(3) / np.log(self.edges[1] / self.edges[0]))
-        return self.bands(table.believed(expected + _WIDE * (wide - expected), MISFIT))
+        return self.bands(table.believed(expected + self.outliers * (wide - expected), MISFIT))
 
     def bands(self, counts: Floats) -> Bands:
         """Without the empty tails."""
@@ -91,6 +91,7 @@ class Bins:
 
 
 TRIPS_A_PERSON = Bins.between(2**-0.5, 2**12.5, 1, usual=4)
-METRES = Bins.between(25, 25 * 2**15, 3, usual=2_500)
+# Lengths can have two humps, as from an airport: into the city, and to the hotels next door.
+METRES = replace(Bins.between(25, 25 * 2**15, 3, usual=2_500), outliers=0.03)
 SECONDS = Bins.between(15, 15 * 2**13, 3, usual=700)
 SPEEDS = Bins.between(0.25, 256, 4, usual=6)

@@ -158,13 +158,14 @@ def pausing(lengths: Bands) -> Question[Observed]:
 
 
 def pause_lengths() -> Question[Observed]:
-    """The share of trips that pause, and that times the mean log of their pauses in `PAUSE_S`."""
+    """The share of trips that pause, and that times the moments of their log pauses in `PAUSE_S`."""
 
     def values(trips: Observed) -> Floats:
         seconds = trips.motion.pause_seconds
-        return np.column_stack([seconds > 0, np.log(np.maximum(seconds / PAUSE_S, 1))]) / PAUSE_NORM
+        logs = np.log(np.maximum(seconds / PAUSE_S, 1))
+        return np.column_stack([seconds > 0, logs, logs**2 / 3]) / PAUSE_NORM
 
-    return averaging(2, values, overlap=0.05)
+    return averaging(3, values, overlap=0.05)
 
 
 def halts_at(links: Links, cells: Ints) -> Question[Observed]:

@@ -13,7 +13,8 @@ from fdasyn_geo.synthesis.model.tables import Table
 
 USUAL_M_S = {"walk": 1.4, "bike": 4.5, "car": 9.0}  # where too few people show their own speed
 _GAIT_TOPS_M_S = (3.0, 8.0)  # of cruising speeds: a run, and what few cyclists keep up
-_PROMINENCE = 3.5  # in deviations, of a hump over its valley
+_SMOOTHING = np.array([0.25, 0.5, 0.25])
+_PROMINENCE = 3.0  # in deviations, of a hump over its valley
 _DEPTH = 0.5  # a valley is at most this high, against the lower of its humps
 
 
@@ -49,8 +50,7 @@ class Segments:
 
 def _valleys(table: Table) -> list[int]:
     """The bins that part one hump from the next."""
-    heights: Floats = np.convolve(table.means, [0.25, 0.5, 0.25], mode="same")
-    deviations = np.sqrt(table.deviation**2 + np.maximum(heights, 0) / table.sample) * 0.6
+    heights: Floats = np.convolve(table.means, _SMOOTHING, mode="same")
     valleys, first = [], 0
     for bin_ in range(1, len(heights) - 1):
         before, after = first + heights[first:bin_].argmax(), bin_ + heights[bin_:].argmax()
@@ -58,6 +58,8 @@ def _valleys(table: Table) -> list[int]:
         onward = bin_ + int(np.argmax(heights[bin_:] > _DEPTH * heights[lower]))
         is_lowest = heights[bin_] == heights[before : onward + 1].min()
         drop = heights[lower] - max(heights[bin_], 0)
-        if is_lowest and drop > max(_PROMINENCE * deviations[lower], _DEPTH * heights[lower]):
+        chance = max(heights[bin_], heights[lower] / 8, 0) / table.sample
+        deviation = np.sqrt((table.deviation**2 + chance) * 2 * np.sum(_SMOOTHING**2))
+        if is_lowest and drop > max(_PROMINENCE * deviation, _DEPTH * heights[lower]):
             valleys.append(first := bin_)
     return valleys

@@ -17,4 +17,4 @@ class Setting:
     roads: Network | None
     period: tuple[float, float] | None  # the first and last start on the local clock, if known
     modes: list[str | None]  # for each group: "walk", "bike" or "car", if its label says so
-    lengths_m: tuple[float, float] = (0.0, math.inf)  # between which trips lie, if known
+    lengths_m: tuple[float, float] = (60.0, math.inf)  # between which trips lie; less is no trip

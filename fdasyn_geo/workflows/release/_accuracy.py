@@ -7,7 +7,8 @@ import numpy as np
 from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation.answers.errors import error_figures_alone
 from fdasyn_geo.evaluation.answers.fitness import BY_THE_CLOCK, Answer, answers_of
-from fdasyn_geo.evaluation.answers.summaries import Margins, margins_of, residuals
+from fdasyn_geo.evaluation.answers.margins import Margins, margins_of
+from fdasyn_geo.evaluation.answers.summaries import residuals
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.evaluation import findings_of, margins_in
 from fdasyn_geo.evaluation.sets import trip_set
@@ -69,7 +70,7 @@ def simulated_accuracy(made: Synthesis, options: Options, runner: Runner) -> Acc
     figures = {k: v * _factor(k) if k.endswith("_error") else v for k, v in figures.items()}
     others = rng.gamma(1 / _TWO_SAMPLES, _TWO_SAMPLES, len(seen))
     gaps = residuals(release, seen, others)
-    margins = margins_of([{name: each * _factor(name) for name, each in gaps.items()}])
+    margins = margins_of([{name: each * [1, _factor(name)] for name, each in gaps.items()}])
     return Accuracy(answers_of(figures), margins, made.sample_trips)
 
 

@@ -48,7 +48,7 @@ class Handover:
         write_layer(
             _clock_as_text(on_the_local_clock(trips)), folder / f"{LAYER}.gpkg", LAYER, _MARK
         )
-        add_styles(folder / f"{LAYER}.gpkg", {LAYER: trips_style()})
+        add_styles(folder / f"{LAYER}.gpkg", {LAYER: trips_style(trips)})
         write_trips(trips, folder / "synthetic_points.csv")
         layers = summaries(
             flat,

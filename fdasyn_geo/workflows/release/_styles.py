@@ -25,8 +25,9 @@ class _Rule:
     is_reliable: bool = True
 
 
-def trips_style() -> str:
-    return pages.render(__package__, "trips.qml")
+def trips_style(trips: GeoDataFrame) -> str:
+    first, last = trips["start_time"].min().date(), trips["end_time"].max().date()
+    return pages.render(__package__, "trips.qml", first=first, last=last)
 
 
 def summary_styles(layers: dict[str, GeoDataFrame]) -> dict[str, str]:
@@ -41,7 +42,7 @@ def summary_styles(layers: dict[str, GeoDataFrame]) -> dict[str, str]:
 
 def _rules(layer: GeoDataFrame, column: str) -> list[_Rule]:
     """Classes in even steps of the root of the value, at round numbers."""
-    values = np.sqrt(layer[column][layer[f"{column}_reliable"]].to_numpy(dtype=float))
+    values = np.sqrt(layer[column].to_numpy(dtype=float))
     least, most = (values.min(), values.max()) if len(values) else (1, 1)
     steps = np.linspace(least, most, len(_COLOURS) + 1)[1:-1]
     edges = [0.0, *sorted({float(f"{step**2:.2g}") for step in steps}), np.inf]
