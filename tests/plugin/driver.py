@@ -260,8 +260,10 @@ def animated(layer, date):
     settings.setIsTemporal(True)
     settings.setTemporalRange(day)
     temporal.setLayer(layer)
-    scopes = [core.QgsExpressionContextUtils.mapSettingsScope(settings)]
-    request = core.QgsFeatureRequest().setExpressionContext(core.QgsExpressionContext(scopes))
+    context = core.QgsExpressionContext()
+    context.appendScope(core.QgsExpressionContextUtils.mapSettingsScope(settings))
+    request = core.QgsFeatureRequest()
+    request.setExpressionContext(context)
     request.setFilterExpression(layer.temporalProperties().createFilterString(temporal, day))
     return len(list(layer.getFeatures(request)))
 

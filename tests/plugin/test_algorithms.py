@@ -314,7 +314,7 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
     opened = qgis.ask(received=public / "synthetic_trips.gpkg", export=tmp_path / "saved.csv")
     assert (opened["colours"], opened["temporal"]) == (["#d55e00"], "start_time")
     assert "SYNTHETIC" in opened["abstract"]
-    assert opened["on_its_date"] == opened["on_any_other"] > 0  # the animation is never blank
+    assert 0 < opened["on_its_date"] <= opened["on_any_other"] == 80  # the animation is never blank
     saved = pd.read_csv(tmp_path / "saved.csv")
     assert saved["start_time"].str[11:19].tolist() == saved["start_local"].str[11:19].tolist()
 

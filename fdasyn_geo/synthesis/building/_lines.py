@@ -9,7 +9,7 @@ from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.travel import Routes
 
 _SWAY = 0.25  # of the lattice's spacing: on open ground a node stands for all that lies around it
-_WIDEST_STREET_M, _SMOOTHINGS = 200.0, 4  # a longer link crosses an area, such as open water
+_WIDEST_STREET_M, _SMOOTHINGS = 200.0, 8  # a longer link crosses an area, such as open water
 _SWAY_LINKS = 3.0  # the sway is alike over about this many links
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import offsets_of
 from fdasyn_geo.network.cheapest import Legs, Router
 from fdasyn_geo.network.links import OPEN_GROUND, Links
@@ -29,12 +30,12 @@ _DISPERSION = 0.3  # of log costs, from trip to trip
 _POPULARITY = 0.2  # the power by which a busier link costs less
 _QUIET = 0.05  # of the volume that the average trip meets; quieter links all cost alike
 _OPEN_GROUND = 8.0  # its price, where the real trips keep to the known streets
-_STRAYING = 8.0  # the log odds against a trip that is all on it, in the same case
+_STRAYING = 2.5  # the log odds against a trip that is all on it, in the same case
 _UNLIKELY = 3.0  # that of a road that does not suit a trip's gait
 _TURN_M = 30.0  # the cost of a right angle, which keeps paths through a grid from making stairs
 _ELASTICITY = 0.1  # a route that costs this much more, in logs, is about e times less likely
 _LARGEST_STEP = 0.5  # in log costs, from one fit
-_SPUR = 0.15  # of a route: a shorter loop only serves a via that lies a little off the way
+_SPUR = 0.3  # of the distance between the ends: a shorter loop only serves a via just off the way
 _GUIDE_TOLERANCE = 0.15  # of the distance between a leg's ends
 
 
@@ -151,12 +152,13 @@ def _routed(
         goals=nodes[:, 1].copy(),
         continues=(np.diff(plans, prepend=-1) == 0).astype(np.int64),
         guides=guides,
-        tolerances=_GUIDE_TOLERANCE * np.hypot(*(ends[:, 1] - ends[:, 0]).T) + links.graph.spacing,
+        tolerances=_GUIDE_TOLERANCE * norms(ends[:, 1] - ends[:, 0]) + links.graph.spacing,
     )
     found, offsets = routers[task.kind].paths(wanted, _DISPERSION, rng)
     counts = np.diff(offsets)
     steps = np.bincount(plans, counts, len(stops)).astype(np.int64)
-    kept = _without_spurs(found, offsets_of(steps), links.graph.edges, links.lengths)
+    spans = norms(links.graph.xy[stops[:, -1]] - links.graph.xy[stops[:, 0]])
+    kept = _without_spurs(found, offsets_of(steps), links.graph.edges, links.lengths, spans)
     routes = Routes(found[kept], links.lengths[found[kept]], offsets_of(kept)[offsets_of(steps)])
     is_whole = np.bincount(plans, counts == 0, len(stops)) == 0
     rows, lengths = np.flatnonzero(is_whole & (steps > 0)), np.zeros(len(stops))
@@ -166,11 +168,13 @@ def _routed(
 
 
 @compiled
-def _without_spurs(steps: Ints, offsets: Ints, edges: Ints, lengths: Floats) -> Bools:
+def _without_spurs(
+    steps: Ints, offsets: Ints, edges: Ints, lengths: Floats, spans: Floats
+) -> Bools:
     kept, left_at = np.ones(len(steps), dtype=np.bool_), np.full(edges.max() + 1, -1)
     along = np.cumsum(lengths[steps])
     for route in range(len(offsets) - 1):
-        longest = _SPUR * lengths[steps[offsets[route] : offsets[route + 1]]].sum()
+        longest = _SPUR * spans[route]
         for step in range(offsets[route], offsets[route + 1]):
             left_at[edges[steps[step], 0]] = step
             first = left_at[edges[steps[step], 1]]

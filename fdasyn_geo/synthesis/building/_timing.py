@@ -19,7 +19,7 @@ from fdasyn_geo.synthesis.model.travel import Routes
 _ACCELERATION = 1.5  # m/s², as in calm driving
 _PIECE_M, _MOST_PIECES = 40.0, 200  # a trip is cut up, so that it can brake within a long edge
 _FLUTTER, _FLUTTER_LINKS = 0.08, 2.0  # the spread of one trip's log speed, and its reach
-_SPEEDING = 1.3  # nobody keeps up more than this times a link's usual speed, or their own mean
+_SPEEDING = 1.2  # nobody keeps up more than this times a link's usual speed, or their own mean
 # A late trip loses its time in queues and on a few stretches, so a street's median speed stays.
 _QUEUE_M, _DAWDLING = 30.0, 1.0  # the latter in deviations of the flutter: a sixth of the way
 _NEWTON_STEPS = 5
@@ -55,7 +55,8 @@ class Timer:
         rng = np.random.default_rng(seed)
         lines, steps = lines_of(self.links, routes, self.spacing, rng)
         flutter = smooth_noise(len(log_speeds), _FLUTTER_LINKS, rng)
-        speeds = np.exp(log_speeds + _FLUTTER * flutter)[steps] * durations.paces[lines.owners]
+        own = np.minimum(np.exp(_FLUTTER * flutter) * durations.paces[routes.trips], _SPEEDING)
+        speeds = (np.exp(log_speeds) * own)[steps]
         # Nobody dawdles on a road that is much faster than the rest of their way.
         typical = sums_by(routes.trips, routes.shares * log_speeds)[routes.trips]
         dawdling = (flutter < -_DAWDLING) & (log_speeds < typical + np.log(_SPEEDING))

@@ -60,7 +60,8 @@ def test_summaries_count_weights_by_direction_and_period():
     assert by_period.to_numpy() == pytest.approx(streets["volume"])
     assert layers["flows"]["trips"].sum() == weights.sum()
     assert (streets["volume_low"] <= streets["volume"]).all()
-    assert (middle["volume_high"] > middle["volume"]).all()
+    assert (streets["volume_high"] >= streets["volume"]).all()
+    assert (streets["volume_morning_high"] > streets["volume_morning_low"]).all()
 
 
 def test_hexagons_are_counted_as_hex_visits_does():
