@@ -16,7 +16,7 @@ from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
-_LANDMARKS = 8
+_LANDMARKS = 8  # around the edge, so that one lies roughly behind every target
 _FACTORS = 4_093  # random factors on costs; a prime, so that every stride visits them all
 _WEIGHT = 1.25  # on the bound, for the turns and dispersion that it lacks; searches take a third
 _UNREACHABLE = 1e12

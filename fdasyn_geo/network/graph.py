@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fdasyn_geo.geometry.tracks import offsets_of
-from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.support.types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,3 @@ class Graph:
         return np.column_stack(
             [np.repeat(np.arange(len(self.xy)), np.diff(self.offsets)), self.targets]
         )
-
-    def covers(self, points: Floats) -> Bools:
-        """Whether each point has a node within one spacing."""
-        return np.asarray(
-            np.isfinite(self.tree.query(points, distance_upper_bound=self.spacing)[0])
-        )
-
-    def snapped(self, points: Floats, within: Floats | float) -> Floats:
-        """Each point moved to the nearest node, if there is one within reach."""
-        if not len(self.xy):
-            return points
-        gaps, nodes = self.tree.query(points)
-        return np.where((gaps <= within)[..., None], self.xy[nodes], points)

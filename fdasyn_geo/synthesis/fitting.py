@@ -6,7 +6,7 @@ from scipy import sparse
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
-_MEMORY = 8
+_MEMORY = 8  # the steps that L-BFGS remembers
 
 Rows = tuple[Ints, Ints, Floats]
 

@@ -72,7 +72,8 @@ def test_both_folders_are_complete(done):
 
 def verdicts(page):
     rows = re.findall(
-        r'<tr><td>([^<]+)</td><td class="number">(\d+)%</td><td[^>]*>[^<]*</td><td>(?:<strong>)?(\w*fit)',
+        r'<tr><td>([^<]+)</td><td class="number">(\d+)%</td>'
+        r"<td[^>]*>[^<]*</td><td>(?:<strong>)?(\w*fit)",
         page.read_text(encoding="utf-8"),
     )
     assert len(rows) > 10

@@ -21,7 +21,7 @@ from fdasyn_geo.synthesis.model.setting import SHARERS
 
 _MOST_TRIPS = 20_000  # more would only add streets that too few people share
 _LEAST_COVERAGE = 0.5  # cells grow until the streets serve this share of the travel
-_COARSENING = 0.45
+_COARSENING = 0.45  # a power: people pass more cells with more trips, but about as their root
 _DOUBT = 1.3  # the standard deviation of the noise on a log crowd
 _MOST_DOUBT = 1.5  # in standard deviations, so that a main street is never lost
 _PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one

@@ -24,7 +24,7 @@ _TOPS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the median, as 
 _OWN_PACE = 0.6  # the part of a trip's delay that shows all along its way, in logarithms
 _LEAST_PACE = 0.08  # the spread of log speeds among trips on one route, at least
 _MOST_STOPPED = 0.75  # of a trip's time
-_USUAL_SPREAD = 0.3
+_USUAL_SPREAD = 0.3  # the squared relative spread of log pauses, where noise hides it
 _USUAL_PAUSE, _PAUSE_SPREAD = 0.7, 0.4  # the mean log of pauses in `PAUSE_S`, and how sets differ
 
 

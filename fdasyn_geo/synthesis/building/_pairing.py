@@ -6,9 +6,9 @@ from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.distributions import Bands
 
-_SWEEPS = 40
+_SWEEPS = 40  # the first half settles the odds, and the second is averaged
 _STEP = 0.5  # of the full correction; a whole one overshoots while the pairs catch up
-_FORBIDDEN = -30.0
+_FORBIDDEN = -30.0  # log odds; finite, so that an end with no other partner still gets one
 _MOST_ODDS = 10.0  # in logarithms: a band that cannot be filled must not outbid the forbidden
 
 

@@ -21,7 +21,7 @@ _USUAL_SHAPES = np.array([0.85, 0.1, 0.05])  # direct, detour and round, until a
 _CIRCUITY = 1.25  # the usual length of a route over the distance as the crow flies
 _SIDE_TRIPS = 0.15  # the share of direct plans that get a slight detour, for the fit to choose from
 _WANDERING, _MOST_VIAS = 0.7, 5  # further vias for each typical trip's length
-_VIAS_TRIED = 64
+_VIAS_TRIED = 64  # for each plan, so that some give about the wanted length
 _VIA_LEEWAY = 0.15  # in the log length of the route
 
 

@@ -91,7 +91,7 @@ class Proposer:
         return plans.take(rows), travel.take(rows)
 
     def on_the_ways(self, pool: Travel, weights: Floats) -> Floats:
-        """Weights that favour known streets, since open ground is seldom where a trip really ran."""
+        """Weights that favour known streets, since few trips really ran on open ground."""
         is_open, routes = self._found.links.are(OPEN_GROUND), pool.routes
         strays = sums_by(routes.trips, routes.shares * is_open[routes.links], len(pool))
         favoured = weights * np.exp(-_STRAYING * self._on_ways * strays) + 1e-300

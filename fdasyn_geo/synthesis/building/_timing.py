@@ -22,7 +22,7 @@ _FLUTTER, _FLUTTER_LINKS = 0.08, 2.0  # the spread of one trip's log speed, and 
 _SPEEDING = 1.2  # nobody keeps up more than this times a link's usual speed, or their own mean
 # A late trip loses its time in queues and on a few stretches, so a street's median speed stays.
 _QUEUE_M, _DAWDLING = 30.0, 1.0  # the latter in deviations of the flutter: a sixth of the way
-_NEWTON_STEPS = 5
+_NEWTON_STEPS = 5  # to meet a duration, which is smooth in the pace
 _BETWEEN_JUNCTIONS = 0.15  # the odds of a stop there, against one at a junction
 _ONE_PAUSE_S = 900.0  # more time than this is often spent in several pauses
 _OFF_LINE_M, _OFF_TIME_S = 0.8, 1.0  # a vertex is left out if that moves the trip less than this

@@ -54,7 +54,7 @@ _UNBOUNDED = 0.75  # the share of people who stay under the bound, if their trip
 _MOST_TRIPS = 50_000  # that are looked at; more would add detail that the noise takes out again
 _CELL_DEVIATIONS = 3.0  # what a cell of ends may hold before it is halved
 _FIRST_CELLS = 16  # about; few, since the first guess at the ends says nothing of where they are
-_MOST_DISTRICTS = 40
+_MOST_DISTRICTS = 40  # the table of flows grows with its square
 _TOGETHER = 0.06  # of a typical trip: over about this distance, the same trips use all links
 
 

@@ -11,7 +11,8 @@ from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.tables import Table
 
 _WIDTHS = 0.12 * 1.3 ** np.arange(11)  # of the curves that are tried, in logarithms
-_SKEWS = (0.6, 0.8, 1.0, 1.25, 1.6)
+_SKEWS = (0.6, 0.8, 1.0, 1.25, 1.6)  # widen one side of the peak, and narrow the other
+# Where noise hides the width: two trips in three within a factor of two of the peak.
 _USUAL_WIDTH = 0.65
 _TAIL = 0.001  # less than this at either end is what noise leaves in empty bins
 MISFIT = 0.2  # how far a bin usually lies from a smooth curve

@@ -24,7 +24,7 @@ from fdasyn_geo.synthesis.model.tables import Entries, Question, averaging, coun
 from fdasyn_geo.synthesis.model.travel import DIRECT, Travel
 
 PAUSE_S = 120.0  # longer than the red phase of traffic lights
-BRIEF_STOP_S = 10.0
+BRIEF_STOP_S = 10.0  # a halt to give way; the mean length of stops is measured against it
 _USUAL_HALTS = 3  # of a trip
 PAUSE_NORM = 2.0  # about that of a long pause's entries, which the bound must not cut
 ROLES = 3  # of roads in the rush hour: quiet, busy and fast
@@ -32,7 +32,7 @@ OUTINGS = 2 * LENGTH_CLASSES
 SPREAD = 0.45  # about that of log speeds in one set; dividing by it gives a trip a norm of one
 GAP = 0.65  # the same for gaps that are cut off, as a share of the widest
 _WIDEST = 1.2  # log speeds are cut off this far from the expected one, so a jam counts as slow
-_FAST_KMH = 70.0
+_FAST_KMH = 70.0  # from this limit up, a road jams like a motorway
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ def pausing(lengths: Bands) -> Question[Observed]:
 
 
 def pause_lengths() -> Question[Observed]:
-    """The share of trips that pause, and that times the moments of their log pauses in `PAUSE_S`."""
+    """The share of trips that pause, and that times the moments of log pauses in `PAUSE_S`."""
 
     def values(trips: Observed) -> Floats:
         seconds = trips.motion.pause_seconds

@@ -13,7 +13,7 @@ from fdasyn_geo.synthesis.model.travel import Travel
 FINEST_M = 35.0  # about a dock, with the scatter of GPS
 _FRONTAGE = 0.5  # ends grow with this power of the volume, since busy roads are mostly passed
 _THINNEST = (0.04, 0.12, 0.3, 0.6)  # shares of the ends, from the emptiest places up
-_K_MEANS_ROUNDS = 10
+_K_MEANS_ROUNDS = 10  # districts need only be compact, not the best
 
 
 def frontage(links: Links, busyness: Floats) -> Floats:

@@ -9,8 +9,9 @@ from fdasyn_geo.synthesis.model.distributions import Bands
 from fdasyn_geo.synthesis.model.tables import Entries, Question, averaging, counting
 from fdasyn_geo.synthesis.model.travel import DAY_S, SHAPES, Routes, Travel
 
-LENGTH_CLASSES = 4
+LENGTH_CLASSES = 4  # each further one multiplies the cells of several tables
 PERIODS = 6  # in a day
+# With this much noise, one term is worth its share; twelve follow a peak of an hour.
 _TERM_DEVIATION, _MOST_TERMS = 0.03, 12
 
 

@@ -8,7 +8,7 @@ _STEP = 0.45  # in logarithms, between the factors by which a count may differ f
 _LOG_FACTORS = _STEP * np.arange(-12, 13)
 _PRIOR_CELLS = 3  # the first guess about the factors weighs as much as this many cells
 _SPREADS = np.array([0, 0.05, 0.1, 0.2, 0.4, 0.8])  # that effects on a logarithm may have
-_ROUNDS = 30
+_ROUNDS = 30  # of expectation-maximisation; stopping early keeps the mixture smooth
 _MOST_CELLS = 4_000  # from which a mixture is learned
 
 

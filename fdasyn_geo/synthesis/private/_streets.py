@@ -18,10 +18,10 @@ SHARES = {"off the roads": 0.5, "region": 3, "streets": 28}
 _LEAST_OFF_ROAD = 0.05  # of the travel; GPS and a layer's small gaps account for less
 _MOST_CELLS = 120_000  # each needs its noise from OpenDP; a larger area gets a coarser raster
 _REGION_CELLS = 16  # a side
-_ORIENTATIONS = 24
+_ORIENTATIONS = 24  # the longest filter then misses a street by under its own width
 _ALONG, _ACROSS = (3.5, 8.0), 0.6  # the filter's standard deviations, in cells
 _SIGNIFICANT = 4.8  # deviations; noise lifts about one cell of the raster this high
-_FAINT = 3.0
+_FAINT = 3.0  # deviations; enough for a cell that continues a significant street
 _CLIPPED = 3.0  # deviations, so that a main street sends no rays along the filters that cross it
 
 
