@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from pyproj import CRS
@@ -87,7 +88,9 @@ def test_synthetic_trips_lie_on_the_roads_with_their_times(method):
     assert made["off_network"].mean() < 0.03
     assert made[~made["off_network"]].within(roads.buffer(1).union_all()).all()
     assert all(np.diff(times).min() > 0 for times in made["timestamps"])
-    assert 0.6 < made["timestamps"].map(np.ptp).mean() / real["timestamps"].map(np.ptp).mean() < 1.1
+    # Over several runs, since the mean of one turns on the noisy share of a handful of walkers.
+    runs = pd.concat(fg.synthesize(real, method=method, roads=roads, seed=n) for n in range(1, 6))
+    assert 0.6 < runs["timestamps"].map(np.ptp).mean() / real["timestamps"].map(np.ptp).mean() < 1.1
 
 
 def test_simulated_trips_are_matched_to_their_links():

@@ -62,9 +62,16 @@ def test_volumes_by_street_and_direction(made):
     assert shares == pytest.approx([0.3, 0, 0.3, 0.25, 0.15], abs=0.07)
 
 
-def test_trips_end_at_the_docks_and_round_trips_come_back(made):
+def test_trips_end_at_the_docks(made):
     ends = tracks_of(made).ends - ORIGIN
     assert np.mean(np.linalg.norm(ends[:, :, None] - DOCKS, axis=3).min(axis=2) < 100) > 0.9
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_round_trips_come_back(riders, setting):
+    """Over several runs, since the share in one varies by 0.03."""
+    runs = [fg.synthesize(riders, seed=seed, n_trips=400, **SETTINGS[setting]) for seed in range(4)]
+    ends = np.vstack([tracks_of(run).ends for run in runs])
     gaps = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
     assert np.mean(gaps < 150) == pytest.approx(0.15, abs=0.04)
 

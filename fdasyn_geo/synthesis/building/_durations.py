@@ -21,6 +21,7 @@ from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _TOPS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the median, as for trains
+_SPRINT = 1.6  # of the fastest trips' mean speed; more than this on a link is its noise
 _OWN_PACE = 0.6  # the part of a trip's delay that shows all along its way, in logarithms
 _LEAST_PACE = 0.08  # the spread of log speeds among trips on one route, at least
 _MOST_STOPPED = 0.75  # of a trip's time
@@ -62,8 +63,11 @@ def durations_of(
     ranks = np.clip(made.ranks(totals), 0.01, 0.995)
     factors = wanted.quantiles(ranks) / made.quantiles(ranks)
     seconds *= factors
-    medians = np.array([bands.median for bands in timing.speeds])
-    tops = np.maximum([_TOPS_M_S[gait] for gait in found.segments.gaits], 2 * medians)
+    medians, fastest = np.transpose(
+        [bands.quantiles(np.array([0.5, 0.99])) for bands in timing.speeds]
+    )
+    tops = np.minimum([_TOPS_M_S[gait] for gait in found.segments.gaits], _SPRINT * fastest)
+    tops = np.maximum(tops, 2 * medians)
     moving, paces = seconds * (1 - stopped), np.ones(len(trips))
     for segment in np.unique(trips.segments):
         haste = (usual_seconds / moving)[trips.segments == segment]

@@ -15,10 +15,16 @@ from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.questions import LENGTH_CLASSES
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.tables import Table
-from fdasyn_geo.synthesis.model.travel import DETOUR, ROUND_TRIP, SHAPES
+from fdasyn_geo.synthesis.model.travel import (
+    CIRCUITY,
+    DETOUR,
+    RETURNING,
+    ROUND_TRIP,
+    SHAPES,
+    WINDING,
+)
 
 _USUAL_SHAPES = np.array([0.85, 0.1, 0.05])  # direct, detour and round, until a table says more
-_CIRCUITY = 1.25  # the usual length of a route over the distance as the crow flies
 _SIDE_TRIPS = 0.15  # the share of direct plans that get a slight detour, for the fit to choose from
 _WANDERING, _MOST_VIAS = 0.7, 5  # further vias for each typical trip's length
 _VIAS_TRIED = 64  # for each plan, so that some give about the wanted length
@@ -105,11 +111,11 @@ class _Draft:
         spans = norms(self._xy[ends[:, 1]] - self._xy[ends[:, 0]])
         is_round = np.arange(len(ends)) >= len(ends) - len(self._homes)
         wanted = np.where(is_round, *(self._lengths(s, len(ends)) for s in (ROUND_TRIP, DETOUR)))
-        can_wind = ~is_round & (wanted > 2 * spans)
+        can_wind = (RETURNING * wanted < spans) & (spans < WINDING * wanted)
         chance = self._shapes[DETOUR].sum() * len(ends) / max(can_wind.sum(), 1)
         winds = is_round | (spans == 0) | (can_wind & (rng.random(len(ends)) < chance))
         strays = ~winds & (rng.random(len(ends)) < _SIDE_TRIPS)
-        wanted[strays] = spans[strays] * rng.uniform(1.1 * _CIRCUITY, 2, strays.sum())
+        wanted[strays] = spans[strays] * rng.uniform(1.1 * CIRCUITY, 2, strays.sum())
 
         # A long outing wanders by several vias, each of which adds a part of its length.
         vias = np.where(
@@ -119,10 +125,10 @@ class _Draft:
         for via in range(1, _MOST_VIAS + 1):
             rows = np.flatnonzero(vias >= via)
             here, goals = stops[rows, via - 1], ends[rows, 1]
-            straight = _CIRCUITY * norms(self._xy[here] - self._xy[goals])
+            straight = CIRCUITY * norms(self._xy[here] - self._xy[goals])
             spare = (wanted[rows] - gone[rows] - straight) / (vias[rows] - via + 1) ** 0.5
             stops[rows, via] = self._vias(here, goals, straight + np.maximum(spare, 0))
-            gone[rows] += _CIRCUITY * norms(self._xy[stops[rows, via]] - self._xy[here])
+            gone[rows] += CIRCUITY * norms(self._xy[stops[rows, via]] - self._xy[here])
         return np.asarray(stops)
 
     def _lengths(self, shape: int, count: int) -> Floats:
@@ -135,9 +141,7 @@ class _Draft:
         travel = self._found.busyness * links.lengths * self._usable[links.graph.targets]
         nodes = links.graph.targets[rng.permutation(drawn_evenly(travel, 2**13, rng))]
         tried = nodes[rng.integers(len(nodes), size=(len(starts), _VIAS_TRIED))]
-        made = _CIRCUITY * (
-            norms(xy[tried] - xy[starts, None]) + norms(xy[tried] - xy[goals, None])
-        )
+        made = CIRCUITY * (norms(xy[tried] - xy[starts, None]) + norms(xy[tried] - xy[goals, None]))
         gaps = np.log((made + 1) / np.maximum(lengths, 1)[:, None]) / _VIA_LEEWAY
         best = np.argmax(rng.gumbel(size=gaps.shape) - gaps**2 / 2, axis=1)
         return np.asarray(tried[np.arange(len(tried)), best])

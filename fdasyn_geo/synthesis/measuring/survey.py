@@ -1,6 +1,7 @@
 """The questions put to the gate, in order. Later ones are shaped by earlier noisy answers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from fdasyn_geo.synthesis.model.busyness import busyness_of
 from fdasyn_geo.synthesis.model.distributions import METRES, TRIPS_A_PERSON, Bands
 from fdasyn_geo.synthesis.model.measurements import Measurements, Target
 from fdasyn_geo.synthesis.model.questions import terms_for
-from fdasyn_geo.synthesis.model.segments import Segments
+from fdasyn_geo.synthesis.model.segments import USUAL_M_S, Segments
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.tables import Question, Table, counting
-from fdasyn_geo.synthesis.model.travel import Travel
+from fdasyn_geo.synthesis.model.travel import CIRCUITY, Travel
 
 # Each table's part of the noise budget. Those with many cells that planners ask about get most.
 SHARES = {
@@ -28,7 +29,7 @@ SHARES = {
     **{"seasons": 1.5, "weeks": 4.5, "weekdays": 0.5, "days": 1, "coverage": 0.3},
     **{
         "volumes": 24,
-        "kinds": 2.5,
+        "kinds": 6,
         "ends 1": 2,
         "ends 2": 4,
         "ends 3": 6,
@@ -55,6 +56,7 @@ _MOST_TRIPS = 50_000  # that are looked at; more would add detail that the noise
 _CELL_DEVIATIONS = 3.0  # what a cell of ends may hold before it is halved
 _FIRST_CELLS = 16  # about; few, since the first guess at the ends says nothing of where they are
 _MOST_DISTRICTS = 40  # the table of flows grows with its square
+_SPAN_DOUBT = 0.3  # in logarithms, of the first guess at a segment's distances
 _TOGETHER = 0.06  # of a typical trip: over about this distance, the same trips use all links
 
 
@@ -196,7 +198,15 @@ class Survey:
             len(segments), -1, questions.LENGTH_CLASSES
         )
         one_way = np.clip(shares - shapes[:, -1].sum(axis=1), shares / 10, shares)
-        return [METRES.fitted(spans.part(n, len(segments), one_way[n])) for n in segments.each]
+        # Where a segment is lost in the noise: who goes four times as fast goes twice as far.
+        reach = np.sqrt([USUAL_M_S[gait] for gait in segments.gaits])
+        usual = lengths.median / CIRCUITY * reach / np.average(reach, weights=shares)
+        return [
+            replace(METRES, usual=usual[n], doubt=_SPAN_DOUBT).fitted(
+                spans.part(n, len(segments), one_way[n])
+            )
+            for n in segments.each
+        ]
 
     def _through_the_day(
         self, xy: Floats, ends: Floats, lengths: Bands, segments: Segments

@@ -13,8 +13,9 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 DAY_S = 86_400
 DIRECT, DETOUR, ROUND_TRIP = range(3)
 SHAPES = 3
-_RETURNING = 0.15  # of its length: a round trip ends nearer than this to its start
-_WINDING = 0.5  # the same for a detour; the streets alone rarely double a distance
+CIRCUITY = 1.25  # the usual length of a route over the distance as the crow flies
+RETURNING = 0.15  # of its length: a round trip ends nearer than this to its start
+WINDING = 0.5  # the same for a detour; the streets alone rarely double a distance
 
 
 def is_weekend(days: Ints) -> Ints:
@@ -94,7 +95,7 @@ class Travel:
     @cached_property
     def shapes(self) -> Ints:
         directness = self.spans / self.lengths
-        return np.asarray(ROUND_TRIP - np.searchsorted([_RETURNING, _WINDING], directness))
+        return np.asarray(ROUND_TRIP - np.searchsorted([RETURNING, WINDING], directness))
 
     @property
     def round_trips(self) -> Bools:

@@ -22,6 +22,9 @@ from fdasyn_geo.workflows.options import Options
 # most of all in speeds. These factors make up for it: with them, intervals held about 90% of the
 # answers of people left out, in `make bench ONLY=intervals`.
 FOR_COUNTS, FOR_SPEEDS = 1.3, 2.0
+# The misses of one release go together, so four trials understate those of a fifth. This is the
+# factor of a prediction interval from four cases.
+_UNSEEN = (1 + 1 / 4) ** 0.5
 _SIMULATED = (50, 30_000)  # trips; a larger panel is simulated as a smaller, and so noisier, one
 _TWO_SAMPLES = 3.0  # the variance of a trip's weight: two samples, each with people's repeats
 
@@ -45,7 +48,8 @@ class Accuracy:
 
 def audited_accuracy(risk: Audit, real_trips: int) -> Accuracy:
     """The count is rounded, since the widths of the intervals give it away."""
-    return Accuracy(findings_of(risk).answers, margins_in(risk), float(f"{real_trips:.2g}"))
+    margins = {name: each * [1, _UNSEEN, _UNSEEN] for name, each in margins_in(risk).items()}
+    return Accuracy(findings_of(risk).answers, margins, float(f"{real_trips:.2g}"))
 
 
 def simulated_accuracy(made: Synthesis, options: Options, runner: Runner) -> Accuracy:

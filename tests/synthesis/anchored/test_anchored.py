@@ -54,10 +54,15 @@ def test_a_remote_home_and_its_route_do_not_appear(flat, made, home):
     assert planted.length.mean() == pytest.approx(made.length.mean(), rel=0.1)
 
 
-def test_a_hundred_commutes_in_town_make_no_hot_spot(flat, made):
+def test_a_hundred_commutes_in_town_make_no_hot_spot(flat):
+    """Over several runs, since the noise moves the count of one by about ten."""
     home = (600, 3960)
-    planted = fg.synthesize(pd.concat([flat, commuter(home, (2880, 3960), (2880, 2880))]), seed=1)
-    assert ends_near(planted, home, 400) < ends_near(made, home, 400) + 20
+    planted = pd.concat([flat, commuter(home, (2880, 3960), (2880, 2880))])
+    with_them, without = (
+        np.mean([ends_near(fg.synthesize(trips, seed=seed), home, 400) for seed in range(3)])
+        for trips in (planted, flat)
+    )
+    assert with_them < without + 20
 
 
 def means_of(trips, k, alpha0=7):
