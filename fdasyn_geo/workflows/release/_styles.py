@@ -13,7 +13,7 @@ from fdasyn_geo.support import pages
 
 _COLOURS = ("253,212,158", "252,141,89", "227,74,51", "179,0,0", "103,0,13")  # light to dark
 _WIDTHS_MM = (0.35, 0.55, 0.8, 1.1, 1.5)
-_UNRELIABLE = "150,150,150"
+_UNRELIABLE = "130,130,130"
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,12 @@ def summary_styles(layers: dict[str, GeoDataFrame]) -> dict[str, str]:
     columns = {"streets": "volume", "hexagons": "visits", "flows": "trips"}
     return {
         name: pages.render(
-            __package__, "summary.qml", layer=name, rules=_rules(layers[name], column)
+            __package__,
+            "summary.qml",
+            layer=name,
+            column=column,
+            most=max(layers[name][column], default=1),
+            rules=_rules(layers[name], column),
         )
         for name, column in columns.items()
     }
@@ -47,7 +52,7 @@ def _rules(layer: GeoDataFrame, column: str) -> list[_Rule]:
     steps = np.linspace(least, most, len(_COLOURS) + 1)[1:-1]
     edges = [0.0, *sorted({float(f"{step**2:.2g}") for step in steps}), np.inf]
     rules = [
-        _Rule(f'not "{column}_reliable"', "Unreliable: a wide interval", _UNRELIABLE, 0.2, False)
+        _Rule(f'not "{column}_reliable"', "Unreliable: a wide interval", _UNRELIABLE, 0.6, False)
     ]
     for (low, high), colour, width in zip(pairwise(edges), _COLOURS, _WIDTHS_MM, strict=False):
         condition, label = f'"{column}_reliable" and "{column}" >= {low}', f"{low:,g} trips or more"

@@ -18,14 +18,28 @@
             {{ option("outline_color", "150,150,150,255") }}
             {{ option("outline_width", 0.1) }}
             {% else %}
-            {{ option("line_color", rule.colour ~ (",255" if rule.is_reliable else ",140")) }}
+            {{ option("line_color", rule.colour ~ ",255") }}
             {{ option("line_width", rule.width_mm) }}
-            {{ option("line_style", "solid" if rule.is_reliable else "dot") }}
             {# Each direction of a street lies to its own right. #}
             {{ option("offset", rule.width_mm / 2 + 0.1 if layer == "streets" else 0) }}
             {{ option("capstyle", "round") }}
             {% endif %}
           </Option>
+          {% if layer != "hexagons" and not rule.is_reliable %}
+          {# In a small survey nearly all lines are grey, and must still show where the travel is. #}
+          <data_defined_properties>
+            <Option type="Map">
+              <Option type="Map" name="properties">
+                <Option type="Map" name="outlineWidth">
+                  <Option type="bool" name="active" value="true"/>
+                  {{ option("expression", '0.1 + sqrt("%s" / %s)' | format(column, most)) }}
+                  <Option type="int" name="type" value="3"/>
+                </Option>
+              </Option>
+              {{ option("type", "collection") }}
+            </Option>
+          </data_defined_properties>
+          {% endif %}
         </layer>
       </symbol>
       {% endfor %}
