@@ -20,7 +20,7 @@ TARGETS = {
     "strong": (0.60, 0.03, 0.16, 0.06, 0.08, 0.08, 0.02, 0.04, 0.04),
     "standard, roads": (0.70, 0.06),
 }
-PLOT = Path(__file__).parents[1] / "docs" / "images" / "leak-and-loss.png"
+PLOT = Path(__file__).parents[1] / "dist" / "leak-and-loss.png"
 
 
 def everyone(run, name):
@@ -65,6 +65,7 @@ def plot(table):
     axes.set(xlabel="Loss: where trips pass (visit_loss)", ylabel="Leak (attack_auc)")
     axes.set(xlim=(0, None), ylim=(0.48, 1))
     figure.legend(loc="outside right upper", frameon=False)
+    PLOT.parent.mkdir(exist_ok=True)
     figure.savefig(PLOT)
 
 
