@@ -48,7 +48,7 @@ class Accuracy:
 
 def audited_accuracy(risk: Audit, real_trips: int) -> Accuracy:
     """The count is rounded, since the widths of the intervals give it away."""
-    margins = {name: each * [1, _UNSEEN, _UNSEEN] for name, each in margins_in(risk).items()}
+    margins: Margins = {k: each * [1, _UNSEEN, _UNSEEN] for k, each in margins_in(risk).items()}
     return Accuracy(findings_of(risk).answers, margins, float(f"{real_trips:.2g}"))
 
 
