@@ -33,9 +33,7 @@ _VIA_LEEWAY = 0.15  # in the log length of the route
 
 @dataclass(frozen=True)
 class Plans:
-    stops: (
-        Ints  # (plans, stops): the nodes of the start, the vias and the end; unused vias repeat it
-    )
+    stops: Ints  # (plans, stops): the start, the vias and the end, which unused vias repeat
     segments: Ints
     clock: Floats
 

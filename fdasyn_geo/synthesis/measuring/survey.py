@@ -25,31 +25,43 @@ from fdasyn_geo.synthesis.model.travel import CIRCUITY, Travel
 
 # Each table's part of the noise budget. Those with many cells that planners ask about get most.
 SHARES = {
-    **{"trips a person": 0.7, "totals": 1.5, "cruising": 1, "segments": 0.5, "scale": 1},
-    **{"seasons": 1.5, "weeks": 4.5, "weekdays": 0.5, "days": 1, "coverage": 0.3},
-    **{
-        "volumes": 24,
-        "kinds": 6,
-        "ends 1": 2,
-        "ends 2": 4,
-        "ends 3": 6,
-        "ends 4": 10,
-        "end kinds": 1,
-        "end density": 2.5,
-    },
-    **{"flows": 7, "sides": 1.5, "spans": 1.5, "shapes": 1.5, "lengths": 2},
-    **{"hours": 3.5, "daily patterns": 3, "sides by period": 2},
-    **{"trip speeds": 1, "durations": 1.5, "speeds by kind": 1},
-    **{
-        "speeds 1": 5,
-        "speeds 2": 5,
-        "speeds 3": 5,
-        "rush": 3,
-        "stopping": 0.4,
-        "pausing": 0.5,
-        "pause lengths": 1,
-    },
-    **{"halts": 2},
+    "trips a person": 0.7,
+    "totals": 1.5,
+    "cruising": 1,
+    "segments": 0.5,
+    "scale": 1,
+    "seasons": 1.5,
+    "weeks": 4.5,
+    "weekdays": 0.5,
+    "days": 1,
+    "coverage": 0.3,
+    "volumes": 24,
+    "kinds": 6,
+    "ends 1": 2,
+    "ends 2": 4,
+    "ends 3": 6,
+    "ends 4": 10,
+    "end kinds": 1,
+    "end density": 2.5,
+    "flows": 7,
+    "sides": 1.5,
+    "spans": 1.5,
+    "shapes": 1.5,
+    "lengths": 2,
+    "hours": 3.5,
+    "daily patterns": 3,
+    "sides by period": 2,
+    "trip speeds": 1,
+    "durations": 1.5,
+    "speeds by kind": 1,
+    "speeds 1": 5,
+    "speeds 2": 5,
+    "speeds 3": 5,
+    "rush": 3,
+    "stopping": 0.4,
+    "pausing": 0.5,
+    "pause lengths": 1,
+    "halts": 2,
 }
 _UNBOUNDED = 0.75  # the share of people who stay under the bound, if their trips are all unlike
 _MOST_TRIPS = 50_000  # that are looked at; more would add detail that the noise takes out again
@@ -87,12 +99,12 @@ class Survey:
         shares = self._shares(segments)
         dates = calendar(gate, setting, segments.groups, sums_by(segments.groups, shares))
         busyness = self._busyness(links, lengths)
-        self._target("kinds", questions.travel_by_kind(links, lengths.median).split(segments.each))
+        by_kind = questions.travel_by_kind(links, lengths.median).split(segments.each)
+        kinds = self._target("kinds", by_kind).table
         ends = self._ends(links, busyness)
         districts = self._between_districts(links, ends, segments)
         spans = self._distances(lengths, segments, shares)
         self._through_the_day(links.graph.xy, ends, lengths, segments)
-        kinds = self._targets["kinds"].table
         return Measurements(
             people=people,
             trips=trips,
