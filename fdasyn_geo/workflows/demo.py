@@ -21,7 +21,7 @@ def run_demo(folder: Path, progress: Progress) -> str:
         ) from error
     note("Simulating a town. The first run also compiles the kernels.")
     gps, roads = folder / "town_gps.csv", folder / "town_roads.gpkg"
-    write_trips(sample_trips(people=500, days=2), gps)
+    write_trips(sample_trips(people=700, days=1), gps)
     write_layer(sample_roads(), roads, "roads")
     result = release(gps, folder, roads=roads, overwrite=True, seed=1, progress=progress)
     if result.public is not None:

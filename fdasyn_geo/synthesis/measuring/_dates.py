@@ -9,7 +9,7 @@ from fdasyn_geo.synthesis.model import dates
 from fdasyn_geo.synthesis.model.dates import Calendar
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.tables import Table
-from fdasyn_geo.synthesis.model.travel import DAY_S
+from fdasyn_geo.trips.time_zones import DAY_S
 
 _BUSY_WEEK = 5.0  # deviations of a day's count; the days of a quieter week are not counted
 

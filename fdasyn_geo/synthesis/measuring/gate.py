@@ -11,6 +11,7 @@ from datetime import tzinfo
 import numpy as np
 from scipy import sparse
 
+from fdasyn_geo.geometry.people import PeopleIndex
 from fdasyn_geo.geometry.tracks import Tracks, rank_within
 from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.arrays import codes_of, sums_by
@@ -78,6 +79,8 @@ class Gate:
         """Puts the trips on the network, but for those with an end over `reach_m` from it."""
         gaps, nodes = links.graph.tree.query(self._tracks.ends)
         segments, kept = self._trips.segments, np.flatnonzero(gaps.max(axis=1) <= reach_m)
+        if self._sharers:
+            nodes = links.graph.tree.query(self._blurred_ends(reach_m))[1]
         self._keep(kept)
         moving = self._trips.motion.tracks
         tasks = [moving.take(block) for block in blocks(len(moving), _TRIPS_A_TASK)]
@@ -89,6 +92,15 @@ class Gate:
             routes=Routes.joined([Routes.none(0), *(routes for routes, _ in parts)]),
             log_speeds=np.concatenate([np.zeros(0), *(speeds for _, speeds in parts)]),
         )
+
+    def _blurred_ends(self, reach_m: float) -> Floats:
+        """Each by the distance within which enough others have one, so a dock stays sharp.
+
+        A cell has enough people, and yet a lone home in it would draw synthetic ends to its street.
+        """
+        ends, owners = self._tracks.ends.reshape(-1, 2), np.repeat(self._people, 2)
+        gaps = PeopleIndex(ends, owners).nearest(ends, self._sharers - 1, without=owners)[0]
+        return self.noise.blurred(ends, np.minimum(gaps[:, -1:], 2 * reach_m)).reshape(-1, 2, 2)
 
     def deviation(self, name: str) -> float:
         """About that which a table will have, so that its cells can be chosen to suit."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fdasyn_geo.support.types import Ints
+from fdasyn_geo.support.types import Floats, Ints
 
 UNIT = 2**20  # the greatest L2 norm of what one person adds to a table, in whole numbers
 
@@ -39,6 +39,10 @@ class Noise:
         scale = self.scale(name)
         self._pay(name, 0.5 / scale**2)
         return counts + np.round(self._rng.normal(0, UNIT * scale, len(counts))).astype(np.int64)
+
+    def blurred(self, values: Floats, deviations: Floats) -> Floats:
+        """This costs nothing, and is no part of any guarantee."""
+        return np.asarray(self._rng.normal(values, deviations))
 
     def _part(self, name: str) -> float:
         return self._left * self._shares[name] / sum(self._shares.values())

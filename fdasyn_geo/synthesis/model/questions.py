@@ -7,7 +7,8 @@ from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.distributions import Bands
 from fdasyn_geo.synthesis.model.tables import Entries, Question, averaging, counting
-from fdasyn_geo.synthesis.model.travel import DAY_S, SHAPES, Routes, Travel
+from fdasyn_geo.synthesis.model.travel import SHAPES, Routes, Travel
+from fdasyn_geo.trips.time_zones import DAY_S
 
 LENGTH_CLASSES = 4  # each further one multiplies the cells of several tables
 PERIODS = 6  # in a day
@@ -29,7 +30,7 @@ def volumes(links: Links, typical_m: float) -> Question[Travel]:
     def entries(trips: Travel) -> Entries:
         return trips.routes.trips, trips.routes.links, passes(links, trips.routes, typical_m)
 
-    return Question(len(links), entries)
+    return Question(len(links), entries, identifying=True)
 
 
 def reach(routes: Routes, typical_m: float) -> Floats:
