@@ -12,6 +12,7 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning._cleaner import PRESETS, Cleaner, Filters
 from fdasyn_geo.cleaning.usable import is_uncut
+from fdasyn_geo.io.alone.reading import Reading
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
@@ -28,7 +29,7 @@ _SHARED_IDS = "If trip ids restart for each person, set person_column."
 
 
 def preprocess(
-    trips: TripSource,
+    trips: TripSource | Reading,
     *,
     preset: str = "default",
     min_points: int | None = None,
@@ -73,7 +74,8 @@ def preprocess(
     radius = checks.number("stay_radius_m", stay_radius_m, 0, above=True)
     stay = checks.number("stay_s", stay_s, 0, above=True)
 
-    runner, table = Runner(progress), as_trips(trips)
+    # The private method's reader takes ids as written, which reading again would undo.
+    runner, table = Runner(progress), trips.trips if isinstance(trips, Reading) else as_trips(trips)
     is_log = is_uncut(table) if cut is None else np.full(len(table), cut)
     cleaner, parts = Cleaner(filters, remove_spikes, radius, stay), []
     for block in _blocks(table):

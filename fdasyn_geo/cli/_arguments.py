@@ -88,6 +88,8 @@ _SYNTHESIS = {
     "area": _flag(
         str, "its study area: a polygon layer, or WEST SOUTH EAST NORTH", "AREA", nargs="+"
     ),
+    "labels": _flag(str, "its groups, of --by or else of the column mode", "LABEL", nargs="+"),
+    "dates": _flag(str, "its first and last day, such as 2024-05-01 2024-05-31", "DAY", nargs=2),
     "protection": _flag(("standard", "firm", "strong"), "for the anchored method (standard)"),
     "n_trips": _flag(int, "how many to make (as many as there are)"),
     "by": _flag(str, "a column, such as the mode, to synthesize by and to keep"),
@@ -117,6 +119,8 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_WEEKDAY,
             **_PERIODS,
             **_ZONES,
+            "ledger": _flag(str, "a file that adds up what your releases cost in privacy", "FILE"),
+            "total_epsilon": _flag(float, "refuse a release that takes the ledger past this"),
             "overwrite": _flag(bool, "set an earlier release in the folder aside"),
             **_SEED,
             **_SCHEDULER,

@@ -47,10 +47,10 @@ def _real_trips(options: Options, progress: Progress) -> GeoDataFrame:
 def _trips_to_synthesize(options: Options, progress: Progress) -> GeoDataFrame:
     """Leaves the time zone among the options, since the private method takes none from data."""
     _parse_area(options)
-    zone = options.get("timezone")
-    trips = _real_trips(options, progress)
-    options["timezone"] = zone
-    return trips
+    progress("Reading trips", 0)
+    preparation = Preparation.taken_from(options)
+    options["timezone"] = preparation.reading.get("timezone")
+    return preparation.for_synthesis(options.pop("input"), options)
 
 
 def _parse_area(options: Options) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.io._assembly import Prepared
-from fdasyn_geo.io._gathering import ORIGINS
+from fdasyn_geo.io.formats.finding import ORIGINS
 from fdasyn_geo.io.recognition.people import MOST_ROWS, Movement
 from fdasyn_geo.support.errors import listed, warn
 

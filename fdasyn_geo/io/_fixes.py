@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 import shapely
 from geopandas import GeoSeries
 from pyproj import CRS
@@ -17,6 +16,7 @@ from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.columns import M_VALUES, Columns, clock_text
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.places import coordinates, in_whole_degrees, parse_crs, resolve_crs
+from fdasyn_geo.io.recognition.stamps import without_midnight
 from fdasyn_geo.io.recognition.times import epoch_unit
 from fdasyn_geo.io.recognition.values import (
     as_text,
@@ -31,7 +31,6 @@ from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.types import Floats, Ints
 
 _YEAR_1973_S = 1e8
-_MIDNIGHT = r"[T ](00?:00(:00)?[.0]*|12:00(:00)? AM)$"
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ def _point_times(frame: pd.DataFrame, columns: Columns) -> pd.Series:
         times = (as_text(times).to_pandas() + " " + halves).rename(times.name)
     if columns.date is None:
         return times
-    day = pc.replace_substring_regex(as_text(frame[columns.date]), _MIDNIGHT, "")
+    day = without_midnight(as_text(frame[columns.date]))
     joined = day.to_pandas() + " " + clock_text(times).to_pandas()
     return joined.rename(f"{columns.date} + {times.name}")
 

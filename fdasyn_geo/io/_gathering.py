@@ -3,12 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from urllib.parse import unquote
 
 import pandas as pd
 import shapely
 
-from fdasyn_geo.io.formats.finding import File, Files, files_of
+from fdasyn_geo.io.formats.finding import ORIGINS, File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, load
 from fdasyn_geo.io.limits import LimitError
 from fdasyn_geo.io.options import ReadOptions
@@ -16,8 +15,6 @@ from fdasyn_geo.io.recognition.columns import holds_fixes
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.types import FilePath
-
-ORIGINS = ("folder", "file_name", "file")
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ def gather(source: FilePath | Sequence[FilePath], options: ReadOptions) -> list[
         if len(files.found) == 1 and not files.damaged:
             frame = load(files.found[0].path, options)
             if options.person_column in ORIGINS:
-                frame = _with_origin(frame, files.found[0])
+                frame = with_origin(frame, files.found[0])
             _name_others(files)
             return [Stack(frame)]
         return _stacks(files, options)
@@ -67,7 +64,7 @@ def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
         if not holds_fixes(max((frame for _, frame in loaded), key=len), options):
             files.others += [str(file.name) for file, _ in loaded]
             continue
-        frame = pd.concat([_with_origin(frame, file) for file, frame in loaded], ignore_index=True)
+        frame = pd.concat([with_origin(frame, file) for file, frame in loaded], ignore_index=True)
         stacks.append(Stack(frame, loaded[0][0].name.suffix.lower() in RECORDINGS))
         read += len(loaded)
     if not stacks and not files.damaged and alike:  # reading one says what it lacks
@@ -79,21 +76,6 @@ def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
 def _points_in(frame: pd.DataFrame) -> int:
     shapes = getattr(frame, "geometry", None) if hasattr(frame, "crs") else None
     return len(frame) if shapes is None else int(shapely.get_num_coordinates(shapes).sum())
-
-
-def _with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
-    """With the columns of ORIGINS, and those that folders such as `day=3` stand for."""
-    name = file.name
-    added = dict(zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True))
-    added |= {
-        unquote(key): unquote(value)
-        for key, is_pair, value in (part.partition("=") for part in name.parent.parts)
-        if is_pair
-    }
-    if name.suffix.lower() in RECORDINGS:
-        added.pop("trip_id", None)
-        frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
-    return frame.assign(**{key: value for key, value in added.items() if key not in frame})
 
 
 def _account(files: Files, read: int) -> None:

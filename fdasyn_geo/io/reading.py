@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.io._assembly import has_plain_ids, prepare, release_unused_memory
 from fdasyn_geo.io._gathering import Stack, gather
 from fdasyn_geo.io._merging import merged
-from fdasyn_geo.io.formats.trajectories import from_movingpandas
+from fdasyn_geo.io.formats.trajectories import from_movingpandas, with_index_as_columns
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.columns import Columns
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
@@ -96,22 +96,14 @@ def as_trips(source: TripSource) -> GeoDataFrame:
 
 def columns_of(table: pd.DataFrame) -> Columns:
     """What `read_trips` would take each column for."""
-    return prepare(_with_index_as_columns(table), ReadOptions(), announce=False).columns
+    return prepare(with_index_as_columns(table), ReadOptions(), announce=False).columns
 
 
 def _read(source: TripSource, options: ReadOptions, *, announce: bool) -> GeoDataFrame:
     stacks = [
-        replace(each, frame=_with_index_as_columns(each.frame)) for each in _stacks(source, options)
+        replace(each, frame=with_index_as_columns(each.frame)) for each in _stacks(source, options)
     ]
     return merged(stacks, options, announce=announce)
-
-
-def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-        frame = frame.rename_axis("date_time")
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(levels) if levels else frame
-    return frame.reset_index(drop=True)
 
 
 def _stacks(source: TripSource, options: ReadOptions) -> list[Stack]:

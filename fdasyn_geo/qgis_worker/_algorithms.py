@@ -68,7 +68,9 @@ def split(job: Job) -> None:
 
 
 def synthesize(job: Job) -> None:
-    job.give_synthetic(fg.synthesize(job.real("INPUT"), **job.synthesis()))
+    options = job.synthesis()
+    trips = job.preparation.for_synthesis(job.layer("INPUT"), options, job.reading.report)
+    job.give_synthetic(fg.synthesize(trips, **options))
 
 
 def hexvisits(job: Job) -> dict[str, Any]:

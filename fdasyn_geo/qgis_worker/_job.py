@@ -45,6 +45,10 @@ class Job:
             text = str(options["privacy_delta"])
             with suppress(ValueError):  # `synthesize` then says what is allowed
                 options["privacy_delta"] = float(text.replace(",", "."))
+        if "labels" in options:
+            options["labels"] = [word.strip() for word in str(options["labels"]).split(",")]
+        if "dates" in options:
+            options["dates"] = str(options["dates"]).replace(",", " ").replace(" to ", " ").split()
         return options | {"timezone": self.preparation.reading.get("timezone")}
 
     def pair(self) -> tuple[GeoDataFrame, GeoDataFrame]:

@@ -28,7 +28,7 @@ class Groups:
         return cls(np.zeros(len(table), dtype=np.int64), None, [_mode(table.get("mode"))])
 
 
-def group_column(table: GeoDataFrame, by: str) -> pd.Series:
+def group_column(table: GeoDataFrame, by: Hashable) -> pd.Series:
     if not isinstance(by, Hashable):
         raise FdasynError(f"by names one column, not {by!r}. To use several, join them into one.")
     if by in ("trip_id", "person_id"):

@@ -1,7 +1,8 @@
 """`synthesize`: real trips in, synthetic trips out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -14,7 +15,9 @@ from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.neighbours import SEARCHES
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.io.alone.reading import read_alone
 from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import AreaSource, LayerSource, TripSource, ZoneLike
 from fdasyn_geo.network.roads import road_network
 from fdasyn_geo.support import checks
@@ -30,6 +33,7 @@ from fdasyn_geo.synthesis.private.method import Request, synthesize_private
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
 from fdasyn_geo.trips.table import (
     has_people,
+    is_sound,
     people_of,
     tracks_of,
     zone_of,
@@ -39,7 +43,7 @@ from fdasyn_geo.trips.time_zones import parse_zone
 METHODS = ("anchored", "paper", "private")
 _TAKEN_BY = {
     "protection": ("anchored",),
-    **dict.fromkeys(("epsilon", "privacy_delta", "area"), ("private",)),
+    **dict.fromkeys(("epsilon", "privacy_delta", "area", "labels", "dates"), ("private",)),
     **dict.fromkeys(("k", "alpha0", "delta", "weight_function", "beta0"), ("anchored", "paper")),
 }
 _LAYERS = ("roads", "area")
@@ -58,6 +62,8 @@ def synthesize(
     epsilon: float | None = None,
     privacy_delta: float | None = None,
     area: AreaSource | None = None,
+    labels: Sequence[object] | None = None,
+    dates: Sequence[str | date] | None = None,
     timezone: ZoneLike | None = None,
     k: int | None = None,
     alpha0: float = 7.0,
@@ -87,6 +93,9 @@ def synthesize(
         epsilon, privacy_delta: The private method's ε (2) and δ (1e-6).
         area: For the private method: (west, south, east, north) in degrees, or a polygon layer.
             By default it is the extent of `roads`. Do not take it from the trips.
+        labels: For the private method: the groups to keep, of `by` or else of the column `mode`.
+        dates: For the private method: the first and the last day. Giving these two saves the part
+            of the budget that would go to finding them.
         timezone: Of the hours. By default that of the trips or, for the private method, UTC.
         k: Trips in each mean. Anchored: from as many people, 6 or (strong) 8. Paper: 6.
         alpha0, delta, weight_function, beta0: As in `functional.synthesize_curves`.
@@ -118,9 +127,9 @@ def synthesized(trips: TripSource, **given: Any) -> Synthesis:
     preparing.report("Preparing trips")
     if method == "private":
         request = Request.of(**{name: options[name] for name in signature(Request.of).parameters})
-        table = usable_trips(trips)
-        labels = None if options["by"] is None else group_column(table, options["by"])
-        made = synthesize_private(table, labels, request, making)
+        is_table = isinstance(trips, GeoDataFrame) and is_sound(trips)
+        table = trips if is_table else read_alone(trips, ReadOptions(), request.by).trips
+        made = synthesize_private(table, request, making)
     else:
         table = _in_standard_order(usable_trips(trips))
         made = _from_elastic_means(table, options, making)
@@ -215,6 +224,8 @@ def settings_text(options: dict[str, Any]) -> str:
     for name, value in options.items():
         if name in _LAYERS and value is not None:
             words.append(f"{name}=given")
+        elif name in ("labels", "dates") and value is not None:
+            words.append(f"{name}={value if isinstance(value, str) else ','.join(map(str, value))}")
         elif name not in (*_LAYERS, *_UNSAID) and value != defaults[name]:
             words.append(f"{name}={value}")
     return " ".join(words)

@@ -10,9 +10,9 @@ from fdasyn_geo.geometry.tracks import ranges
 from fdasyn_geo.support.errors import FdasynError, counted, note
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.trips.table import clock_seconds, tracks_of, zone_of
+from fdasyn_geo.trips.time_zones import DAY_S
 
 WEIGHT = "weight"
-_DAY_S = 86_400
 _MOST_COPIES = 50_000_000
 _SPREAD_S = 900  # copies of one trip leave within this, so that they form no convoy
 _GOLDEN = (5**0.5 - 1) / 2
@@ -35,9 +35,9 @@ class Demand:
                     f"The column {WEIGHT!r} must hold a number of at least 0 for each trip. Mend "
                     "it, or remove it to count each trip once."
                 )
-        days, times = np.divmod(clock_seconds(tracks_of(table).starts, zone_of(table)), _DAY_S)
+        days, times = np.divmod(clock_seconds(tracks_of(table).starts, zone_of(table)), DAY_S)
         if not typical_weekday:
-            return cls(table, (days - days.min()) * _DAY_S + times, weights, folded=False)
+            return cls(table, (days - days.min()) * DAY_S + times, weights, folded=False)
         working = (days + 3) % 7 < 5  # 1 January 1970 was a Thursday
         if not working.any():
             raise FdasynError("No trip starts from Monday to Friday. Leave typical_weekday out.")
@@ -60,6 +60,6 @@ class Demand:
         copies = np.diff(np.floor(np.cumsum(self.weights[order]) + 0.5), prepend=0).astype(np.int64)
         rows, copy = np.repeat(order, copies), ranges(0 * copies, copies)
         seconds = self.seconds[rows] + ((copy * _GOLDEN + 0.5) % 1 - 0.5) * _SPREAD_S
-        seconds = seconds % _DAY_S if self.folded else np.abs(seconds)
+        seconds = seconds % DAY_S if self.folded else np.abs(seconds)
         order = np.argsort(seconds, kind="stable")
         return rows[order], copy[order], np.floor(seconds[order])

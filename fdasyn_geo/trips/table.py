@@ -15,6 +15,7 @@ from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.trips.time_zones import LATEST_S
 
 ACCURACY = "accuracies_m"  # optional: one value a vertex
 UNCUT = "uncut"  # optional: the row is a whole log that `preprocess` has yet to cut into trips
@@ -110,7 +111,7 @@ def _has_sound_fixes(table: GeoDataFrame) -> bool:
     return bool(
         np.all(np.abs(tracks.xy) <= bounds)
         and tracks.xy.any(axis=1).all()
-        and np.all(np.abs(tracks.seconds) < 7e9)
+        and np.all(np.abs(tracks.seconds) < LATEST_S)
         and np.all(tracks.differences(tracks.seconds) >= 0)
         and (table["start_time"] == as_datetimes(tracks.starts, UTC)).all()
         and (table["end_time"] == as_datetimes(tracks.seconds[tracks.last], UTC)).all()
@@ -164,7 +165,7 @@ def people_of(table: GeoDataFrame) -> Ints:
     return np.asarray(pd.factorize(table["person_id"], use_na_sentinel=False)[0])
 
 
-def label_column(table: GeoDataFrame, name: str) -> pd.Series:
+def label_column(table: GeoDataFrame, name: Any) -> pd.Series:
     labels = labels_of(table)
     if name not in labels:
         raise FdasynError(

@@ -11,6 +11,9 @@ import numpy as np
 from fdasyn_geo.geometry.plane import on_sphere
 from fdasyn_geo.support.errors import FdasynError
 
+DAY_S = 86_400
+LATEST_S = 7e9  # since 1970, either way: the years 1748 to 2191
+
 
 def parse_zone(name: Any) -> tzinfo:
     if isinstance(name, tzinfo):

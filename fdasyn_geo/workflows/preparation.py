@@ -1,14 +1,17 @@
 """Read and clean real trips, as every job does first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning.preprocessing import preprocess, require_kept
+from fdasyn_geo.io.alone.reading import Reading, read_alone
+from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.reading import read_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.support.types import Progress
+from fdasyn_geo.synthesis.private.method import grouping
 from fdasyn_geo.trips.table import UNCUT, has_people, labels_of
 from fdasyn_geo.workflows.options import CLEANING, READING, Options, taken
 
@@ -45,6 +48,26 @@ class Preparation:
                 + " If every trip is another person's, name the column of trip ids there."
             )
         return require_kept(*preprocess(trips, **self.cleaning, progress=progress))
+
+    def each_alone(
+        self, source: TripSource, options: Options, progress: Progress | None = None
+    ) -> Reading:
+        """For the private method, whose `options` get any time zone that the people agree on."""
+        label = grouping(options.get("by"), options.get("labels"))
+        reading = read_alone(source, ReadOptions(**self.reading), label)
+        if (zone := reading.guesses.get("timezone")) is not None:
+            options["timezone"] = zone
+        kept, rejected = preprocess(reading, **self.cleaning, progress=progress)
+        reading.faults.update(f"trips with {reason}" for reason in rejected["reason"])
+        return replace(reading, trips=require_kept(kept, rejected))
+
+    def for_synthesis(
+        self, source: TripSource, options: Options, progress: Progress | None = None
+    ) -> GeoDataFrame:
+        """Read as the method in `options` needs it."""
+        if options.get("method") == "private":
+            return self.each_alone(source, options, progress).trips
+        return self.real(source, progress)
 
     def synthetic(self, source: TripSource) -> GeoDataFrame:
         """Judged as they are. Another generator's file may need the reading options too."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingException,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
@@ -15,8 +17,10 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
+    QgsProcessingUtils,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QTimeZone
@@ -225,6 +229,25 @@ def folder(name: str, label: str, *, advanced: bool = False) -> Option:
         lambda: QgsProcessingParameterFile(name, label, kind, optional=True),
         _text_of(name),
     )
+
+
+def stored_file(name: str, label: str, kinds: str) -> Option:
+    """One that may not exist yet, and that must outlast QGIS."""
+
+    def make() -> Any:
+        definition = QgsProcessingParameterFileDestination(name, label, kinds, None, True, False)
+        definition.setMetadata({"widget_wrapper": {"dontconfirmoverwrite": True}})
+        return definition
+
+    def read(algorithm: Any, values: dict[str, Any], context: Any) -> str | None:
+        if not values.get(name):
+            return None
+        path = Path(algorithm.parameterAsFileOutput(values, name, context)).absolute()
+        if Path(QgsProcessingUtils.tempFolder()) in path.parents:
+            raise QgsProcessingException(f"{label}: a temporary file would be lost. Choose a file.")
+        return str(path)
+
+    return Option(name, label, name.lower(), False, make, read)
 
 
 def field(name: str, label: str, layer: str, key: str, *, advanced: bool = True) -> Option:

@@ -18,7 +18,7 @@ from qgis.core import (
 from .. import project, styles
 from . import shared
 from .base import START, LibraryAlgorithm
-from .parameters import Layer, choice, number, several, switch, text
+from .parameters import Layer, choice, number, several, stored_file, switch, text
 
 _PROTECTION = choice(
     "PROTECTION",
@@ -68,6 +68,8 @@ class Release(LibraryAlgorithm):
         shared.PERIODS,
         Layer("ZONES", "Zones", ("polygons",), optional=True, advanced=True),
         replace(shared.ZONE_FIELD, advanced=True),
+        stored_file("LEDGER", "Ledger of your releases (adds up what they cost)", "JSON (*.json)"),
+        number("TOTAL_EPSILON", "Refuse to take the ledger past an ε of", None, 0.01),
         switch("OVERWRITE", "Move an earlier release aside", False),
     )
     TEXTS = {  # noqa: RUF012

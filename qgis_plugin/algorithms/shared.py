@@ -166,6 +166,8 @@ SYNTHESIS = (
     number("EPSILON", "ε of the private method (default 2)", None, 0.01, 100),
     text("PRIVACY_DELTA", "δ of the private method (default 1e-6)"),
     Layer("AREA", "Study area of the private method", ("polygons",), optional=True, advanced=True),
+    text("LABELS", "Groups of the private method (such as bike, car)"),
+    text("DATES", "Period of the private method (such as 2024-05-01 to 2024-05-31)"),
     SEED,
     number("K", "K (trips in each mean)", None, 1, 1000, whole=True),
     number("ALPHA0", "α₀ (higher gives more even weights)", 7, 1),

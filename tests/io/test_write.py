@@ -117,7 +117,7 @@ def test_a_failed_write_leaves_the_earlier_output(tmp_path, fault):
 
 @pytest.mark.parametrize(
     "path",
-    sorted((Path(__file__).parents[1] / "trips" / "stored").iterdir()),
+    sorted((Path(__file__).parents[1] / "trips" / "stored").glob("0.*")),
     ids=lambda path: path.name,
 )
 def test_files_of_every_release_still_open(path):

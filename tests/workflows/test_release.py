@@ -21,7 +21,7 @@ import fdasyn_geo as fg
 from benchmarks.answers import coverage
 from fdasyn_geo.cli import main
 from fdasyn_geo.synthesis.synthesizing import synthesized
-from fdasyn_geo.workflows.release import _confidential, releasing
+from fdasyn_geo.workflows.release import _confidential, _drafting
 
 SEED = 918_273_645
 AREA = (-27.89, 35.23, -27.81, 35.29)
@@ -182,7 +182,7 @@ def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_pat
         trips = pd.concat([made.trips, copies.assign(trip_id=-np.arange(5))], ignore_index=True)
         return replace(made, trips=trips)
 
-    monkeypatch.setattr(releasing, "synthesized", leaky)
+    monkeypatch.setattr(_drafting, "synthesized", leaky)
     result = fg.release(gps, tmp_path, protection="strong", seed=1)
     assert (result.verdict, result.public) == ("unsafe", None)
     assert result.figures["attack_auc"] < 0.7
@@ -208,8 +208,15 @@ def test_one_far_trip_cannot_stop_a_guaranteed_release(gps, tmp_path):
     trips = fg.read_trips(gps)
     far = trips.head(1).assign(person_id="far", trip_id="far")
     trips = pd.concat([trips, far.set_geometry(far.translate(100))])
+    assert fg.release(trips, tmp_path, **PRIVATE).public.is_dir()
+
+
+def test_no_failure_of_the_comparison_loses_a_guaranteed_release(gps, tmp_path, monkeypatch):
+    monkeypatch.setattr(_confidential, "evaluate", lambda *_, **__: np.empty(2**60))
     with pytest.warns(fg.FdasynWarning, match="could not be compared"):
-        assert fg.release(trips, tmp_path, **PRIVATE).public.is_dir()
+        result = fg.release(gps, tmp_path, **PRIVATE)
+    assert (result.public / "datasheet.html").exists()
+    assert "No comparison" in (result.confidential / "report.html").read_text(encoding="utf-8")
 
 
 def test_an_earlier_release_is_never_lost(gps, tmp_path, monkeypatch):

@@ -3,7 +3,7 @@
 An interval is for what another sample of as many people would show.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -52,7 +52,7 @@ def residuals(release: TripSet, others: TripSet, weights: Floats | None = None) 
     for name, counts in made.counts.items():
         counts = counts[_is_shown(name, counts / scale)]
         right = seen.counts[name].reindex(counts.index, fill_value=0)
-        found |= _by_span(name, counts, right.apply(stabilised) - counts.apply(stabilised))
+        found |= _by_span(name, counts, _each(stabilised, right) - _each(stabilised, counts))
     volumes = made.counts["volume"]
     known = (volumes >= FEWEST_ON_A_STREET * scale) & (seen.counts["volume"] >= FEWEST_ON_A_STREET)
     gaps = np.log(seen.speeds / made.speeds)[known].reindex(volumes.index)
@@ -76,9 +76,9 @@ def summaries(
     tally, tables = _tally(trips, weights, streets, periods, codes.reshape(-1, 2)), {}
     for name, counts in tally.counts.items():
         counts = counts[_is_shown(name, counts / weights.mean())]
-        steady = (counts / unit).apply(stabilised)
+        steady = _each(stabilised, counts / unit)
         bounds = [
-            unit * (steady + m).apply(restored) for m in _margins(margins, name, counts / unit)
+            unit * _each(restored, steady + m) for m in _margins(margins, name, counts / unit)
         ]
         tables[name] = _columns(name, name, counts, *bounds)
 
@@ -139,6 +139,11 @@ def _tally(
         if name == "volume":
             speeds = within.mul(table["speed"], axis=0)[within].groupby(places).median()
     return _Tally(counts, speeds)
+
+
+def _each(function: Callable[[Floats], Floats], table: pd.DataFrame) -> pd.DataFrame:
+    """Unlike `apply`, it also takes a table with no rows."""
+    return pd.DataFrame(function(table.to_numpy(dtype=float)), table.index, table.columns)
 
 
 def _is_shown(name: str, trips: pd.DataFrame) -> pd.Series:

@@ -9,8 +9,8 @@ from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.measuring.observing import motion_of
+from fdasyn_geo.trips.time_zones import DAY_S
 
-DAY_S = 86_400
 GRAIN_M = 10.0  # about the scatter of GPS: smaller gaps all mean the same
 _STRETCHES, _MOST_STRETCHES = 25, 300_000  # along a typical trip, and in all
 _STREET_STEPS = 80  # along a typical trip

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fdasyn_geo.evaluation.privacy._measures import DAY_S, GRAIN_M, Measures, as_one_point
+from fdasyn_geo.evaluation.privacy._measures import GRAIN_M, Measures, as_one_point
 from fdasyn_geo.evaluation.privacy._motion import MOTION_ABOUT, motion_clues
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats
+from fdasyn_geo.trips.time_zones import DAY_S
 
 NEIGHBOURS = (1, 4, 16)
 _CACHED_POINTS = 30_000

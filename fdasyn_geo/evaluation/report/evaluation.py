@@ -93,6 +93,7 @@ class Evaluation:
             headline=HEADLINES[self.verdict],
             images=self._images,
             **{"next_step": _NEXT_STEPS.get(self.verdict), "audited": False, "simulated": False}
+            | {"left_out": ""}
             | self._details,
         )
         return save_text(page, path)

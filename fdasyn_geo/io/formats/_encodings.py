@@ -3,12 +3,14 @@
 import codecs
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.support.errors import FdasynError, warn
 
 PIECE_BYTES = 2**25
 _MOST_LINES_A_CELL = 50
+_AS_WINDOWS = "fdasyn-windows"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,10 +67,30 @@ def utf8_bytes(path: Path, encoding: str | None) -> bytes:
                 f"{path.name} is not valid {encoding} text. It is cut short, or needs another "
                 "encoding."
             ) from error
-    # Every byte keeps a character of its own, so different ids stay different.
     warn(
         f"{path.name} is not Unicode and was read as Windows-1252. If text looks "
         "wrong, set encoding."
     )
-    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    return data.decode("latin-1").translate(table).encode()
+    return data.decode(errors=_AS_WINDOWS).encode()
+
+
+def utf8_whatever_it_holds(path: Path, encoding: str | None) -> bytes:
+    """Only the first bytes are looked at, and a stray byte changes nothing but itself."""
+    require_within("unpacked bytes", path.stat().st_size)
+    data = path.read_bytes()
+    wide = {(True, False): "utf-16-be", (False, True): "utf-16-le"}
+    unmarked = wide.get(tuple(not any(data[n:4:2]) for n in (0, 1)))  # type: ignore[arg-type]
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked or encoding)
+    try:
+        return data.decode(encoding or "utf-8", _AS_WINDOWS).encode(errors="backslashreplace")
+    except LookupError as error:
+        raise FdasynError(f"Unknown encoding {encoding!r}. Use a name such as 'cp1250'.") from error
+
+
+def _as_windows(error: Any) -> tuple[str, int]:
+    """Every byte keeps a character of its own, so different ids stay different."""
+    stray = error.object[error.start : error.end]
+    return "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in stray), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)

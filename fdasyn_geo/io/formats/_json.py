@@ -81,7 +81,7 @@ def _features(document: Any) -> list[Any] | None:
     return items if is_feature or "type" in (first.get("geometry") or {}) else None
 
 
-def _stated_crs(holders: list[Any]) -> Any:
+def stated_crs(holders: list[Any]) -> Any:
     """A link is never followed: its last parts name the system."""
     crs = next(
         (each["crs"] for each in holders if isinstance(each, dict) and each.get("crs")), None
@@ -100,7 +100,7 @@ def _frame(document: Any, options: ReadOptions) -> pd.DataFrame:
     records, shapes = [], []
     for feature in features:
         record = dict(feature.get("properties") or {})
-        shapes.append(_shape(feature, record))
+        shapes.append(feature_shape(feature, record))
         records.append(record)
     frame = pd.DataFrame(records, dtype=object).drop(columns="geometry", errors="ignore")
     if find_column(frame, "times") is not None and find_column(frame, "trip") is None:
@@ -110,10 +110,10 @@ def _frame(document: Any, options: ReadOptions) -> pd.DataFrame:
     else:
         geometry = [shapely.Point(shape) if isinstance(shape, tuple) else shape for shape in shapes]
     holders = [document, *features[:1], *(f.get("temporalGeometry") or {} for f in features[:1])]
-    return GeoDataFrame(frame, geometry=geometry, crs=_stated_crs(holders))
+    return GeoDataFrame(frame, geometry=geometry, crs=stated_crs(holders))
 
 
-def _shape(feature: dict[str, Any], record: dict[str, Any]) -> Any:
+def feature_shape(feature: dict[str, Any], record: dict[str, Any]) -> Any:
     """The geometry, or a tuple for a point. Times that it holds move into `record`."""
     geometry = feature.get("temporalGeometry") or feature.get("geometry")
     if not geometry:

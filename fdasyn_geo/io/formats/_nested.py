@@ -43,7 +43,7 @@ def fixes_within(document: Any, options: ReadOptions) -> pd.DataFrame:
 
     Nested keys are joined by dots. Of the tables with places and times, the longest is taken.
     """
-    if (frame := _stored_by_column(document)) is not None:
+    if (frame := stored_by_column(document)) is not None:
         return frame
     tables: dict[str, _Table] = defaultdict(_Table)
     items = document if isinstance(document, list) else _keyed_records(document, 0)
@@ -60,7 +60,7 @@ def fixes_within(document: Any, options: ReadOptions) -> pd.DataFrame:
     raise NotGpsError("holds no records with a place and a time")
 
 
-def _stored_by_column(document: Any) -> pd.DataFrame | None:
+def stored_by_column(document: Any) -> pd.DataFrame | None:
     """As pandas writes a table: by column and row number, or as its names and its rows."""
     if not (isinstance(document, dict) and document):
         return None

@@ -3,6 +3,8 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
@@ -24,7 +26,7 @@ from fdasyn_geo.io.recognition.names import UNNAMED, has_time, known_names
 from fdasyn_geo.io.recognition.values import are_few, undefused
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 
-_DELIMITERS = ",;\t| "
+DELIMITERS = ",;\t| "
 _HEADER_WITHIN = 100  # lines
 _PLT_HEADER = ["lat", "lon", "break", "altitude_ft", "days", "date_utc", "time_utc"]
 _DATA_CELL = re.compile(r"[+-]?\d[\d.,:/T Z+-]*")
@@ -43,7 +45,7 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
     at, delimiter, header = _layout(lines, options)
     if path.suffix.lower() == ".plt" and len(header) == len(_PLT_HEADER):
         header = list(_PLT_HEADER)
-    first = next((row for line in lines[at + 1 :] if any(row := _split(line, delimiter))), None)
+    first = next((row for line in lines[at + 1 :] if any(row := cells_of(line, delimiter))), None)
     if first is None:
         return pd.DataFrame(columns=header)
     while len(header) < len(first) and not first[len(header)]:  # a delimiter ends each data row
@@ -118,36 +120,36 @@ class _Rows:
 
 def _layout(lines: list[bytes], options: ReadOptions) -> tuple[int, str, list[str]]:
     """The line of the header, the delimiter and the names. With no header, columns are numbered."""
-    split = {mark: [_split(line, mark) for line in lines] for mark in _DELIMITERS}
+    split = {mark: [cells_of(line, mark) for line in lines] for mark in DELIMITERS}
     widths = {mark: Counter(len(row) for row in rows if any(row)) for mark, rows in split.items()}
     usual = {
         mark: max(found, key=lambda n: (found[n], n), default=0) for mark, found in widths.items()
     }
-    if any(usual[mark] > 2 for mark in _DELIMITERS[:-1]):  # spaces are then parts of cells
+    if any(usual[mark] > 2 for mark in DELIMITERS[:-1]):  # spaces are then parts of cells
         del split[" "]
     layouts = [(n, mark, row) for mark, rows in split.items() for n, row in enumerate(rows)]
     at, mark, header = max(layouts, key=lambda each: (*_header_score(each[2], options), -each[0]))
-    if known_names(header, options) > 1 or not any(map(_is_data, split[mark])):
+    if known_names(header, options) > 1 or not any(map(is_data, split[mark])):
         return at, mark, header
     mark = max(split, key=usual.__getitem__)
     rows = split[mark]
     start = next(
-        (n for n, row in enumerate(rows) if len(row) == usual[mark] and _is_data(row)), None
+        (n for n, row in enumerate(rows) if len(row) == usual[mark] and is_data(row)), None
     )
     if start is None:
         return at, mark, rows[at]
-    if start and len(rows[start - 1]) >= usual[mark] and not _is_data(rows[start - 1]):
+    if start and len(rows[start - 1]) >= usual[mark] and not is_data(rows[start - 1]):
         return start - 1, mark, rows[start - 1]
     return start - 1, mark, [f"{UNNAMED}{n + 1}" for n in range(usual[mark])]
 
 
-def _is_data(cells: list[str]) -> bool:
+def is_data(cells: list[str]) -> bool:
     """A time and two coordinates, at the least."""
     points = sum(cell.upper().startswith(("POINT(", "POINT (")) for cell in cells)
     return sum(bool(_DATA_CELL.fullmatch(cell)) for cell in cells) + 2 * points >= 3
 
 
-def _split(line: bytes, delimiter: str) -> list[str]:
+def cells_of(line: bytes, delimiter: str) -> list[str]:
     text = line[:100_000].decode(errors="replace")
     text = text.strip() if delimiter == " " else text
     return [
@@ -184,7 +186,8 @@ def _unquoted(text: Any) -> Any:
     return pc.replace_substring_regex(text, r'^=?"([^"]*)"$', r"\1")
 
 
-def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
+@contextmanager
+def opened_workbook(path: Path) -> Iterator[Any]:
     import openpyxl
 
     check_zip(path)
@@ -193,6 +196,11 @@ def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         except (KeyError, ValueError) as error:
             raise FdasynError(f"{path.name} is not a workbook. Save it again as .xlsx.") from error
+        yield book
+
+
+def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
+    with opened_workbook(path) as book:
         heads = {}
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs state them wrongly

@@ -7,13 +7,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
+from urllib.parse import unquote
+
+import pandas as pd
 
 from fdasyn_geo.io.formats._archives import PACKED, holds_one_file, unpack
-from fdasyn_geo.io.formats.loading import READERS, opening
+from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, opening
 from fdasyn_geo.io.limits import Allowance, LimitError
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import FilePath
 
+ORIGINS = ("folder", "file_name", "file")
 _DEEPEST = 4  # archives within archives
 _PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")  # read with their .shp
 
@@ -81,6 +85,21 @@ def files_of(source: FilePath | Sequence[FilePath]) -> Iterator[Files]:
                 with opening(path):
                     files.add(path, name)
         yield files
+
+
+def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
+    """With the columns of ORIGINS, and those that folders such as `day=3` stand for."""
+    name = file.name
+    added = dict(zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True))
+    added |= {
+        unquote(key): unquote(value)
+        for key, is_pair, value in (part.partition("=") for part in name.parent.parts)
+        if is_pair
+    }
+    if name.suffix.lower() in RECORDINGS:
+        added.pop("trip_id", None)
+        frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
+    return frame.assign(**{key: value for key, value in added.items() if key not in frame})
 
 
 def _matching(source: FilePath) -> list[Path]:

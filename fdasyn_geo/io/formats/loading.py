@@ -23,12 +23,12 @@ from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import FilePath
 
 
-def _read_text(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_text(path: Path, options: ReadOptions) -> pd.DataFrame:
     return (read_nmea if is_nmea(path) else read_delimited)(path, options)
 
 
 READERS: dict[str, Callable[[Path, ReadOptions], pd.DataFrame]] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".plt", ".nmea", ".log", ".dat"), _read_text),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".plt", ".nmea", ".log", ".dat"), read_text),
     **dict.fromkeys(MAGIC, read_vector),
     **dict.fromkeys((".geojson", ".json", ".jsonl", ".ndjson", ".geojsonl"), read_json),
     **dict.fromkeys((".parquet", ".geoparquet"), read_parquet),
@@ -73,7 +73,7 @@ def opening(source: FilePath) -> Iterator[Path]:
 def load(source: Path, options: ReadOptions) -> pd.DataFrame:
     with opening(source) as path:
         if not path.suffix and path.is_file():
-            return _read_text(path, options)
+            return read_text(path, options)
         if path.suffix.lower() not in READERS:
             raise FdasynError(
                 f"{path.name} is not a kind of file that can be read. Save it as one of "

@@ -1,4 +1,4 @@
-"""The objects of movingpandas as a table of points."""
+"""Indexed frames, and the objects of movingpandas, as plain tables."""
 
 import re
 from typing import Any
@@ -7,6 +7,14 @@ import pandas as pd
 
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.support.errors import warn
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("date_time")
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = frame.reset_index(levels) if levels else frame
+    return frame.reset_index(drop=True)
 
 
 def from_movingpandas(source: Any) -> pd.DataFrame:

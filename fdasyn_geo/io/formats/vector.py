@@ -1,7 +1,9 @@
 """GeoPackage, shapefile, FlatGeobuf, File Geodatabase and Parquet."""
 
+import json
 import warnings
 from pathlib import Path
+from typing import Any
 
 import geopandas
 import pandas as pd
@@ -67,8 +69,29 @@ def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
 
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
-    # Nullable integers, so that long ids with gaps are not rounded through floats.
-    return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    while any(pa.types.is_struct(field.type) for field in table.schema):
+        table = table.flatten()
+    columns = {position: _cells(column) for position, column in enumerate(table.columns)}
+    return pd.DataFrame(columns, range(table.num_rows)).set_axis(table.column_names, axis=1)
+
+
+def _cells(column: pa.ChunkedArray) -> pd.Series:
+    """One cell that is no valid text, or no valid date, costs only itself."""
+    try:
+        column.validate(full=True)
+        # Nullable integers, so that long ids with gaps are not rounded through floats.
+        return column.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    except (ValueError, OverflowError, pa.ArrowException):
+        return pd.Series([_cell(scalar) for scalar in column], dtype=object)
+
+
+def _cell(scalar: Any) -> Any:
+    try:
+        return scalar.as_py()
+    except UnicodeError as error:
+        return error.object.decode("cp1252", "replace")  # type: ignore[attr-defined]
+    except (ValueError, OverflowError):
+        return None
 
 
 def read_parquet(path: Path, _: ReadOptions) -> pd.DataFrame:
@@ -76,6 +99,17 @@ def read_parquet(path: Path, _: ReadOptions) -> pd.DataFrame:
     require_within("points", header.num_rows)
     groups = (header.row_group(n) for n in range(header.num_row_groups))
     require_within("unpacked bytes", sum(group.total_byte_size for group in groups))
-    return (
-        geopandas.read_parquet(path) if b"geo" in (header.metadata or {}) else pd.read_parquet(path)
-    )
+    table = parquet.ParquetFile(path).read()
+    for field in (each for each in table.schema if each.name.startswith("__index_level_")):
+        if pa.types.is_timestamp(field.type):  # an index of times, as movingpandas has
+            table = table.append_column("date_time", table[field.name])
+        table = table.drop_columns(field.name)
+    if b"geo" not in (header.metadata or {}):
+        return _to_pandas(table)
+    described = json.loads(header.metadata[b"geo"])
+    name = described["primary_column"]
+    if len(described["columns"]) > 1 or described["columns"][name]["encoding"] != "WKB":
+        return geopandas.read_parquet(path)
+    shapes = shapely.from_wkb(table[name].to_numpy(zero_copy_only=False), on_invalid="fix")
+    crs = described["columns"][name].get("crs", "OGC:CRS84")
+    return geopandas.GeoDataFrame(_to_pandas(table.drop_columns(name)), geometry=shapes, crs=crs)

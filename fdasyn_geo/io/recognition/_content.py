@@ -9,7 +9,8 @@ import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
 
 from fdasyn_geo.io.recognition.names import words_of
-from fdasyn_geo.io.recognition.times import CLOCK_ONLY, PER_SECOND, STAMP
+from fdasyn_geo.io.recognition.stamps import CLOCK_ONLY, STAMP
+from fdasyn_geo.io.recognition.times import PER_SECOND
 from fdasyn_geo.io.recognition.values import as_text, matches, sample_of
 from fdasyn_geo.support.errors import FdasynError, listed
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.names import find_column, person_columns, rival_columns
-from fdasyn_geo.io.recognition.people import names_kinds
+from fdasyn_geo.io.recognition.names import columns_for, find_column, rival_columns
+from fdasyn_geo.io.recognition.people import MOST_ROWS, names_kinds, vehicle_doubt
 from fdasyn_geo.io.recognition.values import labels
 from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.trips.table import plain_name
@@ -23,6 +23,8 @@ def id_columns(
     others = [name for name in frame if name not in (*taken, *found.values())]
     if "person" in found and options.person_column is None:
         _doubt_person_column(frame, found, others, are_lines)
+    if doubt := vehicle_doubt(found.get("person"), list(frame)):
+        warn(doubt)
     if are_lines:
         return found
     if "person" not in found:
@@ -41,6 +43,11 @@ def id_columns(
 
 def _has_ids(values: pd.Series) -> bool:
     return bool(labels(values.head(1)).notna().any() or labels(values).notna().any())
+
+
+def _repeats(values: pd.Series) -> bool:
+    """A uuid may also name each fix."""
+    return bool(labels(values.head(MOST_ROWS)).duplicated().mean() > 0.5)
 
 
 def _varies_within(values: pd.Series, ids: pd.Series, *, widely: bool) -> bool:
@@ -62,7 +69,10 @@ def _named(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     if "trip" not in found:
         found["trip"] = find_column([name for name in free if name not in trackers], "trip")
     if "person" not in found:
-        people = [name for name in [*person_columns(free), *trackers] if _has_ids(frame[name])]
+        people = [
+            name for name in [*columns_for(free, "person"), *trackers] if _has_ids(frame[name])
+        ]
+        people = [name for name in people if plain_name(name) != "uuid" or _repeats(frame[name])]
         kinds = [name for name in people if names_kinds(frame[name])]
         found["person"] = next((name for name in people if name not in kinds), None)
         if kinds and people[0] in kinds:

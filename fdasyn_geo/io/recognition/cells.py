@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fdasyn_geo.io.recognition.names import find_column
-from fdasyn_geo.io.recognition.values import as_text, matches, numbers, sample_of
-from fdasyn_geo.support.errors import counted, note, warn
+from fdasyn_geo.io.recognition.names import columns_for, names_a_pair, unique_names
+from fdasyn_geo.io.recognition.values import as_text, matches, sample_of
+from fdasyn_geo.support.errors import counted, listed, note, warn
 from fdasyn_geo.trips.table import plain_name
 
 _WKB_LEAST_BYTES = 21
-_PAIR = r"^(?:geo:)?\s*(-?\d{1,2}\.\d+)°?\s*,\s*(-?\d{1,3}\.\d+)°?$"
-_PAIR_NAMES = ("latlng", "latlon", "latlong")
+PAIR = r"^(?:geo:|[(\[])?\s*(-?\d{1,2}(?:\.\d+)?)°?\s*[,; ]\s*(-?\d{1,3}(?:\.\d+)?)°?[)\]]?$"
 # column: (the value that marks a bad fix, a column that the table must also have)
-_FLAGS = {
+FLAGS = {
     "visible": ("false", "locationlong"),
     "manuallymarkedoutlier": ("true", None),
     "algorithmmarkedoutlier": ("true", None),
@@ -30,7 +29,9 @@ _PORTO_STEP_S = 15
 def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
     """Records become dotted columns, binary ids text, and "lat, lon" two columns."""
     if not frame.columns.is_unique:
-        return frame
+        twice = frame.columns[frame.columns.duplicated()].unique()
+        warn(f"Several columns are named {listed(twice)}. The first keeps the name.")
+        frame = frame.set_axis(unique_names(frame.columns), axis=1)
     for name in list(frame.columns):
         dtype = frame[name].dtype
         if (
@@ -50,14 +51,10 @@ def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
             )
         elif isinstance(first, UUID) or (isinstance(first, bytes) and not _is_wkb(first)):
             frame = frame.assign(**{str(name): frame[name].map(_id_text, na_action="ignore")})
-        elif isinstance(first, str) and _is_pair(name, sample) and not _has(frame, "lat"):
-            pairs = frame[name].astype("string").str.extract(_PAIR)
+        elif isinstance(first, str) and _is_pair(name, sample) and not columns_for(frame, "lat"):
+            pairs = frame[name].astype("string").str.extract(PAIR)
             frame = frame.drop(columns=name).assign(lat=pairs[0], lon=pairs[1])
-    return _with_times_from_a_start(frame)
-
-
-def _has(frame: pd.DataFrame, role: str) -> bool:
-    return find_column(frame, role) is not None
+    return with_times_from_a_start(frame)
 
 
 def _is_wkb(cell: bytes) -> bool:
@@ -73,17 +70,17 @@ def _id_text(cell: Any) -> str:
 def _is_pair(name: Any, sample: pd.Series) -> bool:
     """Only a degree sign, a geo: link or the name says that the latitude comes first."""
     first = sample.iloc[0]
-    says_so = "°" in first or first.startswith("geo:") or plain_name(name).endswith(_PAIR_NAMES)
-    return says_so and bool(matches(as_text(sample), _PAIR).all())
+    says_so = "°" in first or first.startswith("geo:") or names_a_pair(name)
+    return says_so and bool(matches(as_text(sample), PAIR).mean() > 0.9)
 
 
-def _with_times_from_a_start(frame: pd.DataFrame) -> pd.DataFrame:
+def with_times_from_a_start(frame: pd.DataFrame) -> pd.DataFrame:
     """Two published layouts give a start, and each fix's time only by a rule."""
     names = {plain_name(name): name for name in frame}
     if {"polyline", "timestamp", "missingdata"} <= set(names):
         note(f"This is the layout of the Porto taxi data, with a fix every {_PORTO_STEP_S} s.")
-        counts = frame[names["polyline"]].astype(str).str.count(r"\[") - 1
-        starts = numbers(frame[names["timestamp"]])
+        counts = frame[names["polyline"]].astype(str).str.count(r"\[").fillna(0).astype(int) - 1
+        starts = pd.to_numeric(frame[names["timestamp"]], errors="coerce").astype(float)
         times = [
             (start + _PORTO_STEP_S * np.arange(count)).tolist() * (2 if count == 1 else 1)
             for start, count in zip(starts, counts, strict=True)
@@ -93,7 +90,8 @@ def _with_times_from_a_start(frame: pd.DataFrame) -> pd.DataFrame:
         starts = pd.to_datetime(
             frame[names["starttime"]], utc=True, format="ISO8601", errors="coerce"
         )
-        minutes = numbers(frame[names["durationminutesoffsetfromstarttime"]])
+        minutes = pd.to_numeric(frame[names["durationminutesoffsetfromstarttime"]], errors="coerce")
+        minutes = minutes.astype(float).where(lambda found: found.abs() < 1e6)
         return frame.assign(time=starts + pd.to_timedelta(minutes, unit="min"))
     return frame
 
@@ -101,7 +99,7 @@ def _with_times_from_a_start(frame: pd.DataFrame) -> pd.DataFrame:
 def without_flagged(frame: pd.DataFrame) -> pd.DataFrame:
     """Without the rows that their source marks as outliers or as no valid fix."""
     names = {plain_name(name): name for name in frame}
-    for flag, (bad, beside) in _FLAGS.items():
+    for flag, (bad, beside) in FLAGS.items():
         if flag in names and (beside is None or beside in names):
             marked = matches(as_text(frame[names[flag]]), f"(?i)^{bad}$")
             if marked.any():

@@ -15,7 +15,7 @@ from fdasyn_geo.io.recognition.cells import plain_table
 from fdasyn_geo.io.recognition.geometry import geometry_of, holds_lines, without_waypoints
 from fdasyn_geo.io.recognition.names import date_column_for, find_column
 from fdasyn_geo.io.recognition.places import parse_crs
-from fdasyn_geo.io.recognition.times import CLOCK_ONLY
+from fdasyn_geo.io.recognition.stamps import CLOCK_ONLY
 from fdasyn_geo.io.recognition.values import as_text, matches, sample_of, unpacked_lists
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, listed, note, silently

@@ -35,7 +35,7 @@ def geometry_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[GeoSeries | 
     if isinstance(sample_of(cells).iloc[0], shapely.Geometry):
         return GeoSeries(cells), None
     if _are_positions(sample_of(cells)):
-        return GeoSeries([_shape(positions(cell)) for cell in cells]), column
+        return GeoSeries([shape_of(positions(cell)) for cell in cells]), column
     shapes = _parsed(cells)
     srids = np.unique(shapely.get_srid(shapes[~shapely.is_missing(shapes)]))
     if len(srids := srids[srids > 0]) > 1:
@@ -70,7 +70,7 @@ def _are_positions(sample: pd.Series) -> bool:
     return sum(each is not None and np.abs(each).max() < 1e8 for each in found) > len(found) / 2
 
 
-def _shape(xy: Any) -> Any:
+def shape_of(xy: Any) -> Any:
     if xy is None or xy.ndim == 1:
         return None if xy is None else shapely.Point(xy)
     return shapely.LineString(xy if len(xy) > 1 else [xy[0], xy[0]])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import chain, count
 from typing import Any
 
 from fdasyn_geo.io.options import ReadOptions
@@ -38,9 +39,10 @@ _DEVICES = " ".join(
 # For each role, the names in order of preference.
 _ALIASES = {
     "trip": (
-        "tripid trip trajid trajectoryid trackid trackfid tid journeyid rideid tripnumber tripno"
+        "tripid trip trajid trajectoryid trackid trackfid tid journeyid rideid tripnumber tripno "
+        "tripids"
     ),
-    "person": f"{_BEINGS} {_DEVICES}",
+    "person": f"{_BEINGS} {_DEVICES} uuid",
     "time": (
         "epochseconds time timestamp datetime trackedat basedatetime recordedat timeutc "
         "timestamputc "
@@ -56,7 +58,7 @@ _ALIASES = {
     "y": "y northing north ycoord pointy utmnorthing",
     "accuracy": (
         "accuracy accuracym horizontalaccuracy accuraciesm locationerrornumerical accuracymeters "
-        "hacc"
+        "hacc haccuracy acc gpsaccuracy"
     ),
     "times": "timestamps times coordtimes datetimes",
     "from": "prevt starttime startedat",
@@ -94,6 +96,31 @@ def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> 
     return next(iter(_nested_columns(names, role)), None) or _by_a_word(names, role)
 
 
+def columns_for(columns: Iterable[Any], role: str) -> list[Any]:
+    """All that have a usual name for the role, the best first. No name affects another's rank."""
+    aliases, names = _ALIASES[role].split(), sorted(columns, key=str)
+    plain = [name for name in names if plain_name(name) in aliases]
+    plain.sort(key=lambda name: aliases.index(plain_name(name)))
+    return plain + [name for name in _nested_columns(names, role) if name not in plain]
+
+
+def unique_names(names: Iterable[Any]) -> list[Any]:
+    """
+    >>> unique_names(["time", "lon", "time"])
+    ['time', 'lon', 'time_2']
+    """
+    found: dict[Any, None] = {}
+    for name in names:
+        numbered = (f"{name}_{n}" for n in count(2))
+        found[next(each for each in chain([name], numbered) if each not in found)] = None
+    return list(found)
+
+
+def names_a_pair(name: Any) -> bool:
+    """Such as lat_lon, which says that the latitude comes first."""
+    return re.search(r"lat(itude)?(lng|lon|long|longitude)$", plain_name(name)) is not None
+
+
 def _nested_columns(names: list[Any], role: str) -> list[Any]:
     """Those whose dotted path ends in a known name: the best name first, then the shortest path."""
     aliases, ranks = _ALIASES[role].split(), {}
@@ -110,15 +137,6 @@ def _by_a_word(names: list[Any], role: str) -> Any:
     found = [name for name in names if _WORDS.get(role, set()) & set(words_of(name))]
     found = [name for name in found if not _NOT_OF_THE_FIX & set(words_of(name))]
     return found[0] if len(found) == 1 else None
-
-
-def person_columns(columns: Iterable[Any]) -> list[Any]:
-    """All that have a name for people, the best first."""
-    names, found = list(columns), []
-    while (name := find_column(names, "person")) is not None:
-        found.append(name)
-        names.remove(name)
-    return found
 
 
 def words_of(name: Any) -> list[str]:

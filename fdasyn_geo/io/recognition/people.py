@@ -1,5 +1,6 @@
 """Whether a column's values behave like people: each is in one place at a time."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,21 @@ _KINDS = {"phone", "smartphone", "mobile", "tablet", "watch", "android", "ios", 
 _KINDS |= {"logger", "train", "tram", "rail", "moped", "ferry", "transit", "other"}
 _ID_WORDS = {"id", "uuid", "guid", "hash", "serial", "imei", "name", "plate"}
 _UNTANGLED = 0.5  # of the zigzag that all fixes make as one log
+_VEHICLES = r"(vehicle|veh|taxi|cab|bus|bike|bicycle|scooter|truck)(id|uuid|no|nr|number|name)?"
+_OF_A_FLEET = {"providerid", "providername", "vehicleid", "vehicletype", "telemetryid", "tripids"}
 MOST_ROWS = 200_000
+
+
+def vehicle_doubt(person: Any, columns: list[Any], *, any_device: bool = False) -> str | None:
+    """A warning, if the column of people may name vehicles that people share."""
+    name = plain_name(str(person).rpartition(".")[2])
+    is_fleet = any_device or bool(_OF_A_FLEET & set(map(plain_name, columns)))
+    if not (re.fullmatch(_VEHICLES, name) or (is_fleet and name.startswith("device"))):
+        return None
+    return (
+        f"People were taken from {person!r}. If that names a shared vehicle, as in MDS, its riders "
+        "are not protected, since each rides many. Set person_column to the riders' ids."
+    )
 
 
 def names_kinds(values: pd.Series) -> bool:

@@ -14,7 +14,8 @@ from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.types import Floats
 
 ASK_FOR_CRS = "Set crs to the system that they are in, such as 'EPSG:25832'."
-_LARGEST_MAP_M = 7e7  # with the number of its zone before an easting
+LARGEST_MAP_M = 7e7  # with the number of its zone before an easting
+SIDED = r"^[NSEW]|[NSEW]$|°\s*\d"  # degrees that are more than a plain number
 _SEXAGESIMAL = (
     r"^(?P<before>[NSEW+-])?\s*(?P<degrees>\d{1,3}(?:\.\d+)?)(?:[°\s]+(?P<minutes>\d\d?(?:\.\d+)?)"
     r"(?:['′\s]+(?P<seconds>\d\d?(?:\.\d+)?))?)?[°'′\"″\s]*(?P<after>[NSEW])?$"
@@ -83,11 +84,17 @@ def checked_places(xy: Floats, crs: CRS) -> Floats:
 
 def coordinates(values: pd.Series) -> Floats:
     """Numbers, or degrees with a letter for their side, and perhaps minutes and seconds."""
-    if not matches(as_text(sample_of(values)), r"^[NSEW]|[NSEW]$|°\s*\d").any():
+    if not matches(as_text(sample_of(values)), SIDED).any():
         return numbers(values)
-    parts = values.astype("string").str.strip().str.replace(",", ".").str.extract(_SEXAGESIMAL)
-    bad = present(as_text(values)) & parts["degrees"].isna().to_numpy()
+    found = sexagesimal(values)
+    bad = present(as_text(values)) & np.isnan(found)
     forgive(values, bad, "is not a coordinate. Correct it or empty the cell.")
+    return found
+
+
+def sexagesimal(values: pd.Series) -> Floats:
+    """NaN where a cell is something else."""
+    parts = values.astype("string").str.strip().str.replace(",", ".").str.extract(_SEXAGESIMAL)
     degrees, minutes, seconds = (
         parts[name].astype(float) for name in ("degrees", "minutes", "seconds")
     )
@@ -102,7 +109,7 @@ def in_whole_degrees(xy: Floats, x_name: Any) -> Floats:
     if not np.isfinite(some).all(axis=1).any():
         return xy
     size, power = np.nanmedian(np.abs(some).max(axis=1)), re.search(r"(?i)e([5-7])$", str(x_name))
-    if size > 360 and (power or _LARGEST_MAP_M < size <= 1.8e9):
+    if size > 360 and (power or LARGEST_MAP_M < size <= 1.8e9):
         note(f"The coordinates were read as degrees times 10^{power[1] if power else 7}.")
         return np.asarray(xy / 10 ** int(power[1] if power else 7))
     return xy

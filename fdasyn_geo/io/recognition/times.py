@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
 
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition._clock_changes import localized
+from fdasyn_geo.io.recognition.clock_changes import localized
 from fdasyn_geo.io.recognition.names import clock_of
+from fdasyn_geo.io.recognition.stamps import Stamps, seconds_of, spaced_out
 from fdasyn_geo.io.recognition.values import (
     MANY_ROWS,
     ROUNDED,
@@ -28,31 +29,18 @@ from fdasyn_geo.io.recognition.values import (
 )
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, note, warn
-from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.trips.time_zones import parse_zone
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-CLOCK_ONLY = (
-    r"(?i)^\d{1,2}(:\d\d|\.\d\d\.\d\d)(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|[+-]\d\d(:?\d\d)?)?$"
-)
-_PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two units
+TIME_UNITS = (*PER_SECOND, "excel")
+PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two units
 _YEAR_1901 = -2_177_452_800  # programs put a bare clock time in 1899 or 1900
 _NO_CLOCK = "has no time of day. Set time_column to the one that has."
 _YEAR_S = 31_556_952
 _YEAR_1981 = 11 * _YEAR_S
 _YEAR_1990 = 20 * _YEAR_S
-_EXCEL_1970 = 25_569
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)"
-STAMP = (
-    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
-    r"(?:[T ,_]+(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
-    r"[\s\x{a0}\x{202f}]*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?"
-    r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
-    r"(?: [a-z+\d-]{3,6}|\[[\w/+-]+\])?)?)?$"  # the name of a zone may follow its offset
-)
+EXCEL_1970 = 25_569
 
 
 def parse_times(
@@ -72,7 +60,7 @@ def parse_times(
     if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind == "M":
         values = pa.chunked_array(pa.array(values)).to_pandas().rename(values.name)
     if isinstance(values.dtype, pd.DatetimeTZDtype):
-        seconds = _without_unset_clocks(values, _seconds(values.dt.tz_convert(None)))
+        seconds = _without_unset_clocks(values, seconds_of(values.dt.tz_convert(None)))
         return seconds, zone or stored or values.dt.tz
     clock, offsets = _clock_and_offsets(values, options)
     clock = _without_unset_clocks(values, clock)
@@ -144,11 +132,6 @@ def _commonest(offsets: Floats) -> tzinfo:
     return zone
 
 
-def _seconds(naive: pd.Series) -> Floats:
-    micros = naive.dt.round("us").to_numpy().astype("datetime64[us]")
-    return np.where(np.isnat(micros), np.nan, micros.astype(np.int64) / 1e6)
-
-
 def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats, Floats]:
     """What the clock showed, and its offset from UTC or NaN, both in seconds."""
     if isinstance(values.dtype, pd.CategoricalDtype) and len(values) > MANY_ROWS:
@@ -158,8 +141,8 @@ def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats,
             values.cat.codes
         ]
     if is_datetime64_any_dtype(values):
-        return _seconds(values), np.full(len(values), np.nan)
-    if values.dtype == np.float32 and values.max() > _PLAUSIBLE[0]:
+        return seconds_of(values), np.full(len(values), np.nan)
+    if values.dtype == np.float32 and values.max() > PLAUSIBLE[0]:
         refuse(
             values,
             values.notna().to_numpy(),
@@ -174,7 +157,7 @@ def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats,
     if options.time_format is not None:
         return _from_format(values, text, options.time_format)
     if options.time_unit is None:
-        text = pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5:\6")
+        text = spaced_out(text)
     numeric = matches(text, r"^[+-]?[\d,]+\.?\d*([eE][+-]?\d+)?$")
     if (rounded := matches(text, ROUNDED)).mean() > 0.5:
         refuse(values, rounded, "has lost digits in a spreadsheet. Export the times again.")
@@ -184,14 +167,14 @@ def _clock_and_offsets(values: pd.Series, options: ReadOptions) -> tuple[Floats,
 
 
 def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple[Floats, Floats]:
-    if unit is not None and checks.choice("time_unit", unit, [*PER_SECOND, "excel"]) == "excel":
-        seconds, offset = np.round((amounts - _EXCEL_1970) * 86_400, 3), np.nan
+    if unit is not None and checks.choice("time_unit", unit, TIME_UNITS) == "excel":
+        seconds, offset = np.round((amounts - EXCEL_1970) * 86_400, 3), np.nan
     else:
         seconds, offset = amounts / PER_SECOND[unit or epoch_unit(amounts) or "s"], 0.0
     # Twelve digits that start with 19 or 20 are a date with no seconds, not the 1970s.
     dated = (amounts > 1.9e11) & (amounts < 2.1e11) & (unit is None)
-    lowest = _PLAUSIBLE[0] if unit is None else -_PLAUSIBLE[1]
-    if (bad := (seconds < lowest) | (seconds > _PLAUSIBLE[1]) | dated).any():
+    lowest = PLAUSIBLE[0] if unit is None else -PLAUSIBLE[1]
+    if (bad := (seconds < lowest) | (seconds > PLAUSIBLE[1]) | dated).any():
         seconds = np.where(bad, np.nan, seconds)
         forgive(
             values,
@@ -212,19 +195,27 @@ def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple
 def epoch_unit(amounts: Floats) -> str | None:
     known = amounts[~np.isnan(amounts)]
     middle = np.median(known) if len(known) else 0
-    fitting = (u for u, per in PER_SECOND.items() if _PLAUSIBLE[0] <= middle / per <= _PLAUSIBLE[1])
+    fitting = (u for u, per in PER_SECOND.items() if PLAUSIBLE[0] <= middle / per <= PLAUSIBLE[1])
     return next(fitting, None)
 
 
-def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Floats]:
+def parsed_by(layout: str, text: Any) -> Floats:
+    """Seconds since 1970, less any offset in the text. NaN where it does not match."""
     try:
         parsed = pd.to_datetime(text.to_pandas(), format=layout, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise FdasynError(f"time_format {layout!r} is not valid: {error}") from error
-    if (bad := parsed.isna().to_numpy() & present(text)).any():
-        forgive(values, bad, f"does not match time_format {layout!r}.")
-    utc = _seconds(parsed.dt.tz_convert(None))
-    if not ("%z" in layout.lower() or layout.endswith(("Z", "UTC", "GMT"))):
+    return seconds_of(parsed.dt.tz_convert(None))
+
+
+def has_offsets(layout: str) -> bool:
+    return "%z" in layout.lower() or layout.endswith(("Z", "UTC", "GMT"))
+
+
+def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Floats]:
+    utc = parsed_by(layout, text)
+    forgive(values, np.isnan(utc) & present(text), f"does not match time_format {layout!r}.")
+    if not has_offsets(layout):
         return utc, np.full(len(values), np.nan)
     # The instants are exact. Offsets serve only to choose the zone shown, so a sample will do.
     given = text.drop_null()
@@ -234,36 +225,15 @@ def _from_format(values: pd.Series, text: Any, layout: str) -> tuple[Floats, Flo
     return utc + offsets, offsets
 
 
-def _fields(text: Any) -> pd.DataFrame:
-    """The parts of each stamp as numbers: NaN where absent, and minus the month for its name."""
-    parts = pc.extract_regex(text, STAMP)
-    fields = {}
-    for field, column in zip(parts.type, parts.flatten(), strict=True):
-        encoded = column.dictionary_encode()
-        meanings = [_meaning(word.lower()) for word in encoded.dictionary.to_pylist()]
-        codes = pc.fill_null(encoded.indices, -1).to_numpy()
-        fields[field.name] = np.array([*meanings, np.nan])[codes]
-    return pd.DataFrame(fields)
-
-
-def _meaning(word: str) -> float:
-    if word[:1].isdigit():
-        return float(word.replace(",", "."))
-    if word[:3] in _MONTHS:
-        return -1.0 - _MONTHS.index(word[:3])
-    return {"am": 0, "pm": 12, "+": 1, "-": -1, "z": 0, "utc": 0, "gmt": 0}.get(word, np.nan)
-
-
 def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Floats, Floats]:
     try:  # the commonest form of all needs no pattern
         if pc.all(pc.ends_with(text, "Z")).as_py():
             utc = text.cast(pa.timestamp("us", "UTC")).cast(pa.timestamp("us"))
-            return _seconds(utc.to_pandas()), np.zeros(len(values))
+            return seconds_of(utc.to_pandas()), np.zeros(len(values))
     except pa.ArrowInvalid:
         pass
-    parts = pd.concat([_fields(text[b]) for b in blocks(len(text), 500_000)], ignore_index=True)
-    given = present(text)
-    if (bad := given & parts[["a", "b", "c"]].isna().any(axis=1).to_numpy()).any():
+    stamps, given = Stamps.of(text), present(text)
+    if (bad := given & ~stamps.have_dates).any():
         given = given & ~bad
         forgive(
             values,
@@ -271,47 +241,29 @@ def _from_text(values: pd.Series, text: Any, dayfirst: bool | None) -> tuple[Flo
             "is not a date with a time. Correct it, or set time_format, such as "
             "'%d.%m.%Y %H:%M:%S'. If the date has its own column, set date_column.",
         )
-    if given.any() and parts["hour"].isna().all():
+    if given.any() and stamps.parts["hour"].isna().all():
         refuse(values, given, _NO_CLOCK)
-    dates = _dates(values, parts["a"], parts["b"], parts["c"], dayfirst)
-    hour, minute, second = (parts[name].fillna(0) for name in ("hour", "minute", "second"))
-    impossible = (hour > 24) | (minute > 59) | (second >= 61) | (parts["hours"] > 23)
-    if (bad := given & (dates.isna() | impossible).to_numpy()).any():
-        forgive(values, bad, "is not on the calendar. Correct it, or check dayfirst.")
-        dates = dates.mask(bad)
-    hour = hour.where(parts["half"].isna(), hour % 12 + parts["half"])
-    clock = _seconds(dates) + (hour * 3600 + minute * 60 + second).to_numpy()
-    offsets = parts["sign"] * (parts["hours"] * 3600 + parts["minutes"].fillna(0) * 60)
-    return np.round(clock * 1e6) / 1e6, offsets.fillna(parts["utc"]).to_numpy()
+    clocks = stamps.clocks(_day_order(values, stamps) if dayfirst is None else dayfirst)
+    problem = "is not on the calendar. Correct it, or check dayfirst."
+    forgive(values, given & np.isnan(clocks), problem)
+    return clocks, stamps.offsets
 
 
-def _dates(
-    values: pd.Series, a: pd.Series, b: pd.Series, c: pd.Series, dayfirst: bool | None
-) -> pd.Series:
-    year_first = (a > 99) | (a == 0)  # the year 0000 is then not on the calendar
-    short_year = ~year_first & (c < 100)
-    if short_year.any() and dayfirst is None:
+def _day_order(values: pd.Series, stamps: Stamps) -> bool | None:
+    if stamps.have_short_years.any():
         refuse(
             values,
-            short_year.to_numpy(),
+            stamps.have_short_years,
             "has a two-digit year. Set dayfirst if the year comes last, or else time_format.",
         )
-    doubtful = ~year_first & (a > 0) & (b > 0) & (a != b)
-    if dayfirst is None and doubtful.any():
-        dayfirst = bool((a[doubtful] > 12).any())
-        if dayfirst == bool((b[doubtful] > 12).any()):
-            refuse(
-                values,
-                doubtful.to_numpy(),
-                "could be day-first or month-first, and the column as a whole does not settle "
-                "it. Set dayfirst to true or false.",
-            )
-        note(f"Dates are read {'day' if dayfirst else 'month'} first.")
-    month_first = (a < 0) | (doubtful & (not dayfirst))
-    year = a.where(year_first, c.where(~short_year, c + np.where(c < 70, 2000, 1900)))
-    day = c.where(year_first, b.where(month_first, a))
-    month = a.where(month_first, b).abs()
-    usable = year.between(1700, 2200) & month.between(1, 12) & day.between(1, 31)
-    digits = (year * 10_000 + month * 100 + day).where(usable, 0).astype("int64")
-    codes, distinct = pd.factorize(digits)
-    return pd.Series(pd.to_datetime(distinct.astype(str), format="%Y%m%d", errors="coerce")[codes])
+    if not stamps.are_doubtful.any():
+        return None
+    if (dayfirst := stamps.are_day_first) is None:
+        refuse(
+            values,
+            stamps.are_doubtful,
+            "could be day-first or month-first, and the column as a whole does not settle "
+            "it. Set dayfirst to true or false.",
+        )
+    note(f"Dates are read {'day' if dayfirst else 'month'} first.")
+    return dayfirst

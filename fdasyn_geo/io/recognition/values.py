@@ -1,6 +1,7 @@
 """Cells as people save them: numbers, ids and labels that may arrive as text."""
 
 import re
+import unicodedata
 from itertools import chain, compress
 from typing import Any, NoReturn
 
@@ -12,6 +13,7 @@ from pandas.api.types import is_float_dtype, is_integer_dtype, is_numeric_dtype,
 
 from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.spelling import spelled
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
@@ -19,8 +21,10 @@ MANY_ROWS = 1_000_000  # categories are then parsed once each; rows in messages 
 _FEWEST_ROWS, _MOST_BAD = 10, 0.01
 _WHOLE = r"0|-?[1-9]\d{0,17}"
 _FLOATED = re.compile(rf"^({_WHOLE})\.0$")
-_NO_ID = ("", "NULL", "\\N", "#N/A")
+NO_ID = ("", "NULL", "\\N", "#N/A")
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>", "\\n"])
+_NESTED = (list, dict, np.ndarray)
+_INVISIBLE = re.compile(r"[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
 
 
@@ -119,7 +123,7 @@ def labels(values: pd.Series) -> pd.Series:
             found = found.astype("category")
         return found.take(codes).set_axis(values.index).rename(values.name)
     if values.dtype == object:
-        values = values.map(lambda item: str(item) if isinstance(item, list | dict) else item)
+        values = values.map(lambda item: spelled(item) if isinstance(item, _NESTED) else item)
     values = values.infer_objects()
     if is_integer_dtype(values) and not values.hasnans:
         return values.astype(getattr(values.dtype, "numpy_dtype", values.dtype))
@@ -130,8 +134,8 @@ def labels(values: pd.Series) -> pd.Series:
             return pd.Series(
                 text.cast(pa.int64()).to_numpy()[codes], values.index, name=values.name
             )
-    items: list[Any] = [i.strip() if isinstance(i, str) else i for i in distinct.tolist()]
-    items = [None if isinstance(item, str) and item in _NO_ID else item for item in items]
+    items: list[Any] = [_evenly_spaced(i) if isinstance(i, str) else i for i in distinct.tolist()]
+    items = [None if isinstance(item, str) and item in NO_ID else item for item in items]
     # A column with an empty cell is often saved as floats, which must not make 7.0 another person.
     items = [_FLOATED.sub(r"\1", item) if isinstance(item, str) else item for item in items]
     if is_float_dtype(values):
@@ -146,6 +150,11 @@ def labels(values: pd.Series) -> pd.Series:
     if whole and not cleaned.hasnans:
         cleaned = cleaned.astype("int64")
     return cleaned.set_axis(values.index).rename(values.name)
+
+
+def _evenly_spaced(text: str) -> str:
+    """A no-break space, or a character that shows as nothing, must make no second person."""
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", text)).split())
 
 
 def defused(text: str) -> str:

@@ -20,8 +20,8 @@ from fdasyn_geo.synthesis.measuring.survey import SHARES, Survey
 from fdasyn_geo.synthesis.measuring.timing import SPEED_PASSES
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import SHARERS, Setting
-from fdasyn_geo.synthesis.model.travel import DAY_S
 from fdasyn_geo.trips.table import clock_seconds
+from fdasyn_geo.trips.time_zones import DAY_S
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from fdasyn_geo.synthesis.building._weights import fitted
 from fdasyn_geo.synthesis.drawing import drawn_in_order
 from fdasyn_geo.synthesis.model.measurements import Measurements, Target
 from fdasyn_geo.synthesis.model.setting import Setting
-from fdasyn_geo.synthesis.model.travel import DAY_S, Travel, is_weekend
+from fdasyn_geo.synthesis.model.travel import Travel, is_weekend
+from fdasyn_geo.trips.time_zones import DAY_S
 
 SLOTS = 96  # in a day
 SLOT_S = DAY_S // SLOTS

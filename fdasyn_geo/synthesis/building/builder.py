@@ -22,8 +22,9 @@ from fdasyn_geo.synthesis.job import Outcome, TooFewError
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.tables import counting
-from fdasyn_geo.synthesis.model.travel import DAY_S, Travel
+from fdasyn_geo.synthesis.model.travel import Travel
 from fdasyn_geo.synthesis.timetable import utc_seconds
+from fdasyn_geo.trips.time_zones import DAY_S
 
 _TRIAL_STEPS, _LAST_STEPS = 40, 120  # of a fit; a trial only has to point the costs the right way
 _ROUNDS = 4  # of proposing and fitting; the last has the large pool

@@ -9,8 +9,8 @@ import numpy as np
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import offsets_of, ranges
 from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.time_zones import DAY_S
 
-DAY_S = 86_400
 DIRECT, DETOUR, ROUND_TRIP = range(3)
 SHAPES = 3
 CIRCUITY = 1.25  # the usual length of a route over the distance as the crow flies

@@ -100,6 +100,7 @@ class Budget(Noise):
             > self.delta
         ):
             threshold += math.ceil(scale / 10)
+        threshold += 1  # OpenDP under-reports this δ a little (its issue 2922)
         measurement = dp.measurements.make_gaussian_threshold(*space, scale, threshold)
         self._pay("labels", measurement.map(reach)[0])
         votes = {label: unit * people[label] for label in sorted(people)}

@@ -1,37 +1,54 @@
 """The way to the gate. What passes of a trip depends on that trip and on public values alone."""
 
-from numbers import Integral, Real
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.cleaning.usable import is_uncut
 from fdasyn_geo.geometry.tracks import Tracks, rank_within
+from fdasyn_geo.io.recognition.values import NO_ID
+from fdasyn_geo.support.errors import note
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.private._budget import LABELS_A_PERSON, Budget
 from fdasyn_geo.synthesis.private._site import Site
-from fdasyn_geo.trips.table import people_of, tracks_of
+from fdasyn_geo.trips.spelling import spelled, spelled_label
+from fdasyn_geo.trips.table import clock_seconds, tracks_of
 
 
 def admitted(
-    table: GeoDataFrame, labels: pd.Series | None, site: Site, budget: Budget
+    table: GeoDataFrame, by: Hashable | None, site: Site, budget: Budget
 ) -> tuple[Gate, list[str]]:
-    """A gate with what lies in the area of each trip that has a common label; and those labels."""
-    tracks = tracks_of(table)
+    """A gate with what lies in the area and the period of each trip that has a known label."""
+    tracks, people = tracks_of(table), _people(table["person_id"])
     tracks = _within(tracks.moved(site.plane.project(tracks.xy, table.crs)), site.area)
     with np.errstate(invalid="ignore"):  # a far fix may have no place on the plane
-        moving = np.isfinite(tracks.lengths) & (tracks.lengths > 0) & (tracks.durations > 0)
-    rows, people = np.flatnonzero(moving), people_of(table)
-    common: list[str] = []
-    groups = np.zeros(len(table), dtype=np.int64)
-    if labels is not None:
-        words = np.array([_spelled(label) for label in labels], dtype=object)
-        common = budget.common_labels(_people_by_label(words[rows], people[rows]))
-        groups = pd.Index(common, dtype=object).get_indexer(words)
-        rows = rows[groups[rows] >= 0]
-    return Gate(tracks.take(rows), people[rows], groups[rows], site.zone, budget), common
+        is_used = np.isfinite(tracks.lengths) & (tracks.lengths > 0) & (tracks.durations > 0)
+    is_used &= (people >= 0) & ~is_uncut(table)
+    if site.period is not None:
+        clock = clock_seconds(tracks.starts, site.zone)
+        is_used &= (site.period[0] <= clock) & (clock < site.period[1])
+    labels, groups = list(site.labels or ()), np.zeros(len(table), dtype=np.int64)
+    if by is not None:
+        words = np.array([spelled_label(label) for label in table[by]], dtype=object)
+        labels = labels or budget.common_labels(_people_by_label(words[is_used], people[is_used]))
+        groups = pd.Index(labels, dtype=object).get_indexer(words)
+    rows = np.flatnonzero(is_used & (groups >= 0))
+    if len(rows) < len(table):
+        note(
+            f"Left out {len(table) - len(rows):,} of the trips: those outside the area, the dates "
+            "or the labels, and those that have no person, are not cut or do not move."
+        )
+    return Gate(tracks.take(rows), people[rows], groups[rows], site.zone, budget), labels
+
+
+def _people(ids: pd.Series) -> Ints:
+    """By the id as written; −1 where there is none."""
+    names = pd.Series([spelled(each) for each in ids], dtype=object)
+    return np.asarray(pd.factorize(names.mask(names.isin(NO_ID) | names.str.isspace()))[0])
 
 
 def _within(tracks: Tracks, area: shapely.Geometry) -> Tracks:
@@ -42,16 +59,6 @@ def _within(tracks: Tracks, area: shapely.Geometry) -> Tracks:
     )
     last = np.maximum(np.maximum.reduceat(np.where(inside, vertices, 0), tracks.first), first)
     return tracks.keep((first[tracks.owners] <= vertices) & (vertices <= last[tracks.owners]))
-
-
-def _spelled(label: object) -> str:
-    """By the value alone: one person's blank would turn everyone else's 1 into 1.0."""
-    if pd.api.types.is_scalar(label) and pd.isna(label):
-        return ""
-    if isinstance(label, Real) and not isinstance(label, Integral):
-        return str(int(number)) if (number := float(label)).is_integer() else f"{number:.15g}"
-    # pandas and OpenDP both end a text at its first NUL.
-    return str(label).encode(errors="replace").decode().replace("\0", "\ufffd")
 
 
 def _people_by_label(words: np.ndarray, people: Ints) -> dict[str, int]:

@@ -1,8 +1,8 @@
 """What the private method knows without looking at a trip."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import date, tzinfo
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,11 @@ from fdasyn_geo.io.sources import AreaSource, LayerSource
 from fdasyn_geo.network.network import Network
 from fdasyn_geo.network.roads import road_network_within
 from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.trips.spelling import spelled_label
+from fdasyn_geo.trips.time_zones import DAY_S, LATEST_S
 
 _LEAST_SIDE_M = 200.0
+_MOST_DAYS = 3_660
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Site:
     area: shapely.Geometry  # on the plane
     roads: Network | None
     zone: tzinfo
+    period: tuple[float, float] | None = None  # from when to when, on the local clock
+    labels: tuple[str, ...] | None = None
 
     @classmethod
     def of(
@@ -45,6 +50,33 @@ class Site:
         if layer is None:
             return cls(plane, shape, None, zone)
         return cls(plane, shape, road_network_within(layer, plane, shape, oneway_column), zone)
+
+
+def period_of(dates: Any) -> tuple[float, float]:
+    """From the start of the first day to the end of the last.
+
+    >>> np.diff(period_of(("2024-05-01", "2024-05-31"))).item() / 86_400
+    31.0
+    """
+    try:
+        first, last = ((date.fromisoformat(str(day)[:10]) - date(1970, 1, 1)).days for day in dates)
+    except (TypeError, ValueError) as error:
+        raise FdasynError(
+            f"dates must be the first and the last day, such as 2024-05-01 and 2024-05-31, not "
+            f"{dates!r}."
+        ) from error
+    if not (0 <= last - first < _MOST_DAYS and max(-first, last + 1) * DAY_S < LATEST_S):
+        raise FdasynError(
+            f"In dates, the last day must follow the first within ten years: {dates}."
+        )
+    return first * DAY_S, (last + 1) * DAY_S
+
+
+def labels_of(labels: Any) -> tuple[str, ...]:
+    words = [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else labels
+    if not (found := tuple(sorted(set(map(spelled_label, words))))):
+        raise FdasynError("labels is empty. List the groups to keep, such as bike and car.")
+    return found
 
 
 def _outline(area: AreaSource | None, roads: GeoDataFrame | None) -> GeoSeries:

@@ -1,5 +1,6 @@
 """The private method: count through the gate, then build from the counts."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import partial
@@ -8,12 +9,14 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
+from fdasyn_geo.cleaning.usable import is_uncut
 from fdasyn_geo.io.sources import AreaSource, LayerSource, ZoneLike
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.assembly import assembled
 from fdasyn_geo.synthesis.building.builder import build
+from fdasyn_geo.synthesis.groups import group_column
 from fdasyn_geo.synthesis.job import MAX_TRIPS, Synthesis, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
 from fdasyn_geo.synthesis.measuring import survey
@@ -22,13 +25,15 @@ from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.private import _streets
 from fdasyn_geo.synthesis.private._budget import Budget, rho_of
 from fdasyn_geo.synthesis.private._entrance import admitted
-from fdasyn_geo.synthesis.private._site import Site
+from fdasyn_geo.synthesis.private._site import Site, labels_of, period_of
 from fdasyn_geo.trips.modes import mode_of
+from fdasyn_geo.trips.spelling import spelled
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import has_people, zone_of
 from fdasyn_geo.trips.time_zones import parse_zone, zone_name
 
 DEFAULT_EPSILON, DEFAULT_DELTA = 2.0, 1e-6
-_LABELS_SHARE = 6.0  # of the budget, beside those of the other tables
+_LABELS = {"labels": 6.0}  # the share of the budget, beside those of the other tables
 _USEFUL_SIGNAL = 400  # people times √(2ρ): about 1,000 people at the default ε
 
 
@@ -46,6 +51,7 @@ class Request:
     site: Site
     count: int | None
     seed: int | None
+    by: Hashable | None
 
     @classmethod
     def of(
@@ -59,44 +65,77 @@ class Request:
         timezone: ZoneLike | None,
         n_trips: int | None,
         seed: int | None,
+        by: Hashable | None,
+        labels: Sequence[object] | None,
+        dates: Sequence[object] | None,
     ) -> "Request":
         epsilon = DEFAULT_EPSILON if epsilon is None else epsilon
         delta = DEFAULT_DELTA if privacy_delta is None else privacy_delta
+        site = Site.of(
+            area, roads, oneway_column, UTC if timezone is None else parse_zone(timezone)
+        )
+        site = site if dates is None else replace(site, period=period_of(dates))
+        site = site if labels is None else replace(site, labels=labels_of(labels))
         return cls(
             checks.number("epsilon", epsilon, 0.01, 100),
             checks.number("privacy_delta", delta, 1e-12, 0.01),
-            Site.of(area, roads, oneway_column, UTC if timezone is None else parse_zone(timezone)),
+            site,
             n_trips,
             seed,
+            grouping(by, labels),
         )
 
 
-def synthesize_private(
-    table: GeoDataFrame, labels: pd.Series | None, request: Request, runner: Runner
-) -> Synthesis:
+def grouping(by: Hashable | None, labels: object) -> Hashable | None:
+    """The column of the groups."""
+    return "mode" if by is None and labels is not None else by
+
+
+def void_because(table: GeoDataFrame, seed: object) -> str | None:
+    """Why a run has no guarantee. One person's odd rows are no such reason."""
+    if seed is not None:
+        return (
+            "With a seed the noise can be repeated, so this run carries no privacy guarantee. Use "
+            "it for tests only, and leave the seed out for trips that will be shared."
+        )
+    is_tagged = table[SPLIT_TAG].map(spelled).ne("") if SPLIT_TAG in table else None
+    if (
+        is_tagged is not None
+        and is_tagged.groupby(table["person_id"].map(spelled)).any().mean() > 0.5
+    ):
+        return (
+            "These trips are a part from split_by_person, where who is in depends on everyone "
+            "else. So this run carries no privacy guarantee. Give the data before the split."
+        )
+    return None
+
+
+def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) -> Synthesis:
+    site, by = request.site, request.by
     _check(table, request)
+    if (void := void_because(table, request.seed)) is not None:
+        warn(void)
     counting, building = runner.stages(counting=3, building=7)
     noise_rng, rng = checks.generator(request.seed).spawn(2)
-    shares = survey.SHARES | _streets.SHARES | ({} if labels is None else {"labels": _LABELS_SHARE})
+    shares = survey.SHARES | _streets.SHARES | ({} if by is None or site.labels else _LABELS)
     budget = Budget(
         request.epsilon, request.delta, shares, None if request.seed is None else noise_rng
     )
-    site = request.site
-    gate, common = admitted(table, labels, site, budget)
-    if labels is not None and not common:
+    gate, common = admitted(table, by, site, budget)
+    if by is not None and not common:
         raise TooFewError(
-            f"No label of {labels.name!r} has enough people to stand out of the noise. Use coarser "
-            "groups, or none."
+            f"No label of {by!r} has enough people to stand out of the noise. Use coarser "
+            "groups, or none, or set labels."
         )
     modes = [mode_of(label) for label in common] or [None]
-    setting = Setting(site.plane, site.zone, site.roads, None, modes)
+    setting = Setting(site.plane, site.zone, site.roads, site.period, modes)
     streets = partial(_streets.noisy_streets, gate, site, rng)
     found = survey.Survey(gate, setting, rng).run(streets, counting)
     del gate, streets  # and with them the real trips
-    _account(found, common, budget, request)
+    _account(found, common, budget, request, is_guaranteed=void is None)
     count = request.count or min(round(found.trips), MAX_TRIPS)
     outcome = build(found, setting, count, None, rng, building)
-    names = None if labels is None else pd.Series(common, name=labels.name).replace("", None)
+    names = None if by is None else pd.Series(common, name=by).replace("", None)
     # In one spelling, since reading a table again, as an odd id causes, spells its CRS anew.
     crs = (
         CRS(":".join(code))
@@ -108,32 +147,33 @@ def synthesize_private(
 
 
 def _check(table: GeoDataFrame, request: Request) -> None:
-    if not has_people(table) or table["person_id"].isna().any():
+    if not has_people(table):
         raise FdasynError(
             "The private method protects whole people, so every trip needs a person_id. Give the "
-            "column that says whose each trip is, and remove trips that have none."
+            "column that says whose each trip is."
         )
+    if is_uncut(table).all():
+        raise FdasynError("The trips are logs with no trip ids. Run preprocess to cut them.")
+    if request.by is not None:
+        group_column(table, request.by)
     if request.site.zone is UTC and zone_name(zone_of(table)) != "UTC":
         warn(
             "The private method takes no time zone from the data, so it counts hours in UTC. Set "
             "timezone to keep local hours across a clock change."
         )
-    if request.seed is not None:
-        warn(
-            "With a seed the noise can be repeated, so this run carries no privacy guarantee. Use "
-            "it for tests only, and leave the seed out for trips that will be shared."
-        )
 
 
-def _account(found: Measurements, labels: list[str], budget: Budget, request: Request) -> None:
-    if request.seed is None:
+def _account(
+    found: Measurements, labels: list[str], budget: Budget, request: Request, *, is_guaranteed: bool
+) -> None:
+    if is_guaranteed:
         note(
             f"The trips are differentially private for each person, with ε = "
             f"{budget.epsilon_spent():.3g} and δ = {request.delta:g}. Trips were cut off at the "
             "edge of the area."
         )
     if labels:
-        note(f"Kept the labels {listed(labels)}. Any rarer ones were left out.")
+        note(f"Kept the labels {listed(labels)}. Any others were left out.")
     needed = people_needed(request.epsilon, request.delta) * max(len(labels), 1) ** 0.5
     if found.people < needed:
         warn(

@@ -66,7 +66,7 @@ def simulated_accuracy(made: Synthesis, options: Options, runner: Runner) -> Acc
         try:
             again = synthesize(town, client=runner.client, progress=runner.report, **options)
         except TooFewError:  # a label that only just stood out may not do so twice
-            options["by"] = None
+            options |= {"by": None, "labels": None}
             again = synthesize(town, **options)
         seen = trip_set(town, "real", None)
         release = trip_set(again, "synthetic", seen)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from fdasyn_geo.evaluation.evaluating import evaluate
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.evaluation import Evaluation, release_report
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
+from fdasyn_geo.io.alone.reading import tally
 from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.support import pages
-from fdasyn_geo.support.errors import FdasynError, silently, warn
-from fdasyn_geo.support.files import strict_json
+from fdasyn_geo.support.errors import silently
+from fdasyn_geo.support.files import save_text, strict_json
 from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.workflows.options import Options
 
 _MARK = "CONFIDENTIAL. It holds counts of real trips."
@@ -27,28 +30,13 @@ _FEWEST_HEXES = 100  # a small town needs finer ones for a map that tells anythi
 
 
 def compare(
-    folder: Path,
-    real: GeoDataFrame,
-    made: GeoDataFrame,
-    layers: Options,
-    runner: Runner,
-    *,
-    must: bool,
-) -> Evaluation | None:
-    """Evaluates, and writes the comparison layers. `layers` holds any roads and zones.
-
-    Under a guarantee it need not succeed: if one person's far trip could stop a release, that
-    would tell of them.
-    """
+    folder: Path, real: GeoDataFrame, made: GeoDataFrame, layers: Options, runner: Runner
+) -> Evaluation:
+    """Evaluates, and writes the comparison layers. `layers` holds any roads and zones."""
     evaluating, mapping = runner.split(2, 1)
-    try:
-        result = evaluate(real, made, permutations=0, progress=evaluating.report, **layers)
-        _write_layers(folder, real, made, layers, mapping)
-    except FdasynError as error:
-        if must:
-            raise
-        warn(f"The trips could not be compared with the real ones. {error}")
-        return None
+    real = real.drop(columns=SPLIT_TAG, errors="ignore")
+    result = evaluate(real, made, permutations=0, progress=evaluating.report, **layers)
+    _write_layers(folder, real, made, layers, mapping)
     return result
 
 
@@ -78,37 +66,45 @@ def _visits(real: GeoDataFrame, made: GeoDataFrame) -> GeoDataFrame:
     return hexes if len(hexes) >= _FEWEST_HEXES else hex_visits(real, made, resolution=9)
 
 
+def write_no_report(folder: Path, found: Findings, faults: Counter[str]) -> None:
+    """What stands there until the comparison has succeeded."""
+    headline = HEADLINES[found.verdict]
+    page = pages.render(__package__, "no_report.html", headline=headline, left_out=tally(faults))
+    save_text(page, folder / "report.html")
+    save_text(strict_json({}), folder / "figures.json")
+
+
 def write_reports(
     folder: Path,
-    comparison: Evaluation | None,
+    comparison: Evaluation,
     found: Findings,
     risk: Audit | None,
     settings: str,
     next_step: str,
+    faults: Counter[str],
 ) -> dict[str, float]:
     """Returns the figures: the comparison's, and those that only the audit can give."""
-    if comparison is None:
-        page = pages.render(__package__, "no_report.html", headline=HEADLINES[found.verdict])
-        (folder / "report.html").write_text(page, encoding="utf-8")
-        return {}
-    page = release_report(comparison, found, risk, settings=settings, next_step=next_step)
-    (folder / "report.html").write_text(page, encoding="utf-8")
-    if risk is None:
-        return comparison.figures
-    risk.to_html(folder / "audit.html")
-    write_layer(risk.people, folder / "exposure.csv", "people")
-    return risk.figures | {k: v for k, v in comparison.figures.items() if not math.isnan(v)}
+    details = {"settings": settings, "next_step": next_step, "left_out": tally(faults)}
+    save_text(release_report(comparison, found, risk, **details), folder / "report.html")
+    figures = comparison.figures
+    if risk is not None:
+        risk.to_html(folder / "audit.html")
+        write_layer(risk.people, folder / "exposure.csv", "people")
+        figures = risk.figures | {k: v for k, v in figures.items() if not math.isnan(v)}
+    save_text(strict_json(figures), folder / "figures.json")
+    return figures
 
 
-def write_settings(folder: Path, options: Options, figures: dict[str, float]) -> None:
+def write_settings(folder: Path, options: Options) -> None:
     plain = {name: _plain(value) for name, value in options.items() if value is not None}
     (folder / "settings.json").write_text(strict_json(plain), encoding="utf-8")
-    (folder / "figures.json").write_text(strict_json(figures), encoding="utf-8")
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return "(a table)" if hasattr(value, "columns") else str(value)

@@ -76,7 +76,8 @@ def next_step(verdict: str, options: Options, people: int, *, was_open: bool) ->
     if verdict in ("passed", "guaranteed"):
         step = "Give summary.html to your data protection officer. Publish public/ only."
     elif method == "private":
-        return "Leave the seed out: the private method then has its guarantee, and needs no audit."
+        remedy = "Leave the seed out" if "seed" in options else "Give the data before any split"
+        return f"{remedy}: the private method then has its guarantee, and needs no audit."
     elif method == "paper":
         step = "Use the anchored method, which protects people. The paper's does not."
     elif options.get("protection") != "strong" and not was_open:

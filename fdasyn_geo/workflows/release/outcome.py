@@ -28,6 +28,7 @@ class Release:
     figures: dict[str, float] = field(repr=False)
     _findings: Findings = field(repr=False)
     next_step: str = field(repr=False)
+    _total: str = field(default="", repr=False)
 
     @property
     def answers(self) -> pd.DataFrame:
@@ -44,6 +45,7 @@ class Release:
                 HEADLINES[self.verdict],
                 *self._findings.lines(),
                 f"Settings: {self.settings}",
+                *filter(None, [self._total]),
                 f"Next step: {self.next_step}",
                 where,
                 f"To keep private: {self.confidential}. Read report.html there first.",

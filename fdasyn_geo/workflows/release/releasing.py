@@ -12,23 +12,19 @@ from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
-from fdasyn_geo.support.errors import FdasynError, import_extra, listed, warn
+from fdasyn_geo.support.errors import FdasynError, import_extra, listed
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, FilePath, Progress
-from fdasyn_geo.synthesis.private.method import DEFAULT_DELTA, DEFAULT_EPSILON
-from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize, synthesized
-from fdasyn_geo.trips.split_tags import SPLIT_TAG
+from fdasyn_geo.synthesis.synthesizing import synthesize
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
-from fdasyn_geo.workflows.release import _confidential
-from fdasyn_geo.workflows.release._accuracy import audited_accuracy, simulated_accuracy
-from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, require_room, staged
-from fdasyn_geo.workflows.release._judging import judged, mildest_that_passes, next_step
+from fdasyn_geo.workflows.release._drafting import cost_of_release, drafted, real_data
+from fdasyn_geo.workflows.release._folders import require_room
+from fdasyn_geo.workflows.release._ledger import Ledger
 from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
-from fdasyn_geo.workflows.release._sheet import Imprint, missing_zone, write_sheet
+from fdasyn_geo.workflows.release._sheet import Imprint
+from fdasyn_geo.workflows.release._writing import Writer
 from fdasyn_geo.workflows.release.outcome import Release
-
-_PASSING = ("passed", "guaranteed")
 
 
 def release(
@@ -44,6 +40,8 @@ def release(
     publisher: str | None = None,
     licence: str | None = None,
     description: str | None = None,
+    ledger: FilePath | None = None,
+    total_epsilon: float | None = None,
     overwrite: bool = False,
     client: DaskClient | None = None,
     progress: Progress | None = None,
@@ -62,6 +60,8 @@ def release(
         periods: Of the summaries and the matrix, as in `write_od_matrix`.
         zones, zone_column: A polygon layer, for flows and for the matrix.
         publisher, licence, description: For the data sheet. Describe whom the sample stands for.
+        ledger: A file that lists each release, so that the pages can state their total cost.
+        total_epsilon: Refuse, before any data is read, a release that takes that total past this.
         overwrite: Move an earlier release in `folder` aside, instead of refusing.
         **options: Those of `read_trips`, `preprocess` and `synthesize`.
 
@@ -76,7 +76,7 @@ def release(
     asked = options | {"total_trips": total_trips, "exports": exports, "periods": periods}
     asked |= {"typical_weekday": typical_weekday, "zones": zones, "zone_column": zone_column}
     imprint = Imprint(publisher, licence, description)
-    asked |= asdict(imprint)
+    asked |= asdict(imprint) | {"ledger": ledger, "total_epsilon": total_epsilon}
     preparation = Preparation.taken_from(options)
     options = _checked(options, preparation.reading.get("timezone"))
     zones = None if zones is None else read_layer(zones, "zones", "Polygon")
@@ -86,64 +86,23 @@ def release(
         Path(trips).expanduser().resolve()
     ):
         raise FdasynError("The release would lie among the GPS files. Choose another folder.")
-    guarantee = _guarantee(options)
-    reading, auditing, making, comparing, writing = Runner(progress, client).stages(
-        reading=4, auditing=0 if guarantee else 70, making=10, comparing=13, writing=5
+    book = Ledger.at(ledger, total_epsilon, folder)
+    if book is not None:
+        book.require_room(cost_of_release(options))
+    may_hold = cost_of_release(options) is not None
+    reading, auditing, making, comparing = Runner(progress, client).stages(
+        reading=4, auditing=0 if may_hold else 70, making=15, comparing=13
     )
 
     reading.report("Reading trips")
-    real = preparation.of_known_people(trips, reading.report).drop(
-        columns=SPLIT_TAG, errors="ignore"
-    )
-    zone_advice = missing_zone(real, options.get("timezone"))
-    if zone_advice is not None and guarantee is None:  # at once, since the audit takes a while
-        warn(zone_advice)
-    risk, attempts = None, []
-    if guarantee is None:
-        audited = mildest_that_passes(real, options, auditing)
-        options, risk, attempts = audited.options, audited.risk, audited.attempts
-    making, simulating = making.split(1, 0.001 if risk else 1)
-    synthesis = synthesized(real, client=client, progress=making.report, **options)
-    made = synthesis.trips
-    if risk is None:
-        accuracy = simulated_accuracy(synthesis, options, simulating)
-    else:
-        accuracy = audited_accuracy(risk, len(real))
-    # From the synthetic trips, since the data sheet shows what comes of it.
-    if (advice := missing_zone(made, options.get("timezone"))) is not None:
-        accuracy = accuracy.without_local_hours()
-        if guarantee is not None:
-            warn(advice)
+    data = real_data(trips, preparation, options, reading)
+    if book is not None and data.cost is None:
+        book.require_room(None)
+    draft = drafted(data, options, auditing, making)
     layers: Options = {name: options.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
-    people, settings = real["person_id"].nunique(), settings_text(options)
-    with staged(folder, overwrite=overwrite) as scratch:
-        (private := scratch / CONFIDENTIAL).mkdir(mode=0o700)
-        comparison = _confidential.compare(
-            private, real, made, layers, comparing, must=not guarantee
-        )
-        found = judged(risk, comparison, accuracy.answers)
-        step = next_step(found.verdict, options, people, was_open="protection" not in asked)
-        passes = found.verdict in _PASSING
-        facts: Options = {"guarantee": guarantee, "method": options.get("method", "anchored")}
-        facts |= {"settings": settings, "on_roads": "roads" in options}
-        writing.report("Writing the release")
-        if passes:
-            handover.write(scratch / PUBLIC, made, accuracy)
-            risks = None if guarantee else found
-            write_sheet(
-                scratch / PUBLIC, synthesis, handover, accuracy, imprint, found=risks, **facts
-            )
-        figures = _confidential.write_reports(private, comparison, found, risk, settings, step)
-        _confidential.write_settings(private, options | asked, figures)
-        facts |= {"found": found, "next_step": step, "attempts": attempts, "by": options.get("by")}
-        facts |= {"trips": len(real), "people": people, "risk": risk}
-        _confidential.write_summary(private, scratch / PUBLIC, **facts)
-    writing.report("Writing the release", 1)
-    if not passes:
-        warn(f"Nothing was released, since the checks came out {found.verdict}. {step}")
-    public = folder / PUBLIC if passes else None
-    return Release(found.verdict, public, folder / CONFIDENTIAL, settings, figures, found, step)
+    writer = Writer(folder, overwrite, handover, imprint, book, layers, asked)
+    return (writer.audited if data.cost is None else writer.guaranteed)(data, draft, comparing)
 
 
 def _checked(options: Options, timezone: object) -> Options:
@@ -179,9 +138,3 @@ def _handover(
     if taken := {name.lower() for name in hours} & {"low", "high", "reliable"}:
         raise FdasynError(f"A period cannot be named {listed(taken)}, as a column is. Rename it.")
     return Handover(total_trips, kinds, typical_weekday, hours, zones, zone_column)
-
-
-def _guarantee(options: Options) -> tuple[float, float] | None:
-    if options.get("method") != "private" or "seed" in options:
-        return None
-    return options.get("epsilon", DEFAULT_EPSILON), options.get("privacy_delta", DEFAULT_DELTA)

@@ -196,9 +196,19 @@ def test_one_odd_label_leaves_the_others_as_they_were(panel, odd):
     assert set(made["code"]) == {"1", "2"}
 
 
-def test_the_tag_of_a_split_does_not_reach_a_guaranteed_output(panel):
+def test_the_tag_of_a_split_voids_the_guarantee_and_is_not_handed_on(panel):
     part = fg.split_by_person(panel, seed=1)[0]
-    assert "split_tag" not in fg.synthesize(part, method="private", area=AREA, n_trips=5)
+    with pytest.warns(fg.FdasynWarning, match="split_by_person.*no privacy guarantee"):
+        assert "split_tag" not in fg.synthesize(part, method="private", area=AREA, n_trips=5)
+
+
+def test_given_labels_and_dates_are_kept_and_cost_nothing(panel, monkeypatch):
+    options = {"labels": ["car", "bike"], "dates": ("2024-05-06", "2024-05-07"), "area": AREA}
+    made, *_, budget = run(panel, monkeypatch, epsilon=8, **options)
+    assert set(made["mode"]) == {"bike", "car"}
+    assert set(made["start_time"].dt.day) <= {6, 7}
+    assert not {"labels", "seasons"} & set(budget.costs)
+    assert (budget.delta, budget.epsilon_spent()) == (1e-6, pytest.approx(8, rel=1e-3))
 
 
 def test_one_odd_id_does_not_change_how_the_crs_is_spelled(panel):

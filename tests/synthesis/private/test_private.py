@@ -81,11 +81,11 @@ def test_too_few_people_get_a_warning_and_no_crash(panel, area, seed):
     ("change", "options", "message"),
     [
         (lambda t: t.drop(columns="person_id"), {"area": AREA}, "needs a person_id"),
-        (
-            lambda t: t.assign(person_id=t["person_id"].mask(t.index == 3)),
-            {"area": AREA},
-            "needs a",
-        ),
+        (None, {"area": AREA, "dates": ("2024-05-09", "2024-05-01")}, "must follow the first"),
+        (None, {"area": AREA, "dates": "May"}, "the first and the last day"),
+        (None, {"area": AREA, "labels": []}, "labels is empty"),
+        (lambda t: t.drop(columns="mode"), {"area": AREA, "labels": ["car"]}, "no column 'mode'"),
+        (None, {"method": "anchored", "labels": ["car"]}, "private method only"),
         (None, {}, "where the study area is"),
         (None, {"area": (1, 2, 3)}, "west, south, east, north"),
         (None, {"area": (3, 2, 1, 4)}, "must come before"),

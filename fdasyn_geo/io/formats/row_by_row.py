@@ -1,0 +1,110 @@
+"""Load a source so that a damaged row, record or file costs nothing but itself."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from fdasyn_geo.io.formats._json import read_json
+from fdasyn_geo.io.formats._lone_lines import delimited_rows, workbook_rows
+from fdasyn_geo.io.formats._lone_records import json_rows
+from fdasyn_geo.io.formats.finding import ORIGINS, File, files_of, with_origin
+from fdasyn_geo.io.formats.loading import READERS, load, opening, read_text
+from fdasyn_geo.io.formats.trajectories import from_movingpandas, with_index_as_columns
+from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.cells import PAIR, plain_table, with_times_from_a_start
+from fdasyn_geo.io.recognition.names import names_a_pair, unique_names
+from fdasyn_geo.io.sources import TripSource
+from fdasyn_geo.support.errors import FdasynError, silently
+
+
+@dataclass
+class Loaded:
+    tables: list[pd.DataFrame] = field(default_factory=list)  # indexed in the order of the files
+    faults: Counter[str] = field(default_factory=Counter)
+    is_text: bool = False
+
+
+def tables_of(source: TripSource, options: ReadOptions) -> Loaded:
+    loaded = Loaded()
+    if hasattr(source, "to_point_gdf"):
+        source = from_movingpandas(source)
+    is_one = isinstance(source, pd.DataFrame | str | PathLike) or not isinstance(source, Iterable)
+    items: list[Any] = [source] if is_one else list(source)  # type: ignore[arg-type]
+    if items and all(isinstance(item, pd.DataFrame) for item in items):
+        frames = items
+    elif all(isinstance(item, str | PathLike) for item in items):
+        frames = _from_files(items, options, loaded)
+    else:
+        raise FdasynError("Trips must be a path, a DataFrame or a list of one of these.")
+    alike, before = defaultdict(list), 0
+    for frame in filter(len, frames):
+        frame = with_index_as_columns(frame.set_axis(unique_names(frame.columns), axis=1))
+        layout = (*map(repr, frame.columns), *map(str, frame.dtypes), getattr(frame, "crs", None))
+        alike[str(layout)].append(frame.set_axis(range(before, before + len(frame))))
+        before += len(frame)
+    loaded.tables = [_with_more_columns(pd.concat(each)) for each in alike.values()]
+    if not loaded.tables:
+        raise FdasynError("There are no trips: the input has no rows that can be read. Check it.")
+    return loaded
+
+
+def _from_files(paths: Sequence[Any], options: ReadOptions, loaded: Loaded) -> list[pd.DataFrame]:
+    frames = []
+    with files_of(paths) as files:
+        asked = [file for file in files.found if options.layer in (file.name.name, str(file.name))]
+        found, options = (asked, replace(options, layer=None)) if asked else (files.found, options)
+        is_one_persons = options.person_column in ORIGINS and len(found) > 1
+        errors: list[Exception] = list(files.damaged.values())
+        for file in found:
+            try:
+                with silently():
+                    frames += _tables(file, options, loaded, is_one_persons=is_one_persons)
+            except MemoryError:
+                raise
+            except Exception as error:  # whatever one file causes, the others are still read
+                errors.append(error)
+    if errors and not frames:
+        raise errors[0]
+    loaded.faults["files that are damaged or hold no GPS data"] += len(errors)
+    return frames
+
+
+def _tables(
+    file: File, options: ReadOptions, loaded: Loaded, *, is_one_persons: bool
+) -> list[pd.DataFrame]:
+    suffix = file.path.suffix.lower()
+    reader = READERS.get(suffix) if suffix else read_text
+    loaded.is_text |= reader in (read_text, read_json)
+    # The usual reader then takes stray bytes in its stride, as the others here do.
+    usual = replace(options, encoding=None) if options.encoding == "utf-8" else options
+    if is_one_persons:  # any guess from the whole file concerns that person alone
+        frame = plain_table(load(file.path, usual))
+        return [with_origin(frame.drop(columns=list(ORIGINS), errors="ignore"), file)]
+    own = {read_text: delimited_rows, read_json: json_rows, READERS[".xlsx"]: workbook_rows}
+    if reader not in own:  # these formats give each cell a type or a place of its own
+        return [with_origin(load(file.path, usual), file)]
+    with opening(file.path) as path:
+        return [with_origin(frame, file) for frame in own[reader](path, options, loaded.faults)]
+
+
+def _with_more_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """The parts of cells that hold several values. Nothing is replaced, so the vote can choose."""
+    added: dict[str, Any] = {}
+    for name in frame:
+        if frame[name].dtype == object and any(isinstance(cell, dict) for cell in frame[name]):
+            records = [cell if isinstance(cell, dict) else {} for cell in frame[name]]
+            parts = pd.DataFrame(records, frame.index, dtype=object).add_prefix(f"{name}.")
+            added |= dict(_with_more_columns(parts).items())
+        elif frame[name].dtype.kind == "O" and re.search(r"(?i)lat|point|geo|place", str(name)):
+            pattern = PAIR if names_a_pair(name) else rf"(?=geo:|.*°){PAIR}"
+            texts = frame[name].astype(object).map(lambda cell: cell if type(cell) is str else "")
+            if texts.map(lambda text: "," in text).any():
+                pairs = texts.astype(object).str.extract(pattern)
+                added |= {f"{name}.lat": pairs[0], f"{name}.lon": pairs[1]}
+    added = dict(with_times_from_a_start(frame).items()) | added
+    return frame.assign(**{name: cells for name, cells in added.items() if name not in frame})

@@ -1,0 +1,35 @@
+"""One spelling for a value, whatever the type of the column that it came in."""
+
+import re
+from datetime import date, time
+from numbers import Integral, Real
+
+import pandas as pd
+
+_FLOATED = re.compile(r"(-?\d+)\.0")
+_MISSING = ("NULL", "\\N", "#N/A")
+
+
+def spelled(value: object) -> str:
+    """One person's blank turns a column of whole numbers into floats, and must not show.
+
+    >>> spelled(7), spelled(7.0), spelled("7.0"), spelled(["a"]), spelled(None)
+    ('7', '7', '7.0', 'a', '')
+    """
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode().replace("\0", "\ufffd")
+    if isinstance(value, bytes):
+        return spelled(value.decode(errors="backslashreplace"))
+    if pd.api.types.is_list_like(value) and not isinstance(value, dict):
+        return ",".join(map(spelled, value))  # type: ignore[call-overload]
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return str(int(number)) if (number := float(value)).is_integer() else repr(number)
+    return value.isoformat() if isinstance(value, date | time) else spelled(str(value))
+
+
+def spelled_label(value: object) -> str:
+    """A label is the same in a text file too, where a program may have written 7 as 7.0."""
+    text = spelled(value).strip()
+    return "" if text in _MISSING else whole[1] if (whole := _FLOATED.fullmatch(text)) else text

@@ -1,0 +1,146 @@
+"""A file that adds up what releases cost in privacy. It holds settings, and nothing of the data."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.errors import FdasynError, counted, note
+from fdasyn_geo.support.files import require_writable, save_text, strict_json
+from fdasyn_geo.support.types import FilePath
+from fdasyn_geo.synthesis.private.costs import Cost, composed
+from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC
+
+_FORMAT, _VERSION = "fdasyn-geo ledger", 1
+_PATIENCE_S = 60  # a run holds the lock only while it adds a line
+_ROUNDING = 1 + 1e-6  # ρ is found to about this
+
+Entry = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Total:
+    releases: int
+    unproved: int  # those among them that have no guarantee, and that ε does not cover
+    epsilon: float
+    delta: float
+
+    @classmethod
+    def of(cls, entries: list[Entry]) -> "Total":
+        costs = [Cost(**entry["cost"]) for entry in entries if entry["cost"] is not None]
+        return cls(len(entries), len(entries) - len(costs), *composed(costs))
+
+    def __str__(self) -> str:
+        text = f"The ledger lists {counted(self.releases, 'release')}, counting this one."
+        if self.releases > self.unproved:
+            shown = math.ceil(100 * self.epsilon / _ROUNDING) / 100  # so it is itself a bound
+            text += f" The total so far is ε = {shown:g}, δ = {self.delta:.2g}."
+        if self.unproved:
+            text += (
+                f" No guarantee holds for {self.unproved} of them, so the total no longer covers "
+                "everything that was released."
+            )
+        return text
+
+
+@dataclass(frozen=True)
+class Ledger:
+    path: Path
+    limit: float | None
+
+    @classmethod
+    def at(cls, path: FilePath | None, limit: float | None, folder: Path) -> "Ledger | None":
+        if path is None:
+            if limit is not None:
+                raise FdasynError("total_epsilon limits a ledger's total. Set ledger too.")
+            return None
+        # Resolved, so that a link to it shares its lock and is not replaced.
+        target = Path(path).expanduser().resolve()
+        if any(target.is_relative_to(folder.resolve() / name) for name in (PUBLIC, CONFIDENTIAL)):
+            raise FdasynError("The ledger would be moved with this release. Keep it elsewhere.")
+        limit = None if limit is None else checks.number("total_epsilon", limit, 0, above=True)
+        return cls(require_writable(target), limit)
+
+    def require_room(self, cost: Cost | None) -> None:
+        with self._locked():
+            self._total_with(self._entries(), {"cost": cost and asdict(cost)})
+
+    def record(self, cost: Cost | None, folder: Path, settings: str) -> Total:
+        """Call it before any public file is written. A run that fails later stays listed."""
+        entry = {"date": str(date.today()), "folder": folder.resolve().name, "settings": settings}
+        new: Entry = entry | {"cost": cost and asdict(cost)}
+        with self._locked():
+            total = self._total_with(entries := self._entries(), new)
+            if not entries:
+                note(f"Started a new ledger, {self.path}. Give the same one to each release.")
+            content = {"format": _FORMAT, "version": _VERSION, "releases": [*entries, new]}
+            content["total"] = asdict(total)
+            save_text(strict_json(content | {"sha256": _digest(content)}), self.path)
+            _flush_folder(self.path.parent)
+        return total
+
+    def _total_with(self, entries: list[Entry], new: Entry) -> Total:
+        total = Total.of([*entries, new])
+        if self.limit is not None and new["cost"] is None:
+            raise FdasynError(
+                "This release has no guarantee, so total_epsilon could not limit it. Use the "
+                "private method with no seed, on data that was not split, or leave the limit out."
+            )
+        if self.limit is not None and total.epsilon > self.limit * _ROUNDING:
+            raise FdasynError(
+                f"This release would take the ledger from ε = {Total.of(entries).epsilon:.2f} to "
+                f"{total.epsilon:.2f}, past the total_epsilon of {self.limit:g}. Nothing was "
+                "released. A smaller epsilon may still fit."
+            )
+        return total
+
+    def _entries(self) -> list[Entry]:
+        if not self.path.exists():
+            return []
+        try:
+            content = json.loads(self.path.read_text(encoding="utf-8-sig"))
+            is_whole = content.pop("sha256") == _digest(content) and content["format"] == _FORMAT
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            is_whole = False
+        if not is_whole:
+            raise FdasynError(
+                f"The ledger {self.path} is damaged, was edited, or is another kind of file. "
+                "Restore it from a backup: a new one would forget what was already released."
+            )
+        if content["version"] > _VERSION:
+            raise FdasynError(f"The ledger {self.path} is from a later fdasyn-geo. Upgrade.")
+        return list(content["releases"])
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        try:
+            with FileLock(f"{self.path}.lock", timeout=_PATIENCE_S):
+                yield
+        except OSError as error:
+            raise FdasynError(
+                f"Could not use the ledger {self.path}: {error.strerror or error}. Check that you "
+                "may write there, and that no other run is stuck. Nothing was released."
+            ) from error
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _flush_folder(folder: Path) -> None:
+    """Or a power cut could undo the new ledger's name, and keep the release."""
+    if os.name != "nt":
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -1,0 +1,124 @@
+"""Write the two folders of a release, in an order that no failure can make unsafe."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from fdasyn_geo.evaluation.report.findings import Findings
+from fdasyn_geo.support.errors import warn
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.synthesis.private.method import grouping
+from fdasyn_geo.synthesis.synthesizing import settings_text
+from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.workflows.release import _confidential
+from fdasyn_geo.workflows.release._drafting import Draft, RealData, promise_of
+from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, staged
+from fdasyn_geo.workflows.release._judging import judged, next_step
+from fdasyn_geo.workflows.release._ledger import Ledger, Total
+from fdasyn_geo.workflows.release._public import Handover
+from fdasyn_geo.workflows.release._sheet import Imprint, write_sheet
+from fdasyn_geo.workflows.release.outcome import Release
+
+_PASSING = ("passed", "guaranteed")
+
+
+@dataclass(frozen=True)
+class Writer:
+    folder: Path
+    overwrite: bool
+    handover: Handover
+    imprint: Imprint
+    ledger: Ledger | None
+    layers: Options  # the roads and the zones, to compare on
+    asked: Options  # as the user gave them
+
+    def audited(self, data: RealData, draft: Draft, runner: Runner) -> Release:
+        """The comparison with the real trips has a say in the verdict, so it comes first."""
+        comparing, writing = runner.split(3, 1)
+        with staged(self.folder, overwrite=self.overwrite) as scratch:
+            (private := scratch / CONFIDENTIAL).mkdir(mode=0o700)
+            made, settings = draft.synthesis.trips, settings_text(draft.options)
+            comparison = _confidential.compare(private, data.trips, made, self.layers, comparing)
+            found = judged(draft.risk, comparison, draft.accuracy.answers)
+            step, total = self._write(scratch, data, draft, found, writing)
+            figures = _confidential.write_reports(
+                private, comparison, found, draft.risk, settings, step, data.reading.faults
+            )
+        writing.report("Writing the release", 1)
+        if found.verdict not in _PASSING:
+            warn(f"Nothing was released, since the checks came out {found.verdict}. {step}")
+        return self._outcome(found, settings, figures, step, total)
+
+    def guaranteed(self, data: RealData, draft: Draft, runner: Runner) -> Release:
+        """The public folder is in place before the real trips are looked at again.
+
+        If one person's trips could lose it by making the comparison fail, that would tell of them.
+        """
+        writing, comparing = runner.split(1, 3)
+        found, settings = judged(None, None, draft.accuracy.answers), settings_text(draft.options)
+        with staged(self.folder, overwrite=self.overwrite) as scratch:
+            (scratch / CONFIDENTIAL).mkdir(mode=0o700)
+            step, total = self._write(scratch, data, draft, found, writing)
+            _confidential.write_no_report(scratch / CONFIDENTIAL, found, data.reading.faults)
+        private, made, figures = self.folder / CONFIDENTIAL, draft.synthesis.trips, {}
+        try:
+            comparison = _confidential.compare(private, data.trips, made, self.layers, comparing)
+            figures = _confidential.write_reports(
+                private, comparison, found, None, settings, step, data.reading.faults
+            )
+        except Exception as error:
+            warn(f"The trips could not be compared with the real ones. {error}")
+        comparing.report("Writing the release", 1)
+        return self._outcome(found, settings, figures, step, total)
+
+    def _write(
+        self, scratch: Path, data: RealData, draft: Draft, found: Findings, runner: Runner
+    ) -> tuple[str, Total | None]:
+        """All but the reports. Returns the next step, and the ledger's total."""
+        options, people, total = draft.options, data.trips["person_id"].nunique(), None
+        step = next_step(found.verdict, options, people, was_open="protection" not in self.asked)
+        facts: Options = {
+            "guarantee": data.cost and promise_of(options),
+            "method": options.get("method", "anchored"),
+            "settings": settings_text(options),
+            "on_roads": "roads" in options,
+        }
+        runner.report("Writing the release")
+        if found.verdict in _PASSING:
+            if self.ledger is not None:
+                total = self.ledger.record(data.cost, self.folder, facts["settings"])
+            self.handover.write(public := scratch / PUBLIC, draft.synthesis.trips, draft.accuracy)
+            sheet: Options = {"found": None if data.cost else found, "total": total, **facts}
+            write_sheet(
+                public, draft.synthesis, self.handover, draft.accuracy, self.imprint, **sheet
+            )
+        given = {name: value for name, value in self.asked.items() if value is not None}
+        _confidential.write_settings(scratch / CONFIDENTIAL, options | data.reading.guesses | given)
+        _confidential.write_summary(
+            scratch / CONFIDENTIAL,
+            scratch / PUBLIC,
+            found=found,
+            next_step=step,
+            attempts=draft.attempts,
+            by=grouping(options.get("by"), options.get("labels")),
+            trips=len(data.trips),
+            people=people,
+            risk=draft.risk,
+            reading=data.reading,
+            total=total,
+            **facts,
+        )
+        return step, total
+
+    def _outcome(
+        self,
+        found: Findings,
+        settings: str,
+        figures: dict[str, float],
+        step: str,
+        total: Total | None,
+    ) -> Release:
+        public = self.folder / PUBLIC if found.verdict in _PASSING else None
+        private = self.folder / CONFIDENTIAL
+        return Release(
+            found.verdict, public, private, settings, figures, found, step, str(total or "")
+        )
