@@ -3,12 +3,13 @@
 import sys
 import warnings
 
-from benchmarks import answers, commands, kernel, plugin, quality, scale
+from benchmarks import answers, cleaning, commands, kernel, plugin, quality, scale
 from benchmarks.harness import Run
 
 BENCHMARKS = {
     "kernel": kernel.measure,
     "commands": commands.measure,
+    "cleaning": cleaning.measure,
     "quality": quality.measure,
     "answers": answers.measure,
     "intervals": answers.measure_intervals,

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fdasyn_geo.io.conversion import to_movingpandas, to_points
     from fdasyn_geo.io.reading import read_trips
     from fdasyn_geo.io.writing import write_trips
+    from fdasyn_geo.synthesis.expansion.expanding import expand
     from fdasyn_geo.synthesis.paper.tuning import tune
     from fdasyn_geo.synthesis.synthesizing import synthesize
     from fdasyn_geo.town.simulation import sample_roads, sample_trips
@@ -37,6 +38,7 @@ __all__ = [
     "audit",
     "elastic",
     "evaluate",
+    "expand",
     "functional",
     "hex_visits",
     "link_volumes",
@@ -61,6 +63,7 @@ _HOMES = {
     "audit": "evaluation.auditing",
     "Evaluation": "evaluation.report.evaluation",
     "evaluate": "evaluation.evaluating",
+    "expand": "synthesis.expansion.expanding",
     "hex_visits": "evaluation.counts.hexes",
     "link_volumes": "evaluation.counts.links",
     "preprocess": "cleaning.preprocessing",

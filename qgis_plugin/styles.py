@@ -89,6 +89,37 @@ def rejected(layer: Any) -> None:
     layer.setCustomProperty(ROLE, "rejected")
 
 
+def counters(layer: Any) -> None:
+    kinds = (
+        ("met", "Met", HOLDOUT),
+        ("missed", "Not met within the range of weights", "230,159,0"),
+        ("contradictory", "Contradicts another", _DIVERGING[-1]),
+        ("unpassed", "No trip passes", "130,130,130"),
+    )
+    marks = {"size": "2.6", "outline_color": "white"}
+    categories = [
+        QgsRendererCategory(value, QgsMarkerSymbol.createSimple({"color": colour, **marks}), label)
+        for value, label, colour in kinds
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer("status", categories))
+    layer.setCustomProperty(ROLE, "comparison")
+
+
+def stays(layer: Any) -> None:
+    """As large as they are long."""
+    marker = QgsMarkerSymbol.createSimple(
+        {"color": f"{_DISTINCT[0]},170", "outline_color": "white"}
+    )
+    marker.setDataDefinedSize(QgsProperty.fromExpression('min(1.5 + sqrt("minutes") / 6, 6)'))
+    layer.setRenderer(QgsSingleSymbolRenderer(marker))
+    layer.setCustomProperty(ROLE, "stays")
+
+
+def missing(layer: Any) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_line(_DIVERGING[-1], 1.2)))
+    layer.setCustomProperty(ROLE, "comparison")
+
+
 def as_stored(role: str) -> Style:
     """For a release's layers, which bring their own style."""
 

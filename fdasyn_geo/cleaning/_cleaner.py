@@ -9,7 +9,9 @@ import pandas as pd
 from geopandas import GeoDataFrame, GeoSeries
 
 from fdasyn_geo.cleaning import repairs
-from fdasyn_geo.cleaning._cutting import cut_logs
+from fdasyn_geo.cleaning._cutting import cut
+from fdasyn_geo.cleaning._stays import go_nowhere, stays_in
+from fdasyn_geo.cleaning.limits import CleanOptions, Filters
 from fdasyn_geo.geometry.plane import WGS84, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.support.errors import counted, note, warn
@@ -22,42 +24,19 @@ from fdasyn_geo.trips.table import (
     zone_of,
 )
 
-_ANOTHER_DAY_S = 6 * 3_600  # a trip id that comes back after this is that of another trip
-
-
-@dataclass(frozen=True)
-class Filters:
-    min_points: int
-    min_extent_m: float
-    max_gap_m: float
-    max_gap_s: float
-    max_accuracy_m: float
-    max_speed_kmh: float
-    speed_over_s: float  # between fixes a second apart, GPS noise alone looks like speeding
-    salvage: bool  # drop a bad fix and cut at a jump, instead of rejecting the trip
-
-    def speeds_kmh(self, tracks: Tracks) -> Floats:
-        gaps = np.maximum(tracks.differences(tracks.seconds), max(self.speed_over_s, 1e-6))
-        return np.asarray(3.6 * tracks.steps / gaps)
-
-
-PRESETS = {
-    "default": Filters(3, 50, 10_000, 1_200, 1_200, 250, 5, salvage=True),
-    "paper": Filters(6, 0, 3_000, 1_800, 1_200, 90, 0, salvage=False),
-}
+_WORST_ERROR_M = 1_000.0  # or one fix would fit a stay anywhere
 
 
 @dataclass
 class Cleaner:
+    options: CleanOptions
     filters: Filters
-    remove_spikes: bool
-    stay_radius_m: float
-    stay_s: float
     counts: Counter[str] = field(default_factory=Counter)
+    stays: list[pd.DataFrame] = field(default_factory=list)
 
     def cleaned(self, table: GeoDataFrame, is_log: Bools, first_row: int) -> GeoDataFrame:
         """One row a trip, with the row of its `source` and any `reason` to reject it."""
-        given, filters = tracks_of(table), self.filters
+        given, filters, options = tracks_of(table), self.filters, self.options
         accuracy = flattened(table[ACCURACY]) if ACCURACY in table else None
         tracks, vertices = self._repaired(
             given.moved(on_sphere(transform(given.xy, table.crs, WGS84)))
@@ -65,13 +44,25 @@ class Cleaner:
         if filters.salvage:
             stated = None if accuracy is None else accuracy[vertices]
             tracks, vertices = self._without_bad_fixes(tracks, vertices, stated, is_log)
-        gaps = _gaps(tracks, is_log, filters)
-        first, counts = cut_logs(tracks, is_log, gaps, self.stay_radius_m, self.stay_s)
-        sources, chosen = tracks.owners[first] + first_row, ranges(first, counts)
-        tracks = Tracks(tracks.xy[chosen], tracks.seconds[chosen], offsets_of(counts))
+        radius, least_s = float(options.stay_radius_m), float(options.stay_s)
+        errors = np.zeros(len(vertices)) if accuracy is None else accuracy[vertices]
+        errors = np.clip(np.nan_to_num(errors), 0, _WORST_ERROR_M)
+        stays = stays_in(tracks, errors, is_log, radius, least_s)
+        self.stays.append(_stay_rows(tracks, stays, first_row))
+        cuts = cut(tracks, is_log, stays, filters, options.stay_s)
+        self.counts.update(resting=cuts.resting, unreachable=cuts.too_fast, lone=cuts.lone)
+
+        sources, chosen = tracks.owners[cuts.first] + first_row, ranges(cuts.first, cuts.counts)
+        tracks = Tracks(tracks.xy[chosen], tracks.seconds[chosen], offsets_of(cuts.counts))
         vertices = vertices[chosen]
         accuracy = None if accuracy is None else accuracy[vertices]
-        labels = pd.DataFrame({"source": sources, "reason": _reasons(tracks, accuracy, filters)})
+        from_logs = is_log[sources - first_row]
+        reasons = _reasons(tracks, accuracy, filters, from_logs)
+        is_idle = go_nowhere(tracks, from_logs & (reasons == ""), radius, least_s)
+        reasons = np.where(
+            is_idle & filters.salvage, "only drift and jumps around one place", reasons
+        )
+        labels = pd.DataFrame({"source": sources, "reason": reasons})
         tracks = tracks.moved(given.xy[vertices])
         result = build_table(tracks, labels, table.crs, zone_of(table), accuracy)
         # A trip that did not change shares its line and its times, which halves the memory.
@@ -88,7 +79,7 @@ class Cleaner:
         tracks, spread = repairs.spread_over_coarse_clock(tracks)
         single = repairs.without_duplicates(tracks)
         tracks, vertices = tracks.keep(single), np.flatnonzero(single)
-        spiky = repairs.spikes(tracks) & self.remove_spikes
+        spiky = repairs.spikes(tracks) & self.options.remove_spikes
         spiky &= np.repeat(np.add.reduceat(spiky, tracks.first) < tracks.counts, tracks.counts)
         self.counts.update(spread=spread, duplicates=int(np.sum(~single)), spikes=int(spiky.sum()))
         return tracks.keep(~spiky), vertices[~spiky]
@@ -101,10 +92,15 @@ class Cleaner:
         if accuracy is not None:
             coarse = accuracy > filters.max_accuracy_m
             coarse &= np.repeat(~np.logical_and.reduceat(coarse, tracks.first), tracks.counts)
-            tracks, vertices = tracks.keep(~coarse), vertices[~coarse]
-            self.counts.update(coarse=int(coarse.sum()))
-        too_fast = (filters.speeds_kmh(tracks) > filters.max_speed_kmh) & ~is_log[tracks.owners]
-        if not self.remove_spikes or not too_fast.any():
+            outdone = repairs.outdone(tracks, accuracy, self.options.stay_s) & is_log[tracks.owners]
+            outdone &= ~coarse & (self.options.max_accuracy_m is None)
+            tracks, vertices = tracks.keep(~coarse & ~outdone), vertices[~coarse & ~outdone]
+            self.counts.update(coarse=int(coarse.sum()), outdone=int(outdone.sum()))
+        if self.options.remove_spikes and (jumps := repairs.mast_jumps(tracks, is_log)).any():
+            tracks, vertices = tracks.keep(~jumps), vertices[~jumps]
+            self.counts.update(jumps=int(jumps.sum()))
+        too_fast = filters.are_too_fast(tracks) & ~is_log[tracks.owners]
+        if not self.options.remove_spikes or not too_fast.any():
             return tracks, vertices
         keep = repairs.reachable(
             tracks, too_fast, filters.max_speed_kmh / 3.6, filters.speed_over_s
@@ -120,27 +116,32 @@ class Cleaner:
         if counts["duplicates"] or counts["spikes"]:
             duplicates = counted(counts["duplicates"], "duplicate fix", "duplicate fixes")
             note(f"Removed {duplicates} and {counted(counts['spikes'], 'GPS spike')}.")
+        if stays := sum(map(len, self.stays)):
+            fixes = counted(counts["resting"], "fix", "fixes")
+            note(f"Found {counted(stays, 'stay')}, and left out the {fixes} within them.")
         faults = {
             "coarse": f"with an accuracy worse than {self.filters.max_accuracy_m:g} m",
+            "outdone": "with a coarse accuracy, beside far better ones",
+            "jumps": "that leap to one spot and back, as to a mast",
+            "lone": "that stand alone between two gaps",
             "unreachable": f"beyond reach at {self.filters.max_speed_kmh:g} km/h",
         }
         for kind in (kind for kind in faults if counts[kind]):
             warn(f"Left out {counted(counts[kind], 'fix', 'fixes')} {faults[kind]}.")
 
 
-def _gaps(tracks: Tracks, is_log: Bools, filters: Filters) -> Bools:
-    """Where a new trip must start."""
-    pauses, in_log = tracks.differences(tracks.seconds), is_log[tracks.owners]
-    gaps = in_log & (pauses > filters.max_gap_s)
-    if filters.salvage:
-        jumps = (tracks.steps > filters.max_gap_m) | (
-            filters.speeds_kmh(tracks) > filters.max_speed_kmh
-        )
-        gaps |= (in_log & jumps) | (pauses > max(_ANOTHER_DAY_S, filters.max_gap_s))
-    return np.asarray(gaps)
+def _stay_rows(tracks: Tracks, stays: Ints, first_row: int) -> pd.DataFrame:
+    counts = stays[:, 1] - stays[:, 0] + 1
+    fixes = pd.DataFrame(tracks.xy[ranges(stays[:, 0], counts)])
+    x, y, z = fixes.groupby(np.repeat(np.arange(len(stays)), counts)).median().to_numpy().T
+    columns = {"lon": np.arctan2(y, x), "lat": np.arctan2(z, np.hypot(x, y))}
+    arrivals, departures = tracks.seconds[stays].T
+    return np.degrees(pd.DataFrame(columns)).assign(
+        source=tracks.owners[stays[:, 0]] + first_row, start=arrivals, end=departures, fixes=counts
+    )
 
 
-def _reasons(tracks: Tracks, accuracy: Floats | None, filters: Filters) -> Any:
+def _reasons(tracks: Tracks, accuracy: Floats | None, filters: Filters, from_logs: Bools) -> Any:
     """The first filter that each trip fails, or an empty text."""
 
     def worst(values: Floats) -> Floats:
@@ -150,15 +151,18 @@ def _reasons(tracks: Tracks, accuracy: Floats | None, filters: Filters) -> Any:
     places = pd.DataFrame(tracks.xy).assign(trip=owners)
     distinct = np.bincount(owners[~places.duplicated().to_numpy()])
     extent = worst(np.linalg.norm(tracks.xy - tracks.xy[tracks.first][owners], axis=1))
-    speeds = filters.speeds_kmh(tracks)
+    is_judged = ~(filters.are_rides(tracks) & from_logs[owners])
     stated = np.zeros(len(gaps)) if accuracy is None else accuracy
     failures = {
         f"fewer than {filters.min_points} distinct points": distinct < filters.min_points,
         f"no movement beyond {filters.min_extent_m:g} m": extent < filters.min_extent_m,
-        f"a gap over {filters.max_gap_s:g} s": worst(gaps) > filters.max_gap_s,
-        f"a gap over {filters.max_gap_m:g} m": worst(tracks.steps) > filters.max_gap_m,
+        f"a gap over {filters.max_gap_s:g} s": worst(gaps * is_judged) > filters.max_gap_s,
+        f"a gap over {filters.max_gap_m:g} m": worst(tracks.steps * is_judged) > filters.max_gap_m,
         f"an accuracy worse than {filters.max_accuracy_m:g} m": worst(stated)
         > filters.max_accuracy_m,
-        f"a speed over {filters.max_speed_kmh:g} km/h": worst(speeds) > filters.max_speed_kmh,
+        f"a speed over {filters.max_speed_kmh:g} km/h": tracks.sums(
+            1.0 * filters.are_too_fast(tracks)
+        )
+        > 0,
     }
     return np.select(list(failures.values()), list(failures), default="")

@@ -1,61 +1,62 @@
-"""Cut logs into trips at gaps and stays. Tracks here are in metres."""
+"""Cut tracks into trips: logs at stays, stops in silence and jumps. Tracks here are in metres."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.cleaning.limits import Filters
+from fdasyn_geo.geometry.tracks import Tracks, ranges
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
-
-@compiled
-def _distance(a: Floats, b: Floats) -> float:
-    return float(np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2))
-
-
-@compiled
-def resting(xyz: Floats, seconds: Floats, breaks: Bools, radius: float, duration: float) -> Bools:
-    """Mark each fix that is reached by staying within `radius` for at least `duration`."""
-    rests = np.zeros(len(seconds), dtype=np.bool_)
-    centre, i = np.empty(3), 0
-    while i < len(seconds):
-        j = i + 1
-        for axis in range(3):
-            centre[axis] = xyz[i, axis]
-        while j < len(seconds) and not breaks[j] and _distance(xyz[j], centre) <= radius:
-            for axis in range(3):
-                centre[axis] += (xyz[j, axis] - centre[axis]) / (j - i + 1)
-            j += 1
-        if seconds[j - 1] - seconds[i] < duration:
-            i += 1
-            continue
-        # The approach and the departure within the radius still belong to the trips.
-        arrival, departure = i, j - 1
-        while arrival < departure and _distance(xyz[arrival], centre) > radius / 4:
-            arrival += 1
-        while departure > arrival and _distance(xyz[departure], centre) > radius / 4:
-            departure -= 1
-        if seconds[departure] - seconds[arrival] < duration / 2:
-            arrival, departure = i, j - 1
-        for k in range(arrival + 1, departure + 1):
-            rests[k] = True
-        i = j
-    return rests
+_ANOTHER_DAY_S = 6 * 3_600  # a trip id that comes back after this is that of another trip
+_WALKING_M_S = 1.0
+_AROUND = 3  # steps to either side of a silence, which tell how fast the travel was
 
 
-def cut_logs(
-    tracks: Tracks, is_log: Bools, gaps: Bools, stay_radius_m: float, stay_s: float
-) -> tuple[Ints, Ints]:
-    """The first vertex and the vertex count of each trip. `gaps` marks where one must start."""
-    in_log = np.repeat(is_log, tracks.counts)
-    breaks = gaps.copy()
+@dataclass(frozen=True)
+class Cuts:
+    first: Ints  # the first fix of each trip
+    counts: Ints
+    resting: int  # fixes that lie within stays
+    too_fast: int  # lone fixes that were reached or left too fast
+    lone: int  # other fixes that belong to no stay and no trip
+
+
+def cut(tracks: Tracks, is_log: Bools, stays: Ints, filters: Filters, stay_s: float) -> Cuts:
+    in_log, pauses = np.repeat(is_log, tracks.counts), tracks.differences(tracks.seconds)
+    too_fast, rests = filters.are_too_fast(tracks), np.zeros(len(in_log), dtype=bool)
+    rests[ranges(stays[:, 0] + 1, stays[:, 1] - stays[:, 0])] = True
+    gaps = pauses > filters.max_gap_s
+    if filters.salvage:
+        gaps |= (tracks.steps > filters.max_gap_m) | _are_stops(tracks, pauses, stay_s)
+        gaps = (gaps & ~filters.are_rides(tracks)) | too_fast
+    breaks = (in_log & gaps) | rests
+    breaks |= filters.salvage & (pauses > max(_ANOTHER_DAY_S, filters.max_gap_s))
     breaks[tracks.first] = True
-    if is_log.any():
-        breaks |= in_log & resting(tracks.xy, tracks.seconds, breaks, stay_radius_m, stay_s)
+
     first = np.flatnonzero(breaks)
-    counts = np.diff(first, append=len(breaks))
+    counts, owners = np.diff(first, append=len(breaks)), tracks.owners[first]
     moving = (counts > 1) | ~in_log[first]
-    owners = tracks.owners[first]
     # A log with no movement comes back as one fix, to be rejected with a reason.
     idle = np.bincount(owners[moving], minlength=len(tracks)) == 0
     moving |= idle[owners] & (first == tracks.first[owners])
-    return first[moving], counts[moving]
+    left = first[~moving]
+    is_resting = (rests | np.roll(rests, -1))[left]
+    is_fast = (too_fast | np.roll(too_fast, -1))[left] & ~is_resting
+    tallies = (is_resting.sum(), is_fast.sum(), np.sum(~is_resting & ~is_fast))
+    return Cuts(first[moving], counts[moving], *map(int, tallies))
+
+
+def _are_stops(tracks: Tracks, pauses: Floats, stay_s: float) -> Bools:
+    """Silences that leave time for a stay, after their distance at the pace around them."""
+    rows, stops = np.flatnonzero(pauses >= stay_s), np.zeros(len(pauses), dtype=bool)
+    owners = np.searchsorted(tracks.offsets, rows, side="right") - 1
+    pace = np.full(len(rows), _WALKING_M_S)
+    for one, other in (
+        (np.maximum(rows - 1 - _AROUND, tracks.first[owners]), rows - 1),
+        (rows, np.minimum(rows + _AROUND, tracks.last[owners])),
+    ):
+        metres = np.linalg.norm(tracks.xy[other] - tracks.xy[one], axis=1)
+        pace = np.maximum(pace, metres / (tracks.seconds[other] - tracks.seconds[one] + 1))
+    stops[rows] = pauses[rows] - tracks.steps[rows] / pace >= stay_s
+    return stops

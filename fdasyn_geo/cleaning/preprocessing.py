@@ -1,7 +1,6 @@
 """`preprocess`: repair, cut and filter trips, and account for every one."""
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -10,18 +9,20 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.cleaning._cleaner import PRESETS, Cleaner, Filters
+from fdasyn_geo.cleaning._cleaner import Cleaner
+from fdasyn_geo.cleaning.limits import CleanOptions
 from fdasyn_geo.cleaning.usable import is_uncut
-from fdasyn_geo.io.alone.reading import Reading
+from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
-from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Ints, Progress
 from fdasyn_geo.trips.table import (
     UNCUT,
+    as_datetimes,
     labels_of,
+    zone_of,
 )
 
 _FIXES_A_BLOCK = 500_000
@@ -29,7 +30,7 @@ _SHARED_IDS = "If trip ids restart for each person, set person_column."
 
 
 def preprocess(
-    trips: TripSource | Reading,
+    trips: TripSource,
     *,
     preset: str = "default",
     min_points: int | None = None,
@@ -47,7 +48,8 @@ def preprocess(
     """Repair and filter trips. Returns the kept ones, and the rejected ones with a `reason`.
 
     Fixes are ordered by time, duplicates resolved and bad fixes removed. Logs are cut into
-    trips at gaps and jumps, and at stays within `stay_radius_m` for `stay_s`.
+    trips at stays within `stay_radius_m` for `stay_s`, at silences that leave time for one, and at
+    jumps. Rides underground and fast trains stay whole, unless you state a limit that they pass.
 
     Args:
         preset: "default" or "paper". It sets each limit that is None; `math.inf` lifts one.
@@ -63,21 +65,35 @@ def preprocess(
     >>> rejected["reason"].unique().tolist()
     ['fewer than 10000 distinct points']
     """
-    limits = {
-        "min_extent_m": min_extent_m,
-        "max_gap_m": max_gap_m,
-        "max_gap_s": max_gap_s,
-        "max_accuracy_m": max_accuracy_m,
-        "max_speed_kmh": max_speed_kmh,
-    }
-    filters = _filters(preset, min_points, limits)
-    radius = checks.number("stay_radius_m", stay_radius_m, 0, above=True)
-    stay = checks.number("stay_s", stay_s, 0, above=True)
+    options = CleanOptions(
+        preset=preset,
+        min_points=min_points,
+        min_extent_m=min_extent_m,
+        max_gap_m=max_gap_m,
+        max_gap_s=max_gap_s,
+        max_accuracy_m=max_accuracy_m,
+        max_speed_kmh=max_speed_kmh,
+        remove_spikes=remove_spikes,
+        cut=cut,
+        stay_radius_m=stay_radius_m,
+        stay_s=stay_s,
+    )
+    options.filters()  # a wrong option need not wait for a large file
+    found = cleaned(as_trips(trips), options, progress)
+    return found.kept, found.rejected
 
-    # The private method's reader takes ids as written, which reading again would undo.
-    runner, table = Runner(progress), trips.trips if isinstance(trips, Reading) else as_trips(trips)
-    is_log = is_uncut(table) if cut is None else np.full(len(table), cut)
-    cleaner, parts = Cleaner(filters, remove_spikes, radius, stay), []
+
+@dataclass(frozen=True)
+class Cleaned:
+    kept: GeoDataFrame
+    rejected: GeoDataFrame
+    stays: GeoDataFrame  # people's homes among them
+
+
+def cleaned(table: GeoDataFrame, options: CleanOptions, progress: Progress | None) -> Cleaned:
+    """Each track is treated alone."""
+    runner, cleaner, parts = Runner(progress), Cleaner(options, options.filters()), []
+    is_log = is_uncut(table) if options.cut is None else np.full(len(table), options.cut)
     for block in _blocks(table):
         runner.report("Cleaning trips", block.start / len(table))
         parts.append(cleaner.cleaned(table.iloc[block], is_log[block], block.start))
@@ -90,7 +106,20 @@ def preprocess(
     rejected = result.assign(reason=reasons)[reasons != ""].reset_index(drop=True)
     _account(kept, rejected)
     runner.report("Cleaning trips", 1)
-    return kept, rejected
+    return Cleaned(kept, rejected, _stay_layer(pd.concat(cleaner.stays, ignore_index=True), table))
+
+
+def _stay_layer(stays: pd.DataFrame, table: GeoDataFrame) -> GeoDataFrame:
+    name = "person_id" if "person_id" in table else "trip_id"
+    columns = {
+        name: table[name].iloc[stays["source"]].array,
+        "start_time": as_datetimes(stays["start"].to_numpy(), zone_of(table)),
+        "end_time": as_datetimes(stays["end"].to_numpy(), zone_of(table)),
+        "minutes": ((stays["end"] - stays["start"]) / 60).round(1),
+        "fixes": stays["fixes"],
+    }
+    points = shapely.points(stays[["lon", "lat"]].to_numpy())
+    return GeoDataFrame(columns, geometry=points, crs=WGS84).to_crs(table.crs)
 
 
 def _blocks(table: GeoDataFrame) -> list[slice]:
@@ -100,17 +129,6 @@ def _blocks(table: GeoDataFrame) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def _filters(preset: str, min_points: int | None, limits: dict[str, float | None]) -> Filters:
-    changes: dict[str, Any] = {
-        name: value if value == math.inf else checks.number(name, value, 0)
-        for name, value in limits.items()
-        if value is not None
-    }
-    if min_points is not None:
-        changes["min_points"] = checks.integer("min_points", min_points, 2)
-    return replace(PRESETS[checks.choice("preset", preset, PRESETS)], **changes)
-
-
 def _account(kept: GeoDataFrame, rejected: GeoDataFrame) -> None:
     note(f"Kept {len(kept):,} of {counted(len(kept) + len(rejected), 'trip')}.")
     if len(rejected):
@@ -118,7 +136,8 @@ def _account(kept: GeoDataFrame, rejected: GeoDataFrame) -> None:
         warn(f"Rejected {counted(len(rejected), 'trip')}: {_tally(rejected)}.{hint}")
 
 
-def require_kept(kept: GeoDataFrame, rejected: GeoDataFrame) -> GeoDataFrame:
+def require_kept(found: Cleaned) -> GeoDataFrame:
+    kept, rejected = found.kept, found.rejected
     if kept.empty:
         raise FdasynError(
             f"Every trip was rejected: {_tally(rejected)}. Check the columns that were taken, or "

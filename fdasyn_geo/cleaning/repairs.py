@@ -6,12 +6,14 @@ import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.jit import compiled
-from fdasyn_geo.support.types import Bools, Floats
+from fdasyn_geo.support.types import Bools, Floats, Ints
 
 IMPOSSIBLE_M_S = 70.0
 _SUDDEN_M_S = 14.0
 _MOST_DROPPED = 0.25
 _SPIKE_M = 100.0
+_COARSE_M = 200.0  # an accuracy like that comes from masts, not from satellites or Wi-Fi
+_LONGEST_RUN = 8  # fixes at a mast
 _COARSEST_TICK_S = 60
 _COARSE_CLOCK_SHARE = 0.3
 
@@ -69,6 +71,45 @@ def spikes(tracks: Tracks) -> Bools:
         far = np.linalg.norm(tracks.xy[end] - tracks.xy[end + inward], axis=1) > _SPIKE_M
         found[end] = far & (speeds[end] > np.maximum(IMPOSSIBLE_M_S, 3 * speeds[end + inward]))
     return np.asarray(found)
+
+
+def outdone(tracks: Tracks, accuracy: Floats, within_s: float) -> Bools:
+    """Coarse fixes, as from a mast, that have a far better one shortly before or after."""
+    rows, good = np.flatnonzero(accuracy > _COARSE_M), np.flatnonzero(accuracy < _COARSE_M / 2)
+    found, owners = np.zeros(len(accuracy), dtype=bool), tracks.owners
+    for side in (-1, 0) if len(good) else ():
+        other = good[np.clip(np.searchsorted(good, rows) + side, 0, len(good) - 1)]
+        is_near = np.abs(tracks.seconds[other] - tracks.seconds[rows]) <= within_s
+        found[rows] |= is_near & (owners[other] == owners[rows])
+    return found
+
+
+def mast_jumps(tracks: Tracks, is_log: Bools) -> Bools:
+    """Runs of fixes that leap to one spot and back, far faster than the travel around them."""
+    if not is_log.any():
+        return np.zeros(len(tracks.xy), dtype=bool)
+    logs = (tracks.first[is_log], tracks.last[is_log])
+    return _mast_jumps(np.ascontiguousarray(tracks.xy), tracks.seconds, tracks.steps, *logs)
+
+
+@compiled
+def _mast_jumps(xy: Floats, seconds: Floats, steps: Floats, firsts: Ints, lasts: Ints) -> Bools:
+    found = np.zeros(len(xy), dtype=np.bool_)
+    for log in range(len(firsts)):
+        for out in range(firsts[log] + 1, lasts[log]):
+            if steps[out] < 3 * _SPIKE_M or found[out - 1]:
+                continue
+            back = out + 1
+            while back < min(lasts[log], out + _LONGEST_RUN) and steps[back] < _SPIKE_M / 4:
+                back += 1
+            bridge = np.sqrt(np.sum((xy[back] - xy[out - 1]) ** 2))
+            waits = seconds[out] - seconds[out - 1], seconds[back] - seconds[back - 1]
+            leap = min(steps[out] / waits[0], steps[back] / waits[1])
+            through = bridge / (seconds[back] - seconds[out - 1])
+            is_detour = steps[out] + steps[back] > 2 * bridge and steps[back] > 2 * _SPIKE_M
+            if is_detour and leap > max(2 * _SUDDEN_M_S, 3 * through):
+                found[out:back] = True
+    return found
 
 
 def reachable(tracks: Tracks, too_fast: Bools, most_m_s: float, least_s: float) -> Bools:

@@ -9,6 +9,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.trips.strays import Strays
 from fdasyn_geo.trips.table import (
     UNCUT,
     tracks_of,
@@ -17,7 +18,15 @@ from fdasyn_geo.trips.table import (
 
 def usable_trips(trips: TripSource, what: str = "trips") -> GeoDataFrame:
     """Trips that can become curves: cut from their logs, with a length and a duration."""
-    return moving_trips(require_trips(trips, what), what)
+    return without_strays(moving_trips(require_trips(trips, what), what))
+
+
+def without_strays(table: GeoDataFrame) -> GeoDataFrame:
+    if not (found := Strays.among(table)):
+        return table
+    for strays in found:
+        warn(f"Left out {strays.words}. To use them, correct them or give them alone.")
+    return table[~np.any([strays.rows for strays in found], axis=0)].reset_index(drop=True)
 
 
 def require_trips(trips: TripSource, what: str) -> GeoDataFrame:

@@ -62,10 +62,16 @@ _WEEKDAY = {"typical_weekday": _flag(bool, "fold Mondays to Fridays into one day
 _PERIODS = {
     "periods": _flag(str, "matrices for local hours, such as am=7-9", "NAME=FROM-TO", nargs="+")
 }
-_ONEWAY = {"oneway_column": _flag(str, "the roads' one-way column (oneway); '' to ignore it")}
+_ONEWAY = {
+    "oneway_column": _flag(str, "the roads' one-way column, if it is not found; '' to ignore it")
+}
 _ZONES = {
     "zones": _flag(str, "a polygon layer, for flows between its zones", "FILE"),
     "zone_column": _flag(str, "the zones' names"),
+}
+_COUNTS = {
+    "count_column": _flag(str, "the counters' column of counts (count)"),
+    "max_factor": _flag(float, "how far a weight may lie from the common one, as a factor (5)"),
 }
 _HIDING = {"min_people": _flag(int, "hide real counts that fewer people made")}
 _PAGES = {
@@ -112,6 +118,8 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_SYNTHESIS,
             "protection": _flag(("standard", "firm", "strong"), "(the mildest that passes)"),
             "total_trips": _flag(float, "the real trips that the synthetic ones stand for"),
+            "counts": _flag(str, "points with traffic counts, to fit the weights to", "FILE"),
+            **_COUNTS,
             "publisher": _flag(str, "who publishes the trips, for the data sheet", "TEXT"),
             "licence": _flag(str, "under which they may be used, for the data sheet", "TEXT"),
             "description": _flag(str, "of the real sample, for the data sheet", "TEXT"),
@@ -130,7 +138,11 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
     "preprocess": (
         "clean GPS data into trips",
         "input output",
-        {"rejected": _flag(str, "write rejected trips and their reasons here", "FILE"), **_LAYOUT},
+        {
+            "rejected": _flag(str, "write rejected trips and their reasons here", "FILE"),
+            "stays": _flag(str, "write the stays here, to check the cuts; confidential", "FILE"),
+            **_LAYOUT,
+        },
     ),
     "split": (
         "hold some people out, to test privacy with",
@@ -146,6 +158,16 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_LAYOUT,
             **_WEEKDAY,
             **_SCHEDULER,
+        },
+    ),
+    "expand": (
+        "fit each trip's weight to traffic counts",
+        "input counts output",
+        {
+            **_COUNTS,
+            "total_trips": _flag(float, "what the weights are to add up to, if that is known"),
+            "counters": _flag(str, "write the counters here, with how each fared", "FILE"),
+            **_LAYOUT,
         },
     ),
     "export": (
@@ -270,7 +292,7 @@ def build_parser() -> ArgumentParser:
             command.add_argument("folder", nargs="?", default="demo", metavar="FOLDER")
         else:
             _add(command.add_argument_group("reading the real trips"), READING)
-        if name not in ("demo", "export"):
+        if name not in ("demo", "export", "expand"):
             _add(command.add_argument_group("cleaning the real trips"), CLEANING)
     return parser
 

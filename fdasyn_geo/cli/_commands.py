@@ -13,7 +13,10 @@ from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, wri
 from fdasyn_geo.io.writing import trip_format
 from fdasyn_geo.support.errors import FdasynError, import_extra, note
 from fdasyn_geo.support.files import require_writable
+from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
+from fdasyn_geo.synthesis.expansion.counters import Counters
+from fdasyn_geo.synthesis.expansion.expanding import expansion, weighted
 from fdasyn_geo.workflows.options import READING, Options, taken
 from fdasyn_geo.workflows.preparation import Preparation
 
@@ -21,7 +24,7 @@ from fdasyn_geo.workflows.preparation import Preparation
 def _outputs(options: Options, *names: str) -> list[Any]:
     """The output paths or None, checked before any work is done."""
     paths = [options.pop(name, None) for name in names]
-    files = ("input", "real", "synthetic", "holdout", "roads", "zones")
+    files = ("input", "real", "synthetic", "holdout", "roads", "zones", "counts")
     used = [Path(options[name].partition("|")[0]).expanduser() for name in files if name in options]
     for path in filter(None, paths):
         target = require_writable(path)
@@ -106,19 +109,26 @@ def _write_pages(result: Any, html: str | Path | None, json: str | None) -> None
 
 
 def preprocess(options: Options, progress: Progress) -> None:
-    (output, rejected_path), layout = (
-        _outputs(options, "output", "rejected"),
+    (output, rejected_path, stays), layout = (
+        _outputs(options, "output", "rejected", "stays"),
         options.pop("layout", None),
     )
     trip_format(output, layout)
     if rejected_path is not None:
         trip_format(rejected_path, None)
-    kept, rejected = Preparation.taken_from(options).kept_and_rejected(options["input"], progress)
-    if rejected_path is not None and len(rejected):
-        _write_trips(rejected, rejected_path)
+    if stays is not None:
+        output_format(stays, LAYER_FORMATS)
+    found = Preparation.taken_from(options).all_of(options["input"], progress)
+    if stays is not None:
+        write_layer(
+            found.stays, stays, "stays", "CONFIDENTIAL. It shows where people live and work."
+        )
+        note(f"Wrote {stays}. It shows where people live and work, so keep it private.")
+    if rejected_path is not None and len(found.rejected):
+        _write_trips(found.rejected, rejected_path)
     elif rejected_path is not None:
         note(f"Nothing was rejected, so {rejected_path} was not written.")
-    _write_trips(require_kept(kept, rejected), output, layout)
+    _write_trips(require_kept(found), output, layout)
 
 
 def split(options: Options, progress: Progress) -> None:
@@ -161,6 +171,19 @@ def export(options: Options, progress: Progress) -> None:
     else:
         _refuse(options, ["periods", "zones", "zone_column", "resolution"], "an .omx matrix")
         _write_trips(trips, output, **options)
+
+
+def expand(options: Options, progress: Progress) -> None:
+    (output, report), layout = _outputs(options, "output", "counters"), options.pop("layout", None)
+    trip_format(output, layout)
+    if report is not None:
+        output_format(report, LAYER_FORMATS)
+    trips = fg.read_trips(options.pop("input"), **taken(options, READING))
+    counters = Counters.of(options.pop("counts"), options.pop("count_column", None))
+    found = expansion(trips, counters, Runner(progress), **options)
+    _write_trips(weighted(trips, found), output, layout)
+    if report is not None:
+        write_layer(found.counters, report, "counters")
 
 
 def _is_matrix(path: str) -> bool:

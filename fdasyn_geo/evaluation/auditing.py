@@ -34,6 +34,7 @@ from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, DaskClient, Floats, Ints, Progress
 from fdasyn_geo.synthesis.job import TooFewError
+from fdasyn_geo.synthesis.private.method import roads_for
 from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import people_of
@@ -97,7 +98,7 @@ def audit(
     if len(np.unique(everyone.people)) < _FEWEST_PEOPLE:
         raise TooFewError("Too few people to audit. Add the trips of more people.")
     if options.get("roads") is not None:
-        options["roads"] = read_layer(options["roads"], "roads", "LineString")
+        options["roads"] = roads_for(options, given)
 
     if isinstance(options.get("area"), str | PathLike):
         options["area"] = read_layer(options["area"], "area", "Polygon")

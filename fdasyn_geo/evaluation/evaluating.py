@@ -1,5 +1,7 @@
 """`evaluate`: every check of one synthetic set."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
@@ -8,7 +10,7 @@ from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.answers.errors import error_figures, error_figures_alone
 from fdasyn_geo.evaluation.counts.flows import count_flows
-from fdasyn_geo.evaluation.counts.links import link_counts, link_uses
+from fdasyn_geo.evaluation.counts.links import link_counts, link_uses, volumes_on
 from fdasyn_geo.evaluation.paper_checks import MOST_CURVES, paper_checks
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, Estimate, privacy_table
 from fdasyn_geo.evaluation.privacy.one_release import attack_one_release
@@ -90,13 +92,13 @@ def evaluate(
         raise FdasynError("An evaluation needs at least two trips in each set. Add more trips.")
     seen, made, held = sets[0], sets[1], None if holdout is None else sets[2]
     mistakes.require_valid_test(seen, made, held)
-    layer = None if roads is None else read_layer(roads, "roads", "LineString")
+    layer = None if roads is None else read_layer(roads, "roads", "LineString", seen.extent)
     flows = None if zones is None else count_flows(seen, made, zones, zone_column)
 
     profiles, figures = _usefulness(seen, made, held, rng, profiling)
     traces, estimates = _privacy(seen, made, held, rng, attacking)
     some = sets if layer is None else [trips.sampled(_MOST_MATCHED, rng) for trips in sets]
-    uses = [] if layer is None else link_uses(some, layer, oneway_column, matching)
+    uses, missing = ([], None) if layer is None else link_uses(some, layer, oneway_column, matching)
     links = [] if layer is None else [link_counts(each, len(layer)) for each in uses]
     traffic = Traffic.of(some, uses, layer, rng)
     paper = paper_checks(seen, made, permutations, delta, rng, testing)
@@ -114,7 +116,7 @@ def evaluate(
         notes += (f"Road volumes and travel times use samples of {_MOST_MATCHED:,} trips a set.",)
     shown = nearest.index.to_numpy()[:_PAIRS_SHOWN]
     pairs = (traces.nearest[shown], shown)
-    details = {
+    details: dict[str, Any] = {
         "sizes": dict(zip(sources, map(len, sets), strict=False)),
         "people": None if seen.person_ids is None else people[0],
         "zone": str(seen.zone),
@@ -125,9 +127,12 @@ def evaluate(
         "assumption": mistakes.UNTAGGED if mistakes.UNTAGGED in notes else "",
         "flows": None if flows is None else flows.drop(columns="geometry").nlargest(10, "real"),
     }
-    draw = Illustrations(
-        seen, made, profiles, paper, pairs, layer, links, flows, len(some[0]) / len(some[1])
-    )
+    scale = len(some[0]) / len(some[1])
+    details |= {
+        "missing": missing,
+        "links": None if layer is None else volumes_on(layer, links, scale),
+    }
+    draw = Illustrations(seen, made, profiles, paper, pairs, layer, links, missing, flows, scale)
     testing.report("Judging the figures", 1)
     nearest = nearest.reset_index(drop=True)
     return Evaluation(

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
+from geopandas import GeoSeries
 from scipy.spatial import cKDTree
 
-from fdasyn_geo.cleaning.usable import moving_trips, require_trips
+from fdasyn_geo.cleaning.usable import moving_trips, require_trips, without_strays
 from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.sources import ZoneLike
@@ -45,6 +47,11 @@ class TripSet:
     @cached_property
     def hours(self) -> Floats:
         return local_hours(self.tracks.starts, self.zone)
+
+    @property
+    def extent(self) -> GeoSeries:
+        corners = (*self.tracks.xy.min(axis=0), *self.tracks.xy.max(axis=0))
+        return GeoSeries([shapely.box(*corners)], crs=self.plane.crs)
 
     def take(self, rows: Any) -> "TripSet":
         persons = None if self.person_ids is None else self.person_ids.iloc[rows]
@@ -85,7 +92,10 @@ def trip_set(
     source: Any, name: str, beside: TripSet | None, timezone: ZoneLike | None = None
 ) -> TripSet:
     given = require_trips(source, f"{name} trips")
-    table = moving_trips(given, f"{name} trips")
+    moving = moving_trips(given, f"{name} trips")
+    table = (
+        moving if name == "synthetic" else without_strays(moving)
+    )  # those are judged as they are
     tracks = tracks_of(table)
     if beside is None:
         plane = Plane.around(tracks.xy, table.crs)
@@ -101,7 +111,7 @@ def trip_set(
         plane,
         table.crs,
         zone,
-        len(given) - len(table),
+        len(given) - len(moving),
         SplitTag.of(given),
     )
 

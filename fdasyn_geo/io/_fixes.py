@@ -17,7 +17,6 @@ from fdasyn_geo.io.recognition.columns import M_VALUES, Columns, clock_text
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.places import coordinates, in_whole_degrees, parse_crs, resolve_crs
 from fdasyn_geo.io.recognition.stamps import without_midnight
-from fdasyn_geo.io.recognition.times import epoch_unit
 from fdasyn_geo.io.recognition.values import (
     as_text,
     list_items,
@@ -29,6 +28,7 @@ from fdasyn_geo.io.recognition.values import (
 )
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.trips.time_zones import LATEST_S
 
 _YEAR_1973_S = 1e8
 
@@ -110,7 +110,9 @@ def _vertex_times(
     frame: pd.DataFrame, shapes: Any, counts: Ints, columns: Columns, options: ReadOptions
 ) -> pd.Series:
     if columns.time is M_VALUES:
-        return pd.Series(shapely.get_coordinates(shapes, include_m=True)[:, 2], name="M")
+        measures = pd.Series(shapely.get_coordinates(shapes, include_m=True)[:, 2], name="M")
+        # Small ones may be distances along the line, unless the layer says when trips start.
+        return _as_our_own(measures, options) if "start_time" in frame else measures
     if columns.start is not None:
         ends = pd.concat([frame[name][counts > 0] for name in (columns.start, columns.time)])
         return ends.sort_index(kind="stable").rename(columns.time)
@@ -122,12 +124,20 @@ def _vertex_times(
             "does not hold one time for each vertex of its line. The line was edited, or a "
             "shapefile cut the text short. Export the trips again, as GeoPackage.",
         )
-    if columns.time == "timestamps" and times.dtype.kind in "fi" and options.time_unit is None:
-        amounts = times.to_numpy(dtype=float)
-        if epoch_unit(amounts) is None and np.nanmax(amounts) < _YEAR_1973_S:
-            warn("The timestamps are small, and were read as seconds since the start of 1970.")
-            return pd.to_datetime(times, unit="s", utc=True)  # the trip table's own unit
-    return times
+    return _as_our_own(times, options) if columns.time in ("timestamps", "times") else times
+
+
+def _as_our_own(times: pd.Series, options: ReadOptions) -> pd.Series:
+    """Seconds since 1970, however early: whatever the trip table holds must be read back."""
+    if times.dtype.kind not in "fi" or options.time_unit is not None or times.isna().all():
+        return times
+    amounts = times.to_numpy(dtype=float)
+    if np.nanmax(np.abs(amounts)) >= LATEST_S or np.nanmin(amounts) >= _YEAR_1973_S:
+        return times
+    if np.nanmax(amounts) < _YEAR_1973_S:
+        warn("The timestamps are small, and were read as seconds since the start of 1970.")
+    micros = np.where(np.isnan(amounts), np.iinfo(np.int64).min, np.round(amounts * 1e6))
+    return pd.Series(micros.astype(np.int64).view("datetime64[us]")).dt.tz_localize("UTC")
 
 
 def _vertex_accuracy(frame: pd.DataFrame, counts: Ints, columns: Columns) -> Floats | None:

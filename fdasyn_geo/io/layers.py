@@ -1,51 +1,92 @@
-"""Map layers that are not trips, such as roads and zones."""
+"""Map layers that are not trips, such as roads, zones and counters."""
 
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from geopandas import GeoDataFrame
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+from pyproj import Transformer
 
-from fdasyn_geo.io.formats.finding import Files, files_of
+from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.formats.finding import File, Files, files_of
 from fdasyn_geo.io.formats.loading import load, opening
+from fdasyn_geo.io.formats.maps import MAP_READERS, Bounds
 from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, layer_types
 from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.recognition.values import as_text, matches, numbers
 from fdasyn_geo.io.sources import LayerSource
-from fdasyn_geo.support.errors import FdasynError, listed
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
+
+_WKT = r"(?i)^(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON)\b"
+_MARGIN_DEGREES = 0.05  # of latitude: more than the 3 km that a network reaches beyond the trips
 
 
-def read_layer(source: LayerSource, what: str, kind: str) -> GeoDataFrame:
-    """A layer of `kind` ("LineString" or "Polygon") with a CRS. A path may end in "|layer"."""
+def read_layer(
+    source: LayerSource, what: str, kind: str, around: GeoDataFrame | GeoSeries | None = None
+) -> GeoDataFrame:
+    """A layer of `kind` ("Point", "LineString" or "Polygon") with a CRS.
+
+    A path may end in "|layer". Of an OpenStreetMap extract, only the part `around` is read.
+    """
     layer = source
     if not isinstance(source, pd.DataFrame):
         name, _, asked = str(source).partition("|")
-        with files_of(name) as files:
-            layer = _loaded(_only(files, name, asked), asked, what, kind)
+        with files_of(name, also=tuple(MAP_READERS)) as files:
+            file = _only(files, name, asked)
+            layer = _loaded(file.path, asked, what, kind, around)
+            if file.name.name == "link.csv":
+                layer = _between_nodes(layer, file.path.with_name("node.csv"))
+    if not isinstance(layer, GeoDataFrame):
+        layer = _with_shapes(layer, what)
     if (
         not isinstance(layer, GeoDataFrame)
         or not layer.geom_type.isin([kind, f"Multi{kind}"]).any()
     ):
-        raise FdasynError(f"The {what} must be a map layer with {kind} features.")
+        raise FdasynError(f"The {what} must be a map layer with {kind} features in this area.")
     if layer.crs is None:
         raise FdasynError(f"The {what} have no CRS. Assign one to the layer.")
     return layer
 
 
-def _only(files: Files, name: str, asked: str) -> Path:
+def is_an_extract(source: LayerSource) -> bool:
+    """Whether it may be far larger than the area, and should be read only once that is known."""
+    if isinstance(source, pd.DataFrame) or not {".osm", ".pbf"} & set(Path(source).suffixes):
+        return False
+    with opening(source):
+        return True
+
+
+def _only(files: Files, name: str, asked: str) -> File:
     if files.damaged:
         raise next(iter(files.damaged.values()))
-    found = [file for file in files.found if file.name.name == asked] or files.found
+    # The links of GMNS come with other tables.
+    found = [file for file in files.found if file.name.name == (asked or "link.csv")] or files.found
     found = [file for file in found if file.name.suffix != ".txt"] or found  # such as a readme
     if len(found) != 1:
         held = listed(file.name for file in found) or "none"
         raise FdasynError(
             f"{name} must hold one map layer, and has {held}. To choose one, write '{name}|FILE'."
         )
-    return found[0].path
+    return found[0]
 
 
-def _loaded(source: Path, asked: str, what: str, kind: str) -> pd.DataFrame:
+def _loaded(
+    source: Path, asked: str, what: str, kind: str, around: GeoDataFrame | GeoSeries | None
+) -> pd.DataFrame:
     with opening(source) as path:
+        if (reader := MAP_READERS.get(path.suffix.lower())) is not None:
+            try:
+                return reader(path, None if around is None else _window(around))
+            except FdasynError:
+                raise
+            except (AttributeError, LookupError, TypeError, ValueError) as error:
+                raise FdasynError(
+                    f"{path.name} is not plain, complete {path.suffix[1:].upper()} with places "
+                    f"({type(error).__name__}: {error}). Export it again."
+                ) from error
         if path.suffix.lower() in MAGIC:
             kinds = layer_types(path)
             fitting = [layer for layer in kinds if kind in kinds[layer]]
@@ -54,6 +95,53 @@ def _loaded(source: Path, asked: str, what: str, kind: str) -> pd.DataFrame:
             except FdasynError as error:
                 raise FdasynError(f"{error} For {what}, write '{path.name}|LAYER'.") from error
     return load(source, ReadOptions(layer=asked or None))
+
+
+def _window(around: GeoDataFrame | GeoSeries) -> Bounds:
+    to_degrees = Transformer.from_crs(around.crs, WGS84, always_xy=True)
+    west, south, east, north = to_degrees.transform_bounds(*around.total_bounds)
+    wide = _MARGIN_DEGREES / max(np.cos(np.radians(max(north, -south))), 0.05)
+    return west - wide, south - _MARGIN_DEGREES, east + wide, north + _MARGIN_DEGREES
+
+
+def _between_nodes(links: pd.DataFrame, nodes: Path) -> pd.DataFrame:
+    """In GMNS, a link with no geometry of its own runs straight from node to node."""
+    if not nodes.exists() or not {"from_node_id", "to_node_id"} <= set(links):
+        return links
+    table = load(nodes, ReadOptions()).drop_duplicates("node_id").set_index("node_id")
+    places = table["x_coord"] + " " + table["y_coord"]
+    ends = [links[f"{end}_node_id"].map(places).astype("string") for end in ("from", "to")]
+    straight = "LINESTRING (" + ends[0] + ", " + ends[1] + ")"
+    own = links.get("geometry", straight)
+    return links.assign(geometry=own.where(matches(as_text(own), _WKT), straight))
+
+
+def _with_shapes(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """From a column of WKT, or from longitudes and latitudes."""
+    texts = {name: as_text(cells) for name, cells in table.items() if cells.dtype.kind == "O"}
+    shaped = [name for name, text in texts.items() if matches(text, _WKT).mean() > 0.5]
+    axes, srid = [find_column(table, axis) for axis in ("lon", "lat")], None
+    if shaped:
+        # Some layers also give a centre, which is much the shorter text.
+        column = max(shaped, key=lambda name: texts[name].nbytes)
+        parts = texts[column].to_pandas().str.extract(r"(?s)^(?:SRID=(\d+);)?(.*)")
+        srid = next(iter(parts[0].dropna()), None)
+        wkt = parts[1].astype(object).where(parts[1].notna(), None)
+        table, shapes = table.drop(columns=column), shapely.from_wkt(wkt, on_invalid="ignore")
+        if lost := int(shapely.is_missing(shapes).sum()):
+            warn(f"Left out {counted(lost, 'row')} of the {what} with no valid WKT in {column!r}.")
+    elif None not in axes:
+        shapes = shapely.points(*(numbers(table[name]) for name in axes))
+    else:
+        return table
+    if srid is None and np.nanmax(np.abs(shapely.bounds(shapes)), initial=0) > 360:
+        raise FdasynError(
+            f"The {what} are not in degrees, and a table names no CRS. Open it in QGIS, assign "
+            "its CRS, and save it as a GeoPackage."
+        )
+    if srid is None:
+        note(f"The {what} name no CRS, and were read as longitude and latitude.")
+    return GeoDataFrame(table, geometry=shapes, crs=WGS84 if srid is None else f"EPSG:{srid}")
 
 
 def with_columns(layer: GeoDataFrame, **columns: Any) -> GeoDataFrame:

@@ -15,7 +15,8 @@ from fdasyn_geo.io.formats.trajectories import from_movingpandas, with_index_as_
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.columns import Columns
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
-from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.trips.strays import Strays
 from fdasyn_geo.trips.table import is_sound
 
 
@@ -103,7 +104,10 @@ def _read(source: TripSource, options: ReadOptions, *, announce: bool) -> GeoDat
     stacks = [
         replace(each, frame=with_index_as_columns(each.frame)) for each in _stacks(source, options)
     ]
-    return merged(stacks, options, announce=announce)
+    table = merged(stacks, options, announce=announce)
+    for strays in Strays.among(table) if announce else ():
+        warn(f"Found {strays.words}. Synthesis leaves such trips out.")
+    return table
 
 
 def _stacks(source: TripSource, options: ReadOptions) -> list[Stack]:

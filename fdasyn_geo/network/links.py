@@ -8,6 +8,7 @@ import numpy as np
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
+from fdasyn_geo.network.access import BITS
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.network import Network
 from fdasyn_geo.support.arrays import codes_of, sums_by
@@ -29,7 +30,8 @@ class Links:
     kinds: Ints  # rows of `kind_names`: the layer's classes of road, STREET and OPEN_GROUND
     kind_names: list[str]
     speeds_kmh: Floats  # from the road's class and limit, or NaN
-    contraflow: Bools  # against a one-way street, and so for walkers only
+    contraflow: Bools  # against a one-way street
+    barred: Ints  # the modes that may not use it, as `access.BITS`
 
     @classmethod
     def of(
@@ -41,6 +43,7 @@ class Links:
         kind_names: list[str],
         speeds_kmh: Floats,
         contraflow: Bools,
+        barred: Ints,
     ) -> "Links":
         """From links in any order. Nodes that no link uses are left out."""
         order = np.argsort(edges[:, 0], kind="stable")
@@ -48,22 +51,27 @@ class Links:
         shapes, rows = shapes.take(order), np.arange(len(order))
         lengths = np.maximum(shapes.lengths, 0.01)
         graph = Graph.of(xy[used], edges.reshape(-1, 2), lengths, rows, _MATCHING_STEP_M)
-        return cls(graph, shapes, kinds[order], kind_names, speeds_kmh[order], contraflow[order])
+        rules = (speeds_kmh[order], contraflow[order], barred[order])
+        return cls(graph, shapes, kinds[order], kind_names, *rules)
 
     @classmethod
     def of_roads(cls, roads: Network, *, for_walkers: bool = False) -> "Links":
-        graph = roads.graph
+        graph, tags = roads.graph, roads.tags
         edges, rows, kinds = graph.edges, graph.links, roads.edge_classes
-        contraflow = np.zeros(len(edges), dtype=bool)
-        if for_walkers:
-            one_way = np.flatnonzero(roads.tags.directions[rows] != 0)
-            both = np.concatenate([np.arange(len(edges)), one_way])
-            edges, rows, kinds = np.vstack([edges, edges[one_way, ::-1]]), rows[both], kinds[both]
-            contraflow = np.arange(len(both)) >= len(contraflow)
+        back = np.flatnonzero(
+            (tags.directions != 0)[rows] & (for_walkers | tags.two_way_for_bikes[rows])
+        )
+        both = np.concatenate([np.arange(len(edges)), back])
+        edges, rows, kinds = np.vstack([edges, edges[back, ::-1]]), rows[both], kinds[both]
         shapes, ends, firsts = _contracted(graph.xy, edges, rows)
+        contraflow, rows = firsts >= len(graph.links), rows[firsts]
+        one_way = BITS["car"] + BITS["bike"] * ~tags.two_way_for_bikes[rows]
+        rules = (tags.speeds_kmh[rows], contraflow, tags.barred[rows] | contraflow * one_way)
         names = [*roads.class_names, STREET, OPEN_GROUND]
-        speeds = roads.tags.speeds_kmh[rows[firsts]]
-        return cls.of(graph.xy, ends, shapes, kinds[firsts], names, speeds, contraflow[firsts])
+        return cls.of(graph.xy, ends, shapes, kinds[firsts], names, *rules)
+
+    def bar(self, mode: str) -> Bools:
+        return np.asarray(self.barred & BITS[mode] > 0)
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -71,7 +79,7 @@ class Links:
     def only(self, rows: Bools) -> "Links":
         edges, shapes = self.graph.edges[rows], self.shapes.take(rows)
         facts = (self.kinds[rows], self.kind_names, self.speeds_kmh[rows], self.contraflow[rows])
-        return Links.of(self.graph.xy, edges, shapes, *facts)
+        return Links.of(self.graph.xy, edges, shapes, *facts, self.barred[rows])
 
     @property
     def lengths(self) -> Floats:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.network.access import BITS
 from fdasyn_geo.network.graph import Graph
-from fdasyn_geo.network.tags import FOOTWAYS, MOTORWAYS, Tags
+from fdasyn_geo.network.tags import Tags
 from fdasyn_geo.support.types import Floats, Ints
 
-CLOSED = {"car": FOOTWAYS, "bike": (*MOTORWAYS, "steps"), "walk": MOTORWAYS}
 PATIENCE = 0.5  # the power of travel time in a cost: people mind distance as much as time
 _FITTING_ROUNDS = 5
 _FITTING_STEP = 0.45
@@ -44,10 +44,10 @@ class Network:
         """The roads open to this mode. All but walkers and cyclists prefer the fast ones."""
         graph, network = self.graph, self
         if mode is not None:
-            is_open = ~np.isin(self.class_names, CLOSED[mode])[self.edge_classes]
+            is_open = self.tags.barred[graph.links] & BITS[mode] == 0
             edges, links = graph.edges[is_open], graph.links[is_open]
-            if mode == "walk":
-                edges, links = np.vstack([edges, edges[:, ::-1]]), np.tile(links, 2)
+            back = (mode == "walk") | ((mode == "bike") & self.tags.two_way_for_bikes[links])
+            edges, links = np.vstack([edges, edges[back, ::-1]]), np.append(links, links[back])
             nodes, renumbered = np.unique(edges, return_inverse=True)
             costs = norms(graph.xy[edges[:, 0]] - graph.xy[edges[:, 1]])
             edges = renumbered.reshape(edges.shape)

@@ -11,18 +11,19 @@ from scipy.spatial import cKDTree
 
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
+from fdasyn_geo.network.access import EVERYONE
+from fdasyn_geo.network.fit import NO_OVERLAP, Fit
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.network import Network
 from fdasyn_geo.network.tags import Tags
-from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.errors import FdasynError, counted, is_silent, note, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 SPACING_M = 25.0
 GAP_M = 3.0  # a loose end this near another road is meant to meet it
 _SAME_M = 0.05
-_NEAR_M = 200.0
 _MOST_TRIPS_BY_CHANCE = 20  # that run along exactly one link
-_LEAST_OVERLAP = 0.02  # of the fixes; less means another town or a wrong CRS
+_MOSTLY_ONE_PIECE = 0.4  # of the length; a river with no bridge in the layer leaves about half
 _MARGIN_M = 3_000.0
 # Synthetic trips that followed real ones as their roads would be copies of them.
 _HOLDS_TRIPS = (
@@ -37,12 +38,18 @@ def road_network(
     """The roads around the trips, at a cost of one a metre."""
     window = shapely.box(*(trips.xy.min(axis=0) - _MARGIN_M), *(trips.xy.max(axis=0) + _MARGIN_M))
     parts, rows = _lines_within(roads, plane, window)
-    _require_overlap(parts, trips)
+    if not len(parts):
+        raise FdasynError(NO_OVERLAP)
+    lines = _flat(parts)
+    fit = Fit.of(lines, trips)
+    fit.require_overlap()
     known = cKDTree(trips.ends.reshape(-1, 4))
-    gaps = known.query(_flat(parts).ends.reshape(-1, 4), distance_upper_bound=_SAME_M)[0]
+    gaps = known.query(lines.ends.reshape(-1, 4), distance_upper_bound=_SAME_M)[0]
     if np.isfinite(gaps).sum() > max(len(trips) / 2, _MOST_TRIPS_BY_CHANCE):
         raise FdasynError(_HOLDS_TRIPS)
-    return _network(roads, parts, rows, oneway_column)
+    if not is_silent():
+        fit.warn_of_a_shift()
+    return _network(roads, parts, rows, Tags.of(roads, oneway_column, fit.passes(rows, len(roads))))
 
 
 def road_network_within(
@@ -52,18 +59,71 @@ def road_network_within(
     parts, rows = _lines_within(roads, plane, area)
     if not len(parts):
         raise FdasynError("No road lies in the area. Check both, and that each has the right CRS.")
-    return _network(roads, parts, rows, oneway_column)
+    return _network(roads, parts, rows, Tags.of(roads, oneway_column))
 
 
-def _network(roads: GeoDataFrame, parts: Any, rows: Ints, oneway_column: str | None) -> Network:
-    """Lines meet at shared vertices, never at mere crossings."""
+def _network(roads: GeoDataFrame, parts: Any, rows: Ints, tags: Tags) -> Network:
+    """Lines meet at shared vertices. Only if that leaves them in pieces, also where they cross."""
     if "timestamps" in roads or {"trip_id", "start_time"} <= set(roads):
         raise FdasynError(_HOLDS_TRIPS)
-    tags = Tags.of(roads, oneway_column)
-    lines, bridged = _with_gaps_closed(_flat(parts), parts, tags.levels[rows])
-    xy, nodes = _merged(lines, tags.levels[rows], bridged)
-    xy, edges, links = _subdivided(xy, *_edges(lines, nodes, rows))
+    if not (is_road := tags.barred[rows] != EVERYONE).any():
+        raise FdasynError(
+            "Every line of the road layer is closed, or is no road. Check its columns."
+        )
+    if not is_road.all():
+        note(f"Left out {counted(int(np.sum(~is_road)), 'line')} that are no roads, or are closed.")
+    parts, rows = parts[is_road], rows[is_road]
+    xy, edges, links = _joined(parts, rows, tags.levels[rows])
+    if (before := _pieces(xy, edges)).max() < _MOSTLY_ONE_PIECE:
+        xy, edges, links = _joined(_noded(parts, tags.levels[rows]), rows, tags.levels[rows])
+        _warn_of_pieces(before, _pieces(xy, edges))
+    xy, edges, links = _subdivided(xy, edges, links)
     return Network(_directed(xy, edges, links, tags.directions[links]), tags)
+
+
+def _joined(parts: Any, rows: Ints, levels: Ints) -> tuple[Floats, Ints, Ints]:
+    """The nodes, the edges, and each edge's row of the layer."""
+    lines, bridged = _with_gaps_closed(_flat(parts), parts, levels)
+    xy, nodes = _merged(lines, levels, bridged)
+    return xy, *_edges(lines, nodes, rows)
+
+
+def _pieces(xy: Floats, edges: Ints) -> Floats:
+    """The share of the length in each part that no road leaves."""
+    meeting = coo_array((np.ones(len(edges)), edges.T), shape=(len(xy),) * 2)
+    parts = connected_components(meeting, directed=False)[1]
+    metres = np.bincount(parts[edges[:, 0]], np.hypot(*(xy[edges[:, 0]] - xy[edges[:, 1]]).T))
+    return np.asarray(metres[metres > 0] / metres.sum()) if metres.any() else np.ones(1)
+
+
+def _warn_of_pieces(before: Floats, after: Floats) -> None:
+    text = f"The roads fall into {len(before):,} pieces, since lines "
+    if after.max() >= _MOSTLY_ONE_PIECE:
+        text += (
+            "cross without a shared vertex. They were joined wherever they cross, at bridges too."
+        )
+    else:
+        text += f"end over {GAP_M:g} m short of each other. Trips leave the roads between pieces."
+    warn(f"{text} To mend the layer, use 'Snap geometries' and 'Split with lines' in QGIS.")
+
+
+def _noded(parts: Any, levels: Ints) -> Any:
+    """With a vertex wherever another line on the same level crosses."""
+    one, other = shapely.STRtree(parts).query(parts, "crosses")
+    one, other = (side[levels[one] == levels[other]] for side in (one, other))
+    points, pairs = shapely.get_coordinates(
+        shapely.intersection(parts[one], parts[other]), return_index=True
+    )
+    along = shapely.line_locate_point(parts[one[pairs]], shapely.points(points))
+    return _with_vertices(_flat(parts), one[pairs], along, points)[0].lines()
+
+
+def _with_vertices(lines: Tracks, owners: Ints, along: Floats, xy: Floats) -> tuple[Tracks, Ints]:
+    """The lines with these points in them, and where each old and then each new vertex went."""
+    owners = np.concatenate([lines.owners, owners])
+    order = np.lexsort((np.concatenate([lines.running_sum(lines.steps), along]), owners))
+    xy = np.vstack([lines.xy, xy])[order]
+    return Tracks(xy, np.zeros(len(xy)), offsets_of(np.bincount(owners))), np.argsort(order)
 
 
 def _lines_within(roads: GeoDataFrame, plane: Plane, window: shapely.Geometry) -> tuple[Any, Ints]:
@@ -97,16 +157,6 @@ def _flat(parts: Any) -> Tracks:
     return Tracks(xy, np.zeros(len(xy)), offsets_of(shapely.get_num_coordinates(parts)))
 
 
-def _require_overlap(parts: Any, trips: Tracks) -> None:
-    probes = shapely.points(trips.xy[:: len(trips.xy) // 2_000 + 1])
-    near = shapely.STRtree(parts).query_nearest(probes, max_distance=_NEAR_M, all_matches=False)
-    if near.shape[1] < _LEAST_OVERLAP * len(probes):
-        raise FdasynError(
-            f"The roads do not overlap the trips: under 2% of the fixes are within {_NEAR_M:g} m "
-            "of one. Check that the layer covers this area and has the right CRS."
-        )
-
-
 def _with_gaps_closed(lines: Tracks, parts: Any, levels: Ints) -> tuple[Tracks, Ints]:
     """Give each loose end a new vertex on the nearest other road; returns these vertex pairs."""
     ends = np.concatenate([lines.first, lines.last])
@@ -121,12 +171,8 @@ def _with_gaps_closed(lines: Tracks, parts: Any, levels: Ints) -> tuple[Tracks, 
     order = np.lexsort((shapely.distance(points[which], parts[other]), which))
     best = order[np.unique(which[order], return_index=True)[1]]
     added = shapely.get_coordinates(shapely.line_interpolate_point(parts[other[best]], along[best]))
-    owners = np.concatenate([owners, other[best]])
-    order = np.lexsort((np.concatenate([lines.running_sum(lines.steps), along[best]]), owners))
-    position = np.argsort(order)
-    pairs = np.column_stack([position[loose[which[best]]], position[len(lines.xy) :]])
-    xy = np.vstack([lines.xy, added])[order]
-    return Tracks(xy, np.zeros(len(xy)), offsets_of(np.bincount(owners))), pairs
+    closed, position = _with_vertices(lines, other[best], along[best], added)
+    return closed, np.column_stack([position[loose[which[best]]], position[len(lines.xy) :]])
 
 
 def _merged(lines: Tracks, levels: Ints, bridged: Ints) -> tuple[Floats, Ints]:

@@ -11,6 +11,9 @@ from fdasyn_geo.evaluation.counts.hexes import side_by_side
 from fdasyn_geo.io.reading import columns_of
 from fdasyn_geo.qgis_worker._job import Job
 from fdasyn_geo.support.errors import FdasynError, note
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.synthesis.expansion.counters import Counters
+from fdasyn_geo.synthesis.expansion.expanding import expansion, weighted
 from fdasyn_geo.workflows.holdout_trial import holdout_trial
 
 
@@ -27,7 +30,7 @@ def detect(job: Job) -> dict[str, Any]:
 def release(job: Job) -> dict[str, Any]:
     source = job.options.pop("input_folder", None) or job.layer("INPUT")
     options = job.preparation.reading | job.preparation.cleaning | job.synthesis()
-    result = fg.release(source, zones=job.layer("ZONES"), **options)
+    result = fg.release(source, zones=job.layer("ZONES"), counts=job.layer("COUNTS"), **options)
     note(result.summary())
     advice = "Read the report, then hand over the public folder."
     return {
@@ -53,11 +56,22 @@ def export(job: Job) -> dict[str, Any]:
     return {"OUTPUT": str(path)}
 
 
+def expand(job: Job) -> dict[str, Any]:
+    trips = job.preparation.synthetic(job.layer("SYNTHETIC"))
+    counters = Counters.of(job.layer("COUNTS"), job.options.pop("count_column", None))
+    found = expansion(trips, counters, Runner(job.options.pop("progress")), **job.options)
+    job.give_trips("OUTPUT", weighted(trips, found))
+    job.give("COUNTERS", found.counters)
+    errors = {name: found.summary[name] for name in ("left_out_error", "one_factor_error")}
+    return {name.upper(): value for name, value in errors.items() if np.isfinite(value)}
+
+
 def preprocess(job: Job) -> dict[str, Any]:
-    kept, rejected = job.preparation.kept_and_rejected(job.layer("INPUT"), **job.options)
-    job.give_trips("OUTPUT", kept)
-    job.give_trips("REJECTED", rejected)
-    return {"KEPT_COUNT": len(kept), "REJECTED_COUNT": len(rejected)}
+    found = job.preparation.all_of(job.layer("INPUT"), **job.options)
+    job.give_trips("OUTPUT", found.kept)
+    job.give_trips("REJECTED", found.rejected)
+    job.give("STAYS", found.stays)
+    return {"KEPT_COUNT": len(found.kept), "REJECTED_COUNT": len(found.rejected)}
 
 
 def split(job: Job) -> None:

@@ -31,6 +31,11 @@ def warn(message: str) -> None:
         warnings.warn(message, FdasynWarning, stacklevel=3)
 
 
+def is_silent() -> bool:
+    """Whether a check that could only warn may be skipped."""
+    return _silent.get()
+
+
 @contextmanager
 def silently() -> Iterator[None]:
     """No notes or warnings from this thread, for trial runs that would repeat them."""

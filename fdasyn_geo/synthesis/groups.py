@@ -12,7 +12,7 @@ from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.model.setting import SHARERS
-from fdasyn_geo.trips.modes import mode_of
+from fdasyn_geo.trips.modes import mode_column, mode_of, vehicle_of
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import label_column, people_of
 
@@ -25,7 +25,9 @@ class Groups:
 
     @classmethod
     def of_all(cls, table: GeoDataFrame) -> "Groups":
-        return cls(np.zeros(len(table), dtype=np.int64), None, [_mode(table.get("mode"))])
+        return cls(
+            np.zeros(len(table), dtype=np.int64), None, [_mode(table.get(mode_column(table)))]
+        )
 
 
 def group_column(table: GeoDataFrame, by: Hashable) -> pd.Series:
@@ -62,11 +64,21 @@ def common_groups(
         )
     table, labels = table[kept[codes]], labels[kept[codes]]
     _, firsts, groups = np.unique(codes[kept[codes]], return_index=True, return_inverse=True)
+    column = mode_column(table)
     modes = [
-        mode_of(label) or _mode(table["mode"][groups == group] if "mode" in table else None)
+        mode_of(label) or _mode(None if column is None else table[column][groups == group])
         for group, label in enumerate(labels.iloc[firsts])
     ]
     return table, Groups(groups, labels.iloc[firsts], modes)
+
+
+def shared_mode(table: GeoDataFrame) -> dict[str, str]:
+    """The column of modes with its one value, if all trips have the same."""
+    if (column := mode_column(table)) is None or table[column].isna().any():
+        return {}
+    labels = table[column].astype(str).unique()
+    found = set(labels if len(labels) == 1 else map(vehicle_of, labels))
+    return {str(column): str(found.pop())} if len(found) == 1 and None not in found else {}
 
 
 def _mode(labels: pd.Series | None) -> str | None:

@@ -26,7 +26,7 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, Progress
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, synthesize_anchored
 from fdasyn_geo.synthesis.assembly import assembled
-from fdasyn_geo.synthesis.groups import Groups, common_groups, group_column
+from fdasyn_geo.synthesis.groups import Groups, common_groups, group_column, shared_mode
 from fdasyn_geo.synthesis.job import MAX_TRIPS, Job, Outcome, Synthesis
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
 from fdasyn_geo.synthesis.private.method import Request, synthesize_private
@@ -89,7 +89,7 @@ def synthesize(
         n_trips: How many to make; by default as many as there are, or a noisy count of them.
         by: A column, such as the travel mode. Each trip gets the label of its group.
         roads: A line layer or its path. Trips follow it, and `off_network` flags any that leave.
-        oneway_column: Its one-way column, if not named "oneway"; "" ignores one-way streets.
+        oneway_column: Its one-way column, if it is not found; "" ignores one-way streets.
         epsilon, privacy_delta: The private method's ε (2) and δ (1e-6).
         area: For the private method: (west, south, east, north) in degrees, or a polygon layer.
             By default it is the extent of `roads`. Do not take it from the trips.
@@ -172,7 +172,7 @@ def _from_elastic_means(table: GeoDataFrame, options: dict[str, Any], runner: Ru
     plane = Plane.around(tracks.xy, table.crs)
     tracks, roads = tracks.moved(plane.project(tracks.xy, table.crs)), None
     if options["roads"] is not None:
-        layer = read_layer(options["roads"], "roads", "LineString")
+        layer = read_layer(options["roads"], "roads", "LineString", table)
         roads = road_network(layer, plane, tracks, options["oneway_column"])
     zone = zone_of(table) if options["timezone"] is None else parse_zone(options["timezone"])
     job = Job(
@@ -192,7 +192,11 @@ def _from_elastic_means(table: GeoDataFrame, options: dict[str, Any], runner: Ru
     making, finishing = runner.stages(making=94, finishing=3)
     outcome = run(job, runner=making)
     finishing.report("Assembling trips")
-    return assembled(outcome, groups.labels, plane, table.crs, zone, roads is not None, rng)
+    made = assembled(outcome, groups.labels, plane, table.crs, zone, roads is not None, rng)
+    for name, mode in shared_mode(table).items():
+        if name not in made.trips:
+            made.trips.insert(1, name, mode)
+    return made
 
 
 def _method(table: GeoDataFrame, options: dict[str, Any]) -> tuple[Callable[..., Outcome], int]:

@@ -16,23 +16,23 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.trips.table import build_table
 
-_CRS, _CORNER = "EPSG:32626", np.array([420_000.0, 3_900_000.0])
+CRS, CORNER = "EPSG:32626", np.array([420_000.0, 3_900_000.0])
 _COLUMNS, _ROWS, _BLOCK_M = 25, 21, 240.0
 _RIVER_ROW = 8
 _CENTRES = np.array([[12, 12], [4, 4], [20, 16], [20, 4]]) * _BLOCK_M  # of jobs and shops
-_MONDAY = datetime(2024, 5, 6, tzinfo=UTC).timestamp()
+MONDAY = datetime(2024, 5, 6, tzinfo=UTC).timestamp()
 _SPEEDS_M_S = {"car": (7.0, 13.0), "bike": (4.2, 4.6), "walk": (1.4, 1.4)}  # side and main streets
 _FIX_EVERY_S, _NOISE_M = 15.0, 5.0
 
 
 @dataclass(frozen=True)
-class _Town:
+class Town:
     nodes: Floats
     links: Ints
     main: Ints
 
     @classmethod
-    def built(cls) -> "_Town":
+    def built(cls) -> "Town":
         column, row = np.divmod(np.arange(_COLUMNS * _ROWS), _ROWS)
         bends = 130 * np.column_stack([np.sin(row / 3.0), np.sin(column / 3.5)])
         jitter = np.random.default_rng(0).normal(0, 22, bends.shape)
@@ -74,7 +74,7 @@ def sample_trips(*, people: int = 200, days: int = 3, seed: int | None = 0) -> G
     >>> sample_trips(people=2, days=1)["source"].unique().tolist()
     ['simulated']
     """
-    rng, town, tracks, labels = checks.generator(seed), _Town.built(), [], []
+    rng, town, tracks, labels = checks.generator(seed), Town.built(), [], []
     checks.integer("days", days, 1)
     for person in range(1, checks.integer("people", people, 1) + 1):
         home = work = town.draw_node(rng, town.nodes.mean(axis=0), 2_000)
@@ -95,11 +95,11 @@ def sample_trips(*, people: int = 200, days: int = 3, seed: int | None = 0) -> G
                 plans.append(([home, *corners, home], "walk", returns + 2.5))
             for stops, how, hour in plans:
                 if len(set(stops)) > 1:
-                    start = _MONDAY + 3_600 * (24 * day + hour + rng.normal(0, 0.2))
+                    start = MONDAY + 3_600 * (24 * day + hour + rng.normal(0, 0.2))
                     tracks.append(town.journey(stops, how, start, rng))
                     labels.append((len(tracks), person, how, "simulated"))
     joined = Tracks.joined(tracks)
-    degrees = transform(joined.xy + _CORNER, _CRS, WGS84).round(7)
+    degrees = transform(joined.xy + CORNER, CRS, WGS84).round(7)
     columns = pd.DataFrame(labels, columns=["trip_id", "person_id", "mode", "source"])
     return build_table(joined.moved(degrees), columns, WGS84, UTC)
 
@@ -110,11 +110,11 @@ def sample_roads() -> GeoDataFrame:
     >>> sorted(sample_roads()["highway"].unique())
     ['primary', 'residential']
     """
-    town = _Town.built()
+    town = Town.built()
     columns = {
         "link_id": np.arange(1, len(town.links) + 1),
         "highway": np.where(town.main, "primary", "residential"),
         "source": "simulated",
     }
-    lines = shapely.linestrings(town.nodes[town.links] + _CORNER)
-    return GeoDataFrame(columns, geometry=lines, crs=_CRS).to_crs(WGS84)
+    lines = shapely.linestrings(town.nodes[town.links] + CORNER)
+    return GeoDataFrame(columns, geometry=lines, crs=CRS).to_crs(WGS84)

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, time
+from decimal import Decimal
 from numbers import Integral, Real
 
 import pandas as pd
@@ -22,6 +23,8 @@ def spelled(value: object) -> str:
         return spelled(value.decode(errors="backslashreplace"))
     if pd.api.types.is_list_like(value) and not isinstance(value, dict):
         return ",".join(map(spelled, value))  # type: ignore[call-overload]
+    if isinstance(value, Decimal):
+        return spelled(str(value) if value.is_finite() else None).removesuffix(".0")
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, Real) and not isinstance(value, Integral):

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.cleaning.preprocessing import preprocess, require_kept
+from fdasyn_geo.cleaning.limits import CleanOptions
+from fdasyn_geo.cleaning.preprocessing import Cleaned, cleaned, require_kept
 from fdasyn_geo.io.alone.reading import Reading, read_alone
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.reading import read_trips
@@ -27,13 +28,11 @@ class Preparation:
     def taken_from(cls, options: Options) -> "Preparation":
         return cls(taken(options, READING), taken(options, CLEANING))
 
-    def kept_and_rejected(
-        self, source: TripSource, progress: Progress | None = None
-    ) -> tuple[GeoDataFrame, GeoDataFrame]:
-        return preprocess(read_trips(source, **self.reading), **self.cleaning, progress=progress)
+    def all_of(self, source: TripSource, progress: Progress | None = None) -> Cleaned:
+        return cleaned(read_trips(source, **self.reading), CleanOptions(**self.cleaning), progress)
 
     def real(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
-        return require_kept(*self.kept_and_rejected(source, progress))
+        return require_kept(self.all_of(source, progress))
 
     def of_known_people(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
         """The real trips, or at once an error if nothing says whose they are."""
@@ -47,7 +46,7 @@ class Preparation:
                 + (f"; likely ones are {listed(likely, 5)}." if len(likely) else ".")
                 + " If every trip is another person's, name the column of trip ids there."
             )
-        return require_kept(*preprocess(trips, **self.cleaning, progress=progress))
+        return require_kept(cleaned(trips, CleanOptions(**self.cleaning), progress))
 
     def each_alone(
         self, source: TripSource, options: Options, progress: Progress | None = None
@@ -57,9 +56,9 @@ class Preparation:
         reading = read_alone(source, ReadOptions(**self.reading), label)
         if (zone := reading.guesses.get("timezone")) is not None:
             options["timezone"] = zone
-        kept, rejected = preprocess(reading, **self.cleaning, progress=progress)
-        reading.faults.update(f"trips with {reason}" for reason in rejected["reason"])
-        return replace(reading, trips=require_kept(kept, rejected))
+        found = cleaned(reading.trips, CleanOptions(**self.cleaning), progress)
+        reading.faults.update(f"trips with {reason}" for reason in found.rejected["reason"])
+        return replace(reading, trips=require_kept(found))
 
     def for_synthesis(
         self, source: TripSource, options: Options, progress: Progress | None = None

@@ -3,6 +3,7 @@
 from .all_in_one import AllInOne
 from .audit import Audit
 from .evaluate import Evaluate
+from .expand import Expand
 from .export import Export
 from .hex_visits import HexVisits
 from .link_volumes import LinkVolumes
@@ -25,6 +26,7 @@ ALGORITHMS = (
     Synthesize,
     Tune,
     Audit,
+    Expand,
     Export,
     Evaluate,
     HexVisits,

@@ -17,8 +17,9 @@ class Preprocess(LibraryAlgorithm):
         "order, and removes duplicates and impossible fixes. With no trip field, it cuts each "
         "person's log into trips at gaps and stays.",
         shared.FIELDS_HELP,
-        "Trips that fail a limit go to <b>Rejected trips</b>, each with its reason. Both outputs "
-        "are real data: keep them private.",
+        "Trips that fail a limit go to <b>Rejected trips</b>, each with its reason. <b>Stays</b> "
+        "shows where logs were cut, and so where people live. All outputs are real data: keep them "
+        "private.",
     )
     PARAMETERS = (
         shared.GPS,
@@ -27,5 +28,6 @@ class Preprocess(LibraryAlgorithm):
         Output(
             "REJECTED", "Rejected trips", "line", styles.rejected, optional=True, has_times=True
         ),
+        Output("STAYS", "Stays (confidential)", "point", styles.stays, True, False),
     )
     NUMBERS: ClassVar = {"KEPT_COUNT": "Trips kept", "REJECTED_COUNT": "Trips rejected"}

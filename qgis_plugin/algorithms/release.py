@@ -29,6 +29,8 @@ _FIRST = ("METHOD", "ROADS", "BY_FIELD")
 _COMPARISONS = (
     ("flows", "Main flows", styles.flows),
     ("links", "Link volumes", styles.links),
+    ("missing_links", "Links that the roads lack", styles.missing),
+    ("counters", "Counters", styles.counters),
     ("visits_side_by_side", "Visits, side by side", styles.side_by_side),
     ("visits", "Visits, synthetic against real", styles.hexagons),
 )
@@ -60,6 +62,8 @@ class Release(LibraryAlgorithm):
         number(
             "TOTAL_TRIPS", "Real trips in total (for weights)", None, 1, whole=True, advanced=False
         ),
+        Layer("COUNTS", "Traffic counts (for weights)", ("point",), optional=True),
+        *shared.COUNTS,
         text("PUBLISHER", "Publisher (for the data sheet)", advanced=False),
         text("LICENCE", "Licence (for the data sheet)", advanced=False),
         text("DESCRIPTION", "Description of the sample (for the data sheet)", advanced=False),

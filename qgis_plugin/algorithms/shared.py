@@ -39,9 +39,13 @@ PERMUTATIONS = number(
     "PERMUTATIONS", "Permutations for the paper's tests", 500, 0, 100_000, whole=True
 )
 ONEWAY = field(
-    "ONEWAY_FIELD", "One-way field of the roads (empty: 'oneway')", "ROADS", "oneway_column"
+    "ONEWAY_FIELD", "One-way field of the roads (empty: find it)", "ROADS", "oneway_column"
 )
 ZONE_FIELD = field("ZONE_FIELD", "Name field of the zones", "ZONES", "zone_column", advanced=False)
+COUNTS = (
+    field("COUNT_FIELD", "Field of the counts (empty: 'count')", "COUNTS", "count_column"),
+    number("MAX_FACTOR", "Widest factor between a weight and the common one", 5, 1, 1000),
+)
 SYNTHETIC_OUTPUTS = (
     Output(
         "OUTPUT",

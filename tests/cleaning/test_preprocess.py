@@ -22,7 +22,7 @@ def test_each_rejected_trip_has_its_reason():
             fixes_of(LINE, 1300 * np.arange(11), trip="slow clock"),
             fixes_of(LINE * 110, 1000 * np.arange(11), trip="sparse"),
             fixes_of(LINE, 30 * np.arange(11), trip="vague", accuracy=2000),
-            fixes_of(LINE * 30, 30 * np.arange(11), trip="wings"),
+            fixes_of(LINE * 60, 30 * np.arange(11), trip="wings"),
         ]
     )
     with pytest.warns(fg.FdasynWarning, match="Rejected 6 trips"):

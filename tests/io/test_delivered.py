@@ -22,12 +22,18 @@ CASES = json.loads((FILES / "expected.json").read_text())
 @pytest.mark.parametrize("name", CASES)
 def test_each_file_gives_its_right_values(name, tmp_path):
     wanted = CASES[name]
-    trips = fg.read_trips(FILES / name, **wanted["options"])
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        trips = fg.read_trips(FILES / name, **wanted["options"])
     fg.write_trips(fg.preprocess(trips)[0], tmp_path / "kept.gpkg")
     points = fg.to_points(trips).to_crs(4326)
     first = points.loc[points["time"].idxmin()]
-    assert len(fg.read_trips(tmp_path / "kept.gpkg")) == wanted["trips"]
-    assert len(points) == wanted["fixes"]
+    assert wanted["trips"] in (None, len(kept := fg.read_trips(tmp_path / "kept.gpkg")))
+    assert wanted["fixes"] in (None, len(points))
+    if wanted["kind"] == "wrong clock":
+        assert wanted["or_a_warning_that_names"] in str(said[0].message)
+        assert len(kept) == len(trips)
+        return
     assert wanted["people"] is None or trips["person_id"].nunique() == wanted["people"]
     assert first["time"] == pd.Timestamp(wanted["first_time_utc"])
     place = (wanted["first_lon"], wanted["first_lat"])

@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
 import geopandas
 import numpy as np
 import openmatrix
+import pandas as pd
 import pytest
 import shapely
 from trip_builders import METRIC, ORIGIN, START, path, trips_of
@@ -33,34 +35,118 @@ def made(town):
     return trips
 
 
-def build_network(folder):
-    ends = fg.sample_roads().get_coordinates().to_numpy().round(7)
-    nodes, links = np.unique(ends, axis=0, return_inverse=True)
-    text = "".join(f'<node id="{n}" x="{x}" y="{y}"/>' for n, (x, y) in enumerate(nodes))
-    (folder / "n.xml").write_text(f"<nodes>{text}</nodes>")
-    pairs = [pair for link in links.reshape(-1, 2) for pair in (link, link[::-1])]
-    text = "".join(f'<edge id="{a}_{b}" from="{a}" to="{b}"/>' for a, b in pairs)
-    (folder / "e.xml").write_text(f"<edges>{text}</edges>")
-    files = ("-n", folder / "n.xml", "-e", folder / "e.xml", "-o", folder / "net.xml")
-    run("netconvert", *files, "--proj.utm", "-X", "never")
+def build_network(roads, folder, *flags):
+    """By way of OpenStreetMap's format, as users build theirs. Edges run from centre to centre."""
+    xy, rows = shapely.get_coordinates(roads.geometry.to_numpy(), return_index=True)
+    nodes, refs = np.unique(xy.round(7), axis=0, return_inverse=True)
+    text = [f'<node id="{n + 1}" lon="{x}" lat="{y}"/>' for n, (x, y) in enumerate(nodes)]
+    for row, own in pd.Series(refs.ravel() + 1).groupby(rows):
+        tags = {"highway": roads["highway"][row], "oneway": "yes" if roads["oneway"][row] else "no"}
+        parts = [f'<nd ref="{n}"/>' for n in own] + [
+            f'<tag k="{k}" v="{v}"/>' for k, v in tags.items()
+        ]
+        text.append(f'<way id="{row + 1}">{"".join(parts)}</way>')
+    (folder / "map.osm").write_text("\n".join(['<osm version="0.6">', *text, "</osm>"]))
+    files = ("--osm-files", folder / "map.osm", "-o", folder / "net.xml")
+    run("netconvert", *files, "--no-internal-links", "-X", "never", "-W", *flags)
     return folder / "net.xml"
 
 
-def test_sumo_routes_and_simulates_the_trips(made, tmp_path):
-    network, trips, routes, log = build_network(tmp_path), *(tmp_path / f"{n}.xml" for n in "trl")
-    fg.write_trips(made, trips, layout="sumo")
-    written = ElementTree.parse(trips).findall("trip")
+def routed(trips, network):
+    source, routes = network.with_name("trips.xml"), network.with_name("routes.xml")
+    fg.write_trips(trips, source, layout="sumo")
+    flags = ("--mapmatch.junctions", "--ignore-errors", "--route-length", "-X", "never", "-W")
+    run(
+        "duarouter",
+        "-n",
+        network,
+        "-r",
+        source,
+        "-o",
+        routes,
+        *flags,
+        "--routing-algorithm",
+        "astar",
+    )
+    return ElementTree.parse(routes)
+
+
+def test_sumo_routes_and_simulates_vehicles_and_walkers(made, tmp_path):
+    network = build_network(fg.sample_roads().assign(oneway=False), tmp_path)
+    with pytest.warns(fg.FdasynWarning, match="are unknown, and were written as cars"):
+        routes = routed(made, network)
+    written = [each for each in ElementTree.parse(tmp_path / "trips.xml").getroot() if len(each)]
     assert [int(t.get("depart")) for t in written] == sorted(int(t.get("depart")) for t in written)
     assert ODD in {trip.find("param").get("value") for trip in written}
-    run("duarouter", "-n", network, "-r", trips, "-o", routes, "--ignore-errors", "-X", "never")
-    routed = len(ElementTree.parse(routes).findall("vehicle"))
-    assert routed >= 0.98 * len(made)
-    run("sumo", "-n", network, "-r", routes, "--tripinfo-output", log, "-X", "never")
-    lengths = [
-        float(each.get("routeLength")) for each in ElementTree.parse(log).findall("tripinfo")
-    ]
-    assert len(lengths) == routed
-    assert np.mean(lengths) == pytest.approx(made.to_crs(32626).length.mean(), rel=0.15)
+    assert len(routes.findall("person")) == (made["mode"] == "walk").sum() > 0
+    log = tmp_path / "log.xml"
+    run(
+        "sumo",
+        "-n",
+        network,
+        "-r",
+        tmp_path / "routes.xml",
+        "--tripinfo-output",
+        log,
+        "-X",
+        "never",
+    )
+    arrived = ElementTree.parse(log)
+    assert len(arrived.findall("tripinfo") + arrived.findall("personinfo")) >= 0.98 * len(made)
+    lengths = [float(each.get("routeLength")) for each in arrived.iterfind(".//*[@routeLength]")]
+    assert sum(lengths) == pytest.approx(made.to_crs(32626).length.sum(), rel=0.1)
+
+
+def test_sumo_keeps_the_lengths_of_a_real_city_on_either_side_of_the_road(data, tmp_path):
+    roads = geopandas.read_file(data / "roads" / "porto.gpkg")
+    real = fg.preprocess(data / "trips" / "porto" / "real.csv.gz")[0]
+    covered = shapely.concave_hull(shapely.multipoints(roads.get_coordinates()[::5]), 0.03)
+    sets = [fg.synthesize(real, roads=layer, seed=1) for layer in (roads, None)]
+    sets = [trips[trips.within(covered)].set_index("trip_id", drop=False) for trips in sets]
+    for flags in ((), ("--lefthand",)):
+        network = build_network(roads, tmp_path, *flags)
+        edges = {
+            e.get("id"): (e.get("from"), e.get("to"))
+            for e in ElementTree.parse(network).iter("edge")
+        }
+        for trips in sets:
+            routes = {
+                int(v.get("id")): v.find("route") for v in routed(trips, network).iter("vehicle")
+            }
+            metres = sum(float(route.get("routeLength")) for route in routes.values())
+            turns = [
+                any(edges[a] == edges[b][::-1] for a, b in pairwise(route.get("edges").split()))
+                for route in routes.values()
+            ]
+            print(
+                len(routes) / len(trips),
+                metres / trips.loc[list(routes)].to_crs(32629).length.sum(),
+                np.mean(turns),
+            )
+            assert len(routes) > 0.95 * len(trips)
+            assert metres == pytest.approx(
+                trips.loc[list(routes)].to_crs(32629).length.sum(), rel=0.1
+            )
+            assert np.mean(turns) < 0.06
+
+
+@pytest.mark.parametrize("column", ["Mode", "travel_mode", "how"])
+def test_labels_become_each_simulators_own_modes(column, tmp_path):
+    labels = ["Biking", "ON_FOOT", "Bus", "train", "Taxi", "Driving"]
+    trips = trips_of([path((0, 0), (900, 0))] * 6, **{column: labels})
+    for layout in ("sumo", "matsim"):
+        fg.write_trips(trips, tmp_path / f"{layout}.xml", layout=layout)
+    legs = ElementTree.parse(tmp_path / "matsim.xml").iter("leg")
+    assert [leg.get("mode") for leg in legs] == ["bike", "walk", "pt", "pt", "car", "car"]
+    written = [each for each in ElementTree.parse(tmp_path / "sumo.xml").getroot() if len(each)]
+    kinds = [each.get("type") or each[0].get("modes") or each[0].tag for each in written]
+    assert kinds == ["bike", "walk", "public", "public", "taxi", "car"]
+
+
+def test_a_mode_that_all_trips_share_is_kept(town):
+    trips = town.head(300).drop(columns="mode").assign(Mode=["walk", "Walking"] * 150)
+    assert set(fg.synthesize(trips, n_trips=5, seed=1)["Mode"]) == {"walk"}
+    assert "mode" not in fg.synthesize(town.head(300), n_trips=5, seed=1)
 
 
 def test_matsim_tools_reads_the_plans(made, tmp_path):
@@ -117,7 +203,7 @@ def test_a_matrix_of_synthetic_trips_alone(week, zones, tmp_path):
             "synthetic_am": [[0, 20], [0, 0]],
             "synthetic_night": [[0, 0], [4, 0]],
         }
-        assert [name.decode() for name in file.map_entries("zone_name")] == [ODD, "Süd"]
+        assert [name.decode() for name in file["/zone_name"]] == [ODD, "Süd"]
     fg.write_od_matrix(week, tmp_path / "od.omx", zones=zones, zone_column="taz")
     with openmatrix.open_file(str(tmp_path / "od.omx")) as file:
         assert file.mapping("zone") == {70: 0, 5: 1}

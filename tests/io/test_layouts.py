@@ -4,6 +4,7 @@ import io
 import json
 import tarfile
 
+import numpy as np
 import pandas as pd
 import pytest
 from trip_builders import START
@@ -69,7 +70,7 @@ def test_json(layout, tmp_path):
 def test_a_second_table_of_fixes_is_named(tmp_path):
     stops = [{"time": START + n, "latitude": 47.1, "longitude": 8.1} for n in range(3)]
     (tmp_path / "in.json").write_text(json.dumps({"fixes": ROWS, "stops": stops}))
-    with pytest.warns(fg.FdasynWarning, match="left out the fewer under '/stops'"):
+    with pytest.warns(fg.FdasynWarning, match="left out those under '/stops'"):
         assert_whole(fg.read_trips(tmp_path / "in.json"))
 
 
@@ -139,3 +140,50 @@ def test_kml_with_a_placemark_for_each_fix(tmp_path):
     (tmp_path / "in.kml").write_text(f"<kml><Document><Folder>{marks}</Folder></Document></kml>")
     trips = fg.read_trips(tmp_path / "in.kml")
     assert trips["timestamps"].tolist() == [TABLE["time"][:10].tolist()]
+
+
+def test_owntracks_recorder_files(tmp_path):
+    rows = [
+        {"_type": "location", "tid": "an", "tst": int(START) + n, "lat": 45, "lon": 9 + n / 1e3}
+        for n in range(3)
+    ]
+    text = "".join(f"2024-05-17T08:30:00Z\t*       \t{json.dumps(row)}\n" for row in rows)
+    (tmp_path / "2024-05.rec").write_text(text)
+    trips = fg.read_trips(tmp_path / "2024-05.rec")
+    assert (trips["person_id"][0], trips["timestamps"][0]) == ("an", [START, START + 1, START + 2])
+
+
+def test_esri_polylines_with_times_as_m_values(tmp_path):
+    path = [[9.0, 45.0, 1000 * START], [9.1, 45.1, 1000 * (START + 60)]]
+    document = {
+        "geometryType": "esriGeometryPolyline",
+        "hasM": True,
+        "spatialReference": {"wkid": 4326},
+    }
+    document["features"] = [{"attributes": {"user_id": 7}, "geometry": {"paths": [path]}}]
+    (tmp_path / "lines.json").write_text(json.dumps(document))
+    trips = fg.read_trips(tmp_path / "lines.json")
+    assert (trips["person_id"][0], trips["timestamps"][0]) == (7, [START, START + 60])
+    assert trips.total_bounds.tolist() == [9, 45, 9.1, 45.1]
+
+
+def test_a_kml_folder_for_each_person_and_a_tcx_course(tmp_path):
+    times = [f"2024-05-17T08:3{n}:00Z" for n in range(2)]
+    track = "".join(f"<when>{time}</when><coord>9.{n} 45</coord>" for n, time in enumerate(times))
+    mark = f"<Placemark><Track>{track}</Track></Placemark>"
+    folders = f"<Folder><name>a</name>{2 * mark}</Folder><Folder><name>b</name>{mark}</Folder>"
+    (tmp_path / "t.kml").write_text(f"<kml><Document>{folders}</Document></kml>")
+    assert fg.read_trips(tmp_path / "t.kml", person_column="kml_folder")["person_id"].tolist() == [
+        *"aab"
+    ]
+    place = "<LatitudeDegrees>45</LatitudeDegrees><LongitudeDegrees>9</LongitudeDegrees>"
+    points = "".join(
+        f"<Trackpoint><Time>{t}</Time><Position>{place}</Position></Trackpoint>" for t in times
+    )
+    (tmp_path / "t.tcx").write_text(f"<Courses><Course><Track>{points}</Track></Course></Courses>")
+    assert fg.read_trips(tmp_path / "t.tcx")["timestamps"][0] == [START, START + 60]
+
+
+def test_a_uuid_for_each_fix_names_nobody():
+    fixes = pd.DataFrame({"uuid": [*"abcdef"], "time": START + np.arange(6), "lon": 9, "lat": 45})
+    assert "person_id" not in fg.read_trips(fixes)

@@ -16,11 +16,14 @@ from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.recognition.values import labels
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Floats, Ints, Progress
+
+_BORDER_M = 2.0
 
 
 def zone_flows(
@@ -129,7 +132,7 @@ def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:
     names = (
         np.arange(1, len(layer) + 1)
         if column is None
-        else layer[find_column(layer, "zone", column)]
+        else labels(layer[find_column(layer, "zone", column)])
     )
     if pd.isna(names).any():
         raise FdasynError(
@@ -148,7 +151,11 @@ def _containing(shapes: GeoSeries, points: Any) -> Ints:
     point, zone = shapes.sindex.query(shapely.points(points), predicate="intersects")
     codes = np.full(len(points), len(shapes))
     np.minimum.at(codes, point, zone)
-    if len(point) > 1.01 * np.sum(codes < len(shapes)):
+    # A trip end on a street that parts two zones lies in both, and that is no overlap.
+    inner = shapes.buffer(-_BORDER_M).sindex.query(shapely.points(points), predicate="intersects")[
+        0
+    ]
+    if len(inner) > 1.01 * len(np.unique(inner)):
         warn("Some zones overlap. A trip end in several counts for the first of them.")
     return np.where(codes < len(shapes), codes, -1)
 

@@ -7,6 +7,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts._hiding import hidden_counts
+from fdasyn_geo.evaluation.counts.gaps import leaps_of, missing_links
 from fdasyn_geo.evaluation.mistakes import compared_sets
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import z_scores
@@ -54,10 +55,20 @@ def link_volumes(
     """
     checks.integer("min_people", min_people, 1)
     seen, made = compared_sets(real, synthetic)
-    layer = read_layer(roads, "roads", "LineString")
-    uses = link_uses([seen, made], layer, oneway_column, Runner(progress))
-    counts, scale = [link_counts(each, len(layer)) for each in uses], len(seen) / len(made)
-    real_counts, made_counts = (table["count"].to_numpy() for table in counts)
+    layer = read_layer(roads, "roads", "LineString", seen.extent)
+    uses, _ = link_uses([seen, made], layer, oneway_column, Runner(progress))
+    counts = [link_counts(each, len(layer)) for each in uses]
+    result = volumes_on(layer, counts, len(seen) / len(made), min_people)
+    error = result.attrs["summary"]["busy_error"]
+    note(f"On the busy links, volumes are off by {error:.0%} on average.")
+    return result
+
+
+def volumes_on(
+    layer: GeoDataFrame, counts: list[pd.DataFrame], scale: float, min_people: int = 1
+) -> GeoDataFrame:
+    """`scale` is the number of real trips over that of synthetic ones."""
+    real_counts, made_counts = (table["count"].to_numpy() for table in counts[:2])
     geh = geh_of(real_counts, made_counts * scale)
     shown = hidden_counts(counts[0]["count"].to_numpy(), counts[0]["people"].to_numpy(), min_people)
     result = with_columns(
@@ -67,8 +78,7 @@ def link_volumes(
         geh=np.where(pd.isna(shown), np.nan, geh),
         z_score=np.where(pd.isna(shown), np.nan, z_scores(real_counts, made_counts, scale)),
     )
-    result.attrs["summary"] = summary = link_summary(counts[0], counts[1], len(seen) / len(made))
-    note(f"On the busy links, volumes are off by {summary['busy_error']:.0%} on average.")
+    result.attrs["summary"] = link_summary(counts[0], counts[1], scale)
     return result
 
 
@@ -93,18 +103,23 @@ def link_summary(real: pd.DataFrame, other: pd.DataFrame, scale: float) -> dict[
 
 def link_uses(
     sets: list[TripSet], layer: GeoDataFrame, oneway_column: str | None, runner: Runner
-) -> list[pd.DataFrame]:
-    """For each set, each `trip` on each `link`: its `person`, `metres` and whether it `counts`."""
+) -> tuple[list[pd.DataFrame], GeoDataFrame]:
+    """For each set, each `trip` on each `link`: its `person`, `metres` and whether it `counts`.
+
+    And the links that the layer lacks, by the first set.
+    """
     graph = road_network(layer, sets[0].plane, sets[0].tracks, oneway_column).graph
     needed = np.minimum(layer.geometry.to_crs(sets[0].plane.crs).length.to_numpy() / 2, _ENOUGH_M)
-    tables = []
+    tables, leaps = [], []
     for trips, step in zip(sets, runner.split(*map(len, sets)), strict=True):
         work = partial(_driven, graph, needed, trips)
-        uses = pd.concat(step.map("Matching trips to roads", work, blocks(len(trips), 100)))
+        parts = step.map("Matching trips to roads", work, blocks(len(trips), 100))
+        uses, off = map(pd.concat, zip(*parts, strict=True))
+        leaps.append(off)
         if missed := len(trips) - uses["trip"][uses["counts"]].nunique():
             warn(f"{missed:,} of {len(trips):,} trips use no link of the road layer.")
         tables.append(uses.assign(person=trips.people[uses["trip"]]))
-    return tables
+    return tables, missing_links(leaps[0], sets[0].people, sets[0].plane)
 
 
 def link_counts(uses: pd.DataFrame, links: int) -> pd.DataFrame:
@@ -113,7 +128,9 @@ def link_counts(uses: pd.DataFrame, links: int) -> pd.DataFrame:
     return people.agg(count="size", people="nunique").reindex(range(links), fill_value=0)
 
 
-def _driven(graph: Graph, needed: Floats, trips: TripSet, block: slice) -> pd.DataFrame:
+def _driven(
+    graph: Graph, needed: Floats, trips: TripSet, block: slice
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     paths = matched(graph, trips.tracks.take(block))
     on = paths.edges != OFF_GRAPH
     steps = pd.DataFrame(
@@ -124,4 +141,5 @@ def _driven(graph: Graph, needed: Floats, trips: TripSet, block: slice) -> pd.Da
         }
     )
     totals = steps.groupby(["trip", "link"], as_index=False).sum()
-    return totals.assign(counts=totals["metres"] >= needed[totals["link"]])
+    uses, leaps = totals.assign(counts=totals["metres"] >= needed[totals["link"]]), leaps_of(paths)
+    return uses, leaps.assign(trip=leaps["trip"] + block.start)

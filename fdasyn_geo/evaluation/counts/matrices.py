@@ -43,8 +43,8 @@ def write_od_matrix(
 ) -> None:
     """Write the matrix `synthetic`, in which each trip counts by its `weight`. It needs [omx].
 
-    The lookup `zone` has the zones' own whole numbers, or else numbers from 1, and `zone_name`
-    their names. Without `real`, the file is as public as the trips.
+    The lookup `zone` has the zones' own whole numbers, or else numbers from 1, and the array
+    `/zone_name` their names. Without `real`, the file is as public as the trips.
 
     Args:
         zones: A polygon layer or its path; without it, H3 cells of `resolution` (7).
@@ -118,9 +118,14 @@ def checked_periods(periods: Periods | None) -> dict[str, tuple[float, float]]:
 
 
 def _write(path: Path, matrices: dict[str, Floats], names: pd.Index) -> None:
-    numbered = names.dtype.kind in "iu" and names.min() >= 0 and names.max() < 2**31
+    texts = pd.Series(names.map(str))
+    numbers = pd.to_numeric(texts.where(texts.str.fullmatch(r"[0-9]{1,10}")))
+    numbered = numbers.is_unique and (numbers < 2**31).all()
     with import_extra("openmatrix", "omx").open_file(str(path), "w") as file:
         for name, matrix in matrices.items():
             file[name] = matrix
-        file.create_mapping("zone", names.to_numpy() if numbered else np.arange(1, len(names) + 1))
-        file.create_mapping("zone_name", np.array([str(name).encode() for name in names]))
+        file.create_mapping(
+            "zone", numbers.to_numpy() if numbered else np.arange(1, len(names) + 1)
+        )
+        # Not as a lookup, since AequilibraE takes every lookup for whole numbers.
+        file.create_dataset("zone_name", data=np.array([text.encode() for text in texts]))

@@ -106,6 +106,12 @@ def findings_of(result: Evaluation | Audit) -> Findings:
     return result._findings
 
 
+def road_layers_in(result: Evaluation) -> dict[str, Any]:
+    """The volumes on the user's links, and the links that are missing, if there are any."""
+    layers = {"links": result._details["links"], "missing_links": result._details["missing"]}
+    return {name: layer for name, layer in layers.items() if layer is not None and len(layer)}
+
+
 def margins_in(risk: Audit) -> Margins:
     margins: Margins = risk._details["margins"]
     return margins

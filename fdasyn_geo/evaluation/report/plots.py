@@ -52,6 +52,7 @@ class Illustrations:
     pairs: tuple[Ints, Ints]  # rows of real trips, and of the synthetic ones nearest to them
     roads: GeoDataFrame | None
     links: list[pd.DataFrame]
+    missing: GeoDataFrame | None  # links that the roads lack
     flows: GeoDataFrame | None
     link_scale: float  # real trips over synthetic ones, among those that were matched
 
@@ -67,6 +68,8 @@ class Illustrations:
         }
         if self.roads is not None:
             figures["links"] = _link_maps(self.roads, self.links, real, self.link_scale)
+        if self.roads is not None and self.missing is not None and len(self.missing):
+            figures["missing"] = _missing_map(self.roads, self.missing, real)
         if self.flows is not None:
             figures["flows"] = _flow_maps(self.flows, real, synthetic)
         return {name: embedded(figure) for name, figure in figures.items()}
@@ -102,6 +105,19 @@ def _pair_maps(
         axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=1, xticks=[], yticks=[])
         axes.set_title(f"Pair {number}, {side / 1000:.1f} km across", fontsize=9)
     figure.legend(*axes.get_legend_handles_labels(), loc="lower center", ncols=2)
+    return figure
+
+
+def _missing_map(roads: GeoDataFrame, missing: GeoDataFrame, real: TripSet) -> Figure:
+    figure, (axes,) = map_panels(real, [""])
+    for layer, colour, width in ((roads, "#aaaaaa", 0.5), (missing, SYNTHETIC, 3)):
+        parts = shapely.get_parts(layer.geometry.to_crs(real.plane.crs).to_numpy())
+        lines = LineCollection(list(map(shapely.get_coordinates, parts)), colors=colour, lw=width)
+        axes.add_collection(lines, autolim=False)
+    for number, middle in enumerate(missing.centroid, start=1):
+        axes.annotate(
+            number, (middle.x, middle.y), (5, 5), textcoords="offset points", weight="bold"
+        )
     return figure
 
 

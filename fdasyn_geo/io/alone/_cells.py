@@ -35,6 +35,10 @@ def known_column(frame: pd.DataFrame, role: str) -> pd.Series:
     return _first_filled(frame, columns_for(frame, role))
 
 
+def column_or_known(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    return known_column(frame, role) if name is None else column(frame, name)
+
+
 def _first_filled(frame: pd.DataFrame, names: Iterable[Any]) -> pd.Series:
     found = None
     for name in names:

@@ -40,8 +40,7 @@ def fixes_of(part: pd.DataFrame, plan: Plan) -> pd.DataFrame:
         xy = _in_one_crs(xy, shapely.get_srid(shapes)[rows], getattr(part, "crs", None), plan)
 
     clocks, accuracy = np.full((len(rows), 2), np.nan), np.full(len(rows), np.nan)
-    stated = plan.options.accuracy_column
-    accuracies = _cells.column(part, stated) if stated else _cells.known_column(part, "accuracy")
+    accuracies = _cells.column_or_known(part, plan.options.accuracy_column, "accuracy")
     on_line = is_line[rows]
     if not is_line.all():
         clocks[~on_line] = point_times(part[~is_line], plan)
@@ -75,8 +74,11 @@ def _coordinates(part: pd.DataFrame, plan: Plan) -> Floats:
     xy = np.column_stack(
         [_cells.coordinates(_cells.column(part, n)) for n in (columns.x, columns.y)]
     )
-    for axis, (side, negative) in enumerate(((columns.east, "^[Ww]"), (columns.north, "^[Ss]"))):
-        flipped = matches(_cells.trimmed(_cells.column(part, side)), negative)
+    for axis, (role, negative) in enumerate(
+        (("east", "(?i)^w(est)?$"), ("north", "(?i)^s(outh)?$"))
+    ):
+        sides = _cells.column_or_known(part, getattr(columns, role), role)
+        flipped = matches(_cells.trimmed(sides), negative)
         xy[flipped, axis] = -np.abs(xy[flipped, axis])
     if parse_crs(plan.options.crs).is_geographic:
         power = re.search(r"(?i)e([5-7])$", str(columns.x))
@@ -127,7 +129,7 @@ def _items(cell: Any) -> list[Any]:
 def _vertex_times(lines: pd.DataFrame, shapes: Any, plan: Plan) -> Floats:
     """A list of the right length; or else M values; or a start and an end, for two vertices."""
     counts, ends = shapely.get_num_coordinates(shapes), _cells.column(lines, plan.columns.time)
-    starts, times = _cells.column(lines, plan.columns.start), []
+    starts, times = _cells.column_or_known(lines, plan.columns.start, "from"), []
     for shape, count, start, end in zip(shapes, counts, starts, ends, strict=True):
         if len(items := _items(end)) != count:
             if shapely.has_m(shape):
@@ -135,7 +137,8 @@ def _vertex_times(lines: pd.DataFrame, shapes: Any, plan: Plan) -> Floats:
             else:
                 items = [start, end] if count == 2 else [None] * count
         times += items
-    if all(type(time) is float for time in times) and plan.options.time_format is None:
+    # Only a quicker way to the same result. Longer numbers could be the digits of a date.
+    if all(type(time) is float and time < 1e13 for time in times) and not plan.options.time_format:
         return listed_clocks(np.array(times), plan.options)
     return clocks_of(_cells.trimmed(pd.Series(times, dtype=object)), plan, in_lists=True)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from fdasyn_geo.geometry.plane import WGS84
@@ -24,7 +25,7 @@ from fdasyn_geo.support.errors import FdasynError, listed, silently
 from fdasyn_geo.trips.time_zones import parse_zone
 
 # One more person adds a ballot and may push another out, which moves a lead by two at most.
-_LEAST_LEAD, _LEAST_SHARE = 3, 0.75
+_LEAST_LEAD, LEAST_SHARE = 3, 0.75
 _VOTERS, _MOST_ASKED, _ROWS_A_VOTER = 40, 400, 300
 _STATED_AS = {
     **{role: f"{role}_column" for role in ("trip", "time", "date", "x", "y")},
@@ -48,10 +49,10 @@ def winner(votes: Counter[Any], question: str, remedy: str) -> Any:
     >>> winner(Counter(t=9, time=1), "", ""), winner(Counter(t=1), "", "")
     ('t', None)
     """
-    if votes.total() - votes[None] <= max(1, (1 - _LEAST_SHARE) * votes.total()):
+    if votes.total() - votes[None] <= max(1, (1 - LEAST_SHARE) * votes.total()):
         return None
     best, count = votes.most_common(1)[0]
-    if count < _LEAST_SHARE * votes.total() or 2 * count - votes.total() < _LEAST_LEAD:
+    if count < LEAST_SHARE * votes.total() or 2 * count - votes.total() < _LEAST_LEAD:
         raise FdasynError(
             f"Under a guarantee, {question} is guessed only if nearly all people agree, and here "
             f"{count} of {votes.total()} have {best!r}. {remedy}"
@@ -61,7 +62,10 @@ def winner(votes: Counter[Any], question: str, remedy: str) -> Any:
 
 def planned(parts: list[pd.DataFrame], people: list[pd.Series], options: ReadOptions) -> Plan:
     """`people` names the person of each row of each part."""
-    ballots, refusals = _poll(parts, people, options)
+    open_ones = [option for option in _STATED_AS.values() if getattr(options, option) is None]
+    has_shapes = all(isinstance(part, GeoDataFrame) for part in parts)
+    needs_a_vote = set(open_ones) - {"date_column", *("x_column", "y_column") * has_shapes}
+    ballots, refusals = _poll(parts, people, options) if needs_a_vote else ([], Counter())
     roles: dict[str, Any] = {}
     guesses: dict[str, Any] = {}
     for role in ("geometry", "east", "north", "start", *_STATED_AS):
@@ -79,6 +83,8 @@ def planned(parts: list[pd.DataFrame], people: list[pd.Series], options: ReadOpt
             else "Too few people to guess how to read the data under a guarantee. Set crs and "
             "time_column, and x_column, y_column and trip_column where there are such columns."
         )
+    if roles["trip"] is None and options.trip_column is None:
+        guesses["trip_column"] = ""
     columns = Columns(**{role: name for role, name in roles.items() if hasattr(Columns, role)})
     return Plan(replace(options, **guesses), columns, guesses)
 

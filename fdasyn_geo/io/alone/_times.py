@@ -38,10 +38,14 @@ def point_times(points: pd.DataFrame, plan: Plan) -> Floats:
     halves = _cells.trimmed(_cells.known_column(points, "half"))
     if (has_half := matches(halves, r"(?i)^[ap]m$")).any():
         text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, halves), text)
-    if plan.columns.date is not None:
+    if plan.columns.date is not None or matches(text, CLOCK_ONLY).any():
         clock = clock_text(text.to_pandas())
-        dates = without_midnight(_cells.trimmed(_cells.column(points, plan.columns.date)))
-        is_clock = matches(clock, CLOCK_ONLY) | (plan.options.time_format is not None)
+        dates = without_midnight(
+            _cells.trimmed(_cells.column_or_known(points, plan.columns.date, "date"))
+        )
+        is_clock = matches(text, CLOCK_ONLY)
+        if plan.columns.date is not None:
+            is_clock = matches(clock, CLOCK_ONLY) | (plan.options.time_format is not None)
         text = pc.if_else(is_clock, _joined(dates, clock), text)
     return clocks_of(text, plan)
 

@@ -44,17 +44,18 @@ def read_alone(source: TripSource, options: ReadOptions, label: Any = None) -> R
     """Of the other columns, only `label` and the tag of a split are carried."""
     loaded = tables_of(source, options)
     parts, faults = loaded.tables, loaded.faults
-    require_columns(parts, [label, *(v for k, v in vars(options).items() if k.endswith("_column"))])
+    named = ("trip", "time", "date", "x", "y", "accuracy")
+    require_columns(parts, [label, *(getattr(options, f"{role}_column") for role in named)])
     guesses = {"encoding": "utf-8"} if loaded.is_text and options.encoding is None else {}
     if not options.person_column:
         guesses["person_column"] = person_column(parts)
         options = replace(options, person_column=guesses["person_column"])
-    people, in_households = people_in(parts, options.person_column)
+    people = people_in(parts, options.person_column)
     plan = planned(parts, people, options)
     guesses |= plan.guesses
     note("Taken for granted: " + ", ".join(f"{k} = {v!r}" for k, v in guesses.items()) + ".")
 
-    assumptions = ["People are numbered within their households."] * in_households
+    assumptions = []
     names = [name for part in parts for name in part]
     for doubt in (vehicle_doubt(options.person_column, names, any_device=True), _twins(people)):
         if doubt is not None:
@@ -137,14 +138,13 @@ def _usable(
 
 
 def _in_utc(fixes: pd.DataFrame, zones: pd.Series, plan: Plan, assumptions: list[str]) -> Floats:
-    """A clock with no offset is in the stated zone, or its row's, or everyone's, or else UTC."""
+    """A clock with no offset is in everyone's zone; if there is none, in its row's, or UTC."""
     options, clock = plan.options, fixes["clock"].to_numpy()
     is_movebank = plain_name(plan.columns.x) == "locationlong"
     named = 0 if options.utc_times else offset_in_name(plan.columns.time, usually_utc=is_movebank)
     seconds = np.array(clock - fixes["offset"].fillna(np.nan if named is None else named))
     naive = np.flatnonzero(np.isnan(seconds))
-    is_stated = options.timezone is not None and "timezone" not in plan.guesses
-    names = zones.iloc[naive].mask(np.full(len(naive), is_stated)).fillna("")
+    names = zones.iloc[naive].mask(np.full(len(naive), options.timezone is not None)).fillna("")
     tracks: Ints = fixes["track"].to_numpy()
     for name, found in names.groupby(names.array).indices.items():
         own = naive[found]

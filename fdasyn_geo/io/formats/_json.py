@@ -27,6 +27,8 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 def read_json(path: Path, options: ReadOptions) -> pd.DataFrame:
     data = utf8_bytes(path, options.encoding)
+    if path.suffix.lower() == ".rec":  # OwnTracks puts a time and a topic before each record
+        data = re.sub(rb"(?m)^[^{\n]*", b"", data)
     brackets = re.sub(rb'"(?:[^"\\]++|\\.)*+"?', b"", data).translate(None, _NOT_BRACKETS)
     opens = np.isin(np.frombuffer(brackets, np.uint8), list(b"[{"))
     require_within(
@@ -71,6 +73,8 @@ def _parsed(data: bytes, path: Path) -> Any:
 
 def _features(document: Any) -> list[Any] | None:
     """Those of GeoJSON or of Moving Features, if it is either."""
+    if isinstance(document, dict) and "geometryType" in document:  # Esri's own
+        return None
     items = document if isinstance(document, list) else document.get("features", [document])
     first = items[0] if items else {"type": "Feature"}
     if not isinstance(first, dict):

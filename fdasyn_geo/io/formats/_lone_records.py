@@ -1,6 +1,7 @@
 """JSON in which each feature or record is read on its own."""
 
 import json
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,14 +18,15 @@ from fdasyn_geo.io.formats._nested import Record, stored_by_column
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import columns_for
 
+_ESCAPE = re.compile(rb"(?i)\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|\\ud[89a-f]\w\w")
 _DEEPEST = 8  # records within records; no place or time lies deeper
 
 
 def json_rows(path: Path, options: ReadOptions, faults: Counter[str]) -> list[pd.DataFrame]:
     """A table for each depth of nesting that has places. The vote of people chooses columns."""
-    data = utf8_whatever_it_holds(path, options.encoding)
+    data = _ESCAPE.sub(_whole_characters, utf8_whatever_it_holds(path, options.encoding))
     try:
-        document = json.loads(data, strict=False)
+        document = _parsed(data)
     except (ValueError, RecursionError):
         document = list(_lines(data, faults))
     if (frame := stored_by_column(document)) is not None:
@@ -49,11 +51,20 @@ def json_rows(path: Path, options: ReadOptions, faults: Counter[str]) -> list[pd
     return found
 
 
+def _whole_characters(escape: re.Match[bytes]) -> bytes:
+    """Half of an emoji is no text that a table can hold."""
+    return escape[0] if len(escape[0]) != len(rb"\ud800") else rb"\ufffd"
+
+
+def _parsed(data: bytes) -> Any:
+    return json.loads(data, strict=False, parse_int=lambda n: int(n) if len(n) < 19 else n)
+
+
 def _lines(data: bytes, faults: Counter[str]) -> Iterator[Any]:
     for line in filter(None, (line.strip(b"\0\x1e \t,[]") for line in data.splitlines())):
         faults["lines that are not complete JSON"] += 1
         with suppress(ValueError, RecursionError):
-            yield json.loads(line, strict=False)
+            yield _parsed(line)
             faults["lines that are not complete JSON"] -= 1
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 from geopandas import GeoDataFrame, points_from_xy
+from shapely import LineString
 
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.columns import holds_fixes
-from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.recognition.names import columns_for, find_column
 from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import listed, warn
@@ -41,23 +42,34 @@ class _Table:
 def fixes_within(document: Any, options: ReadOptions) -> pd.DataFrame:
     """Each list of records is a table, whose rows inherit the plain values around them.
 
-    Nested keys are joined by dots. Of the tables with places and times, the longest is taken.
+    Nested keys are joined by dots. Of the tables with places and times, the longest is taken,
+    unless another covers twice as many days.
     """
     if (frame := stored_by_column(document)) is not None:
         return frame
+    if isinstance(document, dict) and document.get("geometryType") == "esriGeometryPolyline":
+        return _esri_lines(document)
     tables: dict[str, _Table] = defaultdict(_Table)
     items = document if isinstance(document, list) else _keyed_records(document, 0)
     _collect([document] if items is None else items, "", {}, tables)
     found = {path: rows for path in tables if (rows := tables[path].fixes(options)) is not None}
     if found:
-        taken = max(found, key=lambda path: len(found[path]))
+        days = {path: _days_in(table) for path, table in found.items()}
+        lasting = [path for path in found if days[path] > max(days.values()) / 2]
+        taken = max(lasting, key=lambda path: len(found[path]))
         others = [path for path in found if not (taken.startswith(path) or len(found[path]) < 2)]
         if others:
-            warn(f"Read the fixes under {taken!r}, and left out the fewer under {listed(others)}.")
+            warn(f"Read the fixes under {taken!r}, and left out those under {listed(others)}.")
         return _with_esri_points(found[taken])
     if isinstance(document, list):  # the reader then says what is missing
         return pd.DataFrame(tables[""].rows, dtype=object)
     raise NotGpsError("holds no records with a place and a time")
+
+
+def _days_in(table: pd.DataFrame) -> int:
+    names = [*columns_for(table, "time"), *columns_for(table, "from")]
+    dates = table[names[0]].map(str).str.extract(r"^(\d{4}-\d\d-\d\d)")[0] if names else None
+    return 1 if dates is None else max(dates.nunique(), 1)
 
 
 def stored_by_column(document: Any) -> pd.DataFrame | None:
@@ -119,12 +131,29 @@ def _keyed_records(mapping: Record, depth: int) -> list[Record] | None:
     return records
 
 
+def _esri_lines(document: Record) -> GeoDataFrame:
+    """Their M values are the times."""
+    if not document.get("hasM"):
+        raise NotGpsError("its lines have no M values with times")
+    rows = []
+    for feature in document["features"]:
+        points = [point for path in feature["geometry"]["paths"] for point in path]
+        points *= 2 if len(points) == 1 else 1
+        line = {"geometry": LineString([p[:2] for p in points]), "times": [p[-1] for p in points]}
+        rows.append(feature.get("attributes", {}) | line)
+    system = document["spatialReference"]
+    return GeoDataFrame(rows, crs=_esri_crs(system.get("latestWkid") or system["wkid"]))
+
+
+def _esri_crs(code: Any) -> Any:
+    return parse_crs(f"{'EPSG' if int(code) < 32_768 else 'ESRI'}:{int(code)}")
+
+
 def _with_esri_points(frame: pd.DataFrame) -> pd.DataFrame:
     """Esri JSON names its reference system by a number."""
     systems = [name for name in frame if name.endswith(("Reference.latestWkid", "Reference.wkid"))]
     if not systems or "geometry.x" not in frame:
         return frame
-    code = int(frame[min(systems)].dropna().iloc[0])
     points = frame.pop("geometry.x").astype(float), frame.pop("geometry.y").astype(float)
-    crs = parse_crs(f"{'EPSG' if code < 32_768 else 'ESRI'}:{code}")
+    crs = _esri_crs(frame[min(systems)].dropna().iloc[0])
     return GeoDataFrame(frame.drop(columns=systems), geometry=points_from_xy(*points), crs=crs)

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import ParseError, iterparse
+from defusedxml.ElementTree import ParseError, fromstring, iterparse
 
 from fdasyn_geo.io.formats._encodings import utf8_bytes
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import NotGpsError
-from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.errors import FdasynError, warn
 
 GPX_PERSON = "person:"  # how `write_trips` marks a person in a track's <src>
 GPX_TAG = "split_tag:"  # and the tag of a split in its <cmt>
@@ -47,12 +47,34 @@ def read_xml_tracks(path: Path, options: ReadOptions) -> pd.DataFrame:
             f"{path.name} is not plain, complete {kind} ({error}). Export it again."
         ) from error
     frame = pd.DataFrame(rows, columns=_COLUMNS).dropna(axis=1, how="all")
+    if path.suffix.lower() == ".kml" and len(frame):
+        frame = _with_folders(frame, data)
     if not {"time", "lon"} <= set(frame):
         raise NotGpsError(
             f"{path.name} has no track with times. Routes and waypoints are plans, not recordings: "
             "export the recorded track."
         )
     return frame
+
+
+def _with_folders(frame: pd.DataFrame, data: bytes) -> pd.DataFrame:
+    """With the folder of each track, if there are several: they may stand for people."""
+    if data.count(b"<Folder") < 2:
+        return frame
+    root = fromstring(data)
+    folder_of = {
+        track: folder.findtext("{*}name")
+        for folder in root.iterfind(".//{*}Folder")
+        for track in folder.iterfind("{*}Placemark//{*}Track")
+    }
+    tracks = list(root.iterfind(".//{*}Placemark//{*}Track"))
+    names = [folder_of.get(track) for track in tracks for _ in track.iterfind("{*}when")]
+    if len(names) != len(frame) or len(set(names)) < 2:
+        return frame
+    warn(
+        "The tracks lie in several folders. If each is a person, set person_column to 'kml_folder'."
+    )
+    return frame.assign(kml_folder=names)
 
 
 def _mended(data: bytes) -> bytes:
@@ -137,5 +159,6 @@ def _utc(time: str | None) -> str | None:
 _HOLDERS: dict[str, Holder] = {
     "trk": _gpx,
     "Activity": _tcx,
+    "Course": _tcx,
     "Placemark": _kml,
 }

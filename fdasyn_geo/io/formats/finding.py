@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
+from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
@@ -32,6 +33,7 @@ class File:
 class Files:
     allowance: Allowance
     _scratch: Path
+    _endings: tuple[str, ...]
     found: list[File] = field(default_factory=list)
     others: list[str] = field(default_factory=list)  # of no kind that can be read
     damaged: dict[str, FdasynError] = field(default_factory=dict)
@@ -47,7 +49,7 @@ class Files:
                     self.add(child, name / child.name, depth)
         elif suffix in PACKED and depth < _DEEPEST:
             self._unpack(path, name, depth)
-        elif suffix in READERS:
+        elif suffix in self._endings:
             self.found.append(File(path, name))
         elif not (suffix in _PARTS and path.with_suffix(".shp").exists()):
             self.others.append(str(name))
@@ -67,16 +69,17 @@ class Files:
 
 
 @contextmanager
-def files_of(source: FilePath | Sequence[FilePath]) -> Iterator[Files]:
-    """Unpacked files last as long as the context."""
+def files_of(source: FilePath | Sequence[FilePath], also: tuple[str, ...] = ()) -> Iterator[Files]:
+    """Unpacked files last as long as the context. `also` has further endings to look for."""
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     paths = list(dict.fromkeys(path for each in sources for path in _matching(each)))
     if not paths:
         raise FdasynError("The list of files is empty. Check how it was made.")
     top = Path(os.path.commonpath(paths)) if len({path.anchor for path in paths}) == 1 else None
-    packed = sum(each.stat().st_size for path in paths for each in [path, *path.rglob("*.*z*")])
+    sized = (each for path in paths for each in [path, *path.rglob("*.*z*")] if each.exists())
+    packed = sum(each.stat().st_size for each in sized)
     with tempfile.TemporaryDirectory(prefix="fdasyn-") as scratch:
-        files = Files(Allowance(packed), Path(scratch))
+        files = Files(Allowance(packed), Path(scratch), (*READERS, *also))
         for path in paths:
             name = PurePosixPath(path.relative_to(top or path.anchor).as_posix())
             if path.is_file() and path.suffix.lower() not in PACKED:
@@ -90,7 +93,9 @@ def files_of(source: FilePath | Sequence[FilePath]) -> Iterator[Files]:
 def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     """With the columns of ORIGINS, and those that folders such as `day=3` stand for."""
     name = file.name
-    added = dict(zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True))
+    added: dict[str, Any] = dict(
+        zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True)
+    )
     added |= {
         unquote(key): unquote(value)
         for key, is_pair, value in (part.partition("=") for part in name.parent.parts)
@@ -99,7 +104,9 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     if name.suffix.lower() in RECORDINGS:
         added.pop("trip_id", None)
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
-    return frame.assign(**{key: value for key, value in added.items() if key not in frame})
+    for key in added.keys() & set(frame) - set(ORIGINS):  # a row's own value comes first
+        added[key] = frame[key].astype(object).fillna(added[key])
+    return frame.assign(**{k: v for k, v in added.items() if k not in frame or k not in ORIGINS})
 
 
 def _matching(source: FilePath) -> list[Path]:

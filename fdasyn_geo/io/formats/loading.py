@@ -30,7 +30,7 @@ def read_text(path: Path, options: ReadOptions) -> pd.DataFrame:
 READERS: dict[str, Callable[[Path, ReadOptions], pd.DataFrame]] = {
     **dict.fromkeys((".csv", ".tsv", ".txt", ".plt", ".nmea", ".log", ".dat"), read_text),
     **dict.fromkeys(MAGIC, read_vector),
-    **dict.fromkeys((".geojson", ".json", ".jsonl", ".ndjson", ".geojsonl"), read_json),
+    **dict.fromkeys((".geojson", ".json", ".jsonl", ".ndjson", ".geojsonl", ".rec"), read_json),
     **dict.fromkeys((".parquet", ".geoparquet"), read_parquet),
     **dict.fromkeys((".gpx", ".tcx", ".kml"), read_xml_tracks),
     ".xlsx": read_workbook,

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
@@ -20,6 +21,7 @@ from fdasyn_geo.io.recognition.cells import PAIR, plain_table, with_times_from_a
 from fdasyn_geo.io.recognition.names import names_a_pair, unique_names
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, silently
+from fdasyn_geo.trips.spelling import spelled
 
 
 @dataclass
@@ -92,19 +94,28 @@ def _tables(
         return [with_origin(frame, file) for frame in own[reader](path, options, loaded.faults)]
 
 
-def _with_more_columns(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_more_columns(frame: pd.DataFrame, depth: int = 4) -> pd.DataFrame:
     """The parts of cells that hold several values. Nothing is replaced, so the vote can choose."""
     added: dict[str, Any] = {}
     for name in frame:
-        if frame[name].dtype == object and any(isinstance(cell, dict) for cell in frame[name]):
+        if (
+            depth
+            and frame[name].dtype == object
+            and any(isinstance(cell, dict) for cell in frame[name])
+        ):
             records = [cell if isinstance(cell, dict) else {} for cell in frame[name]]
             parts = pd.DataFrame(records, frame.index, dtype=object).add_prefix(f"{name}.")
-            added |= dict(_with_more_columns(parts).items())
+            added |= dict(_with_more_columns(parts, depth - 1).items())
         elif frame[name].dtype.kind == "O" and re.search(r"(?i)lat|point|geo|place", str(name)):
             pattern = PAIR if names_a_pair(name) else rf"(?=geo:|.*°){PAIR}"
-            texts = frame[name].astype(object).map(lambda cell: cell if type(cell) is str else "")
-            if texts.map(lambda text: "," in text).any():
-                pairs = texts.astype(object).str.extract(pattern)
+            texts = pd.Series(
+                [spelled(cell) if type(cell) is str else "" for cell in frame[name]],
+                frame.index,
+                object,
+            )
+            if any("," in text for text in texts):
+                pairs = texts.str.extract(pattern)
                 added |= {f"{name}.lat": pairs[0], f"{name}.lon": pairs[1]}
-    added = dict(with_times_from_a_start(frame).items()) | added
+    with suppress(OverflowError):  # no file can hold such a number, but a DataFrame can
+        added = dict(with_times_from_a_start(frame).items()) | added
     return frame.assign(**{name: cells for name, cells in added.items() if name not in frame})

@@ -5,20 +5,29 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 
 from fdasyn_geo.geometry.plane import Plane
-from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of
 from fdasyn_geo.io.formats.text_writers import xml_text
+from fdasyn_geo.support.errors import listed, note, warn
 from fdasyn_geo.support.files import replacing
-from fdasyn_geo.support.types import FilePath, Floats
+from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.demand import Demand
-from fdasyn_geo.trips.modes import mode_of
+from fdasyn_geo.trips.modes import mode_column, vehicle_of
 from fdasyn_geo.trips.table import tracks_of
+from fdasyn_geo.trips.time_zones import drives_on_the_left
 
-_VIA_EVERY_M, _MOST_VIAS = 1_000.0, 8
-_KERB_M = 2.0  # to the right, so that a point picks the lane that runs the trip's way
-_SUMO_TYPES = {"car": "passenger", "bike": "bicycle", "walk": "pedestrian"}
+_MOST_VIAS = 8
+# A bend gets a via point if it is wider than this share of the trip. Off the roads, a line stands
+# only for its neighbourhood, so a via point would cause a detour and serves for loops alone.
+_BEND_ON_ROADS, _BEND_ELSEWHERE, _LEAST_BEND_M = 0.1, 0.4, 100.0
+_INWARD_M, _KERB_M = 12.0, 2.0  # so that a point picks the lane that runs the trip's way
+_SUMO_CLASSES = {"car": "passenger", "bike": "bicycle"}
+_SUMO_CLASSES |= {kind: kind for kind in ("taxi", "truck", "motorcycle")}
+_SUMO_PERSONS = {"walk": "walk", **dict.fromkeys(("bus", "transit"), 'personTrip modes="public"')}
+_MATSIM_MODES = {"bike": "bike", "walk": "walk", "bus": "pt", "transit": "pt"}  # others are cars
 
 
 def write(demand: Demand, path: FilePath, layout: str) -> None:
@@ -31,10 +40,19 @@ def write(demand: Demand, path: FilePath, layout: str) -> None:
             packed.writelines(lines)
 
 
-def _labels(demand: Demand) -> list[str]:
-    """Each trip's `mode`, or nothing."""
-    modes = demand.table.get("mode", pd.Series([None] * len(demand.table)))
-    return ["" if pd.isna(mode) else str(mode) for mode in modes]
+def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]:
+    """Each trip's label or nothing, and the vehicle that it names."""
+    if (column := mode_column(demand.table)) is None:
+        note("No column names the mode of travel, so all trips are written as cars.")
+        return [""] * len(demand.table), ["car"] * len(demand.table)
+    labels = ["" if pd.isna(mode) else str(mode) for mode in demand.table[column]]
+    vehicles = {label: vehicle_of(label or "car") for label in labels}
+    if unknown := [label for label, vehicle in vehicles.items() if vehicle is None]:
+        warn(
+            f"The modes {listed(unknown)} in {column!r} are unknown, and {otherwise}. Rename them "
+            "to car, bike, walk, bus, train, taxi, truck or motorcycle."
+        )
+    return labels, [vehicles[label] for label in labels]
 
 
 def _ids(demand: Demand) -> Iterator[tuple[int, str, int]]:
@@ -47,39 +65,58 @@ def _ids(demand: Demand) -> Iterator[tuple[int, str, int]]:
 
 def _sumo(demand: Demand) -> Iterator[str]:
     tracks, crs = tracks_of(demand.table), demand.table.crs
-    plane, labels = Plane.around(tracks.xy, crs), _labels(demand)
-    stops = _stops(tracks.moved(plane.project(tracks.xy, crs)))
+    plane, (labels, vehicles) = Plane.around(tracks.xy, crs), _modes(demand, "were written as cars")
+    tracks = tracks.moved(plane.project(tracks.xy, crs))
+    bend = _BEND_ON_ROADS if "off_network" in demand.table else _BEND_ELSEWHERE
+    side = -1 if drives_on_the_left(*plane.unproject(np.median(tracks.xy, axis=0)[None])[0]) else 1
+    stops = _stops(tracks, bend, side)
     places = [f"{lon:.6f},{lat:.6f}" for lon, lat in plane.unproject(stops.xy).tolist()]
-    kinds = [mode_of(label) or "car" for label in labels]
-    yield '<?xml version="1.0" encoding="UTF-8"?>\n<routes>'
-    for kind in sorted(set(kinds)):
-        yield f'  <vType id="{kind}" vClass="{_SUMO_TYPES[kind]}"/>'
+    kinds = [vehicle or "car" for vehicle in vehicles]
+    yield '<?xml version="1.0" encoding="UTF-8"?>'
+    yield "<!-- Route with duarouter and its option mapmatch.junctions, or trips make U-turns. -->"
+    yield "<routes>"
+    for kind in sorted(set(kinds) & set(_SUMO_CLASSES)):
+        yield f'  <vType id="{kind}" vClass="{_SUMO_CLASSES[kind]}"/>'
     for row, name, second in _ids(demand):
         start, *vias, end = places[stops.offsets[row] : stops.offsets[row + 1]]
-        yield (
-            f'  <trip id="{name}" type="{kinds[row]}" depart="{second}" fromLonLat="{start}" '
-            f'viaLonLat="{" ".join(vias)}" toLonLat="{end}"'
-        ) + (
-            f'><param key="mode" value="{xml_text(labels[row])}"/></trip>' if labels[row] else "/>"
-        )
+        label = f'<param key="mode" value="{xml_text(labels[row])}"/>' * bool(labels[row])
+        if (leg := _SUMO_PERSONS.get(kinds[row])) is None:
+            by_way_of = f' viaLonLat="{" ".join(vias)}"' * bool(vias)
+            yield (
+                f'  <trip id="{name}" type="{kinds[row]}" depart="{second}" fromLonLat="{start}"'
+                f'{by_way_of} toLonLat="{end}">{label}</trip>'
+            )
+        else:
+            # SUMO takes no via points here, and fails on legs that meet at a junction.
+            leg = f'<{leg} fromLonLat="{start}" toLonLat="{end}"/>'
+            yield f'  <person id="{name}" depart="{second}">{leg}{label}</person>'
     yield "</routes>"
 
 
-def _stops(tracks: Tracks) -> Tracks:
-    """Both ends, and at least one point between them."""
-    counts = np.clip(tracks.lengths // _VIA_EVERY_M, 1, _MOST_VIAS).astype(np.int64) + 2
-    stops = tracks.resampled(counts)
-    cuts = np.minimum(10.0, tracks.lengths / 10)[:, None]
-    behind, ahead = (tracks.trimmed(cuts * side).resampled(counts).xy for side in ([0, 1], [1, 0]))
-    shares = (np.arange(len(stops.xy)) - stops.first[stops.owners]) / (counts - 1)[stops.owners]
-    heading: Floats = ahead - behind
-    heading /= np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-9)
-    inner = (shares > 0) & (shares < 1)
-    return stops.moved(stops.xy + _KERB_M * inner[:, None] * heading[:, ::-1] * [1, -1])
+def _stops(tracks: Tracks, bend: float, side: int) -> Tracks:
+    """Both ends and the wide bends, each moved a little along the way and towards the kerb."""
+    lines, tolerances = tracks.lines(), np.maximum(bend * tracks.lengths, _LEAST_BEND_M)
+    while True:
+        outlines = shapely.simplify(lines, tolerances, preserve_topology=False)
+        if not (too_many := shapely.get_num_coordinates(outlines) > _MOST_VIAS + 2).any():
+            break
+        tolerances[too_many] *= 1.5
+    xy, rows = shapely.get_coordinates(outlines, return_index=True)
+    stops = Tracks(xy, np.zeros(len(xy)), offsets_of(np.bincount(rows)))
+    along = shapely.line_locate_point(lines[rows], shapely.points(xy)) + _INWARD_M
+    along[stops.last] = tracks.lengths - _INWARD_M
+    behind, ahead = (
+        shapely.get_coordinates(shapely.line_interpolate_point(lines[rows], np.maximum(at, 0)))
+        for at in (along - 1, along + 1)
+    )
+    return stops.moved(
+        (behind + ahead) / 2 + side * _KERB_M / 2 * (ahead - behind)[:, ::-1] * [1, -1]
+    )
 
 
 def _matsim(demand: Demand) -> Iterator[str]:
-    tracks, crs, labels = tracks_of(demand.table), demand.table.crs, _labels(demand)
+    tracks, crs = tracks_of(demand.table), demand.table.crs
+    labels, vehicles = _modes(demand, "were written as they are")
     plane = Plane(crs) if _is_metric(crs) else Plane.around(tracks.xy, crs)
     ends = plane.project(tracks.ends.reshape(-1, 2), crs).reshape(-1, 4).tolist()
     durations, code = tracks.durations.round().astype(int).tolist(), plane.crs.to_epsg()
@@ -93,7 +130,8 @@ def _matsim(demand: Demand) -> Iterator[str]:
     )
     for row, name, second in _ids(demand):
         x0, y0, x1, y1 = ends[row]
-        mode = xml_text(labels[row] or "car")
+        vehicle = vehicles[row]
+        mode = xml_text(labels[row]) if vehicle is None else _MATSIM_MODES.get(vehicle, "car")
         yield (
             f'  <person id="{name}"><plan selected="yes">'
             f'<activity type="origin" x="{x0:.1f}" y="{y0:.1f}" end_time="{_clock(second)}"/>'

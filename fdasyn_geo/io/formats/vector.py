@@ -2,10 +2,12 @@
 
 import json
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import geopandas
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
@@ -63,9 +65,21 @@ def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
     column = meta["geometry_name"] or "wkb_geometry"
     if column not in table.column_names:
         return _to_pandas(table)
-    shapes = shapely.from_wkb(table[column].to_numpy(zero_copy_only=False), on_invalid="fix")
+    shapes = _shapes(table[column])
     frame = _to_pandas(table.drop_columns(column))
     return geopandas.GeoDataFrame(frame, geometry=shapes, crs=meta["crs"])
+
+
+def _shapes(column: pa.ChunkedArray) -> Any:
+    """None where a cell is damaged, or holds a curve."""
+    cells = column.to_numpy(zero_copy_only=False)
+    with suppress(NotImplementedError):
+        return shapely.from_wkb(cells, on_invalid="fix")
+    shapes = np.full(len(cells), None)
+    for row, cell in enumerate(cells):
+        with suppress(NotImplementedError):
+            shapes[row] = shapely.from_wkb(cell, on_invalid="fix")
+    return shapes
 
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
@@ -108,8 +122,12 @@ def read_parquet(path: Path, _: ReadOptions) -> pd.DataFrame:
         return _to_pandas(table)
     described = json.loads(header.metadata[b"geo"])
     name = described["primary_column"]
-    if len(described["columns"]) > 1 or described["columns"][name]["encoding"] != "WKB":
+    if described["columns"][name]["encoding"] != "WKB":
         return geopandas.read_parquet(path)
-    shapes = shapely.from_wkb(table[name].to_numpy(zero_copy_only=False), on_invalid="fix")
+    shapes = _shapes(table[name])
     crs = described["columns"][name].get("crs", "OGC:CRS84")
-    return geopandas.GeoDataFrame(_to_pandas(table.drop_columns(name)), geometry=shapes, crs=crs)
+    frame = _to_pandas(table.drop_columns(name))
+    for other, facts in described["columns"].items():
+        if other != name and facts["encoding"] == "WKB":
+            frame[other] = geopandas.GeoSeries(_shapes(table[other]), crs=facts.get("crs", crs))
+    return geopandas.GeoDataFrame(frame, geometry=shapes, crs=crs)

@@ -11,11 +11,11 @@ from fdasyn_geo.io.recognition.names import is_unnamed, words_of
 from fdasyn_geo.io.recognition.values import sample_of
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.trips.modes import mode_of
+from fdasyn_geo.trips.modes import vehicle_of
 from fdasyn_geo.trips.table import plain_name
 
 _KINDS = {"phone", "smartphone", "mobile", "tablet", "watch", "android", "ios", "iphone", "gps"}
-_KINDS |= {"logger", "train", "tram", "rail", "moped", "ferry", "transit", "other"}
+_KINDS |= {"logger", "other"}
 _ID_WORDS = {"id", "uuid", "guid", "hash", "serial", "imei", "name", "plate"}
 _UNTANGLED = 0.5  # of the zigzag that all fixes make as one log
 _VEHICLES = r"(vehicle|veh|taxi|cab|bus|bike|bicycle|scooter|truck)(id|uuid|no|nr|number|name)?"
@@ -38,7 +38,7 @@ def vehicle_doubt(person: Any, columns: list[Any], *, any_device: bool = False) 
 def names_kinds(values: pd.Series) -> bool:
     """Such as car or bike, and phone or watch."""
     words = sample_of(values).astype(str).map(plain_name)
-    return bool(len(words) and np.mean([w in _KINDS or bool(mode_of(w)) for w in words]) > 0.5)
+    return bool(len(words) and np.mean([w in _KINDS or bool(vehicle_of(w)) for w in words]) > 0.5)
 
 
 @dataclass(frozen=True)

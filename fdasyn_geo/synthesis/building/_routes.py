@@ -10,7 +10,7 @@ from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import offsets_of
 from fdasyn_geo.network.cheapest import Legs, Router
 from fdasyn_geo.network.links import OPEN_GROUND, Links
-from fdasyn_geo.network.network import CLOSED, PATIENCE
+from fdasyn_geo.network.network import PATIENCE
 from fdasyn_geo.network.streets import in_large_parts
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.jit import compiled
@@ -116,12 +116,16 @@ class Proposer:
 
 def _prices(links: Links, gait: str, mode: str | None) -> Floats:
     """Of a metre. A label closes roads to a trip, where a mere speed only makes them unlikely."""
-    prices = np.where(links.are(*CLOSED[gait]), _UNLIKELY, 1.0)
+    prices = np.where(links.bar(gait), _UNLIKELY, 1.0)
     if gait == "car" and np.isfinite(links.speeds_kmh).any():
         prices *= (
             np.nan_to_num(np.nanmedian(links.speeds_kmh) / links.speeds_kmh, nan=1) ** PATIENCE
         )
-    closed = links.are(*CLOSED.get(mode or "", ())) | (links.contraflow & (mode != "walk"))
+    closed = (
+        links.bar(mode)
+        if mode
+        else links.contraflow & links.bar("car" if gait == "car" else "bike")
+    )
     return prices if closed.all() else np.where(closed, np.inf, prices)
 
 

@@ -39,7 +39,7 @@ class Site:
         oneway_column: str | None,
         zone: tzinfo,
     ) -> "Site":
-        layer = None if roads is None else read_layer(roads, "roads", "LineString")
+        layer = None if roads is None else roads_within(roads, area)
         outline = _outline(area, layer)
         corners = outline.get_coordinates().to_numpy()
         plane = Plane.around(corners, outline.crs)
@@ -50,6 +50,10 @@ class Site:
         if layer is None:
             return cls(plane, shape, None, zone)
         return cls(plane, shape, road_network_within(layer, plane, shape, oneway_column), zone)
+
+
+def roads_within(roads: LayerSource, area: AreaSource | None) -> GeoDataFrame:
+    return read_layer(roads, "roads", "LineString", None if area is None else _outline(area, None))
 
 
 def period_of(dates: Any) -> tuple[float, float]:

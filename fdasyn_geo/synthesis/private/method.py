@@ -4,12 +4,14 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from fdasyn_geo.cleaning.usable import is_uncut
+from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import AreaSource, LayerSource, ZoneLike
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
@@ -25,7 +27,7 @@ from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.private import _streets
 from fdasyn_geo.synthesis.private._budget import Budget, rho_of
 from fdasyn_geo.synthesis.private._entrance import admitted
-from fdasyn_geo.synthesis.private._site import Site, labels_of, period_of
+from fdasyn_geo.synthesis.private._site import Site, labels_of, period_of, roads_within
 from fdasyn_geo.trips.modes import mode_of
 from fdasyn_geo.trips.spelling import spelled
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
@@ -84,6 +86,13 @@ class Request:
             seed,
             grouping(by, labels),
         )
+
+
+def roads_for(options: dict[str, Any], trips: GeoDataFrame) -> GeoDataFrame:
+    """The layer, read once for many runs. The private method takes no extent from the trips."""
+    if options.get("method") == "private":
+        return roads_within(options["roads"], options.get("area"))
+    return read_layer(options["roads"], "roads", "LineString", trips)
 
 
 def grouping(by: Hashable | None, labels: object) -> Hashable | None:

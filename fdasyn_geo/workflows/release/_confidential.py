@@ -10,10 +10,9 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts.flows import with_z_scores, zone_flows
 from fdasyn_geo.evaluation.counts.hexes import hex_visits, side_by_side
-from fdasyn_geo.evaluation.counts.links import link_volumes
 from fdasyn_geo.evaluation.evaluating import evaluate
 from fdasyn_geo.evaluation.report.audit import Audit
-from fdasyn_geo.evaluation.report.evaluation import Evaluation, release_report
+from fdasyn_geo.evaluation.report.evaluation import Evaluation, release_report, road_layers_in
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.io.alone.reading import tally
 from fdasyn_geo.io.formats.layer_writer import write_layer
@@ -25,7 +24,6 @@ from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.workflows.options import Options
 
 _MARK = "CONFIDENTIAL. It holds counts of real trips."
-_MOST_MATCHED = 20_000
 _FEWEST_HEXES = 100  # a small town needs finer ones for a map that tells anything
 
 
@@ -37,6 +35,8 @@ def compare(
     real = real.drop(columns=SPLIT_TAG, errors="ignore")
     result = evaluate(real, made, permutations=0, progress=evaluating.report, **layers)
     _write_layers(folder, real, made, layers, mapping)
+    for name, layer in road_layers_in(result).items():
+        write_layer(layer, folder / f"{name}.gpkg", name, _MARK)
     return result
 
 
@@ -52,11 +52,6 @@ def _write_layers(
             ),
         }
         found["visits_side_by_side"] = side_by_side(found["visits"])
-        if layers["roads"] is not None:
-            some = [t.sample(min(len(t), _MOST_MATCHED), random_state=0) for t in (real, made)]
-            found["links"] = link_volumes(
-                some[0], some[1], layers["roads"], oneway_column=layers["oneway_column"]
-            )
     for name, layer in found.items():
         write_layer(layer, folder / f"{name}.gpkg", name, _MARK)
 

@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.files import scratch_folder
 
 PUBLIC, CONFIDENTIAL = "public", "confidential"
-_SCRATCH = ".unfinished-"
+_SCRATCH, _LOCK = ".unfinished-", "lock"
 
 
 def require_room(folder: Path, *, overwrite: bool) -> None:
@@ -29,12 +31,13 @@ def staged(folder: Path, *, overwrite: bool) -> Iterator[Path]:
     existed, scratch = folder.exists(), None
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for stale in folder.glob(f"{_SCRATCH}*"):  # of a run that was killed
-            shutil.rmtree(stale, ignore_errors=True)
+        for other in folder.glob(f"{_SCRATCH}*"):
+            _remove_if_stale(other)
         scratch = scratch_folder(folder, _SCRATCH)
-        yield scratch
-        require_room(folder, overwrite=overwrite)
-        _move_in(scratch, folder)
+        with FileLock(scratch / _LOCK):
+            yield scratch
+            require_room(folder, overwrite=overwrite)
+            _move_in(scratch, folder)
     except OSError as error:
         raise FdasynError(
             f"Could not write the release to {folder}: {error.strerror or error}. Check that the "
@@ -45,6 +48,16 @@ def staged(folder: Path, *, overwrite: bool) -> Iterator[Path]:
             shutil.rmtree(scratch, ignore_errors=True)
             if not existed and not any(folder.iterdir()):
                 folder.rmdir()
+
+
+def _remove_if_stale(scratch: Path) -> None:
+    """A run that was killed has let go of its lock."""
+    try:
+        with FileLock(scratch / _LOCK, timeout=0):
+            pass
+    except Timeout as error:
+        raise FdasynError(f"Another run is writing to {scratch.parent}. Choose another.") from error
+    shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _move_in(scratch: Path, folder: Path) -> None:

@@ -13,6 +13,7 @@ from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.io.conversion import on_the_local_clock
 from fdasyn_geo.io.formats.layer_writer import write_layer, write_layers
 from fdasyn_geo.io.writing import write_trips
+from fdasyn_geo.synthesis.expansion.expanding import Expansion
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.workflows.release._accuracy import Accuracy
 from fdasyn_geo.workflows.release._styles import add_styles, summary_styles, trips_style
@@ -34,11 +35,13 @@ class Handover:
     periods: Hours  # those that the user named
     zones: GeoDataFrame | None
     zone_column: str | None
+    expansion: Expansion | None = None  # the fit to the counts
 
     def write(self, folder: Path, trips: GeoDataFrame, accuracy: Accuracy) -> None:
         folder.mkdir()
         flat = trip_set(trips, "synthetic", None)
         weights = np.full(len(trips), (self.total_trips or len(trips)) / len(trips))
+        weights = weights if self.expansion is None else self.expansion.weights
         trips = trips.assign(
             length_m=flat.tracks.lengths.round(),
             duration_s=flat.tracks.durations.round(1),

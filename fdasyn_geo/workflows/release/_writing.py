@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fdasyn_geo.evaluation.report.findings import Findings
+from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.private.method import grouping
@@ -91,6 +92,9 @@ class Writer:
             write_sheet(
                 public, draft.synthesis, self.handover, draft.accuracy, self.imprint, **sheet
             )
+        if self.handover.expansion is not None:
+            counters = self.handover.expansion.counters
+            write_layer(counters, scratch / CONFIDENTIAL / "counters.gpkg", "counters")
         given = {name: value for name, value in self.asked.items() if value is not None}
         _confidential.write_settings(scratch / CONFIDENTIAL, options | data.reading.guesses | given)
         _confidential.write_summary(

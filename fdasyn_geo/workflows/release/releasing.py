@@ -1,7 +1,7 @@
 """`release`: from GPS data to a folder that can be handed over."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,17 @@ from typing import Any
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
-from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.layers import is_an_extract, read_layer
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, import_extra, listed
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, FilePath, Progress
-from fdasyn_geo.synthesis.synthesizing import synthesize
+from fdasyn_geo.synthesis.expansion.counters import Counters
+from fdasyn_geo.synthesis.expansion.expanding import MAX_FACTOR, expansion
+from fdasyn_geo.synthesis.job import TooFewError
+from fdasyn_geo.synthesis.private.method import roads_for
+from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
 from fdasyn_geo.workflows.release._drafting import cost_of_release, drafted, real_data
@@ -32,6 +36,9 @@ def release(
     folder: FilePath,
     *,
     total_trips: float | None = None,
+    counts: LayerSource | None = None,
+    count_column: str | None = None,
+    max_factor: float = MAX_FACTOR,
     exports: Sequence[str] = (),
     typical_weekday: bool = False,
     periods: Periods | None = None,
@@ -55,6 +62,7 @@ def release(
 
     Args:
         total_trips: The real trips, over the same dates, that the weights are to add up to.
+        counts, count_column, max_factor: Traffic counts to fit the weights to, as in `expand`.
         exports: Any of "sumo", "matsim" and "omx", for the public folder.
         typical_weekday: For those, as in `write_trips`.
         periods: Of the summaries and the matrix, as in `write_od_matrix`.
@@ -81,6 +89,10 @@ def release(
     options = _checked(options, preparation.reading.get("timezone"))
     zones = None if zones is None else read_layer(zones, "zones", "Polygon")
     handover = _handover(total_trips, exports, typical_weekday, periods, zones, zone_column)
+    counters = None if counts is None else Counters.of(counts, count_column)
+    if counters is not None:
+        asked |= {"counts": counts, "count_column": count_column}
+        asked["max_factor"] = checks.number("max_factor", max_factor, 1, 1_000)
     require_room(folder, overwrite=overwrite)
     if isinstance(trips, str | Path) and folder.resolve().is_relative_to(
         Path(trips).expanduser().resolve()
@@ -98,7 +110,19 @@ def release(
     data = real_data(trips, preparation, options, reading)
     if book is not None and data.cost is None:
         book.require_room(None)
-    draft = drafted(data, options, auditing, making)
+    if "roads" in options:
+        options["roads"] = roads_for(options, data.trips)
+    if counters is not None and data.cost is None:  # before the audit, which takes a while
+        counters.require_near(data.trips)
+    try:
+        draft = drafted(data, options, auditing, making)
+    except TooFewError:
+        if book is not None and data.cost is not None:  # that answer came from the noisy counts
+            book.record(data.cost, folder, settings_text(options))
+        raise
+    if counters is not None:
+        found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
+        handover = replace(handover, expansion=found)
     layers: Options = {name: options.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
     writer = Writer(folder, overwrite, handover, imprint, book, layers, asked)
@@ -112,7 +136,7 @@ def _checked(options: Options, timezone: object) -> Options:
     options = {k: v for k, v in (options | {"timezone": timezone}).items() if v is not None}
     if options.get("by") in ADDED_COLUMNS:
         raise FdasynError(f"A release adds its own column {options['by']!r}. Rename yours.")
-    if "roads" in options:
+    if "roads" in options and not is_an_extract(options["roads"]):
         options["roads"] = read_layer(options["roads"], "roads", "LineString")
     checks.generator(options.get("seed"))
     return options

@@ -104,6 +104,12 @@ def as_json_lines(everyone, other, rng, path):
         extra = {"Time": "x", "person_id": "me", "fixtime": 1, "lon2": {"a": [{"lat": 1}]}}
         rows = [json.dumps(row | extra) for row in other.to_dict("records")]
         lines = [*(row[: rng.choice([9_999, 9_999, 50])] for row in rows), "[" * 5_000, "7", *lines]
+        odd = {"\ud800": 1, "place": "\ud800,1", "polyline": "[[1]]", "missing_data": 0}
+        for n in range(20):
+            own = dict.fromkeys(("person_id", "participant_id", "hh_id"), n) | {
+                "timestamp": 10**400
+            }
+            lines.append(json.dumps(other.iloc[0].to_dict() | odd | own))
     (path := path.with_suffix(".jsonl")).write_text("\n".join(lines))
     return path
 
@@ -191,6 +197,16 @@ def test_guesses_are_listed_and_can_be_stated_and_faults_are_counted(everyone, t
 def test_what_people_do_not_settle_is_asked(everyone, change, asked):
     with pytest.raises(fg.FdasynError, match=asked):
         read_alone(change(everyone, everyone["user_id"].str.len() % 2 == 0), ReadOptions())
+
+
+def test_people_within_households_are_asked_about_and_can_be_stated(everyone):
+    survey = everyone.assign(
+        hh_id=everyone["user_id"].str[:-1], user_id=everyone["user_id"].str[-1]
+    )
+    with pytest.raises(fg.FdasynError, match="'hh_id/user_id'"):
+        read_alone(survey, ReadOptions())
+    trips = read_alone(survey, ReadOptions(person_column="hh_id/user_id")).trips
+    assert trips["person_id"].nunique() == 30
 
 
 def test_one_person_cannot_settle_the_order_of_dates(everyone):

@@ -1,0 +1,75 @@
+"""Trips found in simulated phone logs, beside trackintel."""
+
+import geopandas
+import numpy as np
+import pandas as pd
+
+import fdasyn_geo as fg
+from fdasyn_geo.town.phones import phone_logs
+
+RATES_S = (5, 15, 30, 60, 120)
+LEAST_FOUND, MOST_INVENTED = 0.9, 0.05
+
+
+def spans_of(people, starts, ends):
+    seconds = [(times - pd.Timestamp(0, tz="UTC")).dt.total_seconds() for times in (starts, ends)]
+    return pd.DataFrame({"person_id": people, "start": seconds[0], "end": seconds[1]})
+
+
+def ours(fixes):
+    trips = fg.preprocess(fixes)[0]
+    return spans_of(trips["person_id"], trips["start_time"], trips["end_time"])
+
+
+def peers(fixes, gap_minutes):
+    """With our radius and time for a stay, and without the fixes of over 200 m accuracy."""
+    import trackintel
+
+    fixes = fixes[fixes["accuracy"] <= 200] if "accuracy" in fixes else fixes
+    points = geopandas.GeoDataFrame(
+        {"user_id": fixes["person_id"], "tracked_at": fixes["time"]},
+        geometry=geopandas.points_from_xy(fixes["lon"], fixes["lat"]),
+        crs=4326,
+    ).reset_index(drop=True)
+    points, stays = trackintel.Positionfixes(points).generate_staypoints(
+        dist_threshold=100, time_threshold=5, gap_threshold=gap_minutes, include_last=True
+    )
+    legs = points.generate_triplegs(stays, gap_threshold=min(gap_minutes, 60))[1]
+    return spans_of(legs["user_id"], legs["started_at"], legs["finished_at"])
+
+
+def scores(found, true, every_s):
+    """The share of true trips that were found, and that of the found trips that were invented.
+
+    A trip is found if one that was cut shares half of the time that the two cover together. One is
+    invented if less than a quarter of its time is travel. Each end may be off by one fix.
+    """
+    pairs = found.reset_index().merge(true.reset_index(), on="person_id", suffixes=("", "_true"))
+    ends, starts = pairs[["end", "end_true"]], pairs[["start", "start_true"]]
+    shared = (ends.min(axis=1) - starts.max(axis=1)).clip(lower=0)
+    shared += 2 * every_s * (shared > 0)
+    is_match = shared >= (ends.max(axis=1) - starts.min(axis=1)) / 2
+    travel = shared.groupby(pairs["index"]).sum() / (found["end"] - found["start"])
+    return pairs["index_true"][is_match].nunique() / len(true), float(np.mean(travel < 0.25))
+
+
+def measure(run):
+    for every_s in RATES_S:
+        logs = phone_logs(60, every_s, seed=100 + every_s)
+        for words, fixes in (
+            ("", logs.fixes),
+            (", no accuracy", logs.fixes.drop(columns="accuracy")),
+        ):
+            # trackintel's own limit for a gap, and none, of which it gets the better.
+            peer = np.array([scores(peers(fixes, gap), logs.trips, every_s) for gap in (15, 10**6)])
+            best, (found, invented) = (
+                (peer[:, 0].max(), peer[:, 1].min()),
+                scores(ours(fixes), logs.trips, every_s),
+            )
+            label = f"every {every_s} s{words}"
+            run.show(f"{label}: found (trackintel {best[0]:.2f})", found, max(LEAST_FOUND, best[0]))
+            run.show(
+                f"{label}: invented (trackintel {best[1]:.2f})",
+                invented,
+                high=min(MOST_INVENTED, best[1]),
+            )

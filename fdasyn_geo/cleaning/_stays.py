@@ -1,0 +1,198 @@
+"""Where someone stayed, in a log that drifts indoors and jumps to masts. Tracks are in metres.
+
+A stay grows from a fix while later ones lie near its centre, as in Li et al. (2008). Three things
+make that robust: a fix counts by its accuracy; fixes that stray are passed over unless they trace
+a path; and two stays with no path between them, and no more than their scatter, are one.
+"""
+
+import numpy as np
+
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+_GPS_M = 20.0  # no fix is trusted more than this
+_DEVIATIONS = 1.5  # of its stated accuracy, by which a fix may lie off
+_SCATTERS = 4.0  # of a stay's usual distance from its centre: drift reaches no farther
+_PATH_PLACES = 3  # far from a stay; a mast is only one
+_DRIFT_RADII = 2.5  # how far a phone may drift, where no stay has shown its scatter
+_STROLLING_M_S = 0.8
+_FEW_STRAYS = 4  # fixes; in a sparse log, so many may stray for up to twice the time
+
+Fixes = tuple[Floats, Floats, Floats]  # positions, seconds and errors
+Stay = tuple[int, int, Floats, float]  # its first and last fix, its centre and its scatter
+
+
+def stays_in(tracks: Tracks, errors: Floats, is_log: Bools, radius: float, least_s: float) -> Ints:
+    """(stays, 2): the fix of each arrival, and that of the departure. An unknown error is zero."""
+    fixes = (np.ascontiguousarray(tracks.xy), tracks.seconds, _DEVIATIONS * errors)
+    if not is_log.any():
+        return np.zeros((0, 2), dtype=np.int64)
+    found = _stays(fixes, tracks.first[is_log], tracks.last[is_log] + 1, radius, least_s)
+    return np.asarray(found).reshape(-1, 2)
+
+
+def go_nowhere(trips: Tracks, among: Bools, radius: float, least_s: float) -> Bools:
+    """Trips that last as long as a stay, end about where they began, and trace no path between."""
+    spans = np.linalg.norm(np.diff(trips.ends, axis=1)[:, 0], axis=1)
+    found = (
+        among & (trips.counts > 2) & (trips.durations >= least_s) & (spans < _DRIFT_RADII * radius)
+    )
+    fixes = (np.ascontiguousarray(trips.xy), trips.seconds, np.zeros(len(trips.xy)))
+    for trip in np.flatnonzero(found):
+        first, last = int(trips.first[trip]), int(trips.last[trip])
+        centre = (trips.xy[first] + trips.xy[last]) / 2
+        # A walk is smooth from fix to fix, and drift is not.
+        bends = np.linalg.norm(np.diff(trips.xy[first : last + 1], 2, axis=0), axis=1)
+        reach = min(radius + _SCATTERS * np.median(bends) / 2, _DRIFT_RADII * radius)
+        found[trip] = not _has_a_path(fixes, first, last, centre, float(reach), radius)
+    return np.asarray(found)
+
+
+@compiled
+def _gap(xyz: Floats, fix: int, place: Floats) -> float:
+    x, y, z = xyz[fix, 0] - place[0], xyz[fix, 1] - place[1], xyz[fix, 2] - place[2]
+    return float(np.sqrt(x * x + y * y + z * z))
+
+
+@compiled
+def _stays(fixes: Fixes, firsts: Ints, stops: Ints, radius: float, least_s: float) -> Ints:
+    found, seconds, centre = [0][:0], fixes[1], np.empty(3)
+    for log in range(len(firsts)):
+        first, stop = firsts[log], stops[log]
+        stays = [_no_stay()][:0]
+        while first < stop:
+            last = _grown(fixes, first, stop, radius, least_s, centre)
+            if seconds[last] - seconds[first] < least_s:
+                first += 1
+                continue
+            scatter = _scatter(fixes, first, last, centre, radius)
+            stay = _trimmed(fixes, (first, last, centre.copy(), scatter), radius, least_s)
+            _append(stays, stay, fixes, radius, least_s)
+            first = last + 1
+        for number, (first, last, place, scatter) in enumerate(stays):
+            # A log may also begin or end in mid-drift.
+            reach = radius + _SCATTERS * scatter
+            if number == 0 and _keeps_near(fixes, firsts[log], first, place, reach):
+                first = firsts[log]
+            if number == len(stays) - 1 and _keeps_near(fixes, last + 1, stop, place, reach):
+                last = stop - 1
+            found.append(first)
+            found.append(last)
+    return np.array(found)
+
+
+@compiled
+def _no_stay() -> Stay:
+    return 0, 0, np.zeros(3), 0.0
+
+
+@compiled
+def _append(stays: list[Stay], stay: Stay, fixes: Fixes, radius: float, least_s: float) -> None:
+    """It joins the stay before, if they are one; also across a brief one, which was a mast."""
+    for back in range(1, min(len(stays), 2) + 1):
+        before = stays[-back]
+        if _are_one(fixes, before, stay, radius):
+            longer = before if before[1] - before[0] > stay[1] - stay[0] else stay
+            stay = (before[0], stay[1], longer[2], max(before[3], stay[3]))
+            for _ in range(back):
+                stays.pop()
+            break
+        if (
+            before[1] - before[0] > _FEW_STRAYS
+            or fixes[1][before[1]] - fixes[1][before[0]] > 2 * least_s
+        ):
+            break
+    stays.append(stay)
+
+
+@compiled
+def _grown(
+    fixes: Fixes, first: int, stop: int, radius: float, least_s: float, centre: Floats
+) -> int:
+    """The last fix of the stay that would begin at `first`. It sets `centre`."""
+    xyz, seconds, errors = fixes
+    total, last, places, latest = 0.0, first, 0, first
+    centre[0], centre[1], centre[2] = xyz[first, 0], xyz[first, 1], xyz[first, 2]
+    for fix in range(first, stop):
+        if fix > last + 1:
+            patience = min(least_s, seconds[last] - seconds[first])
+            if fix - last <= min(_FEW_STRAYS, last - first + 1) + 1:
+                patience = 2 * least_s
+            if seconds[fix] - seconds[last + 1] >= patience:
+                break
+        if _gap(xyz, fix, centre) ** 2 <= radius**2 + errors[fix] ** 2:
+            weight = 1 / (_GPS_M**2 + errors[fix] ** 2)
+            total, last, places, latest = total + weight, fix, 0, fix
+            for axis in range(3):
+                centre[axis] += (xyz[fix, axis] - centre[axis]) * weight / total
+        elif _is_a_new_place(fixes, fix, latest, centre, 2 * radius, radius):
+            places, latest = places + 1, fix
+            if places == _PATH_PLACES:
+                break
+    return last
+
+
+@compiled
+def _is_a_new_place(
+    fixes: Fixes, fix: int, latest: int, centre: Floats, reach: float, radius: float
+) -> bool:
+    """Whether the fix is surely far from the stay, and not where the latest such one was."""
+    xyz, _, errors = fixes
+    is_far = _gap(xyz, fix, centre) - errors[fix] > reach
+    return bool(is_far and _gap(xyz, fix, xyz[latest]) > radius / 2)
+
+
+@compiled
+def _scatter(fixes: Fixes, first: int, last: int, centre: Floats, radius: float) -> float:
+    """The median distance from the centre, but for the time that it takes to walk in and out."""
+    seconds, walk = fixes[1][first : last + 1], radius / _STROLLING_M_S
+    inner = first + np.flatnonzero((seconds > seconds[0] + walk) & (seconds < seconds[-1] - walk))
+    gaps = np.array([_gap(fixes[0], int(fix), centre) for fix in inner])
+    return min(float(np.median(gaps)), radius) if len(gaps) > _FEW_STRAYS else 0.0
+
+
+@compiled
+def _keeps_near(fixes: Fixes, first: int, stop: int, centre: Floats, reach: float) -> bool:
+    while first < stop and _gap(fixes[0], first, centre) - fixes[2][first] <= reach:
+        first += 1
+    return first >= stop
+
+
+@compiled
+def _are_one(fixes: Fixes, one: Stay, other: Stay, radius: float) -> bool:
+    scatter = max(one[3], other[3])
+    if np.sqrt(np.sum((one[2] - other[2]) ** 2)) > radius + _SCATTERS / 2 * scatter:
+        return False
+    centre, reach = (one[2] + other[2]) / 2, radius + _SCATTERS * scatter
+    return not _has_a_path(fixes, one[1], other[0], centre, reach, radius)
+
+
+@compiled
+def _has_a_path(
+    fixes: Fixes, first: int, last: int, centre: Floats, reach: float, radius: float
+) -> bool:
+    places, latest = 0, first
+    for fix in range(first + 1, last):
+        if _is_a_new_place(fixes, fix, latest, centre, reach, radius):
+            places, latest = places + 1, fix
+    return places >= _PATH_PLACES
+
+
+@compiled
+def _trimmed(fixes: Fixes, stay: Stay, radius: float, least_s: float) -> Stay:
+    """The approach and the departure within the radius still belong to the trips."""
+    (xyz, seconds, _), (first, last, centre, scatter) = fixes, stay
+    arrival, departure, core = first, last, max(radius / 4, scatter)
+    # Beyond the time that it takes to walk in, a fix outside the core is drift.
+    longest = radius / _STROLLING_M_S
+    while _gap(xyz, arrival, centre) > core and seconds[arrival + 1] - seconds[first] < longest:
+        arrival += 1
+        if arrival == last:
+            return stay
+    while _gap(xyz, departure, centre) > core and seconds[last] - seconds[departure - 1] < longest:
+        departure -= 1
+        if departure <= arrival:
+            return stay
+    is_left = seconds[departure] - seconds[arrival] >= least_s / 2
+    return (arrival, departure, centre, scatter) if is_left else stay

@@ -1,0 +1,98 @@
+"""What the user may set for cleaning, and the limits that follow from it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.support import checks
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+_RIDING_M_S = 3.5  # as the crow flies; nobody who stopped on the way gets on so fast
+_RAIL_KMH, _RAIL_STEPS = 400.0, 3  # so many steps in a row at one speed and heading are no error
+_STEADY = 0.35  # the change in velocity from one such step to the next, as a share of it
+
+
+@dataclass(frozen=True)
+class Filters:
+    min_points: int
+    min_extent_m: float
+    max_gap_m: float
+    max_gap_s: float
+    max_accuracy_m: float
+    max_speed_kmh: float
+    speed_over_s: float  # between fixes a second apart, GPS noise alone looks like speeding
+    salvage: bool  # drop a bad fix and cut at a jump, instead of rejecting the trip
+    ride_s: float = 0.0  # in a log, a silence with progress may last this long
+    rail_kmh: float = 0.0  # a steady run may be this fast
+    rail_m: float = 0.0  # and in a log, take steps this long
+
+    def are_too_fast(self, tracks: Tracks) -> Bools:
+        """For each fix: whether it was reached too fast."""
+        gaps = np.maximum(tracks.differences(tracks.seconds), max(self.speed_over_s, 1e-6))
+        speeds: Floats = 3.6 * tracks.steps / gaps
+        too_fast = speeds > self.max_speed_kmh
+        too_fast[_steady(tracks, np.flatnonzero(too_fast & (speeds <= self.rail_kmh)))] = False
+        return too_fast
+
+    def are_rides(self, tracks: Tracks) -> Bools:
+        """For each fix: whether it was reached as if underground, or by a long step of a train."""
+        pauses, steps = tracks.differences(tracks.seconds), tracks.steps
+        rides: Bools = (pauses <= self.ride_s) & (steps > _RIDING_M_S * pauses)
+        by_rail = np.flatnonzero(rides & (steps > self.max_gap_m) & (steps <= self.rail_m))
+        rides &= steps <= self.max_gap_m
+        rides[_steady(tracks, by_rail)] = True
+        return rides
+
+
+def _steady(tracks: Tracks, rows: Ints) -> Ints:
+    """Those of the steps that have enough others of like speed and heading around them."""
+    owners = np.searchsorted(tracks.offsets, rows, side="right")[:, None] - 1
+    around = rows[:, None] + np.arange(1 - _RAIL_STEPS, _RAIL_STEPS)
+    is_own = (tracks.first[owners] < around) & (around <= tracks.last[owners])
+    around = np.where(is_own, around, rows[:, None])
+    waits = tracks.seconds[around] - tracks.seconds[around - 1] + 1e-6
+    velocities = (tracks.xy[around] - tracks.xy[around - 1]) / waits[..., None]
+    own = velocities[:, [_RAIL_STEPS - 1]]
+    is_alike = np.linalg.norm(velocities - own, axis=2) < _STEADY * np.linalg.norm(own, axis=2)
+    return np.asarray(rows[np.sum(is_alike & is_own, axis=1) >= _RAIL_STEPS])
+
+
+PRESETS = {
+    "default": Filters(3, 50, 10_000, 1_200, 1_200, 250, 5, True, 3_600, _RAIL_KMH, 30_000),
+    "paper": Filters(6, 0, 3_000, 1_800, 1_200, 90, 0, salvage=False),
+}
+_EXCEPTIONS = {"max_gap_s": "ride_s", "max_gap_m": "rail_m", "max_speed_kmh": "rail_kmh"}
+
+
+@dataclass(frozen=True)
+class CleanOptions:
+    """As in `preprocess`."""
+
+    preset: str = "default"
+    min_points: int | None = None
+    min_extent_m: float | None = None
+    max_gap_m: float | None = None
+    max_gap_s: float | None = None
+    max_accuracy_m: float | None = None
+    max_speed_kmh: float | None = None
+    remove_spikes: bool = True
+    cut: bool | None = None
+    stay_radius_m: float = 100.0
+    stay_s: float = 300.0
+
+    def filters(self) -> Filters:
+        """A limit that the user states has no exceptions."""
+        checks.number("stay_radius_m", self.stay_radius_m, 0, above=True)
+        checks.number("stay_s", self.stay_s, 0, above=True)
+        changes: dict[str, Any] = {}
+        for name in ("min_extent_m", "max_accuracy_m", *_EXCEPTIONS):
+            if (value := getattr(self, name)) is not None:
+                changes[name] = value if value == math.inf else checks.number(name, value, 0)
+                if name in _EXCEPTIONS:
+                    changes[_EXCEPTIONS[name]] = value
+        if self.min_points is not None:
+            changes["min_points"] = checks.integer("min_points", self.min_points, 2)
+        return replace(PRESETS[checks.choice("preset", self.preset, PRESETS)], **changes)

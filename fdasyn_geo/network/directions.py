@@ -1,0 +1,188 @@
+"""One-way streets, in the conventions of those who publish road layers."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.network.words import column_named, or_other_tag, tag, words_of
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.trips.table import plain_name
+
+ALONG, AGAINST, BOTH, CLOSED = 1, -1, 0, 2
+_WORDS = {
+    ALONG: "ft fromto forward forwards fwd with ab positive pos samedirection indirection "
+    "withdigitized",
+    AGAINST: "-1 tf tofrom reverse reversed backward backwards against ba negative neg "
+    "oppositedirection inoppositedirection againstdigitized",
+    BOTH: "no false 0 n b both tw twoway twoways 2way bidirectional bothdirections bothways "
+    "reversible alternating unknown none",
+    CLOSED: "closed nv nonvehicular",
+}
+_FLAG = ("yes", "true", "1", "y", "t", "oneway", "1way")  # one-way, and by default along the line
+_COMPASS = {"n": 0, "ne": 45, "e": 90, "se": 135, "s": 180, "sw": 225, "w": 270, "nw": 315}
+_POINTS = r"^(?=[nsew])(n|s)?(?:orth|outh)?(e|w)?(?:ast|est)?(?:b|bound)?$"
+_SURE = (
+    *(
+        "oneway",
+        "dirtravel",
+        "dirtrav",
+        "onewaydir",
+        "onewaydirection",
+        "onewaydircode",
+        "isoneway",
+    ),
+    *("onewaycode", "trafdir", "trafficdir", "trafficdirection", "directionality", "traveldir"),
+    *("traveldirection", "directionoftravel", "dirflag", "directed"),
+)
+_MAY_BE = r"dir|way$|^oneway|flow|sens|richt|einbahn"
+_MOSTLY_ODD = 0.5  # of the values; then the column means something else
+_OBEYED, _LEAST_EVIDENCE = 0.9, 30  # the share of the passes, and their number
+
+
+@dataclass(frozen=True)
+class Directions:
+    values: Ints  # ALONG, AGAINST, BOTH or CLOSED, for each row
+    source: Any  # the column, or None
+
+
+def directions_of(
+    roads: GeoDataFrame, given: str | None, classes: pd.Series, passes: Floats | None
+) -> Ints:
+    """`passes`, (rows, 2), counts real trips along and against each line, if they may be seen."""
+    if given == "":
+        return np.zeros(len(roads), dtype=np.int64)
+    found = _stated(roads, given)
+    if found is None or (given is None and passes is not None and _obeyed(found, passes) < 0.5):
+        found = _best_fitting(roads, found, passes) or found
+    if found is None:
+        note("The roads have no one-way column, so nearly all are taken as two-way.")
+    else:
+        note(f"One-way streets come from the column {found.source!r}.")
+        if passes is not None and (share := _obeyed(found, passes)) < 0.5:
+            warn(
+                f"{1 - share:.0%} of the real travel on one-way streets runs against the column "
+                f"{found.source!r}. Check it, or set oneway_column to '' to ignore it."
+            )
+    implied = classes.eq("motorway") | tag(roads, "junction").isin(["roundabout", "circular"])
+    if found is None:
+        return np.asarray(implied, dtype=np.int64)
+    is_blank = or_other_tag(roads, found.source if found.source in roads else None, "oneway") == ""
+    return np.where(is_blank & implied, ALONG, found.values)
+
+
+def _stated(roads: GeoDataFrame, given: str | None) -> Directions | None:
+    """From a column whose name leaves no doubt."""
+    column = column_named(roads, *_SURE) if given is None else find_column(roads, "oneway", given)
+    if column is None and (costs := _from_costs(roads)) is not None:
+        return costs
+    words, source = or_other_tag(roads, column, "oneway"), column or "other_tags"
+    if (words == "").all():
+        return None
+    meanings = _meanings(roads, words, source)
+    odd = meanings.isna() & (words != "")
+    if odd.sum() > max(_MOSTLY_ODD * (words != "").sum(), 0.01 * len(words), 1):
+        problem = f"The one-way column {source!r} holds {listed(words[odd].unique(), 5)}."
+        if given is None and plain_name(source) not in ("oneway", "othertags"):
+            warn(f"{problem} It was not used.")
+            return None
+        raise FdasynError(
+            f"{problem} Use yes, no and -1, or F, T and B; or set oneway_column to '' to ignore it."
+        )
+    if odd.any():
+        warn(
+            f"Took {counted(int(odd.sum()), 'road link')} as two-way, since {source!r} holds "
+            f"{listed(words[odd].unique(), 5)} there."
+        )
+    values = meanings.fillna(BOTH).to_numpy(dtype=np.int64)
+    # A flag may say that a street is one-way, and a second column which way.
+    others = [name for name in roads if name != column and plain_name(name) in _SURE]
+    if given is None and others and AGAINST not in values:
+        second = _meanings(roads, words_of(roads[others[0]]), others[0])
+        if second[values == ALONG].eq(AGAINST).any():
+            return Directions(np.where(second.eq(AGAINST), -values, values), others[0])
+    return Directions(values, source)
+
+
+def _from_costs(roads: GeoDataFrame) -> Directions | None:
+    """pgRouting closes a direction by a negative cost, and osm2po by a million."""
+    names = [column_named(roads, name) for name in ("cost", "reverse_cost")]
+    if names[1] is None:
+        return None
+    costs = roads.reindex(columns=names).apply(pd.to_numeric, errors="coerce").astype(float)
+    ahead, back = ((costs < 0) | (costs >= 1e6)).to_numpy().T
+    return Directions(np.select([ahead & back, ahead, back], [CLOSED, AGAINST, ALONG]), names[1])
+
+
+def _meanings(roads: GeoDataFrame, words: pd.Series, source: Any) -> pd.Series:
+    """NaN where a word is blank or unknown. A letter's meaning depends on the other letters."""
+    words = words.map({word: re.sub(r"(?<=.)[-_ ()/]", "", word) for word in words.unique()})
+    used = set(words) - {""}
+    known = {word: value for value, text in _WORDS.items() for word in text.split()}
+    known |= dict.fromkeys(_FLAG, ALONG)
+    if {word for word in used if re.match(_POINTS, word)} - {"n", "w"}:  # no, and with
+        return _by_compass(roads, words).fillna(words.map(known))
+    if used & {"ft", "tf"} and not used & {"y", "yes"}:  # Esri and TomTom
+        known["n"] = CLOSED
+    elif {"w", "a"} <= used:  # New York: with, against, two-way and pedestrian
+        known |= {"w": ALONG, "a": AGAINST, "t": BOTH, "p": CLOSED}
+    elif "b" in used or plain_name(source).startswith("dirtrav"):  # HERE, Geofabrik and the NWB
+        known |= {"f": ALONG, "h": ALONG, "t": AGAINST}
+    elif "2" in used:  # osm2pgrouting, and cities that count the ways
+        known |= {"2": BOTH, "3": BOTH}
+    elif "f" in used and plain_name(source) == "oneway":
+        raise FdasynError(
+            f"In the one-way column {source!r}, F could mean false or forward. Use yes, no and -1."
+        )
+    return words.map(known).astype(float)
+
+
+def _by_compass(roads: GeoDataFrame, words: pd.Series) -> pd.Series:
+    """Such as NB or south: the way along the line that comes nearer to that bearing."""
+    wanted = np.radians(
+        words.str.extract(_POINTS).fillna("").sum(axis=1).map(_COMPASS).astype(float)
+    )
+    lines = shapely.get_geometry(shapely.force_2d(roads.geometry.to_crs(3857).to_numpy()), 0)
+    first, last = (shapely.get_point(lines, end) for end in (0, -1))
+    east, north = (get(last) - get(first) for get in (shapely.get_x, shapely.get_y))
+    return np.sign(east * np.sin(wanted) + north * np.cos(wanted))
+
+
+def _obeyed(found: Directions, passes: Floats) -> float:
+    """The share of the passes on its one-way streets that go their way; NaN if they are few."""
+    along, against = (passes[found.values == side].sum(axis=0) for side in (ALONG, AGAINST))
+    total = along.sum() + against.sum()
+    return float((along[0] + against[1]) / total) if total >= _LEAST_EVIDENCE else np.nan
+
+
+def _best_fitting(
+    roads: GeoDataFrame, stated: Directions | None, passes: Floats | None
+) -> Directions | None:
+    """Of the columns that may hold directions, the one that the real trips obey."""
+    candidates = []
+    for name in roads.columns.drop([roads.geometry.name, "highway"], errors="ignore"):
+        words = words_of(roads[name])
+        is_named = re.search(_MAY_BE, plain_name(name)) or {"ft", "tf"} <= set(words)
+        if not is_named or (stated is not None and name == stated.source):
+            continue
+        meanings = _meanings(roads, words, "")
+        if meanings.notna().sum() > (words != "").sum() / 2 and meanings.abs().eq(1).any():
+            candidates.append(Directions(meanings.fillna(BOTH).to_numpy(dtype=np.int64), name))
+    for found in candidates:
+        if passes is not None and _obeyed(found, passes) >= _OBEYED:
+            return found
+    if candidates and stated is None:
+        why = "Under a guarantee the trips cannot tell"
+        why = why if passes is None else "The trips do not bear that out"
+        warn(
+            f"The roads' column {listed(each.source for each in candidates)} may give the "
+            f"direction of one-way streets. {why}, so it was not used. If it does, set "
+            "oneway_column to it."
+        )
+    return None

@@ -1,0 +1,1 @@
+"""Weights that scale a lopsided sample to the counts of a city."""

@@ -1,0 +1,175 @@
+"""Traffic counts, and what each trip adds to each of them."""
+
+import re
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.recognition.values import numbers, refuse
+from fdasyn_geo.io.sources import LayerSource
+from fdasyn_geo.network.words import column_named, words_of
+from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
+from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.model.travel import is_weekend
+from fdasyn_geo.trips.table import clock_seconds
+from fdasyn_geo.trips.time_zones import DAY_S
+
+_STEP_M, _PASSING_M, _PASSING_COSINE = 15.0, 35.0, 0.7  # a trip passes this near, and within 45°
+_COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
+_KINDS_OF_DAY = {  # a mean day of that kind: its weekdays, and its days at the weekend
+    **dict.fromkeys(("weekday", "weekdays", "workday", "workdays", "mon-fri"), (1.0, 0.0)),
+    **dict.fromkeys(("weekend", "weekends", "sat-sun"), (0.0, 1.0)),
+}
+_DATES = r"(\d{4}-\d\d-\d\d)(?:\s*(?:to|/|\.\.|–|-)\s*(\d{4}-\d\d-\d\d))?"
+
+
+@dataclass(frozen=True)
+class Counters:
+    layer: GeoDataFrame  # the rows that have a place and a count
+    names: list[str]
+    counts: Floats
+    bearings: Floats  # in radians; NaN for both directions
+    hours: Floats  # (counters, 2): from which local hour to which
+    days: Floats  # (counters, 2): the weekdays and weekend days; NaN for the trips' own dates
+
+    @classmethod
+    def of(cls, source: LayerSource, count_column: str | None) -> "Counters":
+        layer = read_layer(source, "counts", "Point").reset_index(drop=True)
+        column = count_column and find_column(layer, "count", count_column)
+        if (column := column or column_named(layer, "count", "volume")) is None:
+            raise FdasynError(
+                f"The counts have no column 'count'. Set count_column to one of {listed(layer)}."
+            )
+        counts = numbers(layer[column])
+        if (bad := (counts < 0) | np.isinf(counts)).any():
+            refuse(layer[column], bad, "is no count. Correct it, or empty the cell.")
+        name = column_named(layer, "name", "counter", "counter_id", "station", "site", "id")
+        names = (layer.index + 1 if name is None else layer[name]).map(str)
+        usable = ~np.isnan(counts) & (layer.count_coordinates() == 1) & layer.is_valid
+        if not usable.all():
+            warn(f"Left out {counted(int((~usable).sum()), 'counter')} with no count or no place.")
+        if not counts[usable].sum() > 0:
+            raise FdasynError(f"No counter has a count above zero in {column!r}. Check the layer.")
+        layer = layer[usable].reset_index(drop=True)
+        facts = (_bearings(layer), _hours(layer), _days(layer))
+        return cls(layer, list(names[usable]), counts[usable], *facts)
+
+    def require_near(self, trips: GeoDataFrame) -> None:
+        area = shapely.box(*trips.total_bounds)
+        if not self.layer.to_crs(trips.crs).intersects(area).any():
+            raise FdasynError("No counter lies among the trips. Check the layer and its CRS.")
+
+    def places(self, plane: Plane) -> Floats:
+        return plane.project(self.layer.get_coordinates().to_numpy(), self.layer.crs)
+
+    def passes(self, tracks: Tracks, plane: Plane, zone: tzinfo) -> sparse.csr_array:
+        """(trips, counters): what a weight of one adds to each count."""
+        tree, dates = (
+            cKDTree(self.places(plane)),
+            (clock_seconds(tracks.starts, zone) // DAY_S).astype(np.int64),
+        )
+        found = [self._passes(tree, tracks.take(b), b.start) for b in blocks(len(tracks), 5_000)]
+        trips, counters, seconds = map(np.concatenate, zip(*found, strict=True))
+        first, last = self.hours[counters].T
+        within = (clock_seconds(seconds, zone) / 3_600 - first) % 24 < (last - first - 1e-9) % 24
+
+        sampled = np.bincount(is_weekend(np.unique(dates)), minlength=2)
+        covered = np.where(np.isnan(self.days), sampled, self.days)
+        # Where the trips lack one kind of day, the other stands in for a count of both.
+        known = covered * (sampled > 0)
+        known *= covered.sum(axis=1, keepdims=True) / (known.sum(axis=1, keepdims=True) + 1e-300)
+        values = within * (known / np.maximum(sampled, 1))[counters, is_weekend(dates)[trips]]
+        table = sparse.csr_array((values, (trips, counters)), (len(tracks), len(self.counts)))
+        table.eliminate_zeros()
+        return table
+
+    def _passes(self, tree: cKDTree, tracks: Tracks, before: int) -> tuple[Ints, Ints, Floats]:
+        """The trip, the counter and the time. A trip that comes back passes again."""
+        marks = tracks.evenly_spaced(_STEP_M)
+        near = cKDTree(marks.xy, balanced_tree=False, compact_nodes=False).sparse_distance_matrix(
+            tree, _PASSING_M, output_type="ndarray"
+        )
+        near = near[np.lexsort((near["i"], near["j"]))]
+        rows, counters, trips = near["i"], near["j"], marks.owners[near["i"]]
+        steps = np.minimum(rows, marks.last[trips] - 1)
+        heading = np.arctan2(*(marks.xy[steps + 1] - marks.xy[steps]).T)
+        fits = ~(np.cos(heading - self.bearings[counters]) < _PASSING_COSINE)
+        rows, counters, trips = rows[fits], counters[fits], trips[fits]
+        is_new = np.diff(rows, prepend=-np.inf) > 2 * _PASSING_M / _STEP_M
+        is_new |= (np.diff(counters, prepend=-1) != 0) | (np.diff(trips, prepend=-1) != 0)
+        return trips[is_new] + before, counters[is_new], marks.seconds[rows[is_new]]
+
+
+def _words(layer: GeoDataFrame, *names: str) -> pd.Series:
+    column = column_named(layer, *names)
+    return pd.Series("", layer.index) if column is None else words_of(layer[column]).rename(column)
+
+
+def _parsed(words: pd.Series, parse: Any, default: Any, problem: str) -> Floats:
+    found = []
+    for row, word in enumerate(words):
+        try:
+            found.append(parse(word) if word else default)
+        except (ValueError, TypeError):
+            refuse(words, np.arange(len(words)) == row, problem)
+    return np.array(found, dtype=float)
+
+
+def _bearings(layer: GeoDataFrame) -> Floats:
+    def parse(word: str) -> float:
+        letters = re.sub(r"orth|outh|ast|est|bound|b$|\W", "", word)
+        if word in ("both", "nan"):
+            return np.nan
+        return (
+            45 * _COMPASS.index(letters) if letters in _COMPASS else float(word.replace(",", "."))
+        )
+
+    problem = "is no bearing. Give degrees from north, or nothing for both directions."
+    return np.radians(_parsed(_words(layer, "bearing", "heading"), parse, np.nan, problem))
+
+
+def _hours(layer: GeoDataFrame) -> Floats:
+    def parse(word: str) -> list[float]:
+        clocks = [[*map(float, text.split(":")), 0][:2] for text in re.split(r"\s*[-–]\s*", word)]
+        first, last = (hour + minute / 60 for hour, minute in clocks)
+        if not (0 <= first <= 24 and 0 <= last <= 24 and first != last):
+            raise ValueError
+        return [first, last]
+
+    words = _words(layer, "hours")
+    first, last = (
+        _words(layer, f"{a}_hour", f"hour_{a}", f"{b}_hour", f"hour_{b}")
+        for a, b in (("from", "start"), ("to", "end"))
+    )
+    words = words.mask((words == "") & (first + last != ""), first + "-" + last).rename("hours")
+    return _parsed(words, parse, [0, 24], "is no span of local hours. Write it like 7-9.")
+
+
+def _days(layer: GeoDataFrame) -> Floats:
+    def parse(word: str) -> Any:
+        if dates := re.fullmatch(_DATES, word):
+            first, last = (np.datetime64(each or dates[1]).astype(int) for each in dates.groups())
+            days = np.bincount(is_weekend(np.arange(first, last + 1)), minlength=2)
+        else:
+            days = np.array(_KINDS_OF_DAY.get(word) or np.array([5, 2]) / 7 * float(word))
+        if not 0 < days.sum() < np.inf:
+            raise ValueError
+        return days
+
+    problem = (
+        "does not say which days were counted. Give their number, 'weekday' or 'weekend' for a "
+        "mean day, or dates such as 2024-05-06 to 2024-05-10."
+    )
+    return _parsed(_words(layer, "days"), parse, [np.nan] * 2, problem)

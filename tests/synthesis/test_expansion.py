@@ -1,0 +1,120 @@
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from trip_builders import METRIC, ORIGIN, START, path, trips_of
+
+import fdasyn_geo as fg
+from fdasyn_geo.cli import main
+from fdasyn_geo.evaluation.answers.streets import Streets
+from fdasyn_geo.evaluation.sets import trip_set
+
+EAST, NORTH = path((0, 0), (1000, 0)), path((2000, 0), (2000, 1000))
+ON_EAST, ON_NORTH = (500, 0), (2000, 500)
+
+
+def counters(places, **columns):
+    return geopandas.GeoDataFrame(columns, geometry=shapely.points(ORIGIN + places), crs=METRIC)
+
+
+@pytest.fixture
+def trips():
+    """On a Friday: 50 east at 08:30, 50 west at 17:30, and 50 north at 08:30."""
+    starts = np.repeat(START + np.array([0, 9 * 3_600, 0]), 50)
+    return trips_of([EAST] * 50 + [EAST[::-1]] * 50 + [NORTH] * 50, starts=starts)
+
+
+@pytest.mark.parametrize(
+    ("columns", "weights"),
+    [
+        ({"count": [1_000, 1_500]}, [10, 10, 30]),
+        ({"count": [1_000, 500], "bearing": [270, None]}, [15, 20, 10]),
+        ({"count": [1_000, 500], "bearing": ["EB", "north"]}, [20, 15, 10]),
+        ({"count": [1_000, 500], "hours": ["16:00-19:00", None]}, [15, 20, 10]),
+        ({"count": [1_000, 500], "from_hour": [22, 0], "to_hour": [9, 24]}, [20, 15, 10]),
+        ({"count": [7_000, 1_500], "days": [7, "weekday"]}, [10, 10, 30]),
+        (
+            {"count": [3_000, 1_500], "days": ["2024-05-06 to 2024-05-08", "2024-05-06"]},
+            [10, 10, 30],
+        ),
+    ],
+)
+def test_weights_follow_direction_hours_and_days(trips, columns, weights):
+    found = fg.expand(trips, counters([ON_EAST, ON_NORTH], **columns))["weight"]
+    assert found.to_numpy() == pytest.approx(np.repeat(weights, 50), rel=0.05)
+
+
+def test_weights_keep_within_their_range_and_add_up_to_a_total(trips):
+    counts = counters([ON_EAST, ON_NORTH], count=[100, 14_900])
+    with pytest.warns(fg.FdasynWarning, match="cannot meet within their range"):
+        weights = fg.expand(trips, counts, max_factor=2)["weight"]
+    assert (weights.min(), weights.max()) == pytest.approx((50, 200))
+    weights = fg.expand(trips, counters([ON_NORTH], count=[1_000]), total_trips=2_000)["weight"]
+    assert weights.to_numpy() == pytest.approx(np.repeat([10, 10, 20], 50), rel=0.03)
+
+
+def test_counters_that_nobody_passes_or_that_contradict_are_named(trips):
+    places = [ON_EAST, (800, 0), ON_NORTH, (500, 500)]
+    counts = counters(places, count=[1_000, 4_000, 1_000, 9], name=[*"abcd"])
+    with pytest.warns(fg.FdasynWarning) as said:
+        summary = fg.expand(trips, counts).attrs["summary"]
+    assert (summary["unpassed"], summary["contradictory"]) == (["d"], ["a", "b"])
+    assert "no trip passes, which could not be used: 'd'" in str(said[0].message)
+    # Without a, b says 5,000/150 a trip; without b, 2,000/150; and without c, 5,000/200.
+    misses = abs(np.array([100 * 5_000 / 150, 100 * 2_000 / 150, 50 * 25]) - [1_000, 4_000, 1_000])
+    assert summary["one_factor_error"] == pytest.approx(misses.sum() / 6_000)
+
+
+@pytest.mark.parametrize(
+    ("columns", "place", "message"),
+    [
+        ({"cars": [1]}, ON_EAST, "Set count_column"),
+        ({"count": [-1]}, ON_EAST, "is no count"),
+        ({"count": [0]}, ON_EAST, "above zero"),
+        ({"count": [1]}, (0, 9_000), "No trip passes"),
+        ({"count": [1], "bearing": ["inbound"]}, ON_EAST, "is no bearing"),
+        ({"count": [1], "hours": ["rush"]}, ON_EAST, "like 7-9"),
+        ({"count": [1], "days": [0]}, ON_EAST, "which days"),
+    ],
+)
+def test_bad_counts_are_explained(trips, columns, place, message):
+    with pytest.raises(fg.FdasynError, match=message):
+        fg.expand(trips, counters([place], **columns))
+
+
+def test_the_command_takes_counts_from_a_table(trips, tmp_path):
+    counts = counters([ON_EAST, ON_NORTH], count=[1_000, 1_500]).to_crs(4326)
+    table = counts.get_coordinates().set_axis(["lon", "lat"], axis=1).assign(count=counts["count"])
+    source, given, out, report = (str(tmp_path / n) for n in ("t.gpkg", "c.csv", "w.gpkg", "r.csv"))
+    table.to_csv(given, index=False)
+    fg.write_trips(trips, source)
+    assert main(["expand", source, given, out, "--counters", report]) == 0
+    assert fg.read_trips(out)["weight"].sum() == pytest.approx(2_500, rel=0.02)
+    assert pd.read_csv(report)["status"].tolist() == ["met", "met"]
+
+
+def test_thirty_counters_mend_a_lopsided_half_of_a_real_panel(data):
+    table, rng = (
+        fg.preprocess(data / "trips" / "bikes" / "real.csv.gz")[0],
+        np.random.default_rng(0),
+    )
+    everyone = trip_set(table, "real", None)
+    north = everyone.tracks.ends[:, 0, 1]
+    is_kept = rng.random(len(table)) < np.where(north > np.median(north), 0.8, 0.2)
+    places = Streets.of(everyone.tracks).counters
+    passes = places.passes(everyone.tracks)
+
+    def volumes(weights):
+        return np.bincount(passes["counter"], weights[passes["trip"]], len(places.xy))
+
+    truth, weights = volumes(np.ones(len(table))), np.zeros(len(table))
+    given, others = np.split(rng.permutation(np.flatnonzero(truth >= 30)), [30])
+    columns = {"count": truth[given], "bearing": np.degrees(np.arctan2(*places.headings[given].T))}
+    counts = geopandas.GeoDataFrame(
+        columns, geometry=shapely.points(places.xy[given]), crs=everyone.plane.crs
+    )
+    weights[is_kept] = fg.expand(table[is_kept], counts)["weight"]
+    plain = volumes(is_kept) * truth[given].sum() / volumes(is_kept)[given].sum()
+    errors = [np.abs(each - truth)[others].sum() for each in (volumes(weights), plain)]
+    assert errors[0] < 0.75 * errors[1]
