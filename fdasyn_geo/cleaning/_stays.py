@@ -17,6 +17,7 @@ _SCATTERS = 4.0  # of a stay's usual distance from its centre: drift reaches no 
 _PATH_PLACES = 3  # far from a stay; a mast is only one
 _DRIFT_RADII = 2.5  # how far a phone may drift, where no stay has shown its scatter
 _STROLLING_M_S = 0.8
+_STRAIGHT = 0.9  # the distance over the way that was walked; drift meanders
 _FEW_STRAYS = 4  # fixes; in a sparse log, so many may stray for up to twice the time
 
 Fixes = tuple[Floats, Floats, Floats]  # positions, seconds and errors
@@ -73,9 +74,11 @@ def _stays(fixes: Fixes, firsts: Ints, stops: Ints, radius: float, least_s: floa
         for number, (first, last, place, scatter) in enumerate(stays):
             # A log may also begin or end in mid-drift.
             reach = radius + _SCATTERS * scatter
-            if number == 0 and _keeps_near(fixes, firsts[log], first, place, reach):
+            if number == 0 and _keeps_near(fixes, firsts[log], first, place, reach, radius):
                 first = firsts[log]
-            if number == len(stays) - 1 and _keeps_near(fixes, last + 1, stop, place, reach):
+            if number == len(stays) - 1 and _keeps_near(
+                fixes, last + 1, stop, place, reach, radius
+            ):
                 last = stop - 1
             found.append(first)
             found.append(last)
@@ -126,7 +129,7 @@ def _grown(
             total, last, places, latest = total + weight, fix, 0, fix
             for axis in range(3):
                 centre[axis] += (xyz[fix, axis] - centre[axis]) * weight / total
-        elif _is_a_new_place(fixes, fix, latest, centre, 2 * radius, radius):
+        elif _is_a_new_place(fixes, fix, first, latest, centre, 2 * radius, radius):
             places, latest = places + 1, fix
             if places == _PATH_PLACES:
                 break
@@ -135,12 +138,27 @@ def _grown(
 
 @compiled
 def _is_a_new_place(
-    fixes: Fixes, fix: int, latest: int, centre: Floats, reach: float, radius: float
+    fixes: Fixes, fix: int, earliest: int, latest: int, centre: Floats, reach: float, radius: float
 ) -> bool:
-    """Whether the fix is surely far from the stay, and not where the latest such one was."""
+    """Whether the fix has surely left the stay, and is not where the latest such one was."""
     xyz, _, errors = fixes
-    is_far = _gap(xyz, fix, centre) - errors[fix] > reach
-    return bool(is_far and _gap(xyz, fix, xyz[latest]) > radius / 2)
+    gap = _gap(xyz, fix, centre) - errors[fix]
+    if gap <= radius or _gap(xyz, fix, xyz[latest]) <= radius / 2:
+        return False
+    return gap > reach or _is_walked_to(fixes, fix, earliest, radius)
+
+
+@compiled
+def _is_walked_to(fixes: Fixes, fix: int, earliest: int, metres: float) -> bool:
+    """Whether three steps or more lead here over that distance, at a pace and nearly straight."""
+    (xyz, seconds, _), walked, before = fixes, 0.0, fix
+    while before > earliest and seconds[fix] - seconds[before - 1] < metres / _STROLLING_M_S:
+        before -= 1
+        walked += _gap(xyz, before, xyz[before + 1])
+        straight = _gap(xyz, before, xyz[fix])
+        if straight >= metres:
+            return fix - before >= _PATH_PLACES and straight > _STRAIGHT * walked
+    return False
 
 
 @compiled
@@ -153,7 +171,11 @@ def _scatter(fixes: Fixes, first: int, last: int, centre: Floats, radius: float)
 
 
 @compiled
-def _keeps_near(fixes: Fixes, first: int, stop: int, centre: Floats, reach: float) -> bool:
+def _keeps_near(
+    fixes: Fixes, first: int, stop: int, centre: Floats, reach: float, radius: float
+) -> bool:
+    if _has_a_path(fixes, first, stop, centre, reach, radius):
+        return False
     while first < stop and _gap(fixes[0], first, centre) - fixes[2][first] <= reach:
         first += 1
     return first >= stop
@@ -174,7 +196,7 @@ def _has_a_path(
 ) -> bool:
     places, latest = 0, first
     for fix in range(first + 1, last):
-        if _is_a_new_place(fixes, fix, latest, centre, reach, radius):
+        if _is_a_new_place(fixes, fix, first, latest, centre, reach, radius):
             places, latest = places + 1, fix
     return places >= _PATH_PLACES
 

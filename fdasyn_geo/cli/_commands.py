@@ -10,13 +10,15 @@ from geopandas import GeoDataFrame
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.preprocessing import require_kept
 from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, write_layer
-from fdasyn_geo.io.writing import trip_format
+from fdasyn_geo.io.writing import trip_format, write_in_parts
 from fdasyn_geo.support.errors import FdasynError, import_extra, note
 from fdasyn_geo.support.files import require_writable
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
 from fdasyn_geo.synthesis.expansion.counters import Counters
 from fdasyn_geo.synthesis.expansion.expanding import expansion, weighted
+from fdasyn_geo.synthesis.options import SynthesisOptions
+from fdasyn_geo.synthesis.synthesizing import streamed
 from fdasyn_geo.workflows.options import READING, Options, taken
 from fdasyn_geo.workflows.preparation import Preparation
 
@@ -145,10 +147,14 @@ def synthesize(options: Options, progress: Progress) -> None:
     trip_format(output, layout)
     folding = taken(options, ["typical_weekday"])
     with _cluster(options) as client:
-        trips = _trips_to_synthesize(options, progress)
-        synthetic = fg.synthesize(trips, **options, client=client, progress=progress)
-    del trips  # writing needs their memory
-    _write_trips(synthetic, output, layout, **folding)
+        # No name is kept for the real trips, so that they are freed once they are measured.
+        made = streamed(
+            _trips_to_synthesize(options, progress),
+            SynthesisOptions.of(options),
+            Runner(progress, client),
+        )
+        write_in_parts(made.blocks(), output, layout=layout, **folding)
+    note(f"Wrote {output}.")
 
 
 def release(options: Options, progress: Progress) -> int:

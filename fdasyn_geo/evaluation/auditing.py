@@ -34,8 +34,9 @@ from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, DaskClient, Floats, Ints, Progress
 from fdasyn_geo.synthesis.job import TooFewError
+from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.private.method import roads_for
-from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize
+from fdasyn_geo.synthesis.synthesizing import synthesize
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import people_of
 
@@ -129,12 +130,8 @@ def _may_clear_up(result: Audit) -> bool:
 
 
 def _settings(generator: Callable[..., Any] | None, options: dict[str, Any]) -> str:
-    if unknown := set(options) - set(inspect.signature(synthesize).parameters):
-        raise FdasynError(f"Neither audit nor synthesize has the option {listed(sorted(unknown))}.")
     if generator is None:
-        if options.get("n_trips") is not None:
-            checks.integer("n_trips", options["n_trips"], 1)
-        return settings_text(options)
+        return str(SynthesisOptions.of(options, "audit, like synthesize,"))
     if not callable(generator):
         raise FdasynError("generator must be a function from trips to synthetic trips.")
     if options:

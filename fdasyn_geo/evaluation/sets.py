@@ -45,6 +45,10 @@ class TripSet:
         return self.tracks.outlines(ROUTE_POINTS)
 
     @cached_property
+    def fixes(self) -> cKDTree:
+        return cKDTree(self.tracks.xy, balanced_tree=False, compact_nodes=False)
+
+    @cached_property
     def hours(self) -> Floats:
         return local_hours(self.tracks.starts, self.zone)
 

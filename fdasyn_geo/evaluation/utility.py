@@ -11,6 +11,7 @@ from fdasyn_geo.evaluation.counts.hexes import visits
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import divergence, ks_statistic
 from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
+from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats
 
@@ -162,7 +163,9 @@ def street_ratio(
     points = np.concatenate(
         [tracks.take(b).densified(_STREET_STEP_M).xy for b in blocks(len(tracks), 2_000)]
     )
-    tree = cKDTree(points, leafsize=64, balanced_tree=False)
+    # One point a square metre or two will do, and a busy street has thousands.
+    points = points[np.unique(cell_keys(points, STREET_M / 16), return_index=True)[1]]
+    tree = cKDTree(points, balanced_tree=False)
     made, seen = (
         np.isfinite(
             tree.query(side.sampled(5_000, rng).routes, distance_upper_bound=STREET_M)[0]

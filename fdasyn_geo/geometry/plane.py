@@ -1,6 +1,7 @@
 """A flat map in metres for one set of trips."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,20 @@ MAX_REACH_M = 2_500_000  # an equidistant map stretches lengths by 2.6% there
 
 
 def transform(xy: Floats, source: Any, target: Any) -> Floats:
-    if CRS(source) == CRS(target):
+    if (
+        transformer := _transformer(*(getattr(crs, "srs", crs) for crs in (source, target)))
+    ) is None:
         return xy
-    transformer = Transformer.from_crs(source, target, always_xy=True)
     if len(xy) == 1:  # pyproj would take a lone row for a scalar
         return np.array([transformer.transform(*xy[0])])
     return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+
+
+@lru_cache(64)
+def _transformer(source: Any, target: Any) -> Transformer | None:
+    """Finding one takes as long as it does to move 100,000 points."""
+    is_same = CRS(source) == CRS(target)
+    return None if is_same else Transformer.from_crs(source, target, always_xy=True)
 
 
 def on_sphere(lonlat: Floats) -> Floats:
@@ -39,7 +48,11 @@ class Plane:
     @classmethod
     def around(cls, xy: Floats, crs: Any) -> "Plane":
         """The local UTM zone or, for wider or polar data, an equidistant map."""
-        points = on_sphere(transform(xy, crs, WGS84))
+        # Some of them tell the centre, and the outermost ones the reach.
+        outermost = np.concatenate([xy.argmin(axis=0), xy.argmax(axis=0)])
+        points = on_sphere(
+            transform(np.vstack([xy[:: len(xy) // 20_000 + 1], xy[outermost]]), crs, WGS84)
+        )
         x, y, z = np.median(points, axis=0)
         lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         reach = np.linalg.norm(points - on_sphere(np.array([[lon, lat]])), axis=1).max()

@@ -1,15 +1,17 @@
 """`write_trips`: the trip table to a file that keeps every time."""
 
 import struct
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.conversion import to_points
 from fdasyn_geo.io.formats import simulators, text_writers
-from fdasyn_geo.io.formats.layer_writer import output_format, write_layer
+from fdasyn_geo.io.formats.layer_writer import output_format, write_growing_layer, write_layer
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
@@ -91,6 +93,26 @@ def write_trips(
             text_writers.write_kepler(table, scratch)
     else:
         write_layer(table, path, "trips")
+
+
+def write_in_parts(
+    parts: Iterable[GeoDataFrame],
+    path: FilePath,
+    *,
+    layout: str | None,
+    typical_weekday: bool = False,
+) -> None:
+    """As `write_trips`. A GeoPackage of lines never needs all the parts at once."""
+    if trip_format(path, layout) != (".gpkg", "lines") or typical_weekday:
+        whole = pd.concat(parts, ignore_index=True)
+        write_trips(whole, path, layout=layout, typical_weekday=typical_weekday)
+        return
+    write_growing_layer(map(_with_its_zone, parts), path, "trips")
+
+
+def _with_its_zone(table: GeoDataFrame) -> GeoDataFrame:
+    zone = zone_name(zone_of(table))
+    return table if zone == "UTC" else table.assign(**{ZONE: zone})
 
 
 def _measured(table: GeoDataFrame) -> GeoDataFrame:

@@ -4,7 +4,6 @@ The search is A* with landmarks (Goldberg and Harrelson's ALT): by the triangle 
 costs to and from a few far nodes bound the cost that is still ahead.
 """
 
-import heapq
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +12,14 @@ from scipy.sparse.csgraph import dijkstra
 
 from fdasyn_geo.geometry.tracks import offsets_of
 from fdasyn_geo.network.links import Links
-from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.types import Floats, Ints
 
 _LANDMARKS = 8  # around the edge, so that one lies roughly behind every target
 _FACTORS = 4_093  # random factors on costs; a prime, so that every stride visits them all
 _WEIGHT = 1.25  # on the bound, for the turns and dispersion that it lacks; searches take a third
 _UNREACHABLE = 1e12
+_NODE_BITS, _TICKS_A_METRE = 2**26 - 1, 64
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,15 @@ def _paths(
     nodes, found, counts = len(offsets) - 1, [0][:0], np.zeros(len(starts), dtype=np.int64)
     spent, ahead, by_link = np.empty(nodes), np.empty(nodes), np.empty(nodes, dtype=np.int64)
     seen_in, settled_in = np.full(nodes, -1), np.full(nodes, -1)
+    queue = np.empty(len(targets) + 2, dtype=np.int64)  # a binary heap; a link joins it once
     for leg in range(len(starts)):
         start, goal = starts[leg], goals[leg]
         by_link[start] = found[-1] if continues[leg] and counts[leg - 1] else -1
-        seen_in[start], spent[start], queue = leg, 0.0, [(0.0, start)]
-        while len(queue) and settled_in[goal] != leg:
-            node = heapq.heappop(queue)[1]
+        seen_in[start], spent[start], queued = leg, 0.0, 1
+        queue[0] = _entry(0.0, start)
+        while queued and settled_in[goal] != leg:
+            node, queued = queue[0] & _NODE_BITS, queued - 1
+            _sink(queue, queued)
             if settled_in[node] == leg:
                 continue
             settled_in[node], came = leg, by_link[node]
@@ -109,13 +112,15 @@ def _paths(
                     cosine = headings[came, 0] * headings[link, 0]
                     total += turn_cost * (1 - cosine - headings[came, 1] * headings[link, 1])
                 if seen_in[target] != leg:
-                    seen_in[target], spent[target], ahead[target] = leg, np.inf, 0.0
-                    for n in range(landmarks.shape[1]):
-                        bound = landmarks[goal, n] - landmarks[target, n]
-                        ahead[target] = max(ahead[target], bound)
+                    bound = np.float32(0)
+                    for n in range(2 * _LANDMARKS):
+                        gap = landmarks[goal, n] - landmarks[target, n]
+                        bound = gap if gap > bound else bound
+                    seen_in[target], spent[target], ahead[target] = leg, np.inf, bound
                 if total < spent[target] and ahead[target] < _UNREACHABLE / 2:
                     spent[target], by_link[target] = total, link
-                    heapq.heappush(queue, (total + ahead[target], target))
+                    _rise(queue, queued, _entry(total + ahead[target], target))
+                    queued += 1
         if settled_in[goal] == leg:
             backwards, node = [0][:0], goal
             while node != start:
@@ -127,6 +132,32 @@ def _paths(
 
 
 @compiled
+def _entry(cost: float, node: int) -> int:
+    """Both in one whole number that sorts by cost, which makes the heap several times faster."""
+    return int(min(cost, 1e9) * _TICKS_A_METRE) * (_NODE_BITS + 1) + node
+
+
+@inlined
+def _rise(heap: Ints, slot: int, entry: int) -> None:
+    while slot and heap[(slot - 1) >> 1] > entry:
+        heap[slot], slot = heap[(slot - 1) >> 1], (slot - 1) >> 1
+    heap[slot] = entry
+
+
+@inlined
+def _sink(heap: Ints, size: int) -> None:
+    """The entry just past `size` takes the place of the first."""
+    entry, slot = heap[size], 0
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        child += heap[child + 1] < heap[child]
+        if heap[child] >= entry:
+            break
+        heap[slot], slot = heap[child], child
+    heap[slot] = entry
+
+
+@inlined
 def _squared_gap(guides: Floats, leg: int, points: Floats, row: int) -> float:
     least = np.inf
     for n in range(guides.shape[1]):

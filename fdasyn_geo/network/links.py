@@ -102,9 +102,16 @@ class Links:
     def are(self, *names: str) -> Bools:
         return np.isin(self.kind_names, names)[self.kinds]
 
-    @property
+    @cached_property
     def on_roads(self) -> Bools:
         return ~self.are(STREET, OPEN_GROUND)
+
+    @cached_property
+    def off_the_ways(self) -> Bools:
+        """Those with an end that no road and no shared street reaches."""
+        on_a_way = np.zeros(len(self.graph.xy), dtype=bool)
+        on_a_way[self.sources[~self.are(OPEN_GROUND)]] = True
+        return np.asarray(~(on_a_way[self.sources] & on_a_way[self.graph.targets]))
 
     @cached_property
     def junctions(self) -> Bools:

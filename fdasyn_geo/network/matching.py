@@ -18,7 +18,7 @@ _OFF_ROAD_COST = 40.0
 _LEAST_TOLERANCE_M = 150.0
 _WIDENING = 3.0
 _LONGEST_LEAP_M = 800.0
-_HASTE = 2.0
+_HEURISTIC = 2.0  # as in `follow`
 _LEAST_PROGRESS = 0.2  # of its guide's length
 _GPS_TOLERANCE_M, _WIDEST_M = 25.0, 250.0
 _STRAYING = 0.4  # of the step between fixes: a corner of a block lies about that far off
@@ -86,7 +86,7 @@ def onto_roads(roads: Network, guides: Tracks, tolerances: Floats | float = 0.0)
 
 def _attempt(roads: Network, guides: Tracks, tolerances: Floats) -> tuple[Routed, Floats]:
     """The paths, and the metres of each that are on no edge."""
-    paths = follow(roads.graph, guides, tolerances, _OFF_ROAD_COST, _HASTE)
+    paths = follow(roads.graph, guides, tolerances, _OFF_ROAD_COST, _HEURISTIC)
     keep = _tidy(paths.nodes, paths.tracks.steps, paths.tracks.offsets)
     paths = Paths(paths.tracks.keep(keep), paths.nodes[keep], paths.edges[keep])
     tracks, metres = paths.tracks, class_metres(roads, paths)

@@ -34,11 +34,11 @@ class Paths:
 
 
 def follow(
-    graph: Graph, guides: Tracks, tolerances: Floats, off_graph_cost: float, haste: float = 0.0
+    graph: Graph, guides: Tracks, tolerances: Floats, off_graph_cost: float, heuristic: float = 0.0
 ) -> Paths:
     """At one tolerance from its guide, a metre of street costs double.
 
-    `haste` is the cost expected for each metre of guide still ahead, as in A*. More of it
+    `heuristic` is the cost expected for each metre of guide still ahead, as in A*. More of it
     narrows the search, which may then settle for a slightly dearer path. Each path depends on
     its own guide alone.
     """
@@ -53,7 +53,7 @@ def follow(
         (_complex(graph.xy), graph.offsets, graph.targets, graph.costs),
         (_complex(dense.xy), dense.offsets, entries, np.asarray(tolerances, dtype=np.float64)),
         float(off_graph_cost),
-        float(haste),
+        float(heuristic),
     )
     nodes, edges, along = found.T
     xy = dense.xy[along]
@@ -66,7 +66,7 @@ def _searches(
     graph: tuple[Any, Ints, Ints, Floats],
     guides: tuple[Any, Ints, Ints, Floats],
     off_cost: float,
-    haste: float,
+    heuristic: float,
 ) -> tuple[Ints, Ints]:
     points, offsets, entries, tolerances = guides
     reached, cheapest = np.full(len(graph[0]), -1), np.zeros((len(graph[0]), 2))
@@ -74,7 +74,9 @@ def _searches(
     for line in range(len(tolerances)):
         first, stop = offsets[line], offsets[line + 1]
         guide, doors = points[first:stop], entries[first:stop]
-        path = _search(graph, guide, doors, tolerances[line], off_cost, haste, reached, cheapest)
+        path = _search(
+            graph, guide, doors, tolerances[line], off_cost, heuristic, reached, cheapest
+        )
         counts[line] = len(path)
         for row in range(len(path)):
             found.append(path[row, 0])
@@ -100,7 +102,7 @@ def _search(
     entries: Ints,
     tolerance: float,
     off_cost: float,
-    haste: float,
+    heuristic: float,
     reached: Ints,
     cheapest: Floats,
 ) -> Ints:
@@ -115,7 +117,7 @@ def _search(
     on_guide, done = np.full(len(guide), np.inf), np.zeros(len(guide), dtype=np.bool_)
     states = [(OFF_GRAPH, OFF_GRAPH, 0, -1)]  # node, edge, progress, previous state
     queue, foremost, state = [(0.0, 0, 0.0)], 0, 0
-    credit = haste * step
+    credit = heuristic * step
     while True:
         _rank, state, cost = heapq.heappop(queue)
         node, _, at, _ = states[state]

@@ -18,3 +18,8 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:  # no writable folder for the cache
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: Function) -> Function:
+    """For a small helper of an inner loop: a call would count references to its arrays."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -6,10 +6,12 @@ number of threads or workers.
 
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numba
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_TASKS_AHEAD, _TASKS_A_BATCH = 2, 32  # of a stream: on threads, and on a cluster
 _thread = threading.local()
 
 
@@ -64,14 +67,33 @@ class Runner:
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> list[Result]:
         """`function` of each task, in order. Bind large shared data into `function`."""
-        stream = self._on_cluster if self.client is not None else _on_threads
-        return self._collected(step, stream(function, tasks), len(tasks))
+        if self.client is not None:
+            return self._collected(step, self._on_cluster(function, tasks), len(tasks))
+        return self._collected(
+            step, _on_threads(function, tasks, len(tasks), len(tasks)), len(tasks)
+        )
 
     def map_in_turn(
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> list[Result]:
         """The same on this thread, for a user's function that may not be safe on several."""
         return self._collected(step, (function(task) for task in tasks), len(tasks))
+
+    def in_a_stream(
+        self, step: str, function: Callable[[Task], Result], tasks: Iterable[Task], count: int
+    ) -> Iterator[Result]:
+        """The same results one by one. Only a few tasks are made, and run, ahead of their use."""
+        tasks = iter(tasks)
+        batches = iter(lambda: list(islice(tasks, _TASKS_A_BATCH)), [])
+        if self.client is None:
+            results = _on_threads(function, tasks, count, ahead=_TASKS_AHEAD)
+        else:
+            results = (each for batch in batches for each in self._on_cluster(function, batch))
+        self.report(step)
+        with closing(results):
+            for done, result in enumerate(results, start=1):
+                self.report(step, done / count)
+                yield result
 
     def _collected(self, step: str, stream: "Generator[Result]", count: int) -> list[Result]:
         self.report(step)
@@ -121,13 +143,21 @@ def _run(function: Callable[[Task], Result], task: Task) -> Result:
     return function(task)
 
 
-def _on_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> "Generator[Result]":
-    threads = min(numba.config.NUMBA_NUM_THREADS, len(tasks))
+def _on_threads(
+    function: Callable[[Task], Result], tasks: Iterable[Task], count: int, ahead: int
+) -> "Generator[Result]":
+    threads = min(numba.config.NUMBA_NUM_THREADS, count)
     if threads <= 1 or getattr(_thread, "busy", False):
         yield from map(function, tasks)
         return
     pool = ThreadPoolExecutor(threads)
     try:
-        yield from pool.map(lambda task: _run(function, task), tasks)
+        running: deque[Future[Result]] = deque()
+        for task in tasks:
+            running.append(pool.submit(_run, function, task))
+            if len(running) > threads + ahead:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -29,7 +29,8 @@ def entropy_fit(
     """
     prior = prior / prior.sum()
     scales = (np.maximum(prior @ table**2 - (prior @ table) ** 2, 0) + tolerances + 1e-300) ** -0.5
-    scaled = rows_of(sparse.csr_array(table * scales))
+    offsets, columns, values = rows_of(table)
+    scaled = offsets, columns, (values * scales[columns]).astype(np.float32)  # memory sets the pace
     weights, terms = _minimised(scaled, prior, targets * scales, tolerances * scales**2, steps)
     return weights, terms * scales
 
@@ -43,7 +44,7 @@ def _dual(
     utilities = np.zeros(len(prior))
     for row in range(len(prior)):
         total = 0.0
-        for entry in range(offsets[row], offsets[row + 1]):
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
             total += values[entry] * terms[columns[entry]]
         utilities[row] = total
     top = utilities.max()
@@ -52,8 +53,9 @@ def _dual(
     weights /= weights.sum()
     gradient = tolerances * terms - targets
     for row in range(len(prior)):
-        for entry in range(offsets[row], offsets[row + 1]):
-            gradient[columns[entry]] += values[entry] * weights[row]
+        weight = weights[row]
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            gradient[columns[entry]] += values[entry] * weight
     return value, gradient, weights
 
 

@@ -1,5 +1,6 @@
 """What a synthesis method is given, and what it gives back."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -41,7 +42,9 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    tracks: Tracks  # with elapsed seconds
+    """The trips are in random order."""
+
+    parts: Iterator[Tracks]  # some trips at a time, with elapsed seconds
     starts: Floats
     groups: Ints
     off_network: Bools

@@ -1,18 +1,15 @@
 """`synthesize`: real trips in, synthetic trips out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from functools import partial
-from inspect import signature
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.elastic.metric import Metric
-from fdasyn_geo.functional.neighbours import SEARCHES
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.io.alone.reading import read_alone
@@ -21,13 +18,14 @@ from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import AreaSource, LayerSource, TripSource, ZoneLike
 from fdasyn_geo.network.roads import road_network
 from fdasyn_geo.support import checks
-from fdasyn_geo.support.errors import FdasynError, counted, note, warn
+from fdasyn_geo.support.errors import counted, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, Progress
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, synthesize_anchored
-from fdasyn_geo.synthesis.assembly import assembled
+from fdasyn_geo.synthesis.assembly import Stream, assembled
 from fdasyn_geo.synthesis.groups import Groups, common_groups, group_column, shared_mode
-from fdasyn_geo.synthesis.job import MAX_TRIPS, Job, Outcome, Synthesis
+from fdasyn_geo.synthesis.job import Job
+from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
 from fdasyn_geo.synthesis.private.method import Request, synthesize_private
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
@@ -39,15 +37,6 @@ from fdasyn_geo.trips.table import (
     zone_of,
 )
 from fdasyn_geo.trips.time_zones import parse_zone
-
-METHODS = ("anchored", "paper", "private")
-_TAKEN_BY = {
-    "protection": ("anchored",),
-    **dict.fromkeys(("epsilon", "privacy_delta", "area", "labels", "dates"), ("private",)),
-    **dict.fromkeys(("k", "alpha0", "delta", "weight_function", "beta0"), ("anchored", "paper")),
-}
-_LAYERS = ("roads", "area")
-_UNSAID = ("trips", "oneway_column", "method", "protection", "seed", "client", "progress")
 
 
 def synthesize(
@@ -109,130 +98,107 @@ def synthesize(
     >>> fg.synthesize(fg.sample_trips(people=40, days=1), n_trips=3)["trip_id"].tolist()
     [1, 2, 3]
     """
-    return synthesized(**locals()).trips
-
-
-def synthesized(trips: TripSource, **given: Any) -> Synthesis:
-    """`synthesize`, with what a release says of the trips."""
-    options = _defaults() | given | {"trips": None}
-    method = checks.choice("method", options["method"], METHODS)
-    checks.choice("protection", options["protection"], PROTECTIONS)
-    checks.choice("search", options["search"], SEARCHES)
-    _refuse_foreign_options(method, options)
-    if options["n_trips"] is not None:
-        checks.integer("n_trips", options["n_trips"], 1, MAX_TRIPS)
-    preparing, making = Runner(options["progress"], options["client"]).stages(
-        preparing=3, making=97
+    options = SynthesisOptions(
+        method=method,
+        protection=protection,
+        n_trips=n_trips,
+        by=by,
+        roads=roads,
+        oneway_column=oneway_column,
+        epsilon=epsilon,
+        privacy_delta=privacy_delta,
+        area=area,
+        labels=labels,
+        dates=dates,
+        timezone=timezone,
+        k=k,
+        alpha0=alpha0,
+        delta=delta,
+        weight_function=weight_function,
+        beta0=beta0,
+        search=search,
+        aligner=aligner,
+        seed=seed,
     )
+    return streamed(trips, options, Runner(progress, client)).whole().trips
+
+
+def streamed(trips: TripSource, options: SynthesisOptions, runner: Runner) -> Stream:
+    """`synthesize`, for a caller who writes the trips as they come, or says more about them."""
+    preparing, making = runner.stages(preparing=3, making=97)
     preparing.report("Preparing trips")
-    if method == "private":
-        request = Request.of(**{name: options[name] for name in signature(Request.of).parameters})
-        is_table = isinstance(trips, GeoDataFrame) and is_sound(trips)
-        table = trips if is_table else read_alone(trips, ReadOptions(), request.by).trips
-        made = synthesize_private(table, request, making)
+    if options.method == "private":
+        request = Request.of(options)
+        if not (isinstance(trips, GeoDataFrame) and is_sound(trips)):
+            trips = read_alone(trips, ReadOptions(), request.by).trips
+        # A tag is drawn from the real coordinates, which a guarantee cannot allow.
+        tag = None if options.seed is None else SplitTag.of(trips)
+        made = synthesize_private(trips, request, making)
     else:
-        table = _in_standard_order(usable_trips(trips))
-        made = _from_elastic_means(table, options, making)
-    # A tag is drawn from the real coordinates, which a guarantee cannot allow.
-    is_guaranteed = method == "private" and options["seed"] is None
-    if not is_guaranteed and (tag := SplitTag.of(table)) is not None:
-        made.trips[SPLIT_TAG] = str(replace(tag, settings=settings_text(options)))
-    note(f"Made {counted(len(made.trips), 'synthetic trip')} by the {method} method.")
-    if "off_network" in made.trips and (off := int(made.trips["off_network"].sum())):
+        trips = _in_standard_order(usable_trips(trips))
+        tag, mode, crs = SplitTag.of(trips), shared_mode(trips), trips.crs
+        job, labels = _job(trips, options)
+        del trips  # the job has all that is needed, in a fraction of the memory
+        if options.method == "anchored":
+            outcome = synthesize_anchored(job, PROTECTIONS[options.protection], making)
+        else:
+            outcome = synthesize_paper(job, options.search, making)
+        made = assembled(outcome, labels, job.plane, crs, job.zone, job.roads is not None)
+        made = made.with_columns(mode)
+    if tag is not None:
+        made = made.with_columns({SPLIT_TAG: str(replace(tag, settings=str(options)))})
+    note(f"Made {counted(len(made.columns), 'synthetic trip')} by the {options.method} method.")
+    if "off_network" in made.columns and (off := int(made.columns["off_network"].sum())):
         warn(f"{counted(off, 'trip')} could not keep to the roads all the way: see 'off_network'.")
-    making.report("Assembling trips", 1)
     return made
 
 
-def _defaults() -> dict[str, Any]:
-    return {name: each.default for name, each in signature(synthesize).parameters.items()}
-
-
-def _refuse_foreign_options(method: str, options: dict[str, Any]) -> None:
-    """An option that is ignored would let the user believe in a protection that is not there."""
-    for name, methods in _TAKEN_BY.items():
-        default = _defaults()[name]
-        given = options[name] is not None if default is None else options[name] != default
-        if given and method not in methods:
-            raise FdasynError(
-                f"{name} applies to the {' and the '.join(methods)} method only. Use "
-                f"method={methods[0]!r}, or leave it out."
-            )
-
-
-def _from_elastic_means(table: GeoDataFrame, options: dict[str, Any], runner: Runner) -> Synthesis:
-    run, k = _method(table, options)
-    metric = Metric(options["delta"], options["aligner"])
-    weighting = Weighting(options["alpha0"], options["weight_function"], options["beta0"])
-    rng, groups = checks.generator(options["seed"]), Groups.of_all(table)
-    if options["by"] is not None:
-        least_trips = k + 1 if options["method"] == "paper" else 1
-        table, groups = common_groups(table, group_column(table, options["by"]), least_trips, rng)
+def _job(table: GeoDataFrame, options: SynthesisOptions) -> tuple[Job, pd.Series | None]:
+    """For the methods that take elastic means; and the label of each group."""
+    k, rng, groups = _k(table, options), checks.generator(options.seed), Groups.of_all(table)
+    metric = Metric(options.delta, options.aligner)
+    weighting = Weighting(options.alpha0, options.weight_function, options.beta0)
+    if options.by is not None:
+        least_trips = k + 1 if options.method == "paper" else 1
+        table, groups = common_groups(table, group_column(table, options.by), least_trips, rng)
     tracks = tracks_of(table)
     plane = Plane.around(tracks.xy, table.crs)
     tracks, roads = tracks.moved(plane.project(tracks.xy, table.crs)), None
-    if options["roads"] is not None:
-        layer = read_layer(options["roads"], "roads", "LineString", table)
-        roads = road_network(layer, plane, tracks, options["oneway_column"])
-    zone = zone_of(table) if options["timezone"] is None else parse_zone(options["timezone"])
+    if options.roads is not None:
+        layer = read_layer(options.roads, "roads", "LineString", table)
+        roads = road_network(layer, plane, tracks, options.oneway_column)
     job = Job(
         tracks=tracks,
         people=people_of(table),
         groups=groups.of_trips,
         modes=groups.modes,
         plane=plane,
-        zone=zone,
-        count=options["n_trips"] or len(table),
+        zone=zone_of(table) if options.timezone is None else parse_zone(options.timezone),
+        count=options.n_trips or len(table),
         k=k,
         metric=metric,
         weighting=weighting,
         roads=roads,
         rng=rng,
     )
-    making, finishing = runner.stages(making=94, finishing=3)
-    outcome = run(job, runner=making)
-    finishing.report("Assembling trips")
-    made = assembled(outcome, groups.labels, plane, table.crs, zone, roads is not None, rng)
-    for name, mode in shared_mode(table).items():
-        if name not in made.trips:
-            made.trips.insert(1, name, mode)
-    return made
+    return job, groups.labels
 
 
-def _method(table: GeoDataFrame, options: dict[str, Any]) -> tuple[Callable[..., Outcome], int]:
-    """The function to run, and its k."""
-    k, level = options["k"], PROTECTIONS[options["protection"]]
-    if options["method"] == "anchored":
-        k = checks.integer("k", level.k if k is None else k, 3)
+def _k(table: GeoDataFrame, options: SynthesisOptions) -> int:
+    if options.method == "anchored":
         if not has_people(table):
             warn(
                 "There is no person_id, so each trip is treated as a person. Someone with several "
                 "trips is then not protected: give the column that says whose each trip is."
             )
-        return partial(synthesize_anchored, protection=level), k
-    k = checks.integer("k", DEFAULT_K if k is None else k, 1)
+        usual = PROTECTIONS[options.protection].k
+        return checks.integer("k", usual if options.k is None else options.k, 3)
     if has_people(table) and table["person_id"].duplicated().any():
         warn(
             "The paper's method ignores people, and can give back the home of someone who repeats "
             "a trip. Use the anchored method for trips that will be shared."
         )
-    return partial(synthesize_paper, search=options["search"]), k
-
-
-def settings_text(options: dict[str, Any]) -> str:
-    """The method, and the options that differ from their defaults. It names no seed and no file."""
-    defaults = _defaults()
-    chosen = defaults | options
-    words = [f"method={chosen['method']}"]
-    words += [f"protection={chosen['protection']}"] * (chosen["method"] == "anchored")
-    for name, value in options.items():
-        if name in _LAYERS and value is not None:
-            words.append(f"{name}=given")
-        elif name in ("labels", "dates") and value is not None:
-            words.append(f"{name}={value if isinstance(value, str) else ','.join(map(str, value))}")
-        elif name not in (*_LAYERS, *_UNSAID) and value != defaults[name]:
-            words.append(f"{name}={value}")
-    return " ".join(words)
+    return checks.integer("k", DEFAULT_K if options.k is None else options.k, 1)
 
 
 def _in_standard_order(table: GeoDataFrame) -> GeoDataFrame:

@@ -42,7 +42,9 @@ def test_cheapest_paths_against_scipy(seed, monkeypatch):
     edges = np.vstack([chain, *extra])
     edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
     nothing = np.zeros(len(edges), int)
-    links = Links.of(xy, edges, Tracks.from_curves(xy[edges]), nothing, ["a"], nothing, nothing > 0)
+    links = Links.of(
+        xy, edges, Tracks.from_curves(xy[edges]), nothing, ["a"], nothing, nothing > 0, nothing
+    )
     stops = rng.integers(200, size=(300, 2))
     wanted = dijkstra(csr_array((links.lengths, links.graph.edges.T), (200, 200)))[*stops.T]
     found = [links.lengths[rows].sum() for rows in routed(links, stops)]

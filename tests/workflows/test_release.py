@@ -7,6 +7,7 @@ import subprocess
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import geopandas
 import numpy as np
@@ -20,7 +21,7 @@ from trip_builders import assert_same_trips
 import fdasyn_geo as fg
 from benchmarks.answers import coverage
 from fdasyn_geo.cli import main
-from fdasyn_geo.synthesis.synthesizing import synthesized
+from fdasyn_geo.synthesis.synthesizing import streamed
 from fdasyn_geo.workflows.release import _confidential, _drafting
 
 SEED = 918_273_645
@@ -176,13 +177,13 @@ def test_a_release_that_fails_its_checks_has_no_public_folder(gps, tmp_path, cap
 
 
 def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_path, monkeypatch):
-    def leaky(real, **options):
-        made = synthesized(real, **options)
+    def leaky(real, *rest):
+        made = streamed(real, *rest).whole()
         copies = real.head(5).drop(columns=["person_id", "remark", "mode", "source"])
         trips = pd.concat([made.trips, copies.assign(trip_id=-np.arange(5))], ignore_index=True)
-        return replace(made, trips=trips)
+        return SimpleNamespace(whole=lambda: replace(made, trips=trips))
 
-    monkeypatch.setattr(_drafting, "synthesized", leaky)
+    monkeypatch.setattr(_drafting, "streamed", leaky)
     result = fg.release(gps, tmp_path, protection="strong", seed=1)
     assert (result.verdict, result.public) == ("unsafe", None)
     assert result.figures["attack_auc"] < 0.7

@@ -1,12 +1,14 @@
 """The streets that a set of trips runs on, in short directed pieces, and who passes each."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import cKDTree
 
 from fdasyn_geo.elastic.srvfs import norms
+from fdasyn_geo.geometry.plane import cell_keys, positions_in
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.runner import blocks
@@ -29,26 +31,31 @@ class Counters:
 
     def passes(self, tracks: Tracks) -> pd.DataFrame:
         """`counter`, `trip`, `speed` and `seconds` (the time), once for each trip at each."""
-        tree, size = cKDTree(self.xy), int(1e7 * self.scale / tracks.lengths.mean())
-        parts = [self._passes(tree, tracks.take(b), b.start) for b in blocks(len(tracks), size)]
+        size = int(1e7 * self.scale / tracks.lengths.mean())
+        parts = [self._passes(tracks.take(b), b.start) for b in blocks(len(tracks), size)]
         return pd.concat(parts, ignore_index=True)
 
-    def _passes(self, tree: cKDTree, tracks: Tracks, first_trip: int) -> pd.DataFrame:
-        marks = tracks.evenly_spaced(_STEP_M * self.scale)
-        near = cKDTree(marks.xy, balanced_tree=False, compact_nodes=False).sparse_distance_matrix(
-            tree, _PASSING_M * self.scale, output_type="ndarray"
-        )
-        cosines = np.sum(_headings(marks)[near["i"]] * self.headings[near["j"]], axis=1)
-        near = near[cosines > _PASSING_COSINE]
-        near = near[np.argsort(near["v"], kind="stable")]
-        owners = marks.owners
-        near = near[np.unique(owners[near["i"]] * len(self.xy) + near["j"], return_index=True)[1]]
-        rows, trips = near["i"], owners[near["i"]]
+    @cached_property
+    def _cells(self) -> tuple[Ints, Ints, Ints]:
+        """The cells that lie within reach of a counter, and those counters, with their offsets."""
+        reach = _PASSING_M * self.scale
+        corners = reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+        keys = cell_keys(self.xy[:, None] + corners, 2 * reach).ravel()
+        cells, counts = np.unique(keys, return_counts=True)
+        return np.append(cells, 2**62), np.argsort(keys, kind="stable") // 4, offsets_of(counts)
+
+    def _passes(self, tracks: Tracks, first_trip: int) -> pd.DataFrame:
+        marks, reach = tracks.evenly_spaced(_STEP_M * self.scale), _PASSING_M * self.scale
+        keys, *members = self._cells
+        cells = positions_in(keys, cell_keys(marks.xy, 2 * reach))
+        rows, counters, trips = _nearest_marks(
+            (marks.xy, marks.offsets, cells), (self.xy, self.headings, *members), reach
+        ).T
         low = np.maximum(rows - _SPEED_STEPS, marks.first[trips])
         high = np.minimum(rows + _SPEED_STEPS, marks.last[trips])
         metres = (high - low) * (tracks.lengths / (marks.counts - 1))[trips]
         speeds = metres / (marks.seconds[high] - marks.seconds[low] + 1e-3)
-        columns = {"counter": near["j"], "trip": trips + first_trip, "speed": speeds}
+        columns = {"counter": counters, "trip": trips + first_trip, "speed": speeds}
         return pd.DataFrame(columns | {"seconds": marks.seconds[rows]})
 
 
@@ -91,6 +98,36 @@ def _headings(marks: Tracks) -> Floats:
     )
     spans = marks.xy[after] - marks.xy[before]
     return np.asarray(spans / (norms(spans)[:, None] + 1e-9))
+
+
+@compiled
+def _nearest_marks(
+    marks: tuple[Floats, Ints, Ints], counters: tuple[Any, ...], reach: float
+) -> Ints:
+    """The mark, the counter and the trip, wherever a trip passes a counter in its direction."""
+    (xy, offsets, cells), (places, headings, members, firsts) = marks, counters
+    found, slots, squares = [0][:0], np.full(len(places), -1), np.empty(len(places))
+    for trip in range(len(offsets) - 1):
+        known = len(found)
+        for mark in range(offsets[trip], offsets[trip + 1]):
+            if cells[mark] < 0:
+                continue
+            before, after = max(mark - 1, offsets[trip]), min(mark + 1, offsets[trip + 1] - 1)
+            east, north = xy[after, 0] - xy[before, 0], xy[after, 1] - xy[before, 1]
+            least = _PASSING_COSINE * (np.sqrt(east**2 + north**2) + 1e-9)
+            for member in range(firsts[cells[mark]], firsts[cells[mark] + 1]):
+                n = members[member]
+                square = (xy[mark, 0] - places[n, 0]) ** 2 + (xy[mark, 1] - places[n, 1]) ** 2
+                if square > reach**2 or east * headings[n, 0] + north * headings[n, 1] <= least:
+                    continue
+                if slots[n] < known:
+                    slots[n], squares[n] = len(found), square
+                    found.append(mark)
+                    found.append(n)
+                    found.append(trip)
+                elif square < squares[n]:
+                    found[slots[n]], squares[n] = mark, square
+    return np.array(found).reshape(-1, 3)
 
 
 @compiled

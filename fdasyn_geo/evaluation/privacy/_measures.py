@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.tracks import Tracks
@@ -47,7 +48,10 @@ class Measures:
         before, after, metres = points.xy[rows - 1], points.xy[rows], points.steps[rows]
         heading = 0.4 * step * (after - before) / (metres[:, None] + 1e-9)
         speeds = (metres + 1) / (points.differences(points.seconds)[rows] + 0.1)
-        return points.owners[rows], np.hstack([(before + after) / 2, heading]), np.log(speeds)
+        places = np.hstack([(before + after) / 2, heading])
+        # Neighbours in a row, so that a search among them stays in the processor's cache.
+        order = cKDTree(places, 64, balanced_tree=False, compact_nodes=False).indices
+        return points.owners[rows][order], places[order], np.log(speeds)[order]
 
     @cached_property
     def stops(self) -> tuple[Ints, Floats]:

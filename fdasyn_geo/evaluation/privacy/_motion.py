@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 
 from fdasyn_geo.evaluation.privacy._measures import GRAIN_M, Measures
 from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats
 
 _NEIGHBOURS = np.array([1, 4, 16])
@@ -21,8 +22,10 @@ def _speed_gaps(known: Measures, release: Measures) -> Floats:
     (trips, places, speeds), (_, others, theirs) = known.stretches, release.stretches
     counts = np.minimum(_NEIGHBOURS, len(others))
     tree = cKDTree(others, balanced_tree=False, compact_nodes=False)
-    nearest = tree.query(places, np.arange(1, counts[-1] + 1), eps=1.0)[1]
-    usual = np.cumsum(theirs[nearest], axis=1)[:, counts - 1] / counts
+    usual = np.empty((len(places), len(counts)))
+    for block in blocks(len(places), 20_000):
+        nearest = tree.query(places[block], np.arange(1, counts[-1] + 1), eps=1.0)[1]
+        usual[block] = np.cumsum(theirs[nearest], axis=1)[:, counts - 1] / counts
     gaps = np.minimum(np.abs(speeds[:, None] - usual), _WIDEST_GAP)
     return np.column_stack([sums_by(trips, gap) / np.bincount(trips) for gap in gaps.T])
 

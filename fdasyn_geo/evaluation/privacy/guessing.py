@@ -12,7 +12,7 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _FOLDS = 10
 _PENALTY = 30.0  # on standardised clues; a hundred clues would otherwise overfit a hundred people
-_NEWTON_STEPS = 8
+_NEWTON_STEPS, _SETTLED = 8, 1e-3  # what is left after a step is about its square
 _TAIL = 0.1  # the share of strangers whose scores show how fast high scores thin out
 _SHORTEST_TAIL = 6
 # Each person's label also trains the guesses about the others. Where nothing leaks, that doubles
@@ -37,22 +37,28 @@ def weighed(evidence: Floats, member: Bools, rng: np.random.Generator) -> Floats
     order = np.lexsort((rng.random(member.shape[1]), member[0]))
     folds = np.argsort(order) % _FOLDS
     result = np.zeros(evidence.shape)
+    design = np.concatenate([evidence, np.ones((*member.shape, 1))], axis=2)
+    # The fit to everyone is only a start, from which each fold reaches its own optimum sooner.
+    start = _logistic(design, member, np.zeros(design.shape[2]))
     for fold in np.unique(folds):
         judged = folds == fold
-        training = evidence[:, ~judged].reshape(-1, evidence.shape[2])
-        result[:, judged] = evidence[:, judged] * _logistic(training, member[:, ~judged].ravel())
+        weights = _logistic(design[:, ~judged], member[:, ~judged], start)
+        result[:, judged] = evidence[:, judged] * weights[:-1]
     return result
 
 
-def _logistic(clues: Floats, member: Bools) -> Floats:
-    design = np.column_stack([clues, np.ones(len(clues))])
-    penalties = np.append(np.full(clues.shape[1], _PENALTY), 1e-3)
-    weights = np.zeros(design.shape[1])
+def _logistic(design: Floats, member: Bools, weights: Floats) -> Floats:
+    design, member = design.reshape(-1, len(weights)), member.ravel()
+    penalties = np.append(np.full(len(weights) - 1, _PENALTY), 1e-3)
     for _ in range(_NEWTON_STEPS):
         chance = expit(design @ weights)
-        curvature = (design.T * (chance * (1 - chance))) @ design + np.diag(penalties)
-        weights -= np.linalg.solve(curvature, design.T @ (chance - member) + penalties * weights)
-    return weights[:-1]
+        scaled = design * np.sqrt(chance * (1 - chance))[:, None]
+        slope = design.T @ (chance - member) + penalties * weights
+        step = np.linalg.solve(scaled.T @ scaled + np.diag(penalties), slope)
+        weights = weights - step
+        if np.abs(step).max() < _SETTLED:
+            break
+    return weights
 
 
 @dataclass(frozen=True)

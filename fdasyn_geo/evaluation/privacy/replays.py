@@ -1,7 +1,6 @@
 """Synthetic trips that repeat the very fixes of a real one: whole, trimmed, thinned or reversed."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.support.runner import blocks
@@ -17,7 +16,7 @@ def replays(synthetic: TripSet, real: TripSet) -> Bools:
 
     A spot that two people share, such as a node of matched data, points at nobody.
     """
-    tree, owners = cKDTree(real.tracks.xy, balanced_tree=False), real.tracks.owners
+    tree, owners = real.fixes, real.tracks.owners
     owners, people = np.append(owners, -1), np.append(real.people[owners], -1)
     found = []
     for block in blocks(len(synthetic), 10_000):

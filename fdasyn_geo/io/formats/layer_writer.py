@@ -3,11 +3,14 @@
 import json
 import threading
 import warnings
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pyogrio
 import shapely
@@ -24,7 +27,7 @@ from fdasyn_geo.support.types import FilePath
 
 _DRIVERS = {".gpkg": "GPKG", ".fgb": "FlatGeobuf", ".geojson": "GeoJSON", ".json": "GeoJSON"}
 LAYER_FORMATS = (*_DRIVERS, ".parquet", ".geoparquet", ".csv")
-_ROW_GROUP = 100_000
+_ROW_GROUP, _PARTS_A_WRITE = 100_000, 3
 _gdal_settings = threading.Lock()
 
 
@@ -69,6 +72,16 @@ def write_layers(layers: dict[str, GeoDataFrame], path: FilePath, description: s
     with replacing(path) as scratch:
         for name, layer in layers.items():
             _write_with_gdal(layer, scratch, name, "GPKG", description)
+
+
+def write_growing_layer(parts: Iterable[GeoDataFrame], path: FilePath, name: str) -> None:
+    """One layer of a GeoPackage from parts with the same columns, whole or not at all."""
+    count, parts = 0, iter(parts)
+    with replacing(path) as scratch:
+        while some := list(islice(parts, _PARTS_A_WRITE)):
+            layer = pd.concat(some, ignore_index=True)
+            _write_with_gdal(layer, scratch, name, "GPKG", "", before=count)
+            count += len(layer)
 
 
 def _write_parquet(layer: GeoDataFrame, path: Path) -> None:
@@ -124,25 +137,35 @@ def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
 
 
 def _as_text(lists: pd.Series) -> pd.Series:
-    parts = (lists.iloc[block].map(str, na_action="ignore") for block in blocks(len(lists), 5_000))
-    return pd.concat([part.astype("string[pyarrow]") for part in parts] or [lists])
+    """As JSON, with every digit."""
+    parts = []
+    for block in blocks(len(lists), 5_000):
+        cells = pa.array(lists.iloc[block], pa.list_(pa.float64()), from_pandas=True)
+        words = pc.fill_null(cells.values.cast(pa.string()), "nan")
+        inner = pc.binary_join(
+            pa.ListArray.from_arrays(cells.offsets, words, mask=cells.is_null()), ", "
+        )
+        parts.append(pc.binary_join_element_wise("[", inner, "]", ""))
+    return pd.Series(pa.chunked_array(parts, pa.string()), lists.index, "string[pyarrow]")
 
 
-def _require_complete(path: Path, name: str, driver: str, count: int) -> None:
+def _require_complete(path: Path, name: str, driver: str, before: int, count: int) -> None:
     """Some drivers say nothing when the disk fills up."""
     if driver == "GeoJSON":
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - 8, 0))
             complete = file.read().split()[-2:] == [b"]", b"}"]
     else:
-        complete = len(pyogrio.read_bounds(path, layer=name if driver == "GPKG" else 0)[0]) == count
+        which = {"layer": name, "where": f"rowid > {before}"} if driver == "GPKG" else {}
+        complete = len(pyogrio.read_bounds(path, **which)[0]) == count
     if not complete:
         raise OSError("the file came out incomplete")
 
 
 def _write_with_gdal(
-    layer: GeoDataFrame, path: Path, name: str, driver: str, description: str
+    layer: GeoDataFrame, path: Path, name: str, driver: str, description: str, before: int = 0
 ) -> None:
+    """With `before` rows already there, it adds to the layer."""
     layer = _storable(
         layer.to_crs(WGS84) if driver == "GeoJSON" else layer, keep_lists=driver == "GeoJSON"
     )
@@ -188,7 +211,7 @@ def _write_with_gdal(
         options["dataset_metadata"] = {"DESCRIPTION": description}
     with _gdal_settings, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")
-        before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+        date = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
         # A fixed date of last change, so that one seed gives the same bytes.
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
         try:
@@ -200,10 +223,10 @@ def _write_with_gdal(
                 geometry_name="_wkb",
                 geometry_type=kind,
                 crs=layer.crs.to_wkt(),
-                **options,
+                **({"append": True} if before else options),
             )
-            _require_complete(path, name, driver, len(layer))
+            _require_complete(path, name, driver, before, len(layer))
         except (DataLayerError, DataSourceError) as error:
             raise OSError(str(error)[:200]) from error
         finally:
-            pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
+            pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": date})

@@ -25,7 +25,7 @@ _COARSENING = 0.45  # a power: people pass more cells with more trips, but about
 _DOUBT = 1.3  # the standard deviation of the noise on a log crowd
 _MOST_DOUBT = 1.5  # in standard deviations, so that a main street is never lost
 _PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one
-_MOST_SWAY = 0.38  # a person's squared part in the crowds of all the places that they pass
+_MOST_INFLUENCE = 0.38  # a person's squared part in the crowds of all the places that they pass
 _FARTHEST = 0.5  # in typical trips: an end farther from every street is too rare to describe
 _MOST_ENDS = 0.93  # the ground around the streets reaches this share of the ends, if it may
 
@@ -78,8 +78,10 @@ def votes(tracks: Tracks, people: Ints, cell_m: float) -> Floats:
     count = people.max() + 1
     cells, visitors = np.divmod(distinct(codes_of(keys) * count + people[trips]), count)
     crowds = np.bincount(cells)[cells]
-    sway = np.bincount(visitors, (crowds >= SHARERS) / np.maximum(crowds, SHARERS + 1) ** 2, count)
-    return np.asarray(np.sqrt(_MOST_SWAY / np.maximum(sway, _MOST_SWAY)))
+    influence = np.bincount(
+        visitors, (crowds >= SHARERS) / np.maximum(crowds, SHARERS + 1) ** 2, count
+    )
+    return np.asarray(np.sqrt(_MOST_INFLUENCE / np.maximum(influence, _MOST_INFLUENCE)))
 
 
 def noisy_crowds(crowds: Crowds, cell_m: float, rng: np.random.Generator) -> Floats:

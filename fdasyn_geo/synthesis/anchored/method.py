@@ -58,6 +58,7 @@ def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Out
     )
     found = Survey(gate, setting, rng).run(streets, measuring)
     warn_of_losses(_with_exact_losses(found, job))
+    del gate, streets
     outcome = build(found, setting, job.count, Means(job), rng, building)
     return replace(outcome, starts=off_the_real_ones(outcome.starts, tracks.starts, rng))
 

@@ -70,8 +70,8 @@ def durations_of(
     tops = np.maximum(tops, 2 * medians)
     moving, paces = seconds * (1 - stopped), np.ones(len(trips))
     for segment in np.unique(trips.segments):
-        haste = (usual_seconds / moving)[trips.segments == segment]
-        paces[trips.segments == segment] = (haste / np.median(haste)) ** _OWN_PACE
+        quickness = (usual_seconds / moving)[trips.segments == segment]
+        paces[trips.segments == segment] = (quickness / np.median(quickness)) ** _OWN_PACE
     return Durations(
         paces, moving, seconds * stopped, a_stop, paused * factors, tops[trips.segments]
     )
@@ -119,5 +119,5 @@ def _pauses(kinds: Ints, pausing: Table, lengths: Table, rng: np.random.Generato
 
 
 def _ranks(values: Floats) -> Floats:
-    """Evenly spread over (0, 1), in the order of the values."""
+    """Evenly spread over (0, 1), in the order of the values. scipy.stats takes long to import."""
     return np.asarray((np.argsort(np.argsort(values)) + 0.5) / max(len(values), 1))

@@ -3,51 +3,76 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
-from fdasyn_geo.network.links import OPEN_GROUND, Links
-from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.network.links import Links
+from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.model.travel import Routes
 
-_SWAY = 0.25  # of the lattice's spacing: on open ground a node stands for all that lies around it
+_SHIFT = 0.25  # of the lattice's spacing: on open ground a node stands for all that lies around it
+_SHIFT_LINKS = 3.0  # the shift is alike over about this many links
 _WIDEST_STREET_M, _SMOOTHINGS = 200.0, 8  # a longer link crosses an area, such as open water
-_SWAY_LINKS = 3.0  # the sway is alike over about this many links
 
 
 def lines_of(
     links: Links, routes: Routes, spacing: float, rng: np.random.Generator
 ) -> tuple[Tracks, Ints]:
     """The lines, and for each vertex the step that reaches it."""
-    on_road, shapes = links.on_roads[routes.links], links.shapes
-    counts = np.where(on_road, shapes.counts[routes.links], 1)
-    steps = np.repeat(np.arange(len(counts)), counts)
-    xy = shapes.xy[ranges(shapes.first[routes.links], counts)]
-    xy[~on_road[steps]] = links.middles[routes.links[~on_road]]
-
-    firsts, lasts = routes.offsets[:-1], routes.offsets[1:] - 1
-    nodes = np.column_stack(
-        [links.sources[routes.links[firsts]], links.graph.targets[routes.links[lasts]]]
+    on_roads, is_open = links.on_roads, links.off_the_ways
+    xy, steps, offsets = _vertices(
+        (links.graph.xy, links.sources, links.graph.targets, links.middles, on_roads),
+        (links.shapes.xy, links.shapes.offsets),
+        routes.links,
+        routes.offsets,
     )
-    offsets = offsets_of(counts)[routes.offsets]
-    places = np.column_stack([offsets[:-1], offsets[1:]]).ravel()
-    xy = np.insert(xy, places, links.graph.xy[nodes.ravel()], axis=0)
-    steps = np.insert(steps, places, np.column_stack([firsts, lasts]).ravel())
-    lines = Tracks(xy, np.zeros(len(xy)), offsets + 2 * np.arange(len(offsets)))
+    taken = routes.links[steps]
+    if spacing and len(rows := np.flatnonzero(is_open[taken])):
+        for axis in range(2):
+            xy[rows, axis] += _SHIFT * spacing * smooth_noise(len(rows), _SHIFT_LINKS, rng)
+    is_wide = ((~on_roads & (links.lengths > _WIDEST_STREET_M)) | is_open)[taken]
+    is_wide[offsets[:-1]] = is_wide[offsets[1:] - 1] = False
+    _smooth(xy, np.flatnonzero(is_wide))
+    return Tracks(xy, np.zeros(len(xy)), offsets), steps
 
-    is_new = lines.steps > 0
-    is_new[lines.first] = True
-    lines, steps = lines.keep(is_new), steps[is_new]
-    if on_road.all():
-        return lines, steps
 
-    on_a_way = np.isin(np.arange(len(links.graph.xy)), links.sources[~links.are(OPEN_GROUND)])
-    is_open = ~(on_a_way[links.sources] & on_a_way[links.graph.targets])[routes.links[steps]]
-    sway = np.column_stack([smooth_noise(len(steps), _SWAY_LINKS, rng) for _ in range(2)])
-    xy = lines.xy + _SWAY * spacing * is_open[:, None] * sway
-    is_wide = (~links.on_roads & (links.lengths > _WIDEST_STREET_M))[routes.links[steps]] | is_open
-    is_wide[lines.first] = is_wide[lines.last] = False
-    for _ in range(_SMOOTHINGS):
-        xy += is_wide[:, None] * (np.roll(xy, 1, axis=0) + np.roll(xy, -1, axis=0) - 2 * xy) / 4
-    return lines.moved(xy), steps
+@compiled
+def _vertices(
+    graph: tuple[Floats, Ints, Ints, Floats, Bools],
+    shapes: tuple[Floats, Ints],
+    links: Ints,
+    offsets: Ints,
+) -> tuple[Floats, Ints, Ints]:
+    """From node to node: along each road's shape, and through the middle of any other link."""
+    (nodes, sources, targets, middles, on_roads), (points, firsts) = graph, shapes
+    most = 2 * len(offsets)
+    for link in links:
+        most += firsts[link + 1] - firsts[link]
+    xy, steps, stops = np.empty((most, 2)), np.empty(most, np.int64), np.zeros_like(offsets)
+    for route in range(len(offsets) - 1):
+        first, last, count = offsets[route], offsets[route + 1] - 1, stops[route] + 1
+        xy[count - 1, 0], xy[count - 1, 1] = nodes[sources[links[first]]]
+        steps[count - 1] = first
+        for step in range(first, last + 1):
+            link = links[step]
+            for row in range(firsts[link], firsts[link + 1]):
+                x = points[row, 0] if on_roads[link] else middles[link, 0]
+                y = points[row, 1] if on_roads[link] else middles[link, 1]
+                if step == last and row == firsts[link + 1] - 1:
+                    x, y = nodes[targets[link], 0], nodes[targets[link], 1]
+                if x != xy[count - 1, 0] or y != xy[count - 1, 1]:
+                    xy[count, 0], xy[count, 1], steps[count] = x, y, step
+                    count += 1
+        stops[route + 1] = count
+    return xy[: stops[-1]], steps[: stops[-1]], stops
+
+
+@compiled
+def _smooth(xy: Floats, rows: Ints) -> None:
+    for axis in range(2):
+        for _ in range(_SMOOTHINGS):
+            values = (xy[rows - 1, axis] + xy[rows + 1, axis]) / 4 + xy[rows, axis] / 2
+            for n, row in enumerate(rows):
+                xy[row, axis] = values[n]
 
 
 def smooth_noise(count: int, reach: float, rng: np.random.Generator) -> Floats:

@@ -12,10 +12,10 @@ from fdasyn_geo.synthesis.model.travel import Travel
 _RUSH = 0.15  # about the size of a wave of log speed through the day
 
 
-def usual_log_speeds(timing: Timing, trips: Travel, pool: Travel, weights: Floats) -> Floats:
+def usual_log_speeds(timing: Timing, pool: Travel, weights: Floats) -> Floats:
     """The table of the rush holds sums. The weighted pool says how many trips are in each."""
-    routes, fleets = trips.routes, int(timing.fleets.max()) + 1
-    log_speeds = timing.log_speeds[trips.segments[routes.trips], routes.links]
+    routes, fleets = pool.routes, int(timing.fleets.max()) + 1
+    log_speeds = timing.log_speeds[pool.segments[routes.trips], routes.links]
     if timing.rush is None:
         return np.asarray(log_speeds)
     terms = np.zeros((fleets + 1, ROLES, len(timing.rush.means) // fleets // ROLES))
@@ -24,8 +24,8 @@ def usual_log_speeds(timing: Timing, trips: Travel, pool: Travel, weights: Float
         terms[fleet] = _regressed(
             pool, own, timing.roles, timing.rush.part(fleet, fleets).times(SPREAD)
         )
-    waves = rush_waves(trips, terms.shape[2] // 4)
-    slowing = np.einsum("trw,tw->tr", terms[timing.fleets[trips.segments]], waves)
+    waves = rush_waves(pool, terms.shape[2] // 4)
+    slowing = np.einsum("trw,tw->tr", terms[timing.fleets[pool.segments]], waves)
     return np.asarray(log_speeds + slowing[routes.trips, timing.roles[routes.links]])
 
 

@@ -1,10 +1,11 @@
 """The builder that both protected methods share."""
 
+from collections.abc import Iterator
 from dataclasses import fields, replace
 
 import numpy as np
 
-from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.geometry.tracks import ranges
 from fdasyn_geo.network.links import OPEN_GROUND
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.runner import Runner, blocks
@@ -22,7 +23,7 @@ from fdasyn_geo.synthesis.job import Outcome, TooFewError
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.tables import counting
-from fdasyn_geo.synthesis.model.travel import Travel
+from fdasyn_geo.synthesis.model.travel import Routes, Travel
 from fdasyn_geo.synthesis.timetable import utc_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
 
@@ -45,25 +46,33 @@ def build(
     rng: np.random.Generator,
     runner: Runner,
 ) -> Outcome:
-    fitting, timing = runner.stages(fitting=4, timing=1)
+    fitting, timing = runner.stages(fitting=4, timing=1 + count / _LAST_POOL[1])
     pool, fit = _fitted_pool(found, setting, count, guide, rng, fitting)
 
     timing.report("Drawing trips")
     hours = counting(24, _hours)
-    trips = pool.take(balanced([*fit.tables.values(), hours.matrix(pool)], fit.weights, count, rng))
-    log_speeds = usual_log_speeds(found.timing, trips, pool, fit.weights)
-    links, routes = found.links, trips.routes
-    passing = sums_by(pool.routes.links, fit.weights[pool.routes.trips], len(links))
-    tracks = _timed(found, trips, log_speeds, Timer.of(found, passing), rng, timing)
-    open_metres = routes.metres * links.are(OPEN_GROUND)[routes.links]
-    shown = int(_POINTS_OF_TRAVEL * open_metres.sum() / routes.metres.sum())
+    chosen = balanced([*fit.tables.values(), hours.matrix(pool)], fit.weights, count, rng)
+    # What holds for a candidate holds for each trip that is drawn from it, so no route is copied.
+    links, routes, draws = found.links, pool.routes, np.bincount(chosen, minlength=len(pool))
+    trips = replace(pool, routes=Routes.none(len(pool))).take(chosen)
+    log_speeds = usual_log_speeds(found.timing, pool, fit.weights)
+    usual = sums_by(routes.trips, routes.shares / np.exp(log_speeds)) * pool.lengths
+    durations = durations_of(found, trips, usual[chosen], rng)
+    timer = Timer.of(found, sums_by(routes.links, fit.weights[routes.trips], len(links)))
+    metres = sums_by(routes.links, routes.metres * draws[routes.trips], len(links))
+    open_metres = metres * links.are(OPEN_GROUND)
+    on_open_ground = float(open_metres.sum() / metres.sum())
+    tasks = _timing_tasks(routes, log_speeds, chosen, durations, rng.spawn(1)[0])
     return Outcome(
-        tracks=tracks,
+        parts=timing.in_a_stream("Timing trips", timer, tasks, len(blocks(count, _TRIPS_A_TASK))),
         starts=utc_seconds(dated(found, setting, trips, rng), setting.zone),
         groups=found.segments.groups[trips.segments],
-        off_network=sums_by(routes.trips, routes.metres * ~links.on_roads[routes.links], count) > 0,
-        on_open_ground=float(open_metres.sum() / routes.metres.sum()),
-        open_ground=links.middles[routes.links[drawn_evenly(open_metres, shown, rng)]],
+        off_network=sums_by(routes.trips, routes.metres * ~links.on_roads[routes.links])[chosen]
+        > 0,
+        on_open_ground=on_open_ground,
+        open_ground=links.middles[
+            drawn_evenly(open_metres, int(_POINTS_OF_TRAVEL * on_open_ground), rng)
+        ],
     )
 
 
@@ -100,19 +109,12 @@ def _fitted_pool(
     return pool, replace(fit, weights=proposer.on_the_ways(pool, fit.weights))
 
 
-def _timed(
-    found: Measurements,
-    trips: Travel,
-    log_speeds: Floats,
-    timer: Timer,
-    rng: np.random.Generator,
-    runner: Runner,
-) -> Tracks:
-    routes = trips.routes
-    usual = sums_by(routes.trips, routes.shares / np.exp(log_speeds)) * trips.lengths
-    durations, tasks = durations_of(found, trips, usual, rng), []
-    for block in blocks(len(trips), _TRIPS_A_TASK):
-        steps = slice(routes.offsets[block.start], routes.offsets[block.stop])
+def _timing_tasks(
+    routes: Routes, log_speeds: Floats, chosen: Ints, durations: Durations, rng: np.random.Generator
+) -> Iterator[tuple[Routes, Floats, Durations, int]]:
+    counts = np.diff(routes.offsets)
+    for block in blocks(len(chosen), _TRIPS_A_TASK):
+        rows = chosen[block]
         own = Durations(*(getattr(durations, field.name)[block] for field in fields(Durations)))
-        tasks.append((routes[block], log_speeds[steps], own, int(rng.integers(2**63))))
-    return Tracks.joined(runner.map("Timing trips", timer, tasks))
+        speeds = log_speeds[ranges(routes.offsets[rows], counts[rows])]
+        yield routes[rows], speeds, own, int(rng.integers(2**63))

@@ -56,7 +56,9 @@ class Matcher:
         """The links that the trips took, and the log speed on each."""
         # Streets that were learned from sparse fixes run where their straight lines do.
         tolerances = np.maximum(tolerances_for(tracks) * self._has_roads, 0.6 * self._spacing + 1)
-        paths = follow(self._ways, tracks, tolerances, _OFF_WAY_COST[self._has_roads], haste=1.0)
+        paths = follow(
+            self._ways, tracks, tolerances, _OFF_WAY_COST[self._has_roads], heuristic=1.0
+        )
         lines, found = paths.tracks, np.append(self._ways.links, -1)[paths.edges]
         off = np.flatnonzero((paths.edges == OFF_GRAPH) & (lines.steps > 0))
         before, after = lines.xy[off - 1], lines.xy[off]

@@ -17,6 +17,7 @@ from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError
 from fdasyn_geo.synthesis.paper._roads import on_roads
 
 DEFAULT_K = 6
+_TRIPS_A_PART = 5_000
 
 
 def synthesize_paper(job: Job, search: str, runner: Runner) -> Outcome:
@@ -32,7 +33,9 @@ def synthesize_paper(job: Job, search: str, runner: Runner) -> Outcome:
             )
     routed, starts = Routed.joined([part[0] for part in parts]), [part[1] for part in parts]
     groups = np.repeat(np.arange(len(sizes)), counts)
-    return Outcome(routed.tracks, np.concatenate(starts), groups, routed.off_network)
+    order = job.rng.permutation(len(groups))
+    lines = (routed.tracks.take(order[block]) for block in blocks(len(order), _TRIPS_A_PART))
+    return Outcome(lines, np.concatenate(starts)[order], groups[order], routed.off_network[order])
 
 
 def _one_group(job: Job, mode: str | None, search: str, runner: Runner) -> tuple[Routed, Floats]:

@@ -1,6 +1,6 @@
 """The private method: count through the gate, then build from the counts."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import partial
@@ -12,18 +12,18 @@ from pyproj import CRS
 
 from fdasyn_geo.cleaning.usable import is_uncut
 from fdasyn_geo.io.layers import read_layer
-from fdasyn_geo.io.sources import AreaSource, LayerSource, ZoneLike
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.synthesis.assembly import assembled
+from fdasyn_geo.synthesis.assembly import Stream, assembled
 from fdasyn_geo.synthesis.building.builder import build
 from fdasyn_geo.synthesis.groups import group_column
-from fdasyn_geo.synthesis.job import MAX_TRIPS, Synthesis, TooFewError
+from fdasyn_geo.synthesis.job import MAX_TRIPS, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
 from fdasyn_geo.synthesis.measuring import survey
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
+from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.private import _streets
 from fdasyn_geo.synthesis.private._budget import Budget, rho_of
 from fdasyn_geo.synthesis.private._entrance import admitted
@@ -56,35 +56,20 @@ class Request:
     by: Hashable | None
 
     @classmethod
-    def of(
-        cls,
-        *,
-        epsilon: float | None,
-        privacy_delta: float | None,
-        area: AreaSource | None,
-        roads: LayerSource | None,
-        oneway_column: str | None,
-        timezone: ZoneLike | None,
-        n_trips: int | None,
-        seed: int | None,
-        by: Hashable | None,
-        labels: Sequence[object] | None,
-        dates: Sequence[object] | None,
-    ) -> "Request":
-        epsilon = DEFAULT_EPSILON if epsilon is None else epsilon
-        delta = DEFAULT_DELTA if privacy_delta is None else privacy_delta
-        site = Site.of(
-            area, roads, oneway_column, UTC if timezone is None else parse_zone(timezone)
-        )
-        site = site if dates is None else replace(site, period=period_of(dates))
-        site = site if labels is None else replace(site, labels=labels_of(labels))
+    def of(cls, options: SynthesisOptions) -> "Request":
+        epsilon = DEFAULT_EPSILON if options.epsilon is None else options.epsilon
+        delta = DEFAULT_DELTA if options.privacy_delta is None else options.privacy_delta
+        zone = UTC if options.timezone is None else parse_zone(options.timezone)
+        site = Site.of(options.area, options.roads, options.oneway_column, zone)
+        site = site if options.dates is None else replace(site, period=period_of(options.dates))
+        site = site if options.labels is None else replace(site, labels=labels_of(options.labels))
         return cls(
             checks.number("epsilon", epsilon, 0.01, 100),
             checks.number("privacy_delta", delta, 1e-12, 0.01),
             site,
-            n_trips,
-            seed,
-            grouping(by, labels),
+            options.n_trips,
+            options.seed,
+            grouping(options.by, options.labels),
         )
 
 
@@ -119,7 +104,7 @@ def void_because(table: GeoDataFrame, seed: object) -> str | None:
     return None
 
 
-def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) -> Synthesis:
+def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) -> Stream:
     site, by = request.site, request.by
     _check(table, request)
     if (void := void_because(table, request.seed)) is not None:
@@ -140,18 +125,18 @@ def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) ->
     setting = Setting(site.plane, site.zone, site.roads, site.period, modes)
     streets = partial(_streets.noisy_streets, gate, site, rng)
     found = survey.Survey(gate, setting, rng).run(streets, counting)
-    del gate, streets  # and with them the real trips
-    _account(found, common, budget, request, is_guaranteed=void is None)
-    count = request.count or min(round(found.trips), MAX_TRIPS)
-    outcome = build(found, setting, count, None, rng, building)
-    names = None if by is None else pd.Series(common, name=by).replace("", None)
     # In one spelling, since reading a table again, as an odd id causes, spells its CRS anew.
     crs = (
         CRS(":".join(code))
         if (code := table.crs.to_authority(min_confidence=100))
         else CRS(table.crs.to_wkt())
     )
-    made = assembled(outcome, names, site.plane, crs, site.zone, site.roads is not None, rng)
+    del table, gate, streets  # and with them the real trips
+    _account(found, common, budget, request, is_guaranteed=void is None)
+    count = request.count or min(round(found.trips), MAX_TRIPS)
+    outcome = build(found, setting, count, None, rng, building)
+    names = None if by is None else pd.Series(common, name=by).replace("", None)
+    made = assembled(outcome, names, site.plane, crs, site.zone, site.roads is not None)
     return replace(made, sample_people=found.people, sample_trips=found.trips)
 
 

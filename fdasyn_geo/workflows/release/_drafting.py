@@ -11,9 +11,10 @@ from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.job import Synthesis
+from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.private.costs import Cost, cost_of
 from fdasyn_geo.synthesis.private.method import DEFAULT_DELTA, DEFAULT_EPSILON, void_because
-from fdasyn_geo.synthesis.synthesizing import synthesized
+from fdasyn_geo.synthesis.synthesizing import streamed
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
@@ -71,7 +72,7 @@ def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) 
         audited = mildest_that_passes(real, options, auditing)
         options, risk, attempts = audited.options, audited.risk, audited.attempts
     making, simulating = making.split(1, 0.001 if risk else 1)
-    made = synthesized(real, client=making.client, progress=making.report, **options)
+    made = streamed(real, SynthesisOptions.of(options), making).whole()
     made.trips.drop(columns=SPLIT_TAG, errors="ignore", inplace=True)
     if risk is None:
         accuracy = simulated_accuracy(made, options, simulating)

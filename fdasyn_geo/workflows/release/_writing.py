@@ -7,8 +7,8 @@ from fdasyn_geo.evaluation.report.findings import Findings
 from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.synthesis.options import settings_text
 from fdasyn_geo.synthesis.private.method import grouping
-from fdasyn_geo.synthesis.synthesizing import settings_text
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.release import _confidential
 from fdasyn_geo.workflows.release._drafting import Draft, RealData, promise_of

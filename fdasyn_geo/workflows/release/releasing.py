@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +17,8 @@ from fdasyn_geo.support.types import DaskClient, FilePath, Progress
 from fdasyn_geo.synthesis.expansion.counters import Counters
 from fdasyn_geo.synthesis.expansion.expanding import MAX_FACTOR, expansion
 from fdasyn_geo.synthesis.job import TooFewError
+from fdasyn_geo.synthesis.options import SynthesisOptions, settings_text
 from fdasyn_geo.synthesis.private.method import roads_for
-from fdasyn_geo.synthesis.synthesizing import settings_text, synthesize
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
 from fdasyn_geo.workflows.release._drafting import cost_of_release, drafted, real_data
@@ -131,9 +130,8 @@ def release(
 
 def _checked(options: Options, timezone: object) -> Options:
     """The options of `synthesize` that are given, with layers read once."""
-    if unknown := set(options) - set(signature(synthesize).parameters):
-        raise FdasynError(f"release has no option {listed(sorted(unknown))}.")
     options = {k: v for k, v in (options | {"timezone": timezone}).items() if v is not None}
+    SynthesisOptions.of(options, "release")
     if options.get("by") in ADDED_COLUMNS:
         raise FdasynError(f"A release adds its own column {options['by']!r}. Rename yours.")
     if "roads" in options and not is_an_extract(options["roads"]):
