@@ -55,7 +55,7 @@ def _trips_to_synthesize(options: Options, progress: Progress) -> GeoDataFrame:
     progress("Reading trips", 0)
     preparation = Preparation.taken_from(options)
     options["timezone"] = preparation.reading.get("timezone")
-    return preparation.for_synthesis(options.pop("input"), options)
+    return preparation.for_synthesis(options.pop("input"), options, progress)
 
 
 def _parse_area(options: Options) -> None:
@@ -147,11 +147,10 @@ def synthesize(options: Options, progress: Progress) -> None:
     trip_format(output, layout)
     folding = taken(options, ["typical_weekday"])
     with _cluster(options) as client:
+        reading, making = Runner(progress, client).stages(reading=1, making=4)
         # No name is kept for the real trips, so that they are freed once they are measured.
         made = streamed(
-            _trips_to_synthesize(options, progress),
-            SynthesisOptions.of(options),
-            Runner(progress, client),
+            _trips_to_synthesize(options, reading.report), SynthesisOptions.of(options), making
         )
         write_in_parts(made.blocks(), output, layout=layout, **folding)
     note(f"Wrote {output}.")
@@ -245,8 +244,9 @@ def audit(options: Options, progress: Progress) -> None:
     if people is not None:
         output_format(people, (".csv",))
     with _cluster(options) as client:
-        trips = _trips_to_synthesize(options, progress)
-        risk = fg.audit(trips, **options, client=client, progress=progress)
+        reading, auditing = Runner(progress).stages(reading=1, auditing=30)
+        trips = _trips_to_synthesize(options, reading.report)
+        risk = fg.audit(trips, **options, client=client, progress=auditing.report)
     _write_pages(risk, html, json)
     if people is not None:
         write_layer(risk.people, people, "people")

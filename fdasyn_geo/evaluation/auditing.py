@@ -29,6 +29,7 @@ from fdasyn_geo.evaluation.shared_streets import off_street_shares
 from fdasyn_geo.evaluation.utility import Profile, street_ratio, utility_figures, utility_table
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import TripSource
+from fdasyn_geo.network.roads import BuiltRoads, road_network
 from fdasyn_geo.support import checks, pages
 from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.support.runner import Runner
@@ -100,6 +101,10 @@ def audit(
         raise TooFewError("Too few people to audit. Add the trips of more people.")
     if options.get("roads") is not None:
         options["roads"] = roads_for(options, given)
+        if options.get("method") != "private":
+            plane, oneway = everyone.plane, options.get("oneway_column")
+            network = road_network(options["roads"], plane, everyone.tracks, oneway)
+            options["roads"] = BuiltRoads(plane, network)
 
     if isinstance(options.get("area"), str | PathLike):
         options["area"] = read_layer(options["area"], "area", "Polygon")

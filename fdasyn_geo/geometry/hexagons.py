@@ -17,7 +17,7 @@ DEFAULT_RESOLUTION = 8
 FLOW_RESOLUTION = 7
 PAPER_DIAGONAL_M = 1000 * 3**0.5 / 3
 _HALF = 2**31
-_FEW_POINTS, _SQUARES_AN_EDGE = 20_000, 6
+_FEW_POINTS, _SQUARES_AN_EDGE, _LEAST_SIDE_M = 5_000, 5, 1.0
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 
 
@@ -45,7 +45,7 @@ class Grid:
 
     def cells(self, xy: Floats) -> Ints:
         if self.resolution is not None:
-            return self._h3_by_squares(xy) if len(xy) > _FEW_POINTS else self._h3(xy)
+            return self._h3_by_squares(xy, self.edge_m / _SQUARES_AN_EDGE)
         # The centres form two rectangular lattices; a point belongs to the nearer candidate.
         unit = self.edge_m * np.array([3**0.5 / 2, 1.5])
         even, odd = 2 * np.round(xy / unit / 2), 2 * np.floor(xy / unit / 2) + 1
@@ -58,16 +58,18 @@ class Grid:
         found = map(h3.latlng_to_cell, lat, lon, [self.resolution] * len(lon))
         return np.fromiter(found, dtype=np.int64, count=len(lon))
 
-    def _h3_by_squares(self, xy: Floats) -> Ints:
+    def _h3_by_squares(self, xy: Floats, side: float) -> Ints:
         """H3 takes one point a call. A square with all its corners in one cell lies within it."""
-        side = self.edge_m / _SQUARES_AN_EDGE
+        if len(xy) < _FEW_POINTS or side < _LEAST_SIDE_M:
+            return self._h3(xy)
         _, firsts, squares = np.unique(cell_keys(xy, side), return_index=True, return_inverse=True)
         if len(firsts) > len(xy) / 6:
             return self._h3(xy)
         corners = (np.floor(xy[firsts] / side)[:, None] + _CORNERS) * side
         found = self._h3(corners.reshape(-1, 2)).reshape(-1, len(_CORNERS))
         cells, unsure = found[squares, 0], np.any(found != found[:, :1], axis=1)[squares]
-        cells[unsure] = self._h3(xy[unsure]) if unsure.any() else []
+        if unsure.any():
+            cells[unsure] = self._h3_by_squares(xy[unsure], side / _SQUARES_AN_EDGE)
         return np.asarray(cells)
 
     def names(self, cells: Ints) -> list[str]:

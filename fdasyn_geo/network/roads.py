@@ -1,5 +1,6 @@
 """A road layer as a graph."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,14 @@ _HOLDS_TRIPS = (
     "The layer given as roads holds trips: its lines have times, or start and end exactly "
     "where the trips do. Choose a layer of streets, or none."
 )
+
+
+@dataclass(frozen=True)
+class BuiltRoads:
+    """A network that serves many runs on parts of the same trips."""
+
+    plane: Plane
+    network: Network
 
 
 def road_network(

@@ -12,7 +12,16 @@ Rows = tuple[Ints, Ints, Floats]
 
 
 def rows_of(table: sparse.csr_array) -> Rows:
-    return table.indptr.astype(np.int64), table.indices.astype(np.uint32), table.data
+    return (
+        table.indptr.astype(np.int64),
+        table.indices.astype(np.int32, copy=False).view(np.uint32),
+        table.data,
+    )
+
+
+def with_values(table: sparse.csr_array, values: Floats) -> sparse.csr_array:
+    """The same cells with other values. Unlike `table**2`, it neither sorts nor copies them."""
+    return sparse.csr_array((values, table.indices, table.indptr), table.shape, copy=False)
 
 
 def entropy_fit(
@@ -28,9 +37,15 @@ def entropy_fit(
     [0.8, 0.1, 0.1]
     """
     prior = prior / prior.sum()
-    scales = (np.maximum(prior @ table**2 - (prior @ table) ** 2, 0) + tolerances + 1e-300) ** -0.5
+    spreads = np.maximum(prior @ with_values(table, table.data**2) - (prior @ table) ** 2, 0)
+    scales = (spreads + tolerances + 1e-300) ** -0.5
+    # In single precision, since the speed of memory sets the pace.
     offsets, columns, values = rows_of(table)
-    scaled = offsets, columns, (values * scales[columns]).astype(np.float32)  # memory sets the pace
+    scaled = (
+        offsets,
+        columns,
+        np.multiply(values, scales.astype(np.float32)[columns], dtype=np.float32),
+    )
     weights, terms = _minimised(scaled, prior, targets * scales, tolerances * scales**2, steps)
     return weights, terms * scales
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from fdasyn_geo.functional.neighbours import SEARCHES
 from fdasyn_geo.io.sources import AreaSource, LayerSource, ZoneLike
+from fdasyn_geo.network.roads import BuiltRoads
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.synthesis.job import MAX_TRIPS
@@ -27,7 +28,7 @@ class SynthesisOptions:
     protection: str = "standard"
     n_trips: int | None = None
     by: str | None = None
-    roads: LayerSource | None = None
+    roads: LayerSource | BuiltRoads | None = None
     oneway_column: str | None = None
     epsilon: float | None = None
     privacy_delta: float | None = None

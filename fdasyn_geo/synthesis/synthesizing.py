@@ -16,7 +16,7 @@ from fdasyn_geo.io.alone.reading import read_alone
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import AreaSource, LayerSource, TripSource, ZoneLike
-from fdasyn_geo.network.roads import road_network
+from fdasyn_geo.network.roads import BuiltRoads, road_network
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import counted, note, warn
 from fdasyn_geo.support.runner import Runner
@@ -161,11 +161,13 @@ def _job(table: GeoDataFrame, options: SynthesisOptions) -> tuple[Job, pd.Series
     if options.by is not None:
         least_trips = k + 1 if options.method == "paper" else 1
         table, groups = common_groups(table, group_column(table, options.by), least_trips, rng)
-    tracks = tracks_of(table)
-    plane = Plane.around(tracks.xy, table.crs)
+    tracks, built = tracks_of(table), options.roads
+    plane = built.plane if isinstance(built, BuiltRoads) else Plane.around(tracks.xy, table.crs)
     tracks, roads = tracks.moved(plane.project(tracks.xy, table.crs)), None
-    if options.roads is not None:
-        layer = read_layer(options.roads, "roads", "LineString", table)
+    if isinstance(built, BuiltRoads):
+        roads = built.network
+    elif built is not None:
+        layer = read_layer(built, "roads", "LineString", table)
         roads = road_network(layer, plane, tracks, options.oneway_column)
     job = Job(
         tracks=tracks,

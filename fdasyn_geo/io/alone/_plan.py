@@ -26,7 +26,7 @@ from fdasyn_geo.trips.time_zones import parse_zone
 
 # One more person adds a ballot and may push another out, which moves a lead by two at most.
 _LEAST_LEAD, LEAST_SHARE = 3, 0.75
-_VOTERS, _MOST_ASKED, _ROWS_A_VOTER = 40, 400, 300
+_VOTERS, _MOST_ASKED, _ROWS_A_VOTER = 25, 400, 300
 _STATED_AS = {
     **{role: f"{role}_column" for role in ("trip", "time", "date", "x", "y")},
     **{name: name for name in ("crs", "timezone", "dayfirst")},

@@ -1,9 +1,11 @@
 """Times, each from its own cell. Results are (cells, 2): the clock, and its offset or NaN."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api.types import is_datetime64_any_dtype
 
@@ -24,6 +26,7 @@ from fdasyn_geo.io.recognition.values import matches
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.types import Floats
 
+_PLAIN_UTC = r"^(19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ$"
 _TWELVE_HOURS = r"(^|[ T])(0?[1-9]|1[0-2]):\d\d(:[\d.,]+)?$"
 
 
@@ -59,6 +62,10 @@ def clocks_of(text: Any, plan: Plan, *, in_lists: bool = False) -> Floats:
     if options.time_format is not None:
         offset = 0 if has_offsets(options.time_format) else np.nan
         return np.column_stack([parsed_by(options.time_format, text), np.full(len(text), offset)])
+    if matches(text, _PLAIN_UTC).all():  # only a quicker way to the same result
+        with suppress(pa.ArrowInvalid):
+            seconds = text.cast(pa.timestamp("s", "UTC")).cast(pa.int64()).to_numpy()
+            return np.column_stack([seconds, np.zeros(len(text))])
     if options.time_unit is None:
         text = spaced_out(text)
     amounts = _cells.numbers_in(text)

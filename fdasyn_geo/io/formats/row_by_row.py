@@ -107,15 +107,19 @@ def _with_more_columns(frame: pd.DataFrame, depth: int = 4) -> pd.DataFrame:
             parts = pd.DataFrame(records, frame.index, dtype=object).add_prefix(f"{name}.")
             added |= dict(_with_more_columns(parts, depth - 1).items())
         elif frame[name].dtype.kind == "O" and re.search(r"(?i)lat|point|geo|place", str(name)):
-            pattern = PAIR if names_a_pair(name) else rf"(?=geo:|.*°){PAIR}"
-            texts = pd.Series(
-                [spelled(cell) if type(cell) is str else "" for cell in frame[name]],
-                frame.index,
-                object,
-            )
-            if any("," in text for text in texts):
-                pairs = texts.str.extract(pattern)
-                added |= {f"{name}.lat": pairs[0], f"{name}.lon": pairs[1]}
+            added |= _pairs(frame[name])
     with suppress(OverflowError):  # no file can hold such a number, but a DataFrame can
         added = dict(with_times_from_a_start(frame).items()) | added
     return frame.assign(**{name: cells for name, cells in added.items() if name not in frame})
+
+
+def _pairs(cells: pd.Series) -> dict[str, pd.Series]:
+    """The latitudes and longitudes of those cells that hold both."""
+    if not isinstance(cells.dtype, pd.StringDtype):
+        texts = [spelled(cell) if type(cell) is str else "" for cell in cells]
+        cells = pd.Series(texts, cells.index, "string", cells.name)
+    if not cells.str.contains("[,;° ]").any():
+        return {}
+    pattern = PAIR if names_a_pair(cells.name) else rf"(?=geo:|.*°){PAIR}"
+    pairs = cells.astype(object).str.extract(pattern)
+    return {f"{cells.name}.lat": pairs[0], f"{cells.name}.lon": pairs[1]}

@@ -6,7 +6,7 @@ from scipy import sparse
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.drawing import drawn_evenly
-from fdasyn_geo.synthesis.fitting import Rows, rows_of
+from fdasyn_geo.synthesis.fitting import Rows, rows_of, with_values
 
 _OFFERS = 12  # of an exchange, for each trip
 _MOST_OFFERS = 300_000  # in a set that needs more, chance is small beside the noise
@@ -19,7 +19,8 @@ def balanced(
     """Rows in random order. Each table, (candidates, cells), counts about as much as the others."""
     costs = []
     for table in tables:
-        sizes, squares = weights @ abs(table) + 1e-150, weights @ table**2
+        sizes = weights @ with_values(table, abs(table.data)) + 1e-150
+        squares = weights @ with_values(table, table.data**2)
         variances = count * squares + _SMALL_CELL * (squares / sizes) ** 2 + 1e-150
         costs.append(1 / variances / max(np.sum(count * squares / variances), 1))
     joined, chosen = (

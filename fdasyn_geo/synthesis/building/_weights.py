@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fdasyn_geo.support.types import Floats
-from fdasyn_geo.synthesis.fitting import entropy_fit
+from fdasyn_geo.synthesis.fitting import entropy_fit, with_values
 from fdasyn_geo.synthesis.model.measurements import Target
 from fdasyn_geo.synthesis.model.travel import Travel
 
@@ -35,8 +35,8 @@ def fitted(
     tolerances = [_tolerances(tables[n], prior, t, chance) for n, t in targets.items()]
     joined, tolerance = sparse.hstack(list(tables.values()), "csr"), np.concatenate(tolerances)
     wanted = np.concatenate([target.table.means for target in targets.values()])
-    used, terms = np.flatnonzero(tolerance > 0), np.zeros(len(wanted))
-    weights, terms[used] = entropy_fit(joined[:, used], prior, wanted[used], tolerance[used], steps)
+    is_used = tolerance > 0  # the other columns are empty, and get a term of zero
+    weights, terms = entropy_fit(joined, prior, wanted * is_used, tolerance + ~is_used, steps)
     parts = np.split(terms, np.cumsum([len(each) for each in tolerances]))
     return Fit(weights, dict(zip(targets, parts, strict=False)), tables)
 
@@ -54,7 +54,9 @@ def _tolerances(matrix: sparse.csr_array, prior: Floats, target: Target, chance:
     How far off the pool usually is, the table's own cells tell, by maximum likelihood.
     """
     table = target.table
-    sizes, squares = prior @ abs(matrix), prior @ matrix**2
+    sizes, squares = (
+        prior @ with_values(matrix, each) for each in (abs(matrix.data), matrix.data**2)
+    )
     gaps = (table.means - prior @ matrix) ** 2
     seen = np.maximum(squares, np.abs(table.means) * squares / (sizes + 1e-300))
     noise = table.deviation**2 + seen * (1 / table.sample + chance) * target.repeats

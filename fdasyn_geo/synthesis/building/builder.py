@@ -30,7 +30,7 @@ from fdasyn_geo.trips.time_zones import DAY_S
 _TRIAL_STEPS, _LAST_STEPS = 40, 120  # of a fit; a trial only has to point the costs the right way
 _ROUNDS = 4  # of proposing and fitting; the last has the large pool
 _TRIAL_POOL = (1_000, 3_000)  # the least and the most candidates, from which costs are learned
-_LAST_POOL = (2_000, 60_000)  # in a larger set than this, some trips share a route
+_LAST_POOL = (2_000, 45_000)  # in a larger set than this, some trips share a route
 _CANDIDATES_A_TRIP = 3  # so that the fit can reject most, and few routes are drawn twice
 _CARRIED = 0.2  # of a pool: plans that did well in the last fit, with fresh routes
 _GUIDED, _MOST_GUIDED = 0.25, 1_500  # of the last pool, if there is a guide
@@ -100,6 +100,7 @@ def _fitted_pool(
         plans, pool = proposer.pool(plans, guide, guided, rng, step)
         if not len(pool):
             raise TooFewError("No trip could be made between the ends that many people share.")
+        step.report("Fitting routes to the counts", 1)
         fit = fitted(pool, found.targets, steps=_TRIAL_STEPS if size else _LAST_STEPS)
         if size:
             proposer.learn(fit)

@@ -99,12 +99,14 @@ class Survey:
         shares = self._shares(segments)
         dates = calendar(gate, setting, segments.groups, sums_by(segments.groups, shares))
         busyness = self._busyness(links, lengths)
+        counting_.report("Counting, with noise", 0.2)
         by_kind = questions.travel_by_kind(links, lengths.median).split(segments.each)
         kinds = self._target("kinds", by_kind).table
         ends = self._ends(links, busyness)
         districts = self._between_districts(links, ends, segments)
         spans = self._distances(lengths, segments, shares)
         self._through_the_day(links.graph.xy, ends, lengths, segments)
+        counting_.report("Counting, with noise", 0.5)
         return Measurements(
             people=people,
             trips=trips,
