@@ -6,7 +6,7 @@ SUITE ?= trixie
 # Those that need no extra.
 CORE_TESTS := tests/io tests/cleaning tests/network tests/synthesis/test_both_methods.py \
 	tests/synthesis/private/test_private.py tests/evaluation/counts tests/test_docs.py \
-	--ignore tests/io/test_exports.py -k 'not (movingpandas or trackintel or reference or real_city or examples)'
+	--ignore tests/io/test_exports.py -k 'not (movingpandas or trackintel or reference or real_city or examples or omx)'
 
 .PHONY: demo test lint plugin bench docs wheels test-oldest test-newer-qgis
 

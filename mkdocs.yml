@@ -9,6 +9,7 @@ nav:
   - guide.md
   - qgis.md
   - release.md
+  - recipient.md
   - files.md
   - model.md
   - anchored.md

@@ -3,7 +3,7 @@
 import sys
 import warnings
 
-from benchmarks import answers, cleaning, commands, kernel, plugin, quality, scale
+from benchmarks import answers, cleaning, commands, counts, kernel, plugin, quality, scale
 from benchmarks.harness import Run
 
 BENCHMARKS = {
@@ -11,12 +11,16 @@ BENCHMARKS = {
     "commands": commands.measure,
     "cleaning": cleaning.measure,
     "quality": quality.measure,
+    "settings": quality.measure_other_settings,
     "answers": answers.measure,
     "intervals": answers.measure_intervals,
     "panels": quality.measure_large_panels,
     "private": quality.measure_private,
     "roads": quality.measure_roads,
     "scale": scale.measure,
+    "growth": scale.measure_growth,
+    "compiling": commands.measure_compiling,
+    "counts": counts.measure,
     "holdout": scale.measure_holdout,
     "release": scale.measure_release,
     "paper": scale.measure_paper,

@@ -8,9 +8,12 @@ import pandas as pd
 import shapely
 
 import fdasyn_geo as fg
+from benchmarks.manual import marked, publish, share
 from benchmarks.quality import SAN_FRANCISCO
 from fdasyn_geo.evaluation.answers.errors import error_figures
+from fdasyn_geo.evaluation.answers.fitness import QUESTIONS
 from fdasyn_geo.evaluation.answers.streets import Counters
+from fdasyn_geo.evaluation.report.plots import trip_maps
 from fdasyn_geo.evaluation.sets import trip_sets
 from fdasyn_geo.support import pages
 
@@ -20,7 +23,7 @@ CASES = {  # the set, its road layer, and the options
     "porto": ("porto", "porto", {"protection": "firm", "timezone": "Europe/Lisbon"}),
     "bikes": ("bikes", "bikes", {"timezone": EASTERN}),
     "bikes, private": ("bikes", "bikes", {"method": "private", "timezone": EASTERN}),
-    "the same, no roads": (
+    "bikes, private, no roads": (
         "bikes",
         None,
         {"method": "private", "area": AMHERST, "timezone": EASTERN},
@@ -29,6 +32,7 @@ CASES = {  # the set, its road layer, and the options
 OTHER_CITY = {
     "sf_shifts, private": ("sf_shifts", None, {"method": "private", "area": SAN_FRANCISCO}),
 }
+SHOWN = ("volume", "period_volume", "route", "speed", "visits", "flows", "hours", "durations")
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "speeds.png"
 
 
@@ -59,7 +63,12 @@ def measure(run):
         }
         if label == "porto":
             plot_speeds(*sets[:2])
-    print(pd.DataFrame(columns).fillna("–").to_string())
+        if label == "bikes":
+            trip_maps(*sets[:2], np.random.default_rng(0)).savefig(PLOT.with_name("bikes.png"))
+    table = pd.DataFrame(columns).fillna("–")
+    print(table.to_string())
+    rows = [[QUESTIONS[name].capitalize(), *table.loc[f"{name}_error"]] for name in SHOWN]
+    publish("answers", ["Question", *table], rows)
 
 
 def plot_speeds(*sides):
@@ -113,5 +122,9 @@ def measure_intervals(run, cases=CASES | OTHER_CITY):
         real, holdout, options = case(run, *settings)
         result = fg.release(real, run.folder / label, overwrite=True, **options)
         print(f"  {label}: {result.verdict}")
-        for name, share in coverage(result.public, holdout).items() if result.public else ():
-            run.show(f"{label}, coverage of {name}", share, low=0.85, high=0.95)
+        if result.public is not None:
+            found = coverage(result.public, holdout)
+            for name, value in found.items():
+                run.show(f"{label}, coverage of {name}", value, low=0.85, high=0.95)
+            row = [label, *(marked(share(each), 0.85 <= each <= 0.95) for each in found.values())]
+            publish("intervals", ["Release", "Street volumes", "Speeds", "Visits", "Flows"], [row])

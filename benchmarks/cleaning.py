@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 import fdasyn_geo as fg
+from benchmarks.manual import marked, publish
 from fdasyn_geo.town.phones import phone_logs
 
 RATES_S = (5, 15, 30, 60, 120)
@@ -54,22 +55,19 @@ def scores(found, true, every_s):
 
 
 def measure(run):
+    rows = []
     for every_s in RATES_S:
         logs = phone_logs(60, every_s, seed=100 + every_s)
-        for words, fixes in (
-            ("", logs.fixes),
-            (", no accuracy", logs.fixes.drop(columns="accuracy")),
-        ):
-            # trackintel's own limit for a gap, and none, of which it gets the better.
+        rows.append([f"{every_s} s"])
+        for fixes in (logs.fixes, logs.fixes.drop(columns="accuracy")):
+            found, invented = scores(ours(fixes), logs.trips, every_s)
+            # With trackintel's own limit for a gap and with none: it gets the better of each.
             peer = np.array([scores(peers(fixes, gap), logs.trips, every_s) for gap in (15, 10**6)])
-            best, (found, invented) = (
-                (peer[:, 0].max(), peer[:, 1].min()),
-                scores(ours(fixes), logs.trips, every_s),
-            )
-            label = f"every {every_s} s{words}"
-            run.show(f"{label}: found (trackintel {best[0]:.2f})", found, max(LEAST_FOUND, best[0]))
-            run.show(
-                f"{label}: invented (trackintel {best[1]:.2f})",
-                invented,
-                high=min(MOST_INVENTED, best[1]),
-            )
+            low, high = max(LEAST_FOUND, peer[:, 0].max()), min(MOST_INVENTED, peer[:, 1].min())
+            label = f"every {every_s} s, {len(fixes.columns)} columns"
+            run.show(f"{label}: found", found, low=low)
+            run.show(f"{label}: invented", invented, high=high)
+            rows[-1].append(marked(f"{found:.0%} ({peer[:, 0].max():.0%})", found >= low))
+            rows[-1].append(marked(f"{invented:.0%} ({peer[:, 1].min():.0%})", invented <= high))
+    heading = ["A fix every", "Found", "Invented", "Found, no accuracy", "Invented, no accuracy"]
+    publish("cleaning", heading, rows)

@@ -14,6 +14,7 @@ import numpy as np
 from fdasrsf.curve_functions import curve_to_q, optimum_reparam_curve
 
 import fdasyn_geo as fg
+from benchmarks.manual import marked, publish
 from fdasyn_geo.evaluation.sets import trip_sets
 from fdasyn_geo.geometry.curves import Scaling
 
@@ -86,8 +87,16 @@ class Run(tempfile.TemporaryDirectory):
         )
         self.misses += [label] * missed
 
-    def command(self, label, *arguments, alignments=math.inf, gigabytes=math.inf, variables=None):
-        """Time `fdasyn-geo` from start to exit. Returns the seconds."""
+    def command(
+        self,
+        label,
+        *arguments,
+        alignments=math.inf,
+        gigabytes=math.inf,
+        variables=None,
+        listed=True,
+    ):
+        """Time `fdasyn-geo` from start to exit, for the manual if `listed`. Returns the seconds."""
         command = [
             sys.executable,
             "-c",
@@ -108,11 +117,14 @@ class Run(tempfile.TemporaryDirectory):
         seconds = time.perf_counter() - start
         if done.returncode:
             sys.exit(done.stderr)
-        self.show(
-            f"{label} ({seconds:.1f} s)",
-            seconds / ((before + self.alignment_s()) / 2),
-            high=alignments,
-            unit="alignments",
-        )
-        self.show(f"{label}, memory", int(done.stdout) / 1e9, high=gigabytes, unit="GB")
+        took, peak = seconds / ((before + self.alignment_s()) / 2), int(done.stdout) / 1e9
+        self.show(f"{label} ({seconds:.1f} s)", took, high=alignments, unit="alignments")
+        self.show(f"{label}, memory", peak, high=gigabytes, unit="GB")
+        if listed:
+            targets = [f"{each:,}" if each < math.inf else "" for each in (alignments, gigabytes)]
+            row = [label, f"{seconds:.0f}", marked(f"{round(took, -1):,.0f}", took <= alignments)]
+            row += [targets[0], marked(f"{peak:.2f}", peak <= gigabytes), targets[1]]
+            publish(
+                "times", ["Work", "Seconds", "Alignments", "Target", "Peak GB", "Target"], [row]
+            )
         return seconds

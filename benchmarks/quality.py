@@ -1,26 +1,24 @@
 """Leak and loss of each method, from `fg.audit` on all the people of a set."""
 
-from pathlib import Path
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 import fdasyn_geo as fg
+from benchmarks.manual import marked, publish, share
 from fdasyn_geo.evaluation.auditing import usefulness
 from fdasyn_geo.evaluation.sets import trip_sets
-from fdasyn_geo.support import pages
 
 SMALL_SETS = ("ann_arbor", "porto", "sf_airport", "sf_city")
 SAN_FRANCISCO = (-122.52, 37.70, -122.35, 37.82)
 MEASURES = ("street", "visit", "ends", "flow", "hour", "length", "duration")
 LOSSES = [f"{name}_loss" for name in MEASURES]
-FIGURES = ["attack_auc", "attack_hits", *LOSSES, "street_ratio", "off_street_share"]
+FIGURES = ["attack_auc", "attack_hits", *LOSSES]
 TARGETS = {
     "standard": (0.70, 0.06, 0.09, 0.025, 0.04, 0.04, 0.01, 0.03, 0.03),
     "strong": (0.60, 0.03, 0.16, 0.06, 0.08, 0.08, 0.02, 0.04, 0.04),
-    "standard, roads": (0.70, 0.06),
 }
-PLOT = Path(__file__).parents[1] / "dist" / "leak-and-loss.png"
 
 
 def everyone(run, name):
@@ -28,45 +26,27 @@ def everyone(run, name):
 
 
 def measure(run):
-    rows = {}
+    for level, name in product(("standard", "strong"), SMALL_SETS):
+        figures, row = (
+            fg.audit(everyone(run, name), protection=level).figures,
+            [f"`{name}`, {level}"],
+        )
+        for figure, most in zip(FIGURES, TARGETS[level], strict=True):
+            run.show(f"{name}, {level}, {figure}", figures[figure], high=most)
+            row.append(marked(share(figures[figure], 3), figures[figure] <= most))
+        publish("quality", ["Set", "AUC", "Hits", "Street", "Visit", "Ends", "Flow"], [row[:7]])
+
+
+def measure_other_settings(run):
+    """The attack on the paper's method, and on the anchored one with roads."""
     for name in SMALL_SETS:
         trips, roads = everyone(run, name), run.data / "roads" / f"{name}.gpkg"
-        settings = {"paper": {"method": "paper"}}
-        settings |= {level: {"protection": level} for level in ("standard", "firm", "strong")}
-        if roads.exists():
-            settings["standard, roads"] = {"roads": roads}
-            settings["private, roads"] = {
-                "roads": roads,
-                "method": "private",
-                "n_trips": len(trips),
-            }
-        for label, options in settings.items():
-            figures = rows[label, name] = fg.audit(trips, **options).figures
-            for figure, most in zip(FIGURES, TARGETS.get(label, ()), strict=False):
-                if figures[figure] > most:
-                    run.show(f"{name}, {label}, {figure}", figures[figure], high=most)
-    table = pd.DataFrame(rows).T[FIGURES].sort_index()
-    print(table.round(3).to_string())
-    plot(table)
-
-
-def plot(table):
-    figure = pages.new_figure(7.5, 4.6)
-    axes, colours = figure.subplots(), ["#D55E00", "#E69F00", "#009E73", "#0072B2", "#CC79A7", "k"]
-    labels = ["paper", "standard", "firm", "strong", "standard, roads", "private, roads"]
-    for label, colour in zip(labels, colours, strict=True):
-        axes.plot([], [], "s", color=colour, label=label)
-        for name, row in table.loc[label].iterrows():
-            marker = "o^vD"[SMALL_SETS.index(name)]
-            axes.plot(row["visit_loss"], row["attack_auc"], marker, color=colour)
-    for name, marker in zip(SMALL_SETS, "o^vD", strict=True):
-        axes.plot([], [], marker, color="grey", fillstyle="none", label=name)
-    axes.axhline(0.7, color="grey", linestyle=":")
-    axes.set(xlabel="Loss: where trips pass (visit_loss)", ylabel="Leak (attack_auc)")
-    axes.set(xlim=(0, None), ylim=(0.48, 1))
-    figure.legend(loc="outside right upper", frameon=False)
-    PLOT.parent.mkdir(exist_ok=True)
-    figure.savefig(PLOT)
+        run.show(
+            f"{name}, paper, attack_auc", fg.audit(trips, method="paper").figures["attack_auc"]
+        )
+        figures = fg.audit(trips, roads=roads).figures if roads.exists() else {}
+        for figure, most in zip(FIGURES[:2] if figures else (), TARGETS["standard"], strict=False):
+            run.show(f"{name}, roads, {figure}", figures[figure], high=most)
 
 
 def measure_large_panels(run):

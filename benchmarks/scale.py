@@ -1,16 +1,17 @@
 """City scale: 100,000 real trips, and growth on to a million simulated ones."""
 
+import geopandas
 import numpy as np
 import pandas as pd
+from shapely.affinity import translate
 
 import fdasyn_geo as fg
 from benchmarks.harness import curves_of
+from benchmarks.manual import publish
 from fdasyn_geo import elastic
 from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.neighbours import exact, nearest, recall
 from fdasyn_geo.support.runner import Runner
-
-BUDGET = {"alignments": 2_500, "gigabytes": 1}
 
 
 def source_of(run):
@@ -19,7 +20,7 @@ def source_of(run):
 
 def measure(run):
     synthesize = ("synthesize", source_of(run), "out.gpkg")
-    run.command("100,000 trips, anchored", *synthesize, **BUDGET)
+    run.command("100,000 trips, anchored", *synthesize, alignments=1_500, gigabytes=1)
     private = (
         "--method",
         "private",
@@ -28,7 +29,45 @@ def measure(run):
         "--roads",
         run.data / "roads" / "sf_city.gpkg",
     )
-    run.command("100,000 trips, private with roads", *synthesize, *private, **BUDGET)
+    run.command(
+        "100,000 trips, private with roads", *synthesize, *private, alignments=2_000, gigabytes=1
+    )
+
+
+def measure_growth(run):
+    """With a tenth of the trips; and with roads that are copied into a city ten times as large."""
+    trips, porto = fg.preprocess(source_of(run))[0], fg.preprocess(run.trips("porto").parent)[0]
+    roads = geopandas.read_file(run.data / "roads" / "porto.gpkg")
+    sides = np.ptp(roads.total_bounds.reshape(2, 2), axis=0)
+    shifts = sides * np.column_stack(np.divmod(np.arange(10), 3))
+    tiles = pd.factorize(porto["person_id"])[0] % len(shifts)
+    spread = porto.set_geometry(
+        [
+            translate(line, *shift)
+            for line, shift in zip(porto.geometry, shifts[tiles], strict=True)
+        ],
+        crs=porto.crs,
+    )
+    tiled = pd.concat(roads.set_geometry(roads.translate(*shift)) for shift in shifts)
+    pairs = {
+        "From 10,000 to 100,000 trips": [
+            (trips.sample(10_000, random_state=0), None),
+            (trips, None),
+        ],
+        "From Porto's roads to ten times as many": [(porto, roads), (spread, tiled)],
+    }
+    for label, cases in pairs.items():
+        seconds = []
+        for table, layer in cases:
+            fg.write_trips(table, run.folder / "in.parquet")
+            flags = () if layer is None else ("--roads", "roads.parquet")
+            if layer is not None:
+                layer.to_parquet(run.folder / "roads.parquet")
+            synthesize = ("synthesize", "in.parquet", "out.gpkg", "--seed", 1, *flags)
+            seconds.append(run.command(label, *synthesize, listed=False))
+        run.show(label, seconds[1] / seconds[0], high=13, unit="times")
+        row = [label, f"{seconds[0]:.0f} to {seconds[1]:.0f}", f"{seconds[1] / seconds[0]:.1f}"]
+        publish("growth", ["`synthesize`", "Seconds", "Times as long"], [row])
 
 
 def measure_holdout(run):
@@ -39,13 +78,15 @@ def measure_holdout(run):
         for name, table in {"r": real, "h": holdout, "s": fg.synthesize(real, seed=1)}.items():
             fg.write_trips(table, run.folder / f"{name}.parquet")
         evaluate = ("evaluate", "r.parquet", "s.parquet", "--holdout", "h.parquet")
-        seconds.append(run.command(f"{count:,} trips, evaluate", *evaluate, "--html", "r.html"))
+        seconds.append(
+            run.command(f"{count:,} trips, evaluate", *evaluate, "--html", "r.html", listed=False)
+        )
     run.show("growth from 10,000 to 100,000", seconds[1] / seconds[0], high=13, unit="times")
 
 
 def measure_release(run):
     release = ("release", source_of(run), "large", "--seed", 1)
-    run.command("100,000 trips, release", *release, alignments=8_000, gigabytes=2)
+    run.command("`release` of 100,000 trips", *release, alignments=8_000, gigabytes=2)
 
 
 def measure_reading(run):
@@ -58,7 +99,13 @@ def measure_reading(run):
             }
             fixes.assign(**ids).to_csv(file, index=False, header=not copy)
     del fixes
-    run.command("23 million fixes, cleaned", "preprocess", "large.csv", "out.parquet", gigabytes=4)
+    run.command(
+        "Reading and cleaning 23 million fixes",
+        "preprocess",
+        "large.csv",
+        "out.parquet",
+        gigabytes=4,
+    )
 
 
 def measure_paper(run):
@@ -95,4 +142,4 @@ def measure_million(run):
     pd.concat(copies, ignore_index=True).to_parquet(run.folder / "million.parquet")
     del copies, fixes
     synthesize = ("synthesize", "million.parquet", "out.gpkg", "--seed", 1)
-    run.command("1,000,000 simulated trips, anchored", *synthesize, alignments=25_000, gigabytes=4)
+    run.command("A million trips, anchored", *synthesize, alignments=10_000, gigabytes=3)

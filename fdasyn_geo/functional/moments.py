@@ -132,8 +132,12 @@ def _mean(metric: Metric, srvfs: Floats, rows: Ints, start: Floats) -> Floats:
 
 
 def _mean_distance(metric: Metric, srvfs: Floats, start: Floats, split: list[Ints]) -> float:
-    means = metric.srvfs(np.concatenate([_mean(metric, srvfs, rows, start) for rows in split]))
-    return float(metric.distances(means, means, np.array([0]), np.array([1]))[0])
+    return _between(metric, np.concatenate([_mean(metric, srvfs, rows, start) for rows in split]))
+
+
+def _between(metric: Metric, pair: Floats) -> float:
+    srvfs = metric.srvfs(pair)
+    return float(metric.distances(srvfs, srvfs, np.array([0]), np.array([1]))[0])
 
 
 def _average_distance(metric: Metric, aligned: Floats, roots: Floats, split: list[Ints]) -> float:
@@ -142,8 +146,7 @@ def _average_distance(metric: Metric, aligned: Floats, roots: Floats, split: lis
         weights[side, rows] = 1 / len(rows)
     paths = inverse_srvf(np.tensordot(weights, aligned, 1))
     warps = np.pad(np.cumsum((weights @ roots) ** 2, axis=1), ((0, 0), (1, 0)))
-    means = metric.srvfs(resample(paths, warps / warps[:, -1:], paths.shape[1]))
-    return float(metric.distances(means, means, np.array([0]), np.array([1]))[0])
+    return _between(metric, resample(paths, warps / warps[:, -1:], paths.shape[1]))
 
 
 def _covariance_distances(vectors: Floats, split: list[Ints]) -> list[float]:

@@ -86,7 +86,7 @@ class Tracks:
 
     @cached_property
     def lengths(self) -> Floats:
-        if len(self) > _LINES_A_BLOCK and "steps" not in vars(self):  # steps would stay in memory
+        if len(self) > _LINES_A_BLOCK:  # steps would stay in memory
             return np.concatenate([self.take(b).lengths for b in blocks(len(self), _LINES_A_BLOCK)])
         return np.add.reduceat(self.steps, self.first)
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import accumulate, islice, pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numba
@@ -49,11 +49,9 @@ class Runner:
 
     def split(self, *shares: float) -> Iterator["Runner"]:
         """Runners for consecutive steps that take these shares of the time."""
-        low, unit = self.low, (self.high - self.low) / sum(shares)
-        for share in shares:
-            high = min(low + share * unit, self.high)
+        sums = list(accumulate(shares, initial=0.0))
+        for low, high in pairwise(self._at(each / sums[-1]) for each in sums):
             yield replace(self, low=low, high=high)
-            low = high
 
     def stages(self, **shares: float) -> Iterator["Runner"]:
         """The same, with each share named where it is given."""
@@ -61,7 +59,10 @@ class Runner:
 
     def report(self, step: str, done: float = 0.0) -> None:
         if self.progress is not None:
-            self.progress(step, min(self.low + done * (self.high - self.low), self.high))
+            self.progress(step, self._at(done))
+
+    def _at(self, done: float) -> float:
+        return self.high if done >= 1 else min(self.low + done * (self.high - self.low), self.high)
 
     def map(
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]

@@ -149,7 +149,10 @@ def streamed(trips: TripSource, options: SynthesisOptions, runner: Runner) -> St
         made = made.with_columns({SPLIT_TAG: str(replace(tag, settings=str(options)))})
     note(f"Made {counted(len(made.columns), 'synthetic trip')} by the {options.method} method.")
     if "off_network" in made.columns and (off := int(made.columns["off_network"].sum())):
-        warn(f"{counted(off, 'trip')} could not keep to the roads all the way: see 'off_network'.")
+        warn(
+            f"{counted(off, 'trip')} could not keep to the roads all the way: see 'off_network'. "
+            "An evaluation with these roads maps the links that they lack."
+        )
     return made
 
 

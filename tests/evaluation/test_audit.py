@@ -93,7 +93,7 @@ def test_the_command_on_the_papers_method(real, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
-        (99, {"protektion": "strong"}, "has the option 'protektion'"),
+        (99, {"protektion": "strong"}, "has no option 'protektion'"),
         (99, {"releases": 9}, "must be even"),
         (99, {"generator": print, "k": 5}, "would not reach"),
         (99, {"generator": "paper"}, "must be a function"),

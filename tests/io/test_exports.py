@@ -118,11 +118,6 @@ def test_sumo_keeps_the_lengths_of_a_real_city_on_either_side_of_the_road(data, 
                 any(edges[a] == edges[b][::-1] for a, b in pairwise(route.get("edges").split()))
                 for route in routes.values()
             ]
-            print(
-                len(routes) / len(trips),
-                metres / trips.loc[list(routes)].to_crs(32629).length.sum(),
-                np.mean(turns),
-            )
             assert len(routes) > 0.95 * len(trips)
             assert metres == pytest.approx(
                 trips.loc[list(routes)].to_crs(32629).length.sum(), rel=0.1

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
-import openmatrix
 import pandas as pd
 import pytest
 import shapely
@@ -193,7 +192,9 @@ def test_a_file_that_is_something_else_is_refused(tmp_path, ending, content):
     "name",
     ["zones.kml", "zones_wkt.csv", "zones_real_number_ids.geojson", "zones_text_ids.geojson"],
 )
-def test_zones_keep_their_numbers(name, tmp_path):
+def test_zones_keep_their_numbers_in_omx(name, tmp_path):
+    import openmatrix
+
     options = {"zones": LAYERS / name, "zone_column": "Name" if "kml" in name else "TAZ"}
     fg.write_od_matrix(LAYERS / "trips.csv.gz", tmp_path / "od.omx", **options)
     with openmatrix.open_file(str(tmp_path / "od.omx")) as file:

@@ -10,6 +10,7 @@ import pytest
 from trip_builders import assert_same_trips
 
 import fdasyn_geo as fg
+from fdasyn_geo.town.phones import phone_logs
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 
@@ -29,6 +30,7 @@ def test_names_defaults_and_help(qgis):
         "setup": [],
         "release": [],
         "export": ["SYNTHETIC"],
+        "expand": ["SYNTHETIC", "COUNTS"],
     }
     assert {"TRIP_FIELD", "PERSON_FIELD", "TIME_FIELD", "OUTPUT"} < set(
         algorithms["preprocess"]["parameters"]
@@ -291,7 +293,8 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
     fg.hex_visits(trips, trips.head(50)).to_file(area := tmp_path / "area.gpkg")
     options = {"METHOD": 2, "AREA": area, "PRIVACY_DELTA": "1e-7", "TIMEZONE": "Europe/Lisbon"}
     options |= {"INPUT_FOLDER": source, "FOLDER": tmp_path / "May", "EXPORTS": [0, 2]}
-    options["PUBLISHER"] = "Town hall"
+    options |= {"PUBLISHER": "Town hall", "LEDGER": tmp_path / "ledger.json", "TOTAL_EPSILON": 2.5}
+    options |= {"LABELS": "car, bike", "DATES": "2024-05-06 to 2024-05-07"}
     answer = qgis.run("release", load=True, N_TRIPS=80, TOTAL_TRIPS=800, **options)
     public, layers = tmp_path / "May" / "public", answer["layers"]
     assert answer["results"]["VERDICT"] == "guaranteed"
@@ -309,6 +312,9 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
         assert layers[title]["legend"][0].startswith("Unreliable")
     assert not [each for each in [made, *layers.values()] if str(public) in each["source"]]
     assert "Town hall" in (public / "datasheet.html").read_text(encoding="utf-8")
+    assert "The total so far is ε = 2," in (public / "datasheet.html").read_text(encoding="utf-8")
+    refused = qgis.attempt("release", **options | {"FOLDER": tmp_path / "June"})["error"]
+    assert "would take the ledger from ε = 2.00 to 2.8" in refused
     assert "set “Move an earlier release aside”" in qgis.attempt("release", **options)["error"]
 
     opened = qgis.ask(received=public / "synthetic_trips.gpkg", export=tmp_path / "saved.csv")
@@ -322,6 +328,38 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
         "export", SYNTHETIC=public / "synthetic_trips.gpkg", FORMAT=1, OUTPUT=tmp_path / "p.xml"
     )
     assert (tmp_path / "p.xml").read_text().count("<person ") == 800
+
+
+def test_trips_are_scaled_to_counts(qgis, files, tmp_path):
+    roads, trips = (
+        geopandas.read_file(files / "roads.gpkg"),
+        fg.read_trips(files / "synthetic.gpkg"),
+    )
+    links = fg.link_volumes(files / "real.gpkg", trips, roads).nlargest(12, "synthetic")[::3]
+    counts = links.assign(cars=50 * links["synthetic"], geometry=links.centroid)
+    counts.to_file(tmp_path / "counts.gpkg")
+    given = {"SYNTHETIC": files / "synthetic.gpkg", "COUNTS": tmp_path / "counts.gpkg"}
+    outputs = {"OUTPUT": tmp_path / "weighted.gpkg", "COUNTERS": TEMPORARY}
+    answer = qgis.run("expand", load=True, COUNT_FIELD="cars", **given, **outputs)
+    expected = fg.expand(trips, counts, count_column="cars")
+    assert fg.read_trips(outputs["OUTPUT"])["weight"].tolist() == pytest.approx(
+        expected["weight"].tolist()
+    )
+    assert answer["results"]["LEFT_OUT_ERROR"] == pytest.approx(
+        expected.attrs["summary"]["left_out_error"]
+    )
+    assert answer["layers"]["Counters"]["drawn"] == 4
+
+
+def test_preprocess_shows_the_stays_as_confidential(qgis, tmp_path):
+    logs = phone_logs(3, 60, seed=0)
+    points = geopandas.points_from_xy(logs.fixes["lon"], logs.fixes["lat"], crs=4326)
+    geopandas.GeoDataFrame(logs.fixes, geometry=points).to_file(tmp_path / "logs.gpkg")
+    outputs = {"OUTPUT": TEMPORARY, "STAYS": TEMPORARY}
+    answer = qgis.run("preprocess", load=True, INPUT=tmp_path / "logs.gpkg", **outputs)
+    assert answer["results"]["KEPT_COUNT"] == len(logs.trips)
+    stays = answer["layers"]["Stays (confidential)"]
+    assert len(logs.trips) / 2 < stays["drawn"] == stays["count"] <= len(logs.trips) + 3
 
 
 def test_a_release_with_no_person_field_stops_at_once(qgis, files, tmp_path):

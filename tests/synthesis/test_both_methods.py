@@ -151,7 +151,7 @@ def test_data_too_wide_for_one_map_is_refused(village):
         shapely.transform(village.geometry, lambda xy: xy + np.array([120, 0])), crs=4326
     )
     with pytest.raises(fg.FdasynError, match="Split them by region"):
-        fg.synthesize(pd.concat([village, far.head(9)]))
+        fg.synthesize(pd.concat([village, far]))
 
 
 def test_departures_keep_the_local_hour_and_weekday_across_a_clock_change():

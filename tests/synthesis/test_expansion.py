@@ -1,3 +1,5 @@
+import gzip
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -7,7 +9,6 @@ from trip_builders import METRIC, ORIGIN, START, path, trips_of
 
 import fdasyn_geo as fg
 from fdasyn_geo.cli import main
-from fdasyn_geo.evaluation.answers.streets import Streets
 from fdasyn_geo.evaluation.sets import trip_set
 
 EAST, NORTH = path((0, 0), (1000, 0)), path((2000, 0), (2000, 1000))
@@ -95,26 +96,30 @@ def test_the_command_takes_counts_from_a_table(trips, tmp_path):
 
 
 def test_thirty_counters_mend_a_lopsided_half_of_a_real_panel(data):
+    from benchmarks.counts import errors, lopsided_half
+
     table, rng = (
         fg.preprocess(data / "trips" / "bikes" / "real.csv.gz")[0],
         np.random.default_rng(0),
     )
     everyone = trip_set(table, "real", None)
-    north = everyone.tracks.ends[:, 0, 1]
-    is_kept = rng.random(len(table)) < np.where(north > np.median(north), 0.8, 0.2)
-    places = Streets.of(everyone.tracks).counters
-    passes = places.passes(everyone.tracks)
+    fitted, plain = errors(table[lopsided_half(everyone, rng)], everyone, 0.0075, rng)
+    assert fitted < 0.75 * plain
 
-    def volumes(weights):
-        return np.bincount(passes["counter"], weights[passes["trip"]], len(places.xy))
 
-    truth, weights = volumes(np.ones(len(table))), np.zeros(len(table))
-    given, others = np.split(rng.permutation(np.flatnonzero(truth >= 30)), [30])
-    columns = {"count": truth[given], "bearing": np.degrees(np.arctan2(*places.headings[given].T))}
-    counts = geopandas.GeoDataFrame(
-        columns, geometry=shapely.points(places.xy[given]), crs=everyone.plane.crs
+def test_a_release_uses_the_weights_and_says_so(town, tmp_path):
+    trips, roads = town.head(400), fg.sample_roads().to_crs(32626)
+    links = fg.link_volumes(trips, town.tail(9), roads).nlargest(60, "real")[::6]
+    counts = links.assign(count=20 * links["real"], geometry=links.centroid)
+    options = {"method": "private", "epsilon": 20, "roads": roads, "exports": ["matsim"]}
+    result = fg.release(trips, tmp_path, counts=counts, **options)
+    weights = fg.read_trips(result.public / "synthetic_trips.gpkg")["weight"]
+    assert result.verdict == "guaranteed"
+    assert weights.max() > 1.2 * weights.min()
+    assert pd.read_csv(result.public / "flows.csv")["trips"].sum() == pytest.approx(
+        weights.sum(), abs=1
     )
-    weights[is_kept] = fg.expand(table[is_kept], counts)["weight"]
-    plain = volumes(is_kept) * truth[given].sum() / volumes(is_kept)[given].sum()
-    errors = [np.abs(each - truth)[others].sum() for each in (volumes(weights), plain)]
-    assert errors[0] < 0.75 * errors[1]
+    plans = gzip.decompress((result.public / "matsim_plans.xml.gz").read_bytes())
+    assert plans.count(b"<person ") == round(weights.sum())
+    assert "weights were fitted to" in (result.public / "datasheet.html").read_text("utf-8")
+    assert len(geopandas.read_file(result.confidential / "counters.gpkg")) == 10

@@ -13,7 +13,7 @@ from fdasyn_geo.synthesis.building._drawing import balanced
 from fdasyn_geo.synthesis.building._pairing import Pairing
 from fdasyn_geo.synthesis.drawing import drawn_over_the_map, drawn_within
 from fdasyn_geo.synthesis.fitting import entropy_fit
-from fdasyn_geo.synthesis.model.distributions import METRES, Bands
+from fdasyn_geo.synthesis.model.distributions import METRES, SECONDS, Bands
 from fdasyn_geo.synthesis.model.shrinkage import believed, shrunk
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.trips.table import tracks_of
@@ -118,3 +118,11 @@ def test_cell_visits_against_shapely():
     assert len(found) == len(rows)
     assert len(found - exact) <= 1
     assert len(found) > 0.88 * len(exact)  # it may miss a corner that a line only clips
+
+
+def test_a_small_shift_of_a_whole_distribution_is_believed():
+    def shares(median):
+        return np.diff(lognorm.cdf(SECONDS.edges, 0.7, scale=median))
+
+    found = SECONDS.fitted(Table(shares(560), 0.001, 100), like=SECONDS.bands(shares(500)))
+    assert found.median == pytest.approx(560, rel=0.02)

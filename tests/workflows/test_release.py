@@ -66,6 +66,9 @@ def test_both_folders_are_complete(done):
     assert json.loads((done.confidential / "settings.json").read_text())["seed"] == SEED
     summary = (done.confidential / "summary.html").read_text()
     assert "400 people" in summary
+    # The town is small, so the report and the layer both take finer hexagons.
+    assert "resolution 9" in (done.confidential / "report.html").read_text(encoding="utf-8")
+    assert set(geopandas.read_file(done.confidential / "visits.gpkg")["cell"].str[:2]) == {"89"}
     assert "<img" not in summary
     assert "PLANTED" not in summary
     assert 0.5 < done.figures["attack_auc"] < 0.7

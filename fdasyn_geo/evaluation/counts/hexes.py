@@ -12,7 +12,7 @@ from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import divergence, z_scores
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.geometry.curves import SAMPLES
-from fdasyn_geo.geometry.hexagons import Grid
+from fdasyn_geo.geometry.hexagons import DEFAULT_RESOLUTION, Grid
 from fdasyn_geo.io.sources import TripSource, ZoneLike
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note
@@ -24,6 +24,7 @@ COUNTS = ("trips", "points")
 MAX_CELLS = 2_000_000
 MAX_SAMPLES = 200_000_000
 _HOTSPOT_SHARE = 0.1
+_FEWEST_ON_A_MAP = 100
 
 
 def hex_visits(
@@ -111,6 +112,14 @@ def side_by_side(hexes: GeoDataFrame) -> GeoDataFrame:
         for name, counts, shapes in sides
     )
     return both[both["visits"] > 0].reset_index(drop=True)
+
+
+def map_resolution(trips: TripSet) -> int:
+    """A small town needs finer hexagons for a map that tells anything."""
+    points = trips.routes[:: len(trips) // 2_000 + 1].reshape(-1, 2)
+    return DEFAULT_RESOLUTION + (
+        len(np.unique(Grid.of(trips.plane).cells(points))) < _FEWEST_ON_A_MAP
+    )
 
 
 def visits(

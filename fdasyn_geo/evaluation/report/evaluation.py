@@ -112,6 +112,10 @@ def road_layers_in(result: Evaluation) -> dict[str, Any]:
     return {name: layer for name, layer in layers.items() if layer is not None and len(layer)}
 
 
+def map_resolution_in(result: Evaluation) -> int:
+    return int(result._details["map_resolution"])
+
+
 def margins_in(risk: Audit) -> Margins:
     margins: Margins = risk._details["margins"]
     return margins

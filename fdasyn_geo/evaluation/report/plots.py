@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
+from fdasyn_geo.evaluation.counts.hexes import map_resolution, visits
 from fdasyn_geo.evaluation.paper_checks import PaperChecks
 from fdasyn_geo.evaluation.report._panels import (
     BAR_ROOM,
@@ -29,6 +30,7 @@ from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.pages import OTHER, REAL, SYNTHETIC, embedded, ruled_figure
+from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import FilePath, Floats, Ints
 
 _MOST_LINES = 2_500
@@ -58,10 +60,13 @@ class Illustrations:
 
     def __call__(self) -> dict[str, str]:
         real, synthetic, rng = self.real, self.synthetic, np.random.default_rng(0)
-        visits = [profile.tallies["visit"] for profile in self.profiles]
+        grid = Grid.of(real.plane, map_resolution(real))
+        tallies = [profile.tallies["visit"] for profile in self.profiles[:2]]
+        if grid != Grid.of(real.plane):
+            tallies = [visits(side, grid, Runner())["count"] for side in (real, synthetic)]
         figures = {
             "trips": trip_maps(real, synthetic, rng),
-            "visits": _visit_maps(real, visits[0], visits[1]),
+            "visits": _visit_maps(real, grid, *tallies),
             "distributions": _distributions(self.profiles),
             "pairs": _pair_maps(real, synthetic, *self.pairs, rng),
             **paper_figures(real, self.paper, rng),
@@ -138,9 +143,9 @@ def save_trip_maps(real: TripSource, synthetic: TripSource, path: FilePath) -> N
         trip_maps(seen, made, np.random.default_rng(0)).savefig(scratch)
 
 
-def _visit_maps(real: TripSet, seen: pd.Series, made: pd.Series) -> Figure:
+def _visit_maps(real: TripSet, grid: Grid, seen: pd.Series, made: pd.Series) -> Figure:
     figure, panels = map_panels(real, (*_SIDES, "Synthetic less real"), footer=BAR_ROOM)
-    grid, made = Grid.of(real.plane), made * seen.sum() / made.sum()
+    made = made * seen.sum() / made.sum()
     add_heat(figure, panels[:2], grid, (seen, made), "Trips through a cell")
     difference = made.sub(seen, fill_value=0)
     # Against the busiest cell, so that small differences look small.

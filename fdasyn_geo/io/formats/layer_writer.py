@@ -85,16 +85,16 @@ def write_growing_layer(parts: Iterable[GeoDataFrame], path: FilePath, name: str
 
 
 def _write_parquet(layer: GeoDataFrame, path: Path) -> None:
-    """GeoPandas converts all rows at once, so of a large layer it only describes the first."""
-    layer.head(1 if len(layer) > _ROW_GROUP else len(layer)).to_parquet(path, index=False)
-    if len(layer) <= _ROW_GROUP:
-        return
+    """GeoPandas converts all rows at once, so it only describes the first."""
+    layer.head(1).to_parquet(path, index=False)
     name, metadata = layer.geometry.name, pq.read_schema(path).metadata
     geo = json.loads(metadata[b"geo"])
-    geo["columns"][name] |= {"bbox": layer.total_bounds.tolist(), "geometry_types": []}
+    geo["columns"][name].pop("bbox", None)
+    geo["columns"][name]["geometry_types"] = []
     schema = pa.Schema.from_pandas(pd.DataFrame(layer.drop(columns=name)), preserve_index=False)
+    described = schema.metadata
     schema = schema.insert(layer.columns.get_loc(name), pa.field(name, pa.binary()))
-    schema = schema.with_metadata(metadata | {b"geo": json.dumps(geo)})
+    schema = schema.with_metadata(described | {b"geo": json.dumps(geo)})
     with pq.ParquetWriter(path, schema) as writer:
         for block in blocks(len(layer), _ROW_GROUP):
             rows = layer.iloc[block].to_wkb(flavor="iso")

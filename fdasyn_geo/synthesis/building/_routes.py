@@ -29,7 +29,7 @@ _PLANS_A_TASK = 250
 _DISPERSION = 0.3  # of log costs, from trip to trip
 _POPULARITY = 0.2  # the power by which a busier link costs less
 _QUIET = 0.05  # of the volume that the average trip meets; quieter links all cost alike
-_OPEN_GROUND = 8.0  # its price, where the real trips keep to the known streets
+_OPEN_GROUND = 14.0  # its price, where real trips keep to known streets; at less, they ford rivers
 _STRAYING = 8.0  # the log odds against a trip that is all on it, in the same case
 _UNLIKELY = 3.0  # that of a road that does not suit a trip's gait
 _TURN_M = 30.0  # the cost of a right angle, which keeps paths through a grid from making stairs
@@ -49,10 +49,8 @@ class Proposer:
         quiet = _QUIET * np.average(found.busyness, weights=found.busyness * links.lengths)
         popularity = ((found.busyness / quiet + 1) * _QUIET) ** -_POPULARITY
         # Where most of the real travel is off the known streets, those are no better a way.
-        is_open = links.are(OPEN_GROUND)
-        on_ways = np.average(~is_open, weights=found.busyness * links.lengths)
-        self._on_ways = max(2 * on_ways - 1, 0)
-        popularity *= _OPEN_GROUND ** (is_open * self._on_ways)
+        self._on_ways = max(1 - 2 * _share_on_open_ground(found), 0)
+        popularity *= _OPEN_GROUND ** (links.are(OPEN_GROUND) * self._on_ways)
         self._prices = [popularity * _prices(links, gait, mode) for gait, mode in kinds]
         usable = [_usable(links, np.isfinite(prices)) for prices in self._prices]
         self.usable = [usable[kind] for kind in self._kind_of]
@@ -112,6 +110,13 @@ class Proposer:
                 gains + (own - np.median(own))[links.kinds] * ~links.are(OPEN_GROUND)
             )
             prices *= np.exp(-np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP))
+
+
+def _share_on_open_ground(found: Measurements) -> float:
+    """Of the real travel. The sum of the links' own volumes would be far noisier."""
+    by_kind = found.targets["kinds"].table.means.reshape(len(found.segments), -1).sum(axis=0)
+    travel = np.maximum(by_kind, 1e-9)
+    return float(np.average(np.equal(found.links.kind_names, OPEN_GROUND), weights=travel))
 
 
 def _prices(links: Links, gait: str, mode: str | None) -> Floats:

@@ -14,6 +14,7 @@ _WIDTHS = 0.12 * 1.3 ** np.arange(11)  # of the curves that are tried, in logari
 _SKEWS = (0.6, 0.8, 1.0, 1.25, 1.6)  # widen one side of the peak, and narrow the other
 # Where noise hides the width: two trips in three within a factor of two of the peak.
 _USUAL_WIDTH = 0.65
+_MOVES = np.linspace(-0.3, 0.3, 31)  # the shifts and stretches that are tried, in logarithms
 _TAIL = 0.001  # less than this at either end is what noise leaves in empty bins
 MISFIT = 0.2  # how far a bin usually lies from a smooth curve
 
@@ -61,8 +62,8 @@ class Bins:
         return np.searchsorted(self.edges[1:-1], values)
 
     def fitted(self, table: Table, like: Bands | None = None) -> Bands:
-        """The histogram, shrunk towards `like` or else the best skewed log-normal curve."""
-        expected = self._best_curve(table) if like is None else np.diff(like.ranks(self.edges))
+        """The histogram, shrunk towards a stretch of `like`, or else a skewed log-normal curve."""
+        expected = self._best_curve(table) if like is None else self._best_stretch(like, table)
         wide = gaussian_filter1d(expected, np.log(3) / np.log(self.edges[1] / self.edges[0]))
         return self.bands(table.believed(expected + self.outliers * (wide - expected), MISFIT))
 
@@ -74,10 +75,14 @@ class Bins:
         return Bands(self.edges[first : last + 2], kept / kept.sum())
 
     def _best_curve(self, table: Table) -> Floats:
-        curves, oddness = self._curves
-        variance = table.deviation**2 + curves.max(axis=1).mean() / table.sample
-        misfits = np.sum((curves - table.means) ** 2, axis=1) / variance
-        return np.asarray(curves[np.argmin(misfits + oddness)])
+        return _likeliest(*self._curves, table)
+
+    def _best_stretch(self, like: Bands, table: Table) -> Floats:
+        """Bin by bin, a shift of the whole distribution would pass for chance."""
+        moves = np.array(list(product(_MOVES, repeat=2)))
+        shifts, stretches = np.exp(moves).T[:, :, None]
+        edges = like.median * (self.edges / like.median / shifts) ** (1 / stretches)
+        return _likeliest(np.diff(like.ranks(edges)), np.sum(moves**2, axis=1) / MISFIT**2, table)
 
     @cached_property
     def _curves(self) -> tuple[Floats, Floats]:
@@ -89,6 +94,12 @@ class Bins:
         curves = np.exp(-(((logs - centres) / sides) ** 2) / 2)
         gaps = np.log(np.hstack([np.exp(centres) / self.usual, widths / _USUAL_WIDTH, skews]))
         return curves / curves.sum(axis=1, keepdims=True), gaps**2 @ [self.doubt**-2, 4, 16]
+
+
+def _likeliest(curves: Floats, oddness: Floats, table: Table) -> Floats:
+    variance = table.deviation**2 + curves.max(axis=1).mean() / table.sample
+    misfits = np.sum((curves - table.means) ** 2, axis=1) / variance
+    return np.asarray(curves[np.argmin(misfits + oddness)])
 
 
 TRIPS_A_PERSON = Bins.between(2**-0.5, 2**12.5, 1, usual=4)

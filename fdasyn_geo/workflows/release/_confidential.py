@@ -12,7 +12,12 @@ from fdasyn_geo.evaluation.counts.flows import with_z_scores, zone_flows
 from fdasyn_geo.evaluation.counts.hexes import hex_visits, side_by_side
 from fdasyn_geo.evaluation.evaluating import evaluate
 from fdasyn_geo.evaluation.report.audit import Audit
-from fdasyn_geo.evaluation.report.evaluation import Evaluation, release_report, road_layers_in
+from fdasyn_geo.evaluation.report.evaluation import (
+    Evaluation,
+    map_resolution_in,
+    release_report,
+    road_layers_in,
+)
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.io.alone.reading import tally
 from fdasyn_geo.io.formats.layer_writer import write_layer
@@ -22,9 +27,9 @@ from fdasyn_geo.support.files import save_text, strict_json
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.workflows.release._facts import InternalFacts, PublicFacts
 
 _MARK = "CONFIDENTIAL. It holds counts of real trips."
-_FEWEST_HEXES = 100  # a small town needs finer ones for a map that tells anything
 
 
 def compare(
@@ -34,31 +39,14 @@ def compare(
     evaluating, mapping = runner.split(2, 1)
     real = real.drop(columns=SPLIT_TAG, errors="ignore")
     result = evaluate(real, made, permutations=0, progress=evaluating.report, **layers)
-    _write_layers(folder, real, made, layers, mapping)
-    for name, layer in road_layers_in(result).items():
+    mapping.report("Comparing with the real trips")
+    with silently():  # the evaluation has said it all
+        visits = hex_visits(real, made, resolution=map_resolution_in(result))
+        flows = zone_flows(real, made, layers["zones"], zone_column=layers["zone_column"])
+    found = {"visits": visits, "visits_side_by_side": side_by_side(visits)}
+    for name, layer in (found | {"flows": with_z_scores(flows)} | road_layers_in(result)).items():
         write_layer(layer, folder / f"{name}.gpkg", name, _MARK)
     return result
-
-
-def _write_layers(
-    folder: Path, real: GeoDataFrame, made: GeoDataFrame, layers: Options, runner: Runner
-) -> None:
-    runner.report("Comparing with the real trips")
-    with silently():  # the evaluation has said it all
-        found = {
-            "visits": _visits(real, made),
-            "flows": with_z_scores(
-                zone_flows(real, made, layers["zones"], zone_column=layers["zone_column"])
-            ),
-        }
-        found["visits_side_by_side"] = side_by_side(found["visits"])
-    for name, layer in found.items():
-        write_layer(layer, folder / f"{name}.gpkg", name, _MARK)
-
-
-def _visits(real: GeoDataFrame, made: GeoDataFrame) -> GeoDataFrame:
-    hexes = hex_visits(real, made)
-    return hexes if len(hexes) >= _FEWEST_HEXES else hex_visits(real, made, resolution=9)
 
 
 def write_no_report(folder: Path, found: Findings, faults: Counter[str]) -> None:
@@ -105,7 +93,7 @@ def _plain(value: Any) -> Any:
     return "(a table)" if hasattr(value, "columns") else str(value)
 
 
-def write_summary(folder: Path, public: Path, **facts: Any) -> None:
+def write_summary(folder: Path, public: Path, said: PublicFacts, known: InternalFacts) -> None:
     files = {}
     for path in sorted(public.glob("*")):
         with path.open("rb") as file:
@@ -114,8 +102,9 @@ def write_summary(folder: Path, public: Path, **facts: Any) -> None:
         __package__,
         "summary.html",
         files=files,
-        headline=HEADLINES[facts["found"].verdict],
+        headline=HEADLINES[said.found.verdict],
         stamp=pages.stamp(),
-        **facts,
+        **vars(said),
+        **vars(known),
     )
     (folder / "summary.html").write_text(page, encoding="utf-8")

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -18,6 +17,7 @@ from fdasyn_geo.synthesis.job import Synthesis
 from fdasyn_geo.trips.table import zone_of
 from fdasyn_geo.trips.time_zones import nearest_zone, parse_zone, zone_name
 from fdasyn_geo.workflows.release._accuracy import FOR_COUNTS, FOR_SPEEDS, Accuracy
+from fdasyn_geo.workflows.release._facts import PublicFacts
 from fdasyn_geo.workflows.release._public import EXPORTS, Handover
 
 _BUSY_HOURS = 0.995  # the hours covered are the fewest in a row that have this share of the starts
@@ -56,7 +56,7 @@ def write_sheet(
     handover: Handover,
     accuracy: Accuracy,
     imprint: Imprint,
-    **facts: Any,
+    facts: PublicFacts,
 ) -> None:
     trips, flat = made.trips, trip_set(made.trips, "synthetic", None)
     ends = flat.tracks.ends.reshape(-1, 2)
@@ -81,7 +81,7 @@ def write_sheet(
         imprint=imprint,
         files=EXPORTS,
         stamp=pages.stamp(),
-        **facts,
+        **vars(facts),
     )
     (folder / "datasheet.html").write_text(page, encoding="utf-8")
 

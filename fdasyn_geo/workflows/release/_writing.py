@@ -12,6 +12,7 @@ from fdasyn_geo.synthesis.private.method import grouping
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.release import _confidential
 from fdasyn_geo.workflows.release._drafting import Draft, RealData, promise_of
+from fdasyn_geo.workflows.release._facts import InternalFacts, PublicFacts
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, staged
 from fdasyn_geo.workflows.release._judging import judged, next_step
 from fdasyn_geo.workflows.release._ledger import Ledger, Total
@@ -77,40 +78,24 @@ class Writer:
         """All but the reports. Returns the next step, and the ledger's total."""
         options, people, total = draft.options, data.trips["person_id"].nunique(), None
         step = next_step(found.verdict, options, people, was_open="protection" not in self.asked)
-        facts: Options = {
-            "guarantee": data.cost and promise_of(options),
-            "method": options.get("method", "anchored"),
-            "settings": settings_text(options),
-            "on_roads": "roads" in options,
-        }
+        settings, passes = settings_text(options), found.verdict in _PASSING
         runner.report("Writing the release")
-        if found.verdict in _PASSING:
-            if self.ledger is not None:
-                total = self.ledger.record(data.cost, self.folder, facts["settings"])
-            self.handover.write(public := scratch / PUBLIC, draft.synthesis.trips, draft.accuracy)
-            sheet: Options = {"found": None if data.cost else found, "total": total, **facts}
-            write_sheet(
-                public, draft.synthesis, self.handover, draft.accuracy, self.imprint, **sheet
-            )
+        if passes and self.ledger is not None:
+            total = self.ledger.record(data.cost, self.folder, settings)
+        method = options.get("method", "anchored")
+        guarantee = None if data.cost is None else promise_of(options)
+        said = PublicFacts(method, settings, "roads" in options, guarantee, total, found)
+        public, private = scratch / PUBLIC, scratch / CONFIDENTIAL
+        if passes:
+            self.handover.write(public, draft.synthesis.trips, draft.accuracy)
+            write_sheet(public, draft.synthesis, self.handover, draft.accuracy, self.imprint, said)
         if self.handover.expansion is not None:
-            counters = self.handover.expansion.counters
-            write_layer(counters, scratch / CONFIDENTIAL / "counters.gpkg", "counters")
+            write_layer(self.handover.expansion.counters, private / "counters.gpkg", "counters")
         given = {name: value for name, value in self.asked.items() if value is not None}
-        _confidential.write_settings(scratch / CONFIDENTIAL, options | data.reading.guesses | given)
-        _confidential.write_summary(
-            scratch / CONFIDENTIAL,
-            scratch / PUBLIC,
-            found=found,
-            next_step=step,
-            attempts=draft.attempts,
-            by=grouping(options.get("by"), options.get("labels")),
-            trips=len(data.trips),
-            people=people,
-            risk=draft.risk,
-            reading=data.reading,
-            total=total,
-            **facts,
-        )
+        _confidential.write_settings(private, options | data.reading.guesses | given)
+        by, trips = grouping(options.get("by"), options.get("labels")), len(data.trips)
+        known = InternalFacts(trips, people, by, data.reading, draft.risk, draft.attempts, step)
+        _confidential.write_summary(private, public, said, known)
         return step, total
 
     def _outcome(

@@ -114,9 +114,11 @@ def test_trips_cross_the_river_on_its_bridges(flat, made):
     north = 8.5 * 240 + 130 * np.sin(east / 240 / 3.5)
     river = shapely.LineString(ORIGIN + np.column_stack([east, north]))
     bridges = shapely.intersection(roads.union_all(), river)
-    crossings = shapely.get_parts(shapely.intersection(made.geometry.to_numpy(), river))
+    # Over several runs, since in one a quiet bridge may fall under the threshold for streets.
+    runs = pd.concat([made, *(fg.synthesize(flat, seed=seed) for seed in (2, 3, 4))])
+    crossings = shapely.get_parts(shapely.intersection(runs.geometry.to_numpy(), river))
     gaps = shapely.distance(crossings[~shapely.is_empty(crossings)], bridges)
-    assert len(gaps) > 200
+    assert len(gaps) > 800
     assert np.mean(gaps < 120) > 0.85  # 120 m is half a block
 
 

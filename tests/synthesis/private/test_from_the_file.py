@@ -196,7 +196,7 @@ def test_guesses_are_listed_and_can_be_stated_and_faults_are_counted(everyone, t
 )
 def test_what_people_do_not_settle_is_asked(everyone, change, asked):
     with pytest.raises(fg.FdasynError, match=asked):
-        read_alone(change(everyone, everyone["user_id"].str.len() % 2 == 0), ReadOptions())
+        read_alone(change(everyone, everyone["user_id"].str[-1] < "5"), ReadOptions())
 
 
 def test_people_within_households_are_asked_about_and_can_be_stated(everyone):
