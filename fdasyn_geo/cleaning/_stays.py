@@ -26,7 +26,7 @@ Stay = tuple[int, int, Floats, float]  # its first and last fix, its centre and 
 
 def stays_in(tracks: Tracks, errors: Floats, is_log: Bools, radius: float, least_s: float) -> Ints:
     """(stays, 2): the fix of each arrival, and that of the departure. An unknown error is zero."""
-    fixes = (np.ascontiguousarray(tracks.xy), tracks.seconds, _DEVIATIONS * errors)
+    fixes = (tracks.xy, tracks.seconds, _DEVIATIONS * errors)
     if not is_log.any():
         return np.zeros((0, 2), dtype=np.int64)
     found = _stays(fixes, tracks.first[is_log], tracks.last[is_log] + 1, radius, least_s)
@@ -39,7 +39,7 @@ def go_nowhere(trips: Tracks, among: Bools, radius: float, least_s: float) -> Bo
     found = (
         among & (trips.counts > 2) & (trips.durations >= least_s) & (spans < _DRIFT_RADII * radius)
     )
-    fixes = (np.ascontiguousarray(trips.xy), trips.seconds, np.zeros(len(trips.xy)))
+    fixes = (trips.xy, trips.seconds, np.zeros(len(trips.xy)))
     for trip in np.flatnonzero(found):
         first, last = int(trips.first[trip]), int(trips.last[trip])
         centre = (trips.xy[first] + trips.xy[last]) / 2

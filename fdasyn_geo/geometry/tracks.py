@@ -32,6 +32,9 @@ class Tracks:
     seconds: Floats
     offsets: Ints
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "xy", np.ascontiguousarray(self.xy))  # or `at` would copy it all
+
     @classmethod
     def from_curves(cls, curves: Floats, seconds: Floats | None = None) -> "Tracks":
         count, samples, _ = curves.shape
@@ -69,7 +72,7 @@ class Tracks:
     @property
     def ends(self) -> Floats:
         """(lines, 2, axes): the first and the last vertex."""
-        return np.stack([self.xy[self.first], self.xy[self.last]], axis=1)
+        return self.at(np.column_stack([self.first, self.last]))
 
     @property
     def starts(self) -> Floats:
@@ -94,6 +97,10 @@ class Tracks:
     def speeds(self) -> Floats:
         return self.lengths / np.maximum(self.durations, 1e-3)
 
+    def at(self, vertices: Ints) -> Floats:
+        """`xy[vertices]`, which takes ten times as long."""
+        return self.xy.take(vertices, axis=0)
+
     def differences(self, values: Floats) -> Floats:
         result = np.empty_like(values)
         np.subtract(values[1:], values[:-1], out=result[1:])
@@ -115,7 +122,7 @@ class Tracks:
     def take(self, rows: Any) -> "Tracks":
         counts = self.counts[rows]
         vertices = ranges(self.first[rows], counts)
-        return Tracks(self.xy[vertices], self.seconds[vertices], offsets_of(counts))
+        return Tracks(self.at(vertices), self.seconds[vertices], offsets_of(counts))
 
     def replaced(self, rows: Ints, others: "Tracks") -> "Tracks":
         """The same lines, with `others` in the place of `rows`."""
@@ -134,7 +141,8 @@ class Tracks:
 
     def keep(self, vertices: Bools) -> "Tracks":
         """Only the marked vertices, of which each line needs one."""
-        return Tracks(self.xy[vertices], self.seconds[vertices], offsets_of(vertices)[self.offsets])
+        rows = np.flatnonzero(vertices)
+        return Tracks(self.at(rows), self.seconds[rows], np.searchsorted(rows, self.offsets))
 
     def resampled(self, counts: Any, *, by_time: bool = False) -> "Tracks":
         """`counts` vertices a line, from end to end at even steps of length or of time."""
@@ -158,7 +166,7 @@ class Tracks:
         counts = np.minimum(np.ceil(self.lengths / steps_m) + 2, most).astype(np.int64)
         offsets = offsets_of(counts)
         points = _evenly_spaced(self.xy, self.seconds, self.steps, self.offsets, offsets)
-        return Tracks(np.ascontiguousarray(points[:, :2]), points[:, 2].copy(), offsets)
+        return Tracks(points[:, :2], points[:, 2].copy(), offsets)
 
     def densified(self, step: float) -> "Tracks":
         return self.resampled(np.ceil(self.lengths / step).astype(np.int64) + 1)

@@ -10,6 +10,7 @@ from scipy.spatial import Delaunay, cKDTree
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.network.links import OPEN_GROUND, STREET, Links
+from fdasyn_geo.support.arrays import distinct_rows
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
@@ -57,8 +58,8 @@ def ground_around(
     while True:
         sides, count = spacing * np.array([1, 0.75**0.5]), int(reach_m / spacing) + 1
         around = np.stack(np.meshgrid(*[np.arange(-count, count + 2)] * 2), axis=-1).reshape(-1, 2)
-        cells = np.unique((xy // sides).astype(np.int64), axis=0)
-        cells = np.unique((cells[:, None] + around).reshape(-1, 2), axis=0)
+        cells = distinct_rows((xy // sides).astype(np.int64))
+        cells = distinct_rows((cells[:, None] + around).reshape(-1, 2))
         nodes = (cells + np.outer(cells[:, 1] % 2, [0.5, 0])) * sides
         nodes += rng.uniform(-spacing / 5, spacing / 5, nodes.shape)
         if len(nodes := nodes[~_farther(nodes, xy, reach_m)]) <= _MOST_GROUND:
@@ -80,7 +81,7 @@ def joined(roads: Links | None, streets: Streets) -> Links:
     pairs = pairs[pairs.max(axis=1) >= len(known)]
     if roads is not None:
         pairs = np.vstack([pairs, _loose_ends(roads, shared, _GAP_NODES * streets.spacing)])
-    edges = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0)
+    edges = distinct_rows(np.vstack([pairs, pairs[:, ::-1]]))
     is_open = norms(xy[edges[:, 0]] - xy[edges[:, 1]]) > _GAP_NODES * streets.spacing
     is_open |= edges.max(axis=1) >= len(known) + len(shared)
 

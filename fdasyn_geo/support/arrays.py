@@ -19,3 +19,9 @@ def distinct(values: Ints) -> Ints:
     """In order. Where there are many, `np.unique` takes several times as long as sorting."""
     ordered = np.sort(values, axis=None)
     return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0])
+
+
+def distinct_rows(table: Ints) -> Ints:
+    """As `np.unique` along the first axis, which compares rows as slowly as text."""
+    ordered = table.take(np.lexsort(table.T[::-1]), axis=0)
+    return np.asarray(ordered[np.diff(ordered, axis=0, prepend=ordered[:1] - 1).any(axis=1)])

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_TASKS_AHEAD, _TASKS_A_BATCH = 2, 32  # of a stream: on threads, and on a cluster
+_TASKS_AHEAD, _TASKS_A_BATCH = 8, 32  # of a stream: on threads, and on a cluster
 _thread = threading.local()
 
 

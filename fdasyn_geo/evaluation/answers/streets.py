@@ -21,6 +21,7 @@ _SPEED_STEPS = 5  # to either side of a counter
 _ONWARD_STEPS = 30
 _MOST_TRACED_M = 2e7  # of travel; more finds only streets that hardly anyone takes
 _LONGEST_TOWN_TRIP_M = 25_000.0  # where trips are longer, as at sea, all distances grow with them
+_COLUMN = 2**28 + 40_503  # of cells; with a power of two, their keys would collide in a set
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def _headings(marks: Tracks) -> Floats:
         np.maximum(rows - 1, marks.first[owners]),
         np.minimum(rows + 1, marks.last[owners]),
     )
-    spans = marks.xy[after] - marks.xy[before]
+    spans = marks.at(after) - marks.at(before)
     return np.asarray(spans / (norms(spans)[:, None] + 1e-9))
 
 
@@ -134,7 +135,7 @@ def _nearest_marks(
 def _new_pieces(cells: Ints, sectors: Ints, offsets: Ints) -> tuple[Ints, Ints]:
     """The first mark and the marks of each piece that no earlier trip has run beside."""
     taken, firsts, counts = {-1}, [0][:0], [0][:0]
-    keys = (cells[:, 0] * 2**28 + cells[:, 1]) * 8
+    keys = (cells[:, 0] * _COLUMN + cells[:, 1]) * 8
     for trip in range(len(offsets) - 1):
         first, stop, known = offsets[trip], offsets[trip + 1], len(firsts)
         for mark in range(offsets[trip], stop):
@@ -147,6 +148,6 @@ def _new_pieces(cells: Ints, sectors: Ints, offsets: Ints) -> tuple[Ints, Ints]:
         for piece in range(known, len(firsts)):
             for mark in range(firsts[piece], firsts[piece] + counts[piece]):
                 for step in range(27):
-                    beside = ((step // 9 - 1) * 2**28 + step // 3 % 3 - 1) * 8
+                    beside = ((step // 9 - 1) * _COLUMN + step // 3 % 3 - 1) * 8
                     taken.add(keys[mark] + beside + (sectors[mark] + step % 3 - 1) % 8)
     return np.array(firsts), np.array(counts)

@@ -41,7 +41,7 @@ class View:
         means = np.empty((len(queries), len(counts)))
         for block in blocks(len(queries), 50_000):
             rows, slack = order[block], _SLACK * (axes >= _MANY_AXES)
-            gaps = tree.query(queries[rows], np.arange(1, counts[-1] + 1), eps=slack)[0]
+            gaps = tree.query(queries.take(rows, 0), np.arange(1, counts[-1] + 1), eps=slack)[0]
             means[rows] = np.cumsum(np.log(gaps + GRAIN_M), axis=1)[:, counts - 1] / counts
         return np.asarray(means.reshape(len(probes), -1, len(counts)).mean(axis=1))
 

@@ -27,7 +27,7 @@ from fdasyn_geo.support.types import FilePath
 
 _DRIVERS = {".gpkg": "GPKG", ".fgb": "FlatGeobuf", ".geojson": "GeoJSON", ".json": "GeoJSON"}
 LAYER_FORMATS = (*_DRIVERS, ".parquet", ".geoparquet", ".csv")
-_ROW_GROUP, _PARTS_A_WRITE = 100_000, 3
+_ROW_GROUP, _PARTS_A_WRITE = 100_000, 10
 _gdal_settings = threading.Lock()
 
 

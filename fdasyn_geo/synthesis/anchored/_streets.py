@@ -12,7 +12,7 @@ from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.network.streets import CELL_M, Streets, ground_around, street_nodes
-from fdasyn_geo.support.arrays import codes_of, distinct
+from fdasyn_geo.support.arrays import codes_of, distinct, distinct_rows
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.anchored._bounds import repetition, shared_top
 from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
@@ -44,7 +44,7 @@ def shared_streets(
     tracks, people = tracks.take(rows), codes_of(people[rows])
     # The more different trips each person has, the more street detail would be theirs.
     places = np.sort(codes_of(cell_keys(tracks.ends, typical_m / 2)), axis=1)
-    coarseness = repetition(np.unique(np.c_[people, places], axis=0)[:, 0]) ** _COARSENING
+    coarseness = repetition(distinct_rows(np.c_[people, places])[:, 0]) ** _COARSENING
     least_crowd = min(least_crowd * coarseness**0.5, (people.max() + 1) / 6)
     cell = min(max(CELL_M * coarseness, typical_m / 1_000), typical_m / 25)
     probes = tracks.take(slice(None, None, len(tracks) // 1_000 + 1)).outlines(16)

@@ -12,7 +12,7 @@ from fdasyn_geo.network.cheapest import Legs, Router
 from fdasyn_geo.network.links import OPEN_GROUND, Links
 from fdasyn_geo.network.network import PATIENCE
 from fdasyn_geo.network.streets import in_large_parts
-from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.arrays import distinct_rows, sums_by
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
@@ -67,7 +67,7 @@ class Proposer:
         links, kinds, tasks, order = self._found.links, self._kind_of[plans.segments], [], []
         routers = [Router.of(links, links.lengths * prices, _TURN_M) for prices in self._prices]
         has_guide = np.arange(len(plans)) < guided
-        for kind, is_guided in np.unique(np.column_stack([kinds, has_guide]), axis=0):
+        for kind, is_guided in distinct_rows(np.column_stack([kinds, has_guide])):
             rows = np.flatnonzero((kinds == kind) & (has_guide == is_guided))
             for block in blocks(len(rows), _PLANS_A_TASK):
                 order.append(rows[block])

@@ -36,7 +36,7 @@ def _regressed(pool: Travel, weights: Floats, roles: Ints, sums: Table) -> Float
         rush_waves(pool, size // 4),
         by_role(pool, roles, np.ones(len(pool.routes.links))),
     )
-    blocks = [np.einsum("t,tv,tw->vw", weights * share, waves, waves) for share in shares.T]
+    blocks = [np.einsum("vt,tw->vw", weights * share * waves.T, waves) for share in shares.T]
     design = sparse.block_diag(blocks).toarray()
     # Roads of all roles, and both kinds of day, have half of their pattern in common.
     prior = _RUSH**2 * np.kron(np.kron(_half_shared(ROLES), _half_shared(2)), np.eye(size // 2))

@@ -7,7 +7,7 @@ import numpy as np
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.network.links import OPEN_GROUND, Links
 from fdasyn_geo.support.arrays import sums_by
-from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.building._durations import Durations
 from fdasyn_geo.synthesis.building._lines import lines_of, smooth_noise
@@ -22,7 +22,7 @@ _FLUTTER, _FLUTTER_LINKS = 0.08, 2.0  # the spread of one trip's log speed, and 
 _SPEEDING = 1.2  # nobody keeps up more than this times a link's usual speed, or their own mean
 # A late trip loses its time in queues and on a few stretches, so a street's median speed stays.
 _QUEUE_M, _DAWDLING = 30.0, 1.0  # the latter in deviations of the flutter: a sixth of the way
-_NEWTON_STEPS = 5  # to meet a duration, which is smooth in the pace
+_NEWTON_STEPS, _CLOSE_ENOUGH = 5, 0.005  # to meet a duration, which is smooth in the log pace
 _BETWEEN_JUNCTIONS = 0.15  # the odds of a stop there, against one at a junction
 _ONE_PAUSE_S = 900.0  # more time than this is often spent in several pauses
 _OFF_LINE_M, _OFF_TIME_S = 0.8, 1.0  # a vertex is left out if that moves the trip less than this
@@ -63,7 +63,8 @@ class Timer:
 
         at_a_node = (np.diff(steps, append=-1) != 0) | (lines.counts == 2)[lines.owners]
         at_a_node[lines.last] = False
-        stopping, pausing = at_a_node * (self.halting[:, routes.links[steps]] + 1e-12) + 1e-30
+        taken = routes.links[steps]
+        stopping, pausing = (at_a_node * (odds[taken] + 1e-12) + 1e-30 for odds in self.halting)
         waits = _waits(lines, stopping / speeds, durations.stopped, durations.a_stop, rng)
         # Squared, so that a long pause keeps to the places where most people make one.
         waits += _waits(lines, pausing**2, durations.paused, np.full(len(lines), _ONE_PAUSE_S), rng)
@@ -102,7 +103,8 @@ def _in_pieces(lines: Tracks) -> tuple[Tracks, Ints, Bools]:
     pieces = np.maximum(np.ceil(lines.steps / piece_m), 1).astype(np.int64)
     rows = np.repeat(np.arange(len(pieces)), pieces)
     left = 1 - (ranges(0 * pieces, pieces) + 1) / pieces[rows]
-    xy = lines.xy[rows] + left[:, None] * (lines.xy[rows - 1] - lines.xy[rows])
+    xy = lines.at(rows)
+    xy += left[:, None] * (lines.at(rows - 1) - xy)
     return Tracks(xy, np.zeros(len(xy)), offsets_of(pieces)[lines.offsets]), rows, left == 0
 
 
@@ -112,7 +114,7 @@ def _with_halts(lines: Tracks, seconds: Floats, waits: Floats) -> Tracks:
     rows = np.repeat(np.arange(len(waits)), 1 + repeats)
     is_arrival = np.diff(rows, prepend=-1) != 0
     gaps = np.where(is_arrival, seconds[rows], (waits / np.maximum(repeats, 1))[rows])
-    halted = Tracks(lines.xy[rows], gaps, offsets_of(1 + repeats)[lines.offsets])
+    halted = Tracks(lines.at(rows), gaps, offsets_of(1 + repeats)[lines.offsets])
     return Tracks(halted.xy, halted.running_sum(gaps), halted.offsets)
 
 
@@ -137,12 +139,15 @@ def _driven(
         queueing = np.maximum(_queueing(metres, stands), 0.5 * dawdling[rows])
         for _ in range(_NEWTON_STEPS):
             elasticities = queueing if pace < 0 else np.full(len(metres), 1.0)
-            speeds = np.minimum(usual[rows] * np.exp(pace * elasticities), limits)
+            factors = np.exp(pace * queueing) if pace < 0 else elasticities * np.exp(pace)
+            speeds = np.minimum(usual[rows] * factors, limits)
             seconds[rows] = _braking(metres, speeds, stands)
             total = seconds[rows].sum() + 1e-9
             step = (
                 np.log(total / moving[trip]) * total / np.sum(seconds[rows] * elasticities + 1e-9)
             )
+            if abs(step) < _CLOSE_ENOUGH:
+                break
             pace += min(max(step, -1.0), 1.0)
         seconds[rows] *= max(moving[trip] / total, 1.0)
     return seconds
@@ -151,34 +156,34 @@ def _driven(
 @compiled
 def _queueing(steps: Floats, halts: Bools) -> Floats:
     """One just before a halt and at both ends of a trip, and less with the distance from them."""
-    nearness, ahead, behind = np.zeros(len(steps)), 0.0, 0.0
+    nearness, fading = np.zeros(len(steps)), np.exp(-steps / _QUEUE_M)
+    ahead = behind = 1.0
     for n in range(len(steps) - 1, -1, -1):
-        ahead = 0.0 if halts[n] else ahead
-        nearness[n], ahead = np.exp(-ahead / _QUEUE_M), ahead + steps[n]
+        nearness[n] = 1.0 if halts[n] else ahead
+        ahead = max(nearness[n] * fading[n], 1e-12)
     for n in range(1, len(steps)):
-        nearness[n], behind = max(nearness[n], np.exp(-behind / _QUEUE_M)), behind + steps[n]
+        nearness[n], behind = max(nearness[n], behind), max(behind * fading[n], 1e-12)
     return nearness
 
 
 @compiled
 def _braking(steps: Floats, speeds: Floats, halts: Bools) -> Floats:
     """The seconds for each step, if each vertex is passed no faster than acceleration allows."""
-    seconds, passing, last = np.zeros(len(steps)), np.zeros(len(steps)), len(steps) - 1
+    seconds, last = np.zeros(len(steps)), len(steps) - 1
+    squares = np.zeros(len(steps))  # of the speeds at the vertices
     for n in range(len(steps)):
-        passing[n] = 0.0 if halts[n] else min(speeds[max(n, 1)], speeds[min(n + 1, last)])
+        squares[n] = 0.0 if halts[n] else min(speeds[max(n, 1)], speeds[min(n + 1, last)]) ** 2
         if n:
-            passing[n] = min(
-                passing[n], np.sqrt(passing[n - 1] ** 2 + 2 * _ACCELERATION * steps[n])
-            )
+            squares[n] = min(squares[n], squares[n - 1] + 2 * _ACCELERATION * steps[n])
     for n in range(last, 0, -1):
-        passing[n - 1] = min(
-            passing[n - 1], np.sqrt(passing[n] ** 2 + 2 * _ACCELERATION * steps[n])
-        )
+        squares[n - 1] = min(squares[n - 1], squares[n] + 2 * _ACCELERATION * steps[n])
+    passing = np.sqrt(squares)
+    for n in range(1, len(steps)):
         seconds[n] = _seconds_over(steps[n], passing[n - 1], passing[n], speeds[n])
     return seconds
 
 
-@compiled
+@inlined
 def _seconds_over(metres: float, entering: float, leaving: float, wanted: float) -> float:
     """Speeding up from one end, cruising if there is room, and slowing down for the other."""
     peak = min(wanted, np.sqrt(_ACCELERATION * metres + (entering**2 + leaving**2) / 2))

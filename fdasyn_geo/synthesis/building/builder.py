@@ -35,7 +35,7 @@ _CANDIDATES_A_TRIP = 3  # so that the fit can reject most, and few routes are dr
 _CARRIED = 0.2  # of a pool: plans that did well in the last fit, with fresh routes
 _GUIDED, _MOST_GUIDED = 0.25, 1_500  # of the last pool, if there is a guide
 _POINTS_OF_TRAVEL = 20_000  # on the data sheet's map, were all of it on open ground
-_TRIPS_A_TASK = 2_000
+_TRIPS_A_TASK = 500
 
 
 def build(

@@ -37,7 +37,8 @@ class Question(Generic[Trips]):
         if not known.all():
             rows, cells, values = rows[known], cells[known], values[known]
         places = rows.astype(np.int32), cells.astype(np.int32)
-        return sparse.csr_array((np.round(values * GRAIN) / GRAIN, places), (len(trips), self.size))
+        grains = np.round(values * GRAIN).astype(np.float32) / GRAIN  # exact in half the memory
+        return sparse.csr_array((grains, places), (len(trips), self.size))
 
     def split(self, parts: Ints) -> "Question[Trips]":
         """A table for each part. `parts` has one for each segment, or −1 to leave it out."""
@@ -75,8 +76,9 @@ def averaging(
     """`values` gives a whole row for each trip."""
 
     def entries(trips: Trips) -> Entries:
-        rows, cells = np.divmod(np.arange(len(trips) * size), size)
-        return rows, cells, values(trips).ravel()
+        found = values(trips).reshape(len(trips), size)
+        rows, cells = np.nonzero(found)
+        return rows, cells, found[rows, cells]
 
     return Question(size, entries, overlap=overlap)
 
