@@ -11,6 +11,7 @@ from fdasyn_geo.io.formats.finding import ORIGINS, File, Files, files_of, with_o
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, load
 from fdasyn_geo.io.limits import LimitError
 from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.progress import in_turn, watched_by
 from fdasyn_geo.io.recognition.columns import holds_fixes
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
@@ -39,12 +40,13 @@ def gather(source: FilePath | Sequence[FilePath], options: ReadOptions) -> list[
 
 def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
     alike: dict[object, list[tuple[File, pd.DataFrame]]] = defaultdict(list)
-    for file in files.found:
+    for file, stretch in in_turn(files.found):
         if not file.path.stat().st_size:
             files.others.append(str(file.name))
             continue
         try:
-            frame = load(file.path, options)
+            with watched_by(stretch):
+                frame = load(file.path, options)
         except LimitError:
             raise
         except NotGpsError:

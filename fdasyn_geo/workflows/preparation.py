@@ -1,5 +1,7 @@
 """Read and clean real trips, as every job does first."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from geopandas import GeoDataFrame
@@ -8,15 +10,25 @@ from fdasyn_geo.cleaning.limits import CleanOptions
 from fdasyn_geo.cleaning.preprocessing import Cleaned, cleaned, require_kept
 from fdasyn_geo.io.alone.reading import Reading, read_alone
 from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.progress import watched_by
 from fdasyn_geo.io.reading import read_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, listed
+from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
 from fdasyn_geo.synthesis.private.method import grouping
 from fdasyn_geo.trips.table import UNCUT, has_people, labels_of
 from fdasyn_geo.workflows.options import CLEANING, READING, Options, taken
 
 _FEWEST_PEOPLE = 6
+
+
+@contextmanager
+def _reading(progress: Progress | None) -> Iterator[Progress]:
+    """Reports on the reading within it, and gives what is left of the progress, for cleaning."""
+    loading, _, cleaning = Runner(progress).stages(loading=2, assembling=1, cleaning=2)
+    with watched_by(loading):
+        yield cleaning.report
 
 
 @dataclass(frozen=True)
@@ -29,14 +41,17 @@ class Preparation:
         return cls(taken(options, READING), taken(options, CLEANING))
 
     def all_of(self, source: TripSource, progress: Progress | None = None) -> Cleaned:
-        return cleaned(read_trips(source, **self.reading), CleanOptions(**self.cleaning), progress)
+        with _reading(progress) as cleaning:
+            trips = read_trips(source, **self.reading)
+        return cleaned(trips, CleanOptions(**self.cleaning), cleaning)
 
     def real(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
         return require_kept(self.all_of(source, progress))
 
     def of_known_people(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
         """The real trips, or at once an error if nothing says whose they are."""
-        trips = read_trips(source, **self.reading)
+        with _reading(progress) as cleaning:
+            trips = read_trips(source, **self.reading)
         if not has_people(trips):
             labels = labels_of(trips).drop(columns=["trip_id", "person_id", UNCUT], errors="ignore")
             counts = labels.astype(str).nunique()
@@ -46,17 +61,18 @@ class Preparation:
                 + (f"; likely ones are {listed(likely, 5)}." if len(likely) else ".")
                 + " If every trip is another person's, name the column of trip ids there."
             )
-        return require_kept(cleaned(trips, CleanOptions(**self.cleaning), progress))
+        return require_kept(cleaned(trips, CleanOptions(**self.cleaning), cleaning))
 
     def each_alone(
         self, source: TripSource, options: Options, progress: Progress | None = None
     ) -> Reading:
         """For the private method, whose `options` get any time zone that the people agree on."""
         label = grouping(options.get("by"), options.get("labels"))
-        reading = read_alone(source, ReadOptions(**self.reading), label)
+        with _reading(progress) as cleaning:
+            reading = read_alone(source, ReadOptions(**self.reading), label)
         if (zone := reading.guesses.get("timezone")) is not None:
             options["timezone"] = zone
-        found = cleaned(reading.trips, CleanOptions(**self.cleaning), progress)
+        found = cleaned(reading.trips, CleanOptions(**self.cleaning), cleaning)
         reading.faults.update(f"trips with {reason}" for reason in found.rejected["reason"])
         return replace(reading, trips=require_kept(found))
 

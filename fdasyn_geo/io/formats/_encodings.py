@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fdasyn_geo.io import progress
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.support.errors import FdasynError, warn
 
@@ -33,6 +34,7 @@ def utf8_pieces(path: Path, encoding: str | None) -> Iterator[bytes]:
                 if line.count(b'"') % 2:
                     break
             yield piece.removeprefix(codecs.BOM_UTF8)
+            progress.report(file.tell() / path.stat().st_size)
 
 
 def _is_utf8(path: Path) -> bool:

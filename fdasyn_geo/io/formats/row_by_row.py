@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from fdasyn_geo.io import progress
 from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._lone_lines import delimited_rows, workbook_rows
 from fdasyn_geo.io.formats._lone_records import json_rows
@@ -62,7 +63,8 @@ def _from_files(paths: Sequence[Any], options: ReadOptions, loaded: Loaded) -> l
         found, options = (asked, replace(options, layer=None)) if asked else (files.found, options)
         is_one_persons = options.person_column in ORIGINS and len(found) > 1
         errors: list[Exception] = list(files.damaged.values())
-        for file in found:
+        for done, file in enumerate(found):
+            progress.report(done / len(found))
             try:
                 with silently():
                     frames += _tables(file, options, loaded, is_one_persons=is_one_persons)
