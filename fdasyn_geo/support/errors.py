@@ -19,6 +19,7 @@ class FdasynWarning(UserWarning):
 
 _logger = logging.getLogger("fdasyn_geo")
 _silent = ContextVar("silent", default=False)
+_front_ends: list[Callable[[str, bool], object]] = []
 
 
 def note(message: str) -> None:
@@ -27,7 +28,11 @@ def note(message: str) -> None:
 
 
 def warn(message: str) -> None:
-    if not _silent.get():
+    if _silent.get():
+        return
+    if _front_ends:  # directly, since a library on another thread may be catching all warnings
+        _front_ends[-1](message, True)
+    else:
         warnings.warn(message, FdasynWarning, stacklevel=3)
 
 
@@ -57,12 +62,13 @@ def messages_to(say: Callable[[str, bool], object]) -> Iterator[None]:
     handler, level = Forward(), _logger.level
     _logger.addHandler(handler)
     _logger.setLevel(logging.INFO)
+    _front_ends.append(say)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", FdasynWarning)
             warnings.showwarning = lambda message, *_, **__: say(str(message), True)  # type: ignore[assignment]
             yield
     finally:
+        _front_ends.pop()
         _logger.removeHandler(handler)
         _logger.setLevel(level)
 

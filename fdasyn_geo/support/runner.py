@@ -6,6 +6,7 @@ number of threads or workers.
 
 import threading
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -108,8 +109,6 @@ class Runner:
     def _on_cluster(
         self, function: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> "Generator[Result]":
-        import warnings
-
         import_extra("distributed", "dask")
         with warnings.catch_warnings():
             # Dask advises scattering large inputs, but scattered data dies with its worker.
@@ -154,11 +153,13 @@ def _on_threads(
     pool = ThreadPoolExecutor(threads)
     try:
         running: deque[Future[Result]] = deque()
-        for task in tasks:
-            running.append(pool.submit(_run, function, task))
-            if len(running) > threads + ahead:
+        # Libraries that catch warnings on two threads at once can leave them switched off for good.
+        with warnings.catch_warnings():
+            for task in tasks:
+                running.append(pool.submit(_run, function, task))
+                if len(running) > threads + ahead:
+                    yield running.popleft().result()
+            while running:
                 yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
