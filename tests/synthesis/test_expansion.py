@@ -123,3 +123,11 @@ def test_a_release_uses_the_weights_and_says_so(town, tmp_path):
     assert plans.count(b"<person ") == round(weights.sum())
     assert "weights were fitted to" in (result.public / "datasheet.html").read_text("utf-8")
     assert len(geopandas.read_file(result.confidential / "counters.gpkg")) == 10
+
+
+def test_weights_that_only_follow_chance_are_warned_of():
+    """Each stretch shares half of its trips with the next, and the counts go up and down."""
+    trips = trips_of([path((1000 * (n % 8), 0), (1000 * (n % 8) + 2000, 0)) for n in range(160)])
+    counts = counters([(1000 * n + 1500, 0) for n in range(7)], count=[300, 500] * 3 + [300])
+    with pytest.warns(fg.FdasynWarning, match="worse than one factor"):
+        fg.expand(trips, counts)

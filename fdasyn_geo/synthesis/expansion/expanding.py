@@ -27,6 +27,7 @@ _SITE_M = 100.0  # counts this near each other are left out together, or one wou
 _MOST_FOLDS = 40
 _MISSED = 1.3  # a count that the fit misses by more than this factor, either way
 _SAME_TRIPS = 0.7  # the overlap of two counters' trips, for one to contradict the other
+_NO_WORSE = 0.03  # a difference between two errors that is not worth a warning
 _COMPLAINTS = {
     "unpassed": "that no trip passes, which could not be used",
     "contradictory": "that nearly the same trips pass, but whose counts contradict each other",
@@ -181,6 +182,11 @@ def _account(summary: dict[str, Any]) -> None:
         f"Fitted weights from {summary['lowest_weight']:.3g} to {summary['highest_weight']:.3g} to "
         f"{counted(summary['counters'], 'count')}. {errors}"
     )
+    if summary["left_out_error"] > summary["one_factor_error"] + _NO_WORSE:
+        warn(
+            "Away from the counters, these weights do worse than one factor for all trips: the "
+            "counts differ from the trips mostly by chance. Lower max_factor, or add counters."
+        )
     for kind, complaint in _COMPLAINTS.items():
         if names := summary[kind]:
             warn(f"{counted(len(names), 'counter')} {complaint}: {listed(names)}.")
