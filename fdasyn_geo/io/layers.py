@@ -119,7 +119,7 @@ def _between_nodes(links: pd.DataFrame, nodes: Path) -> pd.DataFrame:
 def _with_shapes(table: pd.DataFrame, what: str) -> pd.DataFrame:
     """From a column of WKT, or from longitudes and latitudes."""
     texts = {name: as_text(cells) for name, cells in table.items() if cells.dtype.kind == "O"}
-    shaped = [name for name, text in texts.items() if matches(text, _WKT).mean() > 0.5]
+    shaped = [name for name, text in texts.items() if 2 * matches(text, _WKT).sum() > len(text)]
     axes, srid = [find_column(table, axis) for axis in ("lon", "lat")], None
     if shaped:
         # Some layers also give a centre, which is much the shorter text.
@@ -134,7 +134,8 @@ def _with_shapes(table: pd.DataFrame, what: str) -> pd.DataFrame:
         shapes = shapely.points(*(numbers(table[name]) for name in axes))
     else:
         return table
-    if srid is None and np.nanmax(np.abs(shapely.bounds(shapes)), initial=0) > 360:
+    bounds = np.abs(shapely.bounds(shapes))
+    if srid is None and np.any(bounds[np.isfinite(bounds)] > 360):
         raise FdasynError(
             f"The {what} are not in degrees, and a table names no CRS. Open it in QGIS, assign "
             "its CRS, and save it as a GeoPackage."

@@ -30,6 +30,9 @@ def trips():
     ("columns", "weights"),
     [
         ({"count": [1_000, 1_500]}, [10, 10, 30]),
+        ({"count": ["1,000", "500"]}, [10, 10, 10]),
+        ({"count": ["1.000", "1 500"]}, [10, 10, 30]),
+        ({"count": ["1000.0", "1500,5"]}, [10, 10, 30]),
         ({"count": [1_000, 500], "bearing": [270, None]}, [15, 20, 10]),
         ({"count": [1_000, 500], "bearing": ["EB", "north"]}, [20, 15, 10]),
         ({"count": [1_000, 500], "hours": ["16:00-19:00", None]}, [15, 20, 10]),
@@ -61,7 +64,7 @@ def test_counters_that_nobody_passes_or_that_contradict_are_named(trips):
     with pytest.warns(fg.FdasynWarning) as said:
         summary = fg.expand(trips, counts).attrs["summary"]
     assert (summary["unpassed"], summary["contradictory"]) == (["d"], ["a", "b"])
-    assert "no trip passes, which could not be used: 'd'" in str(said[0].message)
+    assert "no trip passes, which could not be used: 'd'" in str([each.message for each in said])
     # Without a, b says 5,000/150 a trip; without b, 2,000/150; and without c, 5,000/200.
     misses = abs(np.array([100 * 5_000 / 150, 100 * 2_000 / 150, 50 * 25]) - [1_000, 4_000, 1_000])
     assert summary["one_factor_error"] == pytest.approx(misses.sum() / 6_000)
@@ -71,6 +74,7 @@ def test_counters_that_nobody_passes_or_that_contradict_are_named(trips):
     ("columns", "place", "message"),
     [
         ({"cars": [1]}, ON_EAST, "Set count_column"),
+        ({"count": [1], "days": [45_432]}, ON_EAST, "does not say which days"),
         ({"count": [-1]}, ON_EAST, "is no count"),
         ({"count": [0]}, ON_EAST, "above zero"),
         ({"count": [1]}, (0, 9_000), "No trip passes"),
@@ -131,3 +135,8 @@ def test_weights_that_only_follow_chance_are_warned_of():
     counts = counters([(1000 * n + 1500, 0) for n in range(7)], count=[300, 500] * 3 + [300])
     with pytest.warns(fg.FdasynWarning, match="worse than one factor"):
         fg.expand(trips, counts)
+
+
+def test_a_mark_that_may_be_decimal_or_group_thousands_is_refused(trips):
+    with pytest.raises(fg.FdasynError, match="decimals or thousands"):
+        fg.expand(trips, counters([ON_EAST, ON_NORTH], count=["812.125", "1500.25"]))

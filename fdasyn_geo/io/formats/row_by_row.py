@@ -52,7 +52,8 @@ def tables_of(source: TripSource, options: ReadOptions) -> Loaded:
         before += len(frame)
     loaded.tables = [_with_more_columns(pd.concat(each)) for each in alike.values()]
     if not loaded.tables:
-        raise FdasynError("There are no trips: the input has no rows that can be read. Check it.")
+        faults = "".join(f" It has {count:,} {what}." for what, count in (+loaded.faults).items())
+        raise FdasynError(f"There are no trips: no row of the input can be read.{faults} Check it.")
     return loaded
 
 

@@ -32,6 +32,8 @@ _KINDS_OF_DAY = {  # a mean day of that kind: its weekdays, and its days at the 
     **dict.fromkeys(("weekday", "weekdays", "workday", "workdays", "mon-fri"), (1.0, 0.0)),
     **dict.fromkeys(("weekend", "weekends", "sat-sun"), (0.0, 1.0)),
 }
+_MOST_DAYS = 3_660  # a larger number is a spreadsheet's date
+_THOUSANDS = r"[1-9]\d{0,2}(?:[.,'\s]\d{3})+"
 _DATES = r"(\d{4}-\d\d-\d\d)(?:\s*(?:to|/|\.\.|–|-)\s*(\d{4}-\d\d-\d\d))?"
 
 
@@ -52,7 +54,7 @@ class Counters:
             raise FdasynError(
                 f"The counts have no column 'count'. Set count_column to one of {listed(layer)}."
             )
-        counts = numbers(layer[column])
+        counts = _counts(layer[column])
         if (bad := (counts < 0) | np.isinf(counts)).any():
             refuse(layer[column], bad, "is no count. Correct it, or empty the cell.")
         name = column_named(layer, "name", "counter", "counter_id", "station", "site", "id")
@@ -127,6 +129,19 @@ def _parsed(words: pd.Series, parse: Any, default: Any, problem: str) -> Floats:
     return np.array(found, dtype=float)
 
 
+def _counts(cells: pd.Series) -> Floats:
+    """Counts are large and have no three decimals, so 1,200 and 1.200 are both twelve hundred."""
+    words = cells.astype(str).str.strip()
+    is_grouped = words.str.fullmatch(_THOUSANDS) & cells.map(type).eq(str)
+    others = numbers(cells.mask(is_grouped))
+    if not is_grouped.any():
+        return others
+    if np.any(others % 1 > 0) or np.any(others >= 1_000):
+        refuse(cells, is_grouped.to_numpy(), "may have decimals or thousands. Remove the mark.")
+    warn(f"In counts such as {words[is_grouped].iloc[0]!r}, the mark was taken to group thousands.")
+    return numbers(cells.mask(is_grouped, words.str.replace(r"\D", "", regex=True)))
+
+
 def _bearings(layer: GeoDataFrame) -> Floats:
     def parse(word: str) -> float:
         letters = re.sub(r"orth|outh|ast|est|bound|b$|\W", "", word)
@@ -164,7 +179,7 @@ def _days(layer: GeoDataFrame) -> Floats:
             days = np.bincount(is_weekend(np.arange(first, last + 1)), minlength=2)
         else:
             days = np.array(_KINDS_OF_DAY.get(word) or np.array([5, 2]) / 7 * float(word))
-        if not 0 < days.sum() < np.inf:
+        if not 0 < days.sum() <= _MOST_DAYS:
             raise ValueError
         return days
 
