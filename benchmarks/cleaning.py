@@ -14,7 +14,8 @@ LEAST_FOUND, MOST_INVENTED = 0.9, 0.05
 
 def spans_of(people, starts, ends):
     seconds = [(times - pd.Timestamp(0, tz="UTC")).dt.total_seconds() for times in (starts, ends)]
-    return pd.DataFrame({"person_id": people, "start": seconds[0], "end": seconds[1]})
+    spans = pd.DataFrame({"person_id": people, "start": seconds[0], "end": seconds[1]})
+    return spans.reset_index(drop=True)
 
 
 def ours(fixes):
