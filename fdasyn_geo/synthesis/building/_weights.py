@@ -1,6 +1,6 @@
 """One weight a candidate, so that the pool agrees with all tables at once."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,19 +25,25 @@ class Fit:
 
 
 def fitted(
-    pool: Travel, targets: Mapping[str, Target], prior: Floats | None = None, steps: int = 50
+    pool: Travel,
+    targets: Mapping[str, Target],
+    prior: Floats | None = None,
+    steps: int = 50,
+    held: Container[str] = (),
 ) -> Fit:
+    """The tables named in `held` also resist being pulled out of true by the others."""
     # A pool of candidates is itself a sample, and its chance bumps are not worth fitting.
     chance = 1 / len(pool) if prior is None else 0.0
     prior = np.full(len(pool), 1 / len(pool)) if prior is None else prior / prior.sum()
     tables = {name: target.question.matrix(pool) for name, target in targets.items()}
-    targets = {name: _levelled(target, prior @ tables[name]) for name, target in targets.items()}
-    tolerances = [_tolerances(tables[n], prior, t, chance) for n, t in targets.items()]
-    joined, tolerance = sparse.hstack(list(tables.values()), "csr"), np.concatenate(tolerances)
-    wanted = np.concatenate([target.table.means for target in targets.values()])
+    aims = [
+        _aims(tables[name], prior, _levelled(target, prior @ tables[name]), chance, name in held)
+        for name, target in targets.items()
+    ]
+    joined, (wanted, tolerance) = sparse.hstack(list(tables.values()), "csr"), np.hstack(aims)
     is_used = tolerance > 0  # the other columns are empty, and get a term of zero
     weights, terms = entropy_fit(joined, prior, wanted * is_used, tolerance + ~is_used, steps)
-    parts = np.split(terms, np.cumsum([len(each) for each in tolerances]))
+    parts = np.split(terms, np.cumsum([table.shape[1] for table in tables.values()]))
     return Fit(weights, dict(zip(targets, parts, strict=False)), tables)
 
 
@@ -48,20 +54,29 @@ def _levelled(target: Target, made: Floats) -> Target:
     return replace(target, table=target.table.times(factor))
 
 
-def _tolerances(matrix: sparse.csr_array, prior: Floats, target: Target, chance: float) -> Floats:
-    """So that each cell moves as a Kalman filter would move it; zero where no candidate counts.
+def _aims(
+    matrix: sparse.csr_array, prior: Floats, target: Target, chance: float, is_held: bool
+) -> Floats:
+    """Values and tolerances, (2, cells), so that each cell moves as a Kalman filter would move it.
 
-    How far off the pool usually is, the table's own cells tell, by maximum likelihood.
+    How far off the pool usually is, the table's own cells tell, by maximum likelihood. The
+    tolerance is zero where no candidate counts.
     """
-    table = target.table
+    table, made = target.table, prior @ matrix
     sizes, squares = (
         prior @ with_values(matrix, each) for each in (abs(matrix.data), matrix.data**2)
     )
-    gaps = (table.means - prior @ matrix) ** 2
+    gaps = table.means - made
     seen = np.maximum(squares, np.abs(table.means) * squares / (sizes + 1e-300))
     noise = table.deviation**2 + seen * (1 / table.sample + chance) * target.repeats
     variances = noise + np.outer(_MISFITS, sizes) ** 2
-    misfit = _MISFITS[np.argmin(np.sum(gaps / variances + np.log(variances), axis=1))]
-    doubt = (misfit * sizes) ** 2
+    misfit = _MISFITS[np.argmin(np.sum(gaps**2 / variances + np.log(variances), axis=1))]
+    doubt = (misfit * sizes) ** 2 + 1e-300
     trust = np.minimum(_LEAST_TRUST, _TRUSTED_TRIPS * squares / (sizes**2 + 1e-300))
-    return np.where(squares > 0, noise * np.maximum(squares / (doubt + 1e-300), trust), 0)
+    loose = np.where(squares > 0, noise * np.maximum(squares / doubt, trust), 0)
+    if not is_held:
+        return np.array([table.means, loose])
+    # A cell that is about right needs little pull, but it is well known. So it is aimed nearer,
+    # to end where it would have, and held there by the filter's own variance.
+    firm = np.minimum(loose, trust * noise * doubt / (noise + doubt))
+    return np.array([made + gaps * (squares + firm) / (squares + loose + 1e-300), firm])

@@ -101,7 +101,10 @@ def _fitted_pool(
         if not len(pool):
             raise TooFewError("No trip could be made between the ends that many people share.")
         step.report("Fitting routes to the counts", 1)
-        fit = fitted(pool, found.targets, steps=_TRIAL_STEPS if size else _LAST_STEPS)
+        # The many cells of volumes would bend the flows and lengths. In a trial they may, since
+        # it only has to show which links should cost less.
+        held = () if size else found.targets.keys() - {"volumes"}
+        fit = fitted(pool, found.targets, steps=_TRIAL_STEPS if size else _LAST_STEPS, held=held)
         if size:
             proposer.learn(fit)
             carried = plans.take(drawn_evenly(fit.weights, int(_CARRIED * size), rng))
