@@ -89,7 +89,7 @@ def mast_jumps(tracks: Tracks, is_log: Bools) -> Bools:
     if not is_log.any():
         return np.zeros(len(tracks.xy), dtype=bool)
     logs = (tracks.first[is_log], tracks.last[is_log])
-    return _mast_jumps(np.ascontiguousarray(tracks.xy), tracks.seconds, tracks.steps, *logs)
+    return _mast_jumps(tracks.xy, tracks.seconds, tracks.steps, *logs)
 
 
 @compiled

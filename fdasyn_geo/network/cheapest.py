@@ -5,12 +5,14 @@ costs to and from a few far nodes bound the cost that is still ahead.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.network._heap import ITEM_BITS, entry_of, rise, sink
 from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.types import Floats, Ints
@@ -19,7 +21,11 @@ _LANDMARKS = 8  # around the edge, so that one lies roughly behind every target
 _FACTORS = 4_093  # random factors on costs; a prime, so that every stride visits them all
 _WEIGHT = 1.25  # on the bound, for the turns and dispersion that it lacks; searches take a third
 _UNREACHABLE = 1e12
-_NODE_BITS, _TICKS_A_METRE = 2**26 - 1, 64
+# What a step of the search reads lies side by side.
+_LINK = np.dtype(
+    [("target", "u4"), ("cost", "f4"), ("east", "f4"), ("north", "f4"), ("x", "f4"), ("y", "f4")]
+)
+_NODE = np.dtype([("spent", "f4"), ("ahead", "f4"), ("by_link", "i4"), ("stage", "i4")])
 
 
 @dataclass(frozen=True)
@@ -35,16 +41,18 @@ class Legs:
 
 @dataclass(frozen=True)
 class Router:
-    _graph: tuple[Ints, Ints, Ints, Floats, Floats]
-    _costs: tuple[Floats, Floats, float]
+    _graph: tuple[Ints, Ints, Any]
+    _costs: tuple[Floats, float]
 
     @classmethod
     def of(cls, links: Links, costs: Floats, turn_cost: float = 0.0) -> "Router":
         """A closed link costs infinity. `turn_cost` is that of a right angle."""
         graph = links.graph
+        columns = [graph.targets, costs, *links.headings.T, *links.middles.T]
+        records = np.rec.fromarrays(columns, _LINK).view(np.ndarray).view(_LINK)
         return cls(
-            (graph.offsets, links.sources, graph.targets, links.headings, links.middles),
-            (costs, _landmark_costs(links, costs), float(turn_cost)),
+            (graph.offsets.astype(np.uint32), links.sources, records),
+            (_landmark_costs(links, costs), float(turn_cost)),
         )
 
     def paths(self, legs: Legs, dispersion: float, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -76,91 +84,76 @@ def _landmark_costs(links: Links, costs: Floats) -> Floats:
 
 @compiled
 def _paths(
-    graph: tuple[Ints, Ints, Ints, Floats, Floats],
-    prices: tuple[Floats, Floats, float],
+    graph: tuple[Ints, Ints, Any],
+    prices: tuple[Floats, float],
     legs: tuple[Ints, Ints, Ints, Ints],
     guided: tuple[Floats, Floats],
     factors: Floats,
 ) -> tuple[Ints, Ints]:
-    (offsets, sources, targets, headings, middles), (guides, tolerances) = graph, guided
-    costs, landmarks, turn_cost = prices
+    (offsets, sources, links), (guides, tolerances), (landmarks, turn_cost) = graph, guided, prices
     starts, goals, continues, strides = legs
-    nodes, found, counts = len(offsets) - 1, [0][:0], np.zeros(len(starts), dtype=np.int64)
-    spent, ahead, by_link = np.empty(nodes), np.empty(nodes), np.empty(nodes, dtype=np.int64)
-    seen_in, settled_in = np.full(nodes, -1), np.full(nodes, -1)
-    queue = np.empty(len(targets) + 2, dtype=np.int64)  # a binary heap; a link joins it once
+    found, counts = [0][:0], np.zeros(len(starts), dtype=np.int64)
+    nodes = np.zeros(len(offsets) - 1, dtype=_NODE)
+    queue = np.empty(len(links) + 2, dtype=np.int64)  # a binary heap; a link joins it once
     for leg in range(len(starts)):
-        start, goal = starts[leg], goals[leg]
-        by_link[start] = found[-1] if continues[leg] and counts[leg - 1] else -1
-        seen_in[start], spent[start], queued = leg, 0.0, 1
-        queue[0] = _entry(0.0, start)
-        while queued and settled_in[goal] != leg:
-            node, queued = queue[0] & _NODE_BITS, queued - 1
-            _sink(queue, queued)
-            if settled_in[node] == leg:
+        start, goal, seen, settled = starts[leg], np.uint64(goals[leg]), 2 * leg + 1, 2 * leg + 2
+        stride, shift = np.uint64(strides[leg, 0]), np.uint64(strides[leg, 1])
+        nodes[start].by_link = found[-1] if continues[leg] and counts[leg - 1] else -1
+        nodes[start].stage, nodes[start].spent, queued = seen, 0.0, 1
+        queue[0] = entry_of(0.0, start)
+        while queued and nodes[goal].stage != settled:
+            node, queued = np.uint64(queue[0] & ITEM_BITS), queued - 1
+            sink(queue, queued)
+            here = nodes[node]
+            if here.stage == settled:
                 continue
-            settled_in[node], came = leg, by_link[node]
-            for link in range(offsets[node], offsets[node + 1]):
-                target = targets[link]
-                if settled_in[target] == leg or costs[link] == np.inf:
+            here.stage, came = settled, links[np.uint64(max(here.by_link, 0))]
+            turning = turn_cost * (here.by_link >= 0)
+            for row in range(offsets[node], offsets[node + np.uint64(1)]):
+                link = links[row]
+                there = nodes[link.target]
+                if there.stage == settled or link.cost == np.inf:
                     continue
-                factor = factors[(link * strides[leg, 0] + strides[leg, 1]) % _FACTORS]
+                factor = factors[(row * stride + shift) % np.uint64(_FACTORS)]
+                total = here.spent + turning * (1 - came.east * link.east - came.north * link.north)
+                if there.stage == seen and total + link.cost * factor >= there.spent:
+                    continue
                 if guides.shape[1]:
-                    factor *= 1 + _squared_gap(guides, leg, middles, link) / tolerances[leg] ** 2
-                total = spent[node] + costs[link] * factor
-                if came >= 0:
-                    cosine = headings[came, 0] * headings[link, 0]
-                    total += turn_cost * (1 - cosine - headings[came, 1] * headings[link, 1])
-                if seen_in[target] != leg:
-                    bound = np.float32(0)
-                    for n in range(2 * _LANDMARKS):
-                        gap = landmarks[goal, n] - landmarks[target, n]
-                        bound = gap if gap > bound else bound
-                    seen_in[target], spent[target], ahead[target] = leg, np.inf, bound
-                if total < spent[target] and ahead[target] < _UNREACHABLE / 2:
-                    spent[target], by_link[target] = total, link
-                    _rise(queue, queued, _entry(total + ahead[target], target))
+                    factor *= 1 + _squared_gap(guides, leg, link.x, link.y) / tolerances[leg] ** 2
+                total += link.cost * factor
+                if there.stage != seen:
+                    there.stage, there.spent = seen, np.inf
+                    there.ahead = _bound(landmarks, link.target, goal)
+                if total < there.spent and there.ahead < _UNREACHABLE / 2:
+                    there.spent, there.by_link = total, row
+                    rise(queue, queued, entry_of(total + there.ahead, link.target))
                     queued += 1
-        if settled_in[goal] == leg:
-            backwards, node = [0][:0], goal
-            while node != start:
-                backwards.append(by_link[node])
-                node = sources[by_link[node]]
+        if nodes[goal].stage == settled:
+            backwards, last = [0][:0], goals[leg]
+            while last != start:
+                backwards.append(nodes[last].by_link)
+                last = sources[backwards[-1]]
             found.extend(backwards[::-1])
             counts[leg] = len(backwards)
     return np.array(found), counts
 
 
-@compiled
-def _entry(cost: float, node: int) -> int:
-    """Both in one whole number that sorts by cost, which makes the heap several times faster."""
-    return int(min(cost, 1e9) * _TICKS_A_METRE) * (_NODE_BITS + 1) + node
+@inlined
+def _bound(landmarks: Floats, node: Any, goal: Any) -> float:
+    """Two maxima side by side, so that neither waits for the other."""
+    away = back = np.float32(0)
+    for n in range(_LANDMARKS):
+        gap = landmarks[goal, n] - landmarks[node, n]
+        away = gap if gap > away else away
+        gap = landmarks[goal, n + _LANDMARKS] - landmarks[node, n + _LANDMARKS]
+        back = gap if gap > back else back
+    return float(max(away, back))
 
 
 @inlined
-def _rise(heap: Ints, slot: int, entry: int) -> None:
-    while slot and heap[(slot - 1) >> 1] > entry:
-        heap[slot], slot = heap[(slot - 1) >> 1], (slot - 1) >> 1
-    heap[slot] = entry
-
-
-@inlined
-def _sink(heap: Ints, size: int) -> None:
-    """The entry just past `size` takes the place of the first."""
-    entry, slot = heap[size], 0
-    while 2 * slot + 1 < size:
-        child = 2 * slot + 1
-        child += heap[child + 1] < heap[child]
-        if heap[child] >= entry:
-            break
-        heap[slot], slot = heap[child], child
-    heap[slot] = entry
-
-
-@inlined
-def _squared_gap(guides: Floats, leg: int, points: Floats, row: int) -> float:
+def _squared_gap(guides: Floats, leg: int, x: float, y: float) -> float:
     least = np.inf
     for n in range(guides.shape[1]):
-        east, north = guides[leg, n, 0] - points[row, 0], guides[leg, n, 1] - points[row, 1]
+        east, north = guides[leg, n, 0] - x, guides[leg, n, 1] - y
         least = min(least, east * east + north * north)
     return least

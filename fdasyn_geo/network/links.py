@@ -126,8 +126,11 @@ class Links:
 
     def both_ways(self, values: Floats) -> Floats:
         """The sum of the values of each link and of the one that runs against it."""
-        pairs = np.sort(self.graph.edges, axis=1) @ np.array([len(self.graph.xy), 1])
-        return sums_by(codes := codes_of(pairs), values)[codes]
+        return sums_by(self._pairs, values)[self._pairs]
+
+    @cached_property
+    def _pairs(self) -> Ints:
+        return codes_of(np.sort(self.graph.edges, axis=1) @ np.array([len(self.graph.xy), 1]))
 
     @cached_property
     def _straight_on(self) -> Ints:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
+from fdasyn_geo.network._heap import ITEM_BITS, entry_of
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
@@ -46,7 +47,8 @@ def follow(
     doors = ranges(0 * dense.first, dense.counts) % _ENTRY_EVERY == 0
     entries = np.full((len(dense.xy), _ENTRIES), len(graph.xy))
     if len(graph.xy):
-        gaps, nodes = graph.tree.query(dense.xy[doors], _ENTRIES)
+        widest = 1.01 * CORRIDOR * np.max(tolerances, initial=0)
+        gaps, nodes = graph.tree.query(dense.xy[doors], _ENTRIES, distance_upper_bound=widest)
         in_reach = gaps <= CORRIDOR * tolerances[dense.owners[doors], None]
         entries[doors] = np.where(in_reach, nodes, len(graph.xy))
     found, counts = _searches(
@@ -115,12 +117,12 @@ def _search(
     goal, step = len(guide) - 1, max(np.sqrt(_square(guide[0] - guide[1])), tolerance / 10)
     widest, toll = (CORRIDOR * tolerance) ** 2, off_cost * tolerance / 4
     on_guide, done = np.full(len(guide), np.inf), np.zeros(len(guide), dtype=np.bool_)
-    states = [(OFF_GRAPH, OFF_GRAPH, 0, -1)]  # node, edge, progress, previous state
-    queue, foremost, state = [(0.0, 0, 0.0)], 0, 0
+    states = [(OFF_GRAPH, OFF_GRAPH, 0, -1, 0.0)]  # node, edge, progress, previous state, cost
+    queue, foremost, state = [0], 0, 0
     credit = heuristic * step
     while True:
-        _rank, state, cost = heapq.heappop(queue)
-        node, _, at, _ = states[state]
+        state = heapq.heappop(queue) & ITEM_BITS
+        node, _, at, _, cost = states[state]
         if node == OFF_GRAPH:
             if at == goal:
                 break
@@ -130,8 +132,8 @@ def _search(
             for entry in entries[at]:
                 if entry < len(xy) and reached[entry] < at:
                     hop = np.sqrt(_square(xy[entry] - guide[at])) * off_cost + (toll if at else 0.0)
-                    heapq.heappush(queue, (cost + hop - credit * at, len(states), cost + hop))
-                    states.append((entry, OFF_GRAPH, at, state))
+                    heapq.heappush(queue, entry_of(cost + hop - credit * at, len(states)))
+                    states.append((entry, OFF_GRAPH, at, state, cost + hop))
             leave_to, leave_cost = at + 1, cost + step * off_cost
         else:
             if reached[node] >= at or (foremost - at) * step > _LAG * tolerance:
@@ -154,17 +156,17 @@ def _search(
                 if cheapest[target, 0] > progress and cheapest[target, 1] <= total:
                     continue
                 cheapest[target, 0], cheapest[target, 1] = progress + 1, total
-                heapq.heappush(queue, (total - credit * progress, len(states), total))
-                states.append((target, edge, progress, state))
+                heapq.heappush(queue, entry_of(total - credit * progress, len(states)))
+                states.append((target, edge, progress, state, total))
             leave_to = at
             leave_cost = cost + np.sqrt(_square(xy[node] - guide[at])) * off_cost
             leave_cost += toll if at < goal else 0.0
         if leave_cost < on_guide[leave_to]:
             on_guide[leave_to] = leave_cost
-            heapq.heappush(queue, (leave_cost - credit * leave_to, len(states), leave_cost))
-            states.append((OFF_GRAPH, OFF_GRAPH, leave_to, state))
+            heapq.heappush(queue, entry_of(leave_cost - credit * leave_to, len(states)))
+            states.append((OFF_GRAPH, OFF_GRAPH, leave_to, state, leave_cost))
 
-    for node, _, _, _ in states:
+    for node, _, _, _, _ in states:
         if node != OFF_GRAPH:
             reached[node], cheapest[node, 0] = -1, 0
     count, last = 0, state
@@ -172,5 +174,5 @@ def _search(
         count, state = count + 1, states[state][3]
     path = np.empty((count, 3), dtype=np.int64)
     for row in range(count - 1, -1, -1):
-        path[row, 0], path[row, 1], path[row, 2], last = states[last]
+        path[row, 0], path[row, 1], path[row, 2], last, _ = states[last]
     return path

@@ -14,10 +14,20 @@ def compiled(function: Function) -> Function:
     Threads come from `Runner`, not from numba's own pool, whose default layer aborts the process
     when two threads enter it.
     """
+    return _compiled(function)
+
+
+def summing(function: Function) -> Function:
+    """The same, but sums run in several lanes, so their last digits depend on the processor."""
+    return _compiled(function, fastmath={"reassoc"})
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable folder for the cache
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:

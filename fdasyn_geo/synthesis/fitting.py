@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.jit import compiled, summing
 from fdasyn_geo.support.types import Floats, Ints
 
 _MEMORY = 8  # the steps that L-BFGS remembers
@@ -39,14 +39,17 @@ def entropy_fit(
     prior = prior / prior.sum()
     spreads = np.maximum(prior @ with_values(table, table.data**2) - (prior @ table) ** 2, 0)
     scales = (spreads + tolerances + 1e-300) ** -0.5
-    # In single precision, since the speed of memory sets the pace.
+    # In single precision and without the empty columns, since the speed of memory sets the pace.
     offsets, columns, values = rows_of(table)
+    used = np.zeros(len(scales), dtype=bool)
+    used[columns] = True
     scaled = (
         offsets,
-        columns,
+        (np.cumsum(used) - 1).astype(np.uint32)[columns],
         np.multiply(values, scales.astype(np.float32)[columns], dtype=np.float32),
     )
-    weights, terms = _minimised(scaled, prior, targets * scales, tolerances * scales**2, steps)
+    wanted, terms = ((targets * scales)[used], (tolerances * scales**2)[used]), np.zeros(len(used))
+    weights, terms[used] = _minimised(scaled, prior, *wanted, steps)
     return weights, terms * scales
 
 
@@ -56,15 +59,10 @@ def _dual(
 ) -> tuple[float, Floats, Floats]:
     """Its value and gradient, and the weights."""
     offsets, columns, values = rows
-    utilities = np.zeros(len(prior))
-    for row in range(len(prior)):
-        total = 0.0
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            total += values[entry] * terms[columns[entry]]
-        utilities[row] = total
+    utilities = _utilities(rows, terms)
     top = utilities.max()
     weights = prior * np.exp(utilities - top)
-    value = top + np.log(weights.sum()) + np.sum(terms * (tolerances * terms / 2 - targets))
+    value = top + np.log(weights.sum()) + _dot(terms, tolerances * terms / 2 - targets)
     weights /= weights.sum()
     gradient = tolerances * terms - targets
     for row in range(len(prior)):
@@ -72,6 +70,18 @@ def _dual(
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
             gradient[columns[entry]] += values[entry] * weight
     return value, gradient, weights
+
+
+@summing
+def _utilities(rows: Rows, terms: Floats) -> Floats:
+    offsets, columns, values = rows
+    utilities = np.zeros(len(offsets) - 1)
+    for row in range(len(utilities)):
+        total = 0.0
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            total += values[entry] * terms[columns[entry]]
+        utilities[row] = total
+    return utilities
 
 
 @compiled
@@ -85,7 +95,7 @@ def _minimised(
     changes, unit = moves.copy(), 1 / np.sqrt(max(_dot(gradient, gradient), 1.0))
     for _ in range(steps):
         direction = _direction(gradient, moves, changes, unit)
-        slope = np.sum(direction * gradient)
+        slope = _dot(direction, gradient)
         if not slope < -1e-12:
             break
         for _ in range(30):
@@ -94,12 +104,12 @@ def _minimised(
                 break
             direction, slope = direction / 3, slope / 3
         change = found[1] - gradient
-        if not np.sum(change * direction) > 0:
+        if not _dot(change, direction) > 0:
             break
         moves, changes = moves[1 - _MEMORY :], changes[1 - _MEMORY :]
         moves.append(direction)
         changes.append(change)
-        unit = np.sum(change * direction) / np.sum(change**2)
+        unit = _dot(change, direction) / _dot(change, change)
         terms, (value, gradient, weights) = terms + direction, found
     return weights, terms
 
@@ -110,14 +120,20 @@ def _direction(gradient: Floats, moves: list[Floats], changes: list[Floats], uni
     for n in range(len(moves) - 1, -1, -1):
         parts[n, 0] = _dot(moves[n], changes[n])
         parts[n, 1] = _dot(moves[n], direction) / parts[n, 0]
-        direction -= parts[n, 1] * changes[n]
+        _add(direction, -parts[n, 1], changes[n])
     direction *= unit
     for n in range(len(moves)):
-        direction += (parts[n, 1] - _dot(changes[n], direction) / parts[n, 0]) * moves[n]
+        _add(direction, parts[n, 1] - _dot(changes[n], direction) / parts[n, 0], moves[n])
     return direction
 
 
 @compiled
+def _add(total: Floats, factor: float, part: Floats) -> None:
+    for n in range(len(total)):
+        total[n] += factor * part[n]
+
+
+@summing
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for n in range(len(first)):

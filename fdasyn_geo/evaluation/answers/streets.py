@@ -1,7 +1,7 @@
 """The streets that a set of trips runs on, in short directed pieces, and who passes each."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.plane import cell_keys, positions_in
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.support.jit import compiled
-from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _STEP_M = 20.0
@@ -32,8 +32,8 @@ class Counters:
 
     def passes(self, tracks: Tracks) -> pd.DataFrame:
         """`counter`, `trip`, `speed` and `seconds` (the time), once for each trip at each."""
-        size = int(1e7 * self.scale / tracks.lengths.mean())
-        parts = [self._passes(tracks.take(b), b.start) for b in blocks(len(tracks), size)]
+        tasks = blocks(len(tracks), int(2e6 * self.scale / tracks.lengths.mean()))
+        parts = Runner().map("Counting passes", partial(self._passes, tracks), tasks)
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
@@ -45,7 +45,8 @@ class Counters:
         cells, counts = np.unique(keys, return_counts=True)
         return np.append(cells, 2**62), np.argsort(keys, kind="stable") // 4, offsets_of(counts)
 
-    def _passes(self, tracks: Tracks, first_trip: int) -> pd.DataFrame:
+    def _passes(self, everyone: Tracks, block: slice) -> pd.DataFrame:
+        tracks = everyone.take(block)
         marks, reach = tracks.evenly_spaced(_STEP_M * self.scale), _PASSING_M * self.scale
         keys, *members = self._cells
         cells = positions_in(keys, cell_keys(marks.xy, 2 * reach))
@@ -56,7 +57,7 @@ class Counters:
         high = np.minimum(rows + _SPEED_STEPS, marks.last[trips])
         metres = (high - low) * (tracks.lengths / (marks.counts - 1))[trips]
         speeds = metres / (marks.seconds[high] - marks.seconds[low] + 1e-3)
-        columns = {"counter": counters, "trip": trips + first_trip, "speed": speeds}
+        columns = {"counter": counters, "trip": trips + block.start, "speed": speeds}
         return pd.DataFrame(columns | {"seconds": marks.seconds[rows]})
 
 

@@ -46,7 +46,7 @@ class View:
         return np.asarray(means.reshape(len(probes), -1, len(counts)).mean(axis=1))
 
 
-def _tree(points: Floats, leaf: int = 16) -> cKDTree:
+def _tree(points: Floats, leaf: int = 32) -> cKDTree:
     return cKDTree(points, leaf, balanced_tree=False, compact_nodes=False)
 
 
