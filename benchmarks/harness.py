@@ -1,5 +1,6 @@
 """The peer that every time is measured against, and the means to time a whole command."""
 
+import compileall
 import math
 import os
 import platform
@@ -51,6 +52,7 @@ class Run(tempfile.TemporaryDirectory):
         if not os.environ.get("FDASYN_DATA"):
             sys.exit("Set FDASYN_DATA to the folder of public data; see docs/benchmarks.md.")
         self.data, self.folder, self.misses = Path(os.environ["FDASYN_DATA"]), Path(self.name), []
+        compileall.compile_dir(Path(fg.__file__).parent, quiet=1)  # as installing with pip does
         self.curves = curves_of(self.trips("sf_airport"))
         widest = [name for name in ("avx512f", "avx2") if name in cpu_info("flags").split()]
         print(

@@ -114,3 +114,10 @@ def test_the_private_method_says_how_much_lies_outside_its_dates(riders):
     times = [list(np.add(t, s)) for t, s in zip(riders["timestamps"], shifts, strict=True)]
     with pytest.warns(fg.FdasynWarning, match=r"About 1\d% of the real trips lie on dates"):
         fg.synthesize(riders.assign(timestamps=times), method="private", roads=GRID, seed=1)
+
+
+def test_street_volumes_do_not_bend_the_flows_between_real_docks(data):
+    real = fg.preprocess(data / "trips" / "bikes" / "real.csv.gz")[0]
+    flows = fg.zone_flows(real, fg.synthesize(real, roads=data / "roads" / "bikes.gpkg", seed=0))
+    # Another real sample is off by 8%. With nothing held, these trips were off by 31%.
+    assert (flows["synthetic"] - flows["real"]).abs().sum() < 0.18 * flows["real"].sum()

@@ -33,6 +33,7 @@ _TRIAL_POOL = (1_000, 3_000)  # the least and the most candidates, from which co
 _LAST_POOL = (2_000, 45_000)  # in a larger set than this, some trips share a route
 _CANDIDATES_A_TRIP = 3  # so that the fit can reject most, and few routes are drawn twice
 _CARRIED = 0.2  # of a pool: plans that did well in the last fit, with fresh routes
+_STRAINED = 0.6  # of a pool: a fit whose weights are worth fewer candidates pulls hard
 _GUIDED, _MOST_GUIDED = 0.25, 1_500  # of the last pool, if there is a guide
 _POINTS_OF_TRAVEL = 20_000  # on the data sheet's map, were all of it on open ground
 _TRIPS_A_TASK = 500
@@ -94,19 +95,20 @@ def _fitted_pool(
     runner.report("Placing trip ends")
     proposer = Proposer(found, setting.lengths_m)
     fresh = planned(found, setting, proposer.usable, max(sizes[-1], 2 * trial), rng)
-    plans = fresh.take(slice(trial))
+    plans, is_strained = fresh.take(slice(trial)), False
     for size, step in zip([*sizes[1:], 0], runner.split(*sizes), strict=True):
         guided = 0 if size else min(int(_GUIDED * len(plans)), _MOST_GUIDED)
         plans, pool = proposer.pool(plans, guide, guided, rng, step)
         if not len(pool):
             raise TooFewError("No trip could be made between the ends that many people share.")
         step.report("Fitting routes to the counts", 1)
-        # The many cells of volumes would bend the flows and lengths. In a trial they may, since
-        # it only has to show which links should cost less.
-        held = () if size else found.targets.keys() - {"volumes"}
+        # Where the many cells of volumes pull hard, they would bend the flows and lengths. In a
+        # trial they may, since it only has to show which links should cost less.
+        held = found.targets.keys() - {"volumes"} if is_strained and not size else ()
         fit = fitted(pool, found.targets, steps=_TRIAL_STEPS if size else _LAST_STEPS, held=held)
         if size:
             proposer.learn(fit)
+            is_strained = 1 / np.sum(fit.weights**2) < _STRAINED * len(pool)
             carried = plans.take(drawn_evenly(fit.weights, int(_CARRIED * size), rng))
             others = fresh.take(rng.choice(len(fresh), size - len(carried), replace=False))
             plans = carried.joined(others).take(rng.permutation(size))
