@@ -126,5 +126,8 @@ def measure_intervals(run, cases=CASES | OTHER_CITY):
             found = coverage(result.public, holdout)
             for name, value in found.items():
                 run.show(f"{label}, coverage of {name}", value, low=0.85, high=0.95)
-            row = [label, *(marked(share(each), 0.85 <= each <= 0.95) for each in found.values())]
+            row = [
+                label,
+                *(marked(share(each, 3), 0.85 <= each <= 0.95) for each in found.values()),
+            ]
             publish("intervals", ["Release", "Street volumes", "Speeds", "Visits", "Flows"], [row])

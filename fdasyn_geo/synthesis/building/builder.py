@@ -108,7 +108,7 @@ def _fitted_pool(
         fit = fitted(pool, found.targets, steps=_TRIAL_STEPS if size else _LAST_STEPS, held=held)
         if size:
             proposer.learn(fit)
-            is_strained = 1 / np.sum(fit.weights**2) < _STRAINED * len(pool)
+            is_strained = 1 / float(np.sum(fit.weights**2)) < _STRAINED * len(pool)
             carried = plans.take(drawn_evenly(fit.weights, int(_CARRIED * size), rng))
             others = fresh.take(rng.choice(len(fresh), size - len(carried), replace=False))
             plans = carried.joined(others).take(rng.permutation(size))
