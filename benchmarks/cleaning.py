@@ -24,7 +24,7 @@ def ours(fixes):
 
 
 def peers(fixes, gap_minutes):
-    """With our radius and time for a stay, and without the fixes of over 200 m accuracy."""
+    """With our limits for a stay and for a trip, and without the fixes of over 200 m accuracy."""
     import trackintel
 
     fixes = fixes[fixes["accuracy"] <= 200] if "accuracy" in fixes else fixes
@@ -37,6 +37,9 @@ def peers(fixes, gap_minutes):
         dist_threshold=100, time_threshold=5, gap_threshold=gap_minutes, include_last=True
     )
     legs = points.generate_triplegs(stays, gap_threshold=min(gap_minutes, 60))[1]
+    lines = legs.geometry.to_crs(points.estimate_utm_crs())
+    extents = lines.hausdorff_distance(lines.interpolate(0))
+    legs = legs[(extents >= 50) & (lines.count_coordinates() >= 3)]
     return spans_of(legs["user_id"], legs["started_at"], legs["finished_at"])
 
 
