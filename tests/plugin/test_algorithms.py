@@ -314,7 +314,7 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
     assert "Town hall" in (public / "datasheet.html").read_text(encoding="utf-8")
     assert "The total so far is ε = 2," in (public / "datasheet.html").read_text(encoding="utf-8")
     refused = qgis.attempt("release", **options | {"FOLDER": tmp_path / "June"})["error"]
-    assert "would take the ledger from ε = 2.00 to 2.8" in refused
+    assert "would take the ledger from ε = 2.00 to 2.91" in refused  # as OpenDP composes two
     assert "set “Move an earlier release aside”" in qgis.attempt("release", **options)["error"]
 
     opened = qgis.ask(received=public / "synthetic_trips.gpkg", export=tmp_path / "saved.csv")

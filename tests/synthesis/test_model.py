@@ -106,6 +106,7 @@ def test_a_small_survey_keeps_its_five_modes():
     made = fg.synthesize(trips.drop(columns=["start_time", "end_time"]), by="mode", seed=1)
     found = pd.Series(tracks_of(made.to_crs(32626)).speeds).groupby(made["mode"]).median()
     assert found.to_dict() == pytest.approx(speeds, rel=0.25)
+    assert (made["mode"].value_counts(normalize=True) - 0.2).abs().mean() < 0.08
 
 
 def test_the_private_method_says_how_much_lies_outside_its_dates(riders):

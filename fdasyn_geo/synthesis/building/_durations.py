@@ -7,7 +7,7 @@ from scipy.special import betaincinv, gammaincinv
 
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.drawing import even_shares
-from fdasyn_geo.synthesis.model.distributions import SECONDS, Bands
+from fdasyn_geo.synthesis.model.distributions import SECONDS, USUAL_MOVE, Bands
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.motion import (
     BRIEF_STOP_S,
@@ -61,7 +61,9 @@ def durations_of(
     made = SECONDS.bands(np.bincount(SECONDS.of(totals), minlength=len(SECONDS)) + 1e-9)
     wanted = SECONDS.fitted(timing.durations, like=made)
     ranks = np.clip(made.ranks(totals), 0.01, 0.995)
-    factors = wanted.quantiles(ranks) / made.quantiles(ranks)
+    # In a small panel, the gap is mostly the noise in each segment's lengths, and speeds must stay.
+    doubt = found.targets["lengths"].table.deviation * count / USUAL_MOVE
+    factors = (wanted.quantiles(ranks) / made.quantiles(ranks)) ** (1 / (1 + doubt**2))
     seconds *= factors
     medians, fastest = np.transpose(
         [bands.quantiles(np.array([0.5, 0.99])) for bands in timing.speeds]

@@ -12,7 +12,7 @@ from fdasyn_geo.synthesis.model import motion, places
 from fdasyn_geo.synthesis.model.distributions import SPEEDS, Bands
 from fdasyn_geo.synthesis.model.measurements import Timing
 from fdasyn_geo.synthesis.model.questions import terms_for
-from fdasyn_geo.synthesis.model.segments import USUAL_M_S, Segments
+from fdasyn_geo.synthesis.model.segments import Segments
 from fdasyn_geo.synthesis.model.speeds import effects_by_place
 from fdasyn_geo.synthesis.model.tables import Table
 
@@ -40,7 +40,7 @@ def timing(
     """`kinds` has each segment's travel by kind of link."""
     each, count = segments.each, len(segments)
     table = gate.ask("trip speeds", motion.trip_speeds().split(each))
-    speeds = [_speeds(table.part(n, count, shares[n]), segments.modes[n]) for n in each]
+    speeds = [_speeds(table.part(n, count, shares[n]), segments.likely_m_s[n]) for n in each]
     usual = np.log([bands.median for bands in speeds])
     expected = usual[:, None] + np.outer(
         np.equal(segments.gaits, "car"), _by_class(links, busyness)
@@ -98,8 +98,8 @@ def timing(
     )
 
 
-def _speeds(table: Table, mode: str | None) -> Bands:
-    bins = SPEEDS if mode is None else replace(SPEEDS, usual=USUAL_M_S[mode], doubt=0.45)
+def _speeds(table: Table, likely_m_s: float | None) -> Bands:
+    bins = SPEEDS if likely_m_s is None else replace(SPEEDS, usual=likely_m_s, doubt=0.45)
     return bins.fitted(table)
 
 

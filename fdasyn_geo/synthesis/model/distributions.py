@@ -15,6 +15,7 @@ _SKEWS = (0.6, 0.8, 1.0, 1.25, 1.6)  # widen one side of the peak, and narrow th
 # Where noise hides the width: two trips in three within a factor of two of the peak.
 _USUAL_WIDTH = 0.65
 _MOVES = np.linspace(-0.3, 0.3, 31)  # the shifts and stretches that are tried, in logarithms
+USUAL_MOVE = 0.1  # as between real durations and those that lengths and speeds give
 _TAIL = 0.001  # less than this at either end is what noise leaves in empty bins
 MISFIT = 0.2  # how far a bin usually lies from a smooth curve
 
@@ -75,14 +76,17 @@ class Bins:
         return Bands(self.edges[first : last + 2], kept / kept.sum())
 
     def _best_curve(self, table: Table) -> Floats:
-        return _likeliest(*self._curves, table)
+        curves, oddness = self._curves
+        return _likeliest(curves, oddness, table, curves.max(axis=1).mean())
 
     def _best_stretch(self, like: Bands, table: Table) -> Floats:
         """Bin by bin, a shift of the whole distribution would pass for chance."""
         moves = np.array(list(product(_MOVES, repeat=2)))
         shifts, stretches = np.exp(moves).T[:, :, None]
         edges = like.median * (self.edges / like.median / shifts) ** (1 / stretches)
-        return _likeliest(np.diff(like.ranks(edges)), np.sum(moves**2, axis=1) / MISFIT**2, table)
+        oddness = np.sum(moves**2, axis=1) / USUAL_MOVE**2
+        shares = np.diff(like.ranks(self.edges)) + self.outliers
+        return _likeliest(np.diff(like.ranks(edges)), oddness, table, shares)
 
     @cached_property
     def _curves(self) -> tuple[Floats, Floats]:
@@ -96,9 +100,10 @@ class Bins:
         return curves / curves.sum(axis=1, keepdims=True), gaps**2 @ [self.doubt**-2, 4, 16]
 
 
-def _likeliest(curves: Floats, oddness: Floats, table: Table) -> Floats:
-    variance = table.deviation**2 + curves.max(axis=1).mean() / table.sample
-    misfits = np.sum((curves - table.means) ** 2, axis=1) / variance
+def _likeliest(curves: Floats, oddness: Floats, table: Table, shares: Floats | float) -> Floats:
+    """A bin varies by chance as its share in `shares` does."""
+    variances = table.deviation**2 + shares / table.sample
+    misfits = np.sum((curves - table.means) ** 2 / variances, axis=1)
     return np.asarray(curves[np.argmin(misfits + oddness)])
 
 

@@ -81,7 +81,7 @@ def durations() -> Question[Observed]:
     def bins(trips: Observed) -> Ints:
         return SECONDS.of(trips.motion.seconds + trips.motion.pause_seconds)
 
-    return counting(len(SECONDS), bins)
+    return counting(len(SECONDS), bins, overlap=0.2, total=1)
 
 
 def outings(trips: Travel, lengths: Bands) -> Ints:

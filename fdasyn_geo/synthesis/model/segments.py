@@ -15,6 +15,7 @@ USUAL_M_S = {"walk": 1.4, "bike": 4.5, "car": 9.0}  # where too few people show 
 _GAIT_TOPS_M_S = (3.0, 8.0)  # of cruising speeds: a run, and what few cyclists keep up
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
 _PROMINENCE = 3.0  # in deviations, of a hump over its valley
+_CLEAR = 3.5  # in deviations: noise alone lifts one of the bins so high once in a hundred times
 _DEPTH = 0.5  # a valley is at most this high, against the lower of its humps
 
 
@@ -24,21 +25,25 @@ class Segments:
     groups: Ints
     gaits: list[str]  # "walk", "bike" or "car": by the label if it says so, or else by the speed
     modes: list[str | None]  # by the label alone
+    likely_m_s: list[float | None]  # the top of its hump if that is clear, or else by the label
 
     @classmethod
     def found(cls, cruising: Table, modes: list[str | None]) -> "Segments":
-        of_bins, gaits = [], []
+        of_bins, gaits, likely = [], [], []
         groups: list[int] = []
         for group, mode in enumerate(modes):
             own = cruising.part(group, len(modes))
             humps = np.searchsorted(_valleys(own), np.arange(len(SPEEDS)), side="right")
             of_bins.append(len(groups) + humps)
             for hump in range(humps.max() + 1):
-                speed = SPEEDS.edges[1:][np.argmax(np.where(humps == hump, own.means, -np.inf))]
+                top = np.argmax(np.where(humps == hump, own.means, -np.inf))
+                speed = float(SPEEDS.edges[top + 1])
+                likely.append(speed if own.stands_out(_CLEAR)[top] else USUAL_M_S.get(mode or ""))
                 by_speed = list(USUAL_M_S)[np.searchsorted(_GAIT_TOPS_M_S, speed)]
                 groups.append(group)
                 gaits.append(by_speed if humps.any() else mode or by_speed)
-        return cls(np.array(of_bins), np.array(groups), gaits, [modes[group] for group in groups])
+        labelled = [modes[group] for group in groups]
+        return cls(np.array(of_bins), np.array(groups), gaits, labelled, likely)
 
     def __len__(self) -> int:
         return len(self.groups)

@@ -73,7 +73,8 @@ def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) 
         options, risk, attempts = audited.options, audited.risk, audited.attempts
     making, simulating = making.split(1, 0.001 if risk else 1)
     made = streamed(real, SynthesisOptions.of(options), making).whole()
-    made.trips.drop(columns=SPLIT_TAG, errors="ignore", inplace=True)
+    if SPLIT_TAG in made.trips:
+        del made.trips[SPLIT_TAG]
     if risk is None:
         accuracy = simulated_accuracy(made, options, simulating)
     else:
