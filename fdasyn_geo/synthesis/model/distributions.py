@@ -15,7 +15,7 @@ _SKEWS = (0.6, 0.8, 1.0, 1.25, 1.6)  # widen one side of the peak, and narrow th
 # Where noise hides the width: two trips in three within a factor of two of the peak.
 _USUAL_WIDTH = 0.65
 _MOVES = np.linspace(-0.3, 0.3, 31)  # the shifts and stretches that are tried, in logarithms
-USUAL_MOVE = 0.1  # as between real durations and those that lengths and speeds give
+USUAL_MOVE = 0.15  # as between real durations and those that lengths and speeds give
 _TAIL = 0.001  # less than this at either end is what noise leaves in empty bins
 MISFIT = 0.2  # how far a bin usually lies from a smooth curve
 

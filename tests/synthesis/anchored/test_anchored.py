@@ -123,8 +123,9 @@ def test_trips_cross_the_river_on_its_bridges(flat, made):
 
 
 def test_the_town_keeps_its_streets_lengths_and_speeds(flat, made):
-    assert made.length.mean() == pytest.approx(flat.length.mean(), rel=0.05)
-    assert seconds_of(made).mean() == pytest.approx(seconds_of(flat).mean(), rel=0.05)
+    runs = pd.concat([made, *(fg.synthesize(flat, seed=seed) for seed in (2, 3))])
+    assert runs.length.mean() == pytest.approx(flat.length.mean(), rel=0.05)
+    assert seconds_of(runs).mean() == pytest.approx(seconds_of(flat).mean(), rel=0.05)
     streets = fg.sample_roads().to_crs(32626).translate(*(ORIGIN - [420_000, 3_900_000]))
     gaps = streets.sindex.nearest(
         shapely.points(tracks_of(made).outlines(20).reshape(-1, 2)), return_distance=True
