@@ -5,6 +5,7 @@ from typing import Any
 
 import h3.api.basic_int as h3
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoSeries
 
@@ -62,11 +63,12 @@ class Grid:
         """H3 takes one point a call. A square with all its corners in one cell lies within it."""
         if len(xy) < _FEW_POINTS or side < _LEAST_SIDE_M:
             return self._h3(xy)
-        _, firsts, squares = np.unique(cell_keys(xy, side), return_index=True, return_inverse=True)
-        if len(firsts) > len(xy) / 6:
+        squares, inside = _distinct(xy, side)
+        if len(inside) > len(xy) / 3:
             return self._h3(xy)
-        corners = (np.floor(xy[firsts] / side)[:, None] + _CORNERS) * side
-        found = self._h3(corners.reshape(-1, 2)).reshape(-1, len(_CORNERS))
+        around = np.floor(inside / side)[:, None] + _CORNERS
+        shared, corners = _distinct(around.reshape(-1, 2), 1.0)
+        found = self._h3(corners * side)[shared].reshape(-1, len(_CORNERS))
         cells, unsure = found[squares, 0], np.any(found != found[:, :1], axis=1)[squares]
         if unsure.any():
             cells[unsure] = self._h3_by_squares(xy[unsure], side / _SQUARES_AN_EDGE)
@@ -98,6 +100,14 @@ class Grid:
     def _steps(cells: Ints) -> Ints:
         column, row = np.divmod(cells, 2 * _HALF)
         return np.column_stack([column, row - _HALF])
+
+
+def _distinct(xy: Floats, side: float) -> tuple[Ints, Floats]:
+    """The number of each point's square, and one point of each square."""
+    squares, keys = pd.factorize(cell_keys(xy, side))
+    rows = np.empty(len(keys), dtype=np.int64)
+    rows[squares] = np.arange(len(xy))
+    return squares, xy[rows]
 
 
 def _split_at_antimeridian(shape: Any) -> Any:

@@ -25,6 +25,7 @@ MAX_CELLS = 2_000_000
 MAX_SAMPLES = 200_000_000
 _HOTSPOT_SHARE = 0.1
 _FEWEST_ON_A_MAP = 100
+_SAMPLES_A_TASK = 400_000  # many, since those in one square share their calls of H3
 
 
 def hex_visits(
@@ -144,7 +145,7 @@ def visits(
             min(density * samples.sum(), area) <= 10 * MAX_CELLS, f"{MAX_CELLS:,} cells"
         )
     work = partial(_tally, trips, grid, samples, count, hours)
-    tasks = blocks(len(trips), int(100_000 / samples.mean()))
+    tasks = blocks(len(trips), int(_SAMPLES_A_TASK / samples.mean()))
     pairs = pd.concat(runner.map("Counting visits", work, tasks)).groupby(level=[0, 1]).sum()
     table = pairs.groupby(level=0).agg(count="sum", people="size")
     _require_coarser(len(table) <= MAX_CELLS, f"{MAX_CELLS:,} cells")
@@ -154,7 +155,7 @@ def visits(
 def entries(trips: TripSet, grid: Grid) -> pd.DataFrame:
     """Each of the `visits`: its `cell`, its `trip`, and its first time in `seconds`."""
     samples, parts = _samples(trips, grid), []
-    for block in blocks(len(trips), int(100_000 / samples.mean())):
+    for block in blocks(len(trips), int(_SAMPLES_A_TASK / samples.mean())):
         points = trips.tracks.take(block).resampled(samples[block])
         table = pd.DataFrame({"cell": grid.cells(points.xy), "trip": points.owners + block.start})
         parts.append(table.assign(seconds=points.seconds).drop_duplicates(["cell", "trip"]))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from fdasyn_geo.evaluation.privacy._tree import tree_of
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.types import Floats, Ints
@@ -50,7 +50,7 @@ class Measures:
         speeds = (metres + 1) / (points.differences(points.seconds)[rows] + 0.1)
         places = np.hstack([(before + after) / 2, heading])
         # Neighbours in a row, so that a search among them stays in the processor's cache.
-        order = cKDTree(places, 64, balanced_tree=False, compact_nodes=False).indices
+        order = tree_of(places, leaf=64).rows
         return points.owners[rows][order], places[order], np.log(speeds)[order]
 
     @cached_property

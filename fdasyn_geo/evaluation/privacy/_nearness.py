@@ -8,18 +8,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from fdasyn_geo.evaluation.privacy._measures import GRAIN_M, Measures, as_one_point
 from fdasyn_geo.evaluation.privacy._motion import MOTION_ABOUT, motion_clues
+from fdasyn_geo.evaluation.privacy._tree import NEIGHBOURS, means_of_first, nearest, tree_of
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.trips.time_zones import DAY_S
 
-NEIGHBOURS = (1, 4, 16)
 _CACHED_POINTS = 30_000
-# In many axes a search may stop early. Its clues then correlate over 0.999 with the exact ones.
-_MANY_AXES, _SLACK = 4, 1.0
 
 
 @dataclass(frozen=True)
@@ -32,22 +29,15 @@ class View:
         probes = self.probes(known)
         axes = probes.shape[-1]
         points = (self.released or self.probes)(release).reshape(-1, axes)
-        counts = np.minimum(NEIGHBOURS, len(points))
-        tree, queries = _tree(points), probes.reshape(-1, axes)
+        tree, queries = tree_of(points), probes.reshape(-1, axes)
         # Neighbouring queries in a row find the tree in the processor's cache.
-        order = (
-            _tree(queries, 256).indices if len(points) > _CACHED_POINTS else np.arange(len(queries))
-        )
-        means = np.empty((len(queries), len(counts)))
-        for block in blocks(len(queries), 50_000):
-            rows, slack = order[block], _SLACK * (axes >= _MANY_AXES)
-            gaps = tree.query(queries.take(rows, 0), np.arange(1, counts[-1] + 1), eps=slack)[0]
-            means[rows] = np.cumsum(np.log(gaps + GRAIN_M), axis=1)[:, counts - 1] / counts
-        return np.asarray(means.reshape(len(probes), -1, len(counts)).mean(axis=1))
-
-
-def _tree(points: Floats, leaf: int = 32) -> cKDTree:
-    return cKDTree(points, leaf, balanced_tree=False, compact_nodes=False)
+        is_large = len(points) > _CACHED_POINTS
+        order = tree_of(queries, leaf=256).rows if is_large else np.arange(len(queries))
+        means = np.empty((len(queries), len(NEIGHBOURS)))
+        for block in blocks(len(queries), 20_000):
+            gaps = nearest(tree, queries.take(order[block], 0))[0]
+            means[order[block]] = means_of_first(np.log(gaps + GRAIN_M))
+        return np.asarray(means.reshape(len(probes), -1, len(NEIGHBOURS)).mean(axis=1))
 
 
 VIEWS = (
