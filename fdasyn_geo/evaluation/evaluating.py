@@ -120,6 +120,7 @@ def evaluate(
     details: dict[str, Any] = {
         "sizes": dict(zip(sources, map(len, sets), strict=False)),
         "people": None if seen.person_ids is None else people[0],
+        "sets": (seen, made),
         "map_resolution": map_resolution(seen),
         "zone": str(seen.zone),
         "tests": paper.tests,

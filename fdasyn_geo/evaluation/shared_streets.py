@@ -1,6 +1,7 @@
 """How much travel lies off the streets that several real people share."""
 
 import numpy as np
+import pandas as pd
 
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.people import people_in
@@ -21,7 +22,7 @@ def off_street_shares(
     shared = [np.zeros(side.routes.shape[:2], dtype=bool) for side, _ in sides]
     for shift in (np.zeros(2), np.full(2, _CELL_M / 2)):  # a street may lie on one grid's line
         trips, keys = cell_visits(known.tracks, _CELL_M, shift)
-        keys, codes = np.unique(keys, return_inverse=True)
+        codes, keys = pd.factorize(keys)
         crowds = people_in(codes, known.people[trips], len(keys))
         for found, (side, own) in zip(shared, sides, strict=True):
             found |= np.isin(cell_keys(side.routes + shift, _CELL_M), keys[crowds >= SHARERS + own])

@@ -48,13 +48,13 @@ class Profile:
     @classmethod
     def of(cls, trips: TripSet, runner: Runner) -> "Profile":
         grid, tracks = Grid.of(trips.plane), trips.tracks
-        ends = tracks.ends.reshape(-1, 2)
+        ends, (by_hexagon, by_street) = tracks.ends.reshape(-1, 2), runner.split(1, 1)
         flows = Grid.of(trips.plane, FLOW_RESOLUTION).cells(ends).reshape(-1, 2)
         tallies = {
-            "visit": visits(trips, grid, runner)["count"],
+            "visit": visits(trips, grid, by_hexagon)["count"],
             "ends": pd.Series(grid.cells(ends)).value_counts(),
             "flow": pd.DataFrame(flows).value_counts(),
-            "street": _street_visits(trips),
+            "street": _street_visits(trips, by_street),
             "hour": pd.Series(trips.hours.astype(int)).value_counts(),
         }
         values = {
@@ -78,13 +78,16 @@ class Profile:
         }
 
 
-def _street_visits(trips: TripSet) -> pd.Series:
-    grid, parts = Grid.of(trips.plane, diagonal_m=_STREET_CELL_M), []
+def _street_visits(trips: TripSet, runner: Runner) -> pd.Series:
+    grid = Grid.of(trips.plane, diagonal_m=_STREET_CELL_M)
     step = max(0.4 * _STREET_CELL_M, trips.tracks.lengths.sum() / _MOST_STREET_POINTS)
-    for block in blocks(len(trips), 2_000):
+
+    def tally(block: slice) -> pd.Series:
         dense = trips.tracks.take(block).densified(step)
         passed = pd.DataFrame({"trip": dense.owners, "cell": grid.cells(dense.xy)})
-        parts.append(passed.drop_duplicates()["cell"].value_counts())
+        return passed.drop_duplicates()["cell"].value_counts()
+
+    parts = runner.map("Counting visits", tally, blocks(len(trips), 2_000))
     return pd.concat(parts).groupby(level=0).sum()
 
 
@@ -164,8 +167,8 @@ def street_ratio(
         [tracks.take(b).densified(_STREET_STEP_M).xy for b in blocks(len(tracks), 2_000)]
     )
     # One point a square metre or two will do, and a busy street has thousands.
-    points = points[np.unique(cell_keys(points, STREET_M / 16), return_index=True)[1]]
-    tree = cKDTree(points, balanced_tree=False)
+    points = points[~pd.Index(cell_keys(points, STREET_M / 16)).duplicated()]
+    tree = cKDTree(points, 64, balanced_tree=False, compact_nodes=False)
     made, seen = (
         np.isfinite(
             tree.query(side.sampled(5_000, rng).routes, distance_upper_bound=STREET_M)[0]

@@ -148,15 +148,10 @@ class Tracks:
         """`counts` vertices a line, from end to end at even steps of length or of time."""
         counts = np.broadcast_to(counts, len(self))
         steps = self.differences(self.seconds) if by_time else self.steps.copy()
-        steps[self.first] = 1  # a gap between lines lets one interpolation serve them all
-        along = np.cumsum(steps)
-        low, high = along[self.first], along[self.last]
-        share = ranges(np.zeros_like(counts), counts) / np.repeat(np.maximum(counts - 1, 1), counts)
-        at = np.minimum(
-            np.repeat(low, counts) + share * np.repeat(high - low, counts), np.repeat(high, counts)
-        )
-        xy = np.column_stack([np.interp(at, along, axis) for axis in self.xy.T])
-        return Tracks(xy, np.interp(at, along, self.seconds), offsets_of(counts))
+        steps[self.first] = 1  # a gap between lines, so that no point passes into the next
+        offsets = offsets_of(counts)
+        xy, seconds = _resampled(self.xy, self.seconds, np.cumsum(steps), self.offsets, offsets)
+        return Tracks(xy, seconds, offsets)
 
     def evenly_spaced(self, steps_m: Floats | float, most: int = 100_000) -> "Tracks":
         """Vertices at most a step apart, from end to end, and at most `most` a line.
@@ -180,6 +175,27 @@ class Tracks:
 
     def lines(self) -> Any:
         return shapely.from_ragged_array(shapely.GeometryType.LINESTRING, self.xy, (self.offsets,))
+
+
+@compiled
+def _resampled(
+    xy: Floats, seconds: Floats, along: Floats, old: Ints, new: Ints
+) -> tuple[Floats, Floats]:
+    places, times = np.empty((new[-1], 2)), np.empty(new[-1])
+    for line in range(len(old) - 1):
+        before, last, count = old[line], old[line + 1] - 1, new[line + 1] - new[line]
+        low, high = along[before], along[last]
+        for n in range(count):
+            at = min(low + n / max(count - 1, 1) * (high - low), high)
+            while before < last and along[before + 1] <= at:
+                before += 1
+            row, after, past = new[line] + n, min(before + 1, last), at - along[before]
+            step = along[after] - along[before] if past else 1.0
+            for axis in range(2):
+                slope = (xy[after, axis] - xy[before, axis]) / step
+                places[row, axis] = xy[before, axis] + slope * past
+            times[row] = seconds[before] + (seconds[after] - seconds[before]) / step * past
+    return places, times
 
 
 @compiled

@@ -5,6 +5,8 @@ An interval is for what another sample of as many people would show.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import tzinfo
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +25,7 @@ from fdasyn_geo.evaluation.counts.flows import flow_lines, zones_of
 from fdasyn_geo.evaluation.counts.hexes import entries
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
+from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.trips.table import local_hours
 
@@ -119,26 +122,30 @@ def _tally(
         zones = Grid.of(trips.plane, FLOW_RESOLUTION).cells(ends).reshape(-1, 2)
     flows = pd.DataFrame(zones, columns=["origin", "destination"])
     flows = flows.assign(trip=flows.index, seconds=trips.tracks.starts)[(zones >= 0).all(axis=1)]
-    events = {
-        "volume": (streets.counters.passes(trips.tracks), ["counter"]),
-        "visits": (entries(trips, Grid.of(trips.plane)), ["cell"]),
-        "trips": (flows, ["origin", "destination"]),
+    count = partial(_by_period, zone=trips.zone, weights=weights, periods=periods)
+    volumes, speeds = count(streets.counters.passes(trips.tracks), ["counter"])
+    counts = {
+        "volume": volumes,
+        "visits": count(entries(trips, Grid.of(trips.plane)), ["cell"])[0],
+        "trips": count(flows, ["origin", "destination"])[0],
     }
-    counts, speeds = {}, pd.DataFrame()
-    for name, (table, keys) in events.items():
-        hours, places = (
-            local_hours(table["seconds"].to_numpy(), trips.zone),
-            [table[k] for k in keys],
-        )
-        spans = {_WHOLE_DAY: hours >= 0} | {
-            period: (hours - first) % 24 < ((last - first) % 24 or 24)
-            for period, (first, last) in periods.items()
-        }
-        within = pd.DataFrame(spans, table.index)
-        counts[name] = within.mul(weights[table["trip"]], axis=0).groupby(places).sum()
-        if name == "volume":
-            speeds = within.mul(table["speed"], axis=0)[within].groupby(places).median()
     return _Tally(counts, speeds)
+
+
+def _by_period(
+    events: pd.DataFrame, keys: list[str], zone: tzinfo, weights: Floats, periods: Hours
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The weighted counts at each place, and the median speeds if the events have any."""
+    grouped, hours = events.groupby(keys), local_hours(events["seconds"].to_numpy(), zone)
+    places, codes = grouped.size().index, grouped.ngroup().to_numpy()
+    counts, speeds = pd.DataFrame(index=places), pd.DataFrame(index=places)
+    for span, (first, last) in ({_WHOLE_DAY: (0, 24)} | dict(periods)).items():
+        within = (hours - first) % 24 < ((last - first) % 24 or 24)
+        counts[span] = sums_by(codes[within], weights[events["trip"][within]], len(places))
+        if "speed" in events:
+            medians = events["speed"][within].groupby(codes[within]).median()
+            speeds[span] = medians.reindex(range(len(places))).to_numpy()
+    return counts, speeds
 
 
 def _each(function: Callable[[Floats], Floats], table: pd.DataFrame) -> pd.DataFrame:

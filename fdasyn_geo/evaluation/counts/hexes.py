@@ -1,5 +1,6 @@
 """`hex_visits`: where real and synthetic trips go, cell by cell."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -68,9 +69,25 @@ def hex_visits(
         hours = (checks.number("hours", hours[0], 0, 24), checks.number("hours", hours[1], 0, 24))
     sets = compared_sets(real, synthetic, timezone)
     grid = Grid.of(sets[0].plane, resolution, diagonal_m)
+    hexes = count_visits(sets, grid, Runner(progress), count, hours, min_people)
+    summary = hexes.attrs["summary"].items()
+    figures = ", ".join(f"{name.replace('_', ' ')} {value:.3f}" for name, value in summary)
+    note(f"{counted(len(hexes), 'hexagon')}: {figures}.")
+    return hexes
+
+
+def count_visits(
+    sets: Sequence[TripSet],
+    grid: Grid,
+    runner: Runner,
+    count: str = "trips",
+    hours: tuple[float, float] | None = None,
+    min_people: int = 1,
+) -> GeoDataFrame:
+    """The result of `hex_visits`, for the real set and the synthetic one."""
     seen, made = (
-        visits(trips, grid, runner, count, hours)
-        for trips, runner in zip(sets, Runner(progress).split(1, 1), strict=True)
+        visits(trips, grid, step, count, hours)
+        for trips, step in zip(sets, runner.split(1, 1), strict=True)
     )
     if seen.empty and made.empty:
         raise FdasynError(
@@ -95,8 +112,6 @@ def hex_visits(
     result["z_score"] = z_scores(real_counts, made_counts, len(sets[0]) / len(sets[1]))
     hexes = GeoDataFrame(result, geometry=grid.polygons(cells, sets[0].crs))
     hexes.attrs["summary"] = summary
-    figures = ", ".join(f"{name.replace('_', ' ')} {value:.3f}" for name, value in summary.items())
-    note(f"{counted(len(hexes), 'hexagon')}: {figures}.")
     return hexes
 
 
@@ -154,12 +169,15 @@ def visits(
 
 def entries(trips: TripSet, grid: Grid) -> pd.DataFrame:
     """Each of the `visits`: its `cell`, its `trip`, and its first time in `seconds`."""
-    samples, parts = _samples(trips, grid), []
-    for block in blocks(len(trips), int(_SAMPLES_A_TASK / samples.mean())):
+    samples = _samples(trips, grid)
+
+    def entered(block: slice) -> pd.DataFrame:
         points = trips.tracks.take(block).resampled(samples[block])
         table = pd.DataFrame({"cell": grid.cells(points.xy), "trip": points.owners + block.start})
-        parts.append(table.assign(seconds=points.seconds).drop_duplicates(["cell", "trip"]))
-    return pd.concat(parts, ignore_index=True)
+        return table.assign(seconds=points.seconds).drop_duplicates(["cell", "trip"])
+
+    tasks = blocks(len(trips), int(_SAMPLES_A_TASK / samples.mean()))
+    return pd.concat(Runner().map("Counting visits", entered, tasks), ignore_index=True)
 
 
 def _samples(trips: TripSet, grid: Grid) -> Ints:

@@ -5,6 +5,7 @@ other pairs, in which every person is as often inside as outside.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -38,7 +39,6 @@ class Attacker:
 
     def evidence(self, seen: list[Observation], member: Bools) -> Floats:
         """(releases, people, clues), in the order of EVIDENCE_ABOUT."""
-        near = np.array([observation.nearness for observation in seen])
         counts = [np.array(each) for each in zip(*(o.counts for o in seen), strict=True)]
         rows = []
         for release in range(len(seen)):
@@ -47,18 +47,24 @@ class Attacker:
                 cells.evidence(each[release] - each[others].mean(axis=0))
                 for cells, each in zip(self.cells, counts, strict=True)
             ]
-            closeness = self._closeness(near[release], near[others], member[others])
+            shadows = [each.nearness for each in compress(seen, others)]
+            closeness = self._closeness(seen[release].nearness, shadows, member[others])
             rows.append(np.hstack([closeness, *surpluses]))
         return np.array(rows)
 
-    def _closeness(self, near: Floats, shadows: Floats, member: Bools) -> Floats:
+    def _closeness(self, near: Floats, shadows: list[Floats], member: Bools) -> Floats:
         """How much nearer than usual each trip is; and that times the effect of its person."""
         people = self.known.trips.people
-        inside = member[:, people, None]
-        with_them, without = (
-            (shadows * s).sum(axis=0) / s.sum(axis=0, dtype=near.dtype) for s in (inside, ~inside)
-        )
-        variance = (shadows - np.where(inside, with_them, without)).var(axis=0)
+        # Release by release, since all of them at once would take several times the memory.
+        sums, trips = np.zeros((2, *near.shape), near.dtype), np.arange(len(near))
+        sides = member[:, people].astype(np.int64)
+        for shadow, side in zip(shadows, sides, strict=True):
+            sums[side, trips] += shadow
+        inside = sides.sum(axis=0, dtype=near.dtype)[:, None]
+        without, with_them = means = sums / np.array([len(sides) - inside, inside])
+        variance = np.zeros_like(near)
+        for shadow, side in zip(shadows, sides, strict=True):
+            variance += (shadow - means[side, trips]) ** 2 / len(sides)
         spread = np.sqrt((variance + variance.mean(axis=0)) / 2 + 1e-9)
         nearer = ((with_them + without) / 2 - near) / spread
         return by_person(np.hstack([nearer, nearer * (without - with_them) / spread]), people)

@@ -11,6 +11,7 @@ from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.answers.margins import Margins
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
+from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.support import pages
 from fdasyn_geo.support.files import save_text, strict_json
 from fdasyn_geo.support.types import FilePath
@@ -112,8 +113,10 @@ def road_layers_in(result: Evaluation) -> dict[str, Any]:
     return {name: layer for name, layer in layers.items() if layer is not None and len(layer)}
 
 
-def map_resolution_in(result: Evaluation) -> int:
-    return int(result._details["map_resolution"])
+def sets_in(result: Evaluation) -> tuple[TripSet, TripSet]:
+    """The real trips and the synthetic ones."""
+    sets: tuple[TripSet, TripSet] = result._details["sets"]
+    return sets
 
 
 def margins_in(risk: Audit) -> Margins:

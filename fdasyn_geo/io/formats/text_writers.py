@@ -20,7 +20,7 @@ from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.formats._xml_tracks import GPX_PERSON, GPX_TAG
 from fdasyn_geo.io.recognition.values import defused
-from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import (
@@ -78,12 +78,16 @@ def _csv_chunks(table: GeoDataFrame) -> Iterator[bytes]:
         numbers.append(flattened(table[ACCURACY]))
         names.append("accuracy_m")
     yield (",".join(map(_cell, [*names, *labels.columns[1:]])) + "\n").encode()
-    for block in blocks(len(owners), 200_000):
+
+    def lines(block: slice) -> bytes:
         trip, *others = (text.take(owners[block]) for text in texts)
         places = (pa.array(values[block]).cast(pa.string()) for values in numbers)
         time = iso_times(tracks.seconds[block], zone_of(table), unit)
         rows = pc.binary_join_element_wise(trip, time, *places, *others, ",")
-        yield ("\n".join(rows.to_pylist()) + "\n").encode()
+        return ("\n".join(rows.to_pylist()) + "\n").encode()
+
+    tasks = blocks(len(owners), 50_000)
+    yield from Runner().in_a_stream("Writing", lines, tasks, len(tasks))
 
 
 def _write_csv(table: GeoDataFrame, path: Path) -> None:

@@ -66,8 +66,11 @@ def _sweep(
         ):
             start, end = starts[one], ends[two]
             square = (xy[start, 0] - xy[end, 0]) ** 2 + (xy[start, 1] - xy[end, 1]) ** 2
-            bands[n] = np.searchsorted(squared_edges, square)
-            odds = band_odds[bands[n]] + flow_odds[districts[start], districts[end]]
+            band = 0
+            for edge in range(len(squared_edges)):  # they are few, and a search would branch
+                band += squared_edges[edge] < square
+            bands[n] = band
+            odds = band_odds[band] + flow_odds[districts[start], districts[end]]
             gain += odds if n >= 2 else -odds
         if gain > 0:
             ends[trip], ends[other] = ends[other], ends[trip]

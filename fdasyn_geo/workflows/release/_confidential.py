@@ -8,17 +8,18 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.evaluation.counts.flows import with_z_scores, zone_flows
-from fdasyn_geo.evaluation.counts.hexes import hex_visits, side_by_side
+from fdasyn_geo.evaluation.counts.flows import count_flows, with_z_scores
+from fdasyn_geo.evaluation.counts.hexes import count_visits, map_resolution, side_by_side
 from fdasyn_geo.evaluation.evaluating import evaluate
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.evaluation import (
     Evaluation,
-    map_resolution_in,
     release_report,
     road_layers_in,
+    sets_in,
 )
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
+from fdasyn_geo.geometry.hexagons import Grid
 from fdasyn_geo.io.alone.reading import tally
 from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.support import pages
@@ -39,10 +40,10 @@ def compare(
     evaluating, mapping = runner.split(2, 1)
     real = real.drop(columns=SPLIT_TAG, errors="ignore")
     result = evaluate(real, made, permutations=0, progress=evaluating.report, **layers)
-    mapping.report("Comparing with the real trips")
+    seen, drawn = sets_in(result)
+    visits = count_visits((seen, drawn), Grid.of(seen.plane, map_resolution(seen)), mapping)
     with silently():  # the evaluation has said it all
-        visits = hex_visits(real, made, resolution=map_resolution_in(result))
-        flows = zone_flows(real, made, layers["zones"], zone_column=layers["zone_column"])
+        flows = count_flows(seen, drawn, layers["zones"], layers["zone_column"]).to_crs(seen.crs)
     found = {"visits": visits, "visits_side_by_side": side_by_side(visits)}
     for name, layer in (found | {"flows": with_z_scores(flows)} | road_layers_in(result)).items():
         write_layer(layer, folder / f"{name}.gpkg", name, _MARK)
