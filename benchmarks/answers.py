@@ -118,16 +118,17 @@ def coverage(public, holdout):
 
 
 def measure_intervals(run, cases=CASES | OTHER_CITY):
+    """Each half of a set in turn is released, and the other half has the right answers."""
     for label, settings in cases.items():
-        real, holdout, options = case(run, *settings)
-        result = fg.release(real, run.folder / label, overwrite=True, **options)
-        print(f"  {label}: {result.verdict}")
-        if result.public is not None:
-            found = coverage(result.public, holdout)
-            for name, value in found.items():
-                run.show(f"{label}, coverage of {name}", value, low=0.85, high=0.95)
-            row = [
-                label,
-                *(marked(share(each, 3), 0.85 <= each <= 0.95) for each in found.values()),
-            ]
-            publish("intervals", ["Release", "Street volumes", "Speeds", "Visits", "Flows"], [row])
+        *halves, options = case(run, *settings)
+        shares = []
+        for real, holdout in (halves, halves[::-1]):
+            result = fg.release(real, run.folder / label, overwrite=True, **options)
+            print(f"  {label}: {result.verdict}")
+            if result.public is not None:
+                shares.append(coverage(result.public, holdout))
+        found = pd.DataFrame(shares).mean()
+        for name, value in found.items():
+            run.show(f"{label}, coverage of {name}", value, low=0.85, high=0.95)
+        row = [label, *(marked(share(each, 3), 0.85 <= each <= 0.95) for each in found)]
+        publish("intervals", ["Release", "Street volumes", "Speeds", "Visits", "Flows"], [row])

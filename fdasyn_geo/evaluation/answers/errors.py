@@ -151,6 +151,21 @@ def error_figures_alone(
     return named(totals, floors)
 
 
+def border_errors(trips: TripSet, doubt_m: float) -> dict[str, float]:
+    """What comes of knowing ends only to within `doubt_m`: a dock may lie across a border."""
+    ends, angles = trips.tracks.ends.reshape(-1, 2), np.linspace(0, 2 * np.pi, 8, endpoint=False)
+    shifts = doubt_m * np.column_stack([np.cos(angles), np.sin(angles)])
+    errors = {}
+    for name, resolution, width in (("ends_error", None, 1), ("flows_error", FLOW_RESOLUTION, 2)):
+        grid = Grid.of(trips.plane, resolution)
+        given, *moved = (
+            pd.DataFrame(grid.cells(ends + shift).reshape(-1, width)).value_counts(normalize=True)
+            for shift in (0, *shifts)
+        )
+        errors[name] = float(np.mean([given.sub(each, fill_value=0).abs().sum() for each in moved]))
+    return errors
+
+
 def named(errors: dict[str, float], floors: dict[str, float]) -> dict[str, float]:
     return {f"{name}_error": value for name, value in errors.items()} | {
         f"{name}_error_floor": value for name, value in floors.items()

@@ -57,8 +57,9 @@ class Counters:
         high = np.minimum(rows + _SPEED_STEPS, marks.last[trips])
         metres = (high - low) * (tracks.lengths / (marks.counts - 1))[trips]
         speeds = metres / (marks.seconds[high] - marks.seconds[low] + 1e-3)
-        columns = {"counter": counters, "trip": trips + block.start, "speed": speeds}
-        return pd.DataFrame(columns | {"seconds": marks.seconds[rows]})
+        numbers = np.column_stack([counters, trips + block.start]).astype(np.int32)  # of millions
+        table = pd.DataFrame(numbers, columns=["counter", "trip"])
+        return table.assign(speed=speeds, seconds=marks.seconds[rows])
 
 
 @dataclass(frozen=True)

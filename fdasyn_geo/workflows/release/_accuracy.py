@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdasyn_geo.cleaning.splitting import held_out
-from fdasyn_geo.evaluation.answers.errors import error_figures_alone
+from fdasyn_geo.evaluation.answers.errors import border_errors, error_figures_alone
 from fdasyn_geo.evaluation.answers.fitness import BY_THE_CLOCK, Answer, answers_of
 from fdasyn_geo.evaluation.answers.margins import Margins, margins_of
 from fdasyn_geo.evaluation.answers.summaries import residuals
@@ -15,6 +15,7 @@ from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.support.errors import silently
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.job import Synthesis, TooFewError
+from fdasyn_geo.synthesis.model.places import FINEST_M
 from fdasyn_geo.synthesis.synthesizing import synthesize
 from fdasyn_geo.workflows.options import Options
 
@@ -72,6 +73,9 @@ def simulated_accuracy(made: Synthesis, options: Options, runner: Runner) -> Acc
         release = trip_set(again, "synthetic", seen)
     figures = error_figures_alone(seen, release, held_out(seen.people, 0.5, rng), rng)
     figures = {k: v * _factor(k) if k.endswith("_error") else v for k, v in figures.items()}
+    # The release's ends already lie on nodes, so a second pass does not move them as the first did.
+    for name, error in border_errors(seen, FINEST_M).items():
+        figures[name] = float(np.hypot(figures[name], error))
     others = rng.gamma(1 / _TWO_SAMPLES, _TWO_SAMPLES, len(seen))
     gaps = residuals(release, seen, others)
     margins = margins_of([{name: each * [1, _factor(name)] for name, each in gaps.items()}])

@@ -9,6 +9,7 @@ from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.io.alone.reading import Reading
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import warn
+from fdasyn_geo.support.memory import return_freed_memory
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.job import Synthesis
 from fdasyn_geo.synthesis.options import SynthesisOptions
@@ -71,6 +72,7 @@ def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) 
             warn(advice)  # at once, since the audit takes a while
         audited = mildest_that_passes(real, options, auditing)
         options, risk, attempts = audited.options, audited.risk, audited.attempts
+        return_freed_memory()
     making, simulating = making.split(1, 0.001 if risk else 1)
     made = streamed(real, SynthesisOptions.of(options), making).whole()
     if SPLIT_TAG in made.trips:

@@ -6,6 +6,7 @@ from pathlib import Path
 from fdasyn_geo.evaluation.report.findings import Findings
 from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.support.errors import warn
+from fdasyn_geo.support.memory import return_freed_memory
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.options import settings_text
 from fdasyn_geo.synthesis.private.method import grouping
@@ -80,6 +81,7 @@ class Writer:
         step = next_step(found.verdict, options, people, was_open="protection" not in self.asked)
         settings, passes = settings_text(options), found.verdict in _PASSING
         runner.report("Writing the release")
+        return_freed_memory()
         if passes and self.ledger is not None:
             total = self.ledger.record(data.cost, self.folder, settings)
         method = options.get("method", "anchored")

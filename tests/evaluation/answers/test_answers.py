@@ -1,5 +1,8 @@
 """Errors and summaries, on a road whose volumes and speeds are known."""
 
+from dataclasses import replace
+
+import h3
 import numpy as np
 import pytest
 from scipy.stats import nbinom
@@ -8,7 +11,7 @@ from town_people import people, strangers
 from trip_builders import ORIGIN
 
 import fdasyn_geo as fg
-from fdasyn_geo.evaluation.answers.errors import error_figures
+from fdasyn_geo.evaluation.answers.errors import border_errors, error_figures
 from fdasyn_geo.evaluation.answers.fitness import answers_of
 from fdasyn_geo.evaluation.answers.margins import margins_at, margins_of, restored, stabilised
 from fdasyn_geo.evaluation.answers.summaries import PERIODS, residuals, summaries
@@ -91,3 +94,18 @@ def test_two_looks_together_miss_one_time_in_twenty():
     looks = np.array([halves[0], halves.sum(axis=0) / 2**0.5])
     margin = 100 * (Estimate(0.5, 0.4804, 0.5196).for_looks(2).high - 0.5)
     assert np.mean((np.abs(looks) > margin).any(axis=0)) == pytest.approx(0.05, abs=0.003)
+
+
+def test_a_dock_on_a_border_makes_the_counts_of_ends_doubtful():
+    trips = trip_sets(real=road(1, count=20))[0]
+    cell = h3.latlng_to_cell(*trips.plane.unproject(trips.tracks.xy[:1])[0, ::-1], 8)
+    places = np.array([h3.cell_to_latlng(cell), *h3.cell_to_boundary(cell)[:2]])[:, ::-1]
+    centre, *corners = trips.plane.project(places, "EPSG:4326")
+
+    def with_dock(xy):
+        tracks = trips.tracks.moved(np.tile(xy, (len(trips.tracks.xy), 1)))
+        return border_errors(replace(trips, tracks=tracks), 35.0)["ends_error"]
+
+    assert with_dock(centre) == 0
+    # Half of the shifts cross the border, and each puts two hexagons wrong by all of the ends.
+    assert with_dock(np.mean(corners, axis=0)) == pytest.approx(1, abs=0.25)
