@@ -62,11 +62,16 @@ class Run(tempfile.TemporaryDirectory):
             sep=", ",
         )
         print(f"One fdasrsf alignment: {1000 * self.alignment_s():.1f} ms")
-        for method in ("private", "anchored", "paper"):  # so that no timing includes compiling
-            roads = self.data / "roads" / "porto.gpkg"
-            made = fg.synthesize(self.trips("porto"), method=method, n_trips=20, roads=roads)
-        fg.evaluate(self.trips("porto"), made, permutations=1)
+        self._compile()
         return self
+
+    def _compile(self):
+        """So that no timing includes that."""
+        real, holdout = (fg.preprocess(self.trips("porto", s))[0] for s in ("real", "holdout"))
+        roads = self.data / "roads" / "porto.gpkg"
+        for method in ("private", "anchored", "paper"):
+            fg.synthesize(real, method=method, n_trips=20, roads=roads)
+        fg.evaluate(real, fg.synthesize(real), holdout=holdout, roads=roads, permutations=1)
 
     def alignment_s(self):
         """Measured next to each timing, since a shared machine's speed drifts."""
