@@ -107,7 +107,10 @@ def _entry_of(square: float, point: int) -> int:
 
 @compiled
 def _square_in(entry: int) -> float:
-    return np.inf if entry == _NO_POINT else float(np.int32(entry >> 32).view(np.float32))
+    """Rounded down, or a search would visit each of the many points that tie at a dock."""
+    if entry == _NO_POINT:
+        return np.inf
+    return float(np.int32(entry >> 32).view(np.float32)) * (1 - 2.0**-23)
 
 
 @intrinsic
