@@ -32,7 +32,7 @@ class Protection:
 
 
 PROTECTIONS = {
-    "standard": Protection(k=6, rho=2.8, street_crowd=4.0),
+    "standard": Protection(k=6, rho=2.75, street_crowd=4.0),
     "firm": Protection(k=6, rho=1.9, street_crowd=6.0),
     "strong": Protection(k=8, rho=0.8, street_crowd=10),
 }
