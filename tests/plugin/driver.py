@@ -120,6 +120,8 @@ def run(algorithm, parameters, load=False, cancel_at=None, setting=""):
                 threading.Timer(0.3, cancel).start()
 
     def cancel():
+        if feedback.isCanceled():  # a step that is named twice starts two timers
+            return
         answer["folders"] = [
             oct(p.stat().st_mode)[-3:] for p in Path(os.environ["TMPDIR"]).glob("fdasyn-*")
         ]

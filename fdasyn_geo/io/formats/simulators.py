@@ -22,7 +22,7 @@ from fdasyn_geo.trips.time_zones import drives_on_the_left
 _MOST_VIAS = 8
 # A bend gets a via point if it is wider than this share of the trip. Off the roads, a line stands
 # only for its neighbourhood, so a via point would cause a detour and serves for loops alone.
-_BEND_ON_ROADS, _BEND_ELSEWHERE, _LEAST_BEND_M = 0.1, 0.4, 100.0
+_BEND_ON_ROADS, _BEND_ELSEWHERE, _LEAST_BEND_M = 0.1, 0.45, 100.0
 _INWARD_M, _KERB_M = 12.0, 2.0  # so that a point picks the lane that runs the trip's way
 _SUMO_CLASSES = {"car": "passenger", "bike": "bicycle"}
 _SUMO_CLASSES |= {kind: kind for kind in ("taxi", "truck", "motorcycle")}
