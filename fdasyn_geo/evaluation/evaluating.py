@@ -10,7 +10,6 @@ from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.answers.errors import error_figures, error_figures_alone
 from fdasyn_geo.evaluation.counts.flows import count_flows
-from fdasyn_geo.evaluation.counts.hexes import map_resolution
 from fdasyn_geo.evaluation.counts.links import link_counts, link_uses, volumes_on
 from fdasyn_geo.evaluation.paper_checks import MOST_CURVES, paper_checks
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, Estimate, privacy_table
@@ -120,8 +119,6 @@ def evaluate(
     details: dict[str, Any] = {
         "sizes": dict(zip(sources, map(len, sets), strict=False)),
         "people": None if seen.person_ids is None else people[0],
-        "sets": (seen, made),
-        "map_resolution": map_resolution(seen),
         "zone": str(seen.zone),
         "tests": paper.tests,
         "traffic": traffic,

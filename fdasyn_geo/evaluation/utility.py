@@ -83,7 +83,7 @@ def _street_visits(trips: TripSet, runner: Runner) -> pd.Series:
     step = max(0.4 * _STREET_CELL_M, trips.tracks.lengths.sum() / _MOST_STREET_POINTS)
 
     def tally(block: slice) -> pd.Series:
-        dense = trips.tracks.take(block).densified(step)
+        dense = trips.tracks.take(block).evenly_spaced(step)
         passed = pd.DataFrame({"trip": dense.owners, "cell": grid.cells(dense.xy)})
         return passed.drop_duplicates()["cell"].value_counts()
 
@@ -164,7 +164,7 @@ def street_ratio(
     fitting = int(_MOST_HOLDOUT_POINTS * _STREET_STEP_M / holdout.tracks.lengths.mean())
     tracks = holdout.sampled(max(fitting, 1), rng).tracks
     points = np.concatenate(
-        [tracks.take(b).densified(_STREET_STEP_M).xy for b in blocks(len(tracks), 2_000)]
+        [tracks.take(b).evenly_spaced(_STREET_STEP_M).xy for b in blocks(len(tracks), 2_000)]
     )
     # One point a square metre or two will do, and a busy street has thousands.
     points = points[~pd.Index(cell_keys(points, STREET_M / 16)).duplicated()]

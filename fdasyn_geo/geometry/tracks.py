@@ -145,26 +145,18 @@ class Tracks:
         return Tracks(self.at(rows), self.seconds[rows], np.searchsorted(rows, self.offsets))
 
     def resampled(self, counts: Any, *, by_time: bool = False) -> "Tracks":
-        """`counts` vertices a line, from end to end at even steps of length or of time."""
-        counts = np.broadcast_to(counts, len(self))
-        steps = self.differences(self.seconds) if by_time else self.steps.copy()
-        steps[self.first] = 1  # a gap between lines, so that no point passes into the next
-        offsets = offsets_of(counts)
-        xy, seconds = _resampled(self.xy, self.seconds, np.cumsum(steps), self.offsets, offsets)
-        return Tracks(xy, seconds, offsets)
+        """`counts` vertices a line, from end to end at even steps of length or of time.
+
+        No rounding error passes from one line to the next, as the private method requires.
+        """
+        steps = self.differences(self.seconds) if by_time else self.steps
+        offsets = offsets_of(np.broadcast_to(counts, len(self)))
+        return Tracks(*_resampled(self.xy, self.seconds, steps, self.offsets, offsets), offsets)
 
     def evenly_spaced(self, steps_m: Floats | float, most: int = 100_000) -> "Tracks":
-        """Vertices at most a step apart, from end to end, and at most `most` a line.
-
-        Unlike in `resampled`, no rounding error passes from one line to the next.
-        """
-        counts = np.minimum(np.ceil(self.lengths / steps_m) + 2, most).astype(np.int64)
-        offsets = offsets_of(counts)
-        points = _evenly_spaced(self.xy, self.seconds, self.steps, self.offsets, offsets)
-        return Tracks(points[:, :2], points[:, 2].copy(), offsets)
-
-    def densified(self, step: float) -> "Tracks":
-        return self.resampled(np.ceil(self.lengths / step).astype(np.int64) + 1)
+        """Vertices at most a step apart, from end to end, and at most `most` a line."""
+        counts = np.minimum(np.ceil(self.lengths / steps_m) + 2, most)
+        return self.resampled(counts.astype(np.int64))
 
     def outlines(self, samples: int) -> Floats:
         """(lines, samples, 2), at even steps of length."""
@@ -179,41 +171,22 @@ class Tracks:
 
 @compiled
 def _resampled(
-    xy: Floats, seconds: Floats, along: Floats, old: Ints, new: Ints
+    xy: Floats, seconds: Floats, steps: Floats, old: Ints, new: Ints
 ) -> tuple[Floats, Floats]:
     places, times = np.empty((new[-1], 2)), np.empty(new[-1])
-    for line in range(len(old) - 1):
-        before, last, count = old[line], old[line + 1] - 1, new[line + 1] - new[line]
-        low, high = along[before], along[last]
-        for n in range(count):
-            at = min(low + n / max(count - 1, 1) * (high - low), high)
-            while before < last and along[before + 1] <= at:
-                before += 1
-            row, after, past = new[line] + n, min(before + 1, last), at - along[before]
-            step = along[after] - along[before] if past else 1.0
-            for axis in range(2):
-                slope = (xy[after, axis] - xy[before, axis]) / step
-                places[row, axis] = xy[before, axis] + slope * past
-            times[row] = seconds[before] + (seconds[after] - seconds[before]) / step * past
-    return places, times
-
-
-@compiled
-def _evenly_spaced(xy: Floats, seconds: Floats, steps: Floats, old: Ints, new: Ints) -> Floats:
-    points = np.empty((new[-1], 3))
     for line in range(len(old) - 1):
         last, count = old[line + 1] - 1, new[line + 1] - new[line]
         length, vertex, passed = steps[old[line] : last + 1].sum(), min(old[line] + 1, last), 0.0
         for n in range(count):
-            wanted = n * length / (count - 1)
+            wanted = n * length / max(count - 1, 1)
             while vertex < last and passed + steps[vertex] < wanted:
                 passed, vertex = passed + steps[vertex], vertex + 1
             share = min((wanted - passed) / max(steps[vertex], 1e-9), 1.0)
             row, before = new[line] + n, max(vertex - 1, old[line])
             for axis in range(2):
-                points[row, axis] = xy[before, axis] + share * (xy[vertex, axis] - xy[before, axis])
-            points[row, 2] = seconds[before] + share * (seconds[vertex] - seconds[before])
-    return points
+                places[row, axis] = xy[before, axis] + share * (xy[vertex, axis] - xy[before, axis])
+            times[row] = seconds[before] + share * (seconds[vertex] - seconds[before])
+    return places, times
 
 
 def rank_within(codes: Ints) -> Ints:

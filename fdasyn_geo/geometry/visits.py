@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.types import Floats, Ints
 
 _STEPS_A_CELL = 4
@@ -13,15 +13,24 @@ _REMEMBERED = 64  # cells; a line that returns after more than these is counted 
 def cell_visits(tracks: Tracks, cell_m: float, shift: Floats) -> tuple[Ints, Ints]:
     """Each line with the key of each cell that it enters. Keys are those of `cell_keys`."""
     most = int(2 * tracks.lengths.sum() / cell_m) + 4 * len(tracks) + len(tracks.xy) // 4
-    while not len(found := _entered(tracks.xy, tracks.offsets, cell_m, shift, most)):
+    while not (found := _entered(tracks.xy, tracks.offsets, cell_m, shift, most)).size:
         most *= 2
-    return found[:, 0].copy(), found[:, 1].copy()
+    return found[0], found[1]
+
+
+@inlined
+def is_among(key: int, keys: Ints, first: int, stop: int) -> bool:
+    """Looks backwards, since a line mostly returns to a cell that it has just left."""
+    earlier = stop - 1
+    while earlier >= first and keys[earlier] != key:
+        earlier -= 1
+    return earlier >= first
 
 
 @compiled
 def _entered(xy: Floats, offsets: Ints, cell_m: float, shift: Floats, most: int) -> Ints:
     """Empty if there are over `most` visits."""
-    found, count = np.empty((most, 2), dtype=np.int64), 0
+    found, count = np.empty((2, most), dtype=np.int64), 0
     for line in range(len(offsets) - 1):
         first, latest = count, np.iinfo(np.int64).min
         for vertex in range(offsets[line], offsets[line + 1]):
@@ -32,13 +41,11 @@ def _entered(xy: Floats, offsets: Ints, cell_m: float, shift: Floats, most: int)
                 column = np.floor((xy[vertex, 0] + shift[0] + east * step / steps) / cell_m)
                 row = np.floor((xy[vertex, 1] + shift[1] + north * step / steps) / cell_m)
                 key = int(column) * 2**31 + int(row)
-                known, latest = key == latest, key
-                for earlier in range(count if known else max(first, count - _REMEMBERED), count):
-                    known |= found[earlier, 1] == key
-                if known:
+                is_same, latest = key == latest, key
+                if is_same or is_among(key, found[1], max(first, count - _REMEMBERED), count):
                     continue
                 if count == most:
-                    return found[:0]
-                found[count, 0], found[count, 1] = line, key
+                    return found[:, :0]
+                found[0, count], found[1, count] = line, key
                 count += 1
-    return found[:count]
+    return found[:, :count]

@@ -1,6 +1,6 @@
 """`hex_visits`: where real and synthetic trips go, cell by cell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -152,16 +152,15 @@ def visits(
     _require_coarser(samples.sum() <= MAX_SAMPLES, f"{MAX_SAMPLES:,} points to sample")
     if samples.sum() > 5 * MAX_CELLS:  # a few trips tell at once if there would be far too many
         few = np.cumsum(samples).searchsorted(100_000) + 1
-        density = (
-            len(_tally(trips, grid, samples, count, None, slice(0, few))) / samples[:few].sum()
-        )
+        seen = _visited(trips, grid, samples, count, None, slice(0, few))["cell"].nunique()
+        density = seen / samples[:few].sum()
         area = np.prod(np.ptp(trips.tracks.xy, axis=0)) / (2.6 * grid.edge_m**2)
         _require_coarser(
             min(density * samples.sum(), area) <= 10 * MAX_CELLS, f"{MAX_CELLS:,} cells"
         )
-    work = partial(_tally, trips, grid, samples, count, hours)
-    tasks = blocks(len(trips), int(_SAMPLES_A_TASK / samples.mean()))
-    pairs = pd.concat(runner.map("Counting visits", work, tasks)).groupby(level=[0, 1]).sum()
+    work = partial(_tally, trips.people, partial(_visited, trips, grid, samples, count, hours))
+    parts = runner.map("Counting visits", work, _tasks(samples))
+    pairs = pd.concat(parts).groupby(level=[0, 1]).sum()
     table = pairs.groupby(level=0).agg(count="sum", people="size")
     _require_coarser(len(table) <= MAX_CELLS, f"{MAX_CELLS:,} cells")
     return table
@@ -170,14 +169,12 @@ def visits(
 def entries(trips: TripSet, grid: Grid) -> pd.DataFrame:
     """Each of the `visits`: its `cell`, its `trip`, and its first time in `seconds`."""
     samples = _samples(trips, grid)
+    work = partial(_visited, trips, grid, samples, "trips", None)
+    return pd.concat(Runner().map("Counting visits", work, _tasks(samples)), ignore_index=True)
 
-    def entered(block: slice) -> pd.DataFrame:
-        points = trips.tracks.take(block).resampled(samples[block])
-        table = pd.DataFrame({"cell": grid.cells(points.xy), "trip": points.owners + block.start})
-        return table.assign(seconds=points.seconds).drop_duplicates(["cell", "trip"])
 
-    tasks = blocks(len(trips), int(_SAMPLES_A_TASK / samples.mean()))
-    return pd.concat(Runner().map("Counting visits", entered, tasks), ignore_index=True)
+def _tasks(samples: Ints) -> list[slice]:
+    return blocks(len(samples), int(_SAMPLES_A_TASK / samples.mean()))
 
 
 def _samples(trips: TripSet, grid: Grid) -> Ints:
@@ -192,24 +189,26 @@ def _require_coarser(fits: bool, limit: str) -> None:
         )
 
 
-def _tally(
+def _tally(people: Ints, visited: Callable[[slice], pd.DataFrame], block: slice) -> pd.Series:
+    table = visited(block)
+    return table.assign(person=people[table["trip"]]).groupby(["cell", "person"]).size()
+
+
+def _visited(
     trips: TripSet,
     grid: Grid,
     samples: Ints,
     count: str,
     hours: tuple[float, float] | None,
     block: slice,
-) -> pd.Series:
+) -> pd.DataFrame:
     points = trips.tracks.take(block).resampled(samples[block], by_time=count == "points")
-    table = pd.DataFrame({"cell": grid.cells(points.xy), "trip": points.owners})
+    cells, owners = grid.cells(points.xy), points.owners + block.start
+    table = pd.DataFrame({"cell": cells, "trip": owners, "seconds": points.seconds})
     if hours is not None:
         since = (local_hours(points.seconds, trips.zone) - hours[0]) % 24
         table = table[since < ((hours[1] - hours[0]) % 24 or 24)]
-    if count == "trips":
-        table = table.drop_duplicates()
-    return (
-        table.assign(person=trips.people[block][table["trip"]]).groupby(["cell", "person"]).size()
-    )
+    return table.drop_duplicates(["cell", "trip"]) if count == "trips" else table
 
 
 def _summary(real: pd.Series, synthetic: pd.Series) -> dict[str, float]:

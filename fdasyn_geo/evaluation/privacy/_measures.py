@@ -36,7 +36,7 @@ class Measures:
     def streets(self) -> Tracks:
         tracks = self.trips.tracks
         sparse_step = tracks.lengths.sum() / _MOST_STREET_POINTS
-        return tracks.densified(max(self.typical_m / _STREET_STEPS, sparse_step))
+        return tracks.evenly_spaced(max(self.typical_m / _STREET_STEPS, sparse_step))
 
     @cached_property
     def stretches(self) -> tuple[Ints, Floats, Floats]:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from fdasyn_geo.evaluation.privacy._measures import Measures
+from fdasyn_geo.geometry.visits import is_among
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
@@ -64,10 +65,7 @@ def _each_cell_once(rows: Ints, position: Floats) -> tuple[Ints, Ints]:
             key = key * _MIXER + int(np.floor(position[entry, axis]))
         if not count or rows[entry] != trips[count - 1]:
             first = count
-        earlier = count - 1
-        while earlier >= max(first, count - _LOOK_BACK) and keys[earlier] != key:
-            earlier -= 1
-        if earlier < max(first, count - _LOOK_BACK):
+        if not is_among(key, keys, max(first, count - _LOOK_BACK), count):
             trips[count], keys[count], count = rows[entry], key, count + 1
     return trips[:count], keys[:count]
 

@@ -133,8 +133,8 @@ def _rank(_context: Any, table: Any, _row: Any, _entry: Any) -> Any:
 
 
 @compiled
-def _nearest(tree: Tree, queries: Floats, haste: float) -> Ints:
-    """A box is skipped if `haste` times its squared distance is beyond the last point so far."""
+def _nearest(tree: Tree, queries: Floats, slack: float) -> Ints:
+    """A box is skipped if `slack` times its squared distance is beyond the last point so far."""
     points, _, nodes, boxes = tree
     found = np.full((len(queries), _NEAREST), _NO_POINT)
     waiting, bounds = np.zeros(_DEEPEST + 1, dtype=np.int64), np.zeros(_DEEPEST + 1)
@@ -145,7 +145,7 @@ def _nearest(tree: Tree, queries: Floats, haste: float) -> Ints:
         while count:
             count -= 1
             node = np.uint64(waiting[count])
-            if bounds[count] * haste >= worst:
+            if bounds[count] * slack >= worst:
                 continue
             if nodes[node, 2]:
                 child, one, other = nodes[node, 2], 0.0, 0.0

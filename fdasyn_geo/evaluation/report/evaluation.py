@@ -1,8 +1,6 @@
 """What `evaluate` found, as figures, text and a page."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -11,7 +9,7 @@ from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.answers.margins import Margins
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
-from fdasyn_geo.evaluation.sets import TripSet
+from fdasyn_geo.evaluation.report.plots import Illustrations
 from fdasyn_geo.support import pages
 from fdasyn_geo.support.files import save_text, strict_json
 from fdasyn_geo.support.types import FilePath
@@ -53,12 +51,7 @@ class Evaluation:
     notes: tuple[str, ...] = field(repr=False)
     _findings: Findings = field(repr=False)
     _details: dict[str, Any] = field(repr=False)
-    _draw: Callable[[], dict[str, str]] = field(repr=False)
-
-    @cached_property
-    def _images(self) -> dict[str, str]:
-        """Drawn only for the page, since that takes seconds."""
-        return self._draw()
+    _illustrations: Illustrations = field(repr=False)
 
     @property
     def answers(self) -> pd.DataFrame:
@@ -92,7 +85,8 @@ class Evaluation:
             result=self,
             found=self._findings,
             headline=HEADLINES[self.verdict],
-            images=self._images,
+            images=self._illustrations.images,
+            map_resolution=self._illustrations.resolution,
             **{"next_step": _NEXT_STEPS.get(self.verdict), "audited": False, "simulated": False}
             | {"left_out": ""}
             | self._details,
@@ -113,10 +107,8 @@ def road_layers_in(result: Evaluation) -> dict[str, Any]:
     return {name: layer for name, layer in layers.items() if layer is not None and len(layer)}
 
 
-def sets_in(result: Evaluation) -> tuple[TripSet, TripSet]:
-    """The real trips and the synthetic ones."""
-    sets: tuple[TripSet, TripSet] = result._details["sets"]
-    return sets
+def illustrations_of(result: Evaluation) -> Illustrations:
+    return result._illustrations
 
 
 def margins_in(risk: Audit) -> Margins:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,16 @@ class Illustrations:
     flows: GeoDataFrame | None
     link_scale: float  # real trips over synthetic ones, among those that were matched
 
-    def __call__(self) -> dict[str, str]:
+    @cached_property
+    def resolution(self) -> int:
+        """Of the hexagons, for the report and for a release's layers."""
+        return map_resolution(self.real)
+
+    @cached_property
+    def images(self) -> dict[str, str]:
+        """Drawn only for the page, since that takes seconds."""
         real, synthetic, rng = self.real, self.synthetic, np.random.default_rng(0)
-        grid = Grid.of(real.plane, map_resolution(real))
+        grid = Grid.of(real.plane, self.resolution)
         tallies = [profile.tallies["visit"] for profile in self.profiles[:2]]
         if grid != Grid.of(real.plane):
             tallies = [visits(side, grid, Runner())["count"] for side in (real, synthetic)]

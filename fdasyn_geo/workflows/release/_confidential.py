@@ -9,14 +9,14 @@ from typing import Any
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts.flows import count_flows, with_z_scores
-from fdasyn_geo.evaluation.counts.hexes import count_visits, map_resolution, side_by_side
+from fdasyn_geo.evaluation.counts.hexes import count_visits, side_by_side
 from fdasyn_geo.evaluation.evaluating import evaluate
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.evaluation import (
     Evaluation,
+    illustrations_of,
     release_report,
     road_layers_in,
-    sets_in,
 )
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.geometry.hexagons import Grid
@@ -40,8 +40,9 @@ def compare(
     evaluating, mapping = runner.split(2, 1)
     real = real.drop(columns=SPLIT_TAG, errors="ignore")
     result = evaluate(real, made, permutations=0, progress=evaluating.report, **layers)
-    seen, drawn = sets_in(result)
-    visits = count_visits((seen, drawn), Grid.of(seen.plane, map_resolution(seen)), mapping)
+    shown = illustrations_of(result)
+    seen, drawn = shown.real, shown.synthetic
+    visits = count_visits((seen, drawn), Grid.of(seen.plane, shown.resolution), mapping)
     with silently():  # the evaluation has said it all
         flows = count_flows(seen, drawn, layers["zones"], layers["zone_column"]).to_crs(seen.crs)
     found = {"visits": visits, "visits_side_by_side": side_by_side(visits)}
