@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdasyn_geo.cleaning.limits import Filters
+from fdasyn_geo.cleaning.limits import Filters, paces_around
 from fdasyn_geo.geometry.tracks import Tracks, ranges
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _ANOTHER_DAY_S = 6 * 3_600  # a trip id that comes back after this is that of another trip
 _WALKING_M_S = 1.0
-_AROUND = 3  # steps to either side of a silence, which tell how fast the travel was
 
 
 @dataclass(frozen=True)
@@ -50,13 +49,6 @@ def cut(tracks: Tracks, is_log: Bools, stays: Ints, filters: Filters, stay_s: fl
 def _are_stops(tracks: Tracks, pauses: Floats, stay_s: float) -> Bools:
     """Silences that leave time for a stay, after their distance at the pace around them."""
     rows, stops = np.flatnonzero(pauses >= stay_s), np.zeros(len(pauses), dtype=bool)
-    owners = np.searchsorted(tracks.offsets, rows, side="right") - 1
-    pace = np.full(len(rows), _WALKING_M_S)
-    for one, other in (
-        (np.maximum(rows - 1 - _AROUND, tracks.first[owners]), rows - 1),
-        (rows, np.minimum(rows + _AROUND, tracks.last[owners])),
-    ):
-        metres = np.linalg.norm(tracks.xy[other] - tracks.xy[one], axis=1)
-        pace = np.maximum(pace, metres / (tracks.seconds[other] - tracks.seconds[one] + 1))
+    pace = np.maximum(paces_around(tracks, rows), _WALKING_M_S)
     stops[rows] = pauses[rows] - tracks.steps[rows] / pace >= stay_s
     return stops

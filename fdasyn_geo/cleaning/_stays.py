@@ -19,9 +19,11 @@ _DRIFT_RADII = 2.5  # how far a phone may drift, where no stay has shown its sca
 _STROLLING_M_S = 0.8
 _STRAIGHT = 0.9  # the distance over the way that was walked; drift meanders
 _FEW_STRAYS = 4  # fixes; in a sparse log, so many may stray for up to twice the time
+_MOST_FOR_A_MEDIAN = 200  # fixes
 
 Fixes = tuple[Floats, Floats, Floats]  # positions, seconds and errors
 Stay = tuple[int, int, Floats, float]  # its first and last fix, its centre and its scatter
+Trail = tuple[int, int, int]  # how many places it has, and the fixes of the first and the latest
 
 
 def stays_in(tracks: Tracks, errors: Floats, is_log: Bools, radius: float, least_s: float) -> Ints:
@@ -64,13 +66,13 @@ def _stays(fixes: Fixes, firsts: Ints, stops: Ints, radius: float, least_s: floa
         stays = [_no_stay()][:0]
         while first < stop:
             last = _grown(fixes, first, stop, radius, least_s, centre)
-            if seconds[last] - seconds[first] < least_s:
-                first += 1
-                continue
-            scatter = _scatter(fixes, first, last, centre, radius)
-            stay = _trimmed(fixes, (first, last, centre.copy(), scatter), radius, least_s)
-            _append(stays, stay, fixes, radius, least_s)
-            first = last + 1
+            if seconds[last] - seconds[first] >= least_s:
+                stay = _trimmed(fixes, _centred(fixes, first, last, centre, radius), radius)
+                # Walking through the radius is no part of the wait.
+                if seconds[min(stay[1] + 1, last)] - seconds[max(stay[0] - 1, first)] >= least_s:
+                    _append(stays, stay, fixes, radius, least_s)
+                    first = last
+            first += 1
         for number, (first, last, place, scatter) in enumerate(stays):
             # A log may also begin or end in mid-drift.
             reach = radius + _SCATTERS * scatter
@@ -92,21 +94,31 @@ def _no_stay() -> Stay:
 
 @compiled
 def _append(stays: list[Stay], stay: Stay, fixes: Fixes, radius: float, least_s: float) -> None:
-    """It joins the stay before, if they are one; also across a brief one, which was a mast."""
+    """It joins the stay before, if they are one; also across one that was a mast."""
     for back in range(1, min(len(stays), 2) + 1):
         before = stays[-back]
+        if back == 2 and not _may_be_a_mast(fixes[1], before, stays[-1], stay, least_s):
+            break
         if _are_one(fixes, before, stay, radius):
-            longer = before if before[1] - before[0] > stay[1] - stay[0] else stay
+            longer = _longer(before, stay)
             stay = (before[0], stay[1], longer[2], max(before[3], stay[3]))
             for _ in range(back):
                 stays.pop()
             break
-        if (
-            before[1] - before[0] > _FEW_STRAYS
-            or fixes[1][before[1]] - fixes[1][before[0]] > 2 * least_s
-        ):
-            break
     stays.append(stay)
+
+
+@compiled
+def _longer(one: Stay, other: Stay) -> Stay:
+    return one if one[1] - one[0] > other[1] - other[0] else other
+
+
+@compiled
+def _may_be_a_mast(seconds: Floats, before: Stay, stay: Stay, after: Stay, least_s: float) -> bool:
+    """It is brief, or it was reached and left with no time for a ride."""
+    there, back = seconds[stay[0]] - seconds[before[1]], seconds[after[0]] - seconds[stay[1]]
+    is_brief = seconds[stay[1]] - seconds[stay[0]] <= 2 * least_s
+    return bool((is_brief and stay[1] - stay[0] <= _FEW_STRAYS) or max(there, back) < least_s)
 
 
 @compiled
@@ -115,7 +127,7 @@ def _grown(
 ) -> int:
     """The last fix of the stay that would begin at `first`. It sets `centre`."""
     xyz, seconds, errors = fixes
-    total, last, places, latest = 0.0, first, 0, first
+    total, last, trail = 0.0, first, (0, 0, 0)
     centre[0], centre[1], centre[2] = xyz[first, 0], xyz[first, 1], xyz[first, 2]
     for fix in range(first, stop):
         if fix > last + 1:
@@ -126,26 +138,35 @@ def _grown(
                 break
         if _gap(xyz, fix, centre) ** 2 <= radius**2 + errors[fix] ** 2:
             weight = 1 / (_GPS_M**2 + errors[fix] ** 2)
-            total, last, places, latest = total + weight, fix, 0, fix
+            total, last, trail = total + weight, fix, (0, 0, 0)
             for axis in range(3):
                 centre[axis] += (xyz[fix, axis] - centre[axis]) * weight / total
-        elif _is_a_new_place(fixes, fix, first, latest, centre, 2 * radius, radius):
-            places, latest = places + 1, fix
-            if places == _PATH_PLACES:
+        else:
+            trail = _extended(fixes, trail, fix, first, centre, 2 * radius, radius)
+            if trail[0] == _PATH_PLACES:
                 break
     return last
 
 
 @compiled
-def _is_a_new_place(
-    fixes: Fixes, fix: int, earliest: int, latest: int, centre: Floats, reach: float, radius: float
-) -> bool:
-    """Whether the fix has surely left the stay, and is not where the latest such one was."""
-    xyz, _, errors = fixes
+def _extended(
+    fixes: Fixes, trail: Trail, fix: int, earliest: int, centre: Floats, reach: float, radius: float
+) -> Trail:
+    """With the fix, if that has surely left the stay and is at none of the trail's places.
+
+    A path goes on as it began, while the fixes after a leap to a mast only scatter around it.
+    """
+    (xyz, _, errors), (places, first, latest) = fixes, trail
     gap = _gap(xyz, fix, centre) - errors[fix]
-    if gap <= radius or _gap(xyz, fix, xyz[latest]) <= radius / 2:
-        return False
-    return gap > reach or _is_walked_to(fixes, fix, earliest, radius)
+    if gap <= radius:
+        return trail
+    if places:
+        apart = min(max(radius, _gap(xyz, first, xyz[first - 1])) / 2, 2 * radius)
+        if min(_gap(xyz, fix, xyz[first]), _gap(xyz, fix, xyz[latest])) <= apart:
+            return trail
+    if gap > reach or _is_walked_to(fixes, fix, earliest, radius):
+        return places + 1, first if places else fix, fix
+    return trail
 
 
 @compiled
@@ -162,12 +183,20 @@ def _is_walked_to(fixes: Fixes, fix: int, earliest: int, metres: float) -> bool:
 
 
 @compiled
-def _scatter(fixes: Fixes, first: int, last: int, centre: Floats, radius: float) -> float:
-    """The median distance from the centre, but for the time that it takes to walk in and out."""
-    seconds, walk = fixes[1][first : last + 1], radius / _STROLLING_M_S
-    inner = first + np.flatnonzero((seconds > seconds[0] + walk) & (seconds < seconds[-1] - walk))
-    gaps = np.array([_gap(fixes[0], int(fix), centre) for fix in inner])
-    return min(float(np.median(gaps)), radius) if len(gaps) > _FEW_STRAYS else 0.0
+def _centred(fixes: Fixes, first: int, last: int, centre: Floats, radius: float) -> Stay:
+    """With the median place and the median distance from it, but for the walk in and out.
+
+    A stay that began on the way in has its running centre off to that side.
+    """
+    (xyz, seconds, _), walk = fixes, radius / _STROLLING_M_S
+    times = seconds[first : last + 1]
+    inner = first + np.flatnonzero((times > times[0] + walk) & (times < times[-1] - walk))
+    if len(inner) <= _FEW_STRAYS:
+        return first, last, centre.copy(), 0.0
+    inner = inner[:: len(inner) // _MOST_FOR_A_MEDIAN + 1]
+    middle = np.array([np.median(xyz[inner, axis]) for axis in range(3)])
+    gaps = np.array([_gap(xyz, int(fix), middle) for fix in inner])
+    return first, last, middle, min(float(np.median(gaps)), radius)
 
 
 @compiled
@@ -194,15 +223,16 @@ def _are_one(fixes: Fixes, one: Stay, other: Stay, radius: float) -> bool:
 def _has_a_path(
     fixes: Fixes, first: int, last: int, centre: Floats, reach: float, radius: float
 ) -> bool:
-    places, latest = 0, first
+    trail = (0, 0, 0)
     for fix in range(first + 1, last):
-        if _is_a_new_place(fixes, fix, first, latest, centre, reach, radius):
-            places, latest = places + 1, fix
-    return places >= _PATH_PLACES
+        trail = _extended(fixes, trail, fix, first, centre, reach, radius)
+        if trail[0] == _PATH_PLACES:
+            return True
+    return False
 
 
 @compiled
-def _trimmed(fixes: Fixes, stay: Stay, radius: float, least_s: float) -> Stay:
+def _trimmed(fixes: Fixes, stay: Stay, radius: float) -> Stay:
     """The approach and the departure within the radius still belong to the trips."""
     (xyz, seconds, _), (first, last, centre, scatter) = fixes, stay
     arrival, departure, core = first, last, max(radius / 4, scatter)
@@ -216,5 +246,4 @@ def _trimmed(fixes: Fixes, stay: Stay, radius: float, least_s: float) -> Stay:
         departure -= 1
         if departure <= arrival:
             return stay
-    is_left = seconds[departure] - seconds[arrival] >= least_s / 2
-    return (arrival, departure, centre, scatter) if is_left else stay
+    return arrival, departure, centre, scatter

@@ -11,6 +11,8 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _RIDING_M_S = 3.5  # as the crow flies; nobody who stopped on the way gets on so fast
+_ON_FOOT_M_S = 2.5
+_AROUND = 3  # steps to either side of a silence, which tell how fast the travel was
 _RAIL_KMH, _RAIL_STEPS = 400.0, 3  # so many steps in a row at one speed and heading are no error
 _STEADY = 0.35  # the change in velocity from one such step to the next, as a share of it
 
@@ -26,8 +28,8 @@ class Filters:
     speed_over_s: float  # between fixes a second apart, GPS noise alone looks like speeding
     salvage: bool  # drop a bad fix and cut at a jump, instead of rejecting the trip
     ride_s: float = 0.0  # in a log, a silence with progress may last this long
+    ride_m: float = 0.0  # and lead this far
     rail_kmh: float = 0.0  # a steady run may be this fast
-    rail_m: float = 0.0  # and in a log, take steps this long
 
     def are_too_fast(self, tracks: Tracks) -> Bools:
         """For each fix: whether it was reached too fast."""
@@ -41,10 +43,23 @@ class Filters:
         """For each fix: whether it was reached as if underground, or by a long step of a train."""
         pauses, steps = tracks.differences(tracks.seconds), tracks.steps
         rides: Bools = (pauses <= self.ride_s) & (steps > _RIDING_M_S * pauses)
-        by_rail = np.flatnonzero(rides & (steps > self.max_gap_m) & (steps <= self.rail_m))
+        far = np.flatnonzero(rides & (steps > self.max_gap_m) & (steps <= self.ride_m))
         rides &= steps <= self.max_gap_m
-        rides[_steady(tracks, by_rail)] = True
+        # A long leap is a lost signal, unless it lies within a train's run or between two walks.
+        rides[_steady(tracks, far)] = rides[far[paces_around(tracks, far) < _ON_FOOT_M_S]] = True
         return rides
+
+
+def paces_around(tracks: Tracks, rows: Ints) -> Floats:
+    """The speed just before each of these steps, or that just after it if it is greater."""
+    owners, paces = np.searchsorted(tracks.offsets, rows, side="right") - 1, np.zeros(len(rows))
+    for one, other in (
+        (np.maximum(rows - 1 - _AROUND, tracks.first[owners]), rows - 1),
+        (rows, np.minimum(rows + _AROUND, tracks.last[owners])),
+    ):
+        metres = np.linalg.norm(tracks.xy[other] - tracks.xy[one], axis=1)
+        paces = np.maximum(paces, metres / (tracks.seconds[other] - tracks.seconds[one] + 1))
+    return paces
 
 
 def _steady(tracks: Tracks, rows: Ints) -> Ints:
@@ -61,10 +76,10 @@ def _steady(tracks: Tracks, rows: Ints) -> Ints:
 
 
 PRESETS = {
-    "default": Filters(3, 50, 10_000, 1_200, 1_200, 250, 5, True, 3_600, _RAIL_KMH, 30_000),
+    "default": Filters(3, 50, 10_000, 1_200, 1_200, 250, 5, True, 3_600, 30_000, _RAIL_KMH),
     "paper": Filters(6, 0, 3_000, 1_800, 1_200, 90, 0, salvage=False),
 }
-_EXCEPTIONS = {"max_gap_s": "ride_s", "max_gap_m": "rail_m", "max_speed_kmh": "rail_kmh"}
+_EXCEPTIONS = {"max_gap_s": "ride_s", "max_gap_m": "ride_m", "max_speed_kmh": "rail_kmh"}
 
 
 @dataclass(frozen=True)

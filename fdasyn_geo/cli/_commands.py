@@ -181,6 +181,8 @@ def export(options: Options, progress: Progress) -> None:
 def expand(options: Options, progress: Progress) -> None:
     (output, report), layout = _outputs(options, "output", "counters"), options.pop("layout", None)
     trip_format(output, layout)
+    if Path(output).suffix.lower() == ".gpx":
+        raise FdasynError("GPX has no place for the weights. Write a GeoPackage or a CSV.")
     if report is not None:
         output_format(report, LAYER_FORMATS)
     trips = fg.read_trips(options.pop("input"), **taken(options, READING))

@@ -1,5 +1,6 @@
 """Assemble fixes into the trip table."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
@@ -18,10 +19,11 @@ from fdasyn_geo.io.recognition.geometry import geometry_of, without_waypoints
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.people import MOST_ROWS, Movement
 from fdasyn_geo.io.recognition.places import checked_places
-from fdasyn_geo.io.recognition.times import offset_in_name, parse_times
+from fdasyn_geo.io.recognition.times import offset_in_name, parse_times, zone_names
 from fdasyn_geo.io.recognition.values import ROUNDED, as_text, labels, matches
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.table import DERIVED, UNCUT, ZONE, build_table, free_name, plain_name
 from fdasyn_geo.trips.time_zones import parse_zone
 
@@ -133,8 +135,7 @@ def _zones(frame: pd.DataFrame) -> pd.Series | None:
     """The zone or the offset of each row, if a column holds nothing else."""
     if (column := find_column(frame, "zone")) is None:
         return None
-    names = as_text(frame[column]).to_pandas().astype("category")
-    names = names.cat.rename_categories(lambda name: f"+{name}" if name[0].isdigit() else name)
+    names = zone_names(as_text(frame[column]), column).to_pandas().astype("category")
     try:
         return names if [parse_zone(name) for name in names.cat.categories] else None
     except FdasynError:
@@ -262,6 +263,9 @@ def _attributes(
             varying.append(name)
     if UNCUT in kept:
         kept[UNCUT] = kept[UNCUT].map(str).str.lower().isin(["true", "1"])
+    if WEIGHT in kept and kept[WEIGHT].dtype.kind == "O":  # as from a CSV
+        with suppress(ValueError, TypeError):
+            kept[WEIGHT] = kept[WEIGHT].astype(float)
     if varying and announce:
         note(f"Columns that change within a trip are not carried: {listed(varying)}.")
     return pd.DataFrame(kept, index=range(len(tracks)))

@@ -21,6 +21,7 @@ from fdasyn_geo.io.sources import LayerSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 
 _WKT = r"(?i)^(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON)\b"
+_WKB = r"(?i)^(\\x)?0[01][\dA-F]{40,}$"
 _MARGIN_DEGREES = 0.05  # of latitude: more than the 3 km that a network reaches beyond the trips
 
 
@@ -117,10 +118,12 @@ def _between_nodes(links: pd.DataFrame, nodes: Path) -> pd.DataFrame:
 
 
 def _with_shapes(table: pd.DataFrame, what: str) -> pd.DataFrame:
-    """From a column of WKT, or from longitudes and latitudes."""
+    """From a column of WKT or WKB, or from longitudes and latitudes."""
     texts = {name: as_text(cells) for name, cells in table.items() if cells.dtype.kind == "O"}
     shaped = [name for name, text in texts.items() if 2 * matches(text, _WKT).sum() > len(text)]
-    axes, srid = [find_column(table, axis) for axis in ("lon", "lat")], None
+    packed = [name for name, text in texts.items() if 2 * matches(text, _WKB).sum() > len(text)]
+    axes = [find_column(table, a) or find_column(table, b) for a, b in (("lon", "x"), ("lat", "y"))]
+    srid = None
     if shaped:
         # Some layers also give a centre, which is much the shorter text.
         column = max(shaped, key=lambda name: texts[name].nbytes)
@@ -130,10 +133,18 @@ def _with_shapes(table: pd.DataFrame, what: str) -> pd.DataFrame:
         table, shapes = table.drop(columns=column), shapely.from_wkt(wkt, on_invalid="ignore")
         if lost := int(shapely.is_missing(shapes).sum()):
             warn(f"Left out {counted(lost, 'row')} of the {what} with no valid WKT in {column!r}.")
+    elif packed:
+        cells = table[packed[0]].str.removeprefix("\\x").astype(object)
+        shapes = shapely.from_wkb(cells.where(cells.notna(), None), on_invalid="ignore")
+        table, srid = table.drop(columns=packed[0]), shapely.get_srid(shapes).max() or None
     elif None not in axes:
-        shapes = shapely.points(*(numbers(table[name]) for name in axes))
+        table = table.assign(**{name: numbers(table[name]) for name in axes})
+        shapes = shapely.points(table[axes].to_numpy())
     else:
-        return table
+        raise FdasynError(
+            f"The {what} are a table with no places among its columns {listed(table)}. Give it "
+            "the columns lon and lat, or one of WKT."
+        )
     bounds = np.abs(shapely.bounds(shapes))
     if srid is None and np.any(bounds[np.isfinite(bounds)] > 360):
         raise FdasynError(

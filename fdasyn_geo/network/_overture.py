@@ -1,10 +1,16 @@
 """Overture's segments, whose rules are nested records, in the tags of OpenStreetMap."""
 
+import ast
 import json
+import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from geopandas import GeoDataFrame
+
+from fdasyn_geo.support.errors import counted, warn
 
 _TAG_OF = {"foot": "foot", "bicycle": "bicycle", "vehicle": "vehicle", "car": "motorcar"}
 _TAG_OF |= {"motor_vehicle": "motor_vehicle"}
@@ -14,21 +20,36 @@ _NESTED = ("access_restrictions", "road_flags", "speed_limits")
 
 
 def with_plain_tags(roads: GeoDataFrame) -> GeoDataFrame:
-    if not {"subtype", "class"} <= set(roads):
+    if "class" not in roads or not {"subtype", *_NESTED} & set(roads):
         return roads
-    nested = roads.reindex(columns=_NESTED).itertuples(index=False)
-    rows = [_tags(*map(_rules, cells)) for cells in nested]
+    nested = [list(map(_rules, cells)) for cells in roads.reindex(columns=_NESTED).to_numpy()]
+    if unread := sum(None in rules for rules in nested):
+        warn(
+            f"The rules of {counted(unread, 'road')} could not be read, so their one-way streets "
+            "are unknown. Give Overture's GeoParquet or GeoJSON as it was downloaded."
+        )
+    rows = [_tags(*(each or [] for each in rules)) for rules in nested]
     tags = {key: [row.get(key) for row in rows] for key in {key for row in rows for key in row}}
-    classes = roads["class"].where(roads["subtype"] == "road", "railway")
-    return roads.assign(highway=classes, **tags)
+    is_road = roads.reindex(columns=["subtype"], fill_value="road")["subtype"] == "road"
+    return roads.assign(highway=roads["class"].where(is_road, "railway"), **tags)
 
 
-def _rules(cell: Any) -> list[dict[str, Any]]:
-    """Those that hold for the whole segment."""
-    with suppress(TypeError, ValueError, AttributeError):
-        rules = json.loads(cell) if isinstance(cell, str) else cell
-        return [rule for rule in rules if rule.get("between") is None]
-    return []
+def _rules(cell: Any) -> list[dict[str, Any]] | None:
+    """Those that hold for most of the segment. None if the cell is no list of rules."""
+    if pd.api.types.is_scalar(cell) and (pd.isna(cell) or cell in ("", "None", "nan")):
+        return []
+    with suppress(TypeError, ValueError, AttributeError, SyntaxError, RecursionError):
+        rules = _parsed(cell) if isinstance(cell, str) else cell
+        return [r for r in rules if r.get("between") is None or np.ptp(r["between"]) > 0.5]
+    return None
+
+
+def _parsed(text: str) -> Any:
+    """JSON, or the arrays of records that GeoPandas prints into a GeoPackage."""
+    with suppress(ValueError):
+        return json.loads(text)
+    text = re.sub(r"array\((\[.*?\])(,\s*dtype=\w+)?\)", r"\1", text, flags=re.DOTALL)
+    return ast.literal_eval(re.sub(r"\}\s+\{", "}, {", text))
 
 
 def _tags(*nested: list[dict[str, Any]]) -> dict[str, str]:

@@ -1,16 +1,22 @@
 """Which lines of a layer are roads at all, and who may use each. The rules are OpenStreetMap's."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from fdasyn_geo.network.words import column_named, tag
+from fdasyn_geo.network.words import column_named, tag, words_of
 from fdasyn_geo.support.types import Bools, Ints
 
 FOOTWAYS = ("footway", "pedestrian", "path", "steps", "cycleway", "bridleway", "corridor")
 MOTORWAYS = ("motorway", "motorway_link")
 BITS = {"car": 1, "bike": 2, "walk": 4}  # a set of modes is the sum of theirs
 EVERYONE = sum(BITS.values())
-_CLOSED_CLASSES = {"car": FOOTWAYS, "bike": (*MOTORWAYS, "steps"), "walk": MOTORWAYS}
+_CLOSED_CLASSES = {
+    "car": (*FOOTWAYS, "busway", "bus_guideway"),
+    "bike": (*MOTORWAYS, "steps"),
+    "walk": MOTORWAYS,
+}
 _KEYS = {  # from the general to the particular, which overrides it
     "car": ("access", "vehicle", "motor_vehicle", "motorcar"),
     "bike": ("access", "vehicle", "bicycle"),
@@ -28,6 +34,9 @@ _NO_ROAD = (
     *("platform", "raceway", "elevator", "boundary", "shoreline"),
 )
 _OTHER_THINGS = ("railway", "waterway", "barrier", "aerialway", "man_made", "power", "other_tags")
+_OF_HERE = {"car": "ar_auto", "walk": "ar_pedest"}
+_KINDS_OF_LINE = ("feature_code_desc", "fcode_desc", "feature_type", "feat_type", "type", "class")
+_NO_ROAD_WORDS = r"\b(?:railway|railroad|rail line|river|creek|canal|shoreline|hydro line|ferry)\b"
 _STATUS = ("status", "road_status", "street_status", "life_cycle", "lifecycle_status")
 
 
@@ -37,9 +46,11 @@ def barred_modes(roads: pd.DataFrame, classes: pd.Series) -> Ints:
     words = {key: tag(roads, key) for keys in _KEYS.values() for key in keys}
     for mode, keys in _KEYS.items():
         by_class = classes.isin(_CLOSED_CLASSES[mode])
-        closed = by_class | words[keys[0]].isin(_DENIED)
+        by_class |= tag(roads, _OF_HERE[mode]).eq("n") if mode in _OF_HERE else False
+        by_class |= tag(roads, "motorroad").eq("yes") & (mode != "car")
+        closed = by_class | _all_of(words[keys[0]], _DENIED)
         for key in keys[1:]:
-            closed = (closed | words[key].isin(_DENIED)) & ~words[key].isin(_GRANTED)
+            closed = (closed | _all_of(words[key], _DENIED)) & ~words[key].isin(_GRANTED)
         uses = tag(roads, "allowed_uses")  # of GMNS
         named = {"car": "auto|car|sov|hov|truck", "bike": "bike|bicycle", "walk": "walk|ped"}[mode]
         closed |= (uses != "") & ~uses.str.contains(f"all|{named}")
@@ -47,8 +58,17 @@ def barred_modes(roads: pd.DataFrame, classes: pd.Series) -> Ints:
     return np.where(_are_no_roads(roads, classes), EVERYONE, barred)
 
 
+def _all_of(words: pd.Series, known: tuple[str, ...]) -> pd.Series:
+    """A cell may list several values, as OSMnx does for merged links."""
+    items = {word: set(re.findall(r"\w+", word)) for word in words.unique()}
+    return words.isin([word for word, own in items.items() if own and own <= set(known)])
+
+
 def _are_no_roads(roads: pd.DataFrame, classes: pd.Series) -> Bools:
     other = classes.isin([*_UNBUILT, *_NO_ROAD]) | tag(roads, *_STATUS).isin(_UNBUILT)
+    other |= tag(roads, "mtfcc").str.match(r"[a-rt-z]\d{4}$")  # in TIGER, roads begin with S
+    for name in filter(None, (column_named(roads, name) for name in _KINDS_OF_LINE)):
+        other |= words_of(roads[name]).str.contains(_NO_ROAD_WORDS)
     # In an extract of all lines, only those with a `highway` are roads.
     if column_named(roads, "highway") is not None and column_named(roads, *_OTHER_THINGS):
         other |= (classes == "") & (classes != "").any()
@@ -56,5 +76,17 @@ def _are_no_roads(roads: pd.DataFrame, classes: pd.Series) -> Bools:
 
 
 def are_two_way_for_bikes(roads: pd.DataFrame) -> Bools:
-    lanes = tag(roads, "cycleway").str.startswith("opposite")
-    return np.asarray(lanes | tag(roads, "oneway:bicycle").isin(["no", "false", "0"]))
+    found = tag(roads, "oneway:bicycle").isin(["no", "false", "0"])
+    found |= tag(roads, "oneway:motor_vehicle").isin(["yes", "-1"])
+    for key in ("cycleway", "cycleway:left", "cycleway:right"):
+        found |= tag(roads, key).str.startswith("opposite")
+    return np.asarray(found)
+
+
+def directions_by_mode(roads: pd.DataFrame, barred: Ints) -> Ints:
+    """A street that is one-way for motor vehicles, or a path that is for bicycles. Else zero."""
+    motors, bikes = (
+        tag(roads, f"oneway:{key}").map({"yes": 1, "-1": -1}).fillna(0).to_numpy(dtype=np.int64)
+        for key in ("motor_vehicle", "bicycle")
+    )
+    return np.asarray(np.where(barred & BITS["car"], bikes, motors))

@@ -18,11 +18,11 @@ from fdasyn_geo.trips.table import plain_name
 ALONG, AGAINST, BOTH, CLOSED = 1, -1, 0, 2
 _WORDS = {
     ALONG: "ft fromto forward forwards fwd with ab positive pos samedirection indirection "
-    "withdigitized",
+    "withdigitized sensdirect",
     AGAINST: "-1 tf tofrom reverse reversed backward backwards against ba negative neg "
-    "oppositedirection inoppositedirection againstdigitized",
+    "oppositedirection inoppositedirection againstdigitized sensinverse",
     BOTH: "no false 0 n b both tw twoway twoways 2way bidirectional bothdirections bothways "
-    "reversible alternating unknown none",
+    "reversible alternating unknown none doublesens",
     CLOSED: "closed nv nonvehicular",
 }
 _FLAG = ("yes", "true", "1", "y", "t", "oneway", "1way")  # one-way, and by default along the line
@@ -44,6 +44,9 @@ _SURE = (
 _MAY_BE = r"dir|way$|^oneway|flow|sens|richt|einbahn"
 _MOSTLY_ODD = 0.5  # of the values; then the column means something else
 _OBEYED, _LEAST_EVIDENCE = 0.9, 30  # the share of the passes, and their number
+_DISOBEYED = 0.7  # cyclists and stray fixes do not bring the share this low
+_MOST_CODES = 6
+_COSTS = [("cost", "reverse_cost"), *((f"ft_{a}", f"tf_{a}") for a in ("minutes", "cost", "time"))]
 
 
 @dataclass(frozen=True)
@@ -58,26 +61,28 @@ def directions_of(
     """`passes`, (rows, 2), counts real trips along and against each line, if they may be seen."""
     if given == "":
         return np.zeros(len(roads), dtype=np.int64)
-    found = _stated(roads, given)
-    if found is None or (given is None and passes is not None and _obeyed(found, passes) < 0.5):
+    found = _stated(roads, given, passes)
+    if found is None or (given is None and passes is not None and _obeyed(found, passes) < _OBEYED):
         found = _best_fitting(roads, found, passes) or found
     if found is None:
         note("The roads have no one-way column, so nearly all are taken as two-way.")
     else:
         note(f"One-way streets come from the column {found.source!r}.")
-        if passes is not None and (share := _obeyed(found, passes)) < 0.5:
+        if passes is not None and (share := _obeyed(found, passes)) < _DISOBEYED:
             warn(
                 f"{1 - share:.0%} of the real travel on one-way streets runs against the column "
                 f"{found.source!r}. Check it, or set oneway_column to '' to ignore it."
             )
-    implied = classes.eq("motorway") | tag(roads, "junction").isin(["roundabout", "circular"])
+    # Other publishers draw a motorway as one line.
+    implied = classes.eq("motorway") & (column_named(roads, "highway", "fclass") is not None)
+    implied |= tag(roads, "junction").isin(["roundabout", "circular"])
     if found is None:
         return np.asarray(implied, dtype=np.int64)
     is_blank = or_other_tag(roads, found.source if found.source in roads else None, "oneway") == ""
     return np.where(is_blank & implied, ALONG, found.values)
 
 
-def _stated(roads: GeoDataFrame, given: str | None) -> Directions | None:
+def _stated(roads: GeoDataFrame, given: str | None, passes: Floats | None) -> Directions | None:
     """From a column whose name leaves no doubt."""
     column = column_named(roads, *_SURE) if given is None else find_column(roads, "oneway", given)
     if column is None and (costs := _from_costs(roads)) is not None:
@@ -85,8 +90,16 @@ def _stated(roads: GeoDataFrame, given: str | None) -> Directions | None:
     words, source = or_other_tag(roads, column, "oneway"), column or "other_tags"
     if (words == "").all():
         return None
-    meanings = _meanings(roads, words, source)
+    meanings = _by_the_trips(words, _meanings(roads, words, source), passes)
+    if passes is None and 0 < (words == "2").sum() < words.isin(["", "0", "1"]).sum() / 2:
+        warn(
+            f"In {source!r}, 2 was taken for two-way. If it means against the line, write -1 there."
+        )
     odd = meanings.isna() & (words != "")
+    if (words[odd] == "f").any() and plain_name(source) == "oneway":
+        raise FdasynError(
+            f"In the one-way column {source!r}, F could mean false or forward. Use yes, no and -1."
+        )
     if odd.sum() > max(_MOSTLY_ODD * (words != "").sum(), 0.01 * len(words), 1):
         problem = f"The one-way column {source!r} holds {listed(words[odd].unique(), 5)}."
         if given is None and plain_name(source) not in ("oneway", "othertags"):
@@ -102,7 +115,11 @@ def _stated(roads: GeoDataFrame, given: str | None) -> Directions | None:
         )
     values = meanings.fillna(BOTH).to_numpy(dtype=np.int64)
     # A flag may say that a street is one-way, and a second column which way.
-    others = [name for name in roads if name != column and plain_name(name) in _SURE]
+    others = [
+        name
+        for name in roads.columns.drop([column, roads.geometry.name], errors="ignore")
+        if plain_name(name) in _SURE or (_may_be(name) and "tf" in set(words_of(roads[name])))
+    ]
     if given is None and others and AGAINST not in values:
         second = _meanings(roads, words_of(roads[others[0]]), others[0])
         if second[values == ALONG].eq(AGAINST).any():
@@ -111,9 +128,9 @@ def _stated(roads: GeoDataFrame, given: str | None) -> Directions | None:
 
 
 def _from_costs(roads: GeoDataFrame) -> Directions | None:
-    """pgRouting closes a direction by a negative cost, and osm2po by a million."""
-    names = [column_named(roads, name) for name in ("cost", "reverse_cost")]
-    if names[1] is None:
+    """pgRouting and Esri close a direction by a negative cost, and osm2po by a million."""
+    pairs = ([column_named(roads, name) for name in pair] for pair in _COSTS)
+    if (names := next((pair for pair in pairs if pair[1] is not None), None)) is None:
         return None
     costs = roads.reindex(columns=names).apply(pd.to_numeric, errors="coerce").astype(float)
     ahead, back = ((costs < 0) | (costs >= 1e6)).to_numpy().T
@@ -129,18 +146,34 @@ def _meanings(roads: GeoDataFrame, words: pd.Series, source: Any) -> pd.Series:
     if {word for word in used if re.match(_POINTS, word)} - {"n", "w"}:  # no, and with
         return _by_compass(roads, words).fillna(words.map(known))
     if used & {"ft", "tf"} and not used & {"y", "yes"}:  # Esri and TomTom
-        known["n"] = CLOSED
+        known["n"] = CLOSED if words.eq("n").sum() < words.isin(["", "b"]).sum() else BOTH
     elif {"w", "a"} <= used:  # New York: with, against, two-way and pedestrian
         known |= {"w": ALONG, "a": AGAINST, "t": BOTH, "p": CLOSED}
     elif "b" in used or plain_name(source).startswith("dirtrav"):  # HERE, Geofabrik and the NWB
         known |= {"f": ALONG, "h": ALONG, "t": AGAINST}
     elif "2" in used:  # osm2pgrouting, and cities that count the ways
         known |= {"2": BOTH, "3": BOTH}
-    elif "f" in used and plain_name(source) == "oneway":
-        raise FdasynError(
-            f"In the one-way column {source!r}, F could mean false or forward. Use yes, no and -1."
-        )
     return words.map(known).astype(float)
+
+
+def _by_the_trips(words: pd.Series, meanings: pd.Series, passes: Floats | None) -> pd.Series:
+    """Publishers differ over 1, 2 and 3, and over F and T, and some have words of their own."""
+    if passes is None or len(used := set(words) - {""}) > _MOST_CODES:
+        return meanings
+    doubtful = used - set(words[meanings.notna()])
+    doubtful |= used & {"1", "2", "3"} if "2" in used else set()
+    doubtful |= {"f", "t"} if {"f", "t"} <= used and "b" not in used else set()
+    learned = meanings
+    for word in doubtful:
+        own = passes[(words == word).to_numpy()]
+        if own.sum() >= _LEAST_EVIDENCE and np.count_nonzero(own.sum(axis=1)) > 1:
+            along, against = own.sum(axis=0) / own.sum() >= _OBEYED
+            learned = learned.mask(words == word, ALONG if along else AGAINST if against else BOTH)
+    return learned if learned.abs().eq(ALONG).any() else meanings
+
+
+def _may_be(name: Any) -> bool:
+    return re.search(_MAY_BE, plain_name(name)) is not None
 
 
 def _by_compass(roads: GeoDataFrame, words: pd.Series) -> pd.Series:
@@ -168,10 +201,10 @@ def _best_fitting(
     candidates = []
     for name in roads.columns.drop([roads.geometry.name, "highway"], errors="ignore"):
         words = words_of(roads[name])
-        is_named = re.search(_MAY_BE, plain_name(name)) or {"ft", "tf"} <= set(words)
+        is_named = _may_be(name) or {"ft", "tf"} <= set(words)
         if not is_named or (stated is not None and name == stated.source):
             continue
-        meanings = _meanings(roads, words, "")
+        meanings = _by_the_trips(words, _meanings(roads, words, ""), passes)
         if meanings.notna().sum() > (words != "").sum() / 2 and meanings.abs().eq(1).any():
             candidates.append(Directions(meanings.fillna(BOTH).to_numpy(dtype=np.int64), name))
     for found in candidates:

@@ -7,7 +7,13 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.network._overture import with_plain_tags
-from fdasyn_geo.network.access import EVERYONE, FOOTWAYS, are_two_way_for_bikes, barred_modes
+from fdasyn_geo.network.access import (
+    EVERYONE,
+    FOOTWAYS,
+    are_two_way_for_bikes,
+    barred_modes,
+    directions_by_mode,
+)
 from fdasyn_geo.network.directions import BOTH, CLOSED, directions_of
 from fdasyn_geo.network.words import tag
 from fdasyn_geo.support.types import Bools, Floats, Ints
@@ -46,12 +52,14 @@ class Tags:
         roads = with_plain_tags(roads.reset_index(drop=True))
         words = _class_words(roads)
         directions = directions_of(roads, oneway_column, words, passes)
+        barred = barred_modes(roads, words)
+        directions = np.where(directions == BOTH, directions_by_mode(roads, barred), directions)
         return cls(
             classes_of(roads),
             _speeds(roads, words),
             np.where(directions == CLOSED, BOTH, directions),
             _levels(roads),
-            np.where(directions == CLOSED, EVERYONE, barred_modes(roads, words)),
+            np.where(directions == CLOSED, EVERYONE, barred),
             are_two_way_for_bikes(roads),
         )
 

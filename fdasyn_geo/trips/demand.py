@@ -7,9 +7,9 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.tracks import ranges
-from fdasyn_geo.support.errors import FdasynError, counted, note
+from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.trips.table import clock_seconds, tracks_of, zone_of
+from fdasyn_geo.trips.table import clock_seconds, plain_name, tracks_of, zone_of
 from fdasyn_geo.trips.time_zones import DAY_S
 
 WEIGHT = "weight"
@@ -35,6 +35,9 @@ class Demand:
                     f"The column {WEIGHT!r} must hold a number of at least 0 for each trip. Mend "
                     "it, or remove it to count each trip once."
                 )
+            note(f"By their column {WEIGHT!r}, the trips stand for {weights.sum():,.0f}.")
+        elif alike := [name for name in table if plain_name(name) == WEIGHT]:
+            warn(f"Each trip counts once. To count it by {alike[0]!r}, rename that to {WEIGHT!r}.")
         days, times = np.divmod(clock_seconds(tracks_of(table).starts, zone_of(table)), DAY_S)
         if not typical_weekday:
             return cls(table, (days - days.min()) * DAY_S + times, weights, folded=False)

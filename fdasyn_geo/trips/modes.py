@@ -1,5 +1,6 @@
 """Modes of travel, from the words that users have for them."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,8 @@ from fdasyn_geo.trips.table import plain_name
 
 _WORDS = {
     "car": "car auto automobile drive driving driver cardriver carpassenger passenger passengercar "
-    "invehicle inpassengervehicle automotive motorized motorised ecar van suv pkw voiture coche",
+    "invehicle inpassengervehicle automotive motorized motorised ecar van suv pkw voiture coche "
+    "sov hov carpool",
     "taxi": "taxi cab ridehail ridehailing rideshare",
     "truck": "truck lorry hgv freight lkw",
     "motorcycle": "motorcycle motorcycling motorbike moped",
@@ -19,10 +21,11 @@ _WORDS = {
     "pedelec cargobike citybike bikeshare scooter escooter scooterstanding fahrrad rad vélo velo "
     "bici bicicleta fiets",
     "walk": "walk walking walker foot onfoot pedestrian run running jogging hike hiking fuss "
-    "zufuss marche apied",
+    "zufuss marche apied àpied",
 }
 _VEHICLE_OF = {word: vehicle for vehicle, words in _WORDS.items() for word in words.split()}
 _ON_ROADS = {"bike": "bike", "walk": "walk", "transit": None}  # the others drive like cars
+_NO_LABELS = ["timestamps", "geometry", "accuracies_m", "trip_id", "person_id"]
 _COLUMNS = (
     *("mode", "travelmode", "transportmode", "transportationmode", "modeoftransport", "tripmode"),
     *("mainmode", "modetype", "modename", "vehicletype", "modus", "verkehrsmittel"),
@@ -31,10 +34,19 @@ _COLUMNS = (
 
 def vehicle_of(label: object) -> str | None:
     """
-    >>> vehicle_of("Biking"), vehicle_of("IN_TRAIN"), vehicle_of("zeppelin")
-    ('bike', 'transit', None)
+    >>> [vehicle_of(label) for label in ("Biking", "IN_RAIL_VEHICLE", "School bus", "bus + bike")]
+    ['bike', 'transit', 'bus', None]
     """
-    return _VEHICLE_OF.get(plain_name(label))
+    if is_a_mode(label):
+        return _VEHICLE_OF[plain_name(label)]
+    words = set(re.findall(r"[^\W_]+", str(label).casefold())) - {"passenger", "driver"}
+    found = {_VEHICLE_OF[word] for word in words if word in _VEHICLE_OF}
+    return found.pop() if len(found) == 1 else None
+
+
+def is_a_mode(label: object) -> bool:
+    """The whole label, so that "bike 12" is none."""
+    return plain_name(label) in _VEHICLE_OF
 
 
 def mode_of(label: object) -> str | None:
@@ -49,11 +61,16 @@ def mode_of(label: object) -> str | None:
 
 def mode_column(table: pd.DataFrame) -> Any:
     """By its name, or else the first that holds modes for the most part. None if there is none."""
-    named = {plain_name(name): name for name in reversed(table.columns)}
+    texts = table.iloc[:: len(table) // 200 + 1].drop(columns=_NO_LABELS, errors="ignore")
+    filled = [name for name in texts if (table[name].dropna().head(200).map(str) != "").any()]
+    named = {plain_name(name): name for name in reversed(filled)}
     if found := [named[name] for name in _COLUMNS if name in named]:
         return found[0]
-    for name, cells in table.iloc[:: len(table) // 200 + 1].items():
-        is_text = cells.dtype.kind == "O" and name not in ("timestamps", "geometry")
-        if is_text and cells.map(vehicle_of).notna().mean() > 0.5:
+    for name in (name for name in filled if texts[name].dtype.kind == "O"):
+        is_named = re.search("mod(e|al)(?!l)|activity", plain_name(name))
+        labels = texts[name].map(str)
+        # Ids such as "bike 12" name a mode too, but have digits.
+        known = labels.map(vehicle_of).notna() & ~labels.str.contains(r"\d")
+        if known.mean() > (0.2 if is_named else 0.5):
             return name
     return None

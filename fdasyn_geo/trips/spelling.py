@@ -29,7 +29,10 @@ def spelled(value: object) -> str:
         return ""
     if isinstance(value, Real) and not isinstance(value, Integral):
         return str(int(number)) if (number := float(value)).is_integer() else repr(number)
-    return value.isoformat() if isinstance(value, date | time) else spelled(str(value))
+    try:
+        return value.isoformat() if isinstance(value, date | time) else spelled(str(value))
+    except NotImplementedError:  # a zoned time beyond the calendar
+        return ""
 
 
 def spelled_label(value: object) -> str:

@@ -46,13 +46,19 @@ def _on_other_dates(table: GeoDataFrame) -> Bools:
     days = np.unique(starts)
     eras = np.searchsorted(days[1:][np.diff(days) > _YEAR], starts, side="right")
     sizes = np.bincount(eras)
-    main = len(sizes) - 1 - sizes[::-1].argmax()
+    # Wrong clocks run years behind, or show a future. Where many do, the latest past era is right.
+    is_real = (sizes >= _FEW * len(starts)) & (np.bincount(eras, starts > _tomorrow()) == 0)
+    main = np.flatnonzero(is_real if is_real.any() else sizes == sizes.max())[-1]
     first, last = starts[eras == main].min(), starts[eras == main].max()
     away = np.maximum(first - starts, starts - last)
     is_few = sizes[eras] < _FEW * len(starts)
     return np.asarray(
         (away > _WRONG_CLOCK_YEARS * _YEAR) | (is_few & (away > 2 * (last - first) + _YEAR))
     )
+
+
+def _tomorrow() -> np.datetime64:
+    return np.datetime64("today") + np.timedelta64(1, "D")
 
 
 def _elsewhere(table: GeoDataFrame) -> Bools:

@@ -13,10 +13,6 @@ from fdasyn_geo.support.errors import FdasynError
 
 DAY_S = 86_400
 LATEST_S = 7e9  # since 1970, either way: the years 1748 to 2191
-_LEFT_HAND = (
-    "AU BB BD BN BS BT BW CY FJ GB GG GY HK ID IE IM IN JE JM JP KE LK LS MO MT MU MV MW MY MZ NA "
-    "NP NZ PG PK SG SR SZ TH TL TT TZ UG ZA ZM ZW"
-)
 
 
 def parse_zone(name: Any) -> tzinfo:
@@ -50,25 +46,11 @@ def nearest_zone(lon: float, lat: float) -> str:
     >>> nearest_zone(-83.74, 42.28), nearest_zone(139.7, 35.7)
     ('America/Detroit', 'Asia/Tokyo')
     """
-    return _nearest_city(lon, lat)[1]
-
-
-def drives_on_the_left(lon: float, lat: float) -> bool:
-    """By the same nearest city.
-
-    >>> drives_on_the_left(-8.6, 41.15), drives_on_the_left(-2.2, 53.5)
-    (False, True)
-    """
-    return _nearest_city(lon, lat)[0] in _LEFT_HAND.split()
-
-
-def _nearest_city(lon: float, lat: float) -> tuple[str, str]:
-    """Its country and its zone."""
     table = (resources.files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8")
-    rows = re.findall(r"^(\w\w)\t([+-]\d\d)(\d\d)\d*([+-]\d{3})(\d\d)\d*\t(\S+)", table, re.M)
-    cities = [(_degrees(east, e), _degrees(north, n)) for _, north, n, east, e, _ in rows]
+    rows = re.findall(r"^\w\w\t([+-]\d\d)(\d\d)\d*([+-]\d{3})(\d\d)\d*\t(\S+)", table, re.M)
+    cities = [(_degrees(east, e), _degrees(north, n)) for north, n, east, e, _ in rows]
     gaps = np.linalg.norm(on_sphere(np.array(cities)) - on_sphere(np.array([[lon, lat]])), axis=1)
-    return rows[gaps.argmin()][0], rows[gaps.argmin()][-1]
+    return str(rows[gaps.argmin()][-1])
 
 
 def _degrees(whole: str, minutes: str) -> float:

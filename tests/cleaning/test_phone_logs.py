@@ -1,10 +1,12 @@
 import logging
+import re
 
 import geopandas
 import numpy as np
 import pandas as pd
 import pytest
-from trip_builders import fixes_of, metres, path, trips_of
+from scipy.signal import lfilter
+from trip_builders import START, fixes_of, metres, path, trips_of
 
 import fdasyn_geo as fg
 from fdasyn_geo.cli import main
@@ -44,7 +46,9 @@ def test_each_log_is_cleaned_alone():
         (900, 250, {}, 2),  # a stop, and a receiver that is slow to wake
         (400, 450, {}, 1),  # a walk with no signal
         (1_500, 8_000, {}, 1),  # underground
+        (1_700, 15_000, {}, 1),
         (1_500, 8_000, {"max_gap_s": 1_200}, 2),
+        (1_700, 15_000, {"max_gap_m": 10_000}, 2),
         (7_200, 8_000, {}, 2),
     ],
 )
@@ -57,6 +61,46 @@ def test_a_short_round_trip_is_no_drift():
     home, round_trip = np.zeros((40, 2)), path((0, 0), (900, 0), (0, 0), step_m=250)
     kept = fg.preprocess(log_of((home, 0), (round_trip, 30), (home, 30)))[0]
     assert [xy[:, 0].max() for xy in metres(kept)] == pytest.approx([900])
+
+
+@pytest.mark.parametrize("every_s", [10, 60])
+@pytest.mark.parametrize(
+    "spots",
+    [
+        [(800, 0), (860, 40), (790, -50)],
+        [(800, 0), (-300, 700)] * 2,
+        np.random.default_rng(1).normal((800, 0), 20, (20, 2)),
+    ],
+    ids=["scattered", "two masts", "for long"],
+)
+def test_masts_with_no_stated_accuracy_make_no_trip(every_s, spots):
+    home = np.random.default_rng(0).normal(0, 5, (100, 2))
+    xy = np.vstack([home, spots, home, WALK[1:]])
+    seconds = every_s * np.arange(len(xy) - len(WALK) + 1)
+    seconds = np.append(seconds, seconds[-1] + 30 * np.arange(1, len(WALK)))
+    kept = fg.preprocess(fixes_of(xy, seconds, user="a"))[0]
+    assert [line[-1].round().tolist() for line in metres(kept)] == [[600, 0]]
+
+
+@pytest.mark.parametrize(("wait_s", "trips"), [(180, 1), (330, 2)])
+def test_walking_past_a_bus_stop_is_no_part_of_the_wait(wait_s, trips):
+    waiting = np.tile(WALK[-1], (wait_s // 30, 1))
+    log = log_of((WALK, 0), (waiting, 30), (WALK[1:] + WALK[-1], 30))
+    assert len(fg.preprocess(log)[0]) == trips
+
+
+def test_walks_round_the_block_do_not_merge_into_the_stay_at_home():
+    rng, loop = (
+        np.random.default_rng(0),
+        path((0, 0), (250, 0), (250, 250), (0, 250), (0, 0), step_m=6),
+    )
+    true = np.vstack([np.zeros((700, 2)), loop] * 10 + [np.zeros((700, 2))])
+    indoors = ~true.any(axis=1)
+    drift = lfilter([0.28], [1, -0.96], rng.normal(0, 15, true.shape), axis=0)
+    xy = true + drift * indoors[:, None] + rng.normal(0, 4, true.shape)
+    accuracy = np.where(indoors, 28, 6) * rng.lognormal(0, 0.3, len(xy))
+    log = fixes_of(xy, 5 * np.arange(len(xy)), user="a", accuracy=accuracy)
+    assert len(fg.preprocess(log)[0]) == 10
 
 
 def test_a_train_stays_whole_and_the_fixes_of_a_flight_are_counted(caplog):
@@ -109,6 +153,38 @@ def test_strays_are_named_when_read_and_kept_out_of_synthesis(tmp_path):
     assert len(made) == (~is_early).sum() - 1
     assert set(made["start_time"].dt.year) == {2024}
     assert fg.evaluate(read, made, permutations=0).figures["trips_ratio"] == 1
+
+
+def test_no_trip_falls_between_the_waves_of_a_survey():
+    trips = fg.sample_trips(people=60, days=1).drop(columns=["start_time", "end_time"])
+    shifts = np.where(trips["person_id"] <= 15, 3 * 364 * 86_400, 0)
+    trips["timestamps"] = [
+        np.subtract(*each) for each in zip(trips["timestamps"], shifts, strict=True)
+    ]
+    real, made = fg.read_trips(trips), fg.synthesize(trips, seed=1)
+    assert set(made["start_time"].dt.date) == set(real["start_time"].dt.date)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "shift", "year"),
+    [(25, YEARS_1024_WEEKS, 2004), (3, START, 1970), (3, -YEARS_1024_WEEKS, 2044)],
+)
+@pytest.mark.parametrize("per_second", [1, 1_000])
+def test_wrong_clocks_among_epoch_times_are_named(wrong, shift, year, per_second):
+    people = np.repeat(np.arange(40), 5)
+    seconds = START + 60 * np.arange(200) + 1e5 - shift * (people < wrong)
+    fixes = pd.DataFrame({"trip_id": people, "time": (seconds * per_second).astype(int)})
+    with pytest.warns(fg.FdasynWarning) as said:
+        fg.read_trips(fixes.assign(lon=9 + np.arange(200) / 1e3, lat=45))
+    assert re.search(f"Found {wrong} trips .* dated {year}", str(said[-1].message))
+
+
+def test_fixes_of_the_year_9999_are_left_out_and_the_rest_can_be_written(tmp_path):
+    times = [f"{9999 if n < 3 else 2024}-05-17T08:{n:02}:00Z" for n in range(40)]
+    fixes = pd.DataFrame({"trip_id": 1, "time": times, "lon": 9 + np.arange(40) / 1e3, "lat": 45})
+    with pytest.warns(fg.FdasynWarning, match="3 cells .* centuries ahead"):
+        fg.write_trips(fg.read_trips(fixes), tmp_path / "t.gpkg")
+    assert len(fg.read_trips(tmp_path / "t.gpkg")["timestamps"][0]) == 37
 
 
 def test_two_waves_of_a_survey_are_no_strays(recwarn):

@@ -1,7 +1,9 @@
 """Each export, in the program that it is for."""
 
+import re
 import subprocess
 import sys
+from importlib import resources
 from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
@@ -16,6 +18,7 @@ from trip_builders import METRIC, ORIGIN, START, path, trips_of
 
 import fdasyn_geo as fg
 from fdasyn_geo.cli import main
+from fdasyn_geo.geometry.left_hand import drives_on_the_left
 
 ODD = '<a & "b">'
 DAY = 86_400
@@ -138,6 +141,48 @@ def test_labels_become_each_simulators_own_modes(column, tmp_path):
     assert kinds == ["bike", "walk", "public", "public", "taxi", "car"]
 
 
+def test_labels_of_several_words_and_blank_ones(tmp_path):
+    labels = ["Pedal cycle", "School bus", "Drive alone", "à pied", None]
+    trips = trips_of([path((0, 0), (900, 0))] * 5, mode=None, how=labels)
+    with pytest.warns(fg.FdasynWarning, match="1 trip with nothing in 'how'"):
+        fg.write_trips(trips, tmp_path / "plans.xml", layout="matsim")
+    legs = ElementTree.parse(tmp_path / "plans.xml").iter("leg")
+    assert [leg.get("mode") for leg in legs] == ["bike", "pt", "car", "walk", "car"]
+
+
+def test_walkers_with_no_label_are_pointed_out(tmp_path):
+    trips = trips_of([path((0, 0), (900, 0), step_m=40)])
+    with pytest.warns(fg.FdasynWarning, match="100% of the trips are as slow as walkers"):
+        fg.write_trips(trips, tmp_path / "plans.xml", layout="matsim")
+
+
+def test_the_side_of_the_road_is_right_in_the_city_of_each_time_zone():
+    table = (resources.files("tzdata") / "zoneinfo" / "zone.tab").read_text("utf-8")
+    rows = re.findall(r"^(\w\w)\t([+-])(\d\d)(\d\d)\d*([+-])(\d{3})(\d\d)", table, re.M)
+    found = {
+        country
+        for country, north, lat, lat_min, east, lon, lon_min in rows
+        if drives_on_the_left(
+            float(east + "1") * (int(lon) + int(lon_min) / 60),
+            float(north + "1") * (int(lat) + int(lat_min) / 60),
+        )
+    }
+    large = (
+        "AU BB BD BM BN BS BT BW CY FJ GB GG GY HK ID IE IM IN JE JM JP KE KY LK LS MO MT MU MV MW "
+        "MY MZ NA NP NZ PG PK SB SC SG SR SZ TH TL TT TZ UG ZA ZM ZW"
+    )
+    assert found - {"CX", "GD", "LC", "NF", "VC"} == set(large.split())
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "is_left"),
+    [(-80.2, 25.8, False), (1.85, 50.95, False), (114.06, 22.54, False), (130.4, 33.6, True)],
+    ids=["Miami", "Calais", "Shenzhen", "Fukuoka"],
+)
+def test_the_side_of_the_road_near_a_border(lon, lat, is_left):
+    assert drives_on_the_left(lon, lat) == is_left
+
+
 def test_a_mode_that_all_trips_share_is_kept(town):
     trips = town.head(300).drop(columns="mode").assign(Mode=["walk", "Walking"] * 150)
     assert set(fg.synthesize(trips, n_trips=5, seed=1)["Mode"]) == {"walk"}
@@ -202,6 +247,20 @@ def test_a_matrix_of_synthetic_trips_alone(week, zones, tmp_path):
     fg.write_od_matrix(week, tmp_path / "od.omx", zones=zones, zone_column="taz")
     with openmatrix.open_file(str(tmp_path / "od.omx")) as file:
         assert file.mapping("zone") == {70: 0, 5: 1}
+
+
+def test_a_zone_with_a_name_does_not_renumber_the_others(week, zones, tmp_path):
+    with pytest.warns(fg.FdasynWarning, match="zones 'EXT' got new numbers"):
+        fg.write_od_matrix(
+            week, tmp_path / "od.omx", zones=zones.assign(taz=["EXT", "1"]), zone_column="taz"
+        )
+    with openmatrix.open_file(str(tmp_path / "od.omx")) as file:
+        assert file.mapping("zone") == {2: 0, 1: 1}
+
+
+def test_weights_come_back_from_a_csv_as_numbers(week, tmp_path):
+    fg.write_trips(week, tmp_path / "t.csv")
+    assert fg.read_trips(tmp_path / "t.csv")["weight"].sum() == 148
 
 
 def test_the_commands(town, made, tmp_path):

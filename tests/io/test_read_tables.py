@@ -257,3 +257,42 @@ def test_merged_people_are_pointed_to_the_person_column():
     frame = fleet().assign(trip_id=1, lon=9 + np.arange(60) // 6)
     with pytest.warns(fg.FdasynWarning, match="restart for each person, set person_column"):
         fg.preprocess(frame)
+
+
+def test_a_column_of_phone_models_gives_way_to_the_uuid():
+    fixes = fleet(uuid=3).assign(device=["Pixel 7", "SM-G991B"] * 30)
+    assert fg.read_trips(fixes)["person_id"].nunique() == 10
+
+
+@pytest.mark.parametrize("journey", ["J", None])
+def test_the_trip_ids_of_mds_outrank_its_journey(journey):
+    fixes = fleet().drop(columns="trip_id").assign(trip_ids=[["A"]] * 30 + [["B"]] * 30)
+    assert fg.read_trips(fixes.assign(journey_id=journey))["trip_id"].tolist() == ["A", "B"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("lon_lat", "11.5°, 48.1°"),
+        ("Longitude, Latitude", "11.5,48.1"),
+        ("lat_lon_wgs84", "48.1° N, 11.5° E"),
+        ("location", "48.1, 11.5"),
+        ("location", "[11.5, 48.1]"),
+    ],
+)
+def test_one_column_with_both_coordinates(name, cell, recwarn):
+    trips = fg.read_trips(fleet().drop(columns=["lon", "lat"]).assign(**{name: cell}))
+    assert trips.total_bounds.tolist() == [11.5, 48.1] * 2
+    assert any("latitude, then" in str(each.message) for each in recwarn) == (cell == "48.1, 11.5")
+
+
+def test_the_accuracy_is_found_by_its_word():
+    fixes = fleet().assign(vertical_accuracy=90, **{"locationHorizontalAccuracy(m)": 7})
+    assert list(fg.read_trips(fixes)["accuracies_m"][0]) == [7, 7]
+
+
+@pytest.mark.parametrize("column", [{"tz_offset": -300}, {"zone_id": 11}])
+def test_a_number_that_may_be_no_offset_shifts_no_time(column):
+    fixes = fleet().assign(time="2024-05-17 08:30:00", **column)
+    with pytest.warns(fg.FdasynWarning, match="read as UTC"):
+        assert fg.read_trips(fixes)["timestamps"][0][0] == START

@@ -69,10 +69,39 @@ def test_each_form_gives_the_same_streets(name, real):
         ({"ONEWAY": ["Y", "Y", "N"], "ONEWAYDIR": ["EB", "WB", None]}, [1, -1, 0]),
         ({"oneway": ["Eastbound", "westbound", "Two-way"]}, [1, -1, 0]),
         ({"DIR_TRAVEL": ["F", "T", "F"]}, [1, -1, 1]),
+        ({"ONEWAY": ["Y", "Y", "N"], "DIRECTION": ["FT", "TF", "B"]}, [1, -1, 0]),
+        ({"FT_Minutes": [1, -1, 1], "TF_Minutes": [-1, 1, 1]}, [1, -1, 0]),
+        ({"class": ["Motorway"] * 3}, [0, 0, 0]),
+        ({"highway": "cycleway", "oneway:bicycle": ["yes", "-1", None]}, [1, -1, 0]),
     ],
 )
 def test_conventions_for_one_way_streets(columns, directions):
     assert Tags.of(roads_of([EAST] * 3, **columns), None).directions.tolist() == directions
+
+
+@pytest.mark.parametrize(
+    ("column", "both", "along", "against"),
+    [
+        ("ONEWAY", 0, 1, 2),
+        ("ONEWAY", 1, 2, 3),
+        ("ONEWAY", None, "F", "T"),
+        ("ONEWAY", "N", "FT", "TF"),
+        ("Fahrtrichtung", "beide", "in", "gegen"),
+    ],
+)
+def test_the_trips_settle_codes_that_publishers_use_differently(real, column, both, along, against):
+    layer = geopandas.read_file(LAYERS / "model_links_direction.geojson")
+    right = layer.pop("direction").tolist()
+    layer[column] = [[both, along, against][each] for each in right]
+    assert road_network(layer, real.plane, real.tracks, None).tags.directions.tolist() == right
+
+
+def test_a_flag_on_lines_that_are_drawn_either_way_gets_a_warning(real):
+    layer = geopandas.read_file(LAYERS / "model_links_direction.geojson")
+    with pytest.warns(fg.FdasynWarning, match="runs against the column 'oneway'"):
+        road_network(
+            layer.assign(oneway=layer.pop("direction") != 0), real.plane, real.tracks, None
+        )
 
 
 def test_a_doubtful_column_is_used_only_if_the_trips_obey_it(real):
@@ -99,6 +128,13 @@ def test_a_doubtful_column_is_used_only_if_the_trips_obey_it(real):
         ({"highway": "motorway", "access": "yes"}, BITS["bike"] + BITS["walk"]),
         ({"status": "Proposed"}, EVERYONE),
         ({"allowed_uses": "walk;bike"}, BITS["car"]),
+        ({"access": "['no', 'private']"}, EVERYONE),
+        ({"highway": "busway"}, BITS["car"]),
+        ({"motorroad": "yes"}, BITS["bike"] + BITS["walk"]),
+        ({"AR_AUTO": "N"}, BITS["car"]),
+        ({"MTFCC": "R1011"}, EVERYONE),
+        ({"MTFCC": "S1400"}, 0),
+        ({"FEATURE_CODE_DESC": "Major Railway"}, EVERYONE),
     ],
 )
 def test_access(tags, barred):
@@ -127,6 +163,33 @@ def test_overtures_rules_as_json_text():
         roads_of([EAST] * 3, access_restrictions=list(map(json.dumps, rules)), **columns), None
     )
     assert (tags.directions.tolist(), tags.barred.tolist()) == ([-1, 0, 0], [0, BITS["car"], 0])
+
+
+def test_overtures_rules_survive_a_geopackage(real, tmp_path):
+    source = LAYERS / "overture_segments.parquet"
+    layer = geopandas.read_parquet(source)
+    layer.to_file(tmp_path / "roads.gpkg")
+    found, right = (
+        Tags.of(read_layer(each, "roads", "LineString"), None).directions
+        for each in (tmp_path / "roads.gpkg", source)
+    )
+    assert right.any() and found.tolist() == right.tolist()
+    with pytest.warns(fg.FdasynWarning, match="rules of .* roads could not be read"):
+        Tags.of(layer.assign(access_restrictions="(1:..."), None)
+
+
+def test_tables_of_ewkb_or_x_and_y_and_overpass_ways_with_their_places(tmp_path):
+    line = shapely.set_srid(shapely.LineString(ORIGIN + EAST), 32632)
+    table = pd.DataFrame({"the_geom": [shapely.to_wkb(line, hex=True, include_srid=True)]})
+    layer = read_layer(table, "roads", "LineString")
+    assert (layer.crs, layer.length.item()) == (METRIC, 1000)
+    points = read_layer(pd.DataFrame({"X": ["9.5"], "Y": ["45"]}), "counts", "Point")
+    assert points.total_bounds.tolist() == [9.5, 45] * 2
+    nodes = '<nd ref="1" lon="9" lat="45"/><nd ref="2" lon="9.1" lat="45"/>'
+    (path := tmp_path / "a.osm").write_text(
+        f'<osm><way>{nodes}<tag k="highway" v="x"/></way></osm>'
+    )
+    assert read_layer(path, "roads", "LineString").total_bounds.tolist() == [9, 45, 9.1, 45]
 
 
 def test_lines_that_only_cross_are_joined_with_a_warning(real):

@@ -37,6 +37,14 @@ def trips():
         ({"count": [1_000, 500], "bearing": ["EB", "north"]}, [20, 15, 10]),
         ({"count": [1_000, 500], "hours": ["16:00-19:00", None]}, [15, 20, 10]),
         ({"count": [1_000, 500], "from_hour": [22, 0], "to_hour": [9, 24]}, [20, 15, 10]),
+        ({"count": [1_000, 500], "Direction": ["WB", "2-way"]}, [15, 20, 10]),
+        ({"count": [1_000, 500], "bearing": ["ENE", "N"]}, [20, 15, 10]),
+        ({"count": [1_000, 500], "hour": [17, 8]}, [15, 20, 10]),
+        ({"count": [1_000, 500], "hours": ["1700-1800", "8.15-8.45"]}, [15, 20, 10]),
+        (
+            {"count": [1_000, 500], "start_time": ["5 pm", None], "end_time": ["18:00", None]},
+            [15, 20, 10],
+        ),
         ({"count": [7_000, 1_500], "days": [7, "weekday"]}, [10, 10, 30]),
         (
             {"count": [3_000, 1_500], "days": ["2024-05-06 to 2024-05-08", "2024-05-06"]},
@@ -47,6 +55,27 @@ def trips():
 def test_weights_follow_direction_hours_and_days(trips, columns, weights):
     found = fg.expand(trips, counters([ON_EAST, ON_NORTH], **columns))["weight"]
     assert found.to_numpy() == pytest.approx(np.repeat(weights, 50), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"AADT": [500]},
+        {"count": [500], "date": [pd.Timestamp("2024-05-14")]},
+        {"count": [500], "day": ["Tuesday"]},
+    ],
+)
+def test_a_count_of_one_day_among_trips_of_five(columns):
+    week = trips_of([EAST] * 50, starts=START - 86_400 * (np.arange(50) % 5))
+    found = fg.expand(week, counters([ON_EAST], **columns))["weight"]
+    assert found.to_numpy() == pytest.approx(50, rel=0.01)
+
+
+def test_a_column_that_may_say_what_was_counted_is_named_if_it_is_not_used(trips):
+    with pytest.warns(fg.FdasynWarning, match="column 'direction' was not used"):
+        fg.expand(trips, counters([ON_EAST], count=[500], direction=["inbound"]))
+    with pytest.raises(fg.FdasynError, match="is no bearing"):
+        fg.expand(trips, counters([ON_EAST], count=[500], bearing=[-1]))
 
 
 def test_weights_keep_within_their_range_and_add_up_to_a_total(trips):

@@ -17,9 +17,9 @@ from fdasyn_geo.io.formats.layer_writer import output_format
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.arrays import sums_by
-from fdasyn_geo.support.errors import FdasynError, import_extra, warn
+from fdasyn_geo.support.errors import FdasynError, import_extra, listed, warn
 from fdasyn_geo.support.files import replacing
-from fdasyn_geo.support.types import FilePath, Floats
+from fdasyn_geo.support.types import FilePath, Floats, Ints
 from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.table import people_of, tracks_of, zone_of
 
@@ -93,8 +93,17 @@ def write_od_matrix(
                 crowds = people_in(np.append(cells, size**2), people, size**2)[: size**2]
                 matrix[crowds < min_people] = np.nan
             matrices[f"{name}_{suffix}" if suffix else name] = matrix.reshape(size, size)
+    texts = pd.Series(shapes.index.map(str))
+    numbers = _zone_numbers(texts)
+    if zones is not None and zone_column is None:
+        warn("The zones were numbered by their rows. Set zone_column to keep their own ids.")
+    elif zones is not None and len(others := texts[numbers != pd.to_numeric(texts, "coerce")]):
+        warn(
+            f"The zones {listed(others, 5)} got new numbers, since OMX holds whole numbers of up "
+            "to nine digits. Their names are in the file's array zone_name."
+        )
     with replacing(path) as scratch:
-        _write(scratch, matrices, shapes.index)
+        _write(scratch, matrices, texts, numbers)
 
 
 def checked_periods(periods: Periods | None) -> dict[str, tuple[float, float]]:
@@ -117,15 +126,18 @@ def checked_periods(periods: Periods | None) -> dict[str, tuple[float, float]]:
     return found
 
 
-def _write(path: Path, matrices: dict[str, Floats], names: pd.Index) -> None:
-    texts = pd.Series(names.map(str))
-    numbers = pd.to_numeric(texts.where(texts.str.fullmatch(r"[0-9]{1,10}")))
-    numbered = numbers.is_unique and (numbers < 2**31).all()
+def _zone_numbers(texts: pd.Series) -> Ints:
+    """Each zone's own, where OMX can hold it. The others get the next free numbers."""
+    numbers = pd.to_numeric(texts.where(texts.str.fullmatch(r"[0-9]{1,10}"))).astype(float)
+    numbers = numbers.mask(numbers.duplicated() | (numbers >= 2**31 - _MOST_ZONES))
+    fresh = numbers.isna().cumsum() + numbers.fillna(0).max()
+    return np.asarray(numbers.fillna(fresh), dtype=np.int64)
+
+
+def _write(path: Path, matrices: dict[str, Floats], texts: pd.Series, numbers: Ints) -> None:
     with import_extra("openmatrix", "omx").open_file(str(path), "w") as file:
         for name, matrix in matrices.items():
             file[name] = matrix
-        file.create_mapping(
-            "zone", numbers.to_numpy() if numbered else np.arange(1, len(names) + 1)
-        )
+        file.create_mapping("zone", numbers)
         # Not as a lookup, since AequilibraE takes every lookup for whole numbers.
         file.create_dataset("zone_name", data=np.array([text.encode() for text in texts]))

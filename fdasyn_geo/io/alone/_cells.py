@@ -26,8 +26,12 @@ TEXT = pd.StringDtype("pyarrow")
 
 def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     """Under any spelling of the name. It is empty if the table lacks it."""
+    return _first_filled(frame, _spellings(frame, name))
+
+
+def _spellings(frame: pd.DataFrame, name: Any) -> list[Any]:
     alike = [n for n in frame if name is not None and plain_name(n) == plain_name(name)]
-    return _first_filled(frame, sorted(alike, key=lambda other: (other != name, str(other))))
+    return sorted(alike, key=lambda other: (other != name, str(other)))
 
 
 def known_column(frame: pd.DataFrame, role: str) -> pd.Series:
@@ -37,6 +41,13 @@ def known_column(frame: pd.DataFrame, role: str) -> pd.Series:
 
 def column_or_known(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
     return known_column(frame, role) if name is None else column(frame, name)
+
+
+def column_or_synonym(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """Where a row lacks `lon`, its `longitude` will do: the files of one set may differ so."""
+    roles = [role for role in ("lon", "lat") if columns_for([name], role)]
+    others = [n for role in roles for n in columns_for(frame, role)]
+    return _first_filled(frame, dict.fromkeys(_spellings(frame, name) + others))
 
 
 def _first_filled(frame: pd.DataFrame, names: Iterable[Any]) -> pd.Series:

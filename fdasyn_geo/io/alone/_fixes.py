@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 import shapely
+from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.io.alone import _cells
@@ -15,7 +15,9 @@ from fdasyn_geo.io.alone._people import ids_in
 from fdasyn_geo.io.alone._plan import Plan
 from fdasyn_geo.io.alone._times import clocks_of, listed_clocks, point_times
 from fdasyn_geo.io.recognition.cells import FLAGS
+from fdasyn_geo.io.recognition.names import columns_for
 from fdasyn_geo.io.recognition.places import LARGEST_MAP_M, parse_crs
+from fdasyn_geo.io.recognition.times import zone_names
 from fdasyn_geo.io.recognition.values import list_items, matches
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Bools, Floats, Ints
@@ -31,6 +33,8 @@ def fixes_of(part: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     if columns.x is not None or columns.y is not None:
         rows, xy, is_line = np.arange(count), _coordinates(part, plan), np.zeros(count, dtype=bool)
         shapes = np.full(count, None)
+        if isinstance(part, GeoDataFrame):
+            _fill_from_points(xy, part, plan)
     else:
         shapes = _cells.shapes(part, columns.geometry)
         kinds, sizes = shapely.get_type_id(shapes), shapely.get_num_coordinates(shapes)
@@ -63,7 +67,8 @@ def tracks_in(part: pd.DataFrame, is_line: Bools, plan: Plan) -> tuple[pd.Series
     else:
         segments = _cells.written(_cells.known_column(part, "segment")).fillna("")
         names = ids_in(part, columns.trip) + "/" + segments
-    is_whole = is_line & (columns.start is None or columns.trip is None)
+    are_segments = columns.trip is not None and bool(columns_for([columns.time], "until"))
+    is_whole = is_line & (not are_segments)
     names = names.mask(is_whole, "line " + part.index.to_series().astype(_cells.TEXT))
     is_marked = matches(_cells.trimmed(_cells.column(part, UNCUT)), r"(?i)^(true|1)$")
     return names, is_marked | (~is_line & (columns.trip is None))
@@ -72,19 +77,26 @@ def tracks_in(part: pd.DataFrame, is_line: Bools, plan: Plan) -> tuple[pd.Series
 def _coordinates(part: pd.DataFrame, plan: Plan) -> Floats:
     columns = plan.columns
     xy = np.column_stack(
-        [_cells.coordinates(_cells.column(part, n)) for n in (columns.x, columns.y)]
+        [_cells.coordinates(_cells.column_or_synonym(part, n)) for n in (columns.x, columns.y)]
     )
     for axis, (role, negative) in enumerate(
         (("east", "(?i)^w(est)?$"), ("north", "(?i)^s(outh)?$"))
     ):
-        sides = _cells.column_or_known(part, getattr(columns, role), role)
-        flipped = matches(_cells.trimmed(sides), negative)
+        flipped = matches(_cells.trimmed(_cells.known_column(part, role)), negative)
         xy[flipped, axis] = -np.abs(xy[flipped, axis])
     if parse_crs(plan.options.crs).is_geographic:
         power = re.search(r"(?i)e([5-7])$", str(columns.x))
         is_scaled = np.abs(xy).max(axis=1) > (360 if power else LARGEST_MAP_M)
         xy[is_scaled] /= 10 ** int(power[1] if power else 7)
     return xy
+
+
+def _fill_from_points(xy: Floats, layer: GeoDataFrame, plan: Plan) -> None:
+    """For a map layer among tables."""
+    shapes = _cells.shapes(layer, None)
+    rows = np.isnan(xy).all(axis=1) & (shapely.get_num_coordinates(shapes) == 1)
+    points = shapely.get_coordinates(shapes[rows])
+    xy[rows] = _in_one_crs(points, shapely.get_srid(shapes[rows]), layer.crs, plan)
 
 
 def _in_one_crs(xy: Floats, srids: Ints, own: Any, plan: Plan) -> Floats:
@@ -129,7 +141,7 @@ def _items(cell: Any) -> list[Any]:
 def _vertex_times(lines: pd.DataFrame, shapes: Any, plan: Plan) -> Floats:
     """A list of the right length; or else M values; or a start and an end, for two vertices."""
     counts, ends = shapely.get_num_coordinates(shapes), _cells.column(lines, plan.columns.time)
-    starts, times = _cells.column_or_known(lines, plan.columns.start, "from"), []
+    starts, times = _cells.known_column(lines, "from"), []
     for shape, count, start, end in zip(shapes, counts, starts, ends, strict=True):
         if len(items := _items(end)) != count:
             if shapely.has_m(shape):
@@ -156,6 +168,9 @@ def _vertex_accuracy(cells: pd.Series, shapes: Any) -> Floats | float:
 
 
 def zones_in(part: pd.DataFrame) -> pd.Series:
-    names = _cells.trimmed(_cells.known_column(part, "zone"))
-    names = pc.replace_substring_regex(names, r"^(\d)", r"+\1")
-    return pd.Series(names.to_pandas(), dtype=_cells.TEXT).set_axis(part.index)
+    names = {
+        name: zone_names(_cells.trimmed(part[name]), name).to_pandas().array
+        for name in columns_for(part, "zone")
+    }
+    zones = _cells.known_column(pd.DataFrame(names, part.index, dtype=_cells.TEXT), "zone")
+    return zones.astype(_cells.TEXT)

@@ -13,6 +13,7 @@ from fdasyn_geo.support.errors import FdasynError, listed
 
 _WITHIN = "/"
 _FEWEST_IDS = 3  # a column with fewer is one person's own
+_FEWEST_FIXES = 3
 
 
 def ids_in(part: pd.DataFrame, name: Any) -> pd.Series:
@@ -21,28 +22,45 @@ def ids_in(part: pd.DataFrame, name: Any) -> pd.Series:
 
 
 def person_column(parts: list[pd.DataFrame]) -> Any:
-    """The best-known name among the columns that nearly everyone fills, by every other's count."""
+    """The best-known name that several people fill, if nearly all do by every other's count.
+
+    No lesser name takes its place, so one person's many ids can at most cause a question.
+    """
     known = list(dict.fromkeys(name for part in parts for name in part))
+    is_fix = pd.concat(map(_are_fixes, parts), ignore_index=True)
     found = {name: _stacked(parts, name) for name in columns_for(known, "person")}
-    found = {
+    voters = {name: _with_a_track(ids, is_fix) for name, ids in found.items()}
+    voters = {
         name: ids
-        for name, ids in found.items()
+        for name, ids in voters.items()
         if ids.nunique() >= _FEWEST_IDS and not names_kinds(ids.drop_duplicates())
     }
-    for name, ids in found.items():
-        if all(_share_with(ids, others) >= LEAST_SHARE for others in found.values()):
-            for home in columns_for(known, "household"):
-                if _share_with(_stacked(parts, home), ids) >= LEAST_SHARE:
-                    raise FdasynError(
-                        f"People may be numbered within households. If so, set person_column to "
-                        f"'{home}{_WITHIN}{name}', and otherwise to {name!r}."
-                    )
-            return name
-    raise FdasynError(
-        "The private method protects whole people, so every trip needs a person_id. Set "
-        f"person_column to the one of {listed(known)} that says whose each trip is, or to 'file' "
-        "or 'folder' if each person has their own."
-    )
+    name = next(iter(voters), None)
+    if name is None or any(_share_with(found[name], ids) < LEAST_SHARE for ids in voters.values()):
+        raise FdasynError(
+            "The private method protects whole people, so every trip needs a person_id. Set "
+            f"person_column to the one of {listed(known)} that says whose each trip is, or to "
+            "'file' or 'folder' if each person has their own."
+        )
+    for home in columns_for(known, "household"):
+        if _share_with(_stacked(parts, home), voters[name]) >= LEAST_SHARE:
+            raise FdasynError(
+                f"People may be numbered within households. If so, set person_column to "
+                f"'{home}{_WITHIN}{name}', and otherwise to {name!r}."
+            )
+    return name
+
+
+def _are_fixes(part: pd.DataFrame) -> pd.Series:
+    """Rows that are known to hold one place, and not a whole line."""
+    is_fix = _cells.known_column(part, "lat").notna() | _cells.known_column(part, "y").notna()
+    has_shapes = getattr(part, "active_geometry_name", None) in part
+    return is_fix | part.geom_type.eq("Point") if has_shapes else is_fix
+
+
+def _with_a_track(ids: pd.Series, is_fix: pd.Series) -> pd.Series:
+    """An id of a single fix or two, such as a record's own, is nobody's."""
+    return ids.mask(is_fix & ids.map(ids.value_counts()).lt(_FEWEST_FIXES).fillna(True))
 
 
 def _stacked(parts: list[pd.DataFrame], name: Any) -> pd.Series:

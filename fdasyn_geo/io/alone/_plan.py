@@ -17,7 +17,7 @@ from fdasyn_geo.io.alone import _cells
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.columns import M_VALUES, Columns, recognise
 from fdasyn_geo.io.recognition.geometry import geometry_of, without_waypoints
-from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.recognition.names import columns_for, find_column
 from fdasyn_geo.io.recognition.places import in_whole_degrees, parse_crs, resolve_crs
 from fdasyn_geo.io.recognition.stamps import Stamps
 from fdasyn_geo.io.recognition.values import list_items, present
@@ -68,7 +68,7 @@ def planned(parts: list[pd.DataFrame], people: list[pd.Series], options: ReadOpt
     ballots, refusals = _poll(parts, people, options) if needs_a_vote else ([], Counter())
     roles: dict[str, Any] = {}
     guesses: dict[str, Any] = {}
-    for role in ("geometry", "east", "north", "start", *_STATED_AS):
+    for role in ("geometry", "east", "north", *_STATED_AS):
         option = _STATED_AS.get(role)
         if option is not None and (stated := getattr(options, option)) is not None:
             roles[role] = None if stated == "" else stated
@@ -83,6 +83,11 @@ def planned(parts: list[pd.DataFrame], people: list[pd.Series], options: ReadOpt
             else "Too few people to guess how to read the data under a guarantee. Set crs and "
             "time_column, and x_column, y_column and trip_column where there are such columns."
         )
+    for side, usual in (("east", "EW"), ("north", "NS")):
+        if roles[side] is not None and not columns_for([roles[side]], side):  # no option says it
+            raise FdasynError(
+                f"The letters in {roles[side]!r} seem to be hemispheres. Rename it to {usual!r}."
+            )
     if roles["trip"] is None and options.trip_column is None:
         guesses["trip_column"] = ""
     columns = Columns(**{role: name for role, name in roles.items() if hasattr(Columns, role)})

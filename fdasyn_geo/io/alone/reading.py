@@ -1,7 +1,6 @@
 """From a source to the trip table, with each person read alone."""
 
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC
 from typing import Any
@@ -28,6 +27,8 @@ from fdasyn_geo.trips.spelling import spelled_label
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import UNCUT, build_table, plain_name
 from fdasyn_geo.trips.time_zones import LATEST_S, parse_zone
+
+_IN_UTC = "Times that name no zone are in UTC."
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def _rows_and_fixes(
 
 
 def _labels(cells: pd.Series) -> pd.Series:
-    codes, distinct = pd.factorize(_cells.written(cells).fillna(""))
+    codes, distinct = pd.factorize(_cells.written(cells).fillna("").str.strip(' "'))
     return pd.Series(list(map(spelled_label, distinct)), dtype=_cells.TEXT).take(codes)
 
 
@@ -148,12 +149,14 @@ def _in_utc(fixes: pd.DataFrame, zones: pd.Series, plan: Plan, assumptions: list
     tracks: Ints = fixes["track"].to_numpy()
     for name, found in names.groupby(names.array).indices.items():
         own = naive[found]
-        if not name and options.timezone is None:
-            assumptions.append("Times that name no zone are in UTC.")
-            warn("Some times name no zone, and were read as UTC. Set timezone if they are local.")
-        with suppress(FdasynError):  # a row's own zone is unknown
-            zone = parse_zone(name or options.timezone or UTC)
-            seconds[own] = localized_where_possible(clock[own], zone, tracks[own])
+        try:
+            zone = parse_zone(name or options.timezone or "")
+        except FdasynError:
+            zone = UTC
+            if _IN_UTC not in assumptions:
+                assumptions.append(_IN_UTC)
+                warn("Times with no known zone were read as UTC. Set timezone if they are local.")
+        seconds[own] = localized_where_possible(clock[own], zone, tracks[own])
     return seconds
 
 
@@ -163,8 +166,11 @@ def _trips(
     """A trip with two labels is faulty. A log is cut where its label changes."""
     sources, tracks = fixes["row"].to_numpy(), fixes["track"].to_numpy()
     is_first = np.diff(tracks, prepend=-1) != 0
-    changes = np.diff(pd.factorize(rows["label"])[0][sources], prepend=-1) != 0
-    is_faulty = np.isin(tracks, tracks[changes & ~is_first & ~rows["is_log"].to_numpy()[sources]])
+    labels, is_log = rows["label"].take(sources), rows["is_log"].to_numpy()[sources]
+    usual = labels.mask(labels == "").groupby(tracks).transform("first").fillna("")
+    labels = labels.mask((labels == "") & ~is_log, usual.array)  # a blank is no second label
+    changes = np.diff(pd.factorize(labels)[0], prepend=-1) != 0
+    is_faulty = np.isin(tracks, tracks[changes & ~is_first & ~is_log])
     faults[f"trips with several values of {label!r}"] += int(np.sum(is_faulty & is_first))
     if is_faulty.all():
         raise FdasynError(f"{listed([label])} changes within every trip. Use one such as the mode.")
@@ -172,7 +178,7 @@ def _trips(
     heads = rows.iloc[fixes["row"].to_numpy()[firsts]]
     columns = {"trip_id": np.arange(1, len(heads) + 1), "person_id": heads["person"].array}
     if label is not None:
-        columns.setdefault(label, heads["label"].replace("", None).array)
+        columns.setdefault(label, labels[~is_faulty].iloc[firsts].replace("", None).array)
     if heads["tag"].ne("").any():
         columns[SPLIT_TAG] = heads["tag"].replace("", None).array
     if heads["is_log"].any():

@@ -47,7 +47,8 @@ def _layout(data: bytes, options: ReadOptions) -> tuple[int, str, list[str]]:
         stop = data.find(b"\n", start) + 1 or len(data)
         split = {mark: cells_of(data[start:stop], mark) for mark in DELIMITERS}
         mark = max(split, key=lambda each: known_names(split[each], options))
-        if known_names(header := split[mark], options) > 1:
+        is_title = any(re.match(r"\d[-\d:/. ]+$", cell) for cell in split[mark])  # "Date,1/5/24"
+        if known_names(header := split[mark], options) > (2 if is_title else 1):
             while not header[-1]:
                 header.pop()
             return stop, mark, header

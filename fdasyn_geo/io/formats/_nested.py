@@ -15,7 +15,7 @@ from fdasyn_geo.io.recognition.columns import holds_fixes
 from fdasyn_geo.io.recognition.names import columns_for, find_column
 from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.io.sources import NotGpsError
-from fdasyn_geo.support.errors import listed, warn
+from fdasyn_geo.support.errors import counted, listed, warn
 
 Record = dict[str, Any]
 
@@ -59,7 +59,11 @@ def fixes_within(document: Any, options: ReadOptions) -> pd.DataFrame:
         taken = max(lasting, key=lambda path: len(found[path]))
         others = [path for path in found if not (taken.startswith(path) or len(found[path]) < 2)]
         if others:
-            warn(f"Read the fixes under {taken!r}, and left out those under {listed(others)}.")
+            more = max(days.values()) - days[taken]
+            warn(
+                f"Read the fixes under {taken!r}, and left out those under {listed(others)}"
+                + (f", which cover {counted(more, 'day')} more." if more else ".")
+            )
         return _with_esri_points(found[taken])
     if isinstance(document, list):  # the reader then says what is missing
         return pd.DataFrame(tables[""].rows, dtype=object)

@@ -20,6 +20,7 @@ Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east and n
 _OSM_KEYS = (
     *("highway", "name", "oneway", "junction", "maxspeed", "bridge", "tunnel", "layer", "access"),
     *("vehicle", "motor_vehicle", "motorcar", "bicycle", "foot", "oneway:bicycle", "cycleway"),
+    *("oneway:motor_vehicle", "cycleway:left", "cycleway:right", "motorroad"),
 )
 
 
@@ -38,11 +39,14 @@ def read_osm(path: Path, window: Bounds | None) -> GeoDataFrame:
     west, south, east, north = window or (-180, -90, 180, 90)
     nodes, ways = {}, []
     for element in _elements(path, ("node", "way")):
-        if element.tag == "node":
-            lon, lat = (float(element.get(axis, "nan")) for axis in ("lon", "lat"))
+        # Overpass can also put each node's place within its way.
+        for node in [element] if element.tag == "node" else element.iterfind("nd[@lon]"):
+            lon, lat = (float(node.get(axis, "nan")) for axis in ("lon", "lat"))
             if west <= lon <= east and south <= lat <= north:
-                nodes[element.get("id")] = (lon, lat)
-        elif element.find("tag[@k='highway']") is not None and element.get("action") != "delete":
+                nodes[node.get("id") or node.get("ref")] = (lon, lat)
+        if element.tag == "node":
+            continue
+        if element.find("tag[@k='highway']") is not None and element.get("action") != "delete":
             tags = {t.get("k"): t.get("v") for t in element.iter("tag") if t.get("k") in _OSM_KEYS}
             refs = [each.get("ref") for each in element.iter("nd")]
             if not nodes or any(ref in nodes for ref in refs):

@@ -18,11 +18,14 @@ from fdasyn_geo.io.formats.finding import ORIGINS, File, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load, opening, read_text
 from fdasyn_geo.io.formats.trajectories import from_movingpandas, with_index_as_columns
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.cells import PAIR, plain_table, with_times_from_a_start
-from fdasyn_geo.io.recognition.names import names_a_pair, unique_names
+from fdasyn_geo.io.recognition.cells import plain_table, with_times_from_a_start
+from fdasyn_geo.io.recognition.names import unique_names
+from fdasyn_geo.io.recognition.pairs import pairs_in
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, silently
 from fdasyn_geo.trips.spelling import spelled
+
+_MAY_BE_A_PAIR = r"(?i)lat|point|geo|place|location|position|coord|gps"
 
 
 @dataclass
@@ -109,7 +112,7 @@ def _with_more_columns(frame: pd.DataFrame, depth: int = 4) -> pd.DataFrame:
             records = [cell if isinstance(cell, dict) else {} for cell in frame[name]]
             parts = pd.DataFrame(records, frame.index, dtype=object).add_prefix(f"{name}.")
             added |= dict(_with_more_columns(parts, depth - 1).items())
-        elif frame[name].dtype.kind == "O" and re.search(r"(?i)lat|point|geo|place", str(name)):
+        elif frame[name].dtype.kind == "O" and re.search(_MAY_BE_A_PAIR, str(name)):
             added |= _pairs(frame[name])
     with suppress(OverflowError):  # no file can hold such a number, but a DataFrame can
         added = dict(with_times_from_a_start(frame).items()) | added
@@ -123,6 +126,4 @@ def _pairs(cells: pd.Series) -> dict[str, pd.Series]:
         cells = pd.Series(texts, cells.index, "string", cells.name)
     if not cells.str.contains("[,;° ]").any():
         return {}
-    pattern = PAIR if names_a_pair(cells.name) else rf"(?=geo:|.*°){PAIR}"
-    pairs = cells.astype(object).str.extract(pattern)
-    return {f"{cells.name}.lat": pairs[0], f"{cells.name}.lon": pairs[1]}
+    return dict(pairs_in(cells).add_prefix(f"{cells.name}.").items())

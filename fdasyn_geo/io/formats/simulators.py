@@ -8,18 +8,19 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.geometry.left_hand import drives_on_the_left
+from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
 from fdasyn_geo.io.formats.text_writers import xml_text
-from fdasyn_geo.support.errors import listed, note, warn
+from fdasyn_geo.support.errors import counted, listed, note, warn
 from fdasyn_geo.support.files import replacing
-from fdasyn_geo.support.types import FilePath
+from fdasyn_geo.support.types import FilePath, Floats
 from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.modes import mode_column, vehicle_of
 from fdasyn_geo.trips.table import tracks_of
-from fdasyn_geo.trips.time_zones import drives_on_the_left
 
 _MOST_VIAS = 8
+_WALKING_M_S, _MANY = 2.0, 0.1
 # A bend gets a via point if it is wider than this share of the trip. Off the roads, a line stands
 # only for its neighbourhood, so a via point would cause a detour and serves for loops alone.
 _BEND_ON_ROADS, _BEND_ELSEWHERE, _LEAST_BEND_M = 0.1, 0.45, 100.0
@@ -44,8 +45,15 @@ def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]
     """Each trip's label or nothing, and the vehicle that it names."""
     if (column := mode_column(demand.table)) is None:
         note("No column names the mode of travel, so all trips are written as cars.")
+        if (slow := np.mean(_speeds(demand) < _WALKING_M_S)) > _MANY:
+            warn(
+                f"{slow:.0%} of the trips are as slow as walkers, and were written as cars. To "
+                "keep the modes, synthesize with by set to their column."
+            )
         return [""] * len(demand.table), ["car"] * len(demand.table)
     labels = ["" if pd.isna(mode) else str(mode) for mode in demand.table[column]]
+    if blank := labels.count(""):
+        warn(f"{counted(blank, 'trip')} with nothing in {column!r} were written as cars.")
     vehicles = {label: vehicle_of(label or "car") for label in labels}
     if unknown := [label for label, vehicle in vehicles.items() if vehicle is None]:
         warn(
@@ -53,6 +61,11 @@ def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]
             "to car, bike, walk, bus, train, taxi, truck or motorcycle."
         )
     return labels, [vehicles[label] for label in labels]
+
+
+def _speeds(demand: Demand) -> Floats:
+    tracks = tracks_of(demand.table)
+    return tracks.moved(on_sphere(transform(tracks.xy, demand.table.crs, WGS84))).speeds
 
 
 def _ids(demand: Demand) -> Iterator[tuple[int, str, int]]:
@@ -69,6 +82,7 @@ def _sumo(demand: Demand) -> Iterator[str]:
     tracks = tracks.moved(plane.project(tracks.xy, crs))
     bend = _BEND_ON_ROADS if "off_network" in demand.table else _BEND_ELSEWHERE
     side = -1 if drives_on_the_left(*plane.unproject(np.median(tracks.xy, axis=0)[None])[0]) else 1
+    note(f"Traffic there is taken to keep {'left' if side < 0 else 'right'}.")
     stops = _stops(tracks, bend, side)
     places = [f"{lon:.6f},{lat:.6f}" for lon, lat in plane.unproject(stops.xy).tolist()]
     kinds = [vehicle or "car" for vehicle in vehicles]

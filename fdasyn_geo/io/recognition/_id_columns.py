@@ -7,7 +7,7 @@ import pandas as pd
 
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import columns_for, find_column, rival_columns
-from fdasyn_geo.io.recognition.people import MOST_ROWS, names_kinds, vehicle_doubt
+from fdasyn_geo.io.recognition.people import MOST_ROWS, names_kinds, names_models, vehicle_doubt
 from fdasyn_geo.io.recognition.values import labels
 from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.trips.table import plain_name
@@ -67,13 +67,15 @@ def _named(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     free = [name for name in frame if name not in found.values()]
     trackers = [name for name in free if name == "tid" and "tst" in frame]  # as OwnTracks has it
     if "trip" not in found:
-        found["trip"] = find_column([name for name in free if name not in trackers], "trip")
+        blank = [name for name in columns_for(free, "trip") if not _has_ids(frame[name])]
+        found["trip"] = find_column([n for n in free if n not in (*trackers, *blank)], "trip")
     if "person" not in found:
         people = [
             name for name in [*columns_for(free, "person"), *trackers] if _has_ids(frame[name])
         ]
         people = [name for name in people if plain_name(name) != "uuid" or _repeats(frame[name])]
         kinds = [name for name in people if names_kinds(frame[name])]
+        kinds += [name for name in people[:-1] if names_models(frame[name])]
         found["person"] = next((name for name in people if name not in kinds), None)
         if kinds and people[0] in kinds:
             note(f"The column {kinds[0]!r} names kinds, not people, and was not taken for them.")

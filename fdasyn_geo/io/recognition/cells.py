@@ -1,6 +1,7 @@
 """Tables whose cells hold more than plain values, made plain."""
 
 import json
+import re
 from typing import Any
 from uuid import UUID
 
@@ -8,13 +9,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fdasyn_geo.io.recognition.names import columns_for, names_a_pair, unique_names
+from fdasyn_geo.io.recognition.names import columns_for, unique_names
+from fdasyn_geo.io.recognition.pairs import order_in, pairs_in
 from fdasyn_geo.io.recognition.values import as_text, matches, sample_of
 from fdasyn_geo.support.errors import counted, listed, note, warn
 from fdasyn_geo.trips.table import plain_name
 
 _WKB_LEAST_BYTES = 21
-PAIR = r"^(?:geo:|[(\[])?\s*(-?\d{1,2}(?:\.\d+)?)°?\s*[,; ]\s*(-?\d{1,3}(?:\.\d+)?)°?[)\]]?$"
 # column: (the value that marks a bad fix, a column that the table must also have)
 FLAGS = {
     "visible": ("false", "locationlong"),
@@ -51,10 +52,14 @@ def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
             )
         elif isinstance(first, UUID) or (isinstance(first, bytes) and not _is_wkb(first)):
             frame = frame.assign(**{str(name): frame[name].map(_id_text, na_action="ignore")})
-        elif isinstance(first, str) and _is_pair(name, sample) and not columns_for(frame, "lat"):
-            pairs = frame[name].astype("string").str.extract(PAIR)
-            frame = frame.drop(columns=name).assign(lat=pairs[0], lon=pairs[1])
+        elif isinstance(first, str) and not _has_places(frame) and _are_pairs(sample):
+            frame = frame.drop(columns=name).assign(**pairs_in(frame[name].astype("string")))
     return with_times_from_a_start(frame)
+
+
+def _has_places(frame: pd.DataFrame) -> bool:
+    has_shapes = getattr(frame, "active_geometry_name", None) and frame.geometry.notna().any()
+    return bool(has_shapes or columns_for(frame, "lat") or columns_for(frame, "y"))
 
 
 def _is_wkb(cell: bytes) -> bool:
@@ -67,11 +72,15 @@ def _id_text(cell: Any) -> str:
     return cell.decode() if cell.isascii() and cell.decode().isprintable() else cell.hex()
 
 
-def _is_pair(name: Any, sample: pd.Series) -> bool:
-    """Only a degree sign, a geo: link or the name says that the latitude comes first."""
-    first = sample.iloc[0]
-    says_so = "°" in first or first.startswith("geo:") or names_a_pair(name)
-    return says_so and bool(matches(as_text(sample), PAIR).mean() > 0.9)
+def _are_pairs(sample: pd.Series) -> bool:
+    if not pairs_in(sample.astype(str))["lat"].notna().mean() > 0.9:
+        return False
+    if order_in(sample.name) is None and not re.search("°|^geo:", sample.iloc[0]):
+        warn(
+            f"The column {sample.name!r} was read as latitude, then longitude. If it is the other "
+            "way round, rename it to lon_lat."
+        )
+    return True
 
 
 def with_times_from_a_start(frame: pd.DataFrame) -> pd.DataFrame:

@@ -165,7 +165,9 @@ def _is_twelve_hour_clock(times: pd.Series) -> bool:
 def _lacks_dates(times: pd.Series) -> bool:
     given = times.dropna()
     sample = given.iloc[:: len(given) // 1_000 + 1]
-    return bool(matches(clock_text(sample), CLOCK_ONLY).any())
+    # A few numbers that could be clock times are epoch times from an unset clock.
+    is_clock = matches(clock_text(sample), CLOCK_ONLY)
+    return bool(is_clock.any() and (is_clock.mean() > 0.5 or matches(as_text(sample), ":").any()))
 
 
 def clock_text(times: pd.Series) -> Any:
@@ -182,9 +184,9 @@ def _line_times(frame: pd.DataFrame, geometry: GeoSeries, options: ReadOptions) 
         column is None or (unpacked_lists(frame[column], filled)[0] != counts)[filled].any()
     ):
         return {"time": M_VALUES}
-    if column is not None:
-        return {"time": column}
     since, until = find_column(frame, "from"), find_column(frame, "until")
+    if column is not None and (column != until or since is None):
+        return {"time": column}
     if since is not None and until is not None and set(counts.tolist()) <= {0, 2}:
         return {"start": since, "time": until}
     if {"begin", "end"} <= set(frame):

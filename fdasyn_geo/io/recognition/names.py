@@ -39,8 +39,8 @@ _DEVICES = " ".join(
 # For each role, the names in order of preference.
 _ALIASES = {
     "trip": (
-        "tripid trip trajid trajectoryid trackid trackfid tid journeyid rideid tripnumber tripno "
-        "tripids"
+        "tripid trip trajid trajectoryid trackid trackfid tid tripids journeyid rideid tripnumber "
+        "tripno"
     ),
     "person": f"{_BEINGS} {_DEVICES} uuid",
     "time": (
@@ -71,9 +71,10 @@ _ALIASES = {
     "zone": "timezone tz tzname zoneid utcoffset tzoffset timezoneoffset",
     "oneway": "oneway",
 }
-_WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}}
+_WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}, "accuracy": {"accuracy"}}
 _NOT_OF_THE_FIX = {"start", "end", "origin", "destination", "home", "pickup", "dropoff", "error"}
 _NOT_OF_THE_FIX |= {"o", "d", "dir", "direction", "ref", "hemisphere", "source"}
+_NOT_OF_THE_FIX |= {"vertical", "altitude", "speed", "bearing", "heading", "course", "activity"}
 
 
 def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> Any:
@@ -116,11 +117,6 @@ def unique_names(names: Iterable[Any]) -> list[Any]:
     return list(found)
 
 
-def names_a_pair(name: Any) -> bool:
-    """Such as lat_lon, which says that the latitude comes first."""
-    return re.search(r"lat(itude)?(lng|lon|long|longitude)$", plain_name(name)) is not None
-
-
 def _nested_columns(names: list[Any], role: str) -> list[Any]:
     """Those whose dotted path ends in a known name: the best name first, then the shortest path."""
     aliases, ranks = _ALIASES[role].split(), {}
@@ -133,7 +129,7 @@ def _nested_columns(names: list[Any], role: str) -> list[Any]:
 
 
 def _by_a_word(names: list[Any], role: str) -> Any:
-    """The only column with the word for longitude, or for latitude, in its name."""
+    """The only column with the role's word, such as latitude, in its name."""
     found = [name for name in names if _WORDS.get(role, set()) & set(words_of(name))]
     found = [name for name in found if not _NOT_OF_THE_FIX & set(words_of(name))]
     return found[0] if len(found) == 1 else None

@@ -11,14 +11,15 @@ from fdasyn_geo.io.recognition.names import is_unnamed, words_of
 from fdasyn_geo.io.recognition.values import sample_of
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.trips.modes import vehicle_of
+from fdasyn_geo.trips.modes import is_a_mode
 from fdasyn_geo.trips.table import plain_name
 
 _KINDS = {"phone", "smartphone", "mobile", "tablet", "watch", "android", "ios", "iphone", "gps"}
 _KINDS |= {"logger", "other"}
+_MODELS = r"(?i)iphone|ipad|apple|pixel|google|sm-|galaxy|samsung|xiaomi|redmi|huawei|moto|oneplus"
 _ID_WORDS = {"id", "uuid", "guid", "hash", "serial", "imei", "name", "plate"}
 _UNTANGLED = 0.5  # of the zigzag that all fixes make as one log
-_VEHICLES = r"(vehicle|veh|taxi|cab|bus|bike|bicycle|scooter|truck)(id|uuid|no|nr|number|name)?"
+_VEHICLES = r"(vehicle|veh|car|taxi|cab|bus|bike|bicycle|scooter|truck)(id|uuid|no|nr|number|name)?"
 _OF_A_FLEET = {"providerid", "providername", "vehicleid", "vehicletype", "telemetryid", "tripids"}
 MOST_ROWS = 200_000
 
@@ -38,7 +39,12 @@ def vehicle_doubt(person: Any, columns: list[Any], *, any_device: bool = False) 
 def names_kinds(values: pd.Series) -> bool:
     """Such as car or bike, and phone or watch."""
     words = sample_of(values).astype(str).map(plain_name)
-    return bool(len(words) and np.mean([w in _KINDS or bool(vehicle_of(w)) for w in words]) > 0.5)
+    return bool(len(words) and np.mean([w in _KINDS or is_a_mode(w) for w in words]) > 0.5)
+
+
+def names_models(values: pd.Series) -> bool:
+    """Such as "Pixel 7". A study may also number its own phones like that."""
+    return bool(sample_of(values).astype(str).str.match(_MODELS).mean() > 0.5)
 
 
 @dataclass(frozen=True)

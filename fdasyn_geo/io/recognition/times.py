@@ -28,9 +28,10 @@ from fdasyn_geo.io.recognition.values import (
     refuse,
 )
 from fdasyn_geo.support import checks
-from fdasyn_geo.support.errors import FdasynError, note, warn
-from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.trips.time_zones import parse_zone
+from fdasyn_geo.support.errors import FdasynError, counted, note, warn
+from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.table import plain_name
+from fdasyn_geo.trips.time_zones import LATEST_S, parse_zone
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 TIME_UNITS = (*PER_SECOND, "excel")
@@ -41,6 +42,7 @@ _YEAR_S = 31_556_952
 _YEAR_1981 = 11 * _YEAR_S
 _YEAR_1990 = 20 * _YEAR_S
 EXCEL_1970 = 25_569
+_MOST_WRONG = 0.2  # of the fixes may have a wrong clock; more are a sign of a misreading
 
 
 def parse_times(
@@ -95,7 +97,15 @@ def parse_times(
 
 
 def _without_unset_clocks(values: pd.Series, seconds: Floats) -> Floats:
-    """A device that has yet to learn the time starts from 1970, or GPS from 1980."""
+    """A device that has yet to learn the time starts from 1970 or 1980, or shows the year 9999."""
+    if (late := seconds >= LATEST_S).any():
+        if late.mean() > _MOST_WRONG:
+            refuse(values, late, "lies centuries ahead. Correct it, or set time_format.")
+        warn(
+            f"Did not use {counted(int(late.sum()), 'cell')} of column {str(values.name)!r} that "
+            f"lie centuries ahead, such as {str(values[late].iloc[0])!r}."
+        )
+        seconds = np.where(late, np.nan, seconds)
     early = seconds < _YEAR_1981
     if (
         not early.any()
@@ -119,6 +129,19 @@ def offset_in_name(column: Any, *, usually_utc: bool = False) -> float | None:
         return None
     clock = clock_of(column)
     return 0 if clock == "utc" or (usually_utc and not clock) else None
+
+
+def zone_names(text: Any, column: Any) -> Any:
+    """Cells as `parse_zone` takes them. A bare number under `zone_id` may be a fare zone.
+
+    >>> zone_names(pa.array(["2.0", "-0300", "-300"]), "utc_offset").to_pylist()
+    ['+2', '-0300', '-300 min']
+    """
+    text = pc.replace_substring_regex(text, r"\.0$", "")
+    # Three digits could be minutes, or hours with minutes, so they name no zone.
+    text = pc.replace_substring_regex(text, r"^([+-]?\d{3})$", r"\1 min")
+    is_number = plain_name(column) != "zoneid"
+    return pc.replace_substring_regex(text, r"^(\d)", r"+\1") if is_number else text
 
 
 def _commonest(offsets: Floats) -> tzinfo:
@@ -174,7 +197,8 @@ def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple
     # Twelve digits that start with 19 or 20 are a date with no seconds, not the 1970s.
     dated = (amounts > 1.9e11) & (amounts < 2.1e11) & (unit is None)
     lowest = PLAUSIBLE[0] if unit is None else -PLAUSIBLE[1]
-    if (bad := (seconds < lowest) | (seconds > PLAUSIBLE[1]) | dated).any():
+    is_unset = _are_from_unset_clocks(amounts, seconds)
+    if (bad := ((seconds < lowest) & ~is_unset) | (seconds > PLAUSIBLE[1]) | dated).any():
         seconds = np.where(bad, np.nan, seconds)
         forgive(
             values,
@@ -183,13 +207,25 @@ def _from_numbers(values: pd.Series, amounts: Floats, unit: str | None) -> tuple
             "time_column to another column, or set time_unit (s, ms, us, ns, or excel for "
             "spreadsheet days) or time_format.",
         )
-    if unit is None and np.any((seconds < _YEAR_1990) | (seconds > time.time() + _YEAR_S)):
+    is_odd = ((seconds < _YEAR_1990) & ~is_unset) | (seconds > time.time() + _YEAR_S)
+    if unit is None and is_odd.any():
         year = 1970 + int(np.nanmedian(seconds) / _YEAR_S)
         warn(
             f"The numbers in {str(values.name)!r} were read as times since 1970, around the year "
             f"{year}. If they are the digits of a date, set time_format."
         )
     return seconds, np.full(len(values), offset)
+
+
+def _are_from_unset_clocks(amounts: Floats, seconds: Floats) -> Bools:
+    """A minority that counts from 1970, and is not everyone else's time in a larger unit."""
+    early = (seconds >= 0) & (seconds < PLAUSIBLE[0])
+    if not 0 < early.sum() < _MOST_WRONG * np.sum(~np.isnan(seconds)):
+        return np.zeros(len(seconds), dtype=bool)
+    usual = np.nanmedian(seconds)
+    for per_second in PER_SECOND.values():
+        early &= np.abs(amounts / per_second - usual) > 10 * _YEAR_S
+    return early
 
 
 def epoch_unit(amounts: Floats) -> str | None:

@@ -1,14 +1,17 @@
 """The bounds that the anchored method takes from the data. Several people reach each of them."""
 
 from datetime import tzinfo
+from itertools import pairwise
 
 import numpy as np
 
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.setting import SHARERS
 from fdasyn_geo.trips.table import clock_seconds
+from fdasyn_geo.trips.time_zones import DAY_S
 
 _QUARTER_S = 900
+_BREAK_S = 60 * DAY_S
 _FEW_TRIPS, _MANY_TRIPS = 3, 10
 
 
@@ -42,3 +45,15 @@ def shared_period(starts: Floats, people: Ints, zone: tzinfo) -> tuple[float, fl
     quarters = clock_seconds(starts, zone) // _QUARTER_S
     first, last = -shared_top(-quarters, people), shared_top(quarters, people)
     return min(first, last) // 1 * _QUARTER_S, (max(first, last) // 1 + 1) * _QUARTER_S
+
+
+def shared_breaks(starts: Floats, people: Ints, zone: tzinfo) -> list[tuple[float, float]]:
+    """The months or years between waves of travel. Noise alone would fill them with trips."""
+    order = np.argsort(starts)
+    waves = np.split(order, np.flatnonzero(np.diff(starts[order]) > _BREAK_S) + 1)
+    periods = [
+        shared_period(starts[rows], people[rows], zone)
+        for rows in waves
+        if len(np.unique(people[rows])) >= SHARERS
+    ]
+    return [(before[1], after[0]) for before, after in pairwise(periods)]

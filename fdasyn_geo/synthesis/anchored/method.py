@@ -7,7 +7,12 @@ import numpy as np
 
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Ints
-from fdasyn_geo.synthesis.anchored._bounds import repetition, shared_period, shared_range
+from fdasyn_geo.synthesis.anchored._bounds import (
+    repetition,
+    shared_breaks,
+    shared_period,
+    shared_range,
+)
 from fdasyn_geo.synthesis.anchored._means import Means
 from fdasyn_geo.synthesis.anchored._streets import shared_streets
 from fdasyn_geo.synthesis.building.builder import build
@@ -48,9 +53,9 @@ def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Out
     measuring, building = runner.stages(measuring=1, building=2)
     rng, tracks, people = job.rng, job.tracks, job.people
     period = shared_period(tracks.starts, people, job.zone)
-    setting = Setting(
-        job.plane, job.zone, job.roads, period, job.modes, shared_range(tracks.lengths, people)
-    )
+    lengths = shared_range(tracks.lengths, people)
+    breaks = shared_breaks(tracks.starts, people, job.zone)
+    setting = Setting(job.plane, job.zone, job.roads, period, job.modes, lengths, breaks)
     gate = Gate(tracks, people, job.groups, job.zone, _noise(protection, people, rng), SHARERS)
     roads = np.empty((0, 2)) if job.roads is None else job.roads.graph.xy
     streets = partial(

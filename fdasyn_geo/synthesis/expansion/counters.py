@@ -1,9 +1,7 @@
 """Traffic counts, and what each trip adds to each of them."""
 
-import re
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,23 +16,17 @@ from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.values import numbers, refuse
 from fdasyn_geo.io.sources import LayerSource
-from fdasyn_geo.network.words import column_named, words_of
+from fdasyn_geo.network.words import column_named
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.expansion._coverage import DAILY_MEANS, coverage
 from fdasyn_geo.synthesis.model.travel import is_weekend
 from fdasyn_geo.trips.table import clock_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
 
 _STEP_M, _PASSING_M, _PASSING_COSINE = 15.0, 35.0, 0.7  # a trip passes this near, and within 45°
-_COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
-_KINDS_OF_DAY = {  # a mean day of that kind: its weekdays, and its days at the weekend
-    **dict.fromkeys(("weekday", "weekdays", "workday", "workdays", "mon-fri"), (1.0, 0.0)),
-    **dict.fromkeys(("weekend", "weekends", "sat-sun"), (0.0, 1.0)),
-}
-_MOST_DAYS = 3_660  # a larger number is a spreadsheet's date
 _THOUSANDS = r"[1-9]\d{0,2}(?:[.,'\s]\d{3})+"
-_DATES = r"(\d{4}-\d\d-\d\d)(?:\s*(?:to|/|\.\.|–|-)\s*(\d{4}-\d\d-\d\d))?"
 
 
 @dataclass(frozen=True)
@@ -50,7 +42,7 @@ class Counters:
     def of(cls, source: LayerSource, count_column: str | None) -> "Counters":
         layer = read_layer(source, "counts", "Point").reset_index(drop=True)
         column = count_column and find_column(layer, "count", count_column)
-        if (column := column or column_named(layer, "count", "volume")) is None:
+        if (column := column or column_named(layer, "count", "volume", *DAILY_MEANS)) is None:
             raise FdasynError(
                 f"The counts have no column 'count'. Set count_column to one of {listed(layer)}."
             )
@@ -65,13 +57,12 @@ class Counters:
         if not counts[usable].sum() > 0:
             raise FdasynError(f"No counter has a count above zero in {column!r}. Check the layer.")
         layer = layer[usable].reset_index(drop=True)
-        facts = (_bearings(layer), _hours(layer), _days(layer))
-        return cls(layer, list(names[usable]), counts[usable], *facts)
+        return cls(layer, list(names[usable]), counts[usable], *coverage(layer, column))
 
-    def require_near(self, trips: GeoDataFrame) -> None:
-        area = shapely.box(*trips.total_bounds)
-        if not self.layer.to_crs(trips.crs).intersects(area).any():
-            raise FdasynError("No counter lies among the trips. Check the layer and its CRS.")
+    def require_near(self, lines: GeoDataFrame, what: str) -> None:
+        area = shapely.box(*lines.total_bounds)
+        if not self.layer.to_crs(lines.crs).intersects(area).any():
+            raise FdasynError(f"No counter lies among the {what}. Check the layer and its CRS.")
 
     def places(self, plane: Plane) -> Floats:
         return plane.project(self.layer.get_coordinates().to_numpy(), self.layer.crs)
@@ -114,21 +105,6 @@ class Counters:
         return trips[is_new] + before, counters[is_new], marks.seconds[rows[is_new]]
 
 
-def _words(layer: GeoDataFrame, *names: str) -> pd.Series:
-    column = column_named(layer, *names)
-    return pd.Series("", layer.index) if column is None else words_of(layer[column]).rename(column)
-
-
-def _parsed(words: pd.Series, parse: Any, default: Any, problem: str) -> Floats:
-    found = []
-    for row, word in enumerate(words):
-        try:
-            found.append(parse(word) if word else default)
-        except (ValueError, TypeError):
-            refuse(words, np.arange(len(words)) == row, problem)
-    return np.array(found, dtype=float)
-
-
 def _counts(cells: pd.Series) -> Floats:
     """Counts are large and have no three decimals, so 1,200 and 1.200 are both twelve hundred."""
     words = cells.astype(str).str.strip()
@@ -140,51 +116,3 @@ def _counts(cells: pd.Series) -> Floats:
         refuse(cells, is_grouped.to_numpy(), "may have decimals or thousands. Remove the mark.")
     warn(f"In counts such as {words[is_grouped].iloc[0]!r}, the mark was taken to group thousands.")
     return numbers(cells.mask(is_grouped, words.str.replace(r"\D", "", regex=True)))
-
-
-def _bearings(layer: GeoDataFrame) -> Floats:
-    def parse(word: str) -> float:
-        letters = re.sub(r"orth|outh|ast|est|bound|b$|\W", "", word)
-        if word in ("both", "nan"):
-            return np.nan
-        return (
-            45 * _COMPASS.index(letters) if letters in _COMPASS else float(word.replace(",", "."))
-        )
-
-    problem = "is no bearing. Give degrees from north, or nothing for both directions."
-    return np.radians(_parsed(_words(layer, "bearing", "heading"), parse, np.nan, problem))
-
-
-def _hours(layer: GeoDataFrame) -> Floats:
-    def parse(word: str) -> list[float]:
-        clocks = [[*map(float, text.split(":")), 0][:2] for text in re.split(r"\s*[-–]\s*", word)]
-        first, last = (hour + minute / 60 for hour, minute in clocks)
-        if not (0 <= first <= 24 and 0 <= last <= 24 and first != last):
-            raise ValueError
-        return [first, last]
-
-    words = _words(layer, "hours")
-    first, last = (
-        _words(layer, f"{a}_hour", f"hour_{a}", f"{b}_hour", f"hour_{b}")
-        for a, b in (("from", "start"), ("to", "end"))
-    )
-    words = words.mask((words == "") & (first + last != ""), first + "-" + last).rename("hours")
-    return _parsed(words, parse, [0, 24], "is no span of local hours. Write it like 7-9.")
-
-
-def _days(layer: GeoDataFrame) -> Floats:
-    def parse(word: str) -> Any:
-        if dates := re.fullmatch(_DATES, word):
-            first, last = (np.datetime64(each or dates[1]).astype(int) for each in dates.groups())
-            days = np.bincount(is_weekend(np.arange(first, last + 1)), minlength=2)
-        else:
-            days = np.array(_KINDS_OF_DAY.get(word) or np.array([5, 2]) / 7 * float(word))
-        if not 0 < days.sum() <= _MOST_DAYS:
-            raise ValueError
-        return days
-
-    problem = (
-        "does not say which days were counted. Give their number, 'weekday' or 'weekend' for a "
-        "mean day, or dates such as 2024-05-06 to 2024-05-10."
-    )
-    return _parsed(_words(layer, "days"), parse, [np.nan] * 2, problem)

@@ -20,7 +20,7 @@ from fdasyn_geo.synthesis.expansion._weights import Scaler
 from fdasyn_geo.synthesis.expansion.counters import Counters
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.table import tracks_of, zone_of
-from fdasyn_geo.trips.time_zones import parse_zone
+from fdasyn_geo.trips.time_zones import parse_zone, zone_name
 
 MAX_FACTOR = 5.0
 _SITE_M = 100.0  # counts this near each other are left out together, or one would tell the other
@@ -101,6 +101,8 @@ def expansion(
     plane = Plane.around(tracks.xy, table.crs)
     tracks = tracks.moved(plane.project(tracks.xy, table.crs))
     zone = zone_of(table) if timezone is None else parse_zone(timezone)
+    if timezone is None and zone_name(zone) == "UTC" and np.any(counters.hours != [0, 24]):
+        warn("The counts' hours were read as UTC, like the trips. Set timezone if they are local.")
     passes, places, counts = (
         counters.passes(tracks, plane, zone),
         counters.places(plane),
@@ -110,7 +112,7 @@ def expansion(
     if not counts[used := passing > 0].sum() > 0:
         raise FdasynError(
             "No trip passes a counter. Check that the counters lie on the streets, within 35 m, "
-            "and check their CRS, bearings and hours."
+            "and check their CRS, bearings, hours and days."
         )
     scaler = Scaler(passes, counts, max_factor, total_trips)
     weights = scaler.weights(used)

@@ -57,6 +57,8 @@ def _period(gate: Gate, setting: Setting) -> tuple[Ints, Floats]:
     gate.noise.skip("seasons")
     first, last = np.array(setting.period) / DAY_S
     days = np.arange(int(first // 1), int(np.ceil(last)))
+    for since, until in np.reshape(setting.breaks, (-1, 2)) / DAY_S:
+        days = days[(days < since) | (days + 1 > until)]
     return days, np.minimum(days + 1, last) - np.maximum(days, first)
 
 

@@ -1,6 +1,7 @@
 """What is known before anything is measured. Under a guarantee, it comes from the user alone."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -18,3 +19,4 @@ class Setting:
     period: tuple[float, float] | None  # the first and last start on the local clock, if known
     modes: list[str | None]  # for each group: "walk", "bike" or "car", if its label says so
     lengths_m: tuple[float, float] = (60.0, math.inf)  # between which trips lie; less is no trip
+    breaks: Sequence[tuple[float, float]] = ()  # within the period, as between a survey's waves

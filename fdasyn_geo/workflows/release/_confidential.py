@@ -90,9 +90,11 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | set):
         return [_plain(item) for item in value]
-    return "(a table)" if hasattr(value, "columns") else str(value)
+    if hasattr(value, "columns") or hasattr(value, "crs"):
+        return "(a table)"
+    return _plain(value.tolist()) if hasattr(value, "tolist") else str(value)
 
 
 def write_summary(folder: Path, public: Path, said: PublicFacts, known: InternalFacts) -> None:

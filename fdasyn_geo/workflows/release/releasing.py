@@ -21,7 +21,7 @@ from fdasyn_geo.synthesis.options import SynthesisOptions, settings_text
 from fdasyn_geo.synthesis.private.method import roads_for
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
-from fdasyn_geo.workflows.release._drafting import cost_of_release, drafted, real_data
+from fdasyn_geo.workflows.release._drafting import RealData, cost_of_release, drafted, real_data
 from fdasyn_geo.workflows.release._folders import require_room
 from fdasyn_geo.workflows.release._ledger import Ledger
 from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
@@ -112,20 +112,31 @@ def release(
     if "roads" in options:
         options["roads"] = roads_for(options, data.trips)
     if counters is not None and data.cost is None:  # before the audit, which takes a while
-        counters.require_near(data.trips)
+        counters.require_near(data.trips, "trips")
+    elif counters is not None and "roads" in options:
+        counters.require_near(options["roads"], "roads")
     try:
         draft = drafted(data, options, auditing, making)
     except TooFewError:
-        if book is not None and data.cost is not None:  # that answer came from the noisy counts
-            book.record(data.cost, folder, settings_text(options))
+        _charge(book, data, folder, options)
         raise
     if counters is not None:
-        found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
+        try:
+            found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
+        except FdasynError:
+            _charge(book, data, folder, options)
+            raise
         handover = replace(handover, expansion=found)
     layers: Options = {name: options.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
     writer = Writer(folder, overwrite, handover, imprint, book, layers, asked)
     return (writer.audited if data.cost is None else writer.guaranteed)(data, draft, comparing)
+
+
+def _charge(book: Ledger | None, data: RealData, folder: Path, options: Options) -> None:
+    """For an error that came from the noisy counts, and so tells of the data too."""
+    if book is not None and data.cost is not None:
+        book.record(data.cost, folder, settings_text(options))
 
 
 def _checked(options: Options, timezone: object) -> Options:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import shapely
 from pyarrow import parquet
 
 import fdasyn_geo as fg
@@ -171,8 +172,10 @@ def test_guesses_are_listed_and_can_be_stated_and_faults_are_counted(everyone, t
     faulty.loc[0, "mode"], faulty.loc[len(faulty) - 1, "time"] = "tram", "soon"
     source = as_csv(faulty.rename(columns={"user_id": "device_id"}), None, None, tmp_path / "gps")
     with pytest.warns(fg.FdasynWarning, match="shared vehicle"):
-        kept = fg.release(source, tmp_path / "may", **PRIVATE).confidential
+        arrays = {name: np.array(PRIVATE[name]) for name in ("area", "labels")}
+        kept = fg.release(source, tmp_path / "may", **PRIVATE | arrays).confidential
     settings = json.loads((kept / "settings.json").read_text())
+    assert (tuple(settings["area"]), settings["labels"]) == (AREA, PRIVATE["labels"])
     guessed = {"person_column": "device_id", "trip_column": "trip_id", "time_column": "time"}
     guessed |= {"x_column": "lon", "y_column": "lat", "crs": "EPSG:4326", "dayfirst": True}
     guessed |= {"timezone": "Europe/Lisbon", "encoding": "utf-8"}
@@ -207,6 +210,57 @@ def test_people_within_households_are_asked_about_and_can_be_stated(everyone):
         read_alone(survey, ReadOptions())
     trips = read_alone(survey, ReadOptions(person_column="hh_id/user_id")).trips
     assert trips["person_id"].nunique() == 30
+
+
+@pytest.mark.parametrize("rival", ["uuid", "device_id"])
+def test_one_persons_many_ids_neither_change_the_person_column_nor_stop_the_run(everyone, rival):
+    signed_out = everyone.head(200).assign(user_id=None, **{rival: np.arange(200).astype(str)})
+    table = pd.concat([everyone.assign(device_id=everyone["user_id"] + "'s"), signed_out])
+    assert read_alone(table, ReadOptions()).guesses["person_column"] == "user_id"
+
+
+def test_a_damaged_feature_does_not_lose_everyones_crs(everyone, tmp_path):
+    points = geopandas.points_from_xy(everyone["lon"], everyone["lat"], crs=4326).to_crs(32626)
+    layer = geopandas.GeoDataFrame(everyone.drop(columns=["lon", "lat"]), geometry=points)
+    layer.to_file(source := tmp_path / "gps.geojson")
+    lines = source.read_text("utf-8").splitlines()
+    source.write_text("\n".join([*lines[:9], lines[9][:60], *lines[9:]]), "utf-8")
+    trips = read_alone(source, ReadOptions()).trips
+    assert (trips.crs, trips.count_coordinates().sum()) == ("EPSG:32626", len(everyone))
+
+
+@pytest.mark.parametrize("ending", ["csv", "gpkg"])
+def test_a_few_files_with_other_names_for_the_place_are_read_too(everyone, tmp_path, ending):
+    for number, (_, rows) in enumerate(everyone.groupby("user_id")):
+        if number % 8:
+            rows.to_csv(tmp_path / f"{number}.csv")
+        elif ending == "csv":
+            rows.rename(columns={"lon": "longitude", "lat": "latitude"}).to_csv(
+                tmp_path / f"{number}.csv"
+            )
+        else:
+            points = geopandas.points_from_xy(rows.pop("lon"), rows.pop("lat"), crs=4326)
+            geopandas.GeoDataFrame(rows, geometry=points).to_file(tmp_path / f"{number}.gpkg")
+    assert read_alone(tmp_path, ReadOptions()).trips.count_coordinates().sum() == len(everyone)
+
+
+def test_segments_read_the_same_when_the_guesses_are_stated(everyone):
+    after = everyone.groupby("trip_id").shift(-1).dropna()
+    before = everyone.loc[after.index]
+    lines = shapely.linestrings(np.stack([t[["lon", "lat"]] for t in (before, after)], axis=1))
+    columns = before[["user_id", "trip_id"]].assign(prev_t=before["time"], t=after["time"])
+    layer = geopandas.GeoDataFrame(columns, geometry=lines, crs=4326)
+    first = read_alone(layer, ReadOptions())
+    again = read_alone(layer, ReadOptions(**first.guesses, timezone="UTC")).trips
+    assert len(first.trips) == len(again) == everyone["trip_id"].nunique()
+
+
+def test_an_unknown_zone_and_a_blank_label_lose_no_trip(everyone):
+    table = everyone.assign(timezone="W. Europe Standard Time")
+    table.loc[::50, "mode"] = None
+    with pytest.warns(fg.FdasynWarning, match="read as UTC"):
+        trips = read_alone(table, ReadOptions(), "mode").trips
+    assert sorted(trips["mode"]) == sorted(everyone.groupby("trip_id")["mode"].first())
 
 
 def test_one_person_cannot_settle_the_order_of_dates(everyone):
