@@ -44,7 +44,7 @@ PROTECTIONS = {
 # `rho` is for these tables, which say where and on what date people were. A table of a few numbers
 # is hidden by the chance of who else is in it, and speeds by the pace that each trip is dealt.
 _TELLING = ("volumes", "ends 2", "ends 3", "ends 4", "flows", "sides by period", "weeks", "days")
-_OF_SPEEDS = (*SPEED_PASSES, "trip speeds", "cruising", "segments", "durations")
+_OF_SPEEDS = ("passing", *SPEED_PASSES, "trip speeds", "cruising", "segments", "durations")
 _FEW_NUMBERS, _SPEEDS = 4.0, 60.0  # how many times as much of the budget those get
 
 

@@ -22,7 +22,7 @@ from fdasyn_geo.synthesis.model.travel import Travel
 
 _TOPS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the median, as for trains
 _SPRINT = 1.6  # of the fastest trips' mean speed; more than this on a link is its noise
-_OWN_PACE = 0.6  # the part of a trip's delay that shows all along its way, in logarithms
+_OWN_PACE = 0.5  # the part of a trip's delay that shows all along its way, in logarithms
 _LEAST_PACE = 0.08  # the spread of log speeds among trips on one route, at least
 _MOST_STOPPED = 0.75  # of a trip's time
 _USUAL_SPREAD = 0.3  # the squared relative spread of log pauses, where noise hides it

@@ -22,8 +22,10 @@ _FLUTTER, _FLUTTER_LINKS = 0.08, 2.0  # the spread of one trip's log speed, and 
 _SPEEDING = 1.2  # nobody keeps up more than this times a link's usual speed, or their own mean
 # A late trip loses its time in queues and on a few stretches, so a street's median speed stays.
 _QUEUE_M, _DAWDLING = 30.0, 1.0  # the latter in deviations of the flutter: a sixth of the way
+_MEDIAN_PASS = 1 / 3  # that slows a quarter of the passes, so the median is here among the rest
 _NEWTON_STEPS, _CLOSE_ENOUGH = 5, 0.005  # to meet a duration, which is smooth in the log pace
 _BETWEEN_JUNCTIONS = 0.15  # the odds of a stop there, against one at a junction
+_HALTING = 4.0  # stops gather on slow links by this power, since braking for them makes links slow
 _ONE_PAUSE_S = 900.0  # more time than this is often spent in several pauses
 _OFF_LINE_M, _OFF_TIME_S = 0.8, 1.0  # a vertex is left out if that moves the trip less than this
 _FIX_EVERY_S = 60.0  # at least, in a stop too: readers take a longer silence for a gap
@@ -56,7 +58,7 @@ class Timer:
         lines, steps = lines_of(self.links, routes, self.spacing, rng)
         flutter = smooth_noise(len(log_speeds), _FLUTTER_LINKS, rng)
         own = np.minimum(np.exp(_FLUTTER * flutter) * durations.paces[routes.trips], _SPEEDING)
-        speeds = (np.exp(log_speeds) * own)[steps]
+        speeds = (np.exp(log_speeds) * own / np.quantile(own, _MEDIAN_PASS))[steps]
         # Nobody dawdles on a road that is much faster than the rest of their way.
         typical = sums_by(routes.trips, routes.shares * log_speeds)[routes.trips]
         dawdling = (flutter < -_DAWDLING) & (log_speeds < typical + np.log(_SPEEDING))
@@ -65,7 +67,8 @@ class Timer:
         at_a_node[lines.last] = False
         taken = routes.links[steps]
         stopping, pausing = (at_a_node * (odds[taken] + 1e-12) + 1e-30 for odds in self.halting)
-        waits = _waits(lines, stopping / speeds, durations.stopped, durations.a_stop, rng)
+        stopping *= np.exp(-_HALTING * log_speeds)[steps]
+        waits = _waits(lines, stopping, durations.stopped, durations.a_stop, rng)
         # Squared, so that a long pause keeps to the places where most people make one.
         waits += _waits(lines, pausing**2, durations.paused, np.full(len(lines), _ONE_PAUSE_S), rng)
 

@@ -9,9 +9,10 @@ from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.model import motion, places
+from fdasyn_geo.synthesis.model.busyness import busyness_of
 from fdasyn_geo.synthesis.model.distributions import SPEEDS, Bands
 from fdasyn_geo.synthesis.model.measurements import Timing
-from fdasyn_geo.synthesis.model.questions import terms_for
+from fdasyn_geo.synthesis.model.questions import terms_for, volumes
 from fdasyn_geo.synthesis.model.segments import Segments
 from fdasyn_geo.synthesis.model.speeds import effects_by_place
 from fdasyn_geo.synthesis.model.tables import Table
@@ -58,31 +59,15 @@ def timing(
     fleets = _fleets(segments, shares, gate.deviation("speeds 1"))
     roles, rush = motion.roles_of(links, busyness), None
     if fleets.max() >= 0:
-        # Each fleet's part of the travel on each kind of link.
-        parts = np.maximum(kinds.means.reshape(count, -1), kinds.deviation * shares[:, None])
-        parts /= parts.sum(axis=0)
-        passes = dict(SPEED_PASSES)
-        if gate.deviation("speeds 1") > _SECOND_PASS:
-            gate.noise.merge("speeds 2", "speeds 3", into="speeds 1")
-            passes = {"speeds 1": SPEED_PASSES["speeds 2"]}
-        for name, widest in passes.items():
-            table = gate.ask(
-                name, motion.speeds_by_link(links, lengths.median, expected, widest).split(fleets)
-            )
-            slope = math.erf(widest / _RESIDUAL / 2**0.5)  # the share of gaps that are not cut off
-            for fleet in range(fleets.max() + 1):
-                own = busyness * parts[fleets == fleet].sum(axis=0)[links.kinds]
-                sums = table.part(fleet, fleets.max() + 1).times(motion.GAP * widest / slope)
-                expected[fleets == fleet] += effects_by_place(links, sums, own, lengths.median, rng)
+        passing = _passing(gate, links, busyness, fleets, shares, kinds, lengths.median, rng)
+        expected = _by_link(gate, links, passing, fleets, expected, lengths.median, rng)
         expected = np.maximum(expected, usual[:, None] - _SLOWEST)
         terms = max(terms_for(gate.deviation("rush"), a_term=4), _LEAST_RUSH_TERMS)
         rush = gate.ask("rush", motion.rush(roles, expected, terms).split(fleets))
     else:
-        gate.noise.skip(*SPEED_PASSES, "rush")
-    passing = np.bincount(links.graph.targets, busyness * links.lengths, len(links.graph.xy))
-    cells = places.quadtree(
-        links.graph.xy, passing / passing.sum(), gate.deviation("halts") / 4, rng
-    )
+        gate.noise.skip("passing", *SPEED_PASSES, "rush")
+    travel = np.bincount(links.graph.targets, busyness * links.lengths, len(links.graph.xy))
+    cells = places.quadtree(links.graph.xy, travel / travel.sum(), gate.deviation("halts") / 4, rng)
     return Timing(
         speeds=speeds,
         durations=gate.ask("durations", motion.durations()),
@@ -96,6 +81,57 @@ def timing(
         halt_cells=cells,
         halts=gate.ask("halts", motion.halts_at(links, cells)),
     )
+
+
+def _passing(
+    gate: Gate,
+    links: Links,
+    busyness: Floats,
+    fleets: Ints,
+    shares: Floats,
+    kinds: Table,
+    typical_m: float,
+    rng: np.random.Generator,
+) -> list[Floats]:
+    """Each fleet's share of the trips on each link, which turns sums of speeds into means.
+
+    The anchored method's volumes are far noisier than its speeds, so it counts again. That count
+    serves for nothing else.
+    """
+    each = range(fleets.max() + 1)
+    if not gate.noise.is_guarantee:
+        table = gate.ask("passing", volumes(links, typical_m).split(fleets))
+        return [busyness_of(links, table.part(n, len(each)), typical_m, rng) for n in each]
+    gate.noise.skip("passing")
+    parts = np.maximum(kinds.means.reshape(len(fleets), -1), kinds.deviation * shares[:, None])
+    parts /= parts.sum(axis=0)
+    return [busyness * parts[fleets == n].sum(axis=0)[links.kinds] for n in each]
+
+
+def _by_link(
+    gate: Gate,
+    links: Links,
+    passing: list[Floats],
+    fleets: Ints,
+    expected: Floats,
+    typical_m: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """The expected log speeds, (segments, links), moved to what the trips show."""
+    passes, expected = dict(SPEED_PASSES), expected.copy()
+    if gate.deviation("speeds 1") > _SECOND_PASS:
+        gate.noise.merge("speeds 2", "speeds 3", into="speeds 1")
+        passes = {"speeds 1": SPEED_PASSES["speeds 2"]}
+    for name, widest in passes.items():
+        question = motion.speeds_by_link(links, typical_m, expected, widest)
+        table = gate.ask(name, question.split(fleets))
+        slope = math.erf(widest / _RESIDUAL / 2**0.5)  # the share of gaps that are not cut off
+        for fleet, own in enumerate(passing):
+            sums = table.part(fleet, len(passing)).times(motion.GAP * widest / slope)
+            effects = effects_by_place(links, sums, own, typical_m, rng)
+            # No mean is wider than the gaps. One that seems so has too low a count beneath it.
+            expected[fleets == fleet] += np.clip(effects, -widest / slope, widest / slope)
+    return expected
 
 
 def _speeds(table: Table, likely_m_s: float | None) -> Bands:
