@@ -109,6 +109,8 @@ def audit(
     if isinstance(options.get("area"), str | PathLike):
         options["area"] = read_layer(options["area"], "area", "Polygon")
 
+    if generator is None:  # once, and not for each trial there and back
+        table = table.to_crs(everyone.plane.crs)
     make = partial(_synthesized, options, len(given)) if generator is None else _seeded(generator)
     bench = _Bench(table, everyone, Attacker(everyone), PrivatePlaces.of(everyone), make)
     sides: list[Bools] = []

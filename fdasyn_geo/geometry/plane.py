@@ -76,9 +76,3 @@ def cell_keys(xy: Floats, size: float) -> Ints:
     """One integer for each square of the given size."""
     cells = np.floor(xy / size).astype(np.int64)
     return np.asarray(cells[..., 0] * 2**31 + cells[..., 1])
-
-
-def positions_in(keys: Ints, values: Ints) -> Ints:
-    """The position of each value among the sorted keys, or −1."""
-    positions = np.minimum(np.searchsorted(keys, values), len(keys) - 1)
-    return np.where(keys[positions] == values, positions, -1)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.elastic.srvfs import norms
-from fdasyn_geo.geometry.plane import cell_keys, positions_in
+from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.runner import Runner, blocks
@@ -43,13 +43,13 @@ class Counters:
         corners = reach * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
         keys = cell_keys(self.xy[:, None] + corners, 2 * reach).ravel()
         cells, counts = np.unique(keys, return_counts=True)
-        return np.append(cells, 2**62), np.argsort(keys, kind="stable") // 4, offsets_of(counts)
+        return cells, np.argsort(keys, kind="stable") // 4, offsets_of(counts)
 
     def _passes(self, everyone: Tracks, block: slice) -> pd.DataFrame:
         tracks = everyone.take(block)
         marks, reach = tracks.evenly_spaced(_STEP_M * self.scale), _PASSING_M * self.scale
         keys, *members = self._cells
-        cells = positions_in(keys, cell_keys(marks.xy, 2 * reach))
+        cells = pd.Index(keys).get_indexer(cell_keys(marks.xy, 2 * reach))
         rows, counters, trips = _nearest_marks(
             (marks.xy, marks.offsets, cells), (self.xy, self.headings, *members), reach
         ).T

@@ -32,6 +32,7 @@ _ROUNDS = 4  # of proposing and fitting; the last has the large pool
 _TRIAL_POOL = (1_000, 3_000)  # the least and the most candidates, from which costs are learned
 _LAST_POOL = (2_000, 45_000)  # in a larger set than this, some trips share a route
 _CANDIDATES_A_TRIP = 3  # so that the fit can reject most, and few routes are drawn twice
+_CANDIDATES_A_PERSON = 200  # tables from few people cannot tell more than these apart
 _CARRIED = 0.2  # of a pool: plans that did well in the last fit, with fresh routes
 _STRAINED = 0.6  # of a pool: a fit whose weights are worth fewer candidates pulls hard
 _GUIDED, _MOST_GUIDED = 0.25, 1_500  # of the last pool, if there is a guide
@@ -89,7 +90,7 @@ def _fitted_pool(
     rng: np.random.Generator,
     runner: Runner,
 ) -> tuple[Travel, Fit]:
-    wanted = _CANDIDATES_A_TRIP * count
+    wanted = min(_CANDIDATES_A_TRIP * count, _CANDIDATES_A_PERSON * found.people)
     trial = int(np.clip(2 * count, *_TRIAL_POOL))
     sizes = [trial] * (_ROUNDS - 1) + [int(np.clip(wanted, *_LAST_POOL))]
     runner.report("Placing trip ends")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdasyn_geo.support.jit import summing
 from fdasyn_geo.support.types import Floats
 
 _STEP = 0.45  # in logarithms, between the factors by which a count may differ from its expectation
@@ -60,13 +61,26 @@ def shrunk(seen: Floats, variances: Floats, importance: Floats) -> Floats:
 def _posteriors(log_likelihoods: Floats, guess: Floats, importance: Floats) -> Floats:
     """(cells, components), with the components' weights found by expectation-maximisation."""
     likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True))
-    mixture = guess = guess / guess.sum()
     every = len(likelihoods) // _MOST_CELLS + 1
-    some, weights = likelihoods[::every], importance[::every] / importance.mean()
-    for _ in range(_ROUNDS):
-        mixture = mixture * np.einsum(
-            "ck,c->k", some, weights / np.einsum("ck,k->c", some, mixture)
-        )
-        mixture = mixture + _PRIOR_CELLS * guess
-    chances = likelihoods * mixture
+    some, weights = likelihoods[::every].T.copy(), importance[::every] / importance.mean()
+    chances = likelihoods * _mixture(some, weights, guess / guess.sum())
     return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
+@summing
+def _mixture(likelihoods: Floats, weights: Floats, guess: Floats) -> Floats:
+    """`likelihoods` has a row for each component."""
+    mixture = guess.copy()
+    for _ in range(_ROUNDS):
+        totals = np.zeros(len(weights))
+        for component in range(len(guess)):
+            for cell in range(len(weights)):
+                totals[cell] += likelihoods[component, cell] * mixture[component]
+        for cell in range(len(weights)):
+            totals[cell] = weights[cell] / totals[cell]
+        for component in range(len(guess)):
+            cells = 0.0
+            for cell in range(len(weights)):
+                cells += likelihoods[component, cell] * totals[cell]
+            mixture[component] = mixture[component] * cells + _PRIOR_CELLS * guess[component]
+    return mixture
