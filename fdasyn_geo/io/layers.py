@@ -133,7 +133,7 @@ def _with_shapes(table: pd.DataFrame, what: str) -> pd.DataFrame:
         table, shapes = table.drop(columns=column), shapely.from_wkt(wkt, on_invalid="ignore")
         if lost := int(shapely.is_missing(shapes).sum()):
             warn(f"Left out {counted(lost, 'row')} of the {what} with no valid WKT in {column!r}.")
-    elif packed:
+    elif packed and None in axes:
         cells = table[packed[0]].str.removeprefix("\\x").astype(object)
         shapes = shapely.from_wkb(cells.where(cells.notna(), None), on_invalid="ignore")
         table, srid = table.drop(columns=packed[0]), shapely.get_srid(shapes).max() or None

@@ -20,7 +20,7 @@ _NESTED = ("access_restrictions", "road_flags", "speed_limits")
 
 
 def with_plain_tags(roads: GeoDataFrame) -> GeoDataFrame:
-    if "class" not in roads or not {"subtype", *_NESTED} & set(roads):
+    if "class" not in roads or not {"subtype", "access_restrictions"} & set(roads):
         return roads
     nested = [list(map(_rules, cells)) for cells in roads.reindex(columns=_NESTED).to_numpy()]
     if unread := sum(None in rules for rules in nested):

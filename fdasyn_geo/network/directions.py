@@ -41,7 +41,7 @@ _SURE = (
     *("onewaycode", "trafdir", "trafficdir", "trafficdirection", "directionality", "traveldir"),
     *("traveldirection", "directionoftravel", "dirflag", "directed"),
 )
-_MAY_BE = r"dir|way$|^oneway|flow|sens|richt|einbahn"
+_MAY_BE = r"dir|^way$|(one|two|[12])way|flow|sens|richt|einbahn"
 _MOSTLY_ODD = 0.5  # of the values; then the column means something else
 _OBEYED, _LEAST_EVIDENCE = 0.9, 30  # the share of the passes, and their number
 _DISOBEYED = 0.7  # cyclists and stray fixes do not bring the share this low
@@ -187,11 +187,20 @@ def _by_compass(roads: GeoDataFrame, words: pd.Series) -> pd.Series:
     return np.sign(east * np.sin(wanted) + north * np.cos(wanted))
 
 
+def _with_and_against(found: Directions, passes: Floats) -> Floats:
+    along, against = (passes[found.values == side].sum(axis=0) for side in (ALONG, AGAINST))
+    return np.asarray(along + against[::-1])
+
+
 def _obeyed(found: Directions, passes: Floats) -> float:
     """The share of the passes on its one-way streets that go their way; NaN if they are few."""
-    along, against = (passes[found.values == side].sum(axis=0) for side in (ALONG, AGAINST))
-    total = along.sum() + against.sum()
-    return float((along[0] + against[1]) / total) if total >= _LEAST_EVIDENCE else np.nan
+    both = _with_and_against(found, passes)
+    return float(both[0] / both.sum()) if both.sum() >= _LEAST_EVIDENCE else np.nan
+
+
+def _support(found: Directions, passes: Floats) -> float:
+    """The log likelihood of the passes, against that of streets that are all two-way."""
+    return float(_with_and_against(found, passes) @ np.log([2 * _OBEYED, 2 - 2 * _OBEYED]))
 
 
 def _best_fitting(
@@ -208,7 +217,9 @@ def _best_fitting(
         if meanings.notna().sum() > (words != "").sum() / 2 and meanings.abs().eq(1).any():
             candidates.append(Directions(meanings.fillna(BOTH).to_numpy(dtype=np.int64), name))
     for found in candidates:
-        if passes is not None and _obeyed(found, passes) >= _OBEYED:
+        if passes is None or not _obeyed(found, passes) >= _OBEYED:
+            continue
+        if stated is None or _support(found, passes) > _support(stated, passes):
             return found
     if candidates and stated is None:
         why = "Under a guarantee the trips cannot tell"

@@ -24,6 +24,7 @@ _WORDS = {
     "zufuss marche apied àpied",
 }
 _VEHICLE_OF = {word: vehicle for vehicle, words in _WORDS.items() for word in words.split()}
+_CHANGE_THE_SENSE = {"no", "non", "not", "cable", "water", "air", "motor", "mobility"}
 _ON_ROADS = {"bike": "bike", "walk": "walk", "transit": None}  # the others drive like cars
 _NO_LABELS = ["timestamps", "geometry", "accuracies_m", "trip_id", "person_id"]
 _COLUMNS = (
@@ -34,14 +35,14 @@ _COLUMNS = (
 
 def vehicle_of(label: object) -> str | None:
     """
-    >>> [vehicle_of(label) for label in ("Biking", "IN_RAIL_VEHICLE", "School bus", "bus + bike")]
+    >>> [vehicle_of(label) for label in ("Biking", "IN_RAIL_VEHICLE", "School bus", "No car")]
     ['bike', 'transit', 'bus', None]
     """
     if is_a_mode(label):
         return _VEHICLE_OF[plain_name(label)]
     words = set(re.findall(r"[^\W_]+", str(label).casefold())) - {"passenger", "driver"}
     found = {_VEHICLE_OF[word] for word in words if word in _VEHICLE_OF}
-    return found.pop() if len(found) == 1 else None
+    return found.pop() if len(found) == 1 and not words & _CHANGE_THE_SENSE else None
 
 
 def is_a_mode(label: object) -> bool:
@@ -68,9 +69,9 @@ def mode_column(table: pd.DataFrame) -> Any:
         return found[0]
     for name in (name for name in filled if texts[name].dtype.kind == "O"):
         is_named = re.search("mod(e|al)(?!l)|activity", plain_name(name))
-        labels = texts[name].map(str)
+        labels = texts[name].dropna().map(str).astype(object)
         # Ids such as "bike 12" name a mode too, but have digits.
         known = labels.map(vehicle_of).notna() & ~labels.str.contains(r"\d")
-        if known.mean() > (0.2 if is_named else 0.5):
+        if known.mean() > (0.2 if is_named else 0.9) or labels.map(is_a_mode).mean() > 0.5:
             return name
     return None

@@ -11,7 +11,7 @@ from fdasyn_geo.support.errors import counted, listed
 from fdasyn_geo.support.types import Bools
 from fdasyn_geo.trips.table import has_people
 
-_YEAR = np.timedelta64(365, "D")
+_YEAR, _ROLLOVER = np.timedelta64(365, "D"), np.timedelta64(1_024 * 7, "D")
 _FEW = 0.1  # of the trips; more are a part of the study, unless no study could hold them
 _WRONG_CLOCK_YEARS = 15  # GPS counts 1,024 weeks, which is nearly twenty years, and starts over
 _FAR_M, _FAR_TIMES = 500_000.0, 10  # the latter of the distance that most trips keep within
@@ -46,19 +46,17 @@ def _on_other_dates(table: GeoDataFrame) -> Bools:
     days = np.unique(starts)
     eras = np.searchsorted(days[1:][np.diff(days) > _YEAR], starts, side="right")
     sizes = np.bincount(eras)
-    # Wrong clocks run years behind, or show a future. Where many do, the latest past era is right.
-    is_real = (sizes >= _FEW * len(starts)) & (np.bincount(eras, starts > _tomorrow()) == 0)
-    main = np.flatnonzero(is_real if is_real.any() else sizes == sizes.max())[-1]
+    main = len(sizes) - 1 - sizes[::-1].argmax()
+    # Most devices may have rolled over. The right dates are then later, unless still ahead.
+    later = starts[eras == main].min() + _ROLLOVER
+    is_right = (np.abs(starts - later) < _YEAR) & (later <= np.datetime64("today"))
+    main = eras[is_right][0] if is_right.mean() >= _FEW else main
     first, last = starts[eras == main].min(), starts[eras == main].max()
     away = np.maximum(first - starts, starts - last)
     is_few = sizes[eras] < _FEW * len(starts)
     return np.asarray(
         (away > _WRONG_CLOCK_YEARS * _YEAR) | (is_few & (away > 2 * (last - first) + _YEAR))
     )
-
-
-def _tomorrow() -> np.datetime64:
-    return np.datetime64("today") + np.timedelta64(1, "D")
 
 
 def _elsewhere(table: GeoDataFrame) -> Bools:

@@ -286,7 +286,13 @@ def test_one_column_with_both_coordinates(name, cell, recwarn):
     assert any("latitude, then" in str(each.message) for each in recwarn) == (cell == "48.1, 11.5")
 
 
-def test_the_accuracy_is_found_by_its_word():
+@pytest.mark.parametrize("other", ["location", "home_location", "y"])
+def test_another_place_does_not_take_over_from_the_fixes(other):
+    fixes = fleet().drop(columns=["lon", "lat"]).assign(**{other: "40.5, 5.5"}, lat_lon="48, 11")
+    assert fg.read_trips(fixes).total_bounds.tolist() == [11, 48] * 2
+
+
+def test_the_accuracy_of_the_place_is_found():
     fixes = fleet().assign(vertical_accuracy=90, **{"locationHorizontalAccuracy(m)": 7})
     assert list(fg.read_trips(fixes)["accuracies_m"][0]) == [7, 7]
 

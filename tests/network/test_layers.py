@@ -96,6 +96,12 @@ def test_the_trips_settle_codes_that_publishers_use_differently(real, column, bo
     assert road_network(layer, real.plane, real.tracks, None).tags.directions.tolist() == right
 
 
+def test_a_column_that_fits_a_few_streets_does_not_replace_one_that_fits_many():
+    columns = {"oneway": ["yes"] * 10 + ["no"] * 10, "lane_dir": ["own"] * 2 + [None] * 18}
+    passes = np.array([[20, 0]] * 2 + [[17, 3]] * 8 + [[10, 10]] * 10)
+    assert Tags.of(roads_of([EAST] * 20, **columns), None, passes).directions.sum() == 10
+
+
 def test_a_flag_on_lines_that_are_drawn_either_way_gets_a_warning(real):
     layer = geopandas.read_file(LAYERS / "model_links_direction.geojson")
     with pytest.warns(fg.FdasynWarning, match="runs against the column 'oneway'"):

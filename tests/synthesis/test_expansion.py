@@ -60,7 +60,7 @@ def test_weights_follow_direction_hours_and_days(trips, columns, weights):
 @pytest.mark.parametrize(
     "columns",
     [
-        {"AADT": [500]},
+        {"AADT": [500], "count_date": ["2024-05-05"]},
         {"count": [500], "date": [pd.Timestamp("2024-05-14")]},
         {"count": [500], "day": ["Tuesday"]},
     ],

@@ -9,7 +9,7 @@ from trip_builders import ORIGIN, START, path, trips_of
 
 import fdasyn_geo as fg
 from fdasyn_geo.synthesis.anchored import _streets, method
-from fdasyn_geo.synthesis.anchored._bounds import shared_period, shared_range
+from fdasyn_geo.synthesis.anchored._bounds import shared_breaks, shared_period, shared_range
 from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
 from fdasyn_geo.synthesis.groups import common_groups
 from fdasyn_geo.synthesis.measuring import gate as gate_module
@@ -165,3 +165,10 @@ def test_one_persons_door_and_speed_do_not_show():
     )
     assert elsewhere > 0
     assert there - elsewhere <= 3
+
+
+def test_one_or_two_people_do_not_close_a_break_between_waves():
+    days = np.append(np.tile([0, 6, 100, 106], 20), [30, 53, 75])
+    people = np.append(np.repeat(np.arange(20), 4), [20, 21, 21])
+    breaks = shared_breaks(days * 86_400.0, people, UTC)
+    assert np.round(np.divide(breaks, 86_400)).tolist() == [[6, 100]]

@@ -9,10 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
-from geopandas import GeoDataFrame
 from pandas.api.types import is_float_dtype, is_integer_dtype
 
-from fdasyn_geo.io.recognition.cells import positions
+from fdasyn_geo.io.recognition.cells import has_shapes, positions
 from fdasyn_geo.io.recognition.geometry import shape_of
 from fdasyn_geo.io.recognition.names import columns_for
 from fdasyn_geo.io.recognition.places import SIDED, sexagesimal
@@ -46,7 +45,8 @@ def column_or_known(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
 def column_or_synonym(frame: pd.DataFrame, name: Any) -> pd.Series:
     """Where a row lacks `lon`, its `longitude` will do: the files of one set may differ so."""
     roles = [role for role in ("lon", "lat") if columns_for([name], role)]
-    others = [n for role in roles for n in columns_for(frame, role)]
+    # Not nested ones, such as home.lon.
+    others = [n for role in roles for n in columns_for(frame, role) if "." not in str(n)]
     return _first_filled(frame, dict.fromkeys(_spellings(frame, name) + others))
 
 
@@ -106,7 +106,7 @@ def coordinates(cells: pd.Series) -> Floats:
 
 def shapes(frame: pd.DataFrame, name: Any) -> Any:
     """From the column of this name, or else the layer's own. None where a row has none."""
-    if name is None and isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame:
+    if name is None and has_shapes(frame):
         return frame.geometry.to_numpy()
     found = np.full(len(frame), None)
     for row, cell in enumerate(column(frame, "geometry" if name is None else name).astype(object)):

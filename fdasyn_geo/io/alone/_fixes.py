@@ -14,7 +14,7 @@ from fdasyn_geo.io.alone import _cells
 from fdasyn_geo.io.alone._people import ids_in
 from fdasyn_geo.io.alone._plan import Plan
 from fdasyn_geo.io.alone._times import clocks_of, listed_clocks, point_times
-from fdasyn_geo.io.recognition.cells import FLAGS
+from fdasyn_geo.io.recognition.cells import FLAGS, has_shapes
 from fdasyn_geo.io.recognition.names import columns_for
 from fdasyn_geo.io.recognition.places import LARGEST_MAP_M, parse_crs
 from fdasyn_geo.io.recognition.times import zone_names
@@ -33,7 +33,7 @@ def fixes_of(part: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     if columns.x is not None or columns.y is not None:
         rows, xy, is_line = np.arange(count), _coordinates(part, plan), np.zeros(count, dtype=bool)
         shapes = np.full(count, None)
-        if isinstance(part, GeoDataFrame):
+        if has_shapes(part):
             _fill_from_points(xy, part, plan)
     else:
         shapes = _cells.shapes(part, columns.geometry)
@@ -41,7 +41,8 @@ def fixes_of(part: pd.DataFrame, plan: Plan) -> pd.DataFrame:
         is_line = np.isin(kinds, _LINES) & (sizes > 0)
         shapes = np.where(is_line | (np.isin(kinds, _POINTS) & (sizes == 1)), shapes, _NOWHERE)
         xy, rows = shapely.get_coordinates(shapes, return_index=True)
-        xy = _in_one_crs(xy, shapely.get_srid(shapes)[rows], getattr(part, "crs", None), plan)
+        own = part.crs if has_shapes(part) else None
+        xy = _in_one_crs(xy, shapely.get_srid(shapes)[rows], own, plan)
 
     clocks, accuracy = np.full((len(rows), 2), np.nan), np.full(len(rows), np.nan)
     accuracies = _cells.column_or_known(part, plan.options.accuracy_column, "accuracy")

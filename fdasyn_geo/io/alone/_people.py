@@ -6,6 +6,7 @@ import pandas as pd
 
 from fdasyn_geo.io.alone import _cells
 from fdasyn_geo.io.alone._plan import LEAST_SHARE, require_columns
+from fdasyn_geo.io.recognition.cells import has_shapes
 from fdasyn_geo.io.recognition.names import columns_for
 from fdasyn_geo.io.recognition.people import names_kinds
 from fdasyn_geo.io.recognition.values import NO_ID
@@ -24,7 +25,7 @@ def ids_in(part: pd.DataFrame, name: Any) -> pd.Series:
 def person_column(parts: list[pd.DataFrame]) -> Any:
     """The best-known name that several people fill, if nearly all do by every other's count.
 
-    No lesser name takes its place, so one person's many ids can at most cause a question.
+    If not, it asks: a lesser name in its place could split people into their devices.
     """
     known = list(dict.fromkeys(name for part in parts for name in part))
     is_fix = pd.concat(map(_are_fixes, parts), ignore_index=True)
@@ -54,8 +55,7 @@ def person_column(parts: list[pd.DataFrame]) -> Any:
 def _are_fixes(part: pd.DataFrame) -> pd.Series:
     """Rows that are known to hold one place, and not a whole line."""
     is_fix = _cells.known_column(part, "lat").notna() | _cells.known_column(part, "y").notna()
-    has_shapes = getattr(part, "active_geometry_name", None) in part
-    return is_fix | part.geom_type.eq("Point") if has_shapes else is_fix
+    return is_fix | part.geom_type.eq("Point") if has_shapes(part) else is_fix
 
 
 def _with_a_track(ids: pd.Series, is_fix: pd.Series) -> pd.Series:

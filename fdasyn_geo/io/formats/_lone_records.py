@@ -28,7 +28,7 @@ def json_rows(path: Path, options: ReadOptions, faults: Counter[str]) -> list[pd
     try:
         document = _parsed(data)
     except (ValueError, RecursionError):
-        document = _header(data) | {"features": list(_lines(data, faults))}
+        document = _header(data, path) | {"features": list(_lines(data, faults))}
     if (frame := stored_by_column(document)) is not None:
         return [frame]
     is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
@@ -60,9 +60,14 @@ def _parsed(data: bytes) -> Any:
     return json.loads(data, strict=False, parse_int=lambda n: int(n) if len(n) < 19 else n)
 
 
-def _header(data: bytes) -> Record:
-    """What a damaged collection says before its first feature, such as its CRS."""
-    header = {"type": "FeatureCollection"}
+def _header(data: bytes, path: Path) -> Record:
+    """What a damaged collection says before its first feature, such as its CRS.
+
+    In a file of lines, the first is someone's own and speaks for nobody else.
+    """
+    header, first = {"type": "FeatureCollection"}, data.partition(b"\n")[0]
+    if path.suffix.lower() not in (".geojson", ".json") or list(_lines(first, Counter())):
+        return header
     with suppress(ValueError, RecursionError):
         found = _parsed(data.partition(b'"features"')[0] + b'"features": []}')
         return found if header.items() <= found.items() else header

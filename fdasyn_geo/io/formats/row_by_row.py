@@ -18,7 +18,7 @@ from fdasyn_geo.io.formats.finding import ORIGINS, File, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load, opening, read_text
 from fdasyn_geo.io.formats.trajectories import from_movingpandas, with_index_as_columns
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.cells import plain_table, with_times_from_a_start
+from fdasyn_geo.io.recognition.cells import has_shapes, plain_table, with_times_from_a_start
 from fdasyn_geo.io.recognition.names import unique_names
 from fdasyn_geo.io.recognition.pairs import pairs_in
 from fdasyn_geo.io.sources import TripSource
@@ -50,7 +50,8 @@ def tables_of(source: TripSource, options: ReadOptions) -> Loaded:
     alike, before = defaultdict(list), 0
     for frame in filter(len, frames):
         frame = with_index_as_columns(frame.set_axis(unique_names(frame.columns), axis=1))
-        layout = (*map(repr, frame.columns), *map(str, frame.dtypes), getattr(frame, "crs", None))
+        crs = frame.crs if has_shapes(frame) else None
+        layout = (*map(repr, frame.columns), *map(str, frame.dtypes), crs)
         alike[str(layout)].append(frame.set_axis(range(before, before + len(frame))))
         before += len(frame)
     loaded.tables = [_with_more_columns(pd.concat(each)) for each in alike.values()]

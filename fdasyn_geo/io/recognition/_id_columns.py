@@ -75,7 +75,11 @@ def _named(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
         ]
         people = [name for name in people if plain_name(name) != "uuid" or _repeats(frame[name])]
         kinds = [name for name in people if names_kinds(frame[name])]
-        kinds += [name for name in people[:-1] if names_models(frame[name])]
+        kinds += [
+            name
+            for name in people[:-1]
+            if plain_name(name) == "device" and names_models(frame[name])
+        ]
         found["person"] = next((name for name in people if name not in kinds), None)
         if kinds and people[0] in kinds:
             note(f"The column {kinds[0]!r} names kinds, not people, and was not taken for them.")

@@ -8,6 +8,7 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.recognition.names import columns_for, unique_names
 from fdasyn_geo.io.recognition.pairs import order_in, pairs_in
@@ -52,14 +53,19 @@ def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
             )
         elif isinstance(first, UUID) or (isinstance(first, bytes) and not _is_wkb(first)):
             frame = frame.assign(**{str(name): frame[name].map(_id_text, na_action="ignore")})
-        elif isinstance(first, str) and not _has_places(frame) and _are_pairs(sample):
+        elif isinstance(first, str) and not columns_for(frame, "lat") and _are_pairs(sample, frame):
             frame = frame.drop(columns=name).assign(**pairs_in(frame[name].astype("string")))
     return with_times_from_a_start(frame)
 
 
+def has_shapes(frame: pd.DataFrame) -> bool:
+    """By its type, since in a plain table someone's column `crs` would pass for an attribute."""
+    return isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame
+
+
 def _has_places(frame: pd.DataFrame) -> bool:
-    has_shapes = getattr(frame, "active_geometry_name", None) and frame.geometry.notna().any()
-    return bool(has_shapes or columns_for(frame, "lat") or columns_for(frame, "y"))
+    is_named = any(map(order_in, frame)) or columns_for(frame, "wkt") or columns_for(frame, "y")
+    return bool(is_named or (has_shapes(frame) and frame.geometry.notna().any()))
 
 
 def _is_wkb(cell: bytes) -> bool:
@@ -72,10 +78,12 @@ def _id_text(cell: Any) -> str:
     return cell.decode() if cell.isascii() and cell.decode().isprintable() else cell.hex()
 
 
-def _are_pairs(sample: pd.Series) -> bool:
+def _are_pairs(sample: pd.Series, frame: pd.DataFrame) -> bool:
     if not pairs_in(sample.astype(str))["lat"].notna().mean() > 0.9:
         return False
     if order_in(sample.name) is None and not re.search("°|^geo:", sample.iloc[0]):
+        if _has_places(frame):
+            return False
         warn(
             f"The column {sample.name!r} was read as latitude, then longitude. If it is the other "
             "way round, rename it to lon_lat."

@@ -10,7 +10,7 @@ import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
 from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.cells import positions
+from fdasyn_geo.io.recognition.cells import has_shapes, positions
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.io.recognition.values import as_text, forgive, matches, present, sample_of
@@ -27,7 +27,7 @@ def geometry_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[GeoSeries | 
     """The shapes or None, and the column that they were parsed from, if any."""
     if options.x_column is not None or options.y_column is not None:
         return None, None
-    if isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame:
+    if has_shapes(frame):
         return (frame.geometry if frame.geometry.notna().any() else None), None
     if find_column(frame, "lon") is not None or (column := _shape_column(frame)) is None:
         return None, None

@@ -36,6 +36,13 @@ _DEVICES = " ".join(
     ]
 )
 
+_ACCURACIES = " ".join(
+    f"{whose}{side}accuracy{unit}"
+    for whose in ("", "location", "gps", "position")
+    for side in ("", "horizontal")
+    for unit in ("", "m", "meters", "metres", "inmeters")
+)
+
 # For each role, the names in order of preference.
 _ALIASES = {
     "trip": (
@@ -58,7 +65,7 @@ _ALIASES = {
     "y": "y northing north ycoord pointy utmnorthing",
     "accuracy": (
         "accuracy accuracym horizontalaccuracy accuraciesm locationerrornumerical accuracymeters "
-        "hacc haccuracy acc gpsaccuracy"
+        f"hacc haccuracy acc gpsaccuracy {_ACCURACIES}"
     ),
     "times": "timestamps times coordtimes datetimes",
     "from": "prevt starttime startedat",
@@ -71,10 +78,9 @@ _ALIASES = {
     "zone": "timezone tz tzname zoneid utcoffset tzoffset timezoneoffset",
     "oneway": "oneway",
 }
-_WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}, "accuracy": {"accuracy"}}
+_WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}}
 _NOT_OF_THE_FIX = {"start", "end", "origin", "destination", "home", "pickup", "dropoff", "error"}
 _NOT_OF_THE_FIX |= {"o", "d", "dir", "direction", "ref", "hemisphere", "source"}
-_NOT_OF_THE_FIX |= {"vertical", "altitude", "speed", "bearing", "heading", "course", "activity"}
 
 
 def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> Any:
@@ -129,7 +135,7 @@ def _nested_columns(names: list[Any], role: str) -> list[Any]:
 
 
 def _by_a_word(names: list[Any], role: str) -> Any:
-    """The only column with the role's word, such as latitude, in its name."""
+    """The only column with the word for longitude, or for latitude, in its name."""
     found = [name for name in names if _WORDS.get(role, set()) & set(words_of(name))]
     found = [name for name in found if not _NOT_OF_THE_FIX & set(words_of(name))]
     return found[0] if len(found) == 1 else None

@@ -10,7 +10,7 @@ from fdasyn_geo.trips.table import plain_name
 _DEGREES = r"(-?\d{1,3}(?:\.\d+)?°?(?: ?[NSEW])?)"
 _PAIR = rf"^(?:geo:|[(\[])?\s*{_DEGREES}\s*[,; ]\s*{_DEGREES}[)\]]?$"
 _LON, _LAT = "(lng|lon|long|longitude)", "lat(itude)?"
-_PLACES = r"(location|position|coordinates?|coords?|gps|point)$"
+_PLACES = r"(gps|geo)?(location|position|coordinates?|coords?|gps|point)"
 
 
 def order_in(name: Any) -> tuple[str, str] | None:
@@ -30,7 +30,7 @@ def pairs_in(cells: pd.Series) -> pd.DataFrame:
     brackets is then left alone, since JSON has the other order.
     """
     marks = "" if order_in(cells.name) else r"(?=geo:|.*°)"
-    if marks and re.search(_PLACES, plain_name(cells.name)):
+    if marks and re.fullmatch(_PLACES, plain_name(cells.name)):
         marks = r"(?!\[)(?=.*\.\d.*\.\d|geo:|.*°)"
     pairs = cells.astype(object).str.extract(marks + _PAIR)
     return pairs.set_axis(order_in(cells.name) or ("lat", "lon"), axis=1)

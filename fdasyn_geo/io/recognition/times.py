@@ -42,6 +42,7 @@ _YEAR_S = 31_556_952
 _YEAR_1981 = 11 * _YEAR_S
 _YEAR_1990 = 20 * _YEAR_S
 EXCEL_1970 = 25_569
+_QUARTER_HOURS = "|".join(map(str, range(105, 14 * 60 + 1, 15)))  # in minutes
 _MOST_WRONG = 0.2  # of the fixes may have a wrong clock; more are a sign of a misreading
 
 
@@ -134,12 +135,12 @@ def offset_in_name(column: Any, *, usually_utc: bool = False) -> float | None:
 def zone_names(text: Any, column: Any) -> Any:
     """Cells as `parse_zone` takes them. A bare number under `zone_id` may be a fare zone.
 
-    >>> zone_names(pa.array(["2.0", "-0300", "-300"]), "utc_offset").to_pylist()
-    ['+2', '-0300', '-300 min']
+    >>> zone_names(pa.array(["2.0", "530", "-300"]), "utc_offset").to_pylist()
+    ['+2', '+530', '-300 min']
     """
     text = pc.replace_substring_regex(text, r"\.0$", "")
-    # Three digits could be minutes, or hours with minutes, so they name no zone.
-    text = pc.replace_substring_regex(text, r"^([+-]?\d{3})$", r"\1 min")
+    # Such three digits could be minutes, or hours with minutes, so they name no zone.
+    text = pc.replace_substring_regex(text, rf"^([+-]?({_QUARTER_HOURS}))$", r"\1 min")
     is_number = plain_name(column) != "zoneid"
     return pc.replace_substring_regex(text, r"^(\d)", r"+\1") if is_number else text
 

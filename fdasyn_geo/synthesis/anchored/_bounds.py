@@ -5,13 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from fdasyn_geo.support.arrays import distinct
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.setting import SHARERS
 from fdasyn_geo.trips.table import clock_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
 
 _QUARTER_S = 900
-_BREAK_S = 60 * DAY_S
+_WEEK_S, _BREAK_S = 7 * DAY_S, 60 * DAY_S
 _FEW_TRIPS, _MANY_TRIPS = 3, 10
 
 
@@ -49,11 +50,13 @@ def shared_period(starts: Floats, people: Ints, zone: tzinfo) -> tuple[float, fl
 
 def shared_breaks(starts: Floats, people: Ints, zone: tzinfo) -> list[tuple[float, float]]:
     """The months or years between waves of travel. Noise alone would fill them with trips."""
-    order = np.argsort(starts)
-    waves = np.split(order, np.flatnonzero(np.diff(starts[order]) > _BREAK_S) + 1)
+    weeks, count = (starts // _WEEK_S).astype(np.int64), people.max() + 1
+    around = distinct((weeks[:, None] + [-1, 0, 1]) * count + people[:, None]) // count
+    weeks, crowds = np.unique(around, return_counts=True)
+    shared = weeks[crowds >= SHARERS] * _WEEK_S
+    middles = (shared[1:] + shared[:-1])[np.diff(shared) > _BREAK_S] / 2
+    waves = np.searchsorted(middles, starts)
     periods = [
-        shared_period(starts[rows], people[rows], zone)
-        for rows in waves
-        if len(np.unique(people[rows])) >= SHARERS
+        shared_period(starts[waves == n], people[waves == n], zone) for n in np.unique(waves)
     ]
     return [(before[1], after[0]) for before, after in pairwise(periods)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fdasyn_geo.io.recognition.values import refuse
 from fdasyn_geo.network.words import column_named, words_of
-from fdasyn_geo.support.errors import FdasynError, listed, note, warn
+from fdasyn_geo.support.errors import counted, listed, note, warn
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.model.travel import is_weekend
 from fdasyn_geo.trips.table import plain_name
@@ -21,7 +21,7 @@ DAILY_MEANS |= dict.fromkeys(("aawt", "aawdt", "awdt", "dtvw"), "weekday")
 _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _BOTH_WAYS = r"nan|both.*|(2|two)\W?way|bi\W?directional|combined|total|all|c"
 _DIRECTIONS = ("direction", "dir", "direction_of_travel", "travel_direction")
-_HOURS = r"(\d\d?)(?:[:h]?(\d\d)(?::[\d.]+)?|[.,](\d\d?))?\s*([ap]m)?"
+_HOURS = r"(\d\d?)(?:[:h]?(\d\d)(?::[\d.]+)?|[.,](\d+))?\s*([ap]m)?"
 _NO_SPAN = "is no span of local hours. Write it like 7-9."
 _DATE = r"(\d{4}-\d\d-\d\d)(?:[t ][\d:.]+(?:z|\+\d\d:\d\d)?)?"
 _KINDS_OF_DAY = (
@@ -118,14 +118,12 @@ def _hours(table: _Columns) -> Floats:
         words = table.words(f"{a}_hour", f"hour_{a}", f"{b}_hour", f"hour_{b}")
         times = table.words(f"{a}_time", f"time_{a}", f"{b}_time", f"time_{b}", like=_hour)
         sides.append(_parsed(_or_else(words, times), _hour, np.nan, _NO_SPAN))
-    if (bad := (np.isnan(sides[0]) != np.isnan(sides[1])) | (sides[0] == sides[1])).any():
-        raise FdasynError(
-            f"In data row {bad.argmax() + 1:,}, the counts need an hour to start and another to "
-            "end. Give both, or neither for the whole day."
-        )
+    if (is_open := np.isnan(sides[0]) != np.isnan(sides[1])).any():
+        warn(f"Took {counted(int(is_open.sum()), 'count')} with no start or no end as all day.")
+    from_to = np.where(np.c_[is_open | (sides[0] == sides[1])], [0, 24], np.column_stack(sides))
     single = table.words("hour", "hour_of_day", "hour_beginning", like=_hour)
     hour = _parsed(single, _hour, np.nan, _NO_SPAN) % 24
-    for others in (np.column_stack(sides), np.column_stack([hour, hour + 1]), [0, 24]):
+    for others in (from_to, np.column_stack([hour, hour + 1]), [0, 24]):
         spans = np.where(np.isnan(spans), others, spans)
     return spans
 
@@ -156,10 +154,9 @@ def _span(word: str) -> list[float]:
 
 
 def _days(table: _Columns, count_column: Any) -> Floats:
-    words = table.words("days")
+    words = _or_else(table.words("days"), DAILY_MEANS.get(plain_name(count_column), ""))
     words = _or_else(words, table.words("date", "count_date", like=_dates))
     words = _or_else(words, table.words("day", "day_type", "day_of_week", like=_kind_of_day))
-    words = _or_else(words, DAILY_MEANS.get(plain_name(count_column), ""))
     problem = (
         "does not say which days were counted. Give their number, 'weekday' or 'weekend' for a "
         "mean day, or dates such as 2024-05-06 to 2024-05-10."

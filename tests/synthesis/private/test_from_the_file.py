@@ -103,6 +103,7 @@ def as_json_lines(everyone, other, rng, path):
     lines = [json.dumps(row) for row in everyone.to_dict("records")]
     if other is not None:
         extra = {"Time": "x", "person_id": "me", "fixtime": 1, "lon2": {"a": [{"lat": 1}]}}
+        extra |= dict.fromkeys(("crs", "geometry", "active_geometry_name"), "x")
         rows = [json.dumps(row | extra) for row in other.to_dict("records")]
         lines = [*(row[: rng.choice([9_999, 9_999, 50])] for row in rows), "[" * 5_000, "7", *lines]
         odd = {"\ud800": 1, "place": "\ud800,1", "polyline": "[[1]]", "missing_data": 0}
@@ -242,6 +243,22 @@ def test_a_few_files_with_other_names_for_the_place_are_read_too(everyone, tmp_p
             points = geopandas.points_from_xy(rows.pop("lon"), rows.pop("lat"), crs=4326)
             geopandas.GeoDataFrame(rows, geometry=points).to_file(tmp_path / f"{number}.gpkg")
     assert read_alone(tmp_path, ReadOptions()).trips.count_coordinates().sum() == len(everyone)
+
+
+def test_the_first_of_the_lines_names_nobody_elses_crs(everyone, tmp_path):
+    points = geopandas.points_from_xy(everyone["lon"], everyone["lat"], crs=4326)
+    layer = geopandas.GeoDataFrame(everyone.drop(columns=["lon", "lat"]), geometry=points)
+    own = {"type": "FeatureCollection", "crs": "EPSG:3857", "features": []}
+    (source := tmp_path / "gps.json").write_text(
+        "\n".join(map(json.dumps, [own, *layer.iterfeatures()]))
+    )
+    assert read_alone(source, ReadOptions()).trips.crs == "EPSG:4326"
+
+
+def test_a_missing_place_is_not_filled_with_the_home(everyone):
+    table = everyone.assign(**{"home.lon": -27.0, "home.lat": 35.0})
+    table.loc[2, ["lon", "lat"]] = np.nan
+    assert +read_alone(table, ReadOptions()).faults == {"fixes with no valid position": 1}
 
 
 def test_segments_read_the_same_when_the_guesses_are_stated(everyone):
