@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
-import shapely
 
 from fdasyn_geo.io.formats.finding import ORIGINS, File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, load
 from fdasyn_geo.io.limits import LimitError
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.progress import in_turn, watched_by
+from fdasyn_geo.io.recognition.cells import has_shapes
 from fdasyn_geo.io.recognition.columns import holds_fixes
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
@@ -55,11 +55,8 @@ def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
             files.damaged[str(file.name)] = error
         else:
             files.allowance.read(file.path.stat().st_size, _points_in(frame))
-            layout = (
-                *map(str, frame.columns),
-                *map(str, frame.dtypes),
-                getattr(frame, "crs", None),
-            )
+            crs = frame.crs if has_shapes(frame) else None
+            layout = (*map(str, frame.columns), *map(str, frame.dtypes), crs)
             alike[file.name.suffix.lower() in RECORDINGS, str(layout)].append((file, frame))
     stacks, read = [], 0
     for loaded in alike.values():
@@ -76,8 +73,7 @@ def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
 
 
 def _points_in(frame: pd.DataFrame) -> int:
-    shapes = getattr(frame, "geometry", None) if hasattr(frame, "crs") else None
-    return len(frame) if shapes is None else int(shapely.get_num_coordinates(shapes).sum())
+    return int(frame.count_coordinates().sum()) if has_shapes(frame) else len(frame)
 
 
 def _account(files: Files, read: int) -> None:

@@ -62,6 +62,7 @@ def test_weights_follow_direction_hours_and_days(trips, columns, weights):
     [
         {"AADT": [500], "count_date": ["2024-05-05"]},
         {"count": [500], "date": [pd.Timestamp("2024-05-14")]},
+        {"count": [500], "date": ["14.05.2024"]},
         {"count": [500], "day": ["Tuesday"]},
     ],
 )
@@ -69,6 +70,14 @@ def test_a_count_of_one_day_among_trips_of_five(columns):
     week = trips_of([EAST] * 50, starts=START - 86_400 * (np.arange(50) % 5))
     found = fg.expand(week, counters([ON_EAST], **columns))["weight"]
     assert found.to_numpy() == pytest.approx(50, rel=0.01)
+
+
+def test_a_row_of_totals_is_no_counter(trips):
+    counts = counters(
+        [ON_EAST, ON_NORTH, ON_EAST], count=[1_000, 500, 1_500], site=[*"ab", "Total"]
+    )
+    with pytest.warns(fg.FdasynWarning, match="Left out the row 'Total'"):
+        assert fg.expand(trips, counts)["weight"].to_numpy() == pytest.approx(10)
 
 
 def test_a_column_that_may_say_what_was_counted_is_named_if_it_is_not_used(trips):

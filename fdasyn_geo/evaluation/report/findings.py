@@ -137,7 +137,8 @@ def _counts(privacy: pd.DataFrame, figures: dict[str, float]) -> dict[str, list[
             value, low, high = (
                 max(round(100 * rows.at[name, c]), 0) for c in ("value", "low", "high")
             )
-            counts[heading].append(sentence.format(f"{value} (between {low} and {high})"))
+            doubt = f" (between {low} and {high})" if low < high else ""
+            counts[heading].append(sentence.format(f"{value}{doubt}"))
     replayed = counted(int(figures["replayed_trips"]), "synthetic trip")
     counts["Linking"].append(f"The very GPS fixes of a real trip were found in {replayed}.")
     return counts

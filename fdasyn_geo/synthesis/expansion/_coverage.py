@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdasyn_geo.io.recognition.values import refuse
+from fdasyn_geo.io.recognition.stamps import Stamps
+from fdasyn_geo.io.recognition.values import as_text, refuse
 from fdasyn_geo.network.words import column_named, words_of
 from fdasyn_geo.support.errors import counted, listed, note, warn
 from fdasyn_geo.support.types import Floats
@@ -23,7 +24,7 @@ _BOTH_WAYS = r"nan|both.*|(2|two)\W?way|bi\W?directional|combined|total|all|c"
 _DIRECTIONS = ("direction", "dir", "direction_of_travel", "travel_direction")
 _HOURS = r"(\d\d?)(?:[:h]?(\d\d)(?::[\d.]+)?|[.,](\d+))?\s*([ap]m)?"
 _NO_SPAN = "is no span of local hours. Write it like 7-9."
-_DATE = r"(\d{4}-\d\d-\d\d)(?:[t ][\d:.]+(?:z|\+\d\d:\d\d)?)?"
+_DATE = r"(\d{4}-\d\d-\d\d)"
 _KINDS_OF_DAY = (
     r"(week|work)days?|mon-fri|tue-thu|(mon|tues?|wed(nes)?|thu(rs)?|fri)(day)?",
     r"weekends?|sat-sun|(sat(ur)?|sun)(day)?",
@@ -64,11 +65,18 @@ class _Columns:
         blank = pd.Series("", self._layer.index, object)
         if (column := column_named(self._layer, *names)) is None:
             return blank
-        words = words_of(self._layer[column]).rename(column)
+        words = _with_iso_dates(words_of(self._layer[column]).rename(column))
         if like is not None and not all(_fits(like, word) for word in set(words) - {""}):
             return blank
         self.used.append(column)
         return words
+
+
+def _with_iso_dates(words: pd.Series) -> pd.Series:
+    """Such as 14/05/2024. Where the order of day and month is in doubt, they stay as they are."""
+    stamps = Stamps.of(as_text(words))
+    dates = pd.to_datetime(stamps.clocks(stamps.are_day_first), unit="s").strftime("%Y-%m-%d")
+    return words.mask(dates.notna(), np.array(dates, dtype=object))
 
 
 def _fits(parse: Callable[[str], Any], word: str) -> bool:

@@ -26,6 +26,7 @@ from fdasyn_geo.trips.table import clock_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
 
 _STEP_M, _PASSING_M, _PASSING_COSINE = 15.0, 35.0, 0.7  # a trip passes this near, and within 45°
+_TOTAL = r"(?i)(grand )?(totals?|sum)\W*"
 _THOUSANDS = r"[1-9]\d{0,2}(?:[.,'\s]\d{3})+"
 
 
@@ -50,10 +51,13 @@ class Counters:
         if (bad := (counts < 0) | np.isinf(counts)).any():
             refuse(layer[column], bad, "is no count. Correct it, or empty the cell.")
         name = column_named(layer, "name", "counter", "counter_id", "station", "site", "id")
-        names = (layer.index + 1 if name is None else layer[name]).map(str)
+        names = pd.Series(layer.index + 1 if name is None else layer[name]).map(str)
         usable = ~np.isnan(counts) & (layer.count_coordinates() == 1) & layer.is_valid
         if not usable.all():
             warn(f"Left out {counted(int((~usable).sum()), 'counter')} with no count or no place.")
+        if (is_total := usable & names.str.fullmatch(_TOTAL)).any():
+            warn(f"Left out the row {names[is_total].iloc[0]!r}, which sums up the others.")
+            usable &= ~is_total
         if not counts[usable].sum() > 0:
             raise FdasynError(f"No counter has a count above zero in {column!r}. Check the layer.")
         layer = layer[usable].reset_index(drop=True)
