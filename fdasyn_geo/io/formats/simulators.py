@@ -53,7 +53,7 @@ def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]
         return [""] * len(demand.table), ["car"] * len(demand.table)
     labels = ["" if pd.isna(mode) else str(mode) for mode in demand.table[column]]
     if blank := labels.count(""):
-        warn(f"{counted(blank, 'trip')} with nothing in {column!r} were written as cars.")
+        warn(f"Wrote {counted(blank, 'trip')} with nothing in {column!r} as by car.")
     vehicles = {label: vehicle_of(label or "car") for label in labels}
     if unknown := [label for label, vehicle in vehicles.items() if vehicle is None]:
         warn(
