@@ -204,6 +204,8 @@ def test_a_guarantee_needs_no_audit_and_shows_no_real_figure(gps, tmp_path):
     assert verdicts(result.public / "datasheet.html") == verdicts(
         result.confidential / "report.html"
     )
+    errors = result.answers.set_index(result.answers["question"].str.lower())["error"]
+    assert errors["the speed on the fastest streets"] >= errors["the speed on a street"]
     assert "400" not in text.replace(str(len(text)), "")
     assert not (result.confidential / "audit.html").exists()
 

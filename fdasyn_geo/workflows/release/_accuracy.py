@@ -73,6 +73,9 @@ def simulated_accuracy(made: Synthesis, options: Options, runner: Runner) -> Acc
         release = trip_set(again, "synthetic", seen)
     figures = error_figures_alone(seen, release, held_out(seen.people, 0.5, rng), rng)
     figures = {k: v * _factor(k) if k.endswith("_error") else v for k, v in figures.items()}
+    # Noise flattens the fastest streets most, and a second pass finds them flat already.
+    if figures["speed_error"] > figures["fast_speed_error"]:
+        figures["fast_speed_error"] = figures["speed_error"]
     # The release's ends already lie on nodes, so a second pass does not move them as the first did.
     for name, error in border_errors(seen, FINEST_M).items():
         figures[name] = float(np.hypot(figures[name], error))
