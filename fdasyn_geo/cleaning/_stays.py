@@ -100,17 +100,12 @@ def _append(stays: list[Stay], stay: Stay, fixes: Fixes, radius: float, least_s:
         if back == 2 and not _may_be_a_mast(fixes[1], before, stays[-1], stay, least_s):
             break
         if _are_one(fixes, before, stay, radius):
-            longer = _longer(before, stay)
+            longer = before if before[1] - before[0] > stay[1] - stay[0] else stay
             stay = (before[0], stay[1], longer[2], max(before[3], stay[3]))
             for _ in range(back):
                 stays.pop()
             break
     stays.append(stay)
-
-
-@compiled
-def _longer(one: Stay, other: Stay) -> Stay:
-    return one if one[1] - one[0] > other[1] - other[0] else other
 
 
 @compiled

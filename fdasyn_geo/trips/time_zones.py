@@ -12,6 +12,7 @@ from fdasyn_geo.geometry.plane import on_sphere
 from fdasyn_geo.support.errors import FdasynError
 
 DAY_S = 86_400
+WEEK_S = 7 * DAY_S
 LATEST_S = 7e9  # since 1970, either way: the years 1748 to 2191
 
 

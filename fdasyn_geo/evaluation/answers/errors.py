@@ -18,13 +18,13 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.measuring.observing import motion_of
 from fdasyn_geo.trips.table import clock_seconds, local_hours
+from fdasyn_geo.trips.time_zones import WEEK_S
 
 MOST_TRIPS = 10_000  # of each set
 FEWEST_FOR_A_SPEED = 8  # trips, also for a share of them or a travel time
 _FEWEST_PLACES = 5  # with so many trips, or the question is not measured
 _FASTEST = 0.1  # of the travel
 _PERIOD_H = 3
-_WEEK_S = 7 * 86_400
 _SOME_STANDING = 0.05  # of the time; an error in less than this is held against this much
 
 
@@ -104,7 +104,7 @@ class Examiner:
             "flows": by_flow.size(),
             "district_time": by_flow.median(),
             "hours": _counts(trips.hours // 1),
-            "weeks": _counts((clock_seconds(tracks.starts, trips.zone) / _WEEK_S + 3 / 7) // 1),
+            "weeks": _counts((clock_seconds(tracks.starts, trips.zone) / WEEK_S + 3 / 7) // 1),
             "tide": _counts(3 * periods + inward),
             "reach": _counts(3 * periods + reach),
             "lengths": pd.Series(np.quantile(tracks.lengths, deciles)),

@@ -9,10 +9,10 @@ from fdasyn_geo.support.arrays import distinct
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.setting import SHARERS
 from fdasyn_geo.trips.table import clock_seconds
-from fdasyn_geo.trips.time_zones import DAY_S
+from fdasyn_geo.trips.time_zones import DAY_S, WEEK_S
 
 _QUARTER_S = 900
-_WEEK_S, _BREAK_S = 7 * DAY_S, 60 * DAY_S
+_BREAK_S = 60 * DAY_S
 _FEW_TRIPS, _MANY_TRIPS = 3, 10
 
 
@@ -50,10 +50,10 @@ def shared_period(starts: Floats, people: Ints, zone: tzinfo) -> tuple[float, fl
 
 def shared_breaks(starts: Floats, people: Ints, zone: tzinfo) -> list[tuple[float, float]]:
     """The months or years between waves of travel. Noise alone would fill them with trips."""
-    weeks, count = (starts // _WEEK_S).astype(np.int64), people.max() + 1
+    weeks, count = (starts // WEEK_S).astype(np.int64), people.max() + 1
     around = distinct((weeks[:, None] + [-1, 0, 1]) * count + people[:, None]) // count
     weeks, crowds = np.unique(around, return_counts=True)
-    shared = weeks[crowds >= SHARERS] * _WEEK_S
+    shared = weeks[crowds >= SHARERS] * WEEK_S
     middles = (shared[1:] + shared[:-1])[np.diff(shared) > _BREAK_S] / 2
     waves = np.searchsorted(middles, starts)
     periods = [
