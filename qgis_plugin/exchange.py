@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     Qgis,
+    QgsDataSourceUri,
     QgsFeature,
     QgsFeatureRequest,
     QgsFeatureSink,
@@ -16,6 +18,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingException,
     QgsProcessingFeatureSource,
+    QgsProcessingUtils,
     QgsProviderRegistry,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
@@ -33,6 +36,7 @@ else:
     _TYPE = QtCore.QVariant
     _TYPES = {"text": _TYPE.String, "datetime": _TYPE.DateTime}
 _TYPES.update({"int": _TYPE.LongLong, "float": _TYPE.Double, "bool": _TYPE.Bool})
+_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj")
 _KEEP_ZONES = (".gpkg", ".geojson", ".json", ".fgb", ".sqlite", ".gpx")
 
 
@@ -46,6 +50,37 @@ def origin_of(layer: Any) -> dict[str, Any]:
                 "layer": parts.get("layerName") or parts.get("layerId") or 0,
             }
     return {"file": None, "layer": None, "text": _as_text(layer)}
+
+
+def files_behind(layer: Any) -> list[str]:
+    """The files that a layer of any provider is read from."""
+    if layer is None:
+        return []
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    path = Path(parts.get("path") or "")
+    if not path.name:
+        return []
+    if path.is_dir() and path.suffix.lower() != ".gdb":  # a folder of shapefiles
+        path = path / f"{parts.get('layerName')}.shp"
+    endings = _SHAPEFILE if path.suffix.lower() in _SHAPEFILE else ()
+    return [str(each) for each in (path, *map(path.with_suffix, endings)) if each.exists()]
+
+
+def file_written(destination: str, inputs: list[dict[str, Any]]) -> list[str]:
+    """The file that saving to a destination replaces, if any.
+
+    A new table in a GeoPackage replaces nothing, unless it has the name of an input's table.
+    """
+    if destination.startswith("ogr:"):
+        address = QgsDataSourceUri(destination[len("ogr:") :])
+        tables = {str(origin["layer"]).lower() for origin in inputs if origin["file"]}
+        is_new = not tables & {address.table().lower(), "0"}
+        return [] if is_new and address.table() else [address.database()]
+    if destination == "TEMPORARY_OUTPUT" or re.match(r"[a-z]{2,}:", destination):
+        return []
+    # QGIS adds an ending where there is none, and reads what follows a bar as options.
+    path = destination.partition("|")[0]
+    return [path if Path(path).suffix else f"{path}.{QgsProcessingUtils.defaultVectorExtension()}"]
 
 
 def _as_text(layer: Any) -> Any:

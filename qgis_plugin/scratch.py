@@ -19,14 +19,15 @@ _UNLOCKED_S = 3_600  # a folder with no lock may be one that is just being made
 
 
 @contextmanager
-def job_folder(command: str, options: dict[str, Any]) -> Iterator[Path]:
+def job_folder(command: str, options: dict[str, Any], **files: list[str]) -> Iterator[Path]:
+    """`files` has those that QGIS `reads` and `writes` for the job, for the library to check."""
     sweep()
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX))  # readable by its owner only
     lock = QLockFile(str(folder / _LOCK))
     try:
         (folder / _MARK).touch()
         lock.tryLock()
-        job = json.dumps({"command": command, "options": options})
+        job = json.dumps({"command": command, "options": options, **files})
         (folder / "job.json").write_text(job, encoding="utf-8")
         yield folder
     finally:

@@ -5,10 +5,12 @@ import gc
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from fdasyn_geo.cli._arguments import build_parser, with_flags
 from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.run_files import one_run
 
 __all__ = ["main"]
 
@@ -19,29 +21,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     options = vars(build_parser().parse_args(arguments))
     if arguments is None:
-        signal.signal(signal.SIGTERM, _stop)  # unwinds, so that temporary files are removed
+        for name in ("SIGTERM", "SIGHUP"):  # unwind, so that temporary files are removed
+            number = getattr(signal, name, None)
+            if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+                signal.signal(number, _stop)
         # Imports make many lasting objects, and searching those for garbage takes half a second.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-    try:
-        from fdasyn_geo.cli import _commands
-        from fdasyn_geo.cli._console import console
+    with one_run() as run:
+        try:
+            from fdasyn_geo.cli import _commands
+            from fdasyn_geo.cli._console import console
 
-        with console(quiet=options.pop("quiet")) as progress:
-            status = getattr(_commands, options.pop("command"))(options, progress)
-    except FdasynError as error:
-        print(f"fdasyn-geo: error: {with_flags(str(error))}", file=sys.stderr)
-        return 2
-    except MemoryError:
-        print(
-            "fdasyn-geo: error: Out of memory. Use fewer trips, or a larger machine.",
-            file=sys.stderr,
-        )
-        return 2
-    except KeyboardInterrupt:
-        print("fdasyn-geo: stopped. No unfinished file was left.", file=sys.stderr)
-        return 130
-    return int(status or 0)
+            with console(quiet=options.pop("quiet")) as progress:
+                return int(getattr(_commands, options.pop("command"))(options, progress) or 0)
+        except FdasynError as error:
+            status, words = 2, [f"error: {with_flags(str(error))}", *run.results()]
+        except MemoryError:
+            status = 2
+            words = ["error: Out of memory. Use fewer trips, or a larger machine.", *run.results()]
+        except KeyboardInterrupt:
+            status, words = 130, ["stopped.", *(run.results() or ["Nothing was written."])]
+    with suppress(OSError):  # the terminal may have been closed
+        print("fdasyn-geo:", *words, file=sys.stderr)
+    return status
 
 
 def _stop(*_: object) -> NoReturn:

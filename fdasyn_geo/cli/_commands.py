@@ -13,6 +13,7 @@ from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, wri
 from fdasyn_geo.io.writing import trip_format, write_in_parts
 from fdasyn_geo.support.errors import FdasynError, import_extra, note
 from fdasyn_geo.support.files import require_writable
+from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
 from fdasyn_geo.synthesis.expansion.counters import Counters
@@ -26,21 +27,8 @@ from fdasyn_geo.workflows.preparation import Preparation
 def _outputs(options: Options, *names: str) -> list[Any]:
     """The output paths or None, checked before any work is done."""
     paths = [options.pop(name, None) for name in names]
-    files = ("input", "real", "synthetic", "holdout", "roads", "zones", "counts")
-    used = [Path(options[name].partition("|")[0]).expanduser() for name in files if name in options]
     for path in filter(None, paths):
-        target = require_writable(path)
-        for other in used:
-            same = (
-                other.samefile(target)
-                if other.exists() and target.exists()
-                else other.resolve() == target.resolve()
-            )
-            if same or (other.resolve() in target.resolve().parents and target.suffix == ".gpx"):
-                raise FdasynError(
-                    f"{path} is also an input or another output. Choose another name."
-                )
-        used.append(target)
+        current_run().will_write(require_writable(path))
     return paths
 
 
@@ -268,4 +256,4 @@ def tune(options: Options, progress: Progress) -> None:
 def demo(options: Options, progress: Progress) -> None:
     from fdasyn_geo.workflows.demo import run_demo
 
-    print(run_demo(Path(options["folder"]).expanduser(), progress))
+    print(run_demo(local_path(options["folder"]), progress))

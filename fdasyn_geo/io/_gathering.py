@@ -8,6 +8,7 @@ import pandas as pd
 
 from fdasyn_geo.io.formats.finding import ORIGINS, File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, load
+from fdasyn_geo.io.formats.members import size_of
 from fdasyn_geo.io.limits import LimitError
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.progress import in_turn, watched_by
@@ -41,7 +42,7 @@ def gather(source: FilePath | Sequence[FilePath], options: ReadOptions) -> list[
 def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
     alike: dict[object, list[tuple[File, pd.DataFrame]]] = defaultdict(list)
     for file, stretch in in_turn(files.found):
-        if not file.path.stat().st_size:
+        if not size_of(file.path):
             files.others.append(str(file.name))
             continue
         try:
@@ -54,7 +55,7 @@ def _stacks(files: Files, options: ReadOptions) -> list[Stack]:
         except FdasynError as error:
             files.damaged[str(file.name)] = error
         else:
-            files.allowance.read(file.path.stat().st_size, _points_in(frame))
+            files.allowance.read(size_of(file.path), _points_in(frame))
             crs = frame.crs if has_shapes(frame) else None
             layout = (*map(str, frame.columns), *map(str, frame.dtypes), crs)
             alike[file.name.suffix.lower() in RECORDINGS, str(layout)].append((file, frame))

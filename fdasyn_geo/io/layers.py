@@ -1,5 +1,6 @@
 """Map layers that are not trips, such as roads, zones and counters."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,15 @@ from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.formats.finding import File, Files, files_of
 from fdasyn_geo.io.formats.loading import load, opening
 from fdasyn_geo.io.formats.maps import MAP_READERS, Bounds
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, layer_types
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.values import as_text, matches, numbers
 from fdasyn_geo.io.sources import LayerSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
+from fdasyn_geo.support.run_files import current_run, local_path
+from fdasyn_geo.support.types import FilePath
 
 _WKT = r"(?i)^(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON)\b"
 _WKB = r"(?i)^(\\x)?0[01][\dA-F]{40,}$"
@@ -34,12 +38,12 @@ def read_layer(
     """
     layer = source
     if not isinstance(source, pd.DataFrame):
-        name, _, asked = str(source).partition("|")
+        name, asked = _path_and_layer(source)
         with files_of(name, also=tuple(MAP_READERS)) as files:
             file = _only(files, name, asked)
             layer = _loaded(file.path, asked, what, kind, around)
             if file.name.name == "link.csv":
-                layer = _between_nodes(layer, file.path.with_name("node.csv"))
+                layer = _between_nodes(layer, _beside(file, files, "node.csv"))
     if not isinstance(layer, GeoDataFrame):
         layer = _with_shapes(layer, what)
     if (
@@ -56,8 +60,25 @@ def is_an_extract(source: LayerSource) -> bool:
     """Whether it may be far larger than the area, and should be read only once that is known."""
     if isinstance(source, pd.DataFrame) or not {".osm", ".pbf"} & set(Path(source).suffixes):
         return False
-    with opening(source):
+    with opening(path := local_path(source)):
+        current_run().reads(path)
         return True
+
+
+def _path_and_layer(source: FilePath) -> tuple[str, str]:
+    """A bar begins the name of a layer only if it is no part of the file's own path."""
+    parts = str(source).split("|")
+    cut = len(parts)
+    while cut > 1 and not os.path.lexists(local_path("|".join(parts[:cut]))):
+        cut -= 1
+    return "|".join(parts[:cut]), "|".join(parts[cut:])
+
+
+def _beside(file: File, files: Files, name: str) -> Readable | None:
+    if isinstance(file.path, Path) and (other := file.path.with_name(name)).exists():
+        current_run().reads(other)
+        return other
+    return next((each.path for each in files.found if each.name == file.name.with_name(name)), None)
 
 
 def _only(files: Files, name: str, asked: str) -> File:
@@ -75,7 +96,7 @@ def _only(files: Files, name: str, asked: str) -> File:
 
 
 def _loaded(
-    source: Path, asked: str, what: str, kind: str, around: GeoDataFrame | GeoSeries | None
+    source: Readable, asked: str, what: str, kind: str, around: GeoDataFrame | GeoSeries | None
 ) -> pd.DataFrame:
     with opening(source) as path:
         if (reader := MAP_READERS.get(path.suffix.lower())) is not None:
@@ -88,7 +109,7 @@ def _loaded(
                     f"{path.name} is not plain, complete {path.suffix[1:].upper()} with places "
                     f"({type(error).__name__}: {error}). Export it again."
                 ) from error
-        if path.suffix.lower() in MAGIC:
+        if isinstance(path, Path) and path.suffix.lower() in MAGIC:
             kinds = layer_types(path)
             fitting = [layer for layer in kinds if kind in kinds[layer]]
             try:
@@ -105,9 +126,9 @@ def _window(around: GeoDataFrame | GeoSeries) -> Bounds:
     return west - wide, south - _MARGIN_DEGREES, east + wide, north + _MARGIN_DEGREES
 
 
-def _between_nodes(links: pd.DataFrame, nodes: Path) -> pd.DataFrame:
+def _between_nodes(links: pd.DataFrame, nodes: Readable | None) -> pd.DataFrame:
     """In GMNS, a link with no geometry of its own runs straight from node to node."""
-    if not nodes.exists() or not {"from_node_id", "to_node_id"} <= set(links):
+    if nodes is None or not {"from_node_id", "to_node_id"} <= set(links):
         return links
     table = load(nodes, ReadOptions()).drop_duplicates("node_id").set_index("node_id")
     places = table["x_coord"] + " " + table["y_coord"]

@@ -7,6 +7,8 @@ from fdasyn_geo.support.errors import FdasynError
 LIMITS = {
     "points": 100_000_000,
     "vertices in one trip": 10_000_000,
+    "columns": 2_000,  # as many as a GeoPackage holds
+    "bytes in one row": 2**24,
     "unpacked bytes": 8 * 2**30,
     "levels of JSON nesting": 64,
 }

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.geometry.antimeridian import with_short_lines
 from fdasyn_geo.io.conversion import to_points
 from fdasyn_geo.io.formats import simulators, text_writers
 from fdasyn_geo.io.formats.layer_writer import output_format, write_growing_layer, write_layer
@@ -17,6 +18,7 @@ from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.files import replacing
+from fdasyn_geo.support.run_files import one_run
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.table import ZONE, tracks_of, zone_of
@@ -48,6 +50,7 @@ def trip_format(path: FilePath, layout: str | None) -> tuple[str, str]:
     return suffix, layout or allowed[0]
 
 
+@one_run()
 def write_trips(
     trips: TripSource, path: FilePath, *, layout: str | None = None, typical_weekday: bool = False
 ) -> None:
@@ -117,7 +120,7 @@ def _with_its_zone(table: GeoDataFrame) -> GeoDataFrame:
 
 def _measured(table: GeoDataFrame) -> GeoDataFrame:
     """Through WKB, since shapely has no other way to make M values."""
-    tracks = tracks_of(table)
+    tracks = tracks_of(with_short_lines(table))
     vertices = np.column_stack([tracks.xy, tracks.seconds]).astype("<f8")
     lines = [
         struct.pack("<BII", 1, _WKB_LINESTRING_M, stop - start) + vertices[start:stop].tobytes()

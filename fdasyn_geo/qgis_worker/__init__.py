@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fdasyn_geo.support.errors import FdasynError, messages_to
+from fdasyn_geo.support.run_files import one_run
 
 
 def _emit(**event: Any) -> None:
@@ -21,15 +22,20 @@ def run(folder: Path) -> int:
 
     settings = json.loads((folder / "job.json").read_text(encoding="utf-8"))
     job = Job(folder, settings["options"], lambda step, done: _emit(step=step, done=done))
-    try:
-        with messages_to(
-            lambda text, is_warning: _emit(**{"warning" if is_warning else "note": text})
-        ):
-            _emit(results=getattr(_algorithms, settings["command"])(job) or {})
-    except FdasynError as error:
-        _emit(error=str(error))
-        return 2
-    except MemoryError:
-        _emit(error="Out of memory. Select fewer trips, or close other programs.")
-        return 2
-    return 0
+    with one_run() as files:
+        try:
+            for path in settings.get("reads", ()):
+                files.reads(Path(path))
+            for path in settings.get("writes", ()):
+                files.will_write(Path(path))
+            with messages_to(
+                lambda text, is_warning: _emit(**{"warning" if is_warning else "note": text})
+            ):
+                _emit(results=getattr(_algorithms, settings["command"])(job) or {})
+            return 0
+        except FdasynError as error:
+            cause = str(error)
+        except MemoryError:
+            cause = "Out of memory. Select fewer trips, or close other programs."
+    _emit(error=" ".join([cause, *files.results()]))
+    return 2

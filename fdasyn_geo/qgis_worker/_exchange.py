@@ -12,6 +12,8 @@ import shapely
 from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from fdasyn_geo.geometry.antimeridian import with_short_lines
+from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.io.formats.text_writers import iso_times
 from fdasyn_geo.support.runner import blocks
 
@@ -41,10 +43,10 @@ def read(path: Path) -> GeoDataFrame:
 def _as_stored(shown: pd.Series, ids: pd.Series, file: str, layer: Any) -> pd.Series:
     """Older QGIS drops the zone of a date-time in a file, so it is read from the file again."""
     try:
-        with warnings.catch_warnings():
+        with gdal_path(Path(file)) as address, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             _, table = pyogrio.read_arrow(
-                file,
+                address,
                 layer=layer,
                 columns=[shown.name],
                 read_geometry=False,
@@ -76,6 +78,7 @@ def _is_skipped_here(clocks: pd.Series) -> pd.Series:
 
 def write(layer: GeoDataFrame, path: Path) -> None:
     """Lists become text. Date-times keep their offset, so QGIS shows the local clock."""
+    layer = with_short_lines(layer)
     # Repeated values in a field of this name would lose features in a GeoPackage.
     table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
     table = table.rename(

@@ -3,54 +3,53 @@
 import json
 import math
 import os
-import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.run_files import current_run, local_path
+from fdasyn_geo.support.scratch import scratch_folder
 from fdasyn_geo.support.types import FilePath
 
 
 def require_writable(path: FilePath) -> Path:
-    target = Path(path).expanduser()
-    if target.is_dir():
+    target = local_path(path)
+    try:
+        is_folder, has_a_folder = target.is_dir(), target.parent.is_dir()
+    except (OSError, ValueError) as error:
+        raise FdasynError(f"Cannot write {target}: {error}. Choose another name.") from error
+    if is_folder:
         raise FdasynError(f"{target} is a folder. Give the name of a file in it.")
-    if not target.parent.is_dir():
+    if not has_a_folder:
         raise FdasynError(f"The folder {target.parent} does not exist. Create it first.")
     if not os.access(target.parent, os.W_OK):
         raise FdasynError(f"The folder {target.parent} is read-only. Choose another.")
     return target
 
 
-def scratch_folder(parent: Path, prefix: str) -> Path:
-    """On Windows, files made in an owner-only folder stay so when they are moved out of it."""
-    folder = parent / f"{prefix}{secrets.token_hex(6)}"
-    folder.mkdir(mode=0o777 if os.name == "nt" else 0o700)
-    return folder
-
-
 @contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """A private path of the same name, which replaces `path` only once it is complete on disk."""
-    target = require_writable(path)
-    folder = None
+def replacing(path: FilePath, update: str | None = None) -> Iterator[Path]:
+    """A private path with the same ending, which replaces `path` once it is complete on disk.
+
+    No input of the run is replaced, unless `update` is given: the sentence that reports it.
+    """
+    target, run = require_writable(path), current_run()
+    if update is None:
+        run.require_no_input(target)
     try:
-        folder = scratch_folder(target.parent, ".fdasyn-")
-        yield folder / target.name
-        with (folder / target.name).open("r+b") as file:
-            os.fsync(file.fileno())
-        (folder / target.name).replace(target)
+        with scratch_folder(target.parent) as folder:
+            yield (unfinished := folder / f"unfinished{target.suffix}")
+            with unfinished.open("r+b") as file:
+                os.fsync(file.fileno())
+            run.is_moving(unfinished, target, update or f"{target} was written.")
+            unfinished.replace(target)
     except OSError as error:
         raise FdasynError(
             f"Could not write {target}: {error.strerror or error}. Check that the disk has room "
             "and that no other program has the file open. Any earlier file is unchanged."
         ) from error
-    finally:
-        if folder is not None:
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 def save_text(text: str, path: FilePath | None) -> str:

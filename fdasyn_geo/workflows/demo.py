@@ -19,6 +19,8 @@ def run_demo(folder: Path, progress: Progress) -> str:
         raise FdasynError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another."
         ) from error
+    if (folder / "map.png").exists() and not (folder / "town_gps.csv").exists():
+        raise FdasynError(f"The demo would replace {folder / 'map.png'}. Choose another folder.")
     note("Simulating a town. The first run also compiles the kernels.")
     gps, roads = folder / "town_gps.csv", folder / "town_roads.gpkg"
     write_trips(sample_trips(people=700, days=1), gps)

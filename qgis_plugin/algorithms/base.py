@@ -124,6 +124,7 @@ class LibraryAlgorithm(Described):
         """Layers may be touched only here, on the main thread. QGIS would hide errors here."""
         self.sources, self.origins = {}, {}
         self.layer_ids: list[str] = []
+        self.input_files: list[str] = []
         self.found: dict[str, Any] = {}
         for layer in self._declared(Layer):
             source, value = (
@@ -139,6 +140,7 @@ class LibraryAlgorithm(Described):
                 self.sources[layer.name] = source
                 shown = self.parameterAsVectorLayer({layer.name: whole}, layer.name, context)
                 self.origins[layer.name] = exchange.origin_of(shown)
+                self.input_files += exchange.files_behind(shown)
                 self.layer_ids += [shown.id()] if shown and layer.name == "INPUT" else []
         return True
 
@@ -167,13 +169,13 @@ class LibraryAlgorithm(Described):
         ]
         wanted = {"HTML": parameters.get("HTML") or "TEMPORARY_OUTPUT"}
         page = self.parameterAsFileOutput(wanted, "HTML", context) if self.PAGE else ""
-        self._check_destinations(outputs, parameters, context)
+        written = self._checked_destinations(outputs, parameters, context) + [page] * bool(page)
         values = {
             option.key: option.read(self, parameters, context) for option in self._declared(Option)
         }
         options = {key: value for key, value in values.items() if value is not None}
         options.update(more, outputs=[output.name for output in outputs])
-        with scratch.job_folder(self.ID, options) as folder:
+        with scratch.job_folder(self.ID, options, reads=self.input_files, writes=written) as folder:
             for key, source in self.sources.items():
                 feedback.setProgressText("Reading layers")
                 exchange.send(
@@ -214,24 +216,22 @@ class LibraryAlgorithm(Described):
             )
         return crs
 
-    def _check_destinations(
+    def _checked_destinations(
         self, outputs: list[Output], parameters: dict[str, Any], context: Any
-    ) -> None:
-        inputs = {
-            Path(origin["file"]).resolve() for origin in self.origins.values() if origin["file"]
-        }
+    ) -> list[str]:
+        """The files that the outputs would replace."""
+        files = []
         for output in outputs:
-            path = Path(_destination(parameters[output.name], context))
-            lost = _LOSES.get(path.suffix.lower())
+            destination = _destination(parameters[output.name], context)
+            suffix = Path(destination).suffix
+            lost = _LOSES.get(suffix.lower())
             if output.has_times and lost:
                 raise QgsProcessingException(
-                    f"A {path.suffix} file would lose the {lost} of “{output.label}”. "
+                    f"A {suffix} file would lose the {lost} of “{output.label}”. "
                     "Save as GeoPackage."
                 )
-            if path.suffix and path.resolve() in inputs:
-                raise QgsProcessingException(
-                    f"“{output.label}” would overwrite the input {path.name}. Choose another name."
-                )
+            files += exchange.file_written(destination, list(self.origins.values()))
+        return files
 
     def _fill(
         self,

@@ -94,6 +94,8 @@ class Release(LibraryAlgorithm):
                 "Choose either a layer of GPS points or a folder of files."
             )
         folder = Path(self.parameterAsFileOutput(parameters, "FOLDER", context)).absolute()
+        if "|" in str(folder):
+            raise QgsProcessingException("QGIS cannot open files in a folder with | in its name.")
         if Path(QgsProcessingUtils.tempFolder()) in folder.parents:
             feedback.pushWarning("This folder vanishes when QGIS closes. Choose one of your own.")
         results = self.run_job(parameters, context, feedback, folder=str(folder))

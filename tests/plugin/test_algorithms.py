@@ -127,6 +127,14 @@ def test_errors_are_readable(qgis, files, tmp_path):
     assert "would lose the times" in error(path, tmp_path / "out.shp")
     assert "would lose the places" in error(path, tmp_path / "out.csv")
     assert "would overwrite" in error(path, path)
+    (tmp_path / "link.gpkg").symlink_to(path)
+    assert "would overwrite" in error(path, tmp_path / "link.gpkg")
+    assert "would overwrite" in error(path, str(path.with_suffix("")))
+    assert "would overwrite" in error(path, f"ogr:dbname='{path}' table=\"points\" (geom)")
+    geopandas.read_file(path).head(50).to_csv(text := tmp_path / "gps.csv")
+    for source in (text, f"delimitedtext://{text.as_uri()}?wktField=geometry&crs=EPSG:4326"):
+        found = qgis.attempt("audit", INPUT=source, HTML=text)
+        assert "would overwrite" in found["error"]
     geopandas.read_file(path).drop(columns="time").to_file(tmp_path / "timeless.gpkg")
     message = error(tmp_path / "timeless.gpkg")
     assert "Set “Time field”" in message

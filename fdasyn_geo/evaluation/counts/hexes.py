@@ -14,6 +14,7 @@ from fdasyn_geo.evaluation.statistics import divergence, z_scores
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.geometry.curves import SAMPLES
 from fdasyn_geo.geometry.hexagons import DEFAULT_RESOLUTION, Grid
+from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.io.sources import TripSource, ZoneLike
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note
@@ -22,8 +23,9 @@ from fdasyn_geo.support.types import Ints, Progress
 from fdasyn_geo.trips.table import local_hours
 
 COUNTS = ("trips", "points")
-MAX_CELLS = 2_000_000
+MAX_CELLS = 500_000
 MAX_SAMPLES = 200_000_000
+_SAMPLES_A_CELL = 7  # along a line, at five samples to the length of an edge
 _HOTSPOT_SHARE = 0.1
 _FEWEST_ON_A_MAP = 100
 _SAMPLES_A_TASK = 400_000  # many, since those in one square share their calls of H3
@@ -85,6 +87,7 @@ def count_visits(
     min_people: int = 1,
 ) -> GeoDataFrame:
     """The result of `hex_visits`, for the real set and the synthetic one."""
+    _require_usable(sets, grid, count)
     seen, made = (
         visits(trips, grid, step, count, hours)
         for trips, step in zip(sets, runner.split(1, 1), strict=True)
@@ -149,21 +152,10 @@ def visits(
     samples = np.full(len(trips), SAMPLES)
     if count == "trips":
         samples = _samples(trips, grid)
-    _require_coarser(samples.sum() <= MAX_SAMPLES, f"{MAX_SAMPLES:,} points to sample")
-    if samples.sum() > 5 * MAX_CELLS:  # a few trips tell at once if there would be far too many
-        few = np.cumsum(samples).searchsorted(100_000) + 1
-        seen = _visited(trips, grid, samples, count, None, slice(0, few))["cell"].nunique()
-        density = seen / samples[:few].sum()
-        area = np.prod(np.ptp(trips.tracks.xy, axis=0)) / (2.6 * grid.edge_m**2)
-        _require_coarser(
-            min(density * samples.sum(), area) <= 10 * MAX_CELLS, f"{MAX_CELLS:,} cells"
-        )
     work = partial(_tally, trips.people, partial(_visited, trips, grid, samples, count, hours))
     parts = runner.map("Counting visits", work, _tasks(samples))
     pairs = pd.concat(parts).groupby(level=[0, 1]).sum()
-    table = pairs.groupby(level=0).agg(count="sum", people="size")
-    _require_coarser(len(table) <= MAX_CELLS, f"{MAX_CELLS:,} cells")
-    return table
+    return pairs.groupby(level=0).agg(count="sum", people="size")
 
 
 def entries(trips: TripSet, grid: Grid) -> pd.DataFrame:
@@ -181,12 +173,40 @@ def _samples(trips: TripSet, grid: Grid) -> Ints:
     return (trips.tracks.lengths / (grid.edge_m / 5)).astype(np.int64) + 2
 
 
-def _require_coarser(fits: bool, limit: str) -> None:
-    if not fits:
+def _require_usable(sets: Sequence[TripSet], grid: Grid, count: str) -> None:
+    """Refuse at once a grid that would take minutes, and name the finest that would not."""
+    usable = grid
+    while not _is_usable(sets, usable, count):
+        if usable.resolution is None:
+            usable = Grid.of(grid.plane, diagonal_m=np.ceil(3 * usable.edge_m))
+        else:
+            usable = Grid.of(grid.plane, usable.resolution - 1)
+    if usable is not grid:
+        remedy = f"resolution to {usable.resolution} or lower"
+        if usable.resolution is None:
+            remedy = f"diagonal_m to {2 * usable.edge_m:g} or more"
         raise FdasynError(
-            f"The grid is too fine for these trips: it needs over {limit}. Use a lower "
-            "resolution or a larger diagonal_m."
+            f"The grid is too fine for these trips: it would have over {MAX_CELLS:,} cells, or "
+            f"need over {MAX_SAMPLES:,} points along the trips. Set {remedy}."
         )
+
+
+def _is_usable(sets: Sequence[TripSet], grid: Grid, count: str) -> bool:
+    """A square of the map has no more cells than fit in it, or than the trips through it cross."""
+    along = np.concatenate([_samples(trips, grid) for trips in sets])
+    if count == "trips" and max(_samples(trips, grid).sum() for trips in sets) > MAX_SAMPLES:
+        return False
+    entered = along.sum() / _SAMPLES_A_CELL if count == "trips" else SAMPLES * len(along)
+    if entered <= MAX_CELLS:
+        return True
+    metres = sum(trips.tracks.lengths.sum() for trips in sets)
+    side = max(metres / _SAMPLES_A_TASK / 5, 2 * grid.edge_m)
+    points = [
+        trips.tracks.resampled((trips.tracks.lengths / side).astype(int) + 2) for trips in sets
+    ]
+    squares = pd.Series(np.concatenate([cell_keys(each.xy, side) for each in points]))
+    crossed = entered * squares.value_counts(normalize=True)
+    return bool(np.minimum(crossed, side**2 / (2.6 * grid.edge_m**2)).sum() <= MAX_CELLS)
 
 
 def _tally(people: Ints, visited: Callable[[slice], pd.DataFrame], block: slice) -> pd.Series:

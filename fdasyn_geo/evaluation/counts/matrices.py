@@ -19,6 +19,7 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.errors import FdasynError, import_extra, listed, warn
 from fdasyn_geo.support.files import replacing
+from fdasyn_geo.support.run_files import one_run
 from fdasyn_geo.support.types import FilePath, Floats, Ints
 from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.table import people_of, tracks_of, zone_of
@@ -29,6 +30,7 @@ _MOST_ZONES = 8_000
 _PERIOD = re.compile(r"([A-Za-z]\w*)=([\d.]+)-([\d.]+)", re.ASCII)
 
 
+@one_run()
 def write_od_matrix(
     trips: TripSource,
     path: FilePath,

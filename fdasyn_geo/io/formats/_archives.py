@@ -1,73 +1,130 @@
-"""Unpack archives, within limits."""
+"""Open archives within limits, and leave no copy of their content under any name on disk."""
 
 import bz2
 import gzip
+import io
 import lzma
-import shutil
 import tarfile
 import zipfile
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from contextlib import ExitStack
+from functools import partial
+from pathlib import PurePosixPath
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
+from fdasyn_geo.io.formats.members import Member, Readable, size_of, slice_of
 from fdasyn_geo.io.limits import Allowance, require_unpackable
 from fdasyn_geo.support.errors import FdasynError, warn
 
-_STREAMS: dict[str, Callable[[Path], Any]] = {
+_STREAMS: dict[str, Callable[[IO[bytes]], Any]] = {
     ".gz": gzip.open,
     ".tgz": gzip.open,
     ".bz2": bz2.open,
     ".xz": lzma.open,
 }
 PACKED = (*_STREAMS, ".tar", ".zip", ".kmz")
+_KEPT_IN_MEMORY = 2**25  # bytes
 
 
-def check_zip(path: Path) -> int:
-    """Its unpacked size. Sizes in the directory can be trusted: zipfile never reads past them."""
-    with zipfile.ZipFile(path) as archive:
-        size = sum(item.file_size for item in archive.infolist())
-    require_unpackable(path.stat().st_size, size)
-    return size
+def check_zip(path: Readable) -> None:
+    """Sizes in the directory can be trusted: zipfile never reads past them."""
+    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+        require_unpackable(size_of(path), sum(item.file_size for item in archive.infolist()))
 
 
-def unpack(path: Path, folder: Path, allowance: Allowance) -> None:
-    suffix = path.suffix.lower()
-    if suffix in _STREAMS:
-        name = f"{path.stem}.tar" if suffix == ".tgz" else path.stem
-        name = name if Path(name).suffix else f"{name}.csv"
-        with _STREAMS[suffix](path) as packed, (folder / name).open("wb") as unpacked:
-            while chunk := packed.read(2**24):
-                require_unpackable(path.stat().st_size, unpacked.tell() + len(chunk))
-                allowance.unpack(len(chunk))
-                unpacked.write(chunk)
-    elif suffix == ".tar":
-        _unpack_tar(path, folder, allowance)
-    else:
-        allowance.unpack(check_zip(path))
+def holds_one_file(path: Readable) -> bool:
+    return path.suffix.lower() in _STREAMS
+
+
+class Archives:
+    """Zip and tar files are read in place. What cannot be, goes to one file that has no name.
+
+    The system deletes that file when the process ends, however it ends.
+    """
+
+    def __init__(self, allowance: Allowance, stack: ExitStack) -> None:
+        self._allowance = allowance
+        self._unpacked: IO[bytes] = stack.enter_context(SpooledTemporaryFile(_KEPT_IN_MEMORY))  # noqa: SIM115
+        self._open: tuple[Readable, ExitStack, Any] | None = None
+        stack.callback(self._close)
+
+    def members(self, path: Readable) -> list[Member]:
+        suffix = path.suffix.lower()
+        if suffix in _STREAMS:
+            name = PurePosixPath(f"{path.stem}.tar" if suffix == ".tgz" else path.stem)
+            with path.open("rb") as file, _STREAMS[suffix](file) as stream:
+                return [self._kept(stream, name if name.suffix else f"{name}.csv", size_of(path))]
+        if isinstance(path, Member) and not self._is_kept(path):  # a packed stream cannot jump back
+            with path.open("rb") as file:
+                path = self._kept(file, path.name, path.size)
+        members = self._of_tar(path) if suffix == ".tar" else self._of_zip(path)
+        self._allowance.unpack(sum(member.size for member in members))
+        return members
+
+    @staticmethod
+    def _is_kept(member: Member) -> bool:
+        return getattr(member.opener, "func", None) is slice_of
+
+    def _kept(self, stream: IO[bytes], name: str | PurePosixPath, packed: int) -> Member:
+        start, size = self._unpacked.seek(0, io.SEEK_END), 0
+        while chunk := stream.read(2**24):
+            require_unpackable(packed, size + len(chunk))
+            self._allowance.unpack(len(chunk))
+            self._unpacked.seek(start + size)  # the stream may come from this same file
+            size += self._unpacked.write(chunk)
+        return Member(PurePosixPath(name), size, partial(slice_of, self._unpacked, start, size))
+
+    def _of_zip(self, path: Readable) -> list[Member]:
+        check_zip(path)
+        items = [item for item in self._opened(path).infolist() if not item.is_dir()]
+        members = [
+            Member(_inside(item.filename), item.file_size, partial(self._from_zip, path, item))
+            for item in items
+        ]
+        for member in members[:1]:  # so that a password is one fault, and not one for each file
+            member.open("rb").close()
+        return members
+
+    def _from_zip(self, path: Readable, item: zipfile.ZipInfo) -> IO[bytes]:
         try:
-            with zipfile.ZipFile(path) as archive:
-                archive.extractall(folder)  # which drops ".." and drive names from member paths
+            member: IO[bytes] = self._opened(path).open(item)
         except RuntimeError as error:
             raise FdasynError(
                 f"{path.name} has a password or an unusual packing. Unpack it yourself."
             ) from error
+        return member
+
+    def _of_tar(self, path: Readable) -> list[Member]:
+        members = []
+        for item in self._opened(path).getmembers():
+            place = PurePosixPath(item.name)
+            if item.isfile() and place == _inside(item.name):
+                members.append(Member(place, item.size, partial(self._from_tar, path, item)))
+            elif not item.isdir():
+                warn(f"Skipped {item.name!r} in {path.name}: a link, or a path that leaves it.")
+        return members
+
+    def _from_tar(self, path: Readable, item: tarfile.TarInfo) -> IO[bytes]:
+        member: IO[bytes] = self._opened(path).extractfile(item)
+        return member
+
+    def _opened(self, path: Readable) -> Any:
+        """Only the last one stays open, since a folder may hold thousands of archives."""
+        if self._open is None or self._open[0] is not path:
+            with ExitStack() as stack:
+                file = stack.enter_context(path.open("rb"))
+                is_tar = path.suffix.lower() == ".tar"
+                archive = tarfile.open(fileobj=file, mode="r:") if is_tar else zipfile.ZipFile(file)  # noqa: SIM115
+                self._close()
+                self._open = (path, stack.pop_all(), archive)
+        return self._open[2]
+
+    def _close(self) -> None:
+        if self._open is not None:
+            self._open[1].close()
 
 
-def holds_one_file(path: Path) -> bool:
-    return path.suffix.lower() in _STREAMS
-
-
-def _unpack_tar(path: Path, folder: Path, allowance: Allowance) -> None:
-    """Only plain files, and only into the folder."""
-    with tarfile.open(path, "r:") as archive:
-        for member in archive:
-            if member.isdir():
-                continue
-            target = (folder / member.name).resolve()
-            if not (member.isfile() and target.is_relative_to(folder.resolve())):
-                warn(f"Skipped {member.name!r} in {path.name}: a link, or a path that leaves it.")
-            elif (content := archive.extractfile(member)) is not None:
-                allowance.unpack(member.size)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with target.open("wb") as file:
-                    shutil.copyfileobj(content, file)
+def _inside(name: str) -> PurePosixPath:
+    """Without the parts that would lead out of the archive."""
+    return PurePosixPath(*(part for part in name.split("/") if part not in ("", ".", "..")))

@@ -2,10 +2,10 @@
 
 import codecs
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from fdasyn_geo.io import progress
+from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.support.errors import FdasynError, warn
 
@@ -21,10 +21,10 @@ _MARKS = (
 )
 
 
-def utf8_pieces(path: Path, encoding: str | None) -> Iterator[bytes]:
+def utf8_pieces(path: Readable, encoding: str | None) -> Iterator[bytes]:
     """A large UTF-8 file in pieces that each end with a row, and any other file whole."""
-    require_within("unpacked bytes", path.stat().st_size)
-    if encoding is not None or path.stat().st_size <= PIECE_BYTES or not _is_utf8(path):
+    require_within("unpacked bytes", size_of(path))
+    if encoding is not None or size_of(path) <= PIECE_BYTES or not _is_utf8(path):
         yield utf8_bytes(path, encoding)
         return
     with path.open("rb") as file:
@@ -34,10 +34,10 @@ def utf8_pieces(path: Path, encoding: str | None) -> Iterator[bytes]:
                 if line.count(b'"') % 2:
                     break
             yield piece.removeprefix(codecs.BOM_UTF8)
-            progress.report(file.tell() / path.stat().st_size)
+            progress.report(file.tell() / size_of(path))
 
 
-def _is_utf8(path: Path) -> bool:
+def _is_utf8(path: Readable) -> bool:
     with path.open("rb") as file:
         if (head := file.read(2_000)).count(0) > len(head) / 4:
             return False
@@ -50,8 +50,8 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
-def utf8_bytes(path: Path, encoding: str | None) -> bytes:
-    require_within("unpacked bytes", path.stat().st_size)
+def utf8_bytes(path: Readable, encoding: str | None) -> bytes:
+    require_within("unpacked bytes", size_of(path))
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     head = data[:2000]
@@ -76,9 +76,9 @@ def utf8_bytes(path: Path, encoding: str | None) -> bytes:
     return data.decode(errors=_AS_WINDOWS).encode()
 
 
-def utf8_whatever_it_holds(path: Path, encoding: str | None) -> bytes:
+def utf8_whatever_it_holds(path: Readable, encoding: str | None) -> bytes:
     """Only the first bytes are looked at, and a stray byte changes nothing but itself."""
-    require_within("unpacked bytes", path.stat().st_size)
+    require_within("unpacked bytes", size_of(path))
     data = path.read_bytes()
     wide = {(True, False): "utf-16-be", (False, True): "utf-16-le"}
     unmarked = wide.get(tuple(not any(data[n:4:2]) for n in (0, 1)))  # type: ignore[arg-type]

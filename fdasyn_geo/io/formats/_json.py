@@ -3,7 +3,6 @@
 import json
 import re
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.formats._encodings import utf8_bytes
 from fdasyn_geo.io.formats._nested import fixes_within
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import find_column
@@ -25,7 +25,7 @@ from fdasyn_geo.support.errors import FdasynError, counted, warn
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-def read_json(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_json(path: Readable, options: ReadOptions) -> pd.DataFrame:
     data = utf8_bytes(path, options.encoding)
     if path.suffix.lower() == ".rec":  # OwnTracks puts a time and a topic before each record
         data = re.sub(rb"(?m)^[^{\n]*", b"", data)
@@ -53,7 +53,7 @@ def read_json(path: Path, options: ReadOptions) -> pd.DataFrame:
         ) from error
 
 
-def _parsed(data: bytes, path: Path) -> Any:
+def _parsed(data: bytes, path: Readable) -> Any:
     """One document, or a list of those on each line."""
     try:
         return json.loads(data)

@@ -2,10 +2,10 @@
 
 import re
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pandas as pd
 
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import NotGpsError
@@ -15,12 +15,14 @@ _DEGREES_A_SEMICIRCLE = 180 / 2**31
 _DATED_SENTENCE = re.compile(rb"\$[A-Z]{2}RMC,[^\r\n$*]*(?:\*\w\w)?")
 
 
-def read_fit(path: Path, _: ReadOptions) -> pd.DataFrame:
+def read_fit(path: Readable, _: ReadOptions) -> pd.DataFrame:
     import fitdecode
 
     rows, sport = [], None
     try:
-        with fitdecode.FitReader(path, error_handling=fitdecode.ErrorHandling.IGNORE) as reader:
+        with fitdecode.FitReader(
+            path.read_bytes(), error_handling=fitdecode.ErrorHandling.IGNORE
+        ) as reader:
             for message in reader:
                 if not isinstance(message, fitdecode.FitDataMessage):
                     continue
@@ -40,12 +42,12 @@ def read_fit(path: Path, _: ReadOptions) -> pd.DataFrame:
     return frame.dropna(axis=1, how="all")
 
 
-def is_nmea(path: Path) -> bool:
+def is_nmea(path: Readable) -> bool:
     with path.open("rb") as file:
         return len(re.findall(rb"\$G[A-Z]{4},", file.read(4_000))) > 1
 
 
-def read_nmea(path: Path, _: ReadOptions) -> pd.DataFrame:
+def read_nmea(path: Readable, _: ReadOptions) -> pd.DataFrame:
     """From the RMC sentences, the only ones with both a date and a position."""
     import pynmea2
 

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,6 +12,8 @@ from pyarrow import csv as arrow_csv
 
 from fdasyn_geo.io.formats._encodings import utf8_whatever_it_holds
 from fdasyn_geo.io.formats._tables import DELIMITERS, cells_of, opened_workbook
+from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import UNNAMED, is_unnamed, known_names, unique_names
 from fdasyn_geo.io.recognition.values import matches, undefused
@@ -21,13 +22,16 @@ from fdasyn_geo.support.errors import FdasynError
 _HEADER_WITHIN, _WIDEST, _PIECE_BYTES = 100, 50, 2**25
 
 
-def delimited_rows(path: Path, options: ReadOptions, faults: Counter[str]) -> list[pd.DataFrame]:
+def delimited_rows(
+    path: Readable, options: ReadOptions, faults: Counter[str]
+) -> list[pd.DataFrame]:
     """A quote that is left open must not swallow other people's rows, so no cell spans lines."""
     data = utf8_whatever_it_holds(path, options.encoding).replace(b"\0", b"")
     data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if is_unnamed(options.person_column):
         return [_without_a_header(data)]
     start, mark, header = _layout(data, options)
+    require_within("columns", len(header))
     tables = []
     while start < len(data):
         stop = data.find(b"\n", start + _PIECE_BYTES) + 1 or len(data)
@@ -93,7 +97,7 @@ def _parsed(data: bytes, mark: str, width: int, faults: Counter[str]) -> Any:
     ).slice(1)
 
 
-def workbook_rows(path: Path, options: ReadOptions, _: Counter[str]) -> list[pd.DataFrame]:
+def workbook_rows(path: Readable, options: ReadOptions, _: Counter[str]) -> list[pd.DataFrame]:
     with opened_workbook(path) as book:
         asked = [sheet for sheet in book.worksheets if options.layer in (None, sheet.title)]
         return [table for sheet in asked for table in _sheet(sheet, options)]

@@ -5,7 +5,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,6 +14,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.io.formats._encodings import utf8_whatever_it_holds
 from fdasyn_geo.io.formats._json import feature_shape, stated_crs
 from fdasyn_geo.io.formats._nested import Record, stored_by_column
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import columns_for
 
@@ -22,7 +22,7 @@ _ESCAPE = re.compile(rb"(?i)\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|\\ud[89a-f]\w\w")
 _DEEPEST = 8  # records within records; no place or time lies deeper
 
 
-def json_rows(path: Path, options: ReadOptions, faults: Counter[str]) -> list[pd.DataFrame]:
+def json_rows(path: Readable, options: ReadOptions, faults: Counter[str]) -> list[pd.DataFrame]:
     """A table for each depth of nesting that has places. The vote of people chooses columns."""
     data = _ESCAPE.sub(_whole_characters, utf8_whatever_it_holds(path, options.encoding))
     try:
@@ -60,7 +60,7 @@ def _parsed(data: bytes) -> Any:
     return json.loads(data, strict=False, parse_int=lambda n: int(n) if len(n) < 19 else n)
 
 
-def _header(data: bytes, path: Path) -> Record:
+def _header(data: bytes, path: Readable) -> Record:
     """What a damaged collection says before its first feature, such as its CRS.
 
     In a file of lines, the first is someone's own and speaks for nobody else.

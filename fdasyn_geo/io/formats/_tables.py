@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,9 @@ from pyarrow import csv as arrow_csv
 from fdasyn_geo.io.formats._archives import check_zip
 from fdasyn_geo.io.formats._encodings import utf8_pieces
 from fdasyn_geo.io.formats._large_tables import compacted
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.vector import choose_layer
-from fdasyn_geo.io.limits import require_within
+from fdasyn_geo.io.limits import LIMITS, require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import UNNAMED, has_time, known_names
 from fdasyn_geo.io.recognition.values import are_few, undefused
@@ -32,17 +32,19 @@ _PLT_HEADER = ["lat", "lon", "break", "altitude_ft", "days", "date_utc", "time_u
 _DATA_CELL = re.compile(r"[+-]?\d[\d.,:/T Z+-]*")
 
 
-def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_delimited(path: Readable, options: ReadOptions) -> pd.DataFrame:
     pieces = utf8_pieces(path, options.encoding)
     data, second = next(pieces), next(pieces, None)
     if re.search(rb"[\x01-\x08]", data[:10_000]):
         raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
     data = data.replace(b"\0", b"")  # loggers pad with it
     require_within("points", data.count(b"\n") - _HEADER_WITHIN)
+    _require_short_lines(data)
     lines = data[:1_000_000].splitlines(keepends=True)[:_HEADER_WITHIN]
     if not lines:
         raise FdasynError(f"{path.name} is empty. Export it again.")
     at, delimiter, header = _layout(lines, options)
+    require_within("columns", len(header))
     if path.suffix.lower() == ".plt" and len(header) == len(_PLT_HEADER):
         header = list(_PLT_HEADER)
     first = next((row for line in lines[at + 1 :] if any(row := cells_of(line, delimiter))), None)
@@ -62,6 +64,18 @@ def read_delimited(path: Path, options: ReadOptions) -> pd.DataFrame:
     return frame
 
 
+def _require_short_lines(data: bytes) -> None:
+    most, start = LIMITS["bytes in one row"], 0
+    while len(data) - start > most:
+        window = (start, start + most)
+        if not (start := max(data.rfind(b"\n", *window), data.rfind(b"\r", *window)) + 1):
+            raise FdasynError(
+                f"A line of the file is longer than {most // 2**20} MiB, which is the limit. Its "
+                "line ends may have been lost, or it is no table. Export it again, with one row "
+                "for each GPS fix."
+            )
+
+
 @dataclass
 class _Rows:
     """Parses the pieces of one file, and keeps count of its bad rows."""
@@ -75,11 +89,14 @@ class _Rows:
     def parsed(self, data: bytes) -> pd.DataFrame:
         mark, names = self.delimiter, [str(position) for position in range(len(self.header))]
         data = data.replace(b"\0", b"")
+        _require_short_lines(data)
         if mark == " ":
             data = re.sub(rb"(?m)^ +| +(?=[ \r\n]|$)", b"", data)
         table = arrow_csv.read_csv(
             pa.py_buffer(data),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            arrow_csv.ReadOptions(
+                column_names=names, use_threads=False, block_size=LIMITS["bytes in one row"]
+            ),
             arrow_csv.ParseOptions(
                 delimiter=mark, newlines_in_values=True, invalid_row_handler=self._on_uneven_row
             ),
@@ -187,7 +204,7 @@ def _unquoted(text: Any) -> Any:
 
 
 @contextmanager
-def opened_workbook(path: Path) -> Iterator[Any]:
+def opened_workbook(path: Readable) -> Iterator[Any]:
     import openpyxl
 
     check_zip(path)
@@ -199,7 +216,7 @@ def opened_workbook(path: Path) -> Iterator[Any]:
         yield book
 
 
-def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_workbook(path: Readable, options: ReadOptions) -> pd.DataFrame:
     with opened_workbook(path) as book:
         heads = {}
         for sheet in book.worksheets:

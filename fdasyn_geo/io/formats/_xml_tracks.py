@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from io import BytesIO
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,6 +10,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, fromstring, iterparse
 
 from fdasyn_geo.io.formats._encodings import utf8_bytes
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import NotGpsError
@@ -26,7 +26,7 @@ Segment = tuple[str, tuple[str | None, ...], list[Fix]]  # name; person, mode an
 Holder = Callable[[Any], Iterator[Segment]]
 
 
-def read_xml_tracks(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_xml_tracks(path: Readable, options: ReadOptions) -> pd.DataFrame:
     with path.open("rb") as file:
         declared = _DECLARATION.match(file.read(1_000))
     encoding = declared[1].decode() if declared and declared[1] else None

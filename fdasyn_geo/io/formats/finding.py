@@ -2,9 +2,9 @@
 
 import glob
 import os
-import tempfile
+import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -12,65 +12,115 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from fdasyn_geo.io.formats._archives import PACKED, holds_one_file, unpack
+from fdasyn_geo.io.formats._archives import PACKED, Archives, holds_one_file
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, opening
+from fdasyn_geo.io.formats.members import Member, Readable
+from fdasyn_geo.io.formats.vector import MAGIC
 from fdasyn_geo.io.limits import Allowance, LimitError
 from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.run_files import current_run, local_path
+from fdasyn_geo.support.scratch import clear_abandoned, scratch_folder
 from fdasyn_geo.support.types import FilePath
 
 ORIGINS = ("folder", "file_name", "file")
 _DEEPEST = 4  # archives within archives
 _PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")  # read with their .shp
+_ONLY_FROM_DISK = (*MAGIC, *_PARTS, ".pbf")  # GDAL reads them, by name
+_HIDDEN = (".", "__MACOSX", "~$")
 
 
 @dataclass(frozen=True)
 class File:
-    path: Path
+    path: Readable
     name: PurePosixPath  # within the data set, without the endings of archives
 
 
 @dataclass
 class Files:
     allowance: Allowance
-    _scratch: Path
+    _stack: ExitStack
     _endings: tuple[str, ...]
     found: list[File] = field(default_factory=list)
     others: list[str] = field(default_factory=list)  # of no kind that can be read
     damaged: dict[str, FdasynError] = field(default_factory=dict)
 
-    def add(self, path: Path, name: PurePosixPath, depth: int = 0) -> None:
+    def __post_init__(self) -> None:
+        self._archives = Archives(self.allowance, self._stack)
+        self._scratch: list[Path] = []
+
+    def add(self, path: Readable, name: PurePosixPath, depth: int = 0) -> None:
         suffix = path.suffix.lower()
-        if path.is_dir() and suffix != ".gdb":
+        if isinstance(path, Path) and path.is_dir() and suffix != ".gdb":
             for child in sorted(path.iterdir()):
                 is_link = child.is_symlink() and child.is_dir()  # it may lead in a circle
-                if is_link or child.name.startswith((".", "__MACOSX", "~$")):
+                if is_link or child.name.startswith(_HIDDEN):
                     self.others.append(str(name / child.name))
                 else:
                     self.add(child, name / child.name, depth)
         elif suffix in PACKED and depth < _DEEPEST:
-            self._unpack(path, name, depth)
+            self._add_archive(path, name, depth)
         elif suffix in self._endings:
-            self.found.append(File(path, name))
-        elif not (suffix in _PARTS and path.with_suffix(".shp").exists()):
+            self.take(path, name)
+        elif not (isinstance(path, Path) and suffix in _PARTS and _has_a_shapefile(path)):
             self.others.append(str(name))
 
-    def _unpack(self, path: Path, name: PurePosixPath, depth: int) -> None:
-        folder = Path(tempfile.mkdtemp(dir=self._scratch))
+    def take(self, path: Readable, name: PurePosixPath) -> None:
+        self.found.append(File(path, name))
+        if isinstance(path, Path):
+            parts = map(path.with_suffix, _PARTS) if path.suffix.lower() == ".shp" else ()
+            for each in (path, *parts):
+                current_run().reads(each)
+
+    def _add_archive(self, path: Readable, name: PurePosixPath, depth: int) -> None:
+        if isinstance(path, Path):
+            current_run().reads(path)
         try:
             with opening(path):
-                unpack(path, folder, self.allowance)
+                members = self._with_copies_for_gdal(self._archives.members(path))
         except LimitError:
             raise
         except FdasynError as error:
             self.damaged[str(name / path.name if not name.name else name)] = error
             return
-        is_one_file = holds_one_file(path) or not name.name
-        self.add(folder, name.parent if is_one_file else name.with_suffix(""), depth + 1)
+        within = name.parent if holds_one_file(path) or not name.name else name.with_suffix("")
+        for place, member in sorted(members.items()):
+            if any(part.startswith(_HIDDEN) for part in place.parts):
+                self.others.append(str(within / place))
+            else:
+                self.add(member, within / place, depth + 1)
+
+    def _with_copies_for_gdal(self, members: list[Member]) -> dict[PurePosixPath, Readable]:
+        """Each member by its place. The files of a geodatabase become one folder."""
+        found: dict[PurePosixPath, Readable] = {}
+        folder = None
+        for member in members:
+            whole = next((p for p in member.place.parents if p.suffix.lower() == ".gdb"), None)
+            if whole is None and member.suffix.lower() not in _ONLY_FROM_DISK:
+                found[member.place] = member
+                continue
+            folder = folder or self._new_folder()
+            if not (copy := folder / member.place).resolve().is_relative_to(folder.resolve()):
+                raise FdasynError(f"The path {member.place} leaves its archive. Pack it again.")
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            with member.open("rb") as packed, copy.open("wb") as unpacked:
+                shutil.copyfileobj(packed, unpacked)
+            found[whole or member.place] = folder / (whole or member.place)
+        return found
+
+    def _new_folder(self) -> Path:
+        if not self._scratch:
+            self._scratch.append(self._stack.enter_context(scratch_folder()))
+        self._scratch.append(self._scratch[0] / str(len(self._scratch)))
+        return self._scratch[-1]
+
+
+def _has_a_shapefile(part: Path) -> bool:
+    return any(part.with_suffix(ending).exists() for ending in (".shp", ".SHP"))
 
 
 @contextmanager
 def files_of(source: FilePath | Sequence[FilePath], also: tuple[str, ...] = ()) -> Iterator[Files]:
-    """Unpacked files last as long as the context. `also` has further endings to look for."""
+    """Members of archives last as long as the context. `also` has further endings to look for."""
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     paths = list(dict.fromkeys(path for each in sources for path in _matching(each)))
     if not paths:
@@ -78,15 +128,18 @@ def files_of(source: FilePath | Sequence[FilePath], also: tuple[str, ...] = ()) 
     top = Path(os.path.commonpath(paths)) if len({path.anchor for path in paths}) == 1 else None
     sized = (each for path in paths for each in [path, *path.rglob("*.*z*")] if each.exists())
     packed = sum(each.stat().st_size for each in sized)
-    with tempfile.TemporaryDirectory(prefix="fdasyn-") as scratch:
-        files = Files(Allowance(packed), Path(scratch), (*READERS, *also))
+    clear_abandoned()
+    with ExitStack() as stack:
+        files = Files(Allowance(packed), stack, (*READERS, *also))
         for path in paths:
             name = PurePosixPath(path.relative_to(top or path.anchor).as_posix())
             if path.is_file() and path.suffix.lower() not in PACKED:
-                files.found.append(File(path, name if name.name else PurePosixPath(path.name)))
+                files.take(path, name if name.name else PurePosixPath(path.name))
             elif not any(other in path.parents for other in paths if other.is_dir()):
                 with opening(path):
                     files.add(path, name)
+                if not also:
+                    current_run().searches(path, (*READERS, *PACKED))
         yield files
 
 
@@ -110,9 +163,11 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
 
 
 def _matching(source: FilePath) -> list[Path]:
-    path = Path(source).expanduser().absolute()
-    if not path.exists() and (found := glob.glob(str(path), recursive=True)):  # noqa: PTH207
-        return sorted(map(Path, found))
-    if not path.exists():
-        raise FdasynError(f"There is no file {source}. Check the path; only local files are read.")
-    return [path]
+    """Only what follows the last folder that exists is a pattern."""
+    path = local_path(source).absolute()
+    if os.path.exists(path):  # noqa: PTH110
+        return [path]
+    folder = next(filter(os.path.isdir, path.parents), path.parent)
+    if found := glob.glob(str(path.relative_to(folder)), root_dir=folder, recursive=True):  # noqa: PTH207
+        return sorted(folder / name for name in found)
+    raise FdasynError(f"There is no file {source}. Check the path; only local files are read.")

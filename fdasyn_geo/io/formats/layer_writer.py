@@ -1,12 +1,15 @@
 """A map layer to a file, whole or not at all."""
 
 import json
+import sqlite3
 import threading
 import warnings
 from collections.abc import Iterable
+from contextlib import closing
+from io import BytesIO
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -17,7 +20,9 @@ import shapely
 from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from fdasyn_geo.geometry.antimeridian import with_short_lines
 from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.io.formats.vector import layer_types
 from fdasyn_geo.io.recognition.values import defused
 from fdasyn_geo.support.errors import FdasynError
@@ -64,7 +69,8 @@ def write_layer(layer: GeoDataFrame, path: FilePath, name: str, description: str
         elif suffix in _DRIVERS:
             _write_with_gdal(layer, scratch, name, _DRIVERS[suffix], description)
         else:
-            _write_parquet(_storable(layer, keep_lists=True), scratch)
+            with scratch.open("wb") as file:
+                _write_parquet(_storable(layer, keep_lists=True), file)
 
 
 def write_layers(layers: dict[str, GeoDataFrame], path: FilePath, description: str) -> None:
@@ -84,10 +90,10 @@ def write_growing_layer(parts: Iterable[GeoDataFrame], path: FilePath, name: str
             count += len(layer)
 
 
-def _write_parquet(layer: GeoDataFrame, path: Path) -> None:
+def _write_parquet(layer: GeoDataFrame, file: IO[bytes]) -> None:
     """GeoPandas converts all rows at once, so it only describes the first."""
-    layer.head(1).to_parquet(path, index=False)
-    name, metadata = layer.geometry.name, pq.read_schema(path).metadata
+    layer.head(1).to_parquet(first := BytesIO(), index=False)
+    name, metadata = layer.geometry.name, pq.read_schema(first).metadata
     geo = json.loads(metadata[b"geo"])
     geo["columns"][name].pop("bbox", None)
     geo["columns"][name]["geometry_types"] = []
@@ -95,7 +101,7 @@ def _write_parquet(layer: GeoDataFrame, path: Path) -> None:
     described = schema.metadata
     schema = schema.insert(layer.columns.get_loc(name), pa.field(name, pa.binary()))
     schema = schema.with_metadata(described | {b"geo": json.dumps(geo)})
-    with pq.ParquetWriter(path, schema) as writer:
+    with pq.ParquetWriter(file, schema) as writer:
         for block in blocks(len(layer), _ROW_GROUP):
             rows = layer.iloc[block].to_wkb(flavor="iso")
             writer.write_table(pa.Table.from_pandas(rows, schema, preserve_index=False))
@@ -107,7 +113,7 @@ def _safe(cell: Any) -> Any:
 
 def _storable(layer: GeoDataFrame, *, keep_lists: bool) -> GeoDataFrame:
     """Columns that mix types, or hold types that files lack, become text."""
-    layer = layer.rename(columns=str)
+    layer = with_short_lines(layer.rename(columns=str))
     layer.attrs = {}
     seen = pd.Series(layer.columns.str.lower())  # files ignore the case of names
     repeats = seen.groupby(seen).cumcount()
@@ -149,17 +155,36 @@ def _as_text(lists: pd.Series) -> pd.Series:
     return pd.Series(pa.chunked_array(parts, pa.string()), lists.index, "string[pyarrow]")
 
 
-def _require_complete(path: Path, name: str, driver: str, before: int, count: int) -> None:
+def _require_complete(address: str, name: str, driver: str, before: int, count: int) -> None:
     """Some drivers say nothing when the disk fills up."""
     if driver == "GeoJSON":
-        with path.open("rb") as file:
+        with (path := Path(address)).open("rb") as file:
             file.seek(max(path.stat().st_size - 8, 0))
             complete = file.read().split()[-2:] == [b"]", b"}"]
     else:
         which = {"layer": name, "where": f"rowid > {before}"} if driver == "GPKG" else {}
-        complete = len(pyogrio.read_bounds(path, **which)[0]) == count
-    if not complete:
+        complete = len(pyogrio.read_bounds(address, **which)[0]) == count
+    if not complete or (driver == "GPKG" and not _is_indexed(address, name)):
         raise OSError("the file came out incomplete")
+
+
+def _is_indexed(address: str, name: str) -> bool:
+    """Whether the spatial index, which GDAL writes last, holds every shape and follows edits."""
+    try:
+        with closing(sqlite3.connect(address)) as database:
+            query = "SELECT column_name FROM gpkg_geometry_columns WHERE table_name = ?"
+            (column,) = database.execute(query, [name]).fetchone()
+            index = f"rtree_{name}_{column}"
+            counts = (
+                f'SELECT count(*) FROM "{index}_rowid"',
+                # The fourth byte of a shape holds its flags, of which 16 says that it is empty.
+                f'SELECT count(*) FROM "{name}" WHERE hex(substr("{column}", 4, 1)) LIKE \'0_\'',
+                f"SELECT count(*) FROM sqlite_master WHERE name = '{index}_delete'",
+            )
+            indexed, shapes, triggers = (database.execute(each).fetchone()[0] for each in counts)
+    except (sqlite3.Error, TypeError):
+        return False
+    return bool(indexed == shapes and triggers)
 
 
 def _write_with_gdal(
@@ -209,7 +234,7 @@ def _write_with_gdal(
     if description and driver == "GPKG":
         options["layer_options"]["DESCRIPTION"] = description
         options["dataset_metadata"] = {"DESCRIPTION": description}
-    with _gdal_settings, warnings.catch_warnings():
+    with _gdal_settings, gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")
         date = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
         # A fixed date of last change, so that one seed gives the same bytes.
@@ -217,7 +242,7 @@ def _write_with_gdal(
         try:
             pyogrio.write_arrow(
                 table,
-                path,
+                address,
                 layer=name,
                 driver=driver,
                 geometry_name="_wkb",
@@ -225,7 +250,7 @@ def _write_with_gdal(
                 crs=layer.crs.to_wkt(),
                 **({"append": True} if before else options),
             )
-            _require_complete(path, name, driver, before, len(layer))
+            _require_complete(address, name, driver, before, len(layer))
         except (DataLayerError, DataSourceError) as error:
             raise OSError(str(error)[:200]) from error
         finally:

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -17,17 +18,17 @@ from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
 from fdasyn_geo.io.formats._tables import read_delimited, read_workbook
 from fdasyn_geo.io.formats._xml_tracks import read_xml_tracks
+from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.formats.vector import MAGIC, read_parquet, read_vector
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.support.errors import FdasynError
-from fdasyn_geo.support.types import FilePath
 
 
-def read_text(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_text(path: Readable, options: ReadOptions) -> pd.DataFrame:
     return (read_nmea if is_nmea(path) else read_delimited)(path, options)
 
 
-READERS: dict[str, Callable[[Path, ReadOptions], pd.DataFrame]] = {
+READERS: dict[str, Callable[[Any, ReadOptions], pd.DataFrame]] = {
     **dict.fromkeys((".csv", ".tsv", ".txt", ".plt", ".nmea", ".log", ".dat"), read_text),
     **dict.fromkeys(MAGIC, read_vector),
     **dict.fromkeys((".geojson", ".json", ".jsonl", ".ndjson", ".geojsonl", ".rec"), read_json),
@@ -52,14 +53,13 @@ _DAMAGE = (
 
 
 @contextmanager
-def opening(source: FilePath) -> Iterator[Path]:
-    path = Path(source).expanduser()
+def opening(path: Readable) -> Iterator[Readable]:
     try:
-        if not path.exists():
+        if isinstance(path, Path) and not path.exists():
             raise FdasynError(
-                f"There is no file {source}. Check the path; only local files are read."
+                f"There is no file {path}. Check the path; only local files are read."
             )
-        if path.is_file() and not path.stat().st_size:
+        if not _is_folder(path) and not size_of(path):
             raise FdasynError(f"{path.name} is empty. Export it again.")
         yield path
     except (*_DAMAGE, OSError) as error:
@@ -70,9 +70,13 @@ def opening(source: FilePath) -> Iterator[Path]:
         ) from error
 
 
-def load(source: Path, options: ReadOptions) -> pd.DataFrame:
+def _is_folder(path: Readable) -> bool:
+    return isinstance(path, Path) and path.is_dir()
+
+
+def load(source: Readable, options: ReadOptions) -> pd.DataFrame:
     with opening(source) as path:
-        if not path.suffix and path.is_file():
+        if not path.suffix and not _is_folder(path):
             return read_text(path, options)
         if path.suffix.lower() not in READERS:
             raise FdasynError(

@@ -12,6 +12,8 @@ from defusedxml.ElementTree import iterparse, parse
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.formats.gdal_paths import gdal_path
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.support.errors import FdasynError
 
@@ -29,12 +31,13 @@ def read_pbf(path: Path, window: Bounds | None) -> GeoDataFrame:
         if file.read(15)[4:] != b"\n\tOSMHeader":
             raise FdasynError(f"{path.name} is no OpenStreetMap extract inside. Download it again.")
     columns = ["osm_id", "name", "highway", "other_tags"]
-    return pyogrio.read_dataframe(
-        path, layer="lines", columns=columns, bbox=window, where="highway IS NOT NULL"
-    )
+    with gdal_path(path) as address:
+        return pyogrio.read_dataframe(
+            address, layer="lines", columns=columns, bbox=window, where="highway IS NOT NULL"
+        )
 
 
-def read_osm(path: Path, window: Bounds | None) -> GeoDataFrame:
+def read_osm(path: Readable, window: Bounds | None) -> GeoDataFrame:
     """GDAL needs nodes first and in order, which Overpass and JOSM do not give."""
     west, south, east, north = window or (-180, -90, 180, 90)
     nodes, ways = {}, []
@@ -60,9 +63,10 @@ def read_osm(path: Path, window: Bounds | None) -> GeoDataFrame:
     return _layer(rows, WGS84)
 
 
-def read_graphml(path: Path, _: Bounds | None) -> GeoDataFrame:
+def read_graphml(path: Readable, _: Bounds | None) -> GeoDataFrame:
     """As OSMnx saves it. Of a directed graph, each edge is a street in one direction."""
-    root = parse(path).getroot()
+    with path.open("rb") as file:
+        root = parse(file).getroot()
     names = {key.get("id"): key.get("attr.name") for key in root.iterfind("{*}key")}
 
     def data_of(element: Any) -> dict[str, Any]:
@@ -86,7 +90,7 @@ def read_graphml(path: Path, _: Bounds | None) -> GeoDataFrame:
     return _layer(rows, parse_crs(data_of(graph).get("crs") or WGS84))
 
 
-def read_kml(path: Path, _: Bounds | None) -> GeoDataFrame:
+def read_kml(path: Readable, _: Bounds | None) -> GeoDataFrame:
     rows = []
     for mark in _elements(path, ("Placemark",)):
         row = {"Name": mark.findtext("{*}name"), "Description": mark.findtext("{*}description")}
@@ -115,13 +119,14 @@ def _positions(element: Any) -> list[list[float]]:
     return [[float(number) for number in place.split(",")[:2]] for place in places]
 
 
-def _elements(path: Path, tags: tuple[str, ...]) -> Iterator[Any]:
-    events = iterparse(path, ("start", "end"))
-    _, root = next(events)
-    for event, element in events:
-        if event == "end" and element.tag.rpartition("}")[2] in tags:
-            yield element
-            root.clear()  # or a large file would stay in memory
+def _elements(path: Readable, tags: tuple[str, ...]) -> Iterator[Any]:
+    with path.open("rb") as file:
+        events = iterparse(file, ("start", "end"))
+        _, root = next(events)
+        for event, element in events:
+            if event == "end" and element.tag.rpartition("}")[2] in tags:
+                yield element
+                root.clear()  # or a large file would stay in memory
 
 
 def _layer(rows: list[dict[str, Any]], crs: Any) -> GeoDataFrame:
@@ -129,7 +134,7 @@ def _layer(rows: list[dict[str, Any]], crs: Any) -> GeoDataFrame:
     return GeoDataFrame(frame, geometry="geometry", crs=crs)
 
 
-MAP_READERS: dict[str, Callable[[Path, Bounds | None], GeoDataFrame]] = {
+MAP_READERS: dict[str, Callable[[Any, Bounds | None], GeoDataFrame]] = {
     ".pbf": read_pbf,
     ".osm": read_osm,
     ".graphml": read_graphml,

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.geometry.antimeridian import unwrapped
 from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.formats._xml_tracks import GPX_PERSON, GPX_TAG
@@ -134,7 +135,8 @@ def _write_gpx(table: GeoDataFrame, path: Path) -> None:
 
 def write_kepler(table: GeoDataFrame, path: Path) -> None:
     tracks, labels = _in_degrees(table), labels_of(table).astype(object)
-    vertices = np.column_stack([tracks.xy, np.zeros(len(tracks.xy)), tracks.seconds])
+    xy = unwrapped(tracks.xy, tracks.owners)
+    vertices = np.column_stack([xy, np.zeros(len(tracks.xy)), tracks.seconds])
     records = labels.where(labels.notna() & ~labels.isin([np.inf, -np.inf]), None).to_dict(
         "records"
     )

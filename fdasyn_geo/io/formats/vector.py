@@ -4,7 +4,7 @@ import json
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import geopandas
 import numpy as np
@@ -14,6 +14,8 @@ import pyogrio
 import shapely
 from pyarrow import parquet
 
+from fdasyn_geo.io.formats.gdal_paths import gdal_path
+from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import has_time
@@ -23,7 +25,7 @@ from fdasyn_geo.support.errors import FdasynError, listed, note
 MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb", ".gdb": b"\x03"}
 
 
-def choose_layer(path: Path, names: list[str], likely: list[str], asked: str | None) -> str:
+def choose_layer(path: Readable, names: list[str], likely: list[str], asked: str | None) -> str:
     if asked in names and asked is not None:
         return asked
     if asked not in (None, path.name):
@@ -40,16 +42,16 @@ def layer_types(path: Path) -> dict[str, str]:
     with (path / "a00000001.gdbtable" if path.is_dir() else path).open("rb") as file:
         if not file.read(16).startswith(MAGIC[path.suffix.lower()]):
             raise FdasynError(f"{path.name} is not a {path.suffix} file inside. Export it again.")
-    with warnings.catch_warnings():
+    with gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")
-        return {name: kind or "" for name, kind in pyogrio.list_layers(path)}
+        return {name: kind or "" for name, kind in pyogrio.list_layers(address)}
 
 
 def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
     kinds = {name: kind for name, kind in layer_types(path).items() if name != "layer_styles"}
-    with warnings.catch_warnings():
+    with gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # Arrow does keep M values
-        infos = {name: pyogrio.read_info(path, layer=name) for name in kinds}
+        infos = {name: pyogrio.read_info(address, layer=name) for name in kinds}
         timed = [
             n for n in kinds if has_time(infos[n]["fields"], options) and "Polygon" not in kinds[n]
         ]
@@ -58,7 +60,7 @@ def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
         require_within("points", infos[layer]["features"])
         # As text, date-times keep their offsets, and show when they have none.
         meta, table = pyogrio.read_arrow(
-            path, layer=layer, datetime_as_string=True, encoding=options.encoding
+            address, layer=layer, datetime_as_string=True, encoding=options.encoding
         )
     if table.num_rows < infos[layer]["features"]:
         raise FdasynError(f"{path.name} is cut short: features are missing. Export it again.")
@@ -108,12 +110,17 @@ def _cell(scalar: Any) -> Any:
         return None
 
 
-def read_parquet(path: Path, _: ReadOptions) -> pd.DataFrame:
-    header = parquet.read_metadata(path)
+def read_parquet(path: Readable, _: ReadOptions) -> pd.DataFrame:
+    with path.open("rb") as file:  # Arrow may take a path for the address of another file system
+        return _from_parquet(file)
+
+
+def _from_parquet(file: IO[bytes]) -> pd.DataFrame:
+    header = parquet.read_metadata(file)
     require_within("points", header.num_rows)
     groups = (header.row_group(n) for n in range(header.num_row_groups))
     require_within("unpacked bytes", sum(group.total_byte_size for group in groups))
-    table = parquet.ParquetFile(path).read()
+    table = parquet.ParquetFile(file).read()
     for field in (each for each in table.schema if each.name.startswith("__index_level_")):
         if pa.types.is_timestamp(field.type):  # an index of times, as movingpandas has
             table = table.append_column("date_time", table[field.name])
@@ -123,7 +130,7 @@ def read_parquet(path: Path, _: ReadOptions) -> pd.DataFrame:
     described = json.loads(header.metadata[b"geo"])
     name = described["primary_column"]
     if described["columns"][name]["encoding"] != "WKB":
-        return geopandas.read_parquet(path)
+        return geopandas.read_parquet(file)
     shapes = _shapes(table[name])
     crs = described["columns"][name].get("crs", "OGC:CRS84")
     frame = _to_pandas(table.drop_columns(name))

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.recognition.names import columns_for, unique_names
 from fdasyn_geo.io.recognition.pairs import order_in, pairs_in
 from fdasyn_geo.io.recognition.values import as_text, matches, sample_of
@@ -30,10 +31,12 @@ _PORTO_STEP_S = 15
 
 def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
     """Records become dotted columns, binary ids text, and "lat, lon" two columns."""
+    require_within("columns", len(frame.columns))
     if not frame.columns.is_unique:
         twice = frame.columns[frame.columns.duplicated()].unique()
         warn(f"Several columns are named {listed(twice)}. The first keeps the name.")
         frame = frame.set_axis(unique_names(frame.columns), axis=1)
+    has_latitudes = bool(columns_for(frame, "lat"))
     for name in list(frame.columns):
         dtype = frame[name].dtype
         if (
@@ -51,10 +54,12 @@ def plain_table(frame: pd.DataFrame) -> pd.DataFrame:
             frame = frame.drop(columns=name).assign(
                 **{c: parts[c] for c in parts if c not in frame}
             )
+            has_latitudes |= bool(columns_for(parts, "lat"))
         elif isinstance(first, UUID) or (isinstance(first, bytes) and not _is_wkb(first)):
             frame = frame.assign(**{str(name): frame[name].map(_id_text, na_action="ignore")})
-        elif isinstance(first, str) and not columns_for(frame, "lat") and _are_pairs(sample, frame):
+        elif isinstance(first, str) and not has_latitudes and _are_pairs(sample, frame):
             frame = frame.drop(columns=name).assign(**pairs_in(frame[name].astype("string")))
+            has_latitudes = True
     return with_times_from_a_start(frame)
 
 

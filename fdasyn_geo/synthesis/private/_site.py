@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
-from fdasyn_geo.geometry.plane import WGS84, Plane
+from fdasyn_geo.geometry.plane import MAX_REACH_M, WGS84, Plane
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import AreaSource, LayerSource
 from fdasyn_geo.network.network import Network
@@ -42,7 +42,14 @@ class Site:
         layer = None if roads is None else roads_within(roads, area)
         outline = _outline(area, layer)
         corners = outline.get_coordinates().to_numpy()
-        plane = Plane.around(corners, outline.crs)
+        try:
+            plane = Plane.around(corners, outline.crs)
+        except FdasynError as error:
+            raise FdasynError(
+                f"The {'road layer' if area is None else 'area'} is too large: one flat map "
+                f"reaches {MAX_REACH_M / 1000:,.0f} km from its centre. Set area to the region of "
+                "the trips, as west, south, east and north."
+            ) from error
         shape = shapely.union_all(outline.to_crs(plane.crs).make_valid())
         if not shape.area > _LEAST_SIDE_M**2:
             raise FdasynError("The area is next to empty. Give one that holds the trips.")

@@ -1,23 +1,29 @@
 """Both folders appear whole or not at all, and nothing earlier is lost."""
 
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from fdasyn_geo.support.errors import FdasynError, note, warn
-from fdasyn_geo.support.files import scratch_folder
+from fdasyn_geo.support.run_files import current_run
+from fdasyn_geo.support.scratch import clear_abandoned, scratch_folder
 
 PUBLIC, CONFIDENTIAL = "public", "confidential"
-_SCRATCH, _LOCK = ".unfinished-", "lock"
+_SIGNED_PAGES = {PUBLIC: "datasheet.html", CONFIDENTIAL: "summary.html"}
 
 
 def require_room(folder: Path, *, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise FdasynError(f"{folder} is a file. Name a folder for the release.")
+    for name in (PUBLIC, CONFIDENTIAL):
+        if ((folder / name).exists() or (folder / name).is_symlink()) and not is_ours(
+            folder / name
+        ):
+            raise FdasynError(
+                f"{folder / name} was not made by a release, so it is left alone. Choose another "
+                "folder for the release."
+            )
     if (folder / PUBLIC).exists() and not overwrite:
         raise FdasynError(
             f"{folder} already holds a release. Choose another folder, or set overwrite to move "
@@ -25,39 +31,37 @@ def require_room(folder: Path, *, overwrite: bool) -> None:
         )
 
 
+def is_ours(part: Path) -> bool:
+    """Every release has written a page into each of its folders that names this product."""
+    with suppress(OSError):
+        return (
+            not part.is_symlink()
+            and b"fdasyn-geo" in (part / _SIGNED_PAGES[part.name]).read_bytes()
+        )
+    return False
+
+
 @contextmanager
 def staged(folder: Path, *, overwrite: bool) -> Iterator[Path]:
     """A scratch folder, whose `public` and `confidential` move into `folder` at the end."""
-    existed, scratch = folder.exists(), None
+    existed = folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for other in folder.glob(f"{_SCRATCH}*"):
-            _remove_if_stale(other)
-        scratch = scratch_folder(folder, _SCRATCH)
-        with FileLock(scratch / _LOCK):
+        if any((other / CONFIDENTIAL).exists() for other in clear_abandoned(folder)):
+            raise FdasynError(f"Another run is writing to {folder}. Choose another.")
+        with scratch_folder(folder) as scratch:
             yield scratch
             require_room(folder, overwrite=overwrite)
             _move_in(scratch, folder)
     except OSError as error:
         raise FdasynError(
             f"Could not write the release to {folder}: {error.strerror or error}. Check that the "
-            "disk has room, and that no program has a file there open. Nothing earlier was changed."
+            "disk has room, and that no program has a file there open. Nothing there was changed."
         ) from error
     finally:
-        if scratch is not None:
-            shutil.rmtree(scratch, ignore_errors=True)
-            if not existed and not any(folder.iterdir()):
-                folder.rmdir()
-
-
-def _remove_if_stale(scratch: Path) -> None:
-    """A run that was killed has let go of its lock."""
-    try:
-        with FileLock(scratch / _LOCK, timeout=0):
-            pass
-    except Timeout as error:
-        raise FdasynError(f"Another run is writing to {scratch.parent}. Choose another.") from error
-    shutil.rmtree(scratch, ignore_errors=True)
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()  # only if it is empty
 
 
 def _move_in(scratch: Path, folder: Path) -> None:
@@ -70,11 +74,15 @@ def _move_in(scratch: Path, folder: Path) -> None:
     try:
         for source, target in moves:
             target.parent.mkdir(exist_ok=True)
-            source.rename(target)
+            moved = f"The earlier {source.name} folder was moved to {target}."
+            sentence = moved if target.parent == aside else f"The folder {target} was written."
+            current_run().is_moving(source, target, sentence)
             done.append((source, target))
+            source.rename(target)
     except BaseException:
         for source, target in reversed(done):
-            target.rename(source)
+            if not source.exists():
+                target.rename(source)
         raise
     if PUBLIC in earlier:
         warn(f"Moved the earlier release to {aside}. Publishing both would add risk.")

@@ -15,7 +15,8 @@ from filelock import FileLock
 
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note
-from fdasyn_geo.support.files import require_writable, save_text, strict_json
+from fdasyn_geo.support.files import replacing, require_writable, strict_json
+from fdasyn_geo.support.run_files import local_path
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.synthesis.private.costs import Cost, composed
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC
@@ -64,7 +65,7 @@ class Ledger:
                 raise FdasynError("total_epsilon limits a ledger's total. Set ledger too.")
             return None
         # Resolved, so that a link to it shares its lock and is not replaced.
-        target = Path(path).expanduser().resolve()
+        target = local_path(path).resolve()
         if any(target.is_relative_to(folder.resolve() / name) for name in (PUBLIC, CONFIDENTIAL)):
             raise FdasynError("The ledger would be moved with this release. Keep it elsewhere.")
         limit = None if limit is None else checks.number("total_epsilon", limit, 0, above=True)
@@ -84,8 +85,11 @@ class Ledger:
                 note(f"Started a new ledger, {self.path}. Give the same one to each release.")
             content = {"format": _FORMAT, "version": _VERSION, "releases": [*entries, new]}
             content["total"] = asdict(total)
-            save_text(strict_json(content | {"sha256": _digest(content)}), self.path)
+            charged = f"The ledger {self.path} was charged for this release."
+            with replacing(self.path, update=charged) as scratch:
+                scratch.write_text(strict_json(content | {"sha256": _digest(content)}), "utf-8")
             _flush_folder(self.path.parent)
+        note(charged)
         return total
 
     def _total_with(self, entries: list[Entry], new: Entry) -> Total:

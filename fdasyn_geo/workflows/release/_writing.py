@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fdasyn_geo.evaluation.report.findings import Findings
 from fdasyn_geo.io.formats.layer_writer import write_layer
-from fdasyn_geo.support.errors import warn
+from fdasyn_geo.support.errors import note, warn
 from fdasyn_geo.support.memory import return_freed_memory
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.options import settings_text
@@ -62,6 +62,7 @@ class Writer:
             (scratch / CONFIDENTIAL).mkdir(mode=0o700)
             step, total = self._write(scratch, data, draft, found, writing)
             _confidential.write_no_report(scratch / CONFIDENTIAL, found, data.reading.faults)
+        note(f"Wrote {self.folder / PUBLIC}. It stays, even if the comparison is now stopped.")
         private, made, figures = self.folder / CONFIDENTIAL, draft.synthesis.trips, {}
         try:
             comparison = _confidential.compare(private, data.trips, made, self.layers, comparing)

@@ -12,6 +12,7 @@ from fdasyn_geo.io.layers import is_an_extract, read_layer
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, import_extra, listed
+from fdasyn_geo.support.run_files import current_run, local_path, one_run
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, FilePath, Progress
 from fdasyn_geo.synthesis.expansion.counters import Counters
@@ -22,7 +23,7 @@ from fdasyn_geo.synthesis.private.method import roads_for
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
 from fdasyn_geo.workflows.release._drafting import RealData, cost_of_release, drafted, real_data
-from fdasyn_geo.workflows.release._folders import require_room
+from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, require_room
 from fdasyn_geo.workflows.release._ledger import Ledger
 from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
 from fdasyn_geo.workflows.release._sheet import Imprint
@@ -30,6 +31,7 @@ from fdasyn_geo.workflows.release._writing import Writer
 from fdasyn_geo.workflows.release.outcome import Release
 
 
+@one_run()
 def release(
     trips: TripSource,
     folder: FilePath,
@@ -79,7 +81,9 @@ def release(
     ...     fg.release(trips, folder, method="private", roads=roads, n_trips=50).verdict
     'guaranteed'
     """
-    folder, exports = Path(folder).expanduser(), [exports] if isinstance(exports, str) else exports
+    folder, exports = local_path(folder), [exports] if isinstance(exports, str) else exports
+    for name in (PUBLIC, CONFIDENTIAL):
+        current_run().will_write(folder / name)
     asked = options | {"total_trips": total_trips, "exports": exports, "periods": periods}
     asked |= {"typical_weekday": typical_weekday, "zones": zones, "zone_column": zone_column}
     imprint = Imprint(publisher, licence, description)
@@ -93,10 +97,6 @@ def release(
         asked |= {"counts": counts, "count_column": count_column}
         asked["max_factor"] = checks.number("max_factor", max_factor, 1, 1_000)
     require_room(folder, overwrite=overwrite)
-    if isinstance(trips, str | Path) and folder.resolve().is_relative_to(
-        Path(trips).expanduser().resolve()
-    ):
-        raise FdasynError("The release would lie among the GPS files. Choose another folder.")
     book = Ledger.at(ledger, total_epsilon, folder)
     if book is not None:
         book.require_room(cost_of_release(options))
