@@ -32,7 +32,8 @@ CASES = {  # the set, its road layer, and the options
 OTHER_CITY = {
     "sf_shifts, private": ("sf_shifts", None, {"method": "private", "area": SAN_FRANCISCO}),
 }
-SHOWN = ("volume", "period_volume", "route", "speed", "visits", "flows", "hours", "durations")
+SHOWN = ("volume", "period_volume", "turn", "select_link", "corridor_time", "speed")
+SHOWN += ("visits", "flows", "hours", "durations")
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "speeds.png"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.plane import cell_keys
-from fdasyn_geo.geometry.tracks import Tracks, offsets_of
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.network.access import BITS
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.network import Network
@@ -119,6 +119,26 @@ class Links:
         nodes = len(self.graph.xy)
         pairs = np.unique(np.sort(self.graph.edges[~self.are(OPEN_GROUND)], axis=1) @ [nodes, 1])
         return np.bincount(np.concatenate(np.divmod(pairs, nodes)), minlength=nodes) >= 3
+
+    def turn_keys(self, before: Ints, after: Ints) -> Ints:
+        """One number for each move from a link to the next."""
+        return np.asarray(before * len(self) + after)
+
+    def bends(self, before: Ints, after: Ints) -> Floats:
+        """One less the cosine of each turn: zero straight on, and one at a right angle."""
+        return np.asarray(1 - np.sum(self.headings[before] * self.headings[after], axis=1))
+
+    def forks(self) -> tuple[Ints, Ints]:
+        """The links before and after each move at a junction that does not go straight on."""
+        graph = self.graph
+        counts = np.diff(graph.offsets)[graph.targets] * self.junctions[graph.targets]
+        before, after = (
+            np.repeat(np.arange(len(self)), counts),
+            ranges(graph.offsets[graph.targets], counts),
+        )
+        kept = (graph.targets[after] != self.sources[before]) & ~self.are(OPEN_GROUND)[before]
+        kept &= self.bends(before, after) > 1 - _STRAIGHT_ON
+        return before[kept], after[kept]
 
     def along_the_street(self, values: Floats, reach_m: float) -> Floats:
         """The sum of the values of each link, and of those straight before and after it."""

@@ -25,3 +25,11 @@ def distinct_rows(table: Ints) -> Ints:
     """As `np.unique` along the first axis, which compares rows as slowly as text."""
     ordered = table.take(np.lexsort(table.T[::-1]), axis=0)
     return np.asarray(ordered[np.diff(ordered, axis=0, prepend=ordered[:1] - 1).any(axis=1)])
+
+
+def rows_in(ordered: Ints, values: Ints) -> Ints:
+    """The row of each value in a sorted array, or −1 if it is not there."""
+    rows = np.searchsorted(ordered, values)
+    return (
+        np.where(np.append(ordered, -1)[rows] == values, rows, -1) if len(ordered) else 0 * rows - 1
+    )

@@ -1,14 +1,19 @@
 """The files that one run reads and writes, so that no output can replace an input."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fdasyn_geo.support.errors import FdasynError, warn
-from fdasyn_geo.support.types import FilePath
+
+if TYPE_CHECKING:  # the types load numpy, and `--help` must stay quick
+    from fdasyn_geo.support.types import FilePath
 
 
 def local_path(path: FilePath) -> Path:

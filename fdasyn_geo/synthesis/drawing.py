@@ -1,11 +1,17 @@
 """Draws with less chance variation than independent ones have."""
 
 import numpy as np
+from scipy import sparse
 
-from fdasyn_geo.geometry.tracks import ranges
+from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.fitting import Rows, rows_of, with_values
 
-_CURVE_BITS = 16
+_OFFERS = 12  # of an exchange, for each trip
+_MOST_OFFERS = 300_000  # in a set that needs more, chance is small beside the noise
+_SMALL_CELL = 2.0  # trips, added to each variance so that a cell near zero does not rule
 
 
 def drawn_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -21,15 +27,13 @@ def drawn_in_order(weights: Floats, count: int, rng: np.random.Generator) -> Int
     return np.asarray(np.searchsorted(totals, marks))
 
 
-def drawn_over_the_map(xy: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Rows in random order, such that every district gets its due."""
-    cells = (xy - xy.min(axis=0)) / max(np.ptp(xy, axis=0).max(), 1e-9) * (2**_CURVE_BITS - 1)
-    east, north = cells.astype(np.int64).T
-    z_curve = np.zeros(len(xy), dtype=np.int64)
-    for bit in range(_CURVE_BITS):
-        z_curve |= (east >> bit & 1) << 2 * bit | (north >> bit & 1) << 2 * bit + 1
-    order = np.argsort(z_curve, kind="stable")
-    return rng.permutation(order[drawn_in_order(weights[order], count, rng)])
+def drawn_in_groups(weights: Floats, groups: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
+    """A row of each wanted group, in proportion to the weights. `groups` has one for each row."""
+    order, totals = np.argsort(groups, kind="stable"), sums_by(groups, weights)
+    marks = wanted + even_shares(wanted, rng)
+    rows = np.searchsorted(np.cumsum((weights / totals[groups])[order]), marks)
+    offsets = offsets_of(np.bincount(groups))
+    return np.asarray(order[np.clip(rows, offsets[wanted], offsets[wanted + 1] - 1)])
 
 
 def even_shares(groups: Ints, rng: np.random.Generator) -> Floats:
@@ -40,12 +44,44 @@ def even_shares(groups: Ints, rng: np.random.Generator) -> Floats:
     return np.asarray((ranks + rng.random(len(sizes))[groups]) / sizes[groups])
 
 
-def drawn_within(weights: Floats, offsets: Ints, counts: Ints, rng: np.random.Generator) -> Ints:
-    """Systematic sampling of counts[i] rows among offsets[i]:offsets[i + 1], for each i."""
-    sizes = np.diff(offsets)
-    totals = np.cumsum(weights / np.repeat(np.add.reduceat(weights, offsets[:-1]), sizes))
-    groups = np.repeat(np.arange(len(counts)), counts)
-    marks = (ranges(0 * counts, counts) + rng.random(len(counts))[groups]) / counts[groups]
-    return np.clip(
-        np.searchsorted(totals, groups + marks), offsets[groups], offsets[groups + 1] - 1
+def balanced(
+    tables: list[sparse.csr_array], weights: Floats, count: int, rng: np.random.Generator
+) -> Ints:
+    """Rows in random order. Each table, (candidates, cells), counts about as much as the others."""
+    costs = []
+    for table in tables:
+        sizes = weights @ with_values(table, abs(table.data)) + 1e-150
+        squares = weights @ with_values(table, table.data**2)
+        variances = count * squares + _SMALL_CELL * (squares / sizes) ** 2 + 1e-150
+        costs.append(1 / variances / max(np.sum(count * squares / variances), 1))
+    joined, chosen = (
+        sparse.hstack(tables, "csr"),
+        rng.permutation(drawn_evenly(weights, count, rng)),
     )
+    excess = (np.bincount(chosen, minlength=len(weights)) - count * weights) @ joined
+    offered = rng.permutation(drawn_evenly(weights, min(_OFFERS * count, _MOST_OFFERS), rng))
+    _exchange(rows_of(joined), np.concatenate(costs), excess, chosen, offered)
+    return chosen
+
+
+@compiled
+def _add(rows: Rows, costs: Floats, excess: Floats, row: int, sign: float) -> float:
+    """Add or remove one candidate, and return the change in the chi-square."""
+    offsets, columns, values = rows
+    change = 0.0
+    for entry in range(offsets[row], offsets[row + 1]):
+        column, value = columns[entry], sign * values[entry]
+        change += costs[column] * value * (2 * excess[column] + value)
+        excess[column] += value
+    return change
+
+
+@compiled
+def _exchange(rows: Rows, costs: Floats, excess: Floats, chosen: Ints, offered: Ints) -> None:
+    for n, joining in enumerate(offered):
+        leaving = chosen[n % len(chosen)]
+        if _add(rows, costs, excess, leaving, -1.0) + _add(rows, costs, excess, joining, 1.0) < 0:
+            chosen[n % len(chosen)] = joining
+        else:
+            _add(rows, costs, excess, joining, -1.0)
+            _add(rows, costs, excess, leaving, 1.0)

@@ -8,12 +8,12 @@ from trip_builders import METRIC, ORIGIN, path, roads_of, trips_of
 
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.network import cheapest
-from fdasyn_geo.network.cheapest import Legs, Router
 from fdasyn_geo.network.links import STREET, Links
+from fdasyn_geo.network.recursive_logit import Moves, RecursiveLogit
 from fdasyn_geo.network.roads import road_network_within
 from fdasyn_geo.network.router import follow
 from fdasyn_geo.network.streets import Streets, joined
+from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.trips.table import tracks_of
 
 
@@ -23,41 +23,76 @@ def links_of(lines, *, for_walkers=False, **columns):
     return Links.of_roads(roads, for_walkers=for_walkers)
 
 
-def routed(links, stops, guides=None):
-    count = len(stops)
-    guides = np.zeros((count, 0, 2)) if guides is None else guides
-    starts, goals = np.ascontiguousarray(np.transpose(stops))
-    legs = Legs(starts, goals, np.zeros(count, int), guides, np.full(count, 50.0))
-    found, offsets = Router.of(links, links.lengths).paths(legs, 0, np.random.default_rng(0))
+def routed(
+    links, legs, utilities=lambda links, moves: -0.2 * links.lengths[moves.links], banned=None
+):
+    moves = Moves.of(links, np.ones(len(links), bool), banned)
+    logit = RecursiveLogit(moves, utilities(links, moves))
+    found, offsets = logit.routes(np.array(legs), np.random.default_rng(0), Runner())
     return np.split(found, offsets[1:-1])
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_cheapest_paths_against_scipy(seed, monkeypatch):
-    """Chains, dead ends and one-way links. With no weight on its bound, A* is exact."""
-    monkeypatch.setattr(cheapest, "_WEIGHT", 1.0)
+def nodes_at(links, *places):
+    return links.graph.tree.query(ORIGIN + np.array(places))[1]
+
+
+def random_links(seed, nodes):
+    """Chains, dead ends and one-way links."""
     rng = np.random.default_rng(seed)
-    xy, chain = 1e3 * rng.random((200, 2)), np.column_stack([np.arange(199), np.arange(1, 200)])
-    extra = [chain[rng.random(199) < seed / 19, ::-1], rng.integers(200, size=(25, 2))]
+    xy, chain = 1e3 * rng.random((nodes, 2)), np.arange(nodes - 1)[:, None] + [0, 1]
+    extra = [chain[rng.random(nodes - 1) < seed / 9, ::-1], rng.integers(nodes, size=(25, 2))]
     edges = np.vstack([chain, *extra])
     edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
     nothing = np.zeros(len(edges), int)
-    links = Links.of(
-        xy, edges, Tracks.from_curves(xy[edges]), nothing, ["a"], nothing, nothing > 0, nothing
+    shapes = Tracks.from_curves(xy[edges])
+    return Links.of(xy, edges, shapes, nothing, ["a"], nothing, nothing > 0, nothing)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_at_a_high_cost_routes_are_scipys_shortest_paths(seed):
+    """Most of these are so costly that the sum over their routes underflows."""
+    links, legs = random_links(seed, 200), np.random.default_rng(seed).integers(200, size=(200, 2))
+    wanted = dijkstra(csr_array((links.lengths, links.graph.edges.T), (200, 200)))[*legs.T]
+    routes = routed(links, legs, lambda links, moves: -0.3 * links.lengths[moves.links])
+    found = [links.lengths[rows].sum() for rows in routes]
+    assert found == pytest.approx(np.where(np.isfinite(wanted), wanted, 0), abs=40)
+
+
+def test_two_routes_are_chosen_as_a_logit_says():
+    links = links_of([[(0, 0), (1000, 0)], [(0, 0), (0, 100), (1000, 100), (1000, 0)]])
+    legs = [nodes_at(links, (0, 0), (1000, 0))] * 4_000
+    routes = routed(links, legs, lambda links, moves: -0.01 * links.lengths[moves.links])
+    lengths = np.array([links.lengths[rows].sum() for rows in routes]).round()
+    assert set(lengths) == {1000, 1200}
+    assert np.mean(lengths == 1200) == pytest.approx(1 / (1 + np.exp(2)), abs=0.015)
+
+
+@pytest.mark.parametrize("seed", range(1, 10, 2))
+def test_expected_flows_against_a_dense_inverse(seed):
+    links, rng = random_links(seed, 30), np.random.default_rng(seed)
+    moves = Moves.of(links, np.ones(len(links), bool))
+    utilities, size = rng.uniform(-4, -2, len(moves.links)), len(moves.nodes)
+    weights = np.zeros((size, size))
+    weights[moves.sources, moves.targets] = np.exp(utilities)
+    sums, wanted = np.linalg.inv(np.eye(size) - weights), 0
+    legs = np.column_stack([np.arange(20), np.arange(10, 30)])
+    for start, goal in legs:
+        onward, first = sums @ (moves.nodes == goal), moves.starts[start]
+        wanted += (
+            sums[first, moves.sources] * np.exp(utilities) * onward[moves.targets] / onward[first]
+        )
+    assert RecursiveLogit(moves, utilities).flows(legs, np.ones(20)) == pytest.approx(
+        wanted, abs=1e-9
     )
-    stops = rng.integers(200, size=(300, 2))
-    wanted = dijkstra(csr_array((links.lengths, links.graph.edges.T), (200, 200)))[*stops.T]
-    found = [links.lengths[rows].sum() for rows in routed(links, stops)]
-    assert found == pytest.approx(np.where(np.isfinite(wanted), wanted, 0), rel=1e-5)
 
 
-def test_a_guide_draws_a_path_to_the_longer_way():
-    north = [(0, 0), (0, 300), (1000, 300), (1000, 0)]
-    links = links_of([[(0, 0), (1000, 0)], north])
-    stops = [links.graph.tree.query(ORIGIN + np.array([(0, 0), (1000, 0)]))[1]]
-    assert links.lengths[routed(links, stops)[0]].sum() == pytest.approx(1000)
-    guide = (ORIGIN + path(*north))[None]
-    assert links.lengths[routed(links, stops, guide)[0]].sum() == pytest.approx(1600)
+def test_a_banned_turn_is_made_by_way_of_the_block():
+    block = [(0, 0), (100, 0), (100, -100), (0, -100), (0, 0)]
+    links = links_of([[(-100, 0), (0, 0)], [(0, 0), (0, 100)], block])
+    leg = nodes_at(links, (-100, 0), (0, 100))
+    direct = routed(links, [leg])[0]
+    around = routed(links, [leg], banned=links.turn_keys(direct[:1], direct[1:]))[0]
+    assert [links.lengths[rows].sum() for rows in (direct, around)] == pytest.approx([200, 600])
 
 
 @pytest.mark.parametrize("for_walkers", [False, True])

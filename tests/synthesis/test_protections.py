@@ -8,18 +8,21 @@ import pytest
 from trip_builders import ORIGIN, START, path, trips_of
 
 import fdasyn_geo as fg
+from fdasyn_geo.network.streets import Streets, joined
+from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.anchored import _streets, method
-from fdasyn_geo.synthesis.anchored._bounds import shared_breaks, shared_period, shared_range
+from fdasyn_geo.synthesis.anchored._bounds import cover, shared_breaks, shared_period, shared_range
 from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
 from fdasyn_geo.synthesis.groups import common_groups
 from fdasyn_geo.synthesis.measuring import gate as gate_module
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
 from fdasyn_geo.synthesis.measuring.survey import SHARES
-from fdasyn_geo.synthesis.model.tables import counting
+from fdasyn_geo.synthesis.model import places
+from fdasyn_geo.synthesis.model.tables import averaging, counting
 from fdasyn_geo.trips.table import tracks_of
 
-SKIPPED = {"seasons", "speeds 2", "speeds 3"}  # the data gives the period; one pass may do
+SKIPPED = {"seasons", "speeds 2", "speeds 3", "outings by season"}  # the town has a few known days
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +56,22 @@ def test_every_table_gets_its_noise(surveyed, name):
     assert np.sqrt(np.mean(noise**2)) == pytest.approx(due, rel=3 / np.sqrt(2 * len(noise)))
 
 
-@pytest.mark.parametrize("name", ["ends 1", "ends 4", "weeks", "days", "speeds 1", "halts"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ends 1",
+        "ends 4",
+        "weeks",
+        "days",
+        "speeds 1",
+        "halts",
+        "turns",
+        "flows",
+        "vias 1",
+        "vias 2",
+        "vias by end",
+    ],
+)
 def test_the_tables_of_places_and_dates_hide_what_few_share(surveyed, name):
     assert surveyed[1][name] == 3
 
@@ -61,7 +79,7 @@ def test_the_tables_of_places_and_dates_hide_what_few_share(surveyed, name):
 def test_stronger_levels_and_more_trips_a_person_get_more_noise():
     def scale(level, trips):
         people = np.repeat(np.arange(50), trips)
-        return method._noise(method.PROTECTIONS[level], people, None).scale("volumes")
+        return method._noise(method.PROTECTIONS[level], people, 1, None).scale("volumes")
 
     assert scale("standard", 2) < scale("firm", 2) / 1.2 < scale("strong", 2) / 1.8
     assert scale("firm", 10) > 1.7 * scale("firm", 2)
@@ -136,11 +154,73 @@ def test_no_label_hangs_on_one_person():
     assert shown[:2].tolist() == [0, 0]
 
 
-def test_no_start_shares_its_second_with_a_real_one():
-    starts = START + 120 * np.arange(100)
+def test_starts_avoid_whole_minutes_and_seconds_and_follow_no_real_one():
+    starts = START + 120 * np.arange(100) + 7 * (np.arange(100) % 2)
     trips = trips_of([path((0, 0), (1_000, 0))] * 100, starts=starts, people=np.arange(100))
-    made = fg.synthesize(trips, n_trips=2_000, seed=1)
-    assert not np.isin([int(times[0]) for times in made["timestamps"]], starts).any()
+    made = np.array(
+        [times[0] for times in fg.synthesize(trips, n_trips=4_000, seed=1)["timestamps"]]
+    )
+    assert np.all(made % 1 != 0)
+    assert np.all(made % 60 >= 1)
+    assert np.isin(made // 1, starts).mean() == pytest.approx(50 / 12_000, abs=0.003)
+
+
+def test_an_end_is_blurred_until_others_share_it_and_a_dock_stays_sharp():
+    """Three people leave from one dock. Their homes lie 600 m apart, in one cell of a table."""
+    homes, rng = [1_000, 1_600, 2_200], np.random.default_rng(0)
+    tracks = tracks_of(trips_of([path((0, 0), (east, 0)) for east in homes * 40]))
+    street = Streets(ORIGIN + path((-3_000, 0), (6_000, 0), step_m=50), 50, np.empty((0, 2)), 300)
+    links, people = joined(None, street), np.arange(120) % 3
+    gate = Gate(tracks, people, 0 * people, UTC, Noise(1e12, {"ends": 1}, rng), sharers=3)
+    gate.bound(usual=40, most=1_000, people=3, trips=120)
+    gate.match(links, 50, 1_000, Runner())
+
+    def near_the_real_ends(trips):
+        east = links.graph.xy[trips.end_nodes, 0] - ORIGIN[0]
+        return (
+            np.column_stack([abs(east[:, 0]) < 60, abs(east[:, 1] - np.tile(homes, 40)) < 60]) / 100
+        )
+
+    at_the_dock, at_home = 100 * gate.ask("ends", averaging(2, near_the_real_ends)).means
+    assert at_the_dock == pytest.approx(1, abs=0.01)
+    assert at_home < 0.2
+
+
+def test_only_an_end_point_that_several_people_share_becomes_a_zone(monkeypatch):
+    """On a busy street, one person ends 300 trips at a door, and 30 people 90 at a dock."""
+    rng, sizes, zones = np.random.default_rng(0), [], places.zones
+    ends = [*rng.uniform(0, 6_000, (400, 2)), *[(6_000, 1_500)] * 300, *[(0, 4_500)] * 90]
+    people = np.concatenate([np.arange(400) // 2, np.full(300, 200), 201 + np.arange(90) // 3])
+    lines = [path((start, 0), (end + 1, 0)) for start, end in ends]
+
+    def watched(xy, *others):
+        found = zones(xy, *others)
+        nearest = [np.abs(xy - ORIGIN - [east, 0]).sum(axis=1).argmin() for east in (1_500, 4_500)]
+        sizes.append([np.ptp(xy[found == found[node], 0]) for node in nearest])
+        return found
+
+    monkeypatch.setattr(places, "zones", watched)
+    for seed in range(5):
+        fg.synthesize(trips_of(lines, people=people), seed=seed, n_trips=10)
+    door, dock = np.median(sizes, axis=0)
+    assert dock < 250 < door
+
+
+def test_only_people_who_cover_each_other_get_less_noise():
+    def cover_of(streets):
+        lines = [
+            path((0, 1_000 * (n % streets)), (3_000, 1_000 * (n % streets))) for n in range(90)
+        ]
+        return cover(tracks_of(trips_of(lines)), np.arange(90))
+
+    assert cover_of(90) == cover_of(30) == 1
+    assert cover_of(10) == pytest.approx(3 / (10 * 13 / 90), rel=0.1)
+    assert cover_of(1) == 4
+    alone, covered = (
+        method._noise(method.PROTECTIONS["firm"], np.arange(90), c, None) for c in (1, 4)
+    )
+    assert alone.scale("turns") == pytest.approx(2 * covered.scale("turns"))
+    assert alone.scale("days") == pytest.approx(covered.scale("days"))
 
 
 def test_one_persons_door_and_speed_do_not_show():

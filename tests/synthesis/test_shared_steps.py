@@ -9,28 +9,12 @@ from trip_builders import trips_of
 
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.visits import cell_visits
-from fdasyn_geo.synthesis.building._drawing import balanced
-from fdasyn_geo.synthesis.building._pairing import Pairing
-from fdasyn_geo.synthesis.drawing import drawn_over_the_map, drawn_within
+from fdasyn_geo.synthesis.drawing import balanced, drawn_in_groups
 from fdasyn_geo.synthesis.fitting import entropy_fit
-from fdasyn_geo.synthesis.model.distributions import METRES, SECONDS, Bands
+from fdasyn_geo.synthesis.model.distributions import METRES
 from fdasyn_geo.synthesis.model.shrinkage import believed, shrunk
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.trips.table import tracks_of
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_pairing_meets_the_wanted_distances_and_uses_each_end_once(seed):
-    rng = np.random.default_rng(seed)
-    xy = rng.uniform(0, 10_000, (8_000, 2))
-    wanted = Bands(np.array([100, 1_000, 2_000, 4_000, 6_000.0]), np.array([0.3, 0.4, 0.2, 0.1]))
-    pairing = Pairing(xy, np.arange(8_000).reshape(2, -1), np.zeros(8_000, int), wanted)
-    pairing.settle(rng)
-    pairing.settle(rng)
-    starts, ends = pairing.pairs().T
-    counts = np.histogram(np.linalg.norm(xy[ends] - xy[starts], axis=1), wanted.edges)[0]
-    assert counts / 4_000 == pytest.approx(wanted.shares, abs=0.03)
-    assert sorted(ends) == list(range(4_000, 8_000))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -92,18 +76,12 @@ def test_a_noisy_histogram_gives_back_its_distribution():
     assert bands.quantiles(levels) == pytest.approx(lognorm(0.7, scale=4_000).ppf(levels), rel=0.15)
 
 
-def test_draws_within_groups_keep_to_them_and_to_the_weights():
-    weights, offsets = np.array([1.0, 3, 0, 5, 5]), np.array([0, 3, 5])
-    drawn = drawn_within(weights, offsets, np.array([8, 2]), np.random.default_rng(0))
-    assert np.bincount(drawn).tolist() == [2, 6, 0, 1, 1]
-
-
-def test_draws_give_every_district_its_due():
-    rng = np.random.default_rng(0)
-    xy = np.vstack([[[0, 0], [1, 1]], rng.random((5_000, 2))])
-    quarter, weights = (xy > 0.5) @ [1, 2], rng.random(len(xy))
-    drawn = np.bincount(quarter[drawn_over_the_map(xy, weights, 400, rng)])
-    assert drawn == pytest.approx(400 * np.bincount(quarter, weights) / weights.sum(), abs=1.5)
+def test_draws_in_groups_keep_to_them_and_to_the_weights():
+    weights, groups = np.array([1.0, 5, 3, 0, 5]), np.array([0, 1, 0, 0, 1])
+    wanted = np.array([1, *[0] * 8, 1])
+    drawn = drawn_in_groups(weights, groups, wanted, np.random.default_rng(0))
+    assert groups[drawn].tolist() == wanted.tolist()
+    assert np.bincount(drawn).tolist() == [2, 1, 6, 0, 1]
 
 
 def test_cell_visits_against_shapely():
@@ -118,11 +96,3 @@ def test_cell_visits_against_shapely():
     assert len(found) == len(rows)
     assert len(found - exact) <= 1
     assert len(found) > 0.88 * len(exact)  # it may miss a corner that a line only clips
-
-
-def test_a_small_shift_of_a_whole_distribution_is_believed():
-    def shares(median):
-        return np.diff(lognorm.cdf(SECONDS.edges, 0.7, scale=median))
-
-    found = SECONDS.fitted(Table(shares(560), 0.001, 100), like=SECONDS.bands(shares(500)))
-    assert 540 < found.median < 560  # a hundred people leave some doubt

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import cKDTree
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.evaluation.answers.streets import Streets
@@ -17,12 +18,17 @@ from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.measuring.observing import motion_of
+from fdasyn_geo.synthesis.model.places import districts
+from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 from fdasyn_geo.trips.table import clock_seconds, local_hours
 from fdasyn_geo.trips.time_zones import WEEK_S
 
 MOST_TRIPS = 10_000  # of each set
 FEWEST_FOR_A_SPEED = 8  # trips, also for a share of them or a travel time
 _FEWEST_PLACES = 5  # with so many trips, or the question is not measured
+_FEWEST_FOR_SHARES = 20  # trips on a street, for their turns or their districts
+_FORK = 0.8  # where more than this share goes one way, there is no turn to get right
+_DISTRICTS = 10  # in which the trips on a street may start or end
 _FASTEST = 0.1  # of the travel
 _PERIOD_H = 3
 _SOME_STANDING = 0.05  # of the time; an error in less than this is held against this much
@@ -36,6 +42,9 @@ class Examiner:
         self._interval_s = float(np.median(tracks.durations / (tracks.counts - 1)))
         self._centre = np.median(tracks.ends.reshape(-1, 2), axis=0)
         self._typical_m = float(np.median(tracks.lengths))
+        ends = tracks.ends.reshape(-1, 2)
+        numbers = districts(ends, np.ones(len(ends)), _DISTRICTS)
+        self._districts = cKDTree(pd.DataFrame(ends).groupby(numbers).mean())
         self._right = self._answers(truth)
 
     def errors(self, trips: TripSet, *, is_synthetic: bool) -> dict[str, float]:
@@ -61,6 +70,7 @@ class Examiner:
             ("speed", "volume"),
             ("period_speed", "period_volume"),
             ("district_time", "flows"),
+            ("corridor_time", "corridor_runs"),
         ):
             trips_there = right[among].reindex(right[name].index)
             known = right[name][trips_there >= FEWEST_FOR_A_SPEED]
@@ -70,6 +80,12 @@ class Examiner:
                 travel = trips_there[order].cumsum()
                 fastest = known[order[travel <= _FASTEST * travel.max()]]
                 errors["fast_speed"] = _error(given[name], fastest, trips_there)
+        busy = right["volume"][right["volume"] >= _FEWEST_FOR_SHARES]
+        forks = busy[right["turn"].groupby(level=0).max()[busy.index] < _FORK]
+        errors["turn"] = _misplaced(given["turn"], right["turn"], forks)
+        errors["select_link"] = np.mean(
+            [_misplaced(given[end], right[end], busy) for end in ("origin", "destination")]
+        )
         for name in ("lengths", "durations"):
             errors[name] = float(np.mean(np.abs(given[name] / right[name] - 1)))
         standing = right["stops"].item()
@@ -86,17 +102,24 @@ class Examiner:
         routes = by_place["goes_on"].mean()
 
         ends = tracks.ends.reshape(-1, 2)
-        districts = Grid.of(trips.plane, FLOW_RESOLUTION).cells(ends).reshape(-1, 2)
-        by_flow = pd.Series(tracks.durations).groupby(list(districts.T))
+        cells = Grid.of(trips.plane, FLOW_RESOLUTION).cells(ends).reshape(-1, 2)
+        by_flow = pd.Series(tracks.durations).groupby(list(cells.T))
         away, periods = norms(tracks.ends - self._centre), trips.hours // _PERIOD_H
         inward = np.sign(np.round((away[:, 0] - away[:, 1]) / (self._typical_m / 4)))
         reach = np.searchsorted(self._typical_m * np.array([2 / 3, 3 / 2]), tracks.lengths)
-        motion, deciles = motion_of(tracks), np.arange(1, 10) / 10
-        standing = (motion.stop_seconds + motion.pause_seconds).sum() / tracks.durations.sum()
+        motion, deciles = motion_of(tracks, waypoints_of(tracks)), np.arange(1, 10) / 10
+        standing = motion.halt_seconds.sum() / tracks.durations.sum()
+        corridors = self._streets.corridor_seconds(tracks, passes).groupby("counter")["seconds"]
+        origins, destinations = self._districts.query(tracks.ends)[1][passes["trip"]].T
         return {
             "volume": by_place.size(),
             "period_volume": by_period.size(),
             "route": routes[self._streets.goes_on[routes.index]],
+            "turn": _shares(passes["counter"], passes["turn"] + 1),
+            "origin": _shares(passes["counter"], origins),
+            "destination": _shares(passes["counter"], destinations),
+            "corridor_time": corridors.median(),
+            "corridor_runs": corridors.size(),
             "speed": by_place["speed"].median(),
             "period_speed": by_period["speed"].median(),
             "visits": visits(trips, hexagons, Runner())["count"],
@@ -115,6 +138,22 @@ class Examiner:
 
 def _counts(cells: Floats | np.ndarray) -> pd.Series:
     return pd.Series(cells).value_counts()
+
+
+def _shares(counters: pd.Series, classes: pd.Series | np.ndarray) -> pd.Series:
+    """Of each counter's trips, in each class that has any."""
+    keys, counts = np.unique(counters.to_numpy(np.int64) * _DISTRICTS + classes, return_counts=True)
+    places = keys // _DISTRICTS
+    index = pd.MultiIndex.from_arrays([places, keys % _DISTRICTS])
+    return pd.Series(counts / np.bincount(places, counts)[places], index)
+
+
+def _misplaced(given: pd.Series, right: pd.Series, trips: pd.Series) -> float:
+    """The share of the `trips` at some counters in the wrong class; all, where none is given."""
+    if len(trips) < _FEWEST_PLACES:
+        return np.nan
+    matched = np.minimum(given.reindex(right.index, fill_value=0), right).groupby(level=0).sum()
+    return float(np.average(1 - matched[trips.index], weights=trips))
 
 
 def _error(given: pd.Series, right: pd.Series, weights: pd.Series) -> float:

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 FIT_ERROR = 0.15  # the tolerance that transport models commonly allow for flows and travel times
 QUESTIONS = {
     "volume": "trips on a street, in one direction",
     "period_volume": "trips on a street in three hours of the day",
     "route": "the share of a street's trips that pass a point 600 m on",
+    "turn": "the arm that trips take at a fork",
+    "select_link": "the districts in which a street's trips start and end",
+    "corridor_time": "the travel time along 1.5 km of street",
     "speed": "the speed on a street",
     "fast_speed": "the speed on the fastest streets",
     "period_speed": "the speed on a street in three hours of the day",
@@ -47,7 +50,11 @@ def answers_of(figures: Mapping[str, float]) -> list[Answer]:
     for name, question in QUESTIONS.items():
         error, floor = (figures.get(f"{name}_error{end}", math.nan) for end in ("", "_floor"))
         if not math.isnan(error):
-            answers.append(
-                Answer(f"{name}_error", question, error, floor, round(error, 2) <= FIT_ERROR)
-            )
+            answer = Answer(f"{name}_error", question, error, floor, round(error, 2) <= FIT_ERROR)
+            along = figures.get("corridor_time_error", math.nan)
+            if name == "district_time" and answer.fit and round(along, 2) > FIT_ERROR:
+                # Errors on the way may cancel out between two districts, and not on one street.
+                remark = f"off by {error:.0%}, but by {along:.0%} along the way"
+                answer = replace(answer, fit=False, remark=remark)
+            answers.append(answer)
     return answers

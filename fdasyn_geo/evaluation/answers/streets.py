@@ -18,7 +18,7 @@ _STEP_M = 20.0
 _STEPS_A_PIECE = 5
 _PASSING_M, _PASSING_COSINE = 35.0, 0.7  # a trip passes a counter this near, within 45° of its way
 _SPEED_STEPS = 5  # to either side of a counter
-_ONWARD_STEPS = 30
+_TURN_STEPS, _ONWARD_STEPS, _CORRIDOR_STEPS = 8, 30, 75  # 160 m, 600 m and 1.5 km beyond a counter
 _MOST_TRACED_M = 2e7  # of travel; more finds only streets that hardly anyone takes
 _LONGEST_TOWN_TRIP_M = 25_000.0  # where trips are longer, as at sea, all distances grow with them
 _COLUMN = 2**28 + 40_503  # of cells; with a power of two, their keys would collide in a set
@@ -31,7 +31,11 @@ class Counters:
     scale: float
 
     def passes(self, tracks: Tracks) -> pd.DataFrame:
-        """`counter`, `trip`, `speed` and `seconds` (the time), once for each trip at each."""
+        """A row for each trip at each counter: its nearest pass, if there are several.
+
+        The columns are `counter`, `trip`, `speed`, `seconds` (the time), `step` (how far along the
+        trip it is) and `turn`: the quarter turns to the left 160 m on, or −1 if it has ended.
+        """
         tasks = blocks(len(tracks), int(2e6 * self.scale / tracks.lengths.mean()))
         parts = Runner().map("Counting passes", partial(self._passes, tracks), tasks)
         return pd.concat(parts, ignore_index=True)
@@ -57,8 +61,13 @@ class Counters:
         high = np.minimum(rows + _SPEED_STEPS, marks.last[trips])
         metres = (high - low) * (tracks.lengths / (marks.counts - 1))[trips]
         speeds = metres / (marks.seconds[high] - marks.seconds[low] + 1e-3)
-        numbers = np.column_stack([counters, trips + block.start]).astype(np.int32)  # of millions
-        table = pd.DataFrame(numbers, columns=["counter", "trip"])
+        later = np.minimum(rows + _TURN_STEPS, marks.last[trips])
+        spans = marks.at(np.minimum(later + 1, marks.last[trips])) - marks.at(later - 1)
+        angles = np.arctan2(*self.headings[counters].T) - np.arctan2(*spans.T)
+        turns = np.where(later < marks.last[trips], np.round(angles / (np.pi / 2)) % 4, -1)
+        numbers = np.column_stack([counters, trips + block.start, rows - marks.first[trips], turns])
+        # In half the memory, since there may be millions.
+        table = pd.DataFrame(numbers.astype(np.int32), columns=["counter", "trip", "step", "turn"])
         return table.assign(speed=speeds, seconds=marks.seconds[rows])
 
 
@@ -70,6 +79,8 @@ class Streets:
     counters: Counters  # at their middles
     onward: Counters  # where that trip was 600 m on, or at its end
     goes_on: Bools
+    corridor_ends: Counters  # the same, 1.5 km on
+    starts_a_corridor: Bools
 
     @classmethod
     def of(cls, tracks: Tracks) -> "Streets":
@@ -82,12 +93,24 @@ class Streets:
         firsts, counts = _new_pieces(cells, sectors, marks.offsets)
         rows, middles = ranges(firsts, counts), firsts + counts // 2
         ahead = np.minimum(middles + _ONWARD_STEPS, marks.last[marks.owners[middles]])
+        far = np.minimum(middles + _CORRIDOR_STEPS, marks.last[marks.owners[middles]])
         return cls(
             Tracks(marks.xy[rows], np.zeros(len(rows)), offsets_of(counts)),
             Counters(marks.xy[middles], headings[middles], scale),
             Counters(marks.xy[ahead], headings[ahead], scale),
             ahead == middles + _ONWARD_STEPS,
+            Counters(marks.xy[far], headings[far], scale),
+            far == middles + _CORRIDOR_STEPS,
         )
+
+    def corridor_seconds(self, tracks: Tracks, passes: pd.DataFrame) -> pd.DataFrame:
+        """`counter` and `seconds`, for each of the `passes` that runs on to its corridor's end."""
+        columns = ["counter", "trip", "step", "seconds"]
+        runs = passes.loc[self.starts_a_corridor[passes["counter"]], columns].merge(
+            self.corridor_ends.passes(tracks)[columns], on=["counter", "trip"], suffixes=("", "_on")
+        )
+        is_direct = ((runs["step_on"] - runs["step"]) / _CORRIDOR_STEPS).between(3 / 4, 4 / 3)
+        return runs.assign(seconds=runs["seconds_on"] - runs["seconds"])[is_direct]
 
     def __len__(self) -> int:
         return len(self.lines)

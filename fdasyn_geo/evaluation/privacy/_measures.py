@@ -10,6 +10,7 @@ from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.measuring.observing import motion_of
+from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 from fdasyn_geo.trips.time_zones import DAY_S
 
 GRAIN_M = 10.0  # about the scatter of GPS: smaller gaps all mean the same
@@ -54,9 +55,13 @@ class Measures:
         return points.owners[rows][order], places[order], np.log(speeds)[order]
 
     @cached_property
+    def waypoints(self) -> Ints:
+        return waypoints_of(self.trips.tracks)
+
+    @cached_property
     def stops(self) -> tuple[Ints, Floats]:
         """The trip and the place of each."""
-        motion = motion_of(self.trips.tracks)
+        motion = motion_of(self.trips.tracks, self.waypoints)
         return motion.halt_trips, motion.halt_xy
 
     @cached_property

@@ -14,6 +14,7 @@ from fdasyn_geo.support.types import Floats, Ints
 
 RARE_PEOPLE = 3  # the most who share a place that counts as rare
 _MIXER = 1_000_003  # joins cell numbers into one key; a rare clash only adds noise
+_TURN_STEPS = 2  # to either side, over which a heading is taken
 _LOOK_BACK = 1_000  # cells; a trip that returns after more counts twice
 
 Entries = tuple[Ints, Floats]  # a trip for each entry, and its position in units of cells
@@ -28,6 +29,31 @@ def _directed_streets(m: Measures) -> Entries:
     quarter = np.round(np.arctan2(north, east) / (np.pi / 2)) % 4
     trips, position = _streets(16)(m)
     return trips, np.column_stack([position, quarter])
+
+
+def _turns(m: Measures) -> Entries:
+    """Where a trip turns sharply, with the headings before and after, in quarter turns."""
+    streets = m.streets
+    rows = np.arange(_TURN_STEPS, len(streets.xy) - _TURN_STEPS)
+    rows = rows[streets.owners[rows - _TURN_STEPS] == streets.owners[rows + _TURN_STEPS]]
+    here = streets.at(rows)
+    spans = (here - streets.at(rows - _TURN_STEPS), streets.at(rows + _TURN_STEPS) - here)
+    before, after = (np.arctan2(*span.T) for span in spans)
+    quarters = np.round(np.column_stack([before, after]) / (np.pi / 2)) % 4
+    turns = np.cos(after - before) < 0.5
+    return streets.owners[rows[turns]], np.hstack([here * 16 / m.typical_m, quarters])[turns]
+
+
+def _turning_points(m: Measures) -> Entries:
+    """Each with the district in which its trip starts."""
+    trips, places = np.nonzero(m.waypoints[:, 1:-1] != m.waypoints[:, -1:])
+    points = m.trips.tracks.at(m.waypoints[trips, places + 1])
+    return trips, np.hstack([8 * points, 2 * m.ends[trips, :2]]) / m.typical_m
+
+
+def _outings_by_month(m: Measures) -> list[Floats]:
+    winds = m.waypoints[:, 1] != m.waypoints[:, -1]
+    return [m.days / 30, np.log2(m.trips.tracks.lengths / m.typical_m), winds]
 
 
 def _ends(cells_a_trip: float) -> Callable[[Measures], Entries]:
@@ -76,6 +102,10 @@ TALLIES = (
     *(Tally("starts and ends", _ends(cells)) for cells in (20, 8, 3)),
     Tally("routes", _each_trip(lambda m: [3 * m.ends / m.typical_m])),
     Tally("routes", _each_trip(lambda m: [m.ends / m.typical_m])),
+    Tally("turns", _turns),
+    Tally("turns", _turning_points),
+    Tally("pairs of ends", _each_trip(lambda m: [12 * m.ends / m.typical_m])),
+    Tally("seasons", _each_trip(_outings_by_month)),
     Tally(
         "times of day", _each_trip(lambda m: [2 * m.ends[:, :2] / m.typical_m, m.trips.hours / 2])
     ),

@@ -5,7 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fdasyn_geo.support.arrays import distinct
+from fdasyn_geo.geometry.tracks import Tracks, rank_within
+from fdasyn_geo.geometry.visits import cell_visits
+from fdasyn_geo.support.arrays import codes_of, distinct
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.setting import SHARERS
 from fdasyn_geo.trips.table import clock_seconds
@@ -14,6 +16,10 @@ from fdasyn_geo.trips.time_zones import DAY_S, WEEK_S
 _QUARTER_S = 900
 _BREAK_S = 60 * DAY_S
 _FEW_TRIPS, _MANY_TRIPS = 3, 10
+_MOST_TRIPS, _CELLS_A_TRIP = 20_000, 12  # from which exposure is measured, and along a typical one
+# The protection levels were set on `ann_arbor` and `porto`, whose exposure is about 3.4. It is 1.4
+# on `sf_airport` and 0.4 on `bikes`, where the attack finds less with this much more budget.
+_SAFE_EXPOSURE, _MOST_COVER = 3.0, 4.0
 
 
 def repetition(people: Ints) -> float:
@@ -25,6 +31,21 @@ def repetition(people: Ints) -> float:
     return float(
         np.clip(len(people) / len(np.unique(people)), _FEW_TRIPS, _MANY_TRIPS) / _FEW_TRIPS
     )
+
+
+def cover(tracks: Tracks, people: Ints) -> float:
+    """From one up, by how well the people hide each other. The budget of noise grows with it.
+
+    A person's exposure is the sum of one over the crowd, over the cells that they pass. It is the
+    chi-square by which their presence moves the map. No one person moves its mean far.
+    """
+    some = np.flatnonzero(rank_within(people) <= _MOST_TRIPS // (people.max() + 1))
+    cell_m = max(float(np.median(tracks.lengths)) / _CELLS_A_TRIP, 1)
+    trips, keys = cell_visits(tracks.take(some), cell_m, np.zeros(2))
+    count = people.max() + 1
+    crowds = np.bincount(distinct(codes_of(keys) * count + people[some][trips]) // count)
+    exposure = len(crowds) / count
+    return float(np.clip(_SAFE_EXPOSURE / exposure, 1, _MOST_COVER))
 
 
 def shared_top(values: Floats, people: Ints) -> float:

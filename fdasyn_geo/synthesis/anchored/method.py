@@ -1,4 +1,4 @@
-"""The anchored method: the shared model, with bounds from the data and elastic means as guides."""
+"""The anchored method: the shared model, with bounds from the data and elastic means of timing."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,15 +8,16 @@ import numpy as np
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.anchored._bounds import (
+    cover,
     repetition,
     shared_breaks,
     shared_period,
     shared_range,
 )
-from fdasyn_geo.synthesis.anchored._means import Means
+from fdasyn_geo.synthesis.anchored._profiles import pace_profiles
 from fdasyn_geo.synthesis.anchored._streets import shared_streets
-from fdasyn_geo.synthesis.building.builder import build
-from fdasyn_geo.synthesis.departures import off_the_real_ones
+from fdasyn_geo.synthesis.building.builder import estimated
+from fdasyn_geo.synthesis.building.sampling import sampled
 from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
 from fdasyn_geo.synthesis.measuring.gate import Gate
@@ -43,36 +44,58 @@ PROTECTIONS = {
 }
 # `rho` is for these tables, which say where and on what date people were. A table of a few numbers
 # is hidden by the chance of who else is in it, and speeds by the pace that each trip is dealt.
-_TELLING = ("volumes", "ends 2", "ends 3", "ends 4", "flows", "sides by period", "weeks", "days")
-_OF_SPEEDS = ("passing", *SPEED_PASSES, "trip speeds", "cruising", "segments", "durations")
+_OF_PLACES = (
+    "volumes",
+    "turns",
+    "ends 2",
+    "ends 3",
+    "flows",
+    "vias 2",
+    "vias by end",
+    "sides by period",
+)
+_OF_DOORS_AND_DATES = ("ends 4", "weeks", "days")  # crowded streets are no cover in these
+_OF_SPEEDS = (
+    "passing",
+    *SPEED_PASSES,
+    "trip speeds",
+    "cruising",
+    "segments",
+    "paces",
+    "pace spread",
+    "halts by outing",
+    "halt durations",
+)
 _FEW_NUMBERS, _SPEEDS = 4.0, 60.0  # how many times as much of the budget those get
 
 
 def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Outcome:
     _require_people(job.people, job.k)
-    measuring, building = runner.stages(measuring=1, building=2)
+    measuring, building, drawing = runner.stages(measuring=2, building=3, drawing=1)
     rng, tracks, people = job.rng, job.tracks, job.people
     period = shared_period(tracks.starts, people, job.zone)
     lengths = shared_range(tracks.lengths, people)
     breaks = shared_breaks(tracks.starts, people, job.zone)
     setting = Setting(job.plane, job.zone, job.roads, period, job.modes, lengths, breaks)
-    gate = Gate(tracks, people, job.groups, job.zone, _noise(protection, people, rng), SHARERS)
+    noise = _noise(protection, people, cover(tracks, people), rng)
+    gate = Gate(tracks, people, job.groups, job.zone, noise, SHARERS)
     roads = np.empty((0, 2)) if job.roads is None else job.roads.graph.xy
     streets = partial(
         shared_streets, tracks, people, roads, protection.street_crowd, 2 * job.k, rng
     )
     found = Survey(gate, setting, rng).run(streets, measuring)
     warn_of_losses(_with_exact_losses(found, job))
+    profiles = gate.averaged(partial(pace_profiles, job, found))
+    found = replace(found, timing=replace(found.timing, profiles=profiles))
     del gate, streets
-    outcome = build(found, setting, job.count, Means(job), rng, building)
-    return replace(outcome, starts=off_the_real_ones(outcome.starts, tracks.starts, rng))
+    return sampled(estimated(found, setting, job.count, rng, building), job.count, rng, drawing)
 
 
-def _noise(protection: Protection, people: Ints, rng: np.random.Generator) -> Noise:
-    shares = {
-        name: share * (1 if name in _TELLING else _SPEEDS if name in _OF_SPEEDS else _FEW_NUMBERS)
-        for name, share in SHARES.items()
-    }
+def _noise(protection: Protection, people: Ints, covered: float, rng: np.random.Generator) -> Noise:
+    factors = dict.fromkeys(SHARES, _FEW_NUMBERS) | dict.fromkeys(_OF_SPEEDS, _SPEEDS)
+    factors |= dict.fromkeys(_OF_PLACES, 1.0)
+    shares = {name: share * factors[name] * covered for name, share in SHARES.items()}
+    shares |= {name: SHARES[name] for name in _OF_DOORS_AND_DATES}
     rho = protection.rho / repetition(people)
     return Noise(rho * sum(shares.values()) / sum(SHARES.values()), shares, rng)
 

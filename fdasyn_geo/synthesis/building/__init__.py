@@ -1,4 +1,4 @@
-"""Trips from noisy tables: propose candidates, fit their weights, draw, and time.
+"""A model of travel from noisy tables, in three parts: demand, route choice and travel time.
 
 No real trip can be reached from here.
 """

@@ -1,13 +1,17 @@
 """The line of a route. It keeps to a road's own shape, and rounds the corners of other links."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.jit import compiled
+from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
-from fdasyn_geo.synthesis.model.travel import Routes
+from fdasyn_geo.synthesis.model.travel import Routes, Travel
+from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 
 _SHIFT = 0.25  # of the lattice's spacing: on open ground a node stands for all that lies around it
 _SHIFT_LINKS = 3.0  # the shift is alike over about this many links
@@ -29,10 +33,36 @@ def lines_of(
     if spacing and len(rows := np.flatnonzero(is_open[taken])):
         for axis in range(2):
             xy[rows, axis] += _SHIFT * spacing * smooth_noise(len(rows), _SHIFT_LINKS, rng)
+        firsts, lasts = offsets[:-1], offsets[1:] - 1
+        returns = links.sources[taken[firsts]] == links.graph.targets[taken[lasts]]
+        xy[lasts[returns]] = xy[firsts[returns]]
     is_wide = ((~on_roads & (links.lengths > _WIDEST_STREET_M)) | is_open)[taken]
     is_wide[offsets[:-1]] = is_wide[offsets[1:] - 1] = False
     _smooth(xy, np.flatnonzero(is_wide))
     return Tracks(xy, np.zeros(len(xy)), offsets), steps
+
+
+def with_routes(links: Links, plans: Travel, routes: Routes) -> Travel:
+    """The plans that have a route, with lengths and turning points found as a real trip's are."""
+    kept, lengths, nodes, vias = np.flatnonzero(np.diff(routes.offsets)), [], [], []
+    for block in blocks(len(kept), 5_000):
+        own = routes[kept[block]]
+        lines, steps = lines_of(links, own, 0, np.random.default_rng(0))
+        vertices = waypoints_of(lines)
+        lengths.append(lines.lengths)
+        nodes.append(links.graph.targets[own.links[steps[vertices]]])
+        vias.append(np.sum(vertices[:, 1:-1] != vertices[:, -1:], axis=1))
+    trips = replace(plans, routes=routes).take(kept)
+    if not len(kept):
+        return trips
+    found = np.column_stack([trips.nodes[:, 0], np.vstack(nodes)[:, 1:]])
+    return replace(
+        trips,
+        waypoints=links.graph.xy[found],
+        nodes=found,
+        vias=np.concatenate(vias),
+        lengths=np.concatenate(lengths),
+    )
 
 
 @compiled

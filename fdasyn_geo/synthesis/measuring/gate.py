@@ -7,6 +7,7 @@ noise for that bound. Nothing else leaves it.
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import tzinfo
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -23,8 +24,10 @@ from fdasyn_geo.synthesis.model.distributions import SPEEDS
 from fdasyn_geo.synthesis.model.motion import Observed
 from fdasyn_geo.synthesis.model.tables import GRAIN, Question, Table
 from fdasyn_geo.synthesis.model.travel import Routes
+from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 from fdasyn_geo.trips.table import clock_seconds
 
+Result = TypeVar("Result")
 _TRIPS_A_TASK = 1_000
 _ROUNDING = 1 - 1e-9  # so that floating point cannot carry a norm over its bound
 _FOR_THE_TOTAL = 0.4  # of the bound: each table also counts its trips, which gives it its scale
@@ -77,10 +80,10 @@ class Gate:
 
     def match(self, links: Links, spacing: float, reach_m: float, runner: Runner) -> None:
         """Puts the trips on the network, but for those with an end over `reach_m` from it."""
-        gaps, nodes = links.graph.tree.query(self._tracks.ends)
+        gaps = links.graph.tree.query(self._tracks.ends)[0]
         segments, kept = self._trips.segments, np.flatnonzero(gaps.max(axis=1) <= reach_m)
-        if self._sharers:
-            nodes = links.graph.tree.query(self._blurred_ends(reach_m))[1]
+        waypoints = self._blurred_waypoints(reach_m) if self._sharers else self._trips.waypoints
+        nodes = links.graph.tree.query(waypoints)[1]
         self._keep(kept)
         moving = self._trips.motion.tracks
         tasks = [moving.take(block) for block in blocks(len(moving), _TRIPS_A_TASK)]
@@ -93,14 +96,30 @@ class Gate:
             log_speeds=np.concatenate([np.zeros(0), *(speeds for _, speeds in parts)]),
         )
 
-    def _blurred_ends(self, reach_m: float) -> Floats:
+    def _blurred_waypoints(self, reach_m: float) -> Floats:
         """Each by the distance within which enough others have one, so a dock stays sharp.
 
         A cell has enough people, and yet a lone home in it would draw synthetic ends to its street.
+        A turning point may be a home too. Others' turning points do not hide an end.
         """
-        ends, owners = self._tracks.ends.reshape(-1, 2), np.repeat(self._people, 2)
-        gaps = PeopleIndex(ends, owners).nearest(ends, self._sharers - 1, without=owners)[0]
-        return self.noise.blurred(ends, np.minimum(gaps[:, -1:], 2 * reach_m)).reshape(-1, 2, 2)
+        blurred, columns = self._trips.waypoints.copy(), np.arange(self._trips.waypoints.shape[1])
+        is_end = np.tile(np.isin(columns, columns[[0, -1]]), (len(blurred), 1))
+        is_via = ~is_end & (columns <= self._trips.vias[:, None])
+        owners = np.repeat(self._people[:, None], len(columns), axis=1)
+        for own, others in ((is_end, is_end), (is_via, is_via | is_end)):
+            if own.any():
+                index, points = (
+                    PeopleIndex(self._trips.waypoints[others], owners[others]),
+                    blurred[own],
+                )
+                gaps = index.nearest(points, self._sharers - 1, without=owners[own])[0]
+                blurred[own] = self.noise.blurred(points, np.minimum(gaps[:, -1:], 2 * reach_m))
+        return blurred
+
+    def averaged(self, mean: Callable[[Observed, Ints], Result]) -> Result:
+        """For elastic means of several people's trips, which no guarantee could cover."""
+        assert not self.noise.is_guarantee
+        return mean(self._trips, self._people)
 
     def deviation(self, name: str) -> float:
         """About that which a table will have, so that its cells can be chosen to suit."""
@@ -144,14 +163,16 @@ class Gate:
         tracks = self._tracks = self._tracks.take(rows)
         self._people, self._groups = self._people[rows], self._groups[rows]
         self._weights = self._weights[rows]
+        waypoints = waypoints_of(tracks)
         self._trips = Observed(
-            ends=tracks.ends,
-            nodes=np.zeros((len(rows), 2), dtype=np.int64),
+            waypoints=tracks.at(waypoints),
+            nodes=0 * waypoints,
+            vias=np.sum(waypoints[:, 1:-1] != waypoints[:, -1:], axis=1),
             lengths=tracks.lengths,
             clock=clock_seconds(tracks.starts, self._zone),
             segments=self._groups,
             routes=Routes.none(len(rows)),
-            motion=motion_of(tracks),
+            motion=motion_of(tracks, waypoints),
             log_speeds=np.zeros(0),
         )
 

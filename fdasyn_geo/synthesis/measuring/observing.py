@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.links import OPEN_GROUND, Links
@@ -10,7 +11,7 @@ from fdasyn_geo.network.matching import tolerances_for
 from fdasyn_geo.network.router import OFF_GRAPH, follow
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.synthesis.model.motion import PAUSE_S, Motion
+from fdasyn_geo.synthesis.model.motion import AT_A_VIA, AT_AN_END, NEAR_M, Motion
 from fdasyn_geo.synthesis.model.travel import Routes
 
 STANDING_M_S = 0.5  # the drift of a receiver that stands still stays under this
@@ -21,14 +22,14 @@ _SPEED_REACH_M = 40.0  # to either side, since a step's own time is only known r
 _OFF_WAY_COST = {True: 10.0, False: 5.0}
 
 
-def motion_of(tracks: Tracks) -> Motion:
-    seconds, figures, halts = _motion(tracks.xy, tracks.seconds, tracks.offsets)
-    (cruising, stops, stop_seconds, pause_seconds), (halts, is_pause) = figures.T, divmod(halts, 2)
-    moving = Tracks(tracks.xy, seconds, tracks.offsets)
+def motion_of(tracks: Tracks, waypoints: Ints) -> Motion:
+    """`waypoints` has the vertices that `waypoints_of` gives."""
+    seconds, cruising, halts, halt_seconds = _motion(tracks.xy, tracks.seconds, tracks.offsets)
     trips = np.searchsorted(tracks.offsets, halts, side="right") - 1
-    return Motion(
-        moving, cruising, stops, stop_seconds, pause_seconds, trips, tracks.xy[halts], is_pause
-    )
+    is_near = norms(tracks.at(waypoints[trips]) - tracks.at(halts)[:, None]) < NEAR_M
+    sites = np.select([is_near[:, [0, -1]].any(axis=1), is_near.any(axis=1)], [AT_AN_END, AT_A_VIA])
+    moving = Tracks(tracks.xy, seconds, tracks.offsets)
+    return Motion(moving, cruising, trips, tracks.at(halts), halt_seconds, sites)
 
 
 class Matcher:
@@ -37,6 +38,7 @@ class Matcher:
         is_open, graph = links.are(OPEN_GROUND), links.graph
         self._spacing = spacing * bool(np.any(~links.on_roads & ~is_open))
         self._has_roads = bool(links.on_roads.any())
+        self._on_roads = np.append(links.on_roads, False)
         used, edges = np.unique(graph.edges[~is_open], return_inverse=True)
         costs = links.lengths * np.where(links.contraflow, 1.5, 1)
         self._ways = Graph.of(
@@ -66,10 +68,11 @@ class Matcher:
         steps = np.hstack([(before + after) / 2, turned])
         found[off] = self._open[self._open_tree.query(steps, distance_upper_bound=self._reach)[1]]
         known = found >= 0
-        routes = Routes(found[known], lines.steps[known], offsets_of(known)[lines.offsets])
-        return _one_step_a_link(
-            routes, _log_speeds(lines.steps, lines.seconds, lines.offsets)[known]
-        )
+        # A road's bends are real, but a path from node to node of a learned street zigzags.
+        straightness = np.minimum(tracks.lengths / (lines.lengths + 1e-9), 1)[lines.owners]
+        metres = lines.steps * np.where(self._on_roads[found], 1, straightness)
+        routes = Routes(found[known], metres[known], offsets_of(known)[lines.offsets])
+        return _one_step_a_link(routes, _log_speeds(metres, lines.seconds, lines.offsets)[known])
 
 
 def _one_step_a_link(routes: Routes, values: Floats) -> tuple[Routes, Floats]:
@@ -94,12 +97,10 @@ def _log_speeds(steps: Floats, seconds: Floats, offsets: Ints) -> Floats:
 
 
 @compiled
-def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats, Ints]:
-    """A clock that stands still in halts; four figures a trip; and each halt's first vertex.
-
-    The vertex is doubled, and one more for a pause.
-    """
-    running, figures, halts = seconds.copy(), np.zeros((len(offsets) - 1, 4)), [0][:0]
+def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats, Ints, Floats]:
+    """A clock that stands still in halts; cruising speeds; each halt's first vertex and seconds."""
+    running, speeds_of_trips = seconds.copy(), np.zeros(len(offsets) - 1)
+    halts, halt_seconds = [0][:0], [0.0][:0]
     for trip in range(len(offsets) - 1):
         at = _fixes_apart(seconds, offsets[trip], offsets[trip + 1])
         metres = np.hypot(xy[at[1:], 0] - xy[at[:-1], 0], xy[at[1:], 1] - xy[at[:-1], 1])
@@ -121,14 +122,13 @@ def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats,
                 for side in (begin - 1, end):
                     if 0 <= side < len(speeds) and stood[side] == 0:
                         stood[side], total = slack[side], total + slack[side]
-                halts.append(2 * at[begin] + (total >= PAUSE_S))
-                figures[trip, 1] += total < PAUSE_S
-                figures[trip, 2 if total < PAUSE_S else 3] += total
+                halts.append(at[begin])
+                halt_seconds.append(total)
             begin = end + 1
-        figures[trip, 0], rows = cruising, slice(offsets[trip], offsets[trip + 1])
+        speeds_of_trips[trip], rows = cruising, slice(offsets[trip], offsets[trip + 1])
         lost = np.cumsum(np.append(0.0, stood))
         running[rows] -= np.interp(seconds[rows], seconds[at], lost)
-    return running, figures, np.array(halts)
+    return running, speeds_of_trips, np.array(halts), np.array(halt_seconds)
 
 
 @compiled

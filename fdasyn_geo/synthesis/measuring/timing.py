@@ -69,17 +69,16 @@ def timing(
     travel = np.bincount(links.graph.targets, busyness * links.lengths, len(links.graph.xy))
     cells = places.quadtree(links.graph.xy, travel / travel.sum(), gate.deviation("halts") / 4, rng)
     return Timing(
-        speeds=speeds,
-        durations=gate.ask("durations", motion.durations()),
         log_speeds=expected,
         fleets=fleets,
         rush=rush,
         roles=roles,
-        stopping=gate.ask("stopping", motion.stopping().split(each)),
-        pausing=gate.ask("pausing", motion.pausing(lengths).split(each)),
-        pause_lengths=gate.ask("pause lengths", motion.pause_lengths()),
+        paces=gate.ask("paces", motion.paces_by_outing(lengths, expected).split(each)),
+        pace_spread=gate.ask("pace spread", motion.pace_spread(expected).split(each)),
+        halts_by_outing=gate.ask("halts by outing", motion.halts_by_outing(lengths).split(each)),
+        halts_by_duration=gate.ask("halt durations", motion.halts_by_duration()),
         halt_cells=cells,
-        halts=gate.ask("halts", motion.halts_at(links, cells)),
+        halts_at=gate.ask("halts", motion.halts_at(links, cells)),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.model.distributions import MISFIT
 from fdasyn_geo.synthesis.model.tables import Question, Table, counting
@@ -13,6 +13,7 @@ from fdasyn_geo.synthesis.model.travel import Travel
 
 PLACEHOLDER_WEEK = 11_323 + np.arange(7)  # from Monday, 1 January 2001
 _FIRST_DAY, _SEASON_DAYS, _SEASONS = 7_305, 91, 281  # quarters, from 1990 to 2060
+_MONTH_DAYS, _MOST_SEASONS = 30, 12
 _ANYWHERE = 4.2  # deviations; noise lifts one of the seasons this high in 1 run of 250
 _QUIET = 0.05  # of the busiest week or day; at the edge, a quieter one must stand out of the noise
 _SMOOTHINGS = (0.2, 0.7, 1.2, 2, 3.5, 6)  # in weeks
@@ -24,6 +25,15 @@ class Calendar:
     days: Ints
     shares: Floats  # (groups, days); each row adds up to one
     left_out: float  # the share of the trips that lie on other dates
+
+    @property
+    def seasons(self) -> Ints:
+        """For each day: 0, 1, 2 … for stretches of a month or more with like shares of trips."""
+        shares = self.shares.mean(axis=0)
+        count = min(np.count_nonzero(shares) // _MONTH_DAYS, _MOST_SEASONS)
+        return codes_of(
+            (count * (np.cumsum(shares) - shares / 2).clip(0, 1 - 1e-9)).astype(np.int64)
+        )
 
 
 def seasons() -> Question[Travel]:

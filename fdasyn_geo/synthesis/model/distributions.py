@@ -10,12 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.tables import Table
 
-_WIDTHS = 0.12 * 1.3 ** np.arange(11)  # of the curves that are tried, in logarithms
+_WIDTHS = 0.07 * 1.3 ** np.arange(13)  # of the curves that are tried, in logarithms
 _SKEWS = (0.6, 0.8, 1.0, 1.25, 1.6)  # widen one side of the peak, and narrow the other
-# Where noise hides the width: two trips in three within a factor of two of the peak.
-_USUAL_WIDTH = 0.65
-_MOVES = np.linspace(-0.3, 0.3, 31)  # the shifts and stretches that are tried, in logarithms
-USUAL_MOVE = 0.15  # as between real durations and those that lengths and speeds give
 _TAIL = 0.001  # less than this at either end is what noise leaves in empty bins
 MISFIT = 0.2  # how far a bin usually lies from a smooth curve
 
@@ -50,6 +46,7 @@ class Bins:
     edges: Floats
     usual: float  # decides only where the noise drowns the counts
     doubt: float = 1.0  # about `usual`, in logarithms
+    width: float = 0.65  # of the curve, where noise hides it: two in three within a factor of two
     outliers: float = 0.002  # the share that is expected well off the curve
 
     @classmethod
@@ -62,9 +59,9 @@ class Bins:
     def of(self, values: Floats | Ints) -> Ints:
         return np.searchsorted(self.edges[1:-1], values)
 
-    def fitted(self, table: Table, like: Bands | None = None) -> Bands:
-        """The histogram, shrunk towards a stretch of `like`, or else a skewed log-normal curve."""
-        expected = self._best_curve(table) if like is None else self._best_stretch(like, table)
+    def fitted(self, table: Table) -> Bands:
+        """The histogram, shrunk towards a skewed log-normal curve."""
+        expected = self._best_curve(table)
         wide = gaussian_filter1d(expected, np.log(3) / np.log(self.edges[1] / self.edges[0]))
         return self.bands(table.believed(expected + self.outliers * (wide - expected), MISFIT))
 
@@ -79,15 +76,6 @@ class Bins:
         curves, oddness = self._curves
         return _likeliest(curves, oddness, table, curves.max(axis=1).mean())
 
-    def _best_stretch(self, like: Bands, table: Table) -> Floats:
-        """Bin by bin, a shift of the whole distribution would pass for chance."""
-        moves = np.array(list(product(_MOVES, repeat=2)))
-        shifts, stretches = np.exp(moves).T[:, :, None]
-        edges = like.median * (self.edges / like.median / shifts) ** (1 / stretches)
-        oddness = np.sum(moves**2, axis=1) / USUAL_MOVE**2
-        shares = np.diff(like.ranks(self.edges)) + self.outliers
-        return _likeliest(np.diff(like.ranks(edges)), oddness, table, shares)
-
     @cached_property
     def _curves(self) -> tuple[Floats, Floats]:
         """Each curve's shares, and its chi-square against the usual curve."""
@@ -96,7 +84,7 @@ class Bins:
         centres, widths, skews = np.array(list(choices)).T[:, :, None]
         sides = np.where(logs < centres, widths * skews, widths / skews)
         curves = np.exp(-(((logs - centres) / sides) ** 2) / 2)
-        gaps = np.log(np.hstack([np.exp(centres) / self.usual, widths / _USUAL_WIDTH, skews]))
+        gaps = np.log(np.hstack([np.exp(centres) / self.usual, widths / self.width, skews]))
         return curves / curves.sum(axis=1, keepdims=True), gaps**2 @ [self.doubt**-2, 4, 16]
 
 
@@ -110,5 +98,5 @@ def _likeliest(curves: Floats, oddness: Floats, table: Table, shares: Floats | f
 TRIPS_A_PERSON = Bins.between(2**-0.5, 2**12.5, 1, usual=4)
 # Lengths can have two humps, as from an airport: into the city, and to the hotels next door.
 METRES = replace(Bins.between(25, 25 * 2**15, 3, usual=2_500), outliers=0.03)
-SECONDS = Bins.between(15, 15 * 2**13, 3, usual=700)
+PACES = replace(Bins.between(2**-1.5, 2**2.5, 6, usual=1), doubt=0.1, width=0.2)
 SPEEDS = Bins.between(0.25, 256, 4, usual=6)

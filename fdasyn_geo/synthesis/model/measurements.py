@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.dates import Calendar
@@ -9,6 +11,8 @@ from fdasyn_geo.synthesis.model.distributions import Bands
 from fdasyn_geo.synthesis.model.segments import Segments
 from fdasyn_geo.synthesis.model.tables import Question, Table
 from fdasyn_geo.synthesis.model.travel import Travel
+
+_LEVELLING = 0.6  # of the way, in logarithms; the lengths that set the model's level err too
 
 
 @dataclass(frozen=True)
@@ -18,24 +22,30 @@ class Target:
     question: Question[Travel]
     table: Table
     repeats: Floats | float = 1.0  # how many cells show the same chance bump as each one does
-    level: Floats | None = None  # if given, this sum of the cells is the pool's own, and not fitted
+    level: Floats | None = None  # if given, the weights of a sum of cells that is biased low
+
+    def levelled(self, modelled: Floats) -> Table:
+        """The table, scaled towards the model's own level, since the bound cuts long trips most."""
+        if self.level is None or not (seen := np.sum(self.level * self.table.means)) > 0:
+            return self.table
+        return self.table.times(np.clip(np.sum(self.level * modelled) / seen, 0.5, 2) ** _LEVELLING)
 
 
 @dataclass(frozen=True)
 class Timing:
     """The answers to `motion`'s questions. A *fleet* is the segments that share one gait."""
 
-    speeds: list[Bands]  # for each segment
-    durations: Table
     log_speeds: Floats  # (segments, links)
     fleets: Ints  # for each segment, or −1 if too few trips have its gait
     rush: Table | None
     roles: Ints
-    stopping: Table
-    pausing: Table
-    pause_lengths: Table
+    paces: Table
+    pace_spread: Table
+    halts_by_outing: Table
+    halts_by_duration: Table
     halt_cells: Ints
-    halts: Table
+    halts_at: Table
+    profiles: tuple[Floats, Ints] | None = None  # elastic means, for the anchored method alone
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,12 @@ class Measurements:
     lengths: Bands
     spans: list[Bands]  # for each segment, of the trips that are not round
     ends: Floats  # each node's share
-    districts: Ints  # for each node
+    zones: Ints  # for each node
+    vias: Floats  # each node's share of the turning points
+    legs: Bands  # of the trips that have turning points
+    turn_keys: Ints  # of the cells of the table of turns
+    outings_by_season: Table | None
     calendar: Calendar
     targets: dict[str, Target]
+    of_places: list[str]  # the targets that a plan can answer before it has a route or a time
     timing: Timing

@@ -1,18 +1,21 @@
-"""How real trips move, and the questions about it: speeds, the rush hour, stops and pauses.
+"""How real trips move, and the questions about it: speeds, the rush hour, paces and halts.
 
-A *stop* is short, as at a junction, and a *pause* is long. A trip's speed includes its stops;
-a link's speed includes neither.
+A halt is a *stop* if it is short, as at a junction, and else a *pause*. A speed includes neither.
+A trip's *pace* is the log of its moving time over the sum of the usual times of its links.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.network.links import Links
-from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.arrays import rows_in, sums_by
+from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.synthesis.model.distributions import SECONDS, SPEEDS, Bands
+from fdasyn_geo.synthesis.model.dates import Calendar
+from fdasyn_geo.synthesis.model.distributions import PACES, SPEEDS, Bands
 from fdasyn_geo.synthesis.model.questions import (
     LENGTH_CLASSES,
     harmonics,
@@ -24,9 +27,14 @@ from fdasyn_geo.synthesis.model.tables import Entries, Question, averaging, coun
 from fdasyn_geo.synthesis.model.travel import DIRECT, Travel
 
 PAUSE_S = 120.0  # longer than the red phase of traffic lights
-BRIEF_STOP_S = 10.0  # a halt to give way; the mean length of stops is measured against it
-_USUAL_HALTS = 3  # of a trip
-PAUSE_NORM = 2.0  # about that of a long pause's entries, which the bound must not cut
+HALT_EDGES_S = np.array(
+    [5, 15, 40, PAUSE_S, 200, 400, 900, 2_000, 4_000]
+)  # of the bands of duration
+EN_ROUTE, AT_AN_END, AT_A_VIA = range(SITES := 3)
+NEAR_M = 100.0  # a halt this near an end or a turning point belongs to it
+# What a stop and a pause add to a cell, so that the halts of a usual trip have a norm of about one.
+A_HALT = np.array([0.2, 0.5])
+PROFILE_POINTS = 32  # at which a trip's pace is described, evenly along its way
 ROLES = 3  # of roads in the rush hour: quiet, busy and fast
 OUTINGS = 2 * LENGTH_CLASSES
 SPREAD = 0.45  # about that of log speeds in one set; dividing by it gives a trip a norm of one
@@ -41,24 +49,14 @@ class Motion:
 
     tracks: Tracks  # on a clock that stands still in stops and pauses
     cruising: Floats  # the speed of its fastest stretches
-    stops: Floats
-    stop_seconds: Floats
-    pause_seconds: Floats
-    halt_trips: Ints  # for each stop and pause
+    halt_trips: Ints  # for each halt
     halt_xy: Floats
-    halt_kinds: Ints  # 0 for a stop, and 1 for a pause
+    halt_seconds: Floats
+    halt_sites: Ints
 
     @property
-    def seconds(self) -> Floats:
-        return self.tracks.durations + self.stop_seconds + 1e-3
-
-    @property
-    def speeds(self) -> Floats:
-        return self.tracks.lengths / self.seconds
-
-    @property
-    def stop_shares(self) -> Floats:
-        return np.asarray(np.minimum(self.stop_seconds / self.seconds, 1))
+    def is_pause(self) -> Ints:
+        return (self.halt_seconds >= PAUSE_S).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -74,19 +72,23 @@ def cruising_speeds() -> Question[Observed]:
 
 
 def trip_speeds() -> Question[Observed]:
-    return counting(len(SPEEDS), lambda trips: SPEEDS.of(trips.motion.speeds), overlap=0.2)
-
-
-def durations() -> Question[Observed]:
-    def bins(trips: Observed) -> Ints:
-        return SECONDS.of(trips.motion.seconds + trips.motion.pause_seconds)
-
-    return counting(len(SECONDS), bins, overlap=0.2, total=1)
+    return counting(len(SPEEDS), lambda trips: SPEEDS.of(trips.motion.tracks.speeds), overlap=0.2)
 
 
 def outings(trips: Travel, lengths: Bands) -> Ints:
     """The class of each trip's length, apart for those that go straight to their end."""
     return np.asarray(2 * length_classes(lengths, trips.lengths) + (trips.shapes != DIRECT))
+
+
+def outings_by_season(calendar: Calendar, lengths: Bands) -> Question[Travel]:
+    seasons = np.append(calendar.seasons, -1)
+
+    def cells(trips: Travel) -> Ints:
+        return np.asarray(
+            seasons[rows_in(calendar.days, trips.days)] * OUTINGS + outings(trips, lengths)
+        )
+
+    return counting((int(seasons.max()) + 1) * OUTINGS, cells, identifying=True)
 
 
 def speeds_by_kind(links: Links, typical_m: float, expected: Floats) -> Question[Observed]:
@@ -142,42 +144,111 @@ def rush(roles: Ints, expected: Floats, terms: int) -> Question[Observed]:
     return averaging(ROLES * (2 + 4 * terms), values)
 
 
-def stopping() -> Question[Observed]:
-    """The share of time in stops, its square, and that share times how brief the stops are."""
-
-    def values(trips: Observed) -> Floats:
-        motion, shares = trips.motion, trips.motion.stop_shares
-        brevity = np.minimum(BRIEF_STOP_S * motion.stops / (motion.stop_seconds + 1e-9), 1)
-        return np.column_stack([shares, shares**2, shares * brevity]) / SPREAD
-
-    return averaging(3, values, overlap=0.3)
+def _usual_seconds(trips: Observed, expected: Floats) -> Floats:
+    """For each step of the routes. Where a trip is on no link, the others stand for that part."""
+    routes = trips.routes
+    metres = routes.shares * np.maximum(routes.lengths, trips.lengths)[routes.trips]
+    return np.asarray(metres * np.exp(-expected[trips.segments[routes.trips], routes.links]))
 
 
-def pausing(lengths: Bands) -> Question[Observed]:
-    return counting(OUTINGS, lambda t: np.where(t.motion.pause_seconds, outings(t, lengths), -1))
+def pace_profiles(trips: Observed, expected: Floats) -> Floats:
+    """(trips, PROFILE_POINTS): the log of the time on each equal part of a trip over the usual."""
+    routes, tracks = trips.routes, trips.motion.tracks
+    usual = _in_equal_parts(routes.shares, _usual_seconds(trips, expected), routes.offsets)
+    taken = _in_equal_parts(tracks.steps, tracks.differences(tracks.seconds), tracks.offsets)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a trip on no link counts nowhere
+        return np.asarray(np.log(taken / usual))
 
 
-def pause_lengths() -> Question[Observed]:
-    """The share of trips that pause, and that times the moments of log pauses in `PAUSE_S`."""
+def paces(trips: Observed, expected: Floats) -> Floats:
+    usual = sums_by(trips.routes.trips, _usual_seconds(trips, expected), len(trips))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(usual > 0, np.log(trips.motion.tracks.durations / usual), np.nan)
 
-    def values(trips: Observed) -> Floats:
-        seconds = trips.motion.pause_seconds
-        logs = np.log(np.maximum(seconds / PAUSE_S, 1))
-        return np.column_stack([seconds > 0, logs, logs**2 / 3]) / PAUSE_NORM
 
-    return averaging(3, values, overlap=0.05)
+def unevenness(profiles: Floats) -> Floats:
+    """The log of each trip's mean time for a metre over its median one."""
+    return np.asarray(np.log(np.exp(profiles).mean(axis=1)) - np.median(profiles, axis=1))
+
+
+def paces_by_outing(lengths: Bands, expected: Floats) -> Question[Observed]:
+    """The sums of the paces for each kind of outing, and then those of their unevenness."""
+
+    def entries(trips: Observed) -> Entries:
+        with np.errstate(invalid="ignore"):
+            values = np.column_stack(
+                [paces(trips, expected), unevenness(pace_profiles(trips, expected))]
+            )
+        cells: Ints = outings(trips, lengths)[:, None] + np.array([0, OUTINGS])
+        return np.repeat(np.arange(len(trips)), 2), cells.ravel(), _cut(values).ravel()
+
+    return Question(2 * OUTINGS, entries)
+
+
+def pace_spread(expected: Floats) -> Question[Observed]:
+    def bins(trips: Observed) -> Ints:
+        own = paces(trips, expected)
+        return np.where(np.isfinite(own), PACES.of(np.exp(own)), -1)
+
+    return counting(len(PACES), bins, overlap=0.2)
+
+
+def _halts(
+    size: int, cells: Callable[[Observed], Ints], *, identifying: bool = False
+) -> Question[Observed]:
+    """The stops in each of `size` cells, and then the pauses."""
+
+    def entries(trips: Observed) -> Entries:
+        is_pause, found = trips.motion.is_pause, cells(trips)
+        places = np.where(found < 0, -1, is_pause * size + found)
+        return trips.motion.halt_trips, places, A_HALT[is_pause]
+
+    return Question(2 * size, entries, identifying=identifying)
+
+
+def halts_by_outing(lengths: Bands) -> Question[Observed]:
+    def cells(trips: Observed) -> Ints:
+        return np.asarray(
+            trips.motion.halt_sites * OUTINGS + outings(trips, lengths)[trips.motion.halt_trips]
+        )
+
+    return _halts(SITES * OUTINGS, cells)
+
+
+def halts_by_duration() -> Question[Observed]:
+    """For each band: those of direct trips, and those of winding ones."""
+
+    def cells(trips: Observed) -> Ints:
+        bands = np.searchsorted(HALT_EDGES_S[1:-1], trips.motion.halt_seconds, side="right")
+        return np.asarray(2 * bands + (trips.shapes != DIRECT)[trips.motion.halt_trips])
+
+    return _halts(2 * (len(HALT_EDGES_S) - 1), cells)
 
 
 def halts_at(links: Links, cells: Ints) -> Question[Observed]:
-    """The stops in each cell, and then the pauses. `cells` has one for each node."""
-    size = int(cells.max()) + 1
+    """Of those en route. `cells` has one for each node."""
 
-    def entries(trips: Observed) -> Entries:
-        motion, nodes = trips.motion, links.graph.tree.query(trips.motion.halt_xy)[1]
-        values = np.full(len(nodes), _USUAL_HALTS**-0.5)
-        return motion.halt_trips, motion.halt_kinds * size + cells[nodes], values
+    def cells_of(trips: Observed) -> Ints:
+        nodes = links.graph.tree.query(trips.motion.halt_xy)[1]
+        return np.where(trips.motion.halt_sites == EN_ROUTE, cells[nodes], -1)
 
-    return Question(2 * size, entries, identifying=True)
+    return _halts(int(cells.max()) + 1, cells_of, identifying=True)
+
+
+@compiled
+def _in_equal_parts(sizes: Floats, values: Floats, offsets: Ints) -> Floats:
+    """Each line's values, summed over equal parts of its size."""
+    parts = np.full((len(offsets) - 1, PROFILE_POINTS), np.nan)
+    for line in range(len(parts)):
+        rows = slice(offsets[line], offsets[line + 1])
+        along, totals = (
+            np.cumsum(np.append(0.0, sizes[rows])),
+            np.cumsum(np.append(0.0, values[rows])),
+        )
+        parts[line] = np.diff(
+            np.interp(np.linspace(0, along[-1], PROFILE_POINTS + 1), along, totals)
+        )
+    return parts
 
 
 def _gaps(trips: Observed, expected: Floats) -> Floats:

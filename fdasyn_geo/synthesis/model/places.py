@@ -13,6 +13,10 @@ from fdasyn_geo.synthesis.model.travel import Travel
 FINEST_M = 35.0  # about a dock, with the scatter of GPS
 _FRONTAGE = 0.5  # ends grow with this power of the volume, since busy roads are mostly passed
 _THINNEST = (0.04, 0.12, 0.3, 0.6)  # shares of the ends, from the emptiest places up
+# The reach of a busy end point, such as a dock or an airport, in metres and in typical trips. It
+# holds most of the ends within three times that reach.
+_POINT_M, _POINT_TRIPS = 120.0, 0.04
+_PEAKS_A_ZONE = 8  # the busiest nodes that are tried as the middle of one
 _K_MEANS_ROUNDS = 10  # districts need only be compact, not the best
 
 
@@ -63,18 +67,18 @@ def ends_in(cells: Ints) -> Question[Travel]:
     """Starts and ends together, since they are mostly alike. `cells` has one for each node."""
     return counting(
         int(cells.max()) + 1,
-        lambda trips: cells[trips.nodes],
+        lambda trips: cells[trips.end_nodes],
         identifying=True,
         overlap=1 / (cells.max() + 1),
         total=2**0.5,
     )
 
 
-def refined(shares: Floats, cells: Ints, table: Table) -> Floats:
-    """The nodes' shares, moved towards the answer to `ends_in(cells)`."""
+def refined(shares: Floats, cells: Ints, table: Table, total: float) -> Floats:
+    """The nodes' shares, moved towards a table of their cells that adds up to about `total`."""
     expected = sums_by(cells, shares, len(table.means)) + 1e-15
-    each_end = Table(table.means / 2**0.5, table.deviation / 2**0.5, 2 * table.sample)
-    shares = shares * (each_end.believed(expected) / expected)[cells]
+    each = Table(table.means / total, table.deviation / total, total**2 * table.sample)
+    shares = shares * (each.believed(expected) / expected)[cells]
     return np.asarray(shares / shares.sum())
 
 
@@ -87,6 +91,25 @@ def smoothed(xy: Floats, shares: Floats, ground: Floats, cells: Ints) -> Floats:
     around = np.sum(weights * np.sqrt(totals / room)[nearest], axis=1) / weights.sum(axis=1)
     odds = np.sqrt(shares * ground) * around
     return np.asarray(totals[cells] * odds / sums_by(cells, odds)[cells])
+
+
+def zones(xy: Floats, shares: Floats, count: int, least_share: float, typical_m: float) -> Ints:
+    """A zone for each node. A busy end point, such as a dock, is one; districts cover the rest."""
+    tree, left, found = cKDTree(xy), shares.copy(), np.full(len(xy), -1)
+    peaks = np.argsort(-shares, kind="stable")[: _PEAKS_A_ZONE * count]
+    reach = max(_POINT_M, _POINT_TRIPS * typical_m)
+    near, around = (tree.query_ball_point(xy[peaks], metres) for metres in (reach, 3 * reach))
+    for _ in range(count - 1):
+        totals = np.array([left[nodes].sum() for nodes in near])
+        is_peak = 2 * totals > [left[nodes].sum() for nodes in around]
+        if (totals * is_peak).max() < least_share:
+            break
+        nodes = np.array(near[np.argmax(totals * is_peak)])
+        found[nodes[found[nodes] < 0]], left[nodes] = found.max() + 1, 0
+    if len(rest := np.flatnonzero(found < 0)):
+        wanted = min(count - found.max() - 1, 1 + int(left.sum() / least_share))
+        found[rest] = found.max() + 1 + districts(xy[rest], left[rest], wanted)
+    return found
 
 
 def districts(xy: Floats, shares: Floats, count: int) -> Ints:

@@ -4,13 +4,17 @@ import numpy as np
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.network.links import Links
+from fdasyn_geo.support.arrays import rows_in
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.synthesis.model.distributions import Bands
+from fdasyn_geo.synthesis.model.distributions import METRES, Bands
 from fdasyn_geo.synthesis.model.tables import Entries, Question, averaging, counting
-from fdasyn_geo.synthesis.model.travel import SHAPES, Routes, Travel
+from fdasyn_geo.synthesis.model.travel import MOST_VIAS, SHAPES, Routes, Travel
 from fdasyn_geo.trips.time_zones import DAY_S
 
 LENGTH_CLASSES = 4  # each further one multiplies the cells of several tables
+A_TURN = 6**-0.5  # what a turn adds to its cell, since a typical trip makes about six
+# The ranks of lengths are blurred, since GPS and a map differ by some percent on the same route.
+_BLURRING = np.exp(np.linspace(-0.6, 0.6, 7))
 PERIODS = 6  # in a day
 # With this much noise, one term is worth its share; twelve follow a peak of an hour.
 _TERM_DEVIATION, _MOST_TERMS = 0.03, 12
@@ -38,6 +42,18 @@ def reach(routes: Routes, typical_m: float) -> Floats:
     return np.asarray(np.minimum(routes.lengths / typical_m, 3)[routes.trips] / 1.5)
 
 
+def turns(links: Links, counted: Ints) -> Question[Travel]:
+    """`counted` has the keys of the turns that get a cell, as `Links.turn_keys` gives, in order."""
+
+    def entries(trips: Travel) -> Entries:
+        routes = trips.routes
+        steps = np.flatnonzero(np.diff(routes.trips) == 0)
+        keys = links.turn_keys(routes.links[steps], routes.links[steps + 1])
+        return routes.trips[steps], rows_in(counted, keys), np.full(len(steps), A_TURN)
+
+    return Question(len(counted), entries, identifying=True)
+
+
 def travel_by_kind(links: Links, typical_m: float) -> Question[Travel]:
     def entries(trips: Travel) -> Entries:
         routes = trips.routes
@@ -51,39 +67,94 @@ def flows(districts: Ints) -> Question[Travel]:
     count = int(districts.max()) + 1
 
     def cells(trips: Travel) -> Ints:
-        origins, destinations = districts[trips.nodes].T
+        origins, destinations = districts[trips.end_nodes].T
         return np.asarray(origins * (count + 1) + np.where(trips.round_trips, count, destinations))
 
-    return counting(count * (count + 1), cells)
+    return counting(count * (count + 1), cells, identifying=True)
 
 
 def sides(districts: Ints) -> Question[Travel]:
     """Starts and ends apart, for each district."""
     return counting(
-        2 * int(districts.max()) + 2, lambda t: 2 * districts[t.nodes] + np.arange(2), total=2**0.5
+        2 * int(districts.max()) + 2,
+        lambda t: 2 * districts[t.end_nodes] + np.arange(2),
+        total=2**0.5,
     )
 
 
 def sides_by_period(districts: Ints) -> Question[Travel]:
     def cells(trips: Travel) -> Ints:
         periods = (trips.clock % DAY_S * PERIODS // DAY_S).astype(np.int64)
-        return np.asarray((2 * districts[trips.nodes] + [0, 1]) * PERIODS + periods[:, None])
+        return np.asarray((2 * districts[trips.end_nodes] + [0, 1]) * PERIODS + periods[:, None])
 
     return counting((2 * int(districts.max()) + 2) * PERIODS, cells)
+
+
+def via_counts() -> Question[Travel]:
+    """How many turning points detours have, and then round trips."""
+
+    def cells(trips: Travel) -> Ints:
+        return np.where(trips.vias, trips.round_trips * MOST_VIAS + trips.vias - 1, -1)
+
+    return counting(2 * MOST_VIAS, cells)
+
+
+def vias_in(cells: Ints) -> Question[Travel]:
+    """Where trips turn. `cells` has one for each node."""
+
+    def entries(trips: Travel) -> Entries:
+        rows, nodes = trips.turning_points
+        return rows, cells[nodes], trips.vias[rows] ** -0.5
+
+    return Question(int(cells.max()) + 1, entries, identifying=True)
+
+
+def vias_by_end(zones: Ints, via_zones: Ints) -> Question[Travel]:
+    """Where trips turn, by the zones in which they start and end."""
+    count = int(via_zones.max()) + 1
+
+    def entries(trips: Travel) -> Entries:
+        rows, nodes = trips.turning_points
+        cells = zones[trips.end_nodes[rows]] * count + via_zones[nodes, None]
+        return np.repeat(rows, 2), cells.ravel(), np.repeat(trips.vias[rows] ** -0.5 / 2, 2)
+
+    return Question((int(zones.max()) + 1) * count, entries, identifying=True)
+
+
+def leg_lengths() -> Question[Travel]:
+    """Of the trips that have turning points."""
+
+    def entries(trips: Travel) -> Entries:
+        rows, legs = np.nonzero(
+            (np.arange(MOST_VIAS + 1) <= trips.vias[:, None]) & (trips.vias[:, None] > 0)
+        )
+        return rows, METRES.of(trips.legs[rows, legs]), 1 / (trips.vias[rows] + 1)
+
+    return Question(len(METRES), entries)
 
 
 def length_classes(lengths: Bands, metres: Floats) -> Ints:
     return np.searchsorted(lengths.quantiles(np.arange(1, LENGTH_CLASSES) / LENGTH_CLASSES), metres)
 
 
+def blurred_ranks(lengths: Bands, metres: Floats) -> Floats:
+    return np.asarray(np.mean([lengths.ranks(metres * factor) for factor in _BLURRING], axis=0))
+
+
 def shapes_by_length(lengths: Bands) -> Question[Travel]:
-    size = SHAPES * LENGTH_CLASSES
-    return counting(
-        size,
-        lambda t: t.shapes * LENGTH_CLASSES + length_classes(lengths, t.lengths),
-        overlap=0.2,
-        total=1,
-    )
+    """A trip is shared between the two classes of length that are nearest to it."""
+
+    def entries(trips: Travel) -> Entries:
+        places = blurred_ranks(lengths, trips.lengths) * LENGTH_CLASSES - 0.5
+        lower, part = np.divmod(np.clip(places, 0, LENGTH_CLASSES - 1.001), 1)
+        cells = trips.shapes * LENGTH_CLASSES + lower.astype(np.int64)
+        return (
+            np.tile(np.arange(len(trips)), 2),
+            np.append(cells, cells + 1),
+            np.append(1 - part, part),
+        )
+
+    return Question(SHAPES * LENGTH_CLASSES, entries, overlap=0.15, total=1)
 
 
 def terms_for(deviation: float, a_term: int = 1) -> int:
@@ -98,7 +169,8 @@ def length_series(lengths: Bands, terms: int) -> Question[Travel]:
     def values(trips: Travel) -> Floats:
         # Ranks say little of the longest trips, which make much of the distance.
         tail = np.clip(trips.lengths / long - 0.7, 0, 3)
-        return np.column_stack([cosines(lengths.ranks(trips.lengths), terms), tail])
+        ranks = blurred_ranks(lengths, trips.lengths)
+        return np.column_stack([cosines(ranks, terms), tail])
 
     return averaging(terms + 1, values)
 
@@ -131,13 +203,14 @@ def hours(terms: int) -> Question[Travel]:
 
 
 def daily_patterns(centre: Floats, lengths: Bands, terms: int) -> Question[Travel]:
-    """How direction, inward or outward, and length change through the day."""
+    """How direction, inward or outward, length and shape change through the day."""
 
     def values(trips: Travel) -> Floats:
         away = norms(trips.ends - centre)
         inward = np.clip((away[:, 0] - away[:, 1]) / (lengths.median / 3), -1, 1)
-        reach = (lengths.ranks(trips.lengths) - 0.5) * 12**0.5
-        waves = harmonics(trips.clock, terms) / 2**0.5
-        return np.hstack([inward[:, None] * waves, reach[:, None] * waves])
+        reach = (blurred_ranks(lengths, trips.lengths) - 0.5) * 12**0.5
+        winding = np.where(trips.vias, 1.0, -0.4)
+        waves = harmonics(trips.clock, terms) / 2.5**0.5
+        return np.hstack([trait[:, None] * waves for trait in (inward, reach, winding)])
 
-    return averaging(4 * terms, values)
+    return averaging(6 * terms, values)

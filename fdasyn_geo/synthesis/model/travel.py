@@ -14,8 +14,9 @@ from fdasyn_geo.trips.time_zones import DAY_S
 DIRECT, DETOUR, ROUND_TRIP = range(3)
 SHAPES = 3
 CIRCUITY = 1.25  # the usual length of a route over the distance as the crow flies
-RETURNING = 0.15  # of its length: a round trip ends nearer than this to its start
-WINDING = 0.5  # the same for a detour; the streets alone rarely double a distance
+RETURN_M = 100.0  # a round trip ends nearer than this to its start
+WINDING = 1.7  # the streets alone rarely make a leg this many times as long as the crow flies
+MOST_VIAS = 6  # turning points of one trip
 
 
 def is_weekend(days: Ints) -> Ints:
@@ -66,10 +67,12 @@ class Routes:
 
 @dataclass(frozen=True)
 class Travel:
-    """One row a trip."""
+    """One row a trip. A winding one is a chain of direct legs between its turning points."""
 
-    ends: Floats  # (trips, 2, 2)
-    nodes: Ints  # (trips, 2): those of the network that are nearest to the ends
+    # (trips, MOST_VIAS + 2, 2): the start, the turning points, and the end in all other places
+    waypoints: Floats
+    nodes: Ints  # those of the network that are nearest to the waypoints
+    vias: Ints  # the number of turning points
     lengths: Floats
     clock: Floats  # the start, in seconds since 1970 on the local clock
     segments: Ints  # see `Segments`
@@ -79,7 +82,7 @@ class Travel:
     def at(cls, clock: Floats, segments: Ints) -> "Travel":
         """Departures alone, for the questions about time."""
         count = len(clock)
-        nowhere = np.zeros((count, 2, 2)), np.zeros((count, 2), dtype=np.int64)
+        nowhere = np.zeros((count, 2, 2)), np.zeros((count, 2), dtype=np.int64), 0 * segments
         return cls(*nowhere, np.zeros(count), clock, segments, Routes.none(count))
 
     def __len__(self) -> int:
@@ -88,14 +91,32 @@ class Travel:
     def take(self, rows: Any) -> "Travel":
         return Travel(*(getattr(self, field.name)[rows] for field in fields(Travel)))
 
+    @property
+    def ends(self) -> Floats:
+        return self.waypoints[:, [0, -1]]
+
+    @property
+    def end_nodes(self) -> Ints:
+        return self.nodes[:, [0, -1]]
+
+    @cached_property
+    def turning_points(self) -> tuple[Ints, Ints]:
+        """The trip and the node of each."""
+        trips, places = np.nonzero(np.arange(MOST_VIAS) < self.vias[:, None])
+        return trips, self.nodes[trips, places + 1]
+
+    @cached_property
+    def legs(self) -> Floats:
+        """(trips, MOST_VIAS + 1): as the crow flies, and zero after the last."""
+        return norms(np.diff(self.waypoints, axis=1))
+
     @cached_property
     def spans(self) -> Floats:
         return norms(self.ends[:, 1] - self.ends[:, 0])
 
     @cached_property
     def shapes(self) -> Ints:
-        directness = self.spans / self.lengths
-        return np.asarray(ROUND_TRIP - np.searchsorted([RETURNING, WINDING], directness))
+        return np.where(self.spans < RETURN_M, ROUND_TRIP, np.where(self.vias, DETOUR, DIRECT))
 
     @property
     def round_trips(self) -> Bools:

@@ -16,7 +16,8 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.assembly import Stream, assembled
-from fdasyn_geo.synthesis.building.builder import build
+from fdasyn_geo.synthesis.building.builder import estimated
+from fdasyn_geo.synthesis.building.sampling import sampled
 from fdasyn_geo.synthesis.groups import group_column
 from fdasyn_geo.synthesis.job import MAX_TRIPS, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
@@ -109,7 +110,7 @@ def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) ->
     _check(table, request)
     if (void := void_because(table, request.seed)) is not None:
         warn(void)
-    counting, building = runner.stages(counting=3, building=7)
+    counting, building, drawing = runner.stages(counting=3, building=5, drawing=2)
     noise_rng, rng = checks.generator(request.seed).spawn(2)
     shares = survey.SHARES | _streets.SHARES | ({} if by is None or site.labels else _LABELS)
     budget = Budget(
@@ -134,7 +135,7 @@ def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) ->
     del table, gate, streets  # and with them the real trips
     _account(found, common, budget, request, is_guaranteed=void is None)
     count = request.count or min(round(found.trips), MAX_TRIPS)
-    outcome = build(found, setting, count, None, rng, building)
+    outcome = sampled(estimated(found, setting, count, rng, building), count, rng, drawing)
     names = None if by is None else pd.Series(common, name=by).replace("", None)
     made = assembled(outcome, names, site.plane, crs, site.zone, site.roads is not None)
     return replace(made, sample_people=found.people, sample_trips=found.trips)

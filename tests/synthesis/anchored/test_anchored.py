@@ -1,5 +1,3 @@
-from datetime import UTC
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,13 +6,10 @@ from scipy.spatial.distance import cdist
 from trip_builders import ORIGIN, START, metres, path, trips_of
 
 import fdasyn_geo as fg
-from fdasyn_geo.elastic.metric import Metric
-from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.people import PeopleIndex
 from fdasyn_geo.synthesis.anchored._crowds import Crowds
-from fdasyn_geo.synthesis.anchored._means import Means
-from fdasyn_geo.synthesis.job import Job
-from fdasyn_geo.trips.table import people_of, tracks_of
+from fdasyn_geo.synthesis.anchored._profiles import capped, donors_for
+from fdasyn_geo.trips.table import tracks_of
 
 
 @pytest.fixture(scope="module")
@@ -65,28 +60,20 @@ def test_a_hundred_commutes_in_town_make_no_hot_spot(flat):
     assert with_them < without + 20
 
 
-def means_of(trips, k, alpha0=7):
-    tracks, rng = tracks_of(trips), np.random.default_rng(0)
-    groups, weighting = np.zeros(len(tracks), int), Weighting(alpha0=alpha0)
-    job = Job(
-        tracks, people_of(trips), groups, [None], None, UTC, 1, k, Metric(), weighting, None, rng
-    )
-    return Means(job), rng
-
-
-def test_each_guide_mixes_k_people_and_none_has_over_half(flat):
-    trips = pd.concat([flat, commuter((600, 3960), (2880, 2880))])
-    means, rng = means_of(trips, k=5, alpha0=1)
-    mixes = means.mixes(tracks_of(trips).ends, rng)
-    assert all(len(set(row)) == 5 for row in means.people[mixes.donors])
-    assert mixes.weights.sum(axis=1) == pytest.approx(1)
-    assert 0.039 < mixes.weights.min() < mixes.weights.max() <= 0.5 + 1e-12
+def test_each_elastic_mean_mixes_k_people_and_none_has_over_half():
+    rng = np.random.default_rng(0)
+    people, classes = np.minimum(np.arange(1_000), 20), rng.integers(8, size=1_000)
+    mixes = people[[donors_for(n % 8, classes, people, 5, rng) for n in range(200)]]
+    assert all(len(set(row)) == 5 for row in mixes)
+    weights = capped(rng.dirichlet([0.2] * 5, 200))
+    assert weights.sum(axis=1) == pytest.approx(1)
+    assert 0.039 < weights.min() < weights.max() <= 0.5 + 1e-12
 
 
 @pytest.mark.parametrize("option", [{"k": 12}, {"alpha0": 1.5}, {"delta": 0.2}])
 def test_the_options_of_the_elastic_mean_reach_the_trips(flat, option):
     usual, other = (fg.synthesize(flat.head(300), seed=1, **each) for each in ({}, option))
-    assert usual.length.sum() != other.length.sum()
+    assert usual["timestamps"].tolist() != other["timestamps"].tolist()
 
 
 def test_nearest_people_against_a_full_table():
@@ -202,14 +189,6 @@ def test_people_who_share_no_street_are_refused():
     lines = [path((9_000 * n, 0), (9_000 * n, 2_000)) for n in range(20)]
     with pytest.raises(fg.FdasynError, match="0 travel near enough"):
         fg.synthesize(trips_of(lines, people=np.arange(20)))
-
-
-def test_a_trip_against_its_donors_direction_retraces_their_bend():
-    bent = [path((0, 0), (2_000, 1_000 + 10 * n), (4_000, 0)) for n in range(12)]
-    means, rng = means_of(trips_of(bent, people=np.arange(12)), k=6)
-    there = ORIGIN + np.array([[0.0, 0], [4_000, 0]])
-    north = means(np.array([there, there[::-1]]), rng)[:, :, 1].max(axis=1) - ORIGIN[1]
-    assert north == pytest.approx([1_050, 1_050], abs=150)
 
 
 def test_no_trip_of_a_real_city_swings_far_out_of_it(data):

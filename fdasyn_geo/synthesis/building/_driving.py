@@ -1,0 +1,118 @@
+"""A time for each vertex of a line, with braking for its halts."""
+
+import numpy as np
+
+from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
+from fdasyn_geo.support.jit import compiled, inlined
+from fdasyn_geo.support.types import Bools, Floats, Ints
+
+_ACCELERATION = 1.5  # m/s², as in calm driving
+_PIECE_M, _MOST_PIECES = 40.0, 200  # a trip is cut up, so that it can brake within a long edge
+_OFF_LINE_M, _OFF_TIME_S = 0.8, 1.0  # a vertex is left out if that moves the trip less than this
+_MOST_HASTE = 0.2  # in logarithms: a trip is often far slower than its median, and never far faster
+_FIX_EVERY_S = 60.0  # at least, in a stop too: readers take a longer silence for a gap
+
+
+def driven(lines: Tracks, seconds: Floats, profiles: Floats, waits: Floats, tops: Floats) -> Tracks:
+    """The lines with elapsed seconds.
+
+    `seconds` and `waits` have the moving time to each vertex and the halt there. `profiles` shifts
+    each trip's moving time along its way, and `tops` has the speed that it never passes.
+    """
+    moving, usual = lines.sums(seconds), lines.steps / (seconds + 1e-9) + 1e-9
+    lines, rows, is_last = _in_pieces(lines)
+    owners, waits = lines.owners, waits[rows] * is_last
+    along = (lines.running_sum(lines.steps) - lines.steps / 2) / (lines.lengths[owners] + 1e-9)
+    delays = np.maximum(profiles - np.median(profiles, axis=1, keepdims=True), -_MOST_HASTE)
+    delays = delays[owners, (along * profiles.shape[1]).astype(np.int64)]
+    # Time is lost on the slower links of a trip, and little of it on a motorway.
+    delays *= np.sqrt(np.minimum((lines.lengths / (moving + 1e-9))[owners] / usual[rows], 2))
+    speeds = usual[rows] / np.exp(delays)
+    seconds = lines.steps / speeds
+    for _ in range(2):  # the measured times include braking, so the rest of the way is faster
+        speeds *= (lines.sums(seconds) / (moving + 1e-9))[owners]
+        seconds = _braking(lines.steps, np.minimum(speeds, tops[owners]), waits > 0, lines.offsets)
+    lines = _with_halts(lines, seconds, waits)
+    return lines.keep(_needed(lines.xy, lines.seconds, lines.offsets))
+
+
+def _in_pieces(lines: Tracks) -> tuple[Tracks, Ints, Bools]:
+    """More vertices; the old one that each leads to; and whether it is that one."""
+    piece_m = np.clip(_PIECE_M, lines.lengths / _MOST_PIECES, lines.lengths / 3 + 1e-6)[
+        lines.owners
+    ]
+    pieces = np.maximum(np.ceil(lines.steps / piece_m), 1).astype(np.int64)
+    rows = np.repeat(np.arange(len(pieces)), pieces)
+    left = 1 - (ranges(0 * pieces, pieces) + 1) / pieces[rows]
+    xy = lines.at(rows)
+    xy += left[:, None] * (lines.at(rows - 1) - xy)
+    return Tracks(xy, np.zeros(len(xy)), offsets_of(pieces)[lines.offsets]), rows, left == 0
+
+
+def _with_halts(lines: Tracks, seconds: Floats, waits: Floats) -> Tracks:
+    """A halt repeats its vertex. `seconds` is what it takes to reach each from the one before."""
+    repeats = np.ceil(waits / _FIX_EVERY_S).astype(np.int64)
+    rows = np.repeat(np.arange(len(waits)), 1 + repeats)
+    is_arrival = np.diff(rows, prepend=-1) != 0
+    gaps = np.where(is_arrival, seconds[rows], (waits / np.maximum(repeats, 1))[rows])
+    halted = Tracks(lines.at(rows), gaps, offsets_of(1 + repeats)[lines.offsets])
+    return Tracks(halted.xy, halted.running_sum(gaps), halted.offsets)
+
+
+@compiled
+def _braking(steps: Floats, speeds: Floats, halts: Bools, offsets: Ints) -> Floats:
+    """The seconds for each step, if each vertex is passed no faster than acceleration allows."""
+    seconds = np.zeros(len(steps))
+    squares = np.zeros(len(steps))  # of the speeds at the vertices
+    for trip in range(len(offsets) - 1):
+        first, last = offsets[trip], offsets[trip + 1] - 1
+        for n in range(first, last + 1):
+            slower = min(speeds[max(n, first + 1)], speeds[min(n + 1, last)])
+            squares[n] = 0.0 if halts[n] else slower**2
+            if n > first:
+                squares[n] = min(squares[n], squares[n - 1] + 2 * _ACCELERATION * steps[n])
+        for n in range(last, first, -1):
+            squares[n - 1] = min(squares[n - 1], squares[n] + 2 * _ACCELERATION * steps[n])
+            entering, leaving = np.sqrt(squares[n - 1]), np.sqrt(squares[n])
+            seconds[n] = _seconds_over(steps[n], entering, leaving, speeds[n])
+    return seconds
+
+
+@inlined
+def _seconds_over(metres: float, entering: float, leaving: float, wanted: float) -> float:
+    """Speeding up from one end, cruising if there is room, and slowing down for the other."""
+    peak = min(wanted, np.sqrt(_ACCELERATION * metres + (entering**2 + leaving**2) / 2))
+    peak = max(peak, entering, leaving, 1e-6)
+    return (metres + ((peak - entering) ** 2 + (peak - leaving) ** 2) / (2 * _ACCELERATION)) / peak
+
+
+@compiled
+def _needed(xy: Floats, seconds: Floats, offsets: Ints) -> Bools:
+    """Douglas and Peucker's simplification, in space and in time. Halts keep all their vertices."""
+    kept = np.zeros(len(xy), dtype=np.bool_)
+    for trip in range(len(offsets) - 1):
+        first, last = offsets[trip], offsets[trip + 1] - 1
+        kept[first] = kept[(first + last) // 2] = kept[last] = True  # cleaning asks for three
+        for n in range(first, last):
+            if xy[n, 0] == xy[n + 1, 0] and xy[n, 1] == xy[n + 1, 1]:
+                kept[n] = kept[n + 1] = True
+        low = first
+        while low < last:
+            high = low + 1
+            while not kept[high]:
+                high += 1
+            east, north = xy[high, 0] - xy[low, 0], xy[high, 1] - xy[low, 1]
+            square, span = east * east + north * north + 1e-12, seconds[high] - seconds[low]
+            worst, largest = (low + high) // 2, span / _FIX_EVERY_S
+            for n in range(low + 1, high):
+                x, y = xy[n, 0] - xy[low, 0], xy[n, 1] - xy[low, 1]
+                share = min(max((x * east + y * north) / square, 0.0), 1.0)
+                aside = np.sqrt((x - share * east) ** 2 + (y - share * north) ** 2) / _OFF_LINE_M
+                error = max(aside, abs(seconds[n] - seconds[low] - share * span) / _OFF_TIME_S)
+                if error > largest:
+                    worst, largest = n, error
+            if largest > 1 and high > low + 1:
+                kept[worst] = True
+            else:
+                low = high
+    return kept

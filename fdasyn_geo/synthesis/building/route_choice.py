@@ -1,0 +1,167 @@
+"""Route choice: a recursive logit whose expected counts on links and turns match the noisy ones.
+
+A move's utility starts from its length and its angle. Each counted link and turn then adds a term.
+As in maximum-entropy inverse reinforcement learning (Ziebart and others, 2008), the gradient for a
+term is its counted less its expected value.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.network.links import OPEN_GROUND, Links
+from fdasyn_geo.network.network import PATIENCE
+from fdasyn_geo.network.recursive_logit import Moves, RecursiveLogit
+from fdasyn_geo.network.streets import in_large_parts
+from fdasyn_geo.support.arrays import rows_in, sums_by
+from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.synthesis.drawing import drawn_evenly
+from fdasyn_geo.synthesis.model.measurements import Measurements
+from fdasyn_geo.synthesis.model.questions import A_TURN
+from fdasyn_geo.synthesis.model.travel import Routes, Travel
+
+# Costs are in units of utility. Half or twice any of these numbers fits the public sets as well.
+_LINK_COST = 1.5  # of a link of the usual length; at much less, routes wander
+_MOST_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
+_TURN_COST = 2.0  # of a right angle
+_UNSUITED = 3.0  # the price of a road that is not meant for a trip's gait
+_LEAST_USE, _OPEN_GROUND_POWER = 0.04, 0.8  # open ground costs up to thirteen times as much
+_STEPS, _DESTINATIONS_A_STEP = 10, 96  # of the fit, by stochastic Newton steps
+_STRETCH = 0.1  # in typical trips: two routes differ over about this length, so its terms add up
+_PRIOR_ERROR = 2.0  # the relative error of the counts that the model expects before the fit
+
+
+@dataclass(frozen=True)
+class RouteChoice:
+    """A *traveller* is the segments that have the same gait and the same label of mode."""
+
+    links: Links
+    travellers: Ints  # for each segment
+    costs: Floats  # (travellers, links); infinite where a link is closed
+    turn_keys: Ints
+    turn_terms: Floats  # the utility that each of those turns has beyond its angle
+
+    @classmethod
+    def before_the_fit(cls, found: Measurements) -> "RouteChoice":
+        links, busyness = found.links, found.busyness
+        kinds = list(zip(found.segments.gaits, found.segments.modes, strict=True))
+        distinct = list(dict.fromkeys(kinds))
+        # Open ground is dear, or trips would ford rivers. It is less so where the counts show much
+        # travel on it: on all of it, or on one link, such as a gap in a street.
+        by_kind = found.targets["kinds"].table.pooled(len(kinds)).means.clip(1e-9)
+        off_streets = np.average(np.equal(links.kind_names, OPEN_GROUND), weights=by_kind)
+        usual_volume = np.average(busyness, weights=busyness * links.lengths)
+        use = np.clip(np.maximum(off_streets, busyness / usual_volume), _LEAST_USE, 1)
+        costs = links.lengths * use ** (-_OPEN_GROUND_POWER * links.are(OPEN_GROUND))
+        a_link = np.average(costs, weights=busyness)
+        a_trip = a_link * found.lengths.median / np.average(links.lengths, weights=busyness)
+        costs *= min(_LINK_COST / a_link, _MOST_TRIP_COST / a_trip)
+        return cls(
+            links=links,
+            travellers=np.array([distinct.index(kind) for kind in kinds]),
+            costs=np.array([costs * _prices(links, *kind) for kind in distinct]),
+            turn_keys=found.turn_keys,
+            turn_terms=np.zeros(len(found.turn_keys)),
+        )
+
+    def fitted(
+        self, found: Measurements, plans: Travel, rng: np.random.Generator, runner: Runner
+    ) -> "RouteChoice":
+        """`plans` is a sample of the demand."""
+        targets = [found.targets["volumes"], found.targets["turns"]]
+        rows, legs = legs_of(plans.nodes)
+        owners, count = self.travellers[plans.segments[rows]], len(self.links)
+        # For the links and then the turns: what one passage adds to the table, and how many terms
+        # a change of route adds up.
+        sizes = self.links.lengths / found.lengths.median
+        entries = np.append(np.sqrt(sizes), np.full(len(self.turn_keys), A_TURN))
+        together = np.append(np.maximum(_STRETCH / sizes, 1), np.full(len(self.turn_keys), 3))
+        deviations = np.concatenate([t.table.deviation + 0 * t.table.means for t in targets])
+        terms, usual, model = np.zeros(len(entries)), np.zeros(len(entries)), self
+        for step in range(1, _STEPS + 1):
+            runner.report("Fitting route choice", step / _STEPS)
+            expected = entries * model._passages(legs, owners, rng) / len(plans)
+            usual += (expected - usual) / min(step, 4)
+            parts = zip(targets, np.split(expected, [count]), strict=True)
+            counted = np.concatenate([target.levelled(own).means for target, own in parts])
+            # A link that the model still avoids is as sensitive as its count clearly shows.
+            size = np.maximum(usual, counted / 2 - deviations) + 1e-30
+            noise = deviations**2 + size * entries / targets[0].table.sample
+            ridge = noise * entries / size / _PRIOR_ERROR**2
+            newton = (counted - expected - ridge * terms) / (size * entries * together + ridge)
+            terms += newton * min(1, _STEPS / 2 / step)
+            gains, turn_terms = np.split(terms * entries, [count])
+            model = replace(self, costs=self.costs - gains, turn_terms=turn_terms)
+            vars(model)["_moves"] = self._moves  # they stay the same, and are slow to order
+        return model
+
+    def usable_nodes(self, segment: int) -> Bools:
+        edges = self.links.graph.edges[np.isfinite(self.costs[self.travellers[segment]])]
+        count = len(self.links.graph.xy)
+        return np.isin(np.arange(count), edges[in_large_parts(edges, count)])
+
+    def routes(
+        self, nodes: Ints, segments: Ints, rng: np.random.Generator, runner: Runner
+    ) -> Routes:
+        """A random route through each row of waypoints. It is empty if a leg has none."""
+        plans, legs = legs_of(nodes)
+        owners, parts = self.travellers[segments[plans]], [Routes.none(0)]
+        travellers, counts = np.unique(owners, return_counts=True)
+        for traveller, step in zip(travellers, runner.split(*counts, 1), strict=False):
+            taken, offsets = self._logit(traveller).routes(legs[owners == traveller], rng, step)
+            parts.append(Routes(taken, self.links.lengths[taken], offsets))
+        by_leg = Routes.joined(parts)[np.argsort(np.argsort(owners, kind="stable"))]
+        is_whole = np.bincount(plans, np.diff(by_leg.offsets) == 0, len(nodes)) == 0
+        by_leg, plans = by_leg[is_whole[plans]], plans[is_whole[plans]]
+        firsts = offsets_of(np.bincount(plans, minlength=len(nodes)))
+        return replace(by_leg, offsets=by_leg.offsets[firsts])
+
+    @cached_property
+    def _moves(self) -> list[Moves]:
+        return [Moves.of(self.links, np.isfinite(costs)) for costs in self.costs]
+
+    def _turns(self, traveller: int) -> Ints:
+        """For each move, its row of `turn_keys`, or −1."""
+        moves = self._moves[traveller]
+        return rows_in(self.turn_keys, self.links.turn_keys(moves.before, moves.links))
+
+    def _logit(self, traveller: int) -> RecursiveLogit:
+        moves = self._moves[traveller]
+        costs = self.costs[traveller, moves.links] + _TURN_COST * moves.bends
+        return RecursiveLogit(moves, np.append(self.turn_terms, 0)[self._turns(traveller)] - costs)
+
+    def _passages(self, legs: Ints, owners: Ints, rng: np.random.Generator) -> Floats:
+        """The expected number on each link and then each turn, from a sample of destinations."""
+        on_links, on_turns = np.zeros(len(self.links)), np.zeros(len(self.turn_keys) + 1)
+        for traveller in np.unique(owners):
+            own = legs[owners == traveller]
+            counts = np.bincount(own[:, 1]).astype(float)
+            goals = drawn_evenly(
+                counts, 1 + _DESTINATIONS_A_STEP * len(own) // (len(legs) + 1), rng
+            )
+            trips = (np.bincount(goals, minlength=len(counts)) / (counts + 1e-9))[own[:, 1]]
+            trips *= len(own) / len(goals)
+            flows = self._logit(traveller).flows(own[trips > 0], trips[trips > 0])
+            on_links += sums_by(self._moves[traveller].links, flows, len(on_links))
+            on_turns += sums_by(self._turns(traveller) + 1, flows, len(on_turns))
+        return np.append(on_links, on_turns[1:])
+
+
+def legs_of(nodes: Ints) -> tuple[Ints, Ints]:
+    """The plan of each leg, and its two nodes."""
+    plans, places = np.nonzero(nodes[:, 1:] != nodes[:, :-1])
+    return plans, np.column_stack([nodes[plans, places], nodes[plans, places + 1]])
+
+
+def _prices(links: Links, gait: str, mode: str | None) -> Floats:
+    """Of a metre. A label closes roads to a trip, where a mere speed only makes them unlikely."""
+    prices = np.where(links.bar(gait), _UNSUITED, 1.0)
+    if gait == "car" and np.isfinite(links.speeds_kmh).any():
+        slowness = np.nanmedian(links.speeds_kmh) / links.speeds_kmh
+        prices *= np.nan_to_num(slowness, nan=1) ** PATIENCE
+    wrong_way = links.contraflow & links.bar("car" if gait == "car" else "bike")
+    closed = links.bar(mode) if mode else wrong_way
+    return prices if closed.all() else np.where(closed, np.inf, prices)

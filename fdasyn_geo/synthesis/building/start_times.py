@@ -1,0 +1,105 @@
+"""When trips start: a time of day for each plan, and a date for each trip that is drawn."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+
+from fdasyn_geo.support.arrays import sums_by
+from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.building.calibration import calibrated
+from fdasyn_geo.synthesis.drawing import drawn_in_order
+from fdasyn_geo.synthesis.model.measurements import Measurements, Target
+from fdasyn_geo.synthesis.model.motion import OUTINGS
+from fdasyn_geo.synthesis.model.setting import Setting
+from fdasyn_geo.synthesis.model.travel import Travel, is_weekend
+from fdasyn_geo.synthesis.timetable import utc_seconds
+from fdasyn_geo.trips.time_zones import DAY_S
+
+SLOTS = 96  # in a day
+SLOT_S = DAY_S // SLOTS
+_SEASONAL_CHANGE = 0.3  # the prior spread of the log share of a kind of outing, between seasons
+_A_FRIDAY = 1  # with the Saturday after it, it stands for all weekdays and weekends
+
+
+def drawn_clocks(
+    found: Measurements, setting: Setting, segments: Ints, rng: np.random.Generator
+) -> Floats:
+    """The middle of a slot, on a day that only says whether it is at a weekend."""
+    count, days = len(found.segments), found.calendar.days
+    day_kinds = np.eye(2)[is_weekend(days)]
+    covered = _covered(days, setting.period)
+    prior = np.einsum("gd,dk,ds->gks", found.calendar.shares, day_kinds, covered)
+    prior = prior[found.segments.groups].reshape(count, -1) * found.shares[:, None] + 1e-300
+    clock = (_A_FRIDAY * SLOTS + np.arange(2 * SLOTS) + 0.5) * SLOT_S
+    slots = Travel.at(np.tile(clock, count), np.repeat(found.segments.each, len(clock)))
+
+    # All segments share one profile first, so that a small one only has to show how it differs.
+    own, weights = found.targets["hours"], prior.ravel()
+    together = Travel.at(slots.clock, 0 * slots.segments)
+    pooled = own.table.pooled(count)
+    means = np.pad(pooled.means, (0, len(own.table.means) - len(pooled.means)))
+    shared = Target(own.question, replace(pooled, means=means))
+    for travel, target in ((together, shared), (together, shared), (slots, own)):
+        weights = calibrated(travel, {"hours": target}, weights)
+    result = np.empty(len(segments))
+    for segment, odds in enumerate(weights.reshape(count, -1)):
+        rows = np.flatnonzero(segments == segment)
+        result[rows] = clock[rng.permutation(drawn_in_order(odds + 1e-300, len(rows), rng))]
+    return result
+
+
+@dataclass(frozen=True)
+class Dates:
+    """The odds of a day are those for a trip's group, times those for its kind of outing."""
+
+    days: Ints
+    by_group: Floats  # (groups, days)
+    by_outing: Floats  # (OUTINGS, days)
+    period: tuple[float, float] | None  # as in `Setting`
+    zone: tzinfo
+
+    @classmethod
+    def estimated(
+        cls, found: Measurements, setting: Setting, classes: Ints, weights: Floats
+    ) -> "Dates":
+        calendar, table = found.calendar, found.outings_by_season
+        by_outing = np.ones((OUTINGS, len(calendar.days)))
+        if table is not None:
+            by_day = sums_by(found.segments.groups, found.shares) @ calendar.shares
+            seasons = sums_by(calendar.seasons, by_day) + 1e-12
+            outings = sums_by(classes % OUTINGS, weights, OUTINGS) + 1e-12
+            joint = table.believed(np.outer(seasons, outings), _SEASONAL_CHANGE)
+            for _ in range(10):  # Furness's method, so that both keep their own shares
+                joint *= outings / joint.sum(axis=0)
+                joint *= (seasons / joint.sum(axis=1))[:, None]
+            by_outing = (joint / np.outer(seasons, outings))[calendar.seasons].T
+        return cls(calendar.days, calendar.shares, by_outing, setting.period, setting.zone)
+
+    def drawn(self, clock: Floats, groups: Ints, classes: Ints, rng: np.random.Generator) -> Floats:
+        """UTC seconds, within the slot of each `clock` and on its kind of day."""
+        slots, weekend = (
+            (clock % DAY_S // SLOT_S).astype(np.int64),
+            is_weekend(clock.astype(np.int64) // DAY_S),
+        )
+        covered, days = _covered(self.days, self.period), np.empty(len(clock), dtype=np.int64)
+        # Slots differ only in whether they lie in the period on its first and its last day.
+        edges = np.unique((covered[[0, -1]] > 0).T, axis=0, return_inverse=True)[1].ravel()
+        kinds = ((groups * OUTINGS + classes % OUTINGS) * 2 + weekend) * 4 + edges[slots]
+        for kind, first in zip(*np.unique(kinds, return_index=True), strict=True):
+            odds = self.by_group[groups[first]] * self.by_outing[classes[first] % OUTINGS]
+            odds *= covered[:, slots[first]] * (is_weekend(self.days) == weekend[first])
+            rows = np.flatnonzero(kinds == kind)
+            days[rows] = self.days[rng.permutation(drawn_in_order(odds + 1e-300, len(rows), rng))]
+        minutes = days * DAY_S + slots * SLOT_S + 60 * rng.integers(SLOT_S // 60, size=len(days))
+        # Never on a whole minute or second, as real starts mostly are, so that none equals one.
+        seconds, millis = rng.integers(1, [60, 1_000], (len(days), 2)).T
+        return np.asarray(utc_seconds(1.0 * minutes, self.zone) + seconds + millis / 1_000)
+
+
+def _covered(days: Ints, period: tuple[float, float] | None) -> Floats:
+    """(days, slots): each day shared out among those of its slots that lie in the period."""
+    first, last = period or (-np.inf, np.inf)
+    starts = (days[:, None] * SLOTS + np.arange(SLOTS)) * SLOT_S
+    covered = (starts + SLOT_S > first) & (starts < last)
+    return np.asarray(covered / np.maximum(covered.sum(axis=1, keepdims=True), 1))
