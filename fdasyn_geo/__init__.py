@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from fdasyn_geo.io.reading import read_trips
     from fdasyn_geo.io.writing import write_trips
     from fdasyn_geo.synthesis.expansion.expanding import expand
+    from fdasyn_geo.synthesis.fitted.model import Model, load_model
     from fdasyn_geo.synthesis.paper.tuning import tune
-    from fdasyn_geo.synthesis.synthesizing import synthesize
+    from fdasyn_geo.synthesis.synthesizing import fit, synthesize
     from fdasyn_geo.town.simulation import sample_roads, sample_trips
     from fdasyn_geo.workflows.release.outcome import Release
     from fdasyn_geo.workflows.release.releasing import release
@@ -34,14 +35,17 @@ __all__ = [
     "Evaluation",
     "FdasynError",
     "FdasynWarning",
+    "Model",
     "Release",
     "audit",
     "elastic",
     "evaluate",
     "expand",
+    "fit",
     "functional",
     "hex_visits",
     "link_volumes",
+    "load_model",
     "preprocess",
     "read_trips",
     "release",
@@ -64,6 +68,9 @@ _HOMES = {
     "Evaluation": "evaluation.report.evaluation",
     "evaluate": "evaluation.evaluating",
     "expand": "synthesis.expansion.expanding",
+    "fit": "synthesis.synthesizing",
+    "load_model": "synthesis.fitted.model",
+    "Model": "synthesis.fitted.model",
     "hex_visits": "evaluation.counts.hexes",
     "link_volumes": "evaluation.counts.links",
     "preprocess": "cleaning.preprocessing",

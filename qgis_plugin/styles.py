@@ -225,3 +225,22 @@ def flows(layer: Any) -> None:
     least = sizes[-_MAIN_FLOWS:][0] if sizes else 0
     small = (f"{size} < {least}", "Smaller flows", _line("170,170,170", 0.1))
     _by_rules(layer, [*_chance_rules(layer, f"{size} >= {least}", 3), small], hidden=small[1])
+
+
+def _as_wide_as(expression: str, most: float, colour: str) -> Any:
+    symbol = _line(colour, 1, 230)
+    width = QgsProperty.fromExpression(f"0.15 + 3 * {expression} / {most or 1}")
+    symbol.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyStrokeWidth, width)
+    return symbol
+
+
+def volume_changes(layer: Any) -> None:
+    """A change of under a hundredth of the largest would only clutter the map."""
+    most = max((abs(each["change"]) for each in layer.getFeatures()), default=0)
+    fewer, more = (_as_wide_as('abs("change")', most, _DIVERGING[end]) for end in (0, -1))
+    rules = [
+        (f'abs("change") <= {most / 100}', "Little or no change", _line("190,190,190", 0.15)),
+        (f'"change" < {-most / 100}', "Fewer trips", fewer),
+        (f'"change" > {most / 100}', "More trips", more),
+    ]
+    _by_rules(layer, rules)

@@ -59,6 +59,20 @@ _LAYOUT = {
     )
 }
 _WEEKDAY = {"typical_weekday": _flag(bool, "fold Mondays to Fridays into one day, for a model")}
+_MODE = {"mode": _flag(str, "for SUMO and MATSim: how all the trips are made, such as bike")}
+_WHEN = {
+    "days": _flag(str, "weekdays, weekends, or names such as tue wed thu", "DAY", nargs="+"),
+    "hours": _flag(float, "from one local hour to another, such as 7 10", "HOUR", nargs=2),
+    "dates": _flag(str, "the first and last day, such as 2024-05-01 2024-05-31", "DAY", nargs=2),
+}
+_STUDY = {
+    **_WHEN,
+    "label": _flag(str, "only this group of the model"),
+    "total_trips": _flag(float, "what the weights are to add up to, if that is known"),
+    "closed": _flag(str, "a layer of lines along the streets to close", "FILE"),
+    "added": _flag(str, "a layer of lines that become streets", "FILE"),
+    "seed": _flag(int, "for a repeatable result"),
+}
 _PERIODS = {
     "periods": _flag(str, "matrices for local hours, such as am=7-9", "NAME=FROM-TO", nargs="+")
 }
@@ -125,6 +139,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             "description": _flag(str, "of the real sample, for the data sheet", "TEXT"),
             "exports": {"choices": ("sumo", "matsim", "omx"), "nargs": "+", "help": "for models"},
             **_WEEKDAY,
+            **_MODE,
             **_PERIODS,
             **_ZONES,
             "ledger": _flag(str, "a file that adds up what your releases cost in privacy", "FILE"),
@@ -157,8 +172,24 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_SEED,
             **_LAYOUT,
             **_WEEKDAY,
+            **_MODE,
             **_SCHEDULER,
         },
+    ),
+    "fit": (
+        "fit a model of the travel, and save it as a file such as may.fdasyn",
+        "input model",
+        {**_SYNTHESIS, **_SEED, **_SCHEDULER},
+    ),
+    "sample": (
+        "draw trips from a saved model, or from that of a public folder",
+        "model output",
+        {"n_trips": _flag(int, "how many to draw"), **_STUDY, **_LAYOUT, **_WEEKDAY, **_MODE},
+    ),
+    "scenario": (
+        "map how the volumes of a saved model change if streets are closed or added",
+        "model output",
+        _STUDY,
     ),
     "expand": (
         "fit each trip's weight to traffic counts",
@@ -176,6 +207,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
         {
             **_LAYOUT,
             **_WEEKDAY,
+            **_MODE,
             **_PERIODS,
             **_ZONES,
             "resolution": _flag(int, "of H3 cells, for a matrix without zones (7)"),
@@ -257,6 +289,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
         },
     ),
 }
+_NO_REAL_DATA = ("sample", "scenario")
 
 
 def build_parser() -> ArgumentParser:
@@ -290,9 +323,9 @@ def build_parser() -> ArgumentParser:
         )
         if name == "demo":
             command.add_argument("folder", nargs="?", default="demo", metavar="FOLDER")
-        else:
+        elif name not in _NO_REAL_DATA:
             _add(command.add_argument_group("reading the real trips"), READING)
-        if name not in ("demo", "export", "expand"):
+        if name not in ("demo", "export", "expand", *_NO_REAL_DATA):
             _add(command.add_argument_group("cleaning the real trips"), CLEANING)
     return parser
 

@@ -10,6 +10,7 @@ from geopandas import GeoDataFrame
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.preprocessing import require_kept
 from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, write_layer
+from fdasyn_geo.io.formats.simulators import checked_mode
 from fdasyn_geo.io.writing import trip_format, write_in_parts
 from fdasyn_geo.support.errors import FdasynError, import_extra, note
 from fdasyn_geo.support.files import require_writable
@@ -85,7 +86,7 @@ def _cluster(options: Options) -> Iterator[Any]:
 
 
 def _write_trips(
-    trips: GeoDataFrame, path: str | Path, layout: str | None = None, **more: bool
+    trips: GeoDataFrame, path: str | Path, layout: str | None = None, **more: Any
 ) -> None:
     fg.write_trips(trips, path, layout=layout, **more)
     note(f"Wrote {path}.")
@@ -133,7 +134,8 @@ def split(options: Options, progress: Progress) -> None:
 def synthesize(options: Options, progress: Progress) -> None:
     (output,), layout = _outputs(options, "output"), options.pop("layout", None)
     trip_format(output, layout)
-    folding = taken(options, ["typical_weekday"])
+    folding = taken(options, ["typical_weekday", "mode"])
+    checked_mode(folding.get("mode"), [layout])
     with _cluster(options) as client:
         reading, making = Runner(progress, client).stages(reading=1, making=4)
         # No name is kept for the real trips, so that they are freed once they are measured.
@@ -141,6 +143,38 @@ def synthesize(options: Options, progress: Progress) -> None:
             _trips_to_synthesize(options, reading.report), SynthesisOptions.of(options), making
         )
         write_in_parts(made.blocks(), output, layout=layout, **folding)
+    note(f"Wrote {output}.")
+
+
+def fit(options: Options, progress: Progress) -> None:
+    (output,) = _outputs(options, "model")
+    with _cluster(options) as client:
+        reading, fitting = Runner(progress).stages(reading=1, fitting=4)
+        trips = _trips_to_synthesize(options, reading.report)
+        fg.fit(trips, **options, client=client, progress=fitting.report).save(output)
+    note(f"Wrote {output}.")
+
+
+def _model(options: Options) -> "fg.Model":
+    model, changes = fg.load_model(options.pop("model")), taken(options, ["closed", "added"])
+    model = model.with_roads(**changes) if changes else model
+    note(model.summary())
+    return model
+
+
+def sample(options: Options, progress: Progress) -> None:
+    (output,), writing = (
+        _outputs(options, "output"),
+        taken(options, ["layout", "typical_weekday", "mode"]),
+    )
+    trip_format(output, writing.get("layout"))
+    _write_trips(_model(options).sample(**options, progress=progress), output, **writing)
+
+
+def scenario(options: Options, progress: Progress) -> None:
+    (output,) = _outputs(options, "output")
+    output_format(output, LAYER_FORMATS)
+    write_layer(_model(options).volume_changes(**options, progress=progress), output, "changes")
     note(f"Wrote {output}.")
 
 
@@ -158,7 +192,7 @@ def export(options: Options, progress: Progress) -> None:
     progress("Reading trips", 0)
     trips = fg.read_trips(options.pop("input"), **taken(options, READING))
     if _is_matrix(output):
-        _refuse(options, ["layout"], "trips")
+        _refuse(options, ["layout", "mode"], "trips")
         fg.write_od_matrix(trips, output, **options)
         note(f"Wrote {output}.")
     else:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, DaskClient, Floats, Ints, Progress
 from fdasyn_geo.synthesis.job import TooFewError
-from fdasyn_geo.synthesis.options import SynthesisOptions
+from fdasyn_geo.synthesis.options import SynthesisArguments, SynthesisOptions
 from fdasyn_geo.synthesis.private.method import roads_for
 from fdasyn_geo.synthesis.synthesizing import synthesize
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
@@ -57,7 +57,7 @@ def audit(
     seed: int | None = 0,
     client: DaskClient | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[SynthesisArguments],
 ) -> Audit:
     """How well an attacker can tell who was in the data, for one way of making synthetic trips.
 
@@ -79,6 +79,7 @@ def audit(
     >>> fg.audit(fg.sample_trips(people=60, days=1), lambda half: half, releases=8).verdict
     'unsafe'
     """
+    chosen: dict[str, Any] = dict(options)
     if checks.integer("releases", releases, 8, 1_000) % 2:
         raise FdasynError(f"releases must be even, not {releases}: they are made in pairs.")
     most = checks.integer(
@@ -88,7 +89,7 @@ def audit(
         4 * releases,
     )
     checks.integer("max_trips", max_trips, 1)
-    settings, rng = _settings(generator, options), checks.generator(seed)
+    settings, rng = _settings(generator, chosen), checks.generator(seed)
     looks = most // releases
     preparing, *steps, finishing = Runner(progress, client).split(
         3, 75, *[20 / looks] * (looks - 1), 2
@@ -99,19 +100,19 @@ def audit(
     everyone = trip_set(table, "real", None)
     if len(np.unique(everyone.people)) < _FEWEST_PEOPLE:
         raise TooFewError("Too few people to audit. Add the trips of more people.")
-    if options.get("roads") is not None:
-        options["roads"] = roads_for(options, given)
-        if options.get("method") != "private":
-            plane, oneway = everyone.plane, options.get("oneway_column")
-            network = road_network(options["roads"], plane, everyone.tracks, oneway)
-            options["roads"] = BuiltRoads(plane, network)
+    if chosen.get("roads") is not None:
+        chosen["roads"] = roads_for(chosen, given)
+        if chosen.get("method") != "private":
+            plane, oneway = everyone.plane, chosen.get("oneway_column")
+            network = road_network(chosen["roads"], plane, everyone.tracks, oneway)
+            chosen["roads"] = BuiltRoads(plane, network)
 
-    if isinstance(options.get("area"), str | PathLike):
-        options["area"] = read_layer(options["area"], "area", "Polygon")
+    if isinstance(chosen.get("area"), str | PathLike):
+        chosen["area"] = read_layer(chosen["area"], "area", "Polygon")
 
     if generator is None:  # once, and not for each trial there and back
         table = table.to_crs(everyone.plane.crs)
-    make = partial(_synthesized, options, len(given)) if generator is None else _seeded(generator)
+    make = partial(_synthesized, chosen, len(given)) if generator is None else _seeded(generator)
     bench = _Bench(table, everyone, Attacker(everyone), PrivatePlaces.of(everyone), make)
     sides: list[Bools] = []
     trials: list[_Trial] = []

@@ -42,6 +42,12 @@ class Tracks:
         return cls(curves.reshape(-1, 2), times, np.arange(count + 1) * samples)
 
     @classmethod
+    def from_lines(cls, lines: Any) -> "Tracks":
+        """From shapely's LineStrings, with no times."""
+        xy = shapely.get_coordinates(lines)
+        return cls(xy, np.zeros(len(xy)), offsets_of(shapely.get_num_coordinates(lines)))
+
+    @classmethod
     def joined(cls, parts: Sequence["Tracks"]) -> "Tracks":
         return cls(
             np.concatenate([part.xy for part in parts]),

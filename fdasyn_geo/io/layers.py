@@ -19,7 +19,7 @@ from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, layer_types
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.values import as_text, matches, numbers
-from fdasyn_geo.io.sources import LayerSource
+from fdasyn_geo.io.sources import LayerSource, PlaceSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.types import FilePath
@@ -53,6 +53,25 @@ def read_layer(
         raise FdasynError(f"The {what} must be a map layer with {kind} features in this area.")
     if layer.crs is None:
         raise FdasynError(f"The {what} have no CRS. Assign one to the layer.")
+    return layer
+
+
+def read_places(source: PlaceSource, what: str, kind: str) -> GeoDataFrame:
+    """Chosen features, each of which must be a `kind` with a place and, if a line, a length."""
+    if isinstance(source, shapely.Geometry):
+        raise FdasynError(f"The {what} need a CRS. Give GeoSeries([shape], crs=...), or a layer.")
+    layer = read_layer(
+        source.to_frame("geometry") if isinstance(source, GeoSeries) else source, what, kind
+    )
+    shapes = layer.geometry.to_numpy()
+    is_good = layer.geom_type.isin([kind, f"Multi{kind}"]) & np.isfinite(
+        shapely.bounds(shapes)
+    ).all(axis=1)
+    if bad := int(np.sum(~is_good | ((kind == "LineString") & ~(shapely.length(shapes) > 0)))):
+        raise FdasynError(
+            f"Of the {what}, {counted(bad, 'feature')} cannot serve as a {kind}. Remove the "
+            "empty ones, and those of another shape."
+        )
     return layer
 
 

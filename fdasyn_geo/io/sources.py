@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from typing import Protocol, TypeAlias
 
-from geopandas import GeoDataFrame
+from geopandas import GeoDataFrame, GeoSeries
 from pandas import DataFrame
 from pyproj import CRS
 
@@ -24,6 +24,7 @@ class NotGpsError(FdasynError):
 
 TripSource: TypeAlias = FilePath | DataFrame | Sequence[FilePath | DataFrame] | HasPoints
 LayerSource: TypeAlias = FilePath | GeoDataFrame
+PlaceSource: TypeAlias = LayerSource | GeoSeries
 AreaSource: TypeAlias = LayerSource | Sequence[float]  # west, south, east, north, in degrees
 CrsLike: TypeAlias = CRS | str | int
 ZoneLike: TypeAlias = tzinfo | str

@@ -52,7 +52,12 @@ def trip_format(path: FilePath, layout: str | None) -> tuple[str, str]:
 
 @one_run()
 def write_trips(
-    trips: TripSource, path: FilePath, *, layout: str | None = None, typical_weekday: bool = False
+    trips: TripSource,
+    path: FilePath,
+    *,
+    layout: str | None = None,
+    typical_weekday: bool = False,
+    mode: str | None = None,
 ) -> None:
     """Write trips whole or not at all, in the format that the extension names.
 
@@ -65,6 +70,7 @@ def write_trips(
             for GeoJSON with [lon, lat, 0, time] vertices. For an .xml file, "sumo" or "matsim":
             these repeat each trip by its `weight`, and cannot be read back.
         typical_weekday: For those two, fold Mondays to Fridays into one mean day.
+        mode: For those two, how all the trips are made, such as "bike". By default a column tells.
 
     >>> import fdasyn_geo as fg
     >>> from tempfile import TemporaryDirectory
@@ -74,7 +80,8 @@ def write_trips(
     3
     """
     suffix, layout = trip_format(path, layout)
-    table = as_trips(trips)
+    simulators.checked_mode(mode, [layout])
+    table = simulators.with_mode(as_trips(trips), mode)
     if layout in simulators.WRITERS:
         simulators.write(Demand.of(table, typical_weekday=typical_weekday), path, layout)
         return
@@ -104,11 +111,12 @@ def write_in_parts(
     *,
     layout: str | None,
     typical_weekday: bool = False,
+    mode: str | None = None,
 ) -> None:
     """As `write_trips`. A GeoPackage of lines never needs all the parts at once."""
-    if trip_format(path, layout) != (".gpkg", "lines") or typical_weekday:
+    if trip_format(path, layout) != (".gpkg", "lines") or typical_weekday or mode:
         whole = pd.concat(parts, ignore_index=True)
-        write_trips(whole, path, layout=layout, typical_weekday=typical_weekday)
+        write_trips(whole, path, layout=layout, typical_weekday=typical_weekday, mode=mode)
         return
     write_growing_layer(map(_with_its_zone, parts), path, "trips")
 

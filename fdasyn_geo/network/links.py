@@ -149,8 +149,14 @@ class Links:
         return sums_by(self._pairs, values)[self._pairs]
 
     @cached_property
+    def one_of_each_pair(self) -> Ints:
+        return np.unique(self._pairs, return_index=True)[1]
+
+    @cached_property
     def _pairs(self) -> Ints:
-        return codes_of(np.sort(self.graph.edges, axis=1) @ np.array([len(self.graph.xy), 1]))
+        nodes = np.sort(self.graph.edges, axis=1) @ np.array([len(self.graph.xy), 1])
+        # Two streets may join the same two nodes, and are then told apart by their lengths.
+        return codes_of(codes_of(nodes) * 2**30 + np.round(self.lengths).astype(np.int64))
 
     @cached_property
     def _straight_on(self) -> Ints:

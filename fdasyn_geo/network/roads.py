@@ -49,7 +49,7 @@ def road_network(
     parts, rows = _lines_within(roads, plane, window)
     if not len(parts):
         raise FdasynError(NO_OVERLAP)
-    lines = _flat(parts)
+    lines = Tracks.from_lines(parts)
     fit = Fit.of(lines, trips)
     fit.require_overlap()
     known = cKDTree(trips.ends.reshape(-1, 4))
@@ -92,7 +92,7 @@ def _network(roads: GeoDataFrame, parts: Any, rows: Ints, tags: Tags) -> Network
 
 def _joined(parts: Any, rows: Ints, levels: Ints) -> tuple[Floats, Ints, Ints]:
     """The nodes, the edges, and each edge's row of the layer."""
-    lines, bridged = _with_gaps_closed(_flat(parts), parts, levels)
+    lines, bridged = _with_gaps_closed(Tracks.from_lines(parts), parts, levels)
     xy, nodes = _merged(lines, levels, bridged)
     return xy, *_edges(lines, nodes, rows)
 
@@ -124,7 +124,7 @@ def _noded(parts: Any, levels: Ints) -> Any:
         shapely.intersection(parts[one], parts[other]), return_index=True
     )
     along = shapely.line_locate_point(parts[one[pairs]], shapely.points(points))
-    return _with_vertices(_flat(parts), one[pairs], along, points)[0].lines()
+    return _with_vertices(Tracks.from_lines(parts), one[pairs], along, points)[0].lines()
 
 
 def _with_vertices(lines: Tracks, owners: Ints, along: Floats, xy: Floats) -> tuple[Tracks, Ints]:
@@ -159,11 +159,6 @@ def _directed(xy: Floats, edges: Ints, links: Ints, direction: Ints) -> Graph:
     # Where a layer draws a street once for each direction, a trip takes the one that runs its way.
     against = np.arange(len(edges)) >= np.sum(direction >= 0)
     return Graph.of(xy, edges, lengths * (1 + 1e-6 * against), links, SPACING_M)
-
-
-def _flat(parts: Any) -> Tracks:
-    xy = shapely.get_coordinates(parts)
-    return Tracks(xy, np.zeros(len(xy)), offsets_of(shapely.get_num_coordinates(parts)))
 
 
 def _with_gaps_closed(lines: Tracks, parts: Any, levels: Ints) -> tuple[Tracks, Ints]:

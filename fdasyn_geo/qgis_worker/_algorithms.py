@@ -11,6 +11,8 @@ from fdasyn_geo.evaluation.counts.hexes import side_by_side
 from fdasyn_geo.io.reading import columns_of
 from fdasyn_geo.qgis_worker._job import Job
 from fdasyn_geo.support.errors import FdasynError, note
+from fdasyn_geo.support.files import require_writable
+from fdasyn_geo.support.run_files import current_run
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.expansion.counters import Counters
 from fdasyn_geo.synthesis.expansion.expanding import expansion, weighted
@@ -45,13 +47,15 @@ def release(job: Job) -> dict[str, Any]:
 def export(job: Job) -> dict[str, Any]:
     options, trips = job.options, job.preparation.synthetic(job.layer("SYNTHETIC"))
     kind, path = options.pop("format"), Path(options.pop("path"))
+    mode = options.pop("mode", None)
     del options["progress"]
     if kind == "omx":
         path = path.with_suffix(".omx")  # the dialog proposes .xml
         options |= {"zones": job.layer("ZONES"), "resolution": None} if job.has("ZONES") else {}
         fg.write_od_matrix(trips, path, **options)
     else:
-        fg.write_trips(trips, path, layout=kind, typical_weekday=options["typical_weekday"])
+        folded = options["typical_weekday"]
+        fg.write_trips(trips, path, layout=kind, typical_weekday=folded, mode=mode)
     note(f"Wrote {path}.")
     return {"OUTPUT": str(path)}
 
@@ -85,6 +89,30 @@ def synthesize(job: Job) -> None:
     options = job.synthesis()
     trips = job.preparation.for_synthesis(job.layer("INPUT"), options, job.reading.report)
     job.give_synthetic(fg.synthesize(trips, **options))
+
+
+def fitmodel(job: Job) -> dict[str, Any]:
+    path, options = job.options.pop("path"), job.synthesis()
+    current_run().will_write(require_writable(path))
+    trips = job.preparation.for_synthesis(job.layer("INPUT"), options, job.reading.report)
+    fg.fit(trips, **options).save(path)
+    return {"OUTPUT": path}
+
+
+def _model(job: Job) -> fg.Model:
+    model = fg.load_model(job.options.pop("model"))
+    if job.has("CLOSED") or job.has("ADDED"):
+        model = model.with_roads(closed=job.layer("CLOSED"), added=job.layer("ADDED"))
+    note(model.summary())
+    return model
+
+
+def drawtrips(job: Job) -> None:
+    job.give_synthetic(_model(job).sample(**job.with_its_times()))
+
+
+def scenario(job: Job) -> None:
+    job.give("OUTPUT", _model(job).volume_changes(**job.with_its_times()))
 
 
 def hexvisits(job: Job) -> dict[str, Any]:

@@ -19,6 +19,12 @@ from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
 
 
+def _dates(text: object) -> list[str]:
+    """A single day is both the first and the last."""
+    days = str(text).replace(",", " ").replace(" to ", " ").split()
+    return days * 2 if len(days) == 1 else days
+
+
 class Job:
     """`options` holds what is left for the main step, so a name that nothing takes is an error."""
 
@@ -48,8 +54,14 @@ class Job:
         if "labels" in options:
             options["labels"] = [word.strip() for word in str(options["labels"]).split(",")]
         if "dates" in options:
-            options["dates"] = str(options["dates"]).replace(",", " ").replace(" to ", " ").split()
+            options["dates"] = _dates(options["dates"])
         return options | {"timezone": self.preparation.reading.get("timezone")}
+
+    def with_its_times(self) -> Options:
+        """The options, with `hours` and `dates` as the library takes them."""
+        options = dict(self.options)
+        options["hours"] = (options.pop("from_hour"), options.pop("to_hour"))
+        return options | ({"dates": _dates(options["dates"])} if "dates" in options else {})
 
     def pair(self) -> tuple[GeoDataFrame, GeoDataFrame]:
         return self.real("REAL"), self.preparation.synthetic(self.layer("SYNTHETIC"))

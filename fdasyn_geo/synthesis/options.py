@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
-from typing import Any
+from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
 from fdasyn_geo.functional.neighbours import SEARCHES
 from fdasyn_geo.io.sources import AreaSource, LayerSource, ZoneLike
@@ -12,14 +12,46 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.synthesis.job import MAX_TRIPS
 
-METHODS = ("anchored", "paper", "private")
-LEVELS = ("standard", "firm", "strong")
+Method: TypeAlias = Literal["anchored", "paper", "private"]
+Level: TypeAlias = Literal["standard", "firm", "strong"]
+WeightFunction: TypeAlias = Literal["exp", "hyperbola"]
+Search: TypeAlias = Literal["auto", "exact", "index"]
+Aligner: TypeAlias = Literal["numba", "fdasrsf"]
+METHODS, LEVELS = get_args(Method), get_args(Level)
 _TAKEN_BY = {
     "protection": ("anchored",),
     **dict.fromkeys(("epsilon", "privacy_delta", "area", "labels", "dates"), ("private",)),
     **dict.fromkeys(("k", "alpha0", "delta", "weight_function", "beta0"), ("anchored", "paper")),
 }
 _UNSAID = ("oneway_column", "method", "protection", "seed")
+
+
+class SynthesisArguments(TypedDict, total=False):
+    """The keyword arguments of `synthesize` but the seed, for the functions that hand them on."""
+
+    method: Method
+    protection: Level
+    n_trips: int | None
+    by: str | None
+    roads: LayerSource | None
+    oneway_column: str | None
+    epsilon: float | None
+    privacy_delta: float | None
+    area: AreaSource | None
+    labels: Sequence[object] | None
+    dates: Sequence[str | date] | None
+    timezone: ZoneLike | None
+    k: int | None
+    alpha0: float
+    delta: float
+    weight_function: WeightFunction
+    beta0: float
+    search: Search
+    aligner: Aligner
+
+
+class SeededArguments(SynthesisArguments, total=False):
+    seed: int | None
 
 
 @dataclass(frozen=True)

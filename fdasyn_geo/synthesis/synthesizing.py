@@ -1,8 +1,9 @@
-"""`synthesize`: real trips in, synthetic trips out."""
+"""`fit` and `synthesize`: real trips in, and a model or synthetic trips out."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,16 +19,27 @@ from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import AreaSource, LayerSource, TripSource, ZoneLike
 from fdasyn_geo.network.roads import BuiltRoads, road_network
 from fdasyn_geo.support import checks
-from fdasyn_geo.support.errors import counted, note, warn
+from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, Progress
-from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, synthesize_anchored
+from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, fit_anchored
 from fdasyn_geo.synthesis.assembly import Stream, assembled
+from fdasyn_geo.synthesis.building.builder import TravelModel
+from fdasyn_geo.synthesis.fitted.model import Model, stream_of
+from fdasyn_geo.synthesis.fitted.origin import Origin
 from fdasyn_geo.synthesis.groups import Groups, common_groups, group_column, shared_mode
 from fdasyn_geo.synthesis.job import Job
-from fdasyn_geo.synthesis.options import SynthesisOptions
+from fdasyn_geo.synthesis.options import (
+    Aligner,
+    Level,
+    Method,
+    Search,
+    SeededArguments,
+    SynthesisOptions,
+    WeightFunction,
+)
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
-from fdasyn_geo.synthesis.private.method import Request, synthesize_private
+from fdasyn_geo.synthesis.private.method import Request, fit_private
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
 from fdasyn_geo.trips.table import (
     has_people,
@@ -38,12 +50,14 @@ from fdasyn_geo.trips.table import (
 )
 from fdasyn_geo.trips.time_zones import parse_zone
 
+TRIPS_OF_A_STUDY = 10_000  # a model that is kept has routes enough for a draw of this many
+
 
 def synthesize(
     trips: TripSource,
     *,
-    method: str = "anchored",
-    protection: str = "standard",
+    method: Method = "anchored",
+    protection: Level = "standard",
     n_trips: int | None = None,
     by: str | None = None,
     roads: LayerSource | None = None,
@@ -57,10 +71,10 @@ def synthesize(
     k: int | None = None,
     alpha0: float = 7.0,
     delta: float = 1.0,
-    weight_function: str = "exp",
+    weight_function: WeightFunction = "exp",
     beta0: float = 1.0,
-    search: str = "auto",
-    aligner: str = "numba",
+    search: Search = "auto",
+    aligner: Aligner = "numba",
     seed: int | None = None,
     client: DaskClient | None = None,
     progress: Progress | None = None,
@@ -123,37 +137,115 @@ def synthesize(
     return streamed(trips, options, Runner(progress, client)).whole().trips
 
 
-def streamed(trips: TripSource, options: SynthesisOptions, runner: Runner) -> Stream:
-    """`synthesize`, for a caller who writes the trips as they come, or says more about them."""
-    preparing, making = runner.stages(preparing=3, making=97)
+def fit(
+    trips: TripSource,
+    *,
+    client: DaskClient | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[SeededArguments],
+) -> Model:
+    """A model of the real travel, from which trips can be drawn without the real data.
+
+    It takes the options of `synthesize`, which is `fit` and then `Model.sample`. `n_trips` is the
+    number that a draw has by default. Only a model with the private method's guarantee may be
+    shared: any other tells more than the one set of trips that an audit tests.
+
+    >>> import fdasyn_geo as fg
+    >>> fg.fit(fg.sample_trips(people=40, days=1), protection="firm")
+    <Model method=anchored protection=firm>
+    """
+    chosen = SynthesisOptions.of(options, "fit")
+    if chosen.method == "paper":
+        raise FdasynError(
+            "The paper's method has no model: it needs the real trips for every draw. Use "
+            "method='anchored' or method='private'."
+        )
+    model = Model(*_fitted(trips, chosen, TRIPS_OF_A_STUDY, Runner(progress, client))[:2])
+    note(model.summary())
+    return model
+
+
+def _fitted(
+    trips: TripSource, options: SynthesisOptions, least_trips: int, runner: Runner
+) -> tuple[TravelModel, Origin, np.random.Generator]:
+    preparing, fitting = runner.stages(preparing=3, fitting=97)
     preparing.report("Preparing trips")
     if options.method == "private":
         request = Request.of(options)
         if not (isinstance(trips, GeoDataFrame) and is_sound(trips)):
             trips = read_alone(trips, ReadOptions(), request.by).trips
         # A tag is drawn from the real coordinates, which a guarantee cannot allow.
-        tag = None if options.seed is None else SplitTag.of(trips)
-        made = synthesize_private(trips, request, making)
+        constants = {} if options.seed is None else _tag(trips, options)
+        travel, origin, rng = fit_private(trips, request, least_trips, fitting)
+        return travel, replace(origin, constants=constants), rng
+    job, origin = _prepared(trips, options)
+    del trips  # the job has all that is needed, in a fraction of the memory
+    protection = PROTECTIONS[options.protection]
+    travel, noisy_trips = fit_anchored(job, protection, max(job.count, least_trips), fitting)
+    # Whoever sets the number of trips may mean to hide the real one.
+    return (
+        travel,
+        replace(origin, total_trips=noisy_trips if options.n_trips else job.count),
+        job.rng,
+    )
+
+
+def _prepared(trips: TripSource, options: SynthesisOptions) -> tuple[Job, Origin]:
+    table = _in_standard_order(usable_trips(trips))
+    job, labels = _job(table, options)
+    origin = Origin(
+        method=options.method,
+        settings=str(options),
+        guarantee=None,
+        default_trips=job.count,
+        total_trips=job.count,
+        plane=job.plane,
+        crs=table.crs,
+        labels=labels,
+        constants=shared_mode(table) | _tag(table, options),
+        has_roads=job.roads is not None,
+    )
+    return job, origin
+
+
+def _tag(table: GeoDataFrame, options: SynthesisOptions) -> dict[str, str]:
+    tag = SplitTag.of(table)
+    return {} if tag is None else {SPLIT_TAG: str(replace(tag, settings=str(options)))}
+
+
+def streamed(trips: TripSource, options: SynthesisOptions, runner: Runner) -> Stream:
+    """`synthesize`, for a caller who writes the trips as they come."""
+    handed = [trips]
+    del trips  # so that the real trips can be freed before the synthetic ones are made
+    return fitted_and_streamed(handed.pop(), options, 0, runner)[1]
+
+
+def fitted_and_streamed(
+    trips: TripSource, options: SynthesisOptions, least_trips: int, runner: Runner
+) -> tuple[Model | None, Stream]:
+    """The model is made large enough for draws of `least_trips`. The paper's method has none."""
+    handed, model = [trips], None
+    del trips
+    if options.method == "paper":
+        runner.report("Preparing trips")
+        job, origin = _prepared(handed.pop(), options)
+        outcome = synthesize_paper(job, options.search, runner)
+        made = assembled(outcome, origin.labels, job.plane, origin.crs, job.zone, origin.has_roads)
+        made = made.with_columns(origin.constants)
     else:
-        trips = _in_standard_order(usable_trips(trips))
-        tag, mode, crs = SplitTag.of(trips), shared_mode(trips), trips.crs
-        job, labels = _job(trips, options)
-        del trips  # the job has all that is needed, in a fraction of the memory
-        if options.method == "anchored":
-            outcome = synthesize_anchored(job, PROTECTIONS[options.protection], making)
-        else:
-            outcome = synthesize_paper(job, options.search, making)
-        made = assembled(outcome, labels, job.plane, crs, job.zone, job.roads is not None)
-        made = made.with_columns(mode)
-    if tag is not None:
-        made = made.with_columns({SPLIT_TAG: str(replace(tag, settings=str(options)))})
+        fitting, drawing = runner.stages(fitting=4, drawing=1)
+        travel, origin, rng = _fitted(handed.pop(), options, least_trips, fitting)
+        model = Model(travel, origin)
+        made = stream_of(model, origin.default_trips, rng, drawing)
+        if options.method == "private":
+            made = replace(made, sample_people=origin.noisy_people, sample_trips=origin.total_trips)
     note(f"Made {counted(len(made.columns), 'synthetic trip')} by the {options.method} method.")
     if "off_network" in made.columns and (off := int(made.columns["off_network"].sum())):
         warn(
             f"{counted(off, 'trip')} could not keep to the roads all the way: see 'off_network'. "
             "An evaluation with these roads maps the links that they lack."
         )
-    return made
+    return model, made
 
 
 def _job(table: GeoDataFrame, options: SynthesisOptions) -> tuple[Job, pd.Series | None]:

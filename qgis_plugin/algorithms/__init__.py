@@ -7,6 +7,7 @@ from .expand import Expand
 from .export import Export
 from .hex_visits import HexVisits
 from .link_volumes import LinkVolumes
+from .model import DrawTrips, FitModel, Scenario
 from .preprocess import Preprocess
 from .release import Release
 from .sample_data import SampleData
@@ -24,6 +25,7 @@ ALGORITHMS = (
     Preprocess,
     Split,
     Synthesize,
+    FitModel,
     Tune,
     Audit,
     Expand,
@@ -32,4 +34,6 @@ ALGORITHMS = (
     HexVisits,
     LinkVolumes,
     ZoneFlows,
+    DrawTrips,
+    Scenario,
 )

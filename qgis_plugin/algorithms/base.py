@@ -21,7 +21,7 @@ from qgis.core import (
 from .. import dialog, environment, exchange, project, scratch
 from ..process import Cancelled
 from .help_texts import help_for
-from .parameters import Layer, Option, Output
+from .parameters import ITS_OWN, Layer, Option, Output
 from .wording import in_the_dialogs_words
 
 PREPARE, START, MAKE, COMPARE = (
@@ -30,6 +30,7 @@ PREPARE, START, MAKE, COMPARE = (
     ("make", "2. Step by step"),
     ("compare", "3. Compare"),
 )
+STUDY = ("study", "4. Answer a planner's questions")
 _LOSES = {
     **dict.fromkeys(
         (".shp", ".dbf", ".tab", ".mif", ".xlsx", ".ods", ".dxf", ".dgn", ".gpx"), "times"
@@ -187,6 +188,8 @@ class LibraryAlgorithm(Described):
             for output in outputs:
                 feedback.setProgressText(f"Writing {output.label.lower()}")
                 crs = systems.get(output.crs_of, first)
+                if output.crs_of == ITS_OWN:
+                    crs = QgsCoordinateReferenceSystem()
                 results[output.name] = self._fill(
                     output, folder, crs, parameters, context, feedback
                 )

@@ -22,6 +22,7 @@ class Export(LibraryAlgorithm):
     PARAMETERS = (
         Layer("SYNTHETIC", "Synthetic trips"),
         choice("FORMAT", "Format", shared.MODELS, advanced=False),
+        shared.MODE,
         shared.TYPICAL_WEEKDAY,
         Layer("ZONES", "Zones of the matrix", ("polygons",), optional=True),
         shared.ZONE_FIELD,

@@ -25,6 +25,24 @@ _HELP = {
     "PUBLISHER": "Who publishes the trips. It is shown on the data sheet.",
     "LICENCE": "The terms on which others may use them, such as CC BY 4.0.",
     "DESCRIPTION": "For the data sheet: whose travel the real sample was. Name nobody.",
+    "MODE": "How all the trips are made, for SUMO and MATSim.",
+    "MODEL": "A file from 'Fit a model', or model.fdasyn from the folder of a release.",
+    "fitmodel.OUTPUT": "Keep it as private as the GPS data, unless the log states a guarantee.",
+    "CLOSED": "Lines along the streets to close, selected in a road layer or drawn.",
+    "ADDED": "Lines that become two-way streets. End each near an existing street.",
+    "DAYS": "Mondays to Fridays count as weekdays, holidays too.",
+    "LABEL": "One value of the field by which the model's trips were kept apart.",
+    "drawtrips.N_TRIPS": "If it is not set, as many as the model was fitted for.",
+    "scenario.OUTPUT": "Each street's trips before and after the change, in both directions.",
+    **{
+        f"{algorithm}.{name}": text
+        for algorithm in ("drawtrips", "scenario")
+        for name, text in (
+            ("DATES", "One day, or the first and the last day."),
+            ("TOTAL_TRIPS", "What the weights are to add up to, if you know that."),
+            ("SEED", "With the same seed, trips that a change does not touch stay the same."),
+        )
+    },
     "FORMAT": "The program that is to read the file.",
     "TYPICAL_WEEKDAY": "Exports then hold the mean of Mondays to Fridays, and no weekend trips.",
     "PERIODS": "Each gives one more matrix, and in a release its summaries."
@@ -95,7 +113,7 @@ _HELP = {
     "GROUP_FIELD": "Groups of similar trips, if you have them.",
     "PEOPLE": "How many commuters to simulate.",
     "audit.PEOPLE": f"Each person's risk, and what gives them away. {_REAL}",
-    "DAYS": "How many days to simulate.",
+    "sampledata.DAYS": "How many days to simulate.",
     "ACTION": "'Set up again' repairs or upgrades. The old set-up stays until the new one works.",
     "WHEELS": "For a computer with no internet: the folder that 'make wheels' prepared.",
     "OUTPUT": "Save it as a GeoPackage to keep it after QGIS closes.",

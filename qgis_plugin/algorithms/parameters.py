@@ -28,6 +28,7 @@ from qgis.PyQt.QtCore import QTimeZone
 from ..styles import Style
 
 _CONTINENTS = ("Af", "Am", "An", "Ar", "As", "At", "Au", "Eu", "In", "Pa")
+ITS_OWN = "(its own)"  # as `crs_of`, for an output whose CRS comes from a file
 _SOURCES = QgsProcessing.SourceType
 _SHAPES = {
     "point": (_SOURCES.TypeVectorPoint, QgsWkbTypes.Type.Point),
@@ -228,6 +229,17 @@ def folder(name: str, label: str, *, advanced: bool = False) -> Option:
         advanced,
         lambda: QgsProcessingParameterFile(name, label, kind, optional=True),
         _text_of(name),
+    )
+
+
+def existing_file(name: str, label: str, kinds: str) -> Option:
+    return Option(
+        name,
+        label,
+        name.lower(),
+        False,
+        lambda: QgsProcessingParameterFile(name, label, fileFilter=kinds),
+        lambda algorithm, values, context: algorithm.parameterAsFile(values, name, context),
     )
 
 

@@ -68,6 +68,7 @@ class Release(LibraryAlgorithm):
         text("LICENCE", "Licence (for the data sheet)", advanced=False),
         text("DESCRIPTION", "Description of the sample (for the data sheet)", advanced=False),
         several("EXPORTS", "Also export for", shared.MODELS),
+        replace(shared.MODE, advanced=True),
         shared.TYPICAL_WEEKDAY,
         shared.PERIODS,
         Layer("ZONES", "Zones", ("polygons",), optional=True, advanced=True),

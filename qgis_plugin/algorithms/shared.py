@@ -21,6 +21,23 @@ GPS = Layer("INPUT", "GPS points or timed lines")
 INPUT_FOLDER = folder("INPUT_FOLDER", "Or a folder of GPS files")
 MODELS = {"SUMO": "sumo", "MATSim": "matsim", "An origin-destination matrix (OMX)": "omx"}
 TYPICAL_WEEKDAY = switch("TYPICAL_WEEKDAY", "Fold exports into one typical weekday", False)
+MODE = choice(
+    "MODE",
+    "Mode of travel in exports",
+    {"As a field says, or else car": None, "Bicycle": "bike", "Car": "car", "On foot": "walk"},
+    advanced=False,
+)
+WHEN = (
+    choice(
+        "DAYS",
+        "Days",
+        {"All": None, "Weekdays": "weekdays", "Weekends": "weekends"},
+        advanced=False,
+    ),
+    number("FROM_HOUR", "From local hour", 0, 0, 24, advanced=False),
+    number("TO_HOUR", "Until local hour", 24, 0, 24, advanced=False),
+    text("DATES", "Dates (such as 2024-05-01 to 2024-05-31)", advanced=False),
+)
 PERIODS = text("PERIODS", "Periods of the day (such as am=7-9 pm=16-19)")
 PAIR = (Layer("REAL", "Real trips"), Layer("SYNTHETIC", "Synthetic trips"))
 SEED = number(

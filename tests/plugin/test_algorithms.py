@@ -31,6 +31,8 @@ def test_names_defaults_and_help(qgis):
         "release": [],
         "export": ["SYNTHETIC"],
         "expand": ["SYNTHETIC", "COUNTS"],
+        "fitmodel": ["INPUT"],
+        **{name: ["MODEL"] for name in ("drawtrips", "scenario")},
     }
     assert {"TRIP_FIELD", "PERSON_FIELD", "TIME_FIELD", "OUTPUT"} < set(
         algorithms["preprocess"]["parameters"]

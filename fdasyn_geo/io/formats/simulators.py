@@ -1,18 +1,19 @@
 """Trips as input for SUMO and MATSim."""
 
 import gzip
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from fdasyn_geo.geometry.left_hand import drives_on_the_left
 from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
 from fdasyn_geo.io.formats.text_writers import xml_text
-from fdasyn_geo.support.errors import counted, listed, note, warn
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.types import FilePath, Floats
 from fdasyn_geo.trips.demand import Demand
@@ -20,6 +21,7 @@ from fdasyn_geo.trips.modes import mode_column, vehicle_of
 from fdasyn_geo.trips.table import tracks_of
 
 _MOST_VIAS = 8
+_MODES = "car, bike, walk, bus, train, taxi, truck or motorcycle"
 _WALKING_M_S, _MANY = 2.0, 0.1
 # A bend gets a via point if it is wider than this share of the trip. Off the roads, a line stands
 # only for its neighbourhood, so a via point would cause a detour and serves for loops alone.
@@ -29,6 +31,22 @@ _SUMO_CLASSES = {"car": "passenger", "bike": "bicycle"}
 _SUMO_CLASSES |= {kind: kind for kind in ("taxi", "truck", "motorcycle")}
 _SUMO_PERSONS = {"walk": "walk", **dict.fromkeys(("bus", "transit"), 'personTrip modes="public"')}
 _MATSIM_MODES = {"bike": "bike", "walk": "walk", "bus": "pt", "transit": "pt"}  # others are cars
+
+
+def checked_mode(mode: str | None, layouts: Collection[str]) -> str | None:
+    if mode is not None and not WRITERS.keys() & set(layouts):
+        raise FdasynError("mode applies to exports for SUMO and MATSim only. Leave it out.")
+    if mode is not None and vehicle_of(mode) is None:
+        raise FdasynError(f"mode must be one of {_MODES}, not {mode!r}.")
+    return mode
+
+
+def with_mode(table: GeoDataFrame, mode: str | None) -> GeoDataFrame:
+    if mode is None:
+        return table
+    if (column := mode_column(table)) is not None:
+        note(f"All trips are written as by {mode}, whatever their column {column!r} says.")
+    return table.drop(columns=[] if column is None else [column]).assign(mode=mode)
 
 
 def write(demand: Demand, path: FilePath, layout: str) -> None:
@@ -44,7 +62,10 @@ def write(demand: Demand, path: FilePath, layout: str) -> None:
 def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]:
     """Each trip's label or nothing, and the vehicle that it names."""
     if (column := mode_column(demand.table)) is None:
-        note("No column names the mode of travel, so all trips are written as cars.")
+        note(
+            "No column names the mode of travel, so all trips are written as cars. Set mode to "
+            "change that."
+        )
         if (slow := np.mean(_speeds(demand) < _WALKING_M_S)) > _MANY:
             warn(
                 f"{slow:.0%} of the trips are as slow as walkers, and were written as cars. To "
@@ -58,7 +79,7 @@ def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]
     if unknown := [label for label, vehicle in vehicles.items() if vehicle is None]:
         warn(
             f"The modes {listed(unknown)} in {column!r} are unknown, and {otherwise}. Rename them "
-            "to car, bike, walk, bus, train, taxi, truck or motorcycle."
+            f"to {_MODES}."
         )
     return labels, [vehicles[label] for label in labels]
 

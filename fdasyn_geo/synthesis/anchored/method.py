@@ -16,9 +16,8 @@ from fdasyn_geo.synthesis.anchored._bounds import (
 )
 from fdasyn_geo.synthesis.anchored._profiles import pace_profiles
 from fdasyn_geo.synthesis.anchored._streets import shared_streets
-from fdasyn_geo.synthesis.building.builder import estimated
-from fdasyn_geo.synthesis.building.sampling import sampled
-from fdasyn_geo.synthesis.job import Job, Outcome, TooFewError
+from fdasyn_geo.synthesis.building.builder import TravelModel, estimated
+from fdasyn_geo.synthesis.job import Job, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.measuring.noise import Noise
@@ -39,7 +38,7 @@ class Protection:
 
 PROTECTIONS = {
     "standard": Protection(k=6, rho=2.75, street_crowd=4.0),
-    "firm": Protection(k=6, rho=1.9, street_crowd=6.0),
+    "firm": Protection(k=6, rho=1.75, street_crowd=6.0),
     "strong": Protection(k=8, rho=0.8, street_crowd=10),
 }
 # `rho` is for these tables, which say where and on what date people were. A table of a few numbers
@@ -69,9 +68,12 @@ _OF_SPEEDS = (
 _FEW_NUMBERS, _SPEEDS = 4.0, 60.0  # how many times as much of the budget those get
 
 
-def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Outcome:
+def fit_anchored(
+    job: Job, protection: Protection, trips_wanted: int, runner: Runner
+) -> tuple[TravelModel, float]:
+    """The model, and a noisy count of the trips."""
     _require_people(job.people, job.k)
-    measuring, building, drawing = runner.stages(measuring=2, building=3, drawing=1)
+    measuring, building = runner.stages(measuring=2, building=3)
     rng, tracks, people = job.rng, job.tracks, job.people
     period = shared_period(tracks.starts, people, job.zone)
     lengths = shared_range(tracks.lengths, people)
@@ -88,7 +90,7 @@ def synthesize_anchored(job: Job, protection: Protection, runner: Runner) -> Out
     profiles = gate.averaged(partial(pace_profiles, job, found))
     found = replace(found, timing=replace(found.timing, profiles=profiles))
     del gate, streets
-    return sampled(estimated(found, setting, job.count, rng, building), job.count, rng, drawing)
+    return estimated(found, setting, trips_wanted, rng, building), found.trips
 
 
 def _noise(protection: Protection, people: Ints, covered: float, rng: np.random.Generator) -> Noise:

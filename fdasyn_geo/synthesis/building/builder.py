@@ -20,6 +20,7 @@ from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.travel import Travel
 from fdasyn_geo.trips.time_zones import DAY_S
+from fdasyn_geo.trips.when import When
 
 _PLANS_A_TRIP = 3  # so that the weights can reject most, and few routes are drawn twice
 _PLANS_A_PERSON = 200  # tables from few people cannot tell more than these apart
@@ -44,6 +45,11 @@ class TravelModel:
     @property
     def links(self) -> Links:
         return self.route_choice.links
+
+    def weights_on(self, when: When) -> Floats:
+        """Each trip's share of all travel, as far as it falls on those days and in those hours."""
+        groups = self.groups[self.trips.segments]
+        return self.weights * self.dates.chances(self.trips.clock, groups, self.classes, when)
 
 
 def estimated(

@@ -28,7 +28,10 @@ _LINK_COST = 1.5  # of a link of the usual length; at much less, routes wander
 _MOST_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
 _TURN_COST = 2.0  # of a right angle
 _UNSUITED = 3.0  # the price of a road that is not meant for a trip's gait
-_LEAST_USE, _OPEN_GROUND_POWER = 0.04, 0.8  # open ground costs up to thirteen times as much
+# Open ground costs up to three times as much beyond a road layer, where it joins the roads to other
+# streets, and up to thirteen times as much among learned streets, where rivers are unknown.
+_OPEN_GROUND_POWER, _LEAST_USE_WITH_ROADS, _LEAST_USE = 0.8, 0.25, 0.04
+_LEAST_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_A_STEP = 10, 96  # of the fit, by stochastic Newton steps
 _STRETCH = 0.1  # in typical trips: two routes differ over about this length, so its terms add up
 _PRIOR_ERROR = 2.0  # the relative error of the counts that the model expects before the fit
@@ -54,7 +57,8 @@ class RouteChoice:
         by_kind = found.targets["kinds"].table.pooled(len(kinds)).means.clip(1e-9)
         off_streets = np.average(np.equal(links.kind_names, OPEN_GROUND), weights=by_kind)
         usual_volume = np.average(busyness, weights=busyness * links.lengths)
-        use = np.clip(np.maximum(off_streets, busyness / usual_volume), _LEAST_USE, 1)
+        least = _LEAST_USE_WITH_ROADS if links.on_roads.any() else _LEAST_USE
+        use = np.clip(np.maximum(off_streets, busyness / usual_volume), least, 1)
         costs = links.lengths * use ** (-_OPEN_GROUND_POWER * links.are(OPEN_GROUND))
         a_link = np.average(costs, weights=busyness)
         a_trip = a_link * found.lengths.median / np.average(links.lengths, weights=busyness)
@@ -94,7 +98,11 @@ class RouteChoice:
             newton = (counted - expected - ridge * terms) / (size * entries * together + ridge)
             terms += newton * min(1, _STEPS / 2 / step)
             gains, turn_terms = np.split(terms * entries, [count])
-            model = replace(self, costs=self.costs - gains, turn_terms=turn_terms)
+            model = replace(
+                self,
+                costs=np.maximum(self.costs - gains, _LEAST_COST * self.costs),
+                turn_terms=turn_terms,
+            )
             vars(model)["_moves"] = self._moves  # they stay the same, and are slow to order
         return model
 

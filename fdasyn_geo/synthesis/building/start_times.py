@@ -1,5 +1,6 @@
 """When trips start: a time of day for each plan, and a date for each trip that is drawn."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
@@ -8,13 +9,14 @@ import numpy as np
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.building.calibration import calibrated
-from fdasyn_geo.synthesis.drawing import drawn_in_order
+from fdasyn_geo.synthesis.drawing import drawn_in_groups, drawn_in_order
 from fdasyn_geo.synthesis.model.measurements import Measurements, Target
 from fdasyn_geo.synthesis.model.motion import OUTINGS
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.travel import Travel, is_weekend
 from fdasyn_geo.synthesis.timetable import utc_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
+from fdasyn_geo.trips.when import When
 
 SLOTS = 96  # in a day
 SLOT_S = DAY_S // SLOTS
@@ -76,25 +78,50 @@ class Dates:
             by_outing = (joint / np.outer(seasons, outings))[calendar.seasons].T
         return cls(calendar.days, calendar.shares, by_outing, setting.period, setting.zone)
 
-    def drawn(self, clock: Floats, groups: Ints, classes: Ints, rng: np.random.Generator) -> Floats:
+    def chances(self, clock: Floats, groups: Ints, classes: Ints, when: When) -> Floats:
+        """For each trip: the probability that it starts on those days and in those hours."""
+        chances, is_wanted = _minutes(when).mean(axis=1)[_slots(clock)], when.has_days(self.days)
+        for rows, odds in self._odds(clock, groups, classes):
+            # With no day of its own kind, a trip counts only where all days are wanted.
+            chances[rows] *= odds[is_wanted].sum() / odds.sum() if odds.any() else is_wanted.all()
+        return np.asarray(chances)
+
+    def drawn(
+        self, clock: Floats, groups: Ints, classes: Ints, when: When, rng: np.random.Generator
+    ) -> Floats:
         """UTC seconds, within the slot of each `clock` and on its kind of day."""
-        slots, weekend = (
-            (clock % DAY_S // SLOT_S).astype(np.int64),
-            is_weekend(clock.astype(np.int64) // DAY_S),
+        days, minutes = np.empty(len(clock), dtype=np.int64), _minutes(when)
+        for rows, odds in self._odds(clock, groups, classes):
+            wanted = (odds + 1e-300) * when.has_days(self.days)
+            days[rows] = self.days[rng.permutation(drawn_in_order(wanted, len(rows), rng))]
+        slots_of_minutes = np.arange(minutes.size) * SLOTS // minutes.size
+        minute = drawn_in_groups(minutes.ravel() + 1e-12, slots_of_minutes, _slots(clock), rng)
+        # Never on a whole minute or second, as real starts mostly are, so that none equals one.
+        seconds, millis = rng.integers(1, [60, 1_000], (len(days), 2)).T
+        return np.asarray(
+            utc_seconds(days * DAY_S + 60.0 * minute, self.zone) + seconds + millis / 1_000
         )
-        covered, days = _covered(self.days, self.period), np.empty(len(clock), dtype=np.int64)
+
+    def _odds(self, clock: Floats, groups: Ints, classes: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """The rows of each set of like trips, and the odds of each day for them."""
+        slots, weekend = _slots(clock), is_weekend(clock.astype(np.int64) // DAY_S)
+        covered = _covered(self.days, self.period)
         # Slots differ only in whether they lie in the period on its first and its last day.
         edges = np.unique((covered[[0, -1]] > 0).T, axis=0, return_inverse=True)[1].ravel()
         kinds = ((groups * OUTINGS + classes % OUTINGS) * 2 + weekend) * 4 + edges[slots]
         for kind, first in zip(*np.unique(kinds, return_index=True), strict=True):
             odds = self.by_group[groups[first]] * self.by_outing[classes[first] % OUTINGS]
             odds *= covered[:, slots[first]] * (is_weekend(self.days) == weekend[first])
-            rows = np.flatnonzero(kinds == kind)
-            days[rows] = self.days[rng.permutation(drawn_in_order(odds + 1e-300, len(rows), rng))]
-        minutes = days * DAY_S + slots * SLOT_S + 60 * rng.integers(SLOT_S // 60, size=len(days))
-        # Never on a whole minute or second, as real starts mostly are, so that none equals one.
-        seconds, millis = rng.integers(1, [60, 1_000], (len(days), 2)).T
-        return np.asarray(utc_seconds(1.0 * minutes, self.zone) + seconds + millis / 1_000)
+            yield np.flatnonzero(kinds == kind), odds
+
+
+def _slots(clock: Floats) -> Ints:
+    return (clock % DAY_S // SLOT_S).astype(np.int64)
+
+
+def _minutes(when: When) -> Floats:
+    """(slots, minutes): one for each minute of the day that is wanted."""
+    return when.has_times(np.arange(30.0, DAY_S, 60)).reshape(SLOTS, -1).astype(float)
 
 
 def _covered(days: Ints, period: tuple[float, float] | None) -> Floats:

@@ -1,6 +1,7 @@
 """`tune`: the paper's tuning, on trips."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -10,10 +11,33 @@ from fdasyn_geo.functional.tuning_result import Tuning
 from fdasyn_geo.geometry.curves import Scaling
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.io.sources import TripSource
+from fdasyn_geo.support.types import DaskClient, Progress
+from fdasyn_geo.synthesis.options import WeightFunction
 from fdasyn_geo.trips.table import label_column, tracks_of
 
 
-def tune(trips: TripSource, *, groups: str | ArrayLike | None = None, **options: Any) -> Tuning:
+class TuningArguments(TypedDict, total=False):
+    ks: Sequence[int]
+    alpha0s: Sequence[float]
+    delta: float | None
+    criterion: Literal["elbow", "threshold"]
+    threshold: float | None
+    repeats: int
+    min_group_size: int
+    max_curves: int
+    weight_function: WeightFunction
+    beta0: float
+    grid: ArrayLike | None
+    rotation_invariant: bool
+    scale_invariant: bool
+    seed: int | None
+    client: DaskClient | None
+    progress: Progress | None
+
+
+def tune(
+    trips: TripSource, *, groups: str | ArrayLike | None = None, **options: Unpack[TuningArguments]
+) -> Tuning:
     """Choose `delta`, `k` and `alpha0` for `synthesize(method="paper")`.
 
     `groups` is a column name or one label a trip. The other options, such as `ks`, `alpha0s`,

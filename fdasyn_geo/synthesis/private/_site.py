@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, tzinfo
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,8 @@ from fdasyn_geo.network.network import Network
 from fdasyn_geo.network.roads import road_network_within
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.trips.spelling import spelled_label
-from fdasyn_geo.trips.time_zones import DAY_S, LATEST_S
 
 _LEAST_SIDE_M = 200.0
-_MOST_DAYS = 3_660
 
 
 @dataclass(frozen=True)
@@ -61,26 +59,6 @@ class Site:
 
 def roads_within(roads: LayerSource, area: AreaSource | None) -> GeoDataFrame:
     return read_layer(roads, "roads", "LineString", None if area is None else _outline(area, None))
-
-
-def period_of(dates: Any) -> tuple[float, float]:
-    """From the start of the first day to the end of the last.
-
-    >>> np.diff(period_of(("2024-05-01", "2024-05-31"))).item() / 86_400
-    31.0
-    """
-    try:
-        first, last = ((date.fromisoformat(str(day)[:10]) - date(1970, 1, 1)).days for day in dates)
-    except (TypeError, ValueError) as error:
-        raise FdasynError(
-            f"dates must be the first and the last day, such as 2024-05-01 and 2024-05-31, not "
-            f"{dates!r}."
-        ) from error
-    if not (0 <= last - first < _MOST_DAYS and max(-first, last + 1) * DAY_S < LATEST_S):
-        raise FdasynError(
-            f"In dates, the last day must follow the first within ten years: {dates}."
-        )
-    return first * DAY_S, (last + 1) * DAY_S
 
 
 def labels_of(labels: Any) -> tuple[str, ...]:

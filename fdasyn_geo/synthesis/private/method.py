@@ -6,6 +6,7 @@ from datetime import UTC
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 from pyproj import CRS
@@ -15,9 +16,8 @@ from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.synthesis.assembly import Stream, assembled
-from fdasyn_geo.synthesis.building.builder import estimated
-from fdasyn_geo.synthesis.building.sampling import sampled
+from fdasyn_geo.synthesis.building.builder import TravelModel, estimated
+from fdasyn_geo.synthesis.fitted.origin import Origin
 from fdasyn_geo.synthesis.groups import group_column
 from fdasyn_geo.synthesis.job import MAX_TRIPS, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
@@ -28,12 +28,13 @@ from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.private import _streets
 from fdasyn_geo.synthesis.private._budget import Budget, rho_of
 from fdasyn_geo.synthesis.private._entrance import admitted
-from fdasyn_geo.synthesis.private._site import Site, labels_of, period_of, roads_within
+from fdasyn_geo.synthesis.private._site import Site, labels_of, roads_within
 from fdasyn_geo.trips.modes import mode_of
 from fdasyn_geo.trips.spelling import spelled
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import has_people, zone_of
 from fdasyn_geo.trips.time_zones import parse_zone, zone_name
+from fdasyn_geo.trips.when import period_of
 
 DEFAULT_EPSILON, DEFAULT_DELTA = 2.0, 1e-6
 _LABELS = {"labels": 6.0}  # the share of the budget, beside those of the other tables
@@ -55,6 +56,7 @@ class Request:
     count: int | None
     seed: int | None
     by: Hashable | None
+    settings: str
 
     @classmethod
     def of(cls, options: SynthesisOptions) -> "Request":
@@ -71,6 +73,7 @@ class Request:
             options.n_trips,
             options.seed,
             grouping(options.by, options.labels),
+            str(options),
         )
 
 
@@ -105,12 +108,15 @@ def void_because(table: GeoDataFrame, seed: object) -> str | None:
     return None
 
 
-def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) -> Stream:
+def fit_private(
+    table: GeoDataFrame, request: Request, least_trips: int, runner: Runner
+) -> tuple[TravelModel, Origin, np.random.Generator]:
+    """The model is made large enough for a draw of `least_trips`. The generator is for draws."""
     site, by = request.site, request.by
     _check(table, request)
     if (void := void_because(table, request.seed)) is not None:
         warn(void)
-    counting, building, drawing = runner.stages(counting=3, building=5, drawing=2)
+    counting, building = runner.stages(counting=3, building=5)
     noise_rng, rng = checks.generator(request.seed).spawn(2)
     shares = survey.SHARES | _streets.SHARES | ({} if by is None or site.labels else _LABELS)
     budget = Budget(
@@ -135,10 +141,20 @@ def synthesize_private(table: GeoDataFrame, request: Request, runner: Runner) ->
     del table, gate, streets  # and with them the real trips
     _account(found, common, budget, request, is_guaranteed=void is None)
     count = request.count or min(round(found.trips), MAX_TRIPS)
-    outcome = sampled(estimated(found, setting, count, rng, building), count, rng, drawing)
-    names = None if by is None else pd.Series(common, name=by).replace("", None)
-    made = assembled(outcome, names, site.plane, crs, site.zone, site.roads is not None)
-    return replace(made, sample_people=found.people, sample_trips=found.trips)
+    origin = Origin(
+        method="private",
+        settings=request.settings,
+        guarantee=(request.epsilon, request.delta) if void is None else None,
+        default_trips=count,
+        total_trips=found.trips if request.count else count,
+        plane=site.plane,
+        crs=crs,
+        labels=None if by is None else pd.Series(common, name=by).replace("", None),
+        constants={},
+        has_roads=site.roads is not None,
+        noisy_people=found.people,
+    )
+    return estimated(found, setting, max(count, least_trips), rng, building), origin, rng
 
 
 def _check(table: GeoDataFrame, request: Request) -> None:

@@ -11,11 +11,12 @@ from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.memory import return_freed_memory
 from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.synthesis.fitted.model import Model
 from fdasyn_geo.synthesis.job import Synthesis
 from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.private.costs import Cost, cost_of
 from fdasyn_geo.synthesis.private.method import DEFAULT_DELTA, DEFAULT_EPSILON, void_because
-from fdasyn_geo.synthesis.synthesizing import streamed
+from fdasyn_geo.synthesis.synthesizing import TRIPS_OF_A_STUDY, fitted_and_streamed
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
@@ -38,6 +39,7 @@ class Draft:
     options: Options  # those that were used in the end
     risk: Audit | None
     attempts: list[tuple[str, str]]
+    model: Model | None
 
 
 def promise_of(options: Options) -> tuple[float, float]:
@@ -74,7 +76,10 @@ def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) 
         options, risk, attempts = audited.options, audited.risk, audited.attempts
         return_freed_memory()
     making, simulating = making.split(1, 0.001 if risk else 1)
-    made = streamed(real, SynthesisOptions.of(options), making).whole()
+    # Without a guarantee, the model stays just as large as those that the audit attacked.
+    least_trips = TRIPS_OF_A_STUDY if risk is None else 0
+    model, stream = fitted_and_streamed(real, SynthesisOptions.of(options), least_trips, making)
+    made = stream.whole()
     if SPLIT_TAG in made.trips:
         del made.trips[SPLIT_TAG]
     if risk is None:
@@ -86,4 +91,4 @@ def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) 
         accuracy = accuracy.without_local_hours()
         if risk is None:
             warn(advice)
-    return Draft(made, accuracy, options, risk, attempts)
+    return Draft(made, accuracy, options, risk, attempts, model)

@@ -13,6 +13,7 @@ from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.io.conversion import on_the_local_clock
 from fdasyn_geo.io.formats.layer_writer import write_layer, write_layers
 from fdasyn_geo.io.writing import write_trips
+from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.expansion.expanding import Expansion
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.workflows.release._accuracy import Accuracy
@@ -36,12 +37,17 @@ class Handover:
     zones: GeoDataFrame | None
     zone_column: str | None
     expansion: Expansion | None = None  # the fit to the counts
+    mode: str | None = None
+
+    def weights(self, count: int) -> Floats:
+        if self.expansion is not None:
+            return self.expansion.weights
+        return np.full(count, (self.total_trips or count) / count)
 
     def write(self, folder: Path, trips: GeoDataFrame, accuracy: Accuracy) -> None:
         folder.mkdir()
         flat = trip_set(trips, "synthetic", None)
-        weights = np.full(len(trips), (self.total_trips or len(trips)) / len(trips))
-        weights = weights if self.expansion is None else self.expansion.weights
+        weights = self.weights(len(trips))
         trips = trips.assign(
             length_m=flat.tracks.lengths.round(),
             duration_s=flat.tracks.durations.round(1),
@@ -77,7 +83,7 @@ class Handover:
                     typical_weekday=fold,
                 )
             else:
-                write_trips(trips, path, layout=kind, typical_weekday=fold)
+                write_trips(trips, path, layout=kind, typical_weekday=fold, mode=self.mode)
 
 
 def _clock_as_text(trips: GeoDataFrame) -> GeoDataFrame:

@@ -8,6 +8,8 @@ from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.support.errors import note, warn
 from fdasyn_geo.support.memory import return_freed_memory
 from fdasyn_geo.support.runner import Runner
+from fdasyn_geo.synthesis.fitted.archive import FILE_NAME
+from fdasyn_geo.synthesis.fitted.model import for_handover
 from fdasyn_geo.synthesis.options import settings_text
 from fdasyn_geo.synthesis.private.method import grouping
 from fdasyn_geo.workflows.options import Options
@@ -91,6 +93,11 @@ class Writer:
         public, private = scratch / PUBLIC, scratch / CONFIDENTIAL
         if passes:
             self.handover.write(public, draft.synthesis.trips, draft.accuracy)
+            if draft.model is not None:
+                # An audit tests one set of trips, and a model tells more than that.
+                total_trips = self.handover.weights(len(draft.synthesis.trips)).sum()
+                model = for_handover(draft.model, float(total_trips))
+                model.save((private if guarantee is None else public) / FILE_NAME)
             write_sheet(public, draft.synthesis, self.handover, draft.accuracy, self.imprint, said)
         if self.handover.expansion is not None:
             write_layer(self.handover.expansion.counters, private / "counters.gpkg", "counters")

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
+from fdasyn_geo.io.formats.simulators import checked_mode
 from fdasyn_geo.io.layers import is_an_extract, read_layer
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
@@ -28,6 +29,7 @@ from fdasyn_geo.workflows.release._ledger import Ledger
 from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
 from fdasyn_geo.workflows.release._sheet import Imprint
 from fdasyn_geo.workflows.release._writing import Writer
+from fdasyn_geo.workflows.release.arguments import ReleaseArguments
 from fdasyn_geo.workflows.release.outcome import Release
 
 
@@ -42,6 +44,7 @@ def release(
     max_factor: float = MAX_FACTOR,
     exports: Sequence[str] = (),
     typical_weekday: bool = False,
+    mode: str | None = None,
     periods: Periods | None = None,
     zones: LayerSource | None = None,
     zone_column: str | None = None,
@@ -53,7 +56,7 @@ def release(
     overwrite: bool = False,
     client: DaskClient | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[ReleaseArguments],
 ) -> Release:
     """Clean GPS data, audit the setting, make trips from everyone, check them, and write them.
 
@@ -65,7 +68,7 @@ def release(
         total_trips: The real trips, over the same dates, that the weights are to add up to.
         counts, count_column, max_factor: Traffic counts to fit the weights to, as in `expand`.
         exports: Any of "sumo", "matsim" and "omx", for the public folder.
-        typical_weekday: For those, as in `write_trips`.
+        typical_weekday, mode: For those, as in `write_trips`.
         periods: Of the summaries and the matrix, as in `write_od_matrix`.
         zones, zone_column: A polygon layer, for flows and for the matrix.
         publisher, licence, description: For the data sheet. Describe whom the sample stands for.
@@ -81,17 +84,20 @@ def release(
     ...     fg.release(trips, folder, method="private", roads=roads, n_trips=50).verdict
     'guaranteed'
     """
+    chosen: Options = dict(options)
     folder, exports = local_path(folder), [exports] if isinstance(exports, str) else exports
     for name in (PUBLIC, CONFIDENTIAL):
         current_run().will_write(folder / name)
-    asked = options | {"total_trips": total_trips, "exports": exports, "periods": periods}
+    asked = chosen | {"total_trips": total_trips, "exports": exports, "periods": periods}
     asked |= {"typical_weekday": typical_weekday, "zones": zones, "zone_column": zone_column}
+    asked["mode"] = mode
     imprint = Imprint(publisher, licence, description)
     asked |= asdict(imprint) | {"ledger": ledger, "total_epsilon": total_epsilon}
-    preparation = Preparation.taken_from(options)
-    options = _checked(options, preparation.reading.get("timezone"))
+    preparation = Preparation.taken_from(chosen)
+    chosen = _checked(chosen, preparation.reading.get("timezone"))
     zones = None if zones is None else read_layer(zones, "zones", "Polygon")
     handover = _handover(total_trips, exports, typical_weekday, periods, zones, zone_column)
+    handover = replace(handover, mode=checked_mode(mode, exports))
     counters = None if counts is None else Counters.of(counts, count_column)
     if counters is not None:
         asked |= {"counts": counts, "count_column": count_column}
@@ -99,35 +105,35 @@ def release(
     require_room(folder, overwrite=overwrite)
     book = Ledger.at(ledger, total_epsilon, folder)
     if book is not None:
-        book.require_room(cost_of_release(options))
-    may_hold = cost_of_release(options) is not None
+        book.require_room(cost_of_release(chosen))
+    may_hold = cost_of_release(chosen) is not None
     reading, auditing, making, comparing = Runner(progress, client).stages(
         reading=4, auditing=0 if may_hold else 70, making=15, comparing=13
     )
 
     reading.report("Reading trips")
-    data = real_data(trips, preparation, options, reading)
+    data = real_data(trips, preparation, chosen, reading)
     if book is not None and data.cost is None:
         book.require_room(None)
-    if "roads" in options:
-        options["roads"] = roads_for(options, data.trips)
+    if "roads" in chosen:
+        chosen["roads"] = roads_for(chosen, data.trips)
     if counters is not None and data.cost is None:  # before the audit, which takes a while
         counters.require_near(data.trips, "trips")
-    elif counters is not None and "roads" in options:
-        counters.require_near(options["roads"], "roads")
+    elif counters is not None and "roads" in chosen:
+        counters.require_near(chosen["roads"], "roads")
     try:
-        draft = drafted(data, options, auditing, making)
+        draft = drafted(data, chosen, auditing, making)
     except TooFewError:
-        _charge(book, data, folder, options)
+        _charge(book, data, folder, chosen)
         raise
     if counters is not None:
         try:
             found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
         except FdasynError:
-            _charge(book, data, folder, options)
+            _charge(book, data, folder, chosen)
             raise
         handover = replace(handover, expansion=found)
-    layers: Options = {name: options.get(name) for name in ("roads", "oneway_column")}
+    layers: Options = {name: chosen.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
     writer = Writer(folder, overwrite, handover, imprint, book, layers, asked)
     return (writer.audited if data.cost is None else writer.guaranteed)(data, draft, comparing)

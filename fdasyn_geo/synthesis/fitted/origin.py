@@ -1,0 +1,35 @@
+"""What a model says of itself, beside its travel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from fdasyn_geo.geometry.plane import Plane
+
+
+@dataclass(frozen=True)
+class Origin:
+    method: str
+    settings: str  # with no seed and no file
+    guarantee: tuple[float, float] | None  # ε and δ
+    default_trips: int  # that a draw has
+    total_trips: float  # that all the travel stands for
+    plane: Plane
+    crs: Any  # of the trips that are drawn
+    labels: pd.Series | None  # one for each group, under the name of their column
+    constants: dict[str, str]  # columns that are the same for all trips
+    has_roads: bool
+    noisy_people: float = 0.0  # under the private method alone
+
+    @property
+    def protection(self) -> str:
+        if self.guarantee is not None:
+            return (
+                f"Differentially private for each person, with ε = {self.guarantee[0]:g} and δ = "
+                f"{self.guarantee[1]:g}. Drawing trips from it costs no further privacy."
+            )
+        return (
+            "CONFIDENTIAL. It has no guarantee, and tells more than one set of synthetic trips "
+            "does. Keep it, and the trips drawn from it, as private as the GPS data."
+        )
