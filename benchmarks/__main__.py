@@ -3,7 +3,18 @@
 import sys
 import warnings
 
-from benchmarks import answers, cleaning, commands, counts, kernel, plugin, quality, scale
+from benchmarks import (
+    answers,
+    cleaning,
+    commands,
+    counts,
+    intervals,
+    kernel,
+    plugin,
+    quality,
+    scale,
+    studies,
+)
 from benchmarks.harness import Run
 
 BENCHMARKS = {
@@ -13,7 +24,7 @@ BENCHMARKS = {
     "quality": quality.measure,
     "settings": quality.measure_other_settings,
     "answers": answers.measure,
-    "intervals": answers.measure_intervals,
+    "intervals": intervals.measure,
     "panels": quality.measure_large_panels,
     "private": quality.measure_private,
     "roads": quality.measure_roads,
@@ -23,6 +34,7 @@ BENCHMARKS = {
     "counts": counts.measure,
     "holdout": scale.measure_holdout,
     "release": scale.measure_release,
+    "studies": studies.measure,
     "paper": scale.measure_paper,
     "tuning": commands.measure_tuning,
     "reading": scale.measure_reading,

@@ -1,18 +1,14 @@
-"""A planner's questions, and the intervals of a release, against people whom it never saw."""
+"""A planner's questions, against people whom the generator never saw."""
 
 from pathlib import Path
 
-import geopandas
 import numpy as np
 import pandas as pd
-import shapely
 
 import fdasyn_geo as fg
-from benchmarks.manual import marked, publish, share
-from benchmarks.quality import SAN_FRANCISCO
+from benchmarks.manual import publish
 from fdasyn_geo.evaluation.answers.errors import error_figures
 from fdasyn_geo.evaluation.answers.fitness import QUESTIONS
-from fdasyn_geo.evaluation.answers.streets import Counters
 from fdasyn_geo.evaluation.report.plots import trip_maps
 from fdasyn_geo.evaluation.sets import trip_sets
 from fdasyn_geo.support import pages
@@ -28,9 +24,6 @@ CASES = {  # the set, its road layer, and the options
         None,
         {"method": "private", "area": AMHERST, "timezone": EASTERN},
     ),
-}
-OTHER_CITY = {
-    "sf_shifts, private": ("sf_shifts", None, {"method": "private", "area": SAN_FRANCISCO}),
 }
 SHOWN = ("volume", "period_volume", "turn", "select_link", "corridor_time", "speed")
 SHOWN += ("visits", "flows", "hours", "durations")
@@ -89,47 +82,3 @@ def plot_speeds(*sides):
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     figure.colorbar(dots, ax=panels, label="Median speed (km/h)", shrink=0.7)
     figure.savefig(PLOT)
-
-
-def coverage(public, holdout):
-    """The share of the published intervals that hold the holdout's value."""
-    trips = fg.read_trips(public / "synthetic_trips.gpkg")
-    scale, seen = trips["weight"].sum() / len(holdout), trip_sets(real=holdout)[0]
-    streets, hexagons, flows = (
-        geopandas.read_file(public / "summaries.gpkg", layer=name)
-        for name in ("streets", "hexagons", "flows")
-    )
-    middles = streets.to_crs(seen.plane.crs).interpolate(0.5, normalized=True)
-    angles = np.radians(streets["bearing"])
-    headings = np.column_stack([np.sin(angles), np.cos(angles)])
-    passes = Counters(shapely.get_coordinates(middles), headings, 1.0).passes(seen.tracks)
-    passing = passes.groupby("counter")["speed"].agg(["size", "median"]).reindex(streets.index)
-    visits = fg.hex_visits(holdout, trips).set_index("cell")["real"]
-    counted = fg.zone_flows(holdout, trips).set_index(["origin", "destination"])["real"]
-    right = {
-        "volume": (streets, scale * passing["size"].fillna(0)),
-        "speed": (streets, 3.6 * passing["median"].where(passing["size"] >= 3)),
-        "visits": (hexagons, scale * hexagons["cell"].map(visits)),
-        "trips": (flows, scale * flows.join(counted, on=["origin", "destination"])["real"]),
-    }
-    return {
-        name: values.between(layer[f"{name}_low"], layer[f"{name}_high"])[values.notna()].mean()
-        for name, (layer, values) in right.items()
-    }
-
-
-def measure_intervals(run, cases=CASES | OTHER_CITY):
-    """Each half of a set in turn is released, and the other half has the right answers."""
-    for label, settings in cases.items():
-        *halves, options = case(run, *settings)
-        shares = []
-        for real, holdout in (halves, halves[::-1]):
-            result = fg.release(real, run.folder / label, overwrite=True, **options)
-            print(f"  {label}: {result.verdict}")
-            if result.public is not None:
-                shares.append(coverage(result.public, holdout))
-        found = pd.DataFrame(shares).mean()
-        for name, value in found.items():
-            run.show(f"{label}, coverage of {name}", value, low=0.85, high=0.95)
-        row = [label, *(marked(share(each, 3), 0.85 <= each <= 0.95) for each in found)]
-        publish("intervals", ["Release", "Street volumes", "Speeds", "Visits", "Flows"], [row])

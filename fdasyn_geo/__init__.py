@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from fdasyn_geo.io.conversion import to_movingpandas, to_points
     from fdasyn_geo.io.reading import read_trips
     from fdasyn_geo.io.writing import write_trips
+    from fdasyn_geo.planning.corridors import corridor_times
+    from fdasyn_geo.planning.screenlines import screenline_counts
+    from fdasyn_geo.planning.select_link import SelectLink, select_link
+    from fdasyn_geo.planning.turns import turn_counts
     from fdasyn_geo.synthesis.expansion.expanding import expand
     from fdasyn_geo.synthesis.fitted.model import Model, load_model
     from fdasyn_geo.synthesis.paper.tuning import tune
@@ -37,7 +41,9 @@ __all__ = [
     "FdasynWarning",
     "Model",
     "Release",
+    "SelectLink",
     "audit",
+    "corridor_times",
     "elastic",
     "evaluate",
     "expand",
@@ -51,11 +57,14 @@ __all__ = [
     "release",
     "sample_roads",
     "sample_trips",
+    "screenline_counts",
+    "select_link",
     "split_by_person",
     "synthesize",
     "to_movingpandas",
     "to_points",
     "tune",
+    "turn_counts",
     "write_od_matrix",
     "write_trips",
     "zone_flows",
@@ -65,6 +74,11 @@ __all__ = [
 _HOMES = {
     "Audit": "evaluation.report.audit",
     "audit": "evaluation.auditing",
+    "corridor_times": "planning.corridors",
+    "screenline_counts": "planning.screenlines",
+    "SelectLink": "planning.select_link",
+    "select_link": "planning.select_link",
+    "turn_counts": "planning.turns",
     "Evaluation": "evaluation.report.evaluation",
     "evaluate": "evaluation.evaluating",
     "expand": "synthesis.expansion.expanding",

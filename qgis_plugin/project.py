@@ -26,6 +26,7 @@ class Place:
     name: str = ""  # empty keeps the name that QGIS gives
     remark: str = ""
     shown: bool = True
+    zooms: bool = False
     instead_of: Sequence[str] = ()  # layers that would bury this one
 
 
@@ -50,10 +51,10 @@ class _Arranger(QgsProcessingLayerPostProcessorInterface):
             node.setItemVisibilityChecked(place.shown)
         for buried in filter(None, map(root.findLayer, place.instead_of)):
             buried.setItemVisibilityChecked(False)
-        if place.instead_of and utils.iface is not None:
+        if (place.instead_of or place.zooms) and layer.featureCount() and utils.iface is not None:
             canvas = utils.iface.mapCanvas()
             canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()))
-            canvas.zoomByFactor(1.05)
+            canvas.zoomByFactor(1.15 if place.zooms else 1.05)
         layer.triggerRepaint()
 
 

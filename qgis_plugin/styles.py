@@ -25,7 +25,7 @@ from qgis.PyQt.QtGui import QPainter
 
 Style = Callable[[Any], None]
 REAL, SYNTHETIC, HOLDOUT = "0,114,178", "213,94,0", "0,158,115"
-_DIVERGING = ("33,102,172", "146,197,222", "235,235,235", "244,165,130", "178,24,43")
+DIVERGING = ("33,102,172", "146,197,222", "235,235,235", "244,165,130", "178,24,43")
 _DISTINCT = ("204,121,167", "230,159,0", "0,158,115", "86,180,233", "0,0,0", "240,228,66")
 ROLE = "fdasyn/role"  # a layer property, by which dialogs pick their layers
 _ROLES = {REAL: "real", SYNTHETIC: "synthetic", HOLDOUT: "holdout"}
@@ -41,7 +41,7 @@ _FEWEST_TO_TELL = 5
 _MAIN_FLOWS = 30
 
 
-def _line(colour: str, width: float = 0.3, alpha: int = 255) -> Any:
+def line_symbol(colour: str, width: float = 0.3, alpha: int = 255) -> Any:
     return QgsLineSymbol.createSimple(
         {"line_color": f"{colour},{alpha}", "line_width": str(width), "capstyle": "round"}
     )
@@ -60,7 +60,7 @@ def _in_time(layer: Any, mode: str, start: str, end: str = "") -> None:
 
 def trips(colour: str) -> Style:
     def style(layer: Any) -> None:
-        layer.setRenderer(QgsSingleSymbolRenderer(_line(colour, alpha=110)))
+        layer.setRenderer(QgsSingleSymbolRenderer(line_symbol(colour, alpha=110)))
         layer.setCustomProperty(ROLE, _ROLES[colour])
         _in_time(layer, "FeatureDateTimeStartAndEndFromFields", "start_time", "end_time")
 
@@ -82,7 +82,7 @@ def points(colour: str) -> Style:
 def rejected(layer: Any) -> None:
     reasons = sorted(layer.uniqueValues(layer.fields().indexOf("reason")))
     categories = [
-        QgsRendererCategory(reason, _line(colour, 0.5), reason)
+        QgsRendererCategory(reason, line_symbol(colour, 0.5), reason)
         for reason, colour in zip(reasons, _DISTINCT)
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer("reason", categories))
@@ -93,7 +93,7 @@ def counters(layer: Any) -> None:
     kinds = (
         ("met", "Met", HOLDOUT),
         ("missed", "Not met within the range of weights", "230,159,0"),
-        ("contradictory", "Contradicts another", _DIVERGING[-1]),
+        ("contradictory", "Contradicts another", DIVERGING[-1]),
         ("unpassed", "No trip passes", "130,130,130"),
     )
     marks = {"size": "2.6", "outline_color": "white"}
@@ -116,7 +116,7 @@ def stays(layer: Any) -> None:
 
 
 def missing(layer: Any) -> None:
-    layer.setRenderer(QgsSingleSymbolRenderer(_line(_DIVERGING[-1], 1.2)))
+    layer.setRenderer(QgsSingleSymbolRenderer(line_symbol(DIVERGING[-1], 1.2)))
     layer.setCustomProperty(ROLE, "comparison")
 
 
@@ -131,15 +131,15 @@ def as_stored(role: str) -> Style:
 
 
 def roads(layer: Any) -> None:
-    layer.setRenderer(QgsSingleSymbolRenderer(_line("170,170,170", 0.2)))
+    layer.setRenderer(QgsSingleSymbolRenderer(line_symbol("170,170,170", 0.2)))
     layer.setCustomProperty(ROLE, "roads")
 
 
-def _largest(layer: Any, field: str) -> float:
+def largest(layer: Any, field: str) -> float:
     return float(layer.maximumValue(layer.fields().indexOf(field)) or 0)
 
 
-def _by_rules(layer: Any, rules: list[tuple[str, str, Any]], hidden: str = "") -> None:
+def by_rules(layer: Any, rules: list[tuple[str, str, Any]], hidden: str = "") -> None:
     """Each rule is a condition, a label and a symbol. That labelled `hidden` starts unticked."""
     root = QgsRuleBasedRenderer.Rule(None)
     for condition, label, symbol in rules:
@@ -150,7 +150,7 @@ def _by_rules(layer: Any, rules: list[tuple[str, str, Any]], hidden: str = "") -
     layer.setCustomProperty(ROLE, "comparison")
 
 
-def _fill(colour: str, pattern: str = "solid") -> Any:
+def fill_symbol(colour: str, pattern: str = "solid") -> Any:
     outline = {"outline_color": "150,150,150", "outline_width": "0.1"}
     return QgsFillSymbol.createSimple({"color": colour, "style": pattern, **outline})
 
@@ -158,30 +158,34 @@ def _fill(colour: str, pattern: str = "solid") -> Any:
 def hexagons(layer: Any) -> None:
     both = f'"synthetic" > 0 and "real" + "synthetic" >= {_FEWEST_TO_TELL}'
     rules = [
-        (f"{both} and {condition}", label, _fill(f"{colour},190"))
-        for (condition, label), colour in zip(_CHANCE, _DIVERGING)
+        (f"{both} and {condition}", label, fill_symbol(f"{colour},190"))
+        for (condition, label), colour in zip(_CHANCE, DIVERGING)
     ]
     rules += [
-        ('"synthetic" = 0', "Real trips only", _fill(_DIVERGING[0], "b_diagonal")),
+        ('"synthetic" = 0', "Real trips only", fill_symbol(DIVERGING[0], "b_diagonal")),
         (
             f'"synthetic" > 0 and ("real" is null or not ({both}))',
             "Too few to tell, or hidden",
-            _fill("255,255,255,0"),
+            fill_symbol("255,255,255,0"),
         ),
     ]
     layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)  # trips show through
-    _by_rules(layer, rules)
+    by_rules(layer, rules)
 
 
 def side_by_side(layer: Any) -> None:
     """Both sides on one scale, in steps that each multiply the count."""
-    most, steps = max(_largest(layer, "visits"), 30), len(_SEQUENTIAL)
+    most, steps = max(largest(layer, "visits"), 30), len(_SEQUENTIAL)
     edges = [0, *(round(most ** (n / steps)) for n in range(1, steps)), math.ceil(most)]
     rules = [
-        (f'"visits" > {low} and "visits" <= {high}', f"{low + 1} to {high} trips", _fill(colour))
+        (
+            f'"visits" > {low} and "visits" <= {high}',
+            f"{low + 1} to {high} trips",
+            fill_symbol(colour),
+        )
         for low, high, colour in zip(edges, edges[1:], _SEQUENTIAL)
     ]
-    _by_rules(layer, rules)
+    by_rules(layer, rules)
     titles = QgsPalLayerSettings()
     titles.fieldName, titles.geometryGeneratorEnabled = "side", True
     titles.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
@@ -195,17 +199,17 @@ def side_by_side(layer: Any) -> None:
 
 def _widened(layer: Any, colour: str, widest: float) -> Any:
     """A line as wide as the larger of its two counts."""
-    most = max(_largest(layer, "real"), _largest(layer, "synthetic"), 1)
+    most = max(largest(layer, "real"), largest(layer, "synthetic"), 1)
     width = QgsProperty.fromExpression(
         f'0.1 + {widest} * max(coalesce("real", 0), "synthetic") / {most}'
     )
-    symbol = _line(colour, 0.8, 210)
+    symbol = line_symbol(colour, 0.8, 210)
     symbol.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyStrokeWidth, width)
     return symbol
 
 
 def _chance_rules(layer: Any, among: str, widest: float) -> list[tuple[str, str, Any]]:
-    colours = (*_DIVERGING[:2], "130,130,130", *_DIVERGING[3:])
+    colours = (*DIVERGING[:2], "130,130,130", *DIVERGING[3:])
     rules = [*zip(_CHANCE, colours), (('"z_score" is null', "Real count hidden"), "200,200,200")]
     return [
         (f"{among} and {condition}", label, _widened(layer, colour, widest))
@@ -215,32 +219,13 @@ def _chance_rules(layer: Any, among: str, widest: float) -> list[tuple[str, str,
 
 def links(layer: Any) -> None:
     used = 'coalesce("real", 0) + "synthetic" > 0'
-    unused = (f"not ({used})", "Unused", _line("215,215,215", 0.1))
-    _by_rules(layer, [*_chance_rules(layer, used, 2), unused])
+    unused = (f"not ({used})", "Unused", line_symbol("215,215,215", 0.1))
+    by_rules(layer, [*_chance_rules(layer, used, 2), unused])
 
 
 def flows(layer: Any) -> None:
     size = 'coalesce("real", 0) + "synthetic"'
     sizes = sorted((each["real"] or 0) + each["synthetic"] for each in layer.getFeatures())
     least = sizes[-_MAIN_FLOWS:][0] if sizes else 0
-    small = (f"{size} < {least}", "Smaller flows", _line("170,170,170", 0.1))
-    _by_rules(layer, [*_chance_rules(layer, f"{size} >= {least}", 3), small], hidden=small[1])
-
-
-def _as_wide_as(expression: str, most: float, colour: str) -> Any:
-    symbol = _line(colour, 1, 230)
-    width = QgsProperty.fromExpression(f"0.15 + 3 * {expression} / {most or 1}")
-    symbol.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyStrokeWidth, width)
-    return symbol
-
-
-def volume_changes(layer: Any) -> None:
-    """A change of under a hundredth of the largest would only clutter the map."""
-    most = max((abs(each["change"]) for each in layer.getFeatures()), default=0)
-    fewer, more = (_as_wide_as('abs("change")', most, _DIVERGING[end]) for end in (0, -1))
-    rules = [
-        (f'abs("change") <= {most / 100}', "Little or no change", _line("190,190,190", 0.15)),
-        (f'"change" < {-most / 100}', "Fewer trips", fewer),
-        (f'"change" > {most / 100}', "More trips", more),
-    ]
-    _by_rules(layer, rules)
+    small = (f"{size} < {least}", "Smaller flows", line_symbol("170,170,170", 0.1))
+    by_rules(layer, [*_chance_rules(layer, f"{size} >= {least}", 3), small], hidden=small[1])

@@ -30,11 +30,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     with one_run() as run:
         try:
-            from fdasyn_geo.cli import _commands
+            from fdasyn_geo.cli import _commands, _studies
             from fdasyn_geo.cli._console import console
 
+            name = options.pop("command").replace("-", "_")
+            command = getattr(_studies if name in _studies.__all__ else _commands, name)
             with console(quiet=options.pop("quiet")) as progress:
-                return int(getattr(_commands, options.pop("command"))(options, progress) or 0)
+                return int(command(options, progress) or 0)
         except FdasynError as error:
             status, words = 2, [f"error: {with_flags(str(error))}", *run.results()]
         except MemoryError:

@@ -73,6 +73,11 @@ _STUDY = {
     "added": _flag(str, "a layer of lines that become streets", "FILE"),
     "seed": _flag(int, "for a repeatable result"),
 }
+_DIRECTION = {
+    "direction": _flag(
+        ("along", "against", "both"), "of travel, by the line as it is drawn (along)"
+    )
+}
 _PERIODS = {
     "periods": _flag(str, "matrices for local hours, such as am=7-9", "NAME=FROM-TO", nargs="+")
 }
@@ -80,7 +85,7 @@ _ONEWAY = {
     "oneway_column": _flag(str, "the roads' one-way column, if it is not found; '' to ignore it")
 }
 _ZONES = {
-    "zones": _flag(str, "a polygon layer, for flows between its zones", "FILE"),
+    "zones": _flag(str, "polygons or named points, for flows between them", "FILE"),
     "zone_column": _flag(str, "the zones' names"),
 }
 _COUNTS = {
@@ -134,6 +139,8 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             "total_trips": _flag(float, "the real trips that the synthetic ones stand for"),
             "counts": _flag(str, "points with traffic counts, to fit the weights to", "FILE"),
             **_COUNTS,
+            "link_column": _flag(str, "the roads' own id, for links.csv, if it is not found"),
+            "title": _flag(str, "the name of the data set, for the data sheet", "TEXT"),
             "publisher": _flag(str, "who publishes the trips, for the data sheet", "TEXT"),
             "licence": _flag(str, "under which they may be used, for the data sheet", "TEXT"),
             "description": _flag(str, "of the real sample, for the data sheet", "TEXT"),
@@ -190,6 +197,38 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
         "map how the volumes of a saved model change if streets are closed or added",
         "model output",
         _STUDY,
+    ),
+    "select-link": (
+        "map the routes of the trips that run along a line, from trips or a public folder",
+        "input line output",
+        {
+            "origins": _flag(str, "write the zones in which they start here", "FILE"),
+            "destinations": _flag(str, "write the zones in which they end here", "FILE"),
+            "trips": _flag(str, "write the trips themselves here", "FILE"),
+            **_ZONES,
+            **_DIRECTION,
+            **_WHEN,
+        },
+    ),
+    "turn-counts": (
+        "count the movements at junctions, from trips or a public folder",
+        "input junctions output",
+        _WHEN,
+    ),
+    "corridor-times": (
+        "time the trips that run along lines, from trips or a public folder",
+        "input lines output",
+        {
+            "by_hour": _flag(bool, "write a row for each hour of the day"),
+            "html": _flag(str, "write a chart of the times by hour here", "FILE"),
+            **_DIRECTION,
+            **_WHEN,
+        },
+    ),
+    "screenline-counts": (
+        "count the trips that cross lines, from trips or a public folder",
+        "input lines output",
+        _WHEN,
     ),
     "expand": (
         "fit each trip's weight to traffic counts",
@@ -290,6 +329,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
     ),
 }
 _NO_REAL_DATA = ("sample", "scenario")
+_TOOLS = ("select-link", "turn-counts", "corridor-times", "screenline-counts")
 
 
 def build_parser() -> ArgumentParser:
@@ -325,7 +365,7 @@ def build_parser() -> ArgumentParser:
             command.add_argument("folder", nargs="?", default="demo", metavar="FOLDER")
         elif name not in _NO_REAL_DATA:
             _add(command.add_argument_group("reading the real trips"), READING)
-        if name not in ("demo", "export", "expand", *_NO_REAL_DATA):
+        if name not in ("demo", "export", "expand", *_NO_REAL_DATA, *_TOOLS):
             _add(command.add_argument_group("cleaning the real trips"), CLEANING)
     return parser
 

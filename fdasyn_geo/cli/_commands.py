@@ -9,12 +9,13 @@ from geopandas import GeoDataFrame
 
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.preprocessing import require_kept
+from fdasyn_geo.cli._files import outputs, save_trips
 from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, write_layer
 from fdasyn_geo.io.formats.simulators import checked_mode
 from fdasyn_geo.io.writing import trip_format, write_in_parts
+from fdasyn_geo.planning.study import public_folder
 from fdasyn_geo.support.errors import FdasynError, import_extra, note
-from fdasyn_geo.support.files import require_writable
-from fdasyn_geo.support.run_files import current_run, local_path
+from fdasyn_geo.support.run_files import local_path
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
 from fdasyn_geo.synthesis.expansion.counters import Counters
@@ -23,14 +24,6 @@ from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.synthesizing import streamed
 from fdasyn_geo.workflows.options import READING, Options, taken
 from fdasyn_geo.workflows.preparation import Preparation
-
-
-def _outputs(options: Options, *names: str) -> list[Any]:
-    """The output paths or None, checked before any work is done."""
-    paths = [options.pop(name, None) for name in names]
-    for path in filter(None, paths):
-        current_run().will_write(require_writable(path))
-    return paths
 
 
 def _real_trips(options: Options, progress: Progress) -> GeoDataFrame:
@@ -85,13 +78,6 @@ def _cluster(options: Options) -> Iterator[Any]:
         yield client
 
 
-def _write_trips(
-    trips: GeoDataFrame, path: str | Path, layout: str | None = None, **more: Any
-) -> None:
-    fg.write_trips(trips, path, layout=layout, **more)
-    note(f"Wrote {path}.")
-
-
 def _write_pages(result: Any, html: str | Path | None, json: str | None) -> None:
     for path, write in ((html, result.to_html), (json, result.to_json)):
         if path is not None:
@@ -101,7 +87,7 @@ def _write_pages(result: Any, html: str | Path | None, json: str | None) -> None
 
 def preprocess(options: Options, progress: Progress) -> None:
     (output, rejected_path, stays), layout = (
-        _outputs(options, "output", "rejected", "stays"),
+        outputs(options, "output", "rejected", "stays"),
         options.pop("layout", None),
     )
     trip_format(output, layout)
@@ -116,23 +102,23 @@ def preprocess(options: Options, progress: Progress) -> None:
         )
         note(f"Wrote {stays}. It shows where people live and work, so keep it private.")
     if rejected_path is not None and len(found.rejected):
-        _write_trips(found.rejected, rejected_path)
+        save_trips(found.rejected, rejected_path)
     elif rejected_path is not None:
         note(f"Nothing was rejected, so {rejected_path} was not written.")
-    _write_trips(require_kept(found), output, layout)
+    save_trips(require_kept(found), output, layout)
 
 
 def split(options: Options, progress: Progress) -> None:
-    paths = _outputs(options, "real", "holdout")
+    paths = outputs(options, "real", "holdout")
     for path in paths:
         trip_format(path, None)
     trips = _real_trips(options, progress)
     for part, path in zip(fg.split_by_person(trips, **options), paths, strict=True):
-        _write_trips(part, path)
+        save_trips(part, path)
 
 
 def synthesize(options: Options, progress: Progress) -> None:
-    (output,), layout = _outputs(options, "output"), options.pop("layout", None)
+    (output,), layout = outputs(options, "output"), options.pop("layout", None)
     trip_format(output, layout)
     folding = taken(options, ["typical_weekday", "mode"])
     checked_mode(folding.get("mode"), [layout])
@@ -147,34 +133,11 @@ def synthesize(options: Options, progress: Progress) -> None:
 
 
 def fit(options: Options, progress: Progress) -> None:
-    (output,) = _outputs(options, "model")
+    (output,) = outputs(options, "model")
     with _cluster(options) as client:
         reading, fitting = Runner(progress).stages(reading=1, fitting=4)
         trips = _trips_to_synthesize(options, reading.report)
         fg.fit(trips, **options, client=client, progress=fitting.report).save(output)
-    note(f"Wrote {output}.")
-
-
-def _model(options: Options) -> "fg.Model":
-    model, changes = fg.load_model(options.pop("model")), taken(options, ["closed", "added"])
-    model = model.with_roads(**changes) if changes else model
-    note(model.summary())
-    return model
-
-
-def sample(options: Options, progress: Progress) -> None:
-    (output,), writing = (
-        _outputs(options, "output"),
-        taken(options, ["layout", "typical_weekday", "mode"]),
-    )
-    trip_format(output, writing.get("layout"))
-    _write_trips(_model(options).sample(**options, progress=progress), output, **writing)
-
-
-def scenario(options: Options, progress: Progress) -> None:
-    (output,) = _outputs(options, "output")
-    output_format(output, LAYER_FORMATS)
-    write_layer(_model(options).volume_changes(**options, progress=progress), output, "changes")
     note(f"Wrote {output}.")
 
 
@@ -188,7 +151,7 @@ def release(options: Options, progress: Progress) -> int:
 
 
 def export(options: Options, progress: Progress) -> None:
-    (output,) = _outputs(options, "output")
+    (output,) = outputs(options, "output")
     progress("Reading trips", 0)
     trips = fg.read_trips(options.pop("input"), **taken(options, READING))
     if _is_matrix(output):
@@ -197,11 +160,11 @@ def export(options: Options, progress: Progress) -> None:
         note(f"Wrote {output}.")
     else:
         _refuse(options, ["periods", "zones", "zone_column", "resolution"], "an .omx matrix")
-        _write_trips(trips, output, **options)
+        save_trips(trips, output, **options)
 
 
 def expand(options: Options, progress: Progress) -> None:
-    (output, report), layout = _outputs(options, "output", "counters"), options.pop("layout", None)
+    (output, report), layout = outputs(options, "output", "counters"), options.pop("layout", None)
     trip_format(output, layout)
     if Path(output).suffix.lower() == ".gpx":
         raise FdasynError("GPX has no place for the weights. Write a GeoPackage or a CSV.")
@@ -210,7 +173,7 @@ def expand(options: Options, progress: Progress) -> None:
     trips = fg.read_trips(options.pop("input"), **taken(options, READING))
     counters = Counters.of(options.pop("counts"), options.pop("count_column", None))
     found = expansion(trips, counters, Runner(progress), **options)
-    _write_trips(weighted(trips, found), output, layout)
+    save_trips(weighted(trips, found), output, layout)
     if report is not None:
         write_layer(found.counters, report, "counters")
 
@@ -224,12 +187,22 @@ def _refuse(options: Options, names: list[str], purpose: str) -> None:
         raise FdasynError(f"Set {next(iter(given))} only when the output is {purpose}.")
 
 
+def _what_it_holds(output: str, real: str) -> str:
+    if public_folder(local_path(real).parent) == local_path(real).parent:
+        return f"Wrote {output}. Its counts called 'real' are of the synthetic trips of a release."
+    return (
+        f"Wrote {output}. Its counts called 'real' are of {real}. If those are real trips, keep it "
+        "private unless small counts are hidden."
+    )
+
+
 def _compare(function: Any, name: str, options: Options, progress: Progress) -> None:
-    (output,) = _outputs(options, "output")
+    (output,) = outputs(options, "output")
     output_format(output, LAYER_FORMATS)
+    said = _what_it_holds(output, options["real"])
     real, synthetic, _ = _compared_trips(options, progress)
     write_layer(function(real, synthetic, **options, progress=progress), output, name)
-    note(f"Wrote {output}. It holds real counts, so keep it private unless small ones are hidden.")
+    note(said)
 
 
 def hexes(options: Options, progress: Progress) -> None:
@@ -245,14 +218,15 @@ def flows(options: Options, progress: Progress) -> None:
         _refuse(options, ["periods", "typical_weekday"], "an .omx matrix")
         _compare(fg.zone_flows, "flows", options, progress)
         return
-    (output,) = _outputs(options, "output")
+    (output,) = outputs(options, "output")
+    said = _what_it_holds(output, options["real"])
     real, synthetic, _ = _compared_trips(options, progress)
     fg.write_od_matrix(synthetic, output, real=real, **options)
-    note(f"Wrote {output}. It holds real counts, so keep it private unless small ones are hidden.")
+    note(said)
 
 
 def evaluate(options: Options, progress: Progress) -> None:
-    html, json, nearest = _outputs(options, "html", "json", "nearest")
+    html, json, nearest = outputs(options, "html", "json", "nearest")
     if nearest is not None:
         output_format(nearest, (".csv",))
     real, synthetic, holdout = _compared_trips(options, progress)
@@ -264,7 +238,7 @@ def evaluate(options: Options, progress: Progress) -> None:
 
 
 def audit(options: Options, progress: Progress) -> None:
-    html, json, people = _outputs(options, "html", "json", "people")
+    html, json, people = outputs(options, "html", "json", "people")
     if people is not None:
         output_format(people, (".csv",))
     with _cluster(options) as client:
@@ -278,7 +252,7 @@ def audit(options: Options, progress: Progress) -> None:
 
 
 def tune(options: Options, progress: Progress) -> None:
-    html, json = _outputs(options, "html", "json")
+    html, json = outputs(options, "html", "json")
     with _cluster(options) as client:
         trips = _real_trips(options, progress)
         best = fg.tune(trips, **options, client=client, progress=progress)

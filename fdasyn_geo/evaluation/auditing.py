@@ -15,8 +15,6 @@ from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.answers.errors import error_figures
-from fdasyn_geo.evaluation.answers.margins import Residuals, margins_of
-from fdasyn_geo.evaluation.answers.summaries import residuals
 from fdasyn_geo.evaluation.privacy.guessing import Guesses, weighed
 from fdasyn_geo.evaluation.privacy.limits import Estimate, privacy_table
 from fdasyn_geo.evaluation.privacy.many_releases import Attacker, Observation
@@ -194,7 +192,7 @@ class _Trial:
     replays: tuple[int, int]
     doubts: list[str]
     usefulness: dict[str, float]
-    residuals: Residuals
+    scored: tuple[TripSet, TripSet] | None  # the release and the people left out
 
 
 @dataclass(frozen=True)
@@ -218,7 +216,7 @@ class _Bench:
             (int(replays(release, inside).sum()), int(replays(release, outside).sum())),
             mistakes.doubts_about_output(release),
             usefulness(inside, release, outside, seed) if is_scored else {},
-            residuals(release, outside) if is_scored else {},
+            (release, outside) if is_scored else None,
         )
 
 
@@ -262,7 +260,7 @@ def _judged(
         "settings": settings,
         "releases": len(trials),
     }
-    details["margins"] = margins_of([trial.residuals for trial in trials[:_SCORED]])
+    details["trials"] = [trial.scored for trial in trials[:_SCORED]]
     people = exposure_table(everyone, guesses, parts)
     return Audit(found.verdict, figures, privacy, utility, people, tuple(notes), found, details)
 

@@ -136,14 +136,24 @@ class Tracks:
         order[rows] = len(self) + np.arange(len(rows))
         return Tracks.joined([self, others]).take(order)
 
+    def points_at(self, lines: Ints, metres: Floats) -> Floats:
+        """The place that far along each of those lines, or its end."""
+        return np.column_stack([self._interpolated(axis, lines, metres) for axis in self.xy.T])
+
+    def seconds_at(self, lines: Ints, metres: Floats) -> Floats:
+        return self._interpolated(self.seconds, lines, metres)
+
+    def _interpolated(self, values: Floats, lines: Ints, metres: Floats) -> Floats:
+        """All lines are laid end to end, a metre apart."""
+        along = np.cumsum(self.steps) + self.owners
+        wanted = along[self.first[lines]] + np.clip(metres, 0, self.lengths[lines])
+        return np.asarray(np.interp(wanted, along, values))
+
     def trimmed(self, cuts: Floats) -> "Tracks":
         """Without the first and the last metres that `cuts`, (lines, 2), gives for each."""
         along, owners = self.running_sum(self.steps), self.owners
         kept = np.clip(along, cuts[owners, 0], (self.lengths - cuts[:, 1])[owners])
-        base = offsets_of(self.lengths + 2)[owners]
-        return self.moved(
-            np.column_stack([np.interp(base + kept, base + along, axis) for axis in self.xy.T])
-        )
+        return self.moved(self.points_at(owners, kept))
 
     def keep(self, vertices: Bools) -> "Tracks":
         """Only the marked vertices, of which each line needs one."""

@@ -15,7 +15,7 @@ from fdasyn_geo.io.formats.finding import File, Files, files_of
 from fdasyn_geo.io.formats.loading import load, opening
 from fdasyn_geo.io.formats.maps import MAP_READERS, Bounds
 from fdasyn_geo.io.formats.members import Readable
-from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, layer_types
+from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, feature_ids, layer_types
 from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.values import as_text, matches, numbers
@@ -24,15 +24,21 @@ from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.types import FilePath
 
+FEATURE_ID = "road_fid"  # the column for a GeoPackage's own number of each link
 _WKT = r"(?i)^(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON)\b"
 _WKB = r"(?i)^(\\x)?0[01][\dA-F]{40,}$"
 _MARGIN_DEGREES = 0.05  # of latitude: more than the 3 km that a network reaches beyond the trips
 
 
 def read_layer(
-    source: LayerSource, what: str, kind: str, around: GeoDataFrame | GeoSeries | None = None
+    source: LayerSource,
+    what: str,
+    kind: str,
+    around: GeoDataFrame | GeoSeries | None = None,
+    *,
+    with_ids: bool = False,
 ) -> GeoDataFrame:
-    """A layer of `kind` ("Point", "LineString" or "Polygon") with a CRS.
+    """A layer of `kind` ("Point", "LineString" or "Polygon"; or "Polygon or Point") with a CRS.
 
     A path may end in "|layer". Of an OpenStreetMap extract, only the part `around` is read.
     """
@@ -41,19 +47,24 @@ def read_layer(
         name, asked = _path_and_layer(source)
         with files_of(name, also=tuple(MAP_READERS)) as files:
             file = _only(files, name, asked)
-            layer = _loaded(file.path, asked, what, kind, around)
+            layer = _loaded(file.path, asked, what, kind, around, with_ids=with_ids)
             if file.name.name == "link.csv":
                 layer = _between_nodes(layer, _beside(file, files, "node.csv"))
     if not isinstance(layer, GeoDataFrame):
         layer = _with_shapes(layer, what)
-    if (
-        not isinstance(layer, GeoDataFrame)
-        or not layer.geom_type.isin([kind, f"Multi{kind}"]).any()
-    ):
+    if not isinstance(layer, GeoDataFrame) or not layer.geom_type.isin(_types(kind)).any():
         raise FdasynError(f"The {what} must be a map layer with {kind} features in this area.")
     if layer.crs is None:
         raise FdasynError(f"The {what} have no CRS. Assign one to the layer.")
     return layer
+
+
+def _types(kind: str) -> list[str]:
+    return [prefix + name for name in kind.split(" or ") for prefix in ("", "Multi")]
+
+
+def read_zones(source: LayerSource) -> GeoDataFrame:
+    return read_layer(source, "zones", "Polygon or Point")
 
 
 def read_places(source: PlaceSource, what: str, kind: str) -> GeoDataFrame:
@@ -64,9 +75,7 @@ def read_places(source: PlaceSource, what: str, kind: str) -> GeoDataFrame:
         source.to_frame("geometry") if isinstance(source, GeoSeries) else source, what, kind
     )
     shapes = layer.geometry.to_numpy()
-    is_good = layer.geom_type.isin([kind, f"Multi{kind}"]) & np.isfinite(
-        shapely.bounds(shapes)
-    ).all(axis=1)
+    is_good = layer.geom_type.isin(_types(kind)) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
     if bad := int(np.sum(~is_good | ((kind == "LineString") & ~(shapely.length(shapes) > 0)))):
         raise FdasynError(
             f"Of the {what}, {counted(bad, 'feature')} cannot serve as a {kind}. Remove the "
@@ -115,7 +124,13 @@ def _only(files: Files, name: str, asked: str) -> File:
 
 
 def _loaded(
-    source: Readable, asked: str, what: str, kind: str, around: GeoDataFrame | GeoSeries | None
+    source: Readable,
+    asked: str,
+    what: str,
+    kind: str,
+    around: GeoDataFrame | GeoSeries | None,
+    *,
+    with_ids: bool,
 ) -> pd.DataFrame:
     with opening(source) as path:
         if (reader := MAP_READERS.get(path.suffix.lower())) is not None:
@@ -130,11 +145,14 @@ def _loaded(
                 ) from error
         if isinstance(path, Path) and path.suffix.lower() in MAGIC:
             kinds = layer_types(path)
-            fitting = [layer for layer in kinds if kind in kinds[layer]]
+            fitting = [name for name in kinds if kind.split()[0] in kinds[name]]
             try:
                 asked = choose_layer(path, list(kinds), fitting, asked or None)
             except FdasynError as error:
                 raise FdasynError(f"{error} For {what}, write '{path.name}|LAYER'.") from error
+            if with_ids and path.suffix.lower() == ".gpkg":
+                layer = load(source, ReadOptions(layer=asked))
+                return layer.assign(**{FEATURE_ID: feature_ids(path, asked)})
     return load(source, ReadOptions(layer=asked or None))
 
 

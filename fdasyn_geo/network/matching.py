@@ -14,6 +14,7 @@ from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 SNAP_M = 250.0  # an end this near a road starts or stops on it
+WRONG_WAY_COST = 1.5  # of a metre against a one-way street, so that the right carriageway wins
 _OFF_ROAD_COST = 40.0
 _LEAST_TOLERANCE_M = 150.0
 _WIDENING = 3.0
@@ -55,6 +56,17 @@ class Routed:
 def matched(roads: Graph, trips: Tracks) -> Paths:
     """The paths that recorded trips took. `roads` must cost by the metre."""
     return follow(roads, trips, tolerances_for(trips), _OFF_ROAD_COST)
+
+
+def with_wrong_ways(roads: Network) -> Graph:
+    """For counting trips as they were made: one may go against a one-way street, at a price."""
+    graph = roads.graph
+    back = np.flatnonzero(roads.tags.directions[graph.links] != 0)
+    edges = np.vstack([graph.edges, graph.edges[back, ::-1]])
+    costs = np.append(graph.costs, WRONG_WAY_COST * graph.costs[back])
+    return Graph.of(
+        graph.xy, edges, costs, np.append(graph.links, graph.links[back]), graph.spacing
+    )
 
 
 def tolerances_for(trips: Tracks) -> Floats:

@@ -45,8 +45,7 @@ def road_network(
     roads: GeoDataFrame, plane: Plane, trips: Tracks, oneway_column: str | None
 ) -> Network:
     """The roads around the trips, at a cost of one a metre."""
-    window = shapely.box(*(trips.xy.min(axis=0) - _MARGIN_M), *(trips.xy.max(axis=0) + _MARGIN_M))
-    parts, rows = _lines_within(roads, plane, window)
+    parts, rows = _lines_within(roads, plane, area_around(trips))
     if not len(parts):
         raise FdasynError(NO_OVERLAP)
     lines = Tracks.from_lines(parts)
@@ -59,6 +58,10 @@ def road_network(
     if not is_silent():
         fit.warn_of_a_shift()
     return _network(roads, parts, rows, Tags.of(roads, oneway_column, fit.passes(rows, len(roads))))
+
+
+def area_around(trips: Tracks) -> shapely.Geometry:
+    return shapely.box(*(trips.xy.min(axis=0) - _MARGIN_M), *(trips.xy.max(axis=0) + _MARGIN_M))
 
 
 def road_network_within(

@@ -17,11 +17,13 @@ def _emit(**event: Any) -> None:
 
 def run(folder: Path) -> int:
     _emit(step="Loading the library", done=0)
-    from fdasyn_geo.qgis_worker import _algorithms
+    from fdasyn_geo.qgis_worker import _algorithms, _studies
     from fdasyn_geo.qgis_worker._job import Job
 
     settings = json.loads((folder / "job.json").read_text(encoding="utf-8"))
     job = Job(folder, settings["options"], lambda step, done: _emit(step=step, done=done))
+    name = settings["command"]
+    algorithm = getattr(_studies if name in _studies.__all__ else _algorithms, name)
     with one_run() as files:
         try:
             for path in settings.get("reads", ()):
@@ -31,7 +33,7 @@ def run(folder: Path) -> int:
             with messages_to(
                 lambda text, is_warning: _emit(**{"warning" if is_warning else "note": text})
             ):
-                _emit(results=getattr(_algorithms, settings["command"])(job) or {})
+                _emit(results=algorithm(job) or {})
             return 0
         except FdasynError as error:
             cause = str(error)

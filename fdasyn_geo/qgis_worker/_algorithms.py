@@ -31,10 +31,19 @@ def detect(job: Job) -> dict[str, Any]:
 
 def release(job: Job) -> dict[str, Any]:
     source = job.options.pop("input_folder", None) or job.layer("INPUT")
+    if source is not None and not isinstance(source, str):
+        source.attrs["name"] = job.options["source_name"]
+    del job.options["source_name"]
     options = job.preparation.reading | job.preparation.cleaning | job.synthesis()
     result = fg.release(source, zones=job.layer("ZONES"), counts=job.layer("COUNTS"), **options)
     note(result.summary())
-    advice = "Read the report, then hand over the public folder."
+    advice = " ".join(
+        [
+            *result.open_questions,
+            "Give confidential/summary.html to your data protection officer. If they agree, hand "
+            "over the public folder.",
+        ]
+    )
     return {
         "VERDICT": result.verdict,
         "PUBLIC": str(result.public or ""),
@@ -97,22 +106,6 @@ def fitmodel(job: Job) -> dict[str, Any]:
     trips = job.preparation.for_synthesis(job.layer("INPUT"), options, job.reading.report)
     fg.fit(trips, **options).save(path)
     return {"OUTPUT": path}
-
-
-def _model(job: Job) -> fg.Model:
-    model = fg.load_model(job.options.pop("model"))
-    if job.has("CLOSED") or job.has("ADDED"):
-        model = model.with_roads(closed=job.layer("CLOSED"), added=job.layer("ADDED"))
-    note(model.summary())
-    return model
-
-
-def drawtrips(job: Job) -> None:
-    job.give_synthetic(_model(job).sample(**job.with_its_times()))
-
-
-def scenario(job: Job) -> None:
-    job.give("OUTPUT", _model(job).volume_changes(**job.with_its_times()))
 
 
 def hexvisits(job: Job) -> dict[str, Any]:

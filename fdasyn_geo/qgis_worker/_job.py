@@ -30,6 +30,8 @@ class Job:
 
     def __init__(self, folder: Path, options: Options, progress: Progress) -> None:
         self.folder, self.outputs = folder, options.pop("outputs", [])
+        if options.pop("ignore_oneway", False):
+            options["oneway_column"] = ""
         self.preparation = Preparation.taken_from(options)
         self.reading, working, _ = Runner(progress).stages(reading=10, working=85, writing=5)
         self.options: Options = options | {"progress": working.report}

@@ -33,3 +33,27 @@ def rows_in(ordered: Ints, values: Ints) -> Ints:
     return (
         np.where(np.append(ordered, -1)[rows] == values, rows, -1) if len(ordered) else 0 * rows - 1
     )
+
+
+def quantiles_by(codes: Ints, values: Floats, weights: Floats, level: float, size: int) -> Floats:
+    """The weighted quantile for each code from 0 to `size`, or NaN where there is no value.
+
+    It is NumPy's usual one, were each value repeated as often as its weight holds the least weight.
+
+    >>> codes, values, weights = np.array([[0, 0, 2, 2], [1, 2, 5, 9], [1, 1, 1, 3]])
+    >>> quantiles_by(codes, values, weights, 0.5, 3)
+    array([1.5, nan, 9. ])
+    """
+    result = np.full(size, np.nan)
+    if len(codes):
+        order = np.lexsort((values, codes))
+        codes, values, weights = codes[order], values[order], weights[order]
+        firsts = np.flatnonzero(np.diff(codes, prepend=-1))
+        counts = np.diff(firsts, append=len(codes))
+        copies = weights / np.repeat(np.minimum.reduceat(weights, firsts), counts)
+        copies = np.minimum(copies, 1e6)  # more would cost the sums below their digits
+        lasts = np.cumsum(copies)
+        ranks = np.column_stack([lasts - copies + 1, lasts]).ravel()
+        low, high = ranks[2 * firsts], lasts[firsts + counts - 1]
+        result[codes[firsts]] = np.interp(low + level * (high - low), ranks, np.repeat(values, 2))
+    return result

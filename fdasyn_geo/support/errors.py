@@ -52,8 +52,17 @@ def silently() -> Iterator[None]:
 
 
 @contextmanager
-def messages_to(say: Callable[[str, bool], object]) -> Iterator[None]:
-    """Send each note, and each warning with True, to `say`. It changes process-wide state."""
+def messages_to(hear: Callable[[str, bool], object]) -> Iterator[None]:
+    """Send each note, and each warning with True, to `hear`. It changes process-wide state.
+
+    A message that several steps have cause for is sent once.
+    """
+    heard: set[str] = set()
+
+    def say(message: str, is_warning: bool) -> None:
+        if message not in heard:
+            heard.add(message)
+            hear(message, is_warning)
 
     class Forward(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
@@ -65,7 +74,7 @@ def messages_to(say: Callable[[str, bool], object]) -> Iterator[None]:
     _front_ends.append(say)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(str(message), True)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_, **__: say(str(message), True)
             yield
     finally:
         _front_ends.pop()

@@ -47,6 +47,8 @@ class RunFiles:
     def reads(self, path: Path) -> None:
         """Declare an input: a file, or a folder that is one data set, such as a geodatabase."""
         real = Path(os.path.realpath(path))
+        if any(real.is_relative_to(os.path.realpath(own)) for own, _, _ in self._results):
+            return  # a run may read back what it has written itself
         if real.parent not in self._above:
             self._above[real.parent] = _folders_above(real)
         own, above = _identities(path), self._above[real.parent]

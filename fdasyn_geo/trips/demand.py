@@ -18,6 +18,22 @@ _SPREAD_S = 900  # copies of one trip leave within this, so that they form no co
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+def weights_of(table: GeoDataFrame) -> Floats:
+    """How many trips each stands for: its `weight`, or else one."""
+    if WEIGHT not in table:
+        if alike := [name for name in table if plain_name(name) == WEIGHT]:
+            warn(f"Each trip counts once. To count it by {alike[0]!r}, rename that to {WEIGHT!r}.")
+        return np.ones(len(table))
+    weights: Floats = pd.to_numeric(table[WEIGHT], errors="coerce").astype(float).to_numpy()
+    if not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise FdasynError(
+            f"The column {WEIGHT!r} must hold a number of at least 0 for each trip. Mend it, or "
+            "remove it to count each trip once."
+        )
+    note(f"By their column {WEIGHT!r}, the trips stand for {weights.sum():,.0f}.")
+    return weights
+
+
 @dataclass(frozen=True)
 class Demand:
     table: GeoDataFrame
@@ -27,17 +43,7 @@ class Demand:
 
     @classmethod
     def of(cls, table: GeoDataFrame, *, typical_weekday: bool) -> "Demand":
-        weights = np.ones(len(table))
-        if WEIGHT in table:
-            weights = pd.to_numeric(table[WEIGHT], errors="coerce").astype(float).to_numpy()
-            if not np.all(np.isfinite(weights) & (weights >= 0)):
-                raise FdasynError(
-                    f"The column {WEIGHT!r} must hold a number of at least 0 for each trip. Mend "
-                    "it, or remove it to count each trip once."
-                )
-            note(f"By their column {WEIGHT!r}, the trips stand for {weights.sum():,.0f}.")
-        elif alike := [name for name in table if plain_name(name) == WEIGHT]:
-            warn(f"Each trip counts once. To count it by {alike[0]!r}, rename that to {WEIGHT!r}.")
+        weights = weights_of(table)
         days, times = np.divmod(clock_seconds(tracks_of(table).starts, zone_of(table)), DAY_S)
         if not typical_weekday:
             return cls(table, (days - days.min()) * DAY_S + times, weights, folded=False)

@@ -14,6 +14,7 @@ from .sample_data import SampleData
 from .set_up import SetUp
 from .split import Split
 from .synthesize import Synthesize
+from .tools import CorridorTimes, Screenlines, SelectLink, TurnCounts
 from .tune import Tune
 from .zone_flows import ZoneFlows
 
@@ -34,6 +35,10 @@ ALGORITHMS = (
     HexVisits,
     LinkVolumes,
     ZoneFlows,
+    SelectLink,
+    TurnCounts,
+    CorridorTimes,
+    Screenlines,
     DrawTrips,
     Scenario,
 )

@@ -126,6 +126,7 @@ class LibraryAlgorithm(Described):
         self.sources, self.origins = {}, {}
         self.layer_ids: list[str] = []
         self.input_files: list[str] = []
+        self.input_name = "a layer"
         self.found: dict[str, Any] = {}
         for layer in self._declared(Layer):
             source, value = (
@@ -142,7 +143,8 @@ class LibraryAlgorithm(Described):
                 shown = self.parameterAsVectorLayer({layer.name: whole}, layer.name, context)
                 self.origins[layer.name] = exchange.origin_of(shown)
                 self.input_files += exchange.files_behind(shown)
-                self.layer_ids += [shown.id()] if shown and layer.name == "INPUT" else []
+                if shown and layer.name == "INPUT":
+                    self.layer_ids, self.input_name = [shown.id()], f"the layer {shown.name()}"
         return True
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
@@ -259,7 +261,7 @@ class LibraryAlgorithm(Described):
             details = context.layerToLoadOnCompletionDetails(destination)
             details.name = details.name or output.label
             remark = self.found.get("VERDICT", "untested") if output.is_judged else ""
-            place = project.Place(remark=remark, shown=output.shown)
+            place = project.Place(remark=remark, shown=output.shown, zooms=output.zooms)
             project.arrange_on_load(details, output.style, place)
         return str(destination)
 

@@ -23,7 +23,7 @@ class Evaluate(LibraryAlgorithm):
         Layer("ROADS", "Roads", ("line",), optional=True),
         Layer("ZONES", "Zones", ("polygons",), optional=True),
         shared.ZONE_FIELD,
-        shared.ONEWAY,
+        *shared.ONEWAY,
         shared.PERMUTATIONS,
         *shared.reading("REAL", advanced=True),
         Output("NEAREST", "Nearest real trip of each synthetic one", "table", None, True, False),

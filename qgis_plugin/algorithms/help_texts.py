@@ -34,6 +34,28 @@ _HELP = {
     "LABEL": "One value of the field by which the model's trips were kept apart.",
     "drawtrips.N_TRIPS": "If it is not set, as many as the model was fitted for.",
     "scenario.OUTPUT": "Each street's trips before and after the change, in both directions.",
+    "TITLE": "Such as 'Bike share, 2024'. It heads the data sheet and the officer's summary.",
+    "LINK_FIELD": "The volumes by link carry it, so that you can join them to your roads.",
+    "IGNORE_ONEWAY": "Tick it if the roads' one-way field is wrong, or does not bind these trips.",
+    "PLACE": "Selected features of a layer, or what you drew in a scratch layer.",
+    "START": "Press the … button, and then click on the map.",
+    "END": "Press the … button, and then click on the map.",
+    "DIRECTION": "A road layer's lines may be drawn either way, so both are taken by default.",
+    "JOIN": "Several selected pieces of one street then count as one line.",
+    "ORIGINS": "Each zone with the trips that start there. Without zones, hexagons stand in.",
+    "DESTINATIONS": "Each zone with the trips that end there. Without zones, hexagons stand in.",
+    "SELECTED": "The trips that run along the line. Real ones are confidential.",
+    "BY_HOUR": "A table with the figures of the chart.",
+    "corridortimes.HTML": "Save it to a file to keep it after QGIS closes.",
+    **{
+        f"{algorithm}.{name}": text
+        for algorithm in ("selectlink", "turncounts", "corridortimes", "screenlines")
+        for name, text in (
+            ("FOLDER", "The folder with datasheet.html. Each figure then gets its interval."),
+            ("TRIPS", "Timed lines, as this plugin makes them. Their figures get no interval."),
+            ("DATES", "One day, or the first and the last day."),
+        )
+    },
     **{
         f"{algorithm}.{name}": text
         for algorithm in ("drawtrips", "scenario")
@@ -53,7 +75,8 @@ _HELP = {
     "split.HOLDOUT": f"The people who are set aside for testing. {_REAL}",
     "ROADS": "Streets as lines, such as OpenStreetMap's. Class, speed and one-way tags count.",
     "sampledata.ROADS": "The streets of the simulated town.",
-    "ZONES": "Polygons, such as traffic zones. Without them, hexagons stand in.",
+    "ZONES": "Polygons, such as traffic zones; or points, which each take the trip ends within "
+    "200 m. Without them, hexagons stand in.",
     "ZONE_FIELD": "The field that names each zone. Without it, zones are numbered from 1.",
     "ONEWAY_FIELD": "Such as yes, no and -1, or FT and TF. Usual names are found on their own.",
     "TRIP_FIELD": f"Which trip each fix belongs to. With none, logs are cut at stays. {_FOUND}",

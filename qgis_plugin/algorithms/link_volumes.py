@@ -21,7 +21,7 @@ class LinkVolumes(LibraryAlgorithm):
         *shared.PAIR,
         Layer("ROADS", "Roads", ("line",)),
         shared.MIN_PEOPLE,
-        shared.ONEWAY,
+        *shared.ONEWAY,
         *shared.reading("REAL", advanced=True),
         Output("OUTPUT", "Link volumes", "lines", styles.links, crs_of="ROADS"),
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterFileDestination
 
-from .. import styles
+from .. import study_styles
 from . import shared
 from .base import MAKE, STUDY, LibraryAlgorithm
 from .parameters import ITS_OWN, Layer, Output, existing_file, number, text
@@ -82,5 +82,5 @@ class Scenario(LibraryAlgorithm):
         _MODEL,
         *_CHANGES,
         *_CONDITIONS,
-        Output("OUTPUT", "Change in volume", "line", styles.volume_changes, crs_of=ITS_OWN),
+        Output("OUTPUT", "Change in volume", "line", study_styles.volume_changes, crs_of=ITS_OWN),
     )

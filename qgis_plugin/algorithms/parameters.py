@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsProcessing,
     QgsProcessingException,
     QgsProcessingParameterBoolean,
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterPoint,
     QgsProcessingParameterString,
     QgsProcessingUtils,
     QgsWkbTypes,
@@ -73,6 +75,7 @@ class Output:
     has_times: bool = False
     is_judged: bool = False  # its name then tells the verdict
     shown: bool = True  # not if it would blend with another output
+    zooms: bool = False  # the map then moves to it
 
     @property
     def wkb_type(self) -> Any:
@@ -177,12 +180,12 @@ def several(name: str, label: str, choices: dict[str, Any]) -> Option:
     )
 
 
-def switch(name: str, label: str, default: bool) -> Option:
+def switch(name: str, label: str, default: bool, *, advanced: bool = True) -> Option:
     return Option(
         name,
         label,
         name.lower(),
-        True,
+        advanced,
         lambda: QgsProcessingParameterBoolean(name, label, default),
         lambda algorithm, values, context: algorithm.parameterAsBoolean(values, name, context),
     )
@@ -273,6 +276,22 @@ def field(name: str, label: str, layer: str, key: str, *, advanced: bool = True)
         ),
         _text_of(name),
     )
+
+
+def click(name: str, label: str) -> Option:
+    """A point that is picked on the map. The library gets its longitude and latitude."""
+
+    def read(algorithm: Any, values: dict[str, Any], context: Any) -> list[float] | None:
+        if not values.get(name):
+            return None
+        degrees = QgsCoordinateReferenceSystem("EPSG:4326")
+        point = algorithm.parameterAsPoint(values, name, context, degrees)
+        return [point.x(), point.y()]
+
+    def make() -> Any:
+        return QgsProcessingParameterPoint(name, label, optional=True)
+
+    return Option(name, label, name.lower(), False, make, read)
 
 
 def fallback_crs() -> Option:

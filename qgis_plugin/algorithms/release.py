@@ -18,7 +18,7 @@ from qgis.core import (
 from .. import project, styles
 from . import shared
 from .base import START, LibraryAlgorithm
-from .parameters import Layer, choice, number, several, stored_file, switch, text
+from .parameters import Layer, choice, field, number, several, stored_file, switch, text
 
 _PROTECTION = choice(
     "PROTECTION",
@@ -34,7 +34,12 @@ _COMPARISONS = (
     ("visits_side_by_side", "Visits, side by side", styles.side_by_side),
     ("visits", "Visits, synthetic against real", styles.hexagons),
 )
-_SUMMARIES = {"hexagons": "Visits", "flows": "Flows", "streets": "Volumes and speeds by street"}
+_SUMMARIES = {
+    "hexagons": "Visits",
+    "flows": "Flows",
+    "links": "Volumes and speeds by road link",
+    "streets": "Volumes and speeds by street",
+}
 
 
 class Release(LibraryAlgorithm):
@@ -64,6 +69,7 @@ class Release(LibraryAlgorithm):
         ),
         Layer("COUNTS", "Traffic counts (for weights)", ("point",), optional=True),
         *shared.COUNTS,
+        text("TITLE", "Name of the data set (for the data sheet)", advanced=False),
         text("PUBLISHER", "Publisher (for the data sheet)", advanced=False),
         text("LICENCE", "Licence (for the data sheet)", advanced=False),
         text("DESCRIPTION", "Description of the sample (for the data sheet)", advanced=False),
@@ -71,8 +77,9 @@ class Release(LibraryAlgorithm):
         replace(shared.MODE, advanced=True),
         shared.TYPICAL_WEEKDAY,
         shared.PERIODS,
-        Layer("ZONES", "Zones", ("polygons",), optional=True, advanced=True),
-        replace(shared.ZONE_FIELD, advanced=True),
+        shared.ZONES,
+        shared.ZONE_FIELD,
+        field("LINK_FIELD", "Id field of the roads (empty: find it)", "ROADS", "link_column"),
         stored_file("LEDGER", "Ledger of your releases (adds up what they cost)", "JSON (*.json)"),
         number("TOTAL_EPSILON", "Refuse to take the ledger past an ε of", None, 0.01),
         switch("OVERWRITE", "Move an earlier release aside", False),
@@ -99,7 +106,9 @@ class Release(LibraryAlgorithm):
             raise QgsProcessingException("QGIS cannot open files in a folder with | in its name.")
         if Path(QgsProcessingUtils.tempFolder()) in folder.parents:
             feedback.pushWarning("This folder vanishes when QGIS closes. Choose one of your own.")
-        results = self.run_job(parameters, context, feedback, folder=str(folder))
+        results = self.run_job(
+            parameters, context, feedback, folder=str(folder), source_name=self.input_name
+        )
         verdict, confidential = results["VERDICT"], Path(results["CONFIDENTIAL"])
         for name, title, style in _COMPARISONS:
             place = project.Place(f"Confidential: {folder.name}", title, shown=False)
@@ -111,6 +120,8 @@ class Release(LibraryAlgorithm):
             for path in Path(results["PUBLIC"]).glob("*.gpkg"):
                 shutil.copyfile(path, copies / path.name)
             for name, title in _SUMMARIES.items():
+                if name == "links" and "ROADS" not in self.sources:
+                    continue
                 place = project.Place(group, title, shown=False)
                 _load(context, copies / "summaries.gpkg", name, styles.as_stored("summary"), place)
             place = project.Place(group, f"Synthetic trips ({verdict})", instead_of=self.layer_ids)

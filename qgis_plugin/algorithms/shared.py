@@ -55,9 +55,11 @@ MIN_PEOPLE = number(
 PERMUTATIONS = number(
     "PERMUTATIONS", "Permutations for the paper's tests", 500, 0, 100_000, whole=True
 )
-ONEWAY = field(
-    "ONEWAY_FIELD", "One-way field of the roads (empty: find it)", "ROADS", "oneway_column"
+ONEWAY = (
+    field("ONEWAY_FIELD", "One-way field of the roads (empty: find it)", "ROADS", "oneway_column"),
+    switch("IGNORE_ONEWAY", "Ignore one-way streets", False),
 )
+ZONES = Layer("ZONES", "Zones, or named places such as docks", ("polygons", "point"), optional=True)
 ZONE_FIELD = field("ZONE_FIELD", "Name field of the zones", "ZONES", "zone_column", advanced=False)
 COUNTS = (
     field("COUNT_FIELD", "Field of the counts (empty: 'count')", "COUNTS", "count_column"),
@@ -95,7 +97,8 @@ PRIVACY_FIGURES = {
 
 FIELDS_HELP = (
     "Fields with usual names are found on their own, and the log says which were taken. The "
-    "<b>person field</b> matters most: without it, someone with many trips is not protected."
+    "<b>person field</b>, which says whose each trip is, matters most: without it, someone with "
+    "many trips is not protected."
 )
 COUNTS_HELP = (
     "The result holds <b>real counts</b>. Before you publish it, hide those of fewer "
@@ -106,9 +109,27 @@ COUNTS_HELP = (
 def reading(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
     """How to read and clean the real data."""
     return (
-        field("TRIP_FIELD", "Trip field", layer, "trip_column", advanced=advanced),
-        field("PERSON_FIELD", "Person field", layer, "person_column", advanced=advanced),
-        field("TIME_FIELD", "Time field", layer, "time_column", advanced=advanced),
+        field(
+            "TRIP_FIELD",
+            "Trip field (which trip each fix belongs to; empty: find it)",
+            layer,
+            "trip_column",
+            advanced=advanced,
+        ),
+        field(
+            "PERSON_FIELD",
+            "Person field (whose each trip is; empty: find it)",
+            layer,
+            "person_column",
+            advanced=advanced,
+        ),
+        field(
+            "TIME_FIELD",
+            "Time field (empty: find it)",
+            layer,
+            "time_column",
+            advanced=advanced,
+        ),
         time_zone(advanced=advanced),
         switch("UTC_TIMES", "Times with no zone are UTC (not local)", False),
         field("DATE_FIELD", "Date field (if apart from the time)", layer, "date_column"),
@@ -172,13 +193,13 @@ SYNTHESIS = (
         whole=True,
         advanced=False,
     ),
-    field("BY_FIELD", "Keep apart by (such as travel mode)", "INPUT", "by", advanced=False),
+    field("BY_FIELD", "Keep apart by (a field such as travel mode)", "INPUT", "by", advanced=False),
     Layer("ROADS", "Roads to follow", ("line",), optional=True),
     choice(
         "METHOD",
         "Method",
         {
-            "Anchored": "anchored",
+            "Anchored (tested by attacks on your data)": "anchored",
             "The paper's (trips from one origin)": "paper",
             "Private (a guarantee, for 1,000 people or more)": "private",
         },
@@ -200,5 +221,5 @@ SYNTHESIS = (
         "Neighbour search (the paper's method)",
         {"Automatic": "auto", "Exact": "exact", "Index": "index"},
     ),
-    ONEWAY,
+    *ONEWAY,
 )

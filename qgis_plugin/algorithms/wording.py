@@ -19,6 +19,8 @@ _PHRASES = {
     "no person_id": "no person field",
     "Install it, or use": "Run “Set up and check” with “Set up again”, or use",
     "Install fdasyn-geo with its [omx] extra": "Run “Set up and check” with “Set up again”",
+    "set oneway_column to '' to ignore it": "tick “Ignore one-way streets” under Advanced "
+    "Parameters",
     "split_by_person": "“Hold out people for testing”",
 }
 _NAME = re.compile(r"'[^' ]*'|(\b(?:[Ss]et|check) )?\b([a-z][a-z0-9_]+)\b( applies| must)?")

@@ -103,7 +103,7 @@ def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
     assert result.figures["start_excess"] > 0.9
     assert result.figures["length_ratio"] == pytest.approx(0.6, abs=0.06)
     assert result.figures["covariance_trace_p"] == 0.05
-    assert re.search("Unfit for: .*trip lengths", result.summary())
+    assert re.search("Limited by synthesis: .*trip lengths", result.summary())
 
 
 def test_a_holdout_that_is_no_holdout_cannot_give_assurance(real):

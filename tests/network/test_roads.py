@@ -201,7 +201,7 @@ def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
     for layer, fits in ((roads, True), (swapped, False)):
         made = fg.synthesize(town.assign(mode="car"), roads=layer, seed=1)
         result = fg.evaluate(town, made, roads=roads, permutations=0)
-        lost = result.summary().partition("Unfit for")[2]
+        lost = result.summary().partition("Limited by")[2]
         assert (result.figures["class_km_error"] < 0.2) == fits
         assert ("vehicle-kilometres by class" in lost) != fits
 
@@ -210,5 +210,7 @@ def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
 def test_each_class_of_a_real_city_gets_its_kilometres(data, method):
     real, roads = data / "trips" / "porto" / "real.csv.gz", data / "roads" / "porto.gpkg"
     options = {"epsilon": 20, "n_trips": 628} if method == "private" else {}
-    made = fg.synthesize(real, method=method, roads=roads, seed=1, **options)
+    # Three runs together, since noise alone moves a small class by 15% in each.
+    runs = [fg.synthesize(real, method=method, roads=roads, seed=n, **options) for n in (1, 2, 3)]
+    made = pd.concat(runs, ignore_index=True).assign(trip_id=lambda table: table.index)
     assert fg.evaluate(real, made, roads=roads, permutations=0).figures["class_km_error"] < 0.2

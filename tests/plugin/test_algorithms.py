@@ -32,6 +32,7 @@ def test_names_defaults_and_help(qgis):
         "export": ["SYNTHETIC"],
         "expand": ["SYNTHETIC", "COUNTS"],
         "fitmodel": ["INPUT"],
+        **{name: [] for name in ("selectlink", "turncounts", "corridortimes", "screenlines")},
         **{name: ["MODEL"] for name in ("drawtrips", "scenario")},
     }
     assert {"TRIP_FIELD", "PERSON_FIELD", "TIME_FIELD", "OUTPUT"} < set(

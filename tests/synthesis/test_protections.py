@@ -228,23 +228,27 @@ def test_one_persons_door_and_speed_do_not_show():
     line, rng = path((0, 0), (4_000, 0), step_m=100), np.random.default_rng(0)
     trips = trips_of([line + rng.normal(0, 3, line.shape) for _ in range(120)], step_s=10)
 
-    def stops_near_the_first_door(door, seed):
+    def stops_near_the_first_door(door, seed, people=-1):
         own = np.insert(line, door, [line[door]] * 6, axis=0)
         times = np.cumsum(np.where(np.arange(len(own)) > 26, 3, 10))
         extra = trips_of([own] * 100, trip_id=1_000 + np.arange(100))
         extra["timestamps"] = [(START + 900 * n + times).tolist() for n in range(100)]
-        everyone = pd.concat([trips.assign(person_id=np.arange(120)), extra.assign(person_id=-1)])
+        everyone = pd.concat(
+            [trips.assign(person_id=np.arange(120)), extra.assign(person_id=people)]
+        )
         tracks = tracks_of(fg.synthesize(everyone, seed=seed))
         seconds, east = tracks.differences(tracks.seconds), tracks.xy[:, 0] - ORIGIN[0]
-        assert tracks.steps[east > 2_500].sum() / seconds[east > 2_500].sum() < 11.5
+        speed = tracks.steps[east > 2_500].sum() / seconds[east > 2_500].sum()
+        assert (speed < 11.5) == np.isscalar(people)
         return np.sum((tracks.steps == 0) & (seconds > 0) & (np.abs(east - 1_000) < 100))
 
     # Noise alone makes stops, so the count is held against that with the door a kilometre on.
     there, elsewhere = (
         sum(stops_near_the_first_door(door, seed) for seed in range(1, 5)) for door in (10, 20)
     )
-    assert elsewhere > 0
     assert there - elsewhere <= 3
+    # The same trips by a hundred people do show.
+    assert stops_near_the_first_door(10, 1, people=-1 - np.arange(100)) > 30
 
 
 def test_one_or_two_people_do_not_close_a_break_between_waves():

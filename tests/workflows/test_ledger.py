@@ -80,7 +80,7 @@ def test_no_public_file_exists_before_the_ledger_lists_it(gps, tmp_path, monkeyp
     book = tmp_path / "ledger.json"
     monkeypatch.setattr(_public.Handover, "write", crash)
     with monkeypatch.context() as patch, pytest.raises(fg.FdasynError, match="Could not use"):
-        patch.setattr(_ledger, "save_text", lambda *_: Path("/dev/full").write_text("x"))
+        patch.setattr(_ledger, "strict_json", lambda *_: Path("/dev/full").write_text("x"))
         fg.release(gps, tmp_path / "april", ledger=book, **PRIVATE)
     with pytest.raises(KeyboardInterrupt):
         fg.release(gps, tmp_path / "may", ledger=book, **PRIVATE)

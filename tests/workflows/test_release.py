@@ -19,10 +19,10 @@ from qgis_profile import QGIS_PYTHON
 from trip_builders import assert_same_trips
 
 import fdasyn_geo as fg
-from benchmarks.answers import coverage
+from benchmarks.intervals import coverage
 from fdasyn_geo.cli import main
-from fdasyn_geo.synthesis.synthesizing import streamed
-from fdasyn_geo.workflows.release import _confidential, _drafting
+from fdasyn_geo.synthesis.synthesizing import fitted_and_streamed
+from fdasyn_geo.workflows.release import _confidential, _drafting, _writing
 
 SEED = 918_273_645
 AREA = (-27.89, 35.23, -27.81, 35.29)
@@ -57,7 +57,7 @@ def test_both_folders_are_complete(done):
     assert done.verdict == "passed"
     assert {path.name for path in done.public.iterdir()} == {
         *("synthetic_trips.gpkg", "synthetic_points.csv", "datasheet.html"),
-        *("summaries.gpkg", "flows.csv"),
+        *("summaries.gpkg", "flows.csv", "links.csv", "intervals.json"),
         *("sumo_trips.xml", "matsim_plans.xml.gz", "od_matrix.omx"),
     }
     assert {"report.html", "summary.html", "settings.json", "visits.gpkg", "links.gpkg"} < {
@@ -70,28 +70,63 @@ def test_both_folders_are_complete(done):
     assert "resolution 9" in (done.confidential / "report.html").read_text(encoding="utf-8")
     assert set(geopandas.read_file(done.confidential / "visits.gpkg")["cell"].str[:2]) == {"89"}
     assert "<img" not in summary
-    assert "PLANTED" not in summary
+    assert "PLANTED" not in summary.replace("PLANTED-file.csv", "")
     assert 0.5 < done.figures["attack_auc"] < 0.7
 
 
 def verdicts(page):
-    rows = re.findall(
-        r'<tr><td>([^<]+)</td><td class="number">(\d+)%</td>'
-        r"<td[^>]*>[^<]*</td><td>(?:<strong>)?(\w*fit)",
-        page.read_text(encoding="utf-8"),
-    )
+    """Each question with its error, and the heading that it stands under."""
+    text, rows = page.read_text(encoding="utf-8"), []
+    table = re.search(r'<table class="answers">.*?</table>', text, re.S)[0]
+    for part in table.split('class="heading">')[1:]:
+        found = re.findall(r'<tr><td>([^<]+)</td><td class="number">(\d+)%', part)
+        heading = html.unescape(part[: part.index("<")])
+        rows += [(html.unescape(text).lower(), int(error), heading) for text, error in found]
     assert len(rows) > 10
-    return [(html.unescape(question).lower(), int(error), fit) for question, error, fit in rows]
+    return rows
 
 
 def test_the_sheet_the_reports_and_the_log_agree(done):
     rows = verdicts(done.public / "datasheet.html")
     assert rows == verdicts(done.confidential / "report.html")
     assert rows == verdicts(done.confidential / "audit.html")
-    lines = {line.partition(" for: ")[0].lower(): line for line in done.summary().splitlines()}
-    for question, error, fit in rows:
-        assert (fit == "fit") == (error <= 15)
-        assert f"{question} (off by {error}%)" in lines[fit]
+    for question, error, heading in rows:
+        (line,) = [line for line in done.summary().splitlines() if line.startswith(heading)]
+        if "along the way" not in question:
+            assert (heading == "Fit for") == (error <= 15)
+            assert f"{question} (off by {error}%)" in line
+
+
+def test_the_sheet_opens_with_the_findings_of_the_summaries_and_the_true_extent(done):
+    sheet = (done.public / "datasheet.html").read_text(encoding="utf-8")
+    opening = sheet[: sheet.index("What the trips are good for")]
+    for layer, column in (("streets", "volume"), ("flows", "trips")):
+        table = geopandas.read_file(done.public / "summaries.gpkg", layer=layer)
+        top = table.loc[table[column].idxmax()]
+        assert f"{top[f'{column}_low']:,.0f} to {top[f'{column}_high']:,.0f}" in opening
+    bounds = fg.read_trips(done.public / "synthetic_trips.gpkg").to_crs(32626).total_bounds
+    wide, high = (bounds[2:] - bounds[:2]) / 1_000
+    assert f"about {wide:.1f} km from west to east by {high:.1f} km" in sheet
+
+
+def test_volumes_join_to_the_road_layer_by_its_own_id(done):
+    table = pd.read_csv(done.public / "links.csv").set_index("link_id").fillna(0)
+    trips = fg.read_trips(done.public / "synthetic_trips.gpkg")
+    counted = fg.link_volumes(trips, trips, fg.sample_roads()).set_index("link_id")["synthetic"]
+    both_ways = (table["volume_along"] + table["volume_against"]) / trips["weight"].mean()
+    busy = counted[counted > 30]
+    assert both_ways[busy.index].to_numpy() == pytest.approx(busy.to_numpy(), rel=0.1)
+
+
+def test_the_officers_summary_leads_with_an_unclear_test(gps, done, tmp_path, monkeypatch):
+    unclear = "The test for private places is unclear: too few."
+    found = replace(done._findings, caveats=[unclear])
+    monkeypatch.setattr(_writing, "judged", lambda *_: found)
+    result = fg.release(gps, tmp_path, title="May <survey>", publisher="Town hall", **PRIVATE)
+    page = (result.confidential / "summary.html").read_text(encoding="utf-8")
+    order = [unclear, "No attack", "May &lt;survey&gt;", gps.name, "Town hall", "2024-05-06"]
+    assert sorted(order, key=page.index) == order
+    assert result.open_questions == [unclear]
 
 
 def test_the_pages_say_whose_where_and_what_is_inferred(done):
@@ -114,7 +149,8 @@ def test_the_summaries_are_weighted_and_hold_another_samples_values(done):
     flows = geopandas.read_file(done.public / "summaries.gpkg", layer="flows")
     assert flows["trips"].sum() == pytest.approx(2_000, abs=1)
     assert pd.read_csv(done.public / "flows.csv")["trips"].tolist() == flows["trips"].tolist()
-    shares = coverage(done.public, fg.sample_trips(people=400, days=1, seed=5))
+    others = fg.sample_trips(people=400, days=1, seed=5)
+    shares = coverage(done.public, others, fg.sample_roads(), "Europe/Lisbon")
     assert 0.82 < np.mean(list(shares.values())) < 0.97
     assert min(shares.values()) > 0.75
 
@@ -181,12 +217,12 @@ def test_a_release_that_fails_its_checks_has_no_public_folder(gps, tmp_path, cap
 
 def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_path, monkeypatch):
     def leaky(real, *rest):
-        made = streamed(real, *rest).whole()
+        made = fitted_and_streamed(real, *rest)[1].whole()
         copies = real.head(5).drop(columns=["person_id", "remark", "mode", "source"])
         trips = pd.concat([made.trips, copies.assign(trip_id=-np.arange(5))], ignore_index=True)
-        return SimpleNamespace(whole=lambda: replace(made, trips=trips))
+        return None, SimpleNamespace(whole=lambda: replace(made, trips=trips))
 
-    monkeypatch.setattr(_drafting, "streamed", leaky)
+    monkeypatch.setattr(_drafting, "fitted_and_streamed", leaky)
     result = fg.release(gps, tmp_path, protection="strong", seed=1)
     assert (result.verdict, result.public) == ("unsafe", None)
     assert result.figures["attack_auc"] < 0.7
@@ -234,7 +270,7 @@ def test_an_earlier_release_is_never_lost(gps, tmp_path, monkeypatch):
         patch.setattr(
             _confidential, "write_summary", lambda *_, **__: Path("/dev/full").write_text("x")
         )
-        with pytest.raises(fg.FdasynError, match="Nothing earlier was changed"):
+        with pytest.raises(fg.FdasynError, match="Nothing there was changed"):
             fg.release(gps, tmp_path, overwrite=True, **PRIVATE)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["confidential", "public"]
     assert first.read_bytes() == content

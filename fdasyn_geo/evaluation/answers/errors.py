@@ -94,11 +94,11 @@ class Examiner:
 
     def _answers(self, trips: TripSet) -> dict[str, pd.Series]:
         tracks, hexagons = trips.tracks, Grid.of(trips.plane)
-        passes = self._streets.counters.passes(tracks)
+        passes = self._streets.middles.passes(tracks)
         passes["period"] = local_hours(passes["seconds"].to_numpy(), trips.zone) // _PERIOD_H
-        onward = self._streets.onward.passes(tracks)[["counter", "trip"]].assign(goes_on=1.0)
-        passes = passes.merge(onward, how="left").fillna({"goes_on": 0.0})
-        by_place, by_period = passes.groupby("counter"), passes.groupby(["counter", "period"])
+        onward = self._streets.onward.passes(tracks)[["place", "trip"]].drop_duplicates()
+        passes = passes.merge(onward.assign(goes_on=1.0), how="left").fillna({"goes_on": 0.0})
+        by_place, by_period = passes.groupby("place"), passes.groupby(["place", "period"])
         routes = by_place["goes_on"].mean()
 
         ends = tracks.ends.reshape(-1, 2)
@@ -109,15 +109,15 @@ class Examiner:
         reach = np.searchsorted(self._typical_m * np.array([2 / 3, 3 / 2]), tracks.lengths)
         motion, deciles = motion_of(tracks, waypoints_of(tracks)), np.arange(1, 10) / 10
         standing = motion.halt_seconds.sum() / tracks.durations.sum()
-        corridors = self._streets.corridor_seconds(tracks, passes).groupby("counter")["seconds"]
+        corridors = self._streets.corridor_seconds(tracks, passes).groupby("place")["seconds"]
         origins, destinations = self._districts.query(tracks.ends)[1][passes["trip"]].T
         return {
             "volume": by_place.size(),
             "period_volume": by_period.size(),
             "route": routes[self._streets.goes_on[routes.index]],
-            "turn": _shares(passes["counter"], passes["turn"] + 1),
-            "origin": _shares(passes["counter"], origins),
-            "destination": _shares(passes["counter"], destinations),
+            "turn": _shares(passes["place"], self._streets.turns(tracks, passes) + 1),
+            "origin": _shares(passes["place"], origins),
+            "destination": _shares(passes["place"], destinations),
             "corridor_time": corridors.median(),
             "corridor_runs": corridors.size(),
             "speed": by_place["speed"].median(),

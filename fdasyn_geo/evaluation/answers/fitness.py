@@ -28,6 +28,13 @@ QUESTIONS = {
     "durations": "trip durations",
     "class_km": "vehicle-kilometres by class of road",
 }
+GROUPS = {
+    "fit": "Fit for",
+    "sample": "Limited by the size of the sample, as a second real one would be",
+    "both": "Limited by the size of the sample, and further by synthesis",
+    "synthesis": "Limited by synthesis",
+}
+_AS_GOOD = 1.25  # times a second real sample's error; the two errors vary by about this much
 BY_THE_CLOCK = ("period_volume", "period_speed", "hours", "tide", "reach")
 
 
@@ -40,8 +47,24 @@ class Answer:
     fit: bool
     remark: str = ""
 
+    @property
+    def group(self) -> str:
+        """A key of GROUPS."""
+        if self.fit:
+            return "fit"
+        error, floor = round(self.error, 2), round(self.real_sample_error, 2)
+        if error <= _AS_GOOD * floor and not self.remark:
+            return "sample"
+        return "both" if floor > FIT_ERROR else "synthesis"
+
     def __str__(self) -> str:
         return f"{self.question} ({self.remark or f'off by {self.error:.0%}'})"
+
+
+def grouped(answers: list[Answer]) -> dict[str, list[Answer]]:
+    """Under the headings of GROUPS, without the empty ones."""
+    found = {title: [a for a in answers if a.group == key] for key, title in GROUPS.items()}
+    return {title: own for title, own in found.items() if own}
 
 
 def answers_of(figures: Mapping[str, float]) -> list[Answer]:

@@ -14,7 +14,7 @@ from fdasyn_geo.evaluation.statistics import divergence, z_scores
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.geometry.plane import Plane
-from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.layers import read_zones
 from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.io.recognition.values import labels
 from fdasyn_geo.io.sources import LayerSource, TripSource
@@ -23,6 +23,7 @@ from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Floats, Ints, Progress
 
+CATCHMENT_M = 200.0  # of a named point; a synthetic end may lie about half of that from its dock
 _BORDER_M = 2.0
 
 
@@ -41,7 +42,8 @@ def zone_flows(
     Trips within a zone get a small loop. `.attrs["summary"]` holds `divergence` and `correlation`.
 
     Args:
-        zones: A polygon layer or its path; without it, H3 cells of `resolution` (7).
+        zones: Polygons, or points that each take the trip ends within 200 m. Without them, H3
+            cells of `resolution` (7).
         zone_column: The zones' names; by default their row numbers, from 1.
         min_people: Hide real counts that fewer people made, and drop flows that only they make.
 
@@ -128,7 +130,7 @@ def zones_of(
 
 
 def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:
-    layer = read_layer(zones, "zones", "Polygon")
+    layer = read_zones(zones)
     names = (
         np.arange(1, len(layer) + 1)
         if column is None
@@ -140,10 +142,25 @@ def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:
         )
     shapes = layer.geometry.to_crs(crs).to_numpy()
     usable = np.isfinite(shapely.area(shapes)) & ~shapely.is_empty(shapes)
-    table = GeoDataFrame(
-        {"name": np.asarray(names)[usable]}, geometry=shapely.make_valid(shapes[usable]), crs=crs
-    )
+    usable &= np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    shapes = shapely.make_valid(shapes[usable])
+    if np.all(shapely.get_dimensions(shapes) == 0):
+        shapes = _catchments(shapes)
+    table = GeoDataFrame({"name": np.asarray(names)[usable]}, geometry=shapes, crs=crs)
     return table.dissolve("name", sort=False).geometry
+
+
+def _catchments(places: Any) -> Any:
+    """A named point, such as a dock, gets the ground within reach that is nearest to it."""
+    xy, rows = np.unique(
+        shapely.get_coordinates(shapely.centroid(places)), axis=0, return_inverse=True
+    )
+    discs = shapely.buffer(shapely.points(xy), CATCHMENT_M)
+    if len(xy) > 1:
+        frame = shapely.box(*shapely.total_bounds(discs))
+        cells = shapely.voronoi_polygons(shapely.multipoints(xy), extend_to=frame, ordered=True)
+        discs = shapely.intersection(discs, shapely.get_parts(cells))
+    return discs[rows.ravel()]
 
 
 def _containing(shapes: GeoSeries, points: Any) -> Ints:

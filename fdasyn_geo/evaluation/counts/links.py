@@ -1,9 +1,11 @@
 """`link_volumes`: trips counted on each link of the user's road layer."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.counts._hiding import hidden_counts
@@ -109,7 +111,7 @@ def link_uses(
     And the links that the layer lacks, by the first set.
     """
     graph = road_network(layer, sets[0].plane, sets[0].tracks, oneway_column).graph
-    needed = np.minimum(layer.geometry.to_crs(sets[0].plane.crs).length.to_numpy() / 2, _ENOUGH_M)
+    needed = metres_needed(layer.geometry.to_crs(sets[0].plane.crs).to_numpy())
     tables, leaps = [], []
     for trips, step in zip(sets, runner.split(*map(len, sets)), strict=True):
         work = partial(_driven, graph, needed, trips)
@@ -120,6 +122,11 @@ def link_uses(
             warn(f"{missed:,} of {len(trips):,} trips use no link of the road layer.")
         tables.append(uses.assign(person=trips.people[uses["trip"]]))
     return tables, missing_links(leaps[0], sets[0].people, sets[0].plane)
+
+
+def metres_needed(lines: Any) -> Floats:
+    """How much of each link a trip must cover to count on it."""
+    return np.asarray(np.minimum(shapely.length(lines) / 2, _ENOUGH_M))
 
 
 def link_counts(uses: pd.DataFrame, links: int) -> pd.DataFrame:

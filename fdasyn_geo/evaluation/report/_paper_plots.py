@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fdasyn_geo.evaluation.paper_checks import PaperChecks
-from fdasyn_geo.evaluation.report._panels import BAR_ROOM, add_heat, add_lines, map_panels
+from fdasyn_geo.evaluation.report.panels import BAR_ROOM, add_heat, add_lines, map_panels
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.hexagons import PAPER_DIAGONAL_M, Grid
 from fdasyn_geo.support.pages import NEUTRAL, REAL, SYNTHETIC, ruled_figure

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from fdasyn_geo.evaluation import mistakes
-from fdasyn_geo.evaluation.answers.margins import Margins
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.evaluation.report.plots import Illustrations
+from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.support import pages
 from fdasyn_geo.support.files import save_text, strict_json
 from fdasyn_geo.support.types import FilePath
@@ -111,9 +111,9 @@ def illustrations_of(result: Evaluation) -> Illustrations:
     return result._illustrations
 
 
-def margins_in(risk: Audit) -> Margins:
-    margins: Margins = risk._details["margins"]
-    return margins
+def trials_in(risk: Audit) -> list[tuple[TripSet, TripSet]]:
+    """Some of the trial releases, each with the trips of the people whom it left out."""
+    return list(risk._details["trials"])
 
 
 def release_report(result: Evaluation, found: Findings, risk: Audit | None, **details: Any) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdasyn_geo.evaluation.answers.fitness import Answer, answers_of
+from fdasyn_geo.evaluation.answers.fitness import Answer, answers_of, grouped
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, COPY_M, FOUND_M
 from fdasyn_geo.support.errors import counted
 
@@ -42,6 +42,10 @@ class Findings:
         return [str(answer) for answer in self.answers if not answer.fit]
 
     @property
+    def groups(self) -> dict[str, list[Answer]]:
+        return grouped(self.answers)
+
+    @property
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(map(asdict, self.answers), columns=list(Answer.__annotations__))
 
@@ -50,13 +54,15 @@ class Findings:
 
     def lines(self) -> list[str]:
         """All but the headline, as plain text."""
-        lists = {
-            "Fit for": self.preserved,
-            "Unfit for": self.not_preserved,
-            "Not tested": self.not_tested,
-        }
+        lists = {title: list(map(str, own)) for title, own in self.groups.items()}
+        lists["Not tested"] = self.not_tested
         titled = [f"{title}: {'; '.join(items)}." for title, items in lists.items() if items]
-        return [*(self.risks or self.counts.get("Singling out", [])[:1]), *self.doubts, *titled]
+        return [
+            *(self.risks or self.counts.get("Singling out", [])[:1]),
+            *self.doubts,
+            *self.caveats,
+            *titled,
+        ]
 
 
 def findings(
@@ -104,8 +110,8 @@ def replay_risks(figures: dict[str, float]) -> list[str]:
 _COUNTS = {
     "attack_hits": (
         "Singling out",
-        "Of 100 people in the data, an attacker who knows their trips could name {}, while wrongly "
-        "naming 1 of 100 others.",
+        "An attacker who already knows everyone's trips tries to tell who took part. Of 100 people "
+        "in the data, they would be sure of {}, and wrongly sure of 1 in 100 others.",
     ),
     "copy_excess": (
         "Singling out",

@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 
 from fdasyn_geo.evaluation.counts.hexes import map_resolution, visits
 from fdasyn_geo.evaluation.paper_checks import PaperChecks
-from fdasyn_geo.evaluation.report._panels import (
+from fdasyn_geo.evaluation.report._paper_plots import paper_figures
+from fdasyn_geo.evaluation.report.panels import (
     BAR_ROOM,
     add_cells,
     add_colour_bar,
@@ -23,11 +24,9 @@ from fdasyn_geo.evaluation.report._panels import (
     add_lines,
     map_panels,
 )
-from fdasyn_geo.evaluation.report._paper_plots import paper_figures
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
 from fdasyn_geo.evaluation.utility import Profile
 from fdasyn_geo.geometry.hexagons import Grid
-from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.pages import OTHER, REAL, SYNTHETIC, embedded, ruled_figure
@@ -132,17 +131,6 @@ def _missing_map(roads: GeoDataFrame, missing: GeoDataFrame, real: TripSet) -> F
             number, (middle.x, middle.y), (5, 5), textcoords="offset points", weight="bold"
         )
     return figure
-
-
-def synthetic_map(trips: TripSet, open_ground: Floats) -> str:
-    """For a page that must show nothing real. `open_ground` has points in degrees."""
-    figure, (axes,) = map_panels(trips, [""], width=4.6)
-    tracks = trips.sampled(_MOST_LINES, np.random.default_rng(0)).tracks
-    add_lines(axes, np.split(tracks.xy, tracks.first[1:]), SYNTHETIC)
-    if len(open_ground):
-        xy = trips.plane.project(open_ground, WGS84)
-        axes.plot(*xy.T, ".", color=REAL, markersize=1.2, alpha=0.5)
-    return embedded(figure)
 
 
 def save_trip_maps(real: TripSource, synthetic: TripSource, path: FilePath) -> None:

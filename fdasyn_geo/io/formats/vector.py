@@ -72,6 +72,14 @@ def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
     return geopandas.GeoDataFrame(frame, geometry=shapes, crs=meta["crs"])
 
 
+def feature_ids(path: Path, layer: str) -> Any:
+    with gdal_path(path) as address:
+        _, table = pyogrio.read_arrow(
+            address, layer=layer, columns=[], read_geometry=False, return_fids=True
+        )
+    return table[0].to_numpy()
+
+
 def _shapes(column: pa.ChunkedArray) -> Any:
     """None where a cell is damaged, or holds a curve."""
     cells = column.to_numpy(zero_copy_only=False)

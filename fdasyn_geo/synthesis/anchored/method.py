@@ -37,9 +37,9 @@ class Protection:
 
 
 PROTECTIONS = {
-    "standard": Protection(k=6, rho=2.75, street_crowd=4.0),
+    "standard": Protection(k=6, rho=2.55, street_crowd=4.0),
     "firm": Protection(k=6, rho=1.75, street_crowd=6.0),
-    "strong": Protection(k=8, rho=0.8, street_crowd=10),
+    "strong": Protection(k=8, rho=0.75, street_crowd=10),
 }
 # `rho` is for these tables, which say where and on what date people were. A table of a few numbers
 # is hidden by the chance of who else is in it, and speeds by the pace that each trip is dealt.

@@ -18,6 +18,7 @@ from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.model import places
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
+from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 from fdasyn_geo.trips.time_zones import DAY_S
 from fdasyn_geo.trips.when import When
@@ -79,6 +80,7 @@ def estimated(
     # With no classes of road, the table of kinds would only ask for more open ground, anywhere.
     unused = () if found.links.on_roads.any() else ("kinds",)
     weights = calibrated(trips, {k: each for k, each in found.targets.items() if k not in unused})
+    weights = _with_returns(weights, trips, found.returns)
     classes = classes_of(found, trips)
     return TravelModel(
         trips=trips,
@@ -107,6 +109,21 @@ def _plans(
     )
     weights = calibrated(plans, {name: found.targets[name] for name in found.of_places})
     return plans.take(drawn_evenly(weights, count, rng))
+
+
+def _with_returns(weights: Floats, trips: Travel, counted: Table) -> Floats:
+    """Post-stratified to the share of round trips, which the other tables leave too low.
+
+    Such trips keep to quiet streets, whose counts are hidden. The fitted share is taken to be
+    unsure by its own size, and moves to the counted one as far as that is surer.
+    """
+    fitted = float(np.clip(weights @ trips.round_trips, 1e-9, 1 - 1e-9))
+    variance = (fitted * (1 - fitted)) ** 2
+    share = fitted + (np.clip(counted.means[0], 0, 1) - fitted) * variance / (
+        variance + counted.deviation**2
+    )
+    weights = weights * np.where(trips.round_trips, share / fitted, (1 - share) / (1 - fitted))
+    return np.asarray(weights / weights.sum())
 
 
 def _strata(found: Measurements, trips: Travel, classes: Ints, rng: np.random.Generator) -> Ints:

@@ -1,6 +1,7 @@
 """Route choice: a recursive logit whose expected counts on links and turns match the noisy ones.
 
-A move's utility starts from its length and its angle. Each counted link and turn then adds a term.
+A move's utility starts from its angle and its length, at a fitted price for each class of road.
+Each counted link and turn then adds a term.
 As in maximum-entropy inverse reinforcement learning (Ziebart and others, 2008), the gradient for a
 term is its counted less its expected value.
 """
@@ -21,6 +22,7 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.drawing import drawn_evenly
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.questions import A_TURN
+from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Routes, Travel
 
 # Costs are in units of utility. Half or twice any of these numbers fits the public sets as well.
@@ -33,6 +35,7 @@ _UNSUITED = 3.0  # the price of a road that is not meant for a trip's gait
 _OPEN_GROUND_POWER, _LEAST_USE_WITH_ROADS, _LEAST_USE = 0.8, 0.25, 0.04
 _LEAST_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_A_STEP = 10, 96  # of the fit, by stochastic Newton steps
+_PRICE_STEP = 0.5  # a class's share falls with about the square of its price
 _STRETCH = 0.1  # in typical trips: two routes differ over about this length, so its terms add up
 _PRIOR_ERROR = 2.0  # the relative error of the counts that the model expects before the fit
 
@@ -85,6 +88,7 @@ class RouteChoice:
         together = np.append(np.maximum(_STRETCH / sizes, 1), np.full(len(self.turn_keys), 3))
         deviations = np.concatenate([t.table.deviation + 0 * t.table.means for t in targets])
         terms, usual, model = np.zeros(len(entries)), np.zeros(len(entries)), self
+        by_kind, prices = found.targets["kinds"].table.pooled(len(self.travellers)), np.ones(count)
         for step in range(1, _STEPS + 1):
             runner.report("Fitting route choice", step / _STEPS)
             expected = entries * model._passages(legs, owners, rng) / len(plans)
@@ -96,11 +100,14 @@ class RouteChoice:
             noise = deviations**2 + size * entries / targets[0].table.sample
             ridge = noise * entries / size / _PRIOR_ERROR**2
             newton = (counted - expected - ridge * terms) / (size * entries * together + ridge)
-            terms += newton * min(1, _STEPS / 2 / step)
+            rate = min(1, _STEPS / 2 / step)
+            terms += newton * rate
+            travel = expected[:count] * entries[:count]
+            prices *= _overuse(self.links, travel, by_kind) ** (_PRICE_STEP * rate)
             gains, turn_terms = np.split(terms * entries, [count])
             model = replace(
                 self,
-                costs=np.maximum(self.costs - gains, _LEAST_COST * self.costs),
+                costs=np.maximum(prices * self.costs - gains, _LEAST_COST * self.costs),
                 turn_terms=turn_terms,
             )
             vars(model)["_moves"] = self._moves  # they stay the same, and are slow to order
@@ -162,6 +169,20 @@ def legs_of(nodes: Ints) -> tuple[Ints, Ints]:
     """The plan of each leg, and its two nodes."""
     plans, places = np.nonzero(nodes[:, 1:] != nodes[:, :-1])
     return plans, np.column_stack([nodes[plans, places], nodes[plans, places + 1]])
+
+
+def _overuse(links: Links, travel: Floats, counted: Table) -> Floats:
+    """For each link: the model's share of the travel on its class of road, over the counted share.
+
+    Both shares are raised by the noise, so that a class that hardly shows keeps its price.
+    """
+    modelled = sums_by(links.kinds, travel * links.on_roads, len(counted.means))
+    seen = np.maximum(counted.means, 0) * (modelled > 0)
+    if not seen.sum() > counted.deviation:
+        return np.ones(len(links))
+    doubt = 2 * counted.deviation / seen.sum() + counted.sample**-0.5
+    ratios = (modelled / modelled.sum() + doubt) / (seen / seen.sum() + doubt)
+    return np.asarray(ratios[links.kinds])
 
 
 def _prices(links: Links, gait: str, mode: str | None) -> Floats:

@@ -30,6 +30,7 @@ from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _TOP_SPEEDS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the usual, as for trains
+_FASTEST = 0.99  # no link is faster than this quantile of the travel
 _RUSH_SD = 0.15  # the prior size of a wave of log speed through the day
 _OUTING_SD = 0.15  # the same, of the gap between one kind of outing's mean pace and all trips'
 _OWN_PACE = 0.7  # of the spread of paces; the rest is the error of the usual speeds
@@ -71,7 +72,7 @@ class TravelTime:
         profiles, profile_classes = timing.profiles or _random_profiles(len(paces), rng)
         usual = np.exp(np.average(timing.log_speeds, 1, found.busyness * found.links.lengths))
         return cls(
-            log_speeds=timing.log_speeds,
+            log_speeds=_without_outliers(timing.log_speeds, trips, weights),
             top_speeds=np.maximum(
                 [_TOP_SPEEDS_M_S[gait] for gait in found.segments.gaits], 2 * usual
             ),
@@ -102,6 +103,16 @@ class TravelTime:
         ]
         waits = self.halts.drawn(links, trips, classes, levels, (lines, steps), rng)
         return driven(lines, seconds, profiles, waits, self.top_speeds[trips.segments])
+
+
+def _without_outliers(log_speeds: Floats, trips: Travel, weights: Floats) -> Floats:
+    """A link that hardly anyone takes can seem very fast, by noise alone."""
+    routes, count = trips.routes, len(log_speeds)
+    segments, travel = trips.segments[routes.trips], weights[routes.trips] * routes.metres
+    by_link = sums_by(segments * log_speeds.shape[1] + routes.links, travel, log_speeds.size)
+    by_link = by_link.reshape(count, -1) + 1e-300
+    tops = np.quantile(log_speeds, _FASTEST, axis=1, weights=by_link, method="inverted_cdf")
+    return np.asarray(np.minimum(log_speeds, tops[:, None]))
 
 
 def classes_of(found: Measurements, trips: Travel) -> Ints:

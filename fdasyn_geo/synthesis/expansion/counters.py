@@ -8,8 +8,8 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from scipy import sparse
-from scipy.spatial import cKDTree
 
+from fdasyn_geo.geometry.passing import Places
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.layers import read_layer
@@ -18,14 +18,12 @@ from fdasyn_geo.io.recognition.values import numbers, refuse
 from fdasyn_geo.io.sources import LayerSource
 from fdasyn_geo.network.words import column_named
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
-from fdasyn_geo.support.runner import blocks
-from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.expansion._coverage import DAILY_MEANS, coverage
 from fdasyn_geo.synthesis.model.travel import is_weekend
 from fdasyn_geo.trips.table import clock_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
 
-_STEP_M, _PASSING_M, _PASSING_COSINE = 15.0, 35.0, 0.7  # a trip passes this near, and within 45°
 _TOTAL = r"(?i)(grand )?(totals?|sum)\W*"
 _THOUSANDS = r"[1-9]\d{0,2}(?:[.,'\s]\d{3})+"
 
@@ -73,12 +71,9 @@ class Counters:
 
     def passes(self, tracks: Tracks, plane: Plane, zone: tzinfo) -> sparse.csr_array:
         """(trips, counters): what a weight of one adds to each count."""
-        tree, dates = (
-            cKDTree(self.places(plane)),
-            (clock_seconds(tracks.starts, zone) // DAY_S).astype(np.int64),
-        )
-        found = [self._passes(tree, tracks.take(b), b.start) for b in blocks(len(tracks), 5_000)]
-        trips, counters, seconds = map(np.concatenate, zip(*found, strict=True))
+        dates = (clock_seconds(tracks.starts, zone) // DAY_S).astype(np.int64)
+        found = Places.with_bearings(self.places(plane), self.bearings).passes(tracks)
+        trips, counters, seconds = (found[name].to_numpy() for name in ("trip", "place", "seconds"))
         first, last = self.hours[counters].T
         within = (clock_seconds(seconds, zone) / 3_600 - first) % 24 < (last - first - 1e-9) % 24
 
@@ -91,22 +86,6 @@ class Counters:
         table = sparse.csr_array((values, (trips, counters)), (len(tracks), len(self.counts)))
         table.eliminate_zeros()
         return table
-
-    def _passes(self, tree: cKDTree, tracks: Tracks, before: int) -> tuple[Ints, Ints, Floats]:
-        """The trip, the counter and the time. A trip that comes back passes again."""
-        marks = tracks.evenly_spaced(_STEP_M)
-        near = cKDTree(marks.xy, balanced_tree=False, compact_nodes=False).sparse_distance_matrix(
-            tree, _PASSING_M, output_type="ndarray"
-        )
-        near = near[np.lexsort((near["i"], near["j"]))]
-        rows, counters, trips = near["i"], near["j"], marks.owners[near["i"]]
-        steps = np.minimum(rows, marks.last[trips] - 1)
-        heading = np.arctan2(*(marks.xy[steps + 1] - marks.xy[steps]).T)
-        fits = ~(np.cos(heading - self.bearings[counters]) < _PASSING_COSINE)
-        rows, counters, trips = rows[fits], counters[fits], trips[fits]
-        is_new = np.diff(rows, prepend=-np.inf) > 2 * _PASSING_M / _STEP_M
-        is_new |= (np.diff(counters, prepend=-1) != 0) | (np.diff(trips, prepend=-1) != 0)
-        return trips[is_new] + before, counters[is_new], marks.seconds[rows[is_new]]
 
 
 def _counts(cells: pd.Series) -> Floats:

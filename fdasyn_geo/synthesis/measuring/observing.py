@@ -7,7 +7,7 @@ from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.links import OPEN_GROUND, Links
-from fdasyn_geo.network.matching import tolerances_for
+from fdasyn_geo.network.matching import WRONG_WAY_COST, tolerances_for
 from fdasyn_geo.network.router import OFF_GRAPH, follow
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
@@ -40,7 +40,7 @@ class Matcher:
         self._has_roads = bool(links.on_roads.any())
         self._on_roads = np.append(links.on_roads, False)
         used, edges = np.unique(graph.edges[~is_open], return_inverse=True)
-        costs = links.lengths * np.where(links.contraflow, 1.5, 1)
+        costs = links.lengths * np.where(links.contraflow, WRONG_WAY_COST, 1)
         self._ways = Graph.of(
             graph.xy[used],
             edges.reshape(-1, 2),

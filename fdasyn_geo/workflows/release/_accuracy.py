@@ -7,11 +7,12 @@ import numpy as np
 from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation.answers.errors import border_errors, error_figures_alone
 from fdasyn_geo.evaluation.answers.fitness import BY_THE_CLOCK, Answer, answers_of
-from fdasyn_geo.evaluation.answers.margins import Margins, margins_of
-from fdasyn_geo.evaluation.answers.summaries import residuals
 from fdasyn_geo.evaluation.report.audit import Audit
-from fdasyn_geo.evaluation.report.evaluation import findings_of, margins_in
+from fdasyn_geo.evaluation.report.evaluation import findings_of, trials_in
 from fdasyn_geo.evaluation.sets import trip_set
+from fdasyn_geo.planning.calibration import Trial
+from fdasyn_geo.planning.intervals import Margins, Misses, is_a_ratio, margins_of
+from fdasyn_geo.planning.summaries import Geography
 from fdasyn_geo.support.errors import silently
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.job import Synthesis, TooFewError
@@ -47,13 +48,24 @@ class Accuracy:
         return replace(self, answers=answers)
 
 
-def audited_accuracy(risk: Audit, real_trips: int) -> Accuracy:
+def audited_accuracy(
+    risk: Audit, real_trips: int, geography: Geography, runner: Runner
+) -> Accuracy:
     """The count is rounded, since the widths of the intervals give it away."""
-    margins: Margins = {k: each * [1, _UNSEEN, _UNSEEN] for k, each in margins_in(risk).items()}
-    return Accuracy(findings_of(risk).answers, margins, float(f"{real_trips:.2g}"))
+    trials = [Trial.of(*pair) for pair in trials_in(risk)] if risk.verdict == "passed" else []
+    links = geography.links_for(trials[0].trips) if trials else None
+
+    def misses(number: int) -> Misses:
+        found = trials[number].misses(geography, links, np.random.default_rng(number))
+        return {kind: cases * [1, _UNSEEN] for kind, cases in found.items()}
+
+    found = replace(runner, client=None).map("Sizing the intervals", misses, range(len(trials)))
+    return Accuracy(findings_of(risk).answers, margins_of(found), float(f"{real_trips:.2g}"))
 
 
-def simulated_accuracy(made: Synthesis, options: Options, runner: Runner) -> Accuracy:
+def simulated_accuracy(
+    made: Synthesis, options: Options, geography: Geography, runner: Runner
+) -> Accuracy:
     """The synthetic trips stand in for the real ones, and go through the method again.
 
     Only the release and its noisy totals are used, so the guarantee covers the result.
@@ -80,10 +92,10 @@ def simulated_accuracy(made: Synthesis, options: Options, runner: Runner) -> Acc
     for name, error in border_errors(seen, FINEST_M).items():
         figures[name] = float(np.hypot(figures[name], error))
     others = rng.gamma(1 / _TWO_SAMPLES, _TWO_SAMPLES, len(seen))
-    gaps = residuals(release, seen, others)
-    margins = margins_of([{name: each * [1, _factor(name)] for name, each in gaps.items()}])
+    misses = Trial.of(release, seen, others).misses(geography, geography.links_for(seen), rng)
+    margins = margins_of([{kind: each * [1, _factor(kind)] for kind, each in misses.items()}])
     return Accuracy(answers_of(figures), margins, made.sample_trips)
 
 
 def _factor(figure: str) -> float:
-    return FOR_SPEEDS if "speed" in figure or "time" in figure else FOR_COUNTS
+    return FOR_SPEEDS if is_a_ratio(figure) else FOR_COUNTS

@@ -8,6 +8,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.io.alone.reading import Reading
 from fdasyn_geo.io.sources import TripSource
+from fdasyn_geo.planning.summaries import Geography
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.memory import return_freed_memory
 from fdasyn_geo.support.runner import Runner
@@ -67,7 +68,9 @@ def real_data(
     return RealData(reading.trips, reading, cost)
 
 
-def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) -> Draft:
+def drafted(
+    data: RealData, options: Options, geography: Geography, auditing: Runner, making: Runner
+) -> Draft:
     real, risk, attempts = data.trips, None, []
     if data.cost is None:
         if (advice := missing_zone(real, options.get("timezone"))) is not None:
@@ -75,7 +78,7 @@ def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) 
         audited = mildest_that_passes(real, options, auditing)
         options, risk, attempts = audited.options, audited.risk, audited.attempts
         return_freed_memory()
-    making, simulating = making.split(1, 0.001 if risk else 1)
+    making, sizing = making.split(1, 1)
     # Without a guarantee, the model stays just as large as those that the audit attacked.
     least_trips = TRIPS_OF_A_STUDY if risk is None else 0
     model, stream = fitted_and_streamed(real, SynthesisOptions.of(options), least_trips, making)
@@ -83,9 +86,9 @@ def drafted(data: RealData, options: Options, auditing: Runner, making: Runner) 
     if SPLIT_TAG in made.trips:
         del made.trips[SPLIT_TAG]
     if risk is None:
-        accuracy = simulated_accuracy(made, options, simulating)
+        accuracy = simulated_accuracy(made, options, geography, sizing)
     else:
-        accuracy = audited_accuracy(risk, len(real))
+        accuracy = audited_accuracy(risk, len(real), geography, sizing)
     # From the synthetic trips, since the data sheet shows what comes of it.
     if (advice := missing_zone(made.trips, options.get("timezone"))) is not None:
         accuracy = accuracy.without_local_hours()

@@ -2,15 +2,31 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from datetime import date
 
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import Findings
 from fdasyn_geo.io.alone.reading import Reading
+from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.workflows.release._ledger import Total
 
 
 @dataclass(frozen=True)
+class Imprint:
+    title: str | None
+    publisher: str | None
+    licence: str | None
+    description: str | None
+
+    def __post_init__(self) -> None:
+        for name, text in vars(self).items():
+            if text is not None and not isinstance(text, str):
+                raise FdasynError(f"{name} must be text, not {text!r}.")
+
+
+@dataclass(frozen=True)
 class PublicFacts:
+    imprint: Imprint
     method: str
     settings: str
     on_roads: bool
@@ -21,6 +37,8 @@ class PublicFacts:
 
 @dataclass(frozen=True)
 class InternalFacts:
+    source: str
+    period: tuple[date, ...]  # the first and the last day
     trips: int
     people: int
     by: Hashable | None

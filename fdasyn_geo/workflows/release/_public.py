@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.evaluation.answers.summaries import PERIODS, Hours, summaries
 from fdasyn_geo.evaluation.counts.matrices import write_od_matrix
 from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.io.conversion import on_the_local_clock
 from fdasyn_geo.io.formats.layer_writer import write_layer, write_layers
 from fdasyn_geo.io.writing import write_trips
+from fdasyn_geo.planning.intervals import Intervals
+from fdasyn_geo.planning.study import SUMMARIES_FILE, TRIPS_FILE
+from fdasyn_geo.planning.summaries import PERIODS, Geography, Periods, by_link, summaries
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.expansion.expanding import Expansion
 from fdasyn_geo.trips.demand import WEIGHT
@@ -33,9 +35,8 @@ class Handover:
     total_trips: float | None
     exports: Sequence[str]
     typical_weekday: bool
-    periods: Hours  # those that the user named
-    zones: GeoDataFrame | None
-    zone_column: str | None
+    periods: Periods  # those that the user named
+    geography: Geography
     expansion: Expansion | None = None  # the fit to the counts
     mode: str | None = None
 
@@ -44,7 +45,10 @@ class Handover:
             return self.expansion.weights
         return np.full(count, (self.total_trips or count) / count)
 
-    def write(self, folder: Path, trips: GeoDataFrame, accuracy: Accuracy) -> None:
+    def write(
+        self, folder: Path, trips: GeoDataFrame, accuracy: Accuracy
+    ) -> dict[str, GeoDataFrame]:
+        """Returns the summaries."""
         folder.mkdir()
         flat = trip_set(trips, "synthetic", None)
         weights = self.weights(len(trips))
@@ -54,36 +58,32 @@ class Handover:
             local_hour=flat.hours.astype(np.int64),
             **{WEIGHT: weights},
         )
-        write_layer(
-            _clock_as_text(on_the_local_clock(trips)), folder / f"{LAYER}.gpkg", LAYER, _MARK
-        )
-        add_styles(folder / f"{LAYER}.gpkg", {LAYER: trips_style(trips)})
+        write_layer(_clock_as_text(on_the_local_clock(trips)), folder / TRIPS_FILE, LAYER, _MARK)
+        add_styles(folder / TRIPS_FILE, {LAYER: trips_style(trips)})
         write_trips(trips, folder / "synthetic_points.csv")
-        layers = summaries(
-            flat,
-            weights,
-            accuracy.margins,
-            accuracy.sample_trips,
-            self.periods or PERIODS,
-            self.zones,
-            self.zone_column,
-        )
-        write_layers(layers, folder / "summaries.gpkg", _MARK)
-        add_styles(folder / "summaries.gpkg", summary_styles(layers))
+        intervals = Intervals(accuracy.margins, weights.sum() / accuracy.sample_trips)
+        intervals.save(folder)
+        tables = summaries(flat, weights, intervals, self.periods or PERIODS, self.geography)
+        layers = {name: layer for name, layer in tables.items() if name != "hours"}
+        write_layers(layers, folder / SUMMARIES_FILE, _MARK)
+        add_styles(folder / SUMMARIES_FILE, summary_styles(layers))
         write_layer(layers["flows"], folder / "flows.csv", "flows")
+        if "links" in layers:
+            write_layer(by_link(layers["links"]), folder / "links.csv", "links")
         for kind in self.exports:
             path, fold = folder / EXPORTS[kind], self.typical_weekday
             if kind == "omx":
                 write_od_matrix(
                     trips,
                     path,
-                    zones=self.zones,
-                    zone_column=self.zone_column,
+                    zones=self.geography.zones,
+                    zone_column=self.geography.zone_column,
                     periods=self.periods,
                     typical_weekday=fold,
                 )
             else:
                 write_trips(trips, path, layout=kind, typical_weekday=fold, mode=self.mode)
+        return tables
 
 
 def _clock_as_text(trips: GeoDataFrame) -> GeoDataFrame:

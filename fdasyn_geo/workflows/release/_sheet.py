@@ -1,38 +1,24 @@
 """The data sheet. All that it says of place and time comes from the synthetic trips."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.evaluation.answers.summaries import PERIODS
-from fdasyn_geo.evaluation.report.plots import synthetic_map
 from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.geometry.plane import WGS84, transform
+from fdasyn_geo.planning.summaries import PERIODS
 from fdasyn_geo.support import pages
-from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.job import Synthesis
 from fdasyn_geo.trips.table import zone_of
 from fdasyn_geo.trips.time_zones import nearest_zone, parse_zone, zone_name
 from fdasyn_geo.workflows.release._accuracy import FOR_COUNTS, FOR_SPEEDS, Accuracy
 from fdasyn_geo.workflows.release._facts import PublicFacts
+from fdasyn_geo.workflows.release._highlights import highlights
 from fdasyn_geo.workflows.release._public import EXPORTS, Handover
 
 _BUSY_HOURS = 0.995  # the hours covered are the fewest in a row that have this share of the starts
-
-
-@dataclass(frozen=True)
-class Imprint:
-    publisher: str | None
-    licence: str | None
-    description: str | None
-
-    def __post_init__(self) -> None:
-        for name, text in vars(self).items():
-            if text is not None and not isinstance(text, str):
-                raise FdasynError(f"{name} must be text, not {text!r}.")
 
 
 def missing_zone(trips: GeoDataFrame, given: object) -> str | None:
@@ -45,7 +31,7 @@ def missing_zone(trips: GeoDataFrame, given: object) -> str | None:
     if not any(time.utcoffset() for time in some["start_time"].dt.tz_convert(parse_zone(likely))):
         return None
     return (
-        "No time zone was given, so hours are in UTC, and the data sheet calls the trips unfit for "
+        "No time zone was given, so hours are in UTC, and the data sheet warns against "
         f"questions about the time of day. Set timezone; here it is likely {likely!r}."
     )
 
@@ -53,9 +39,9 @@ def missing_zone(trips: GeoDataFrame, given: object) -> str | None:
 def write_sheet(
     folder: Path,
     made: Synthesis,
+    tables: dict[str, GeoDataFrame],
     handover: Handover,
     accuracy: Accuracy,
-    imprint: Imprint,
     facts: PublicFacts,
 ) -> None:
     trips, flat = made.trips, trip_set(made.trips, "synthetic", None)
@@ -69,16 +55,15 @@ def write_sheet(
         median_km=np.median(flat.tracks.lengths) / 1_000,
         median_minutes=np.median(flat.tracks.durations) / 60,
         centre=f"{abs(lat):.2f}° {north}, {abs(lon):.2f}° {east}",
-        extent_km=np.diff(np.percentile(flat.routes, [1, 99], axis=(0, 1)), axis=0)[0] / 1_000,
+        extent_km=np.ptp(flat.tracks.xy, axis=0) / 1_000,
         hours=hours_covered(flat.hours),
         zone=zone_name(zone_of(trips)),
-        picture=synthetic_map(flat, made.open_ground),
+        highlights=highlights(flat, tables, made.open_ground, handover.geography),
+        has_links="links" in tables,
         on_open_ground=made.on_open_ground,
         handover=handover,
         periods=handover.periods or PERIODS,
-        answers=accuracy.answers,
         widening=(FOR_COUNTS, FOR_SPEEDS),
-        imprint=imprint,
         files=EXPORTS,
         stamp=pages.stamp(),
         **vars(facts),

@@ -31,7 +31,7 @@ def trips_style(trips: GeoDataFrame) -> str:
 
 
 def summary_styles(layers: dict[str, GeoDataFrame]) -> dict[str, str]:
-    columns = {"streets": "volume", "hexagons": "visits", "flows": "trips"}
+    columns = {"streets": "volume", "links": "volume", "hexagons": "visits", "flows": "trips"}
     return {
         name: pages.render(
             __package__,
@@ -42,6 +42,7 @@ def summary_styles(layers: dict[str, GeoDataFrame]) -> dict[str, str]:
             rules=_rules(layers[name], column),
         )
         for name, column in columns.items()
+        if name in layers
     }
 
 
@@ -51,9 +52,7 @@ def _rules(layer: GeoDataFrame, column: str) -> list[_Rule]:
     least, most = (values.min(), values.max()) if len(values) else (1, 1)
     steps = np.linspace(least, most, len(_COLOURS) + 1)[1:-1]
     edges = [0.0, *sorted({float(f"{step**2:.2g}") for step in steps}), np.inf]
-    rules = [
-        _Rule(f'not "{column}_reliable"', "Unreliable: a wide interval", _UNRELIABLE, 0.6, False)
-    ]
+    rules = [_Rule(f'not "{column}_reliable"', "Too unsure to use", _UNRELIABLE, 0.6, False)]
     for (low, high), colour, width in zip(pairwise(edges), _COLOURS, _WIDTHS_MM, strict=False):
         condition, label = f'"{column}_reliable" and "{column}" >= {low}', f"{low:,g} trips or more"
         if high < np.inf:

@@ -15,12 +15,12 @@ from fdasyn_geo.synthesis.private.method import grouping
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.release import _confidential
 from fdasyn_geo.workflows.release._drafting import Draft, RealData, promise_of
-from fdasyn_geo.workflows.release._facts import InternalFacts, PublicFacts
+from fdasyn_geo.workflows.release._facts import Imprint, InternalFacts, PublicFacts
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, staged
 from fdasyn_geo.workflows.release._judging import judged, next_step
 from fdasyn_geo.workflows.release._ledger import Ledger, Total
 from fdasyn_geo.workflows.release._public import Handover
-from fdasyn_geo.workflows.release._sheet import Imprint, write_sheet
+from fdasyn_geo.workflows.release._sheet import write_sheet
 from fdasyn_geo.workflows.release.outcome import Release
 
 _PASSING = ("passed", "guaranteed")
@@ -35,6 +35,7 @@ class Writer:
     ledger: Ledger | None
     layers: Options  # the roads and the zones, to compare on
     asked: Options  # as the user gave them
+    source: str  # the name of the real data, for the confidential folder alone
 
     def audited(self, data: RealData, draft: Draft, runner: Runner) -> Release:
         """The comparison with the real trips has a say in the verdict, so it comes first."""
@@ -89,22 +90,27 @@ class Writer:
             total = self.ledger.record(data.cost, self.folder, settings)
         method = options.get("method", "anchored")
         guarantee = None if data.cost is None else promise_of(options)
-        said = PublicFacts(method, settings, "roads" in options, guarantee, total, found)
+        said = PublicFacts(
+            self.imprint, method, settings, "roads" in options, guarantee, total, found
+        )
         public, private = scratch / PUBLIC, scratch / CONFIDENTIAL
         if passes:
-            self.handover.write(public, draft.synthesis.trips, draft.accuracy)
+            tables = self.handover.write(public, draft.synthesis.trips, draft.accuracy)
             if draft.model is not None:
                 # An audit tests one set of trips, and a model tells more than that.
                 total_trips = self.handover.weights(len(draft.synthesis.trips)).sum()
                 model = for_handover(draft.model, float(total_trips))
                 model.save((private if guarantee is None else public) / FILE_NAME)
-            write_sheet(public, draft.synthesis, self.handover, draft.accuracy, self.imprint, said)
+            write_sheet(public, draft.synthesis, tables, self.handover, draft.accuracy, said)
         if self.handover.expansion is not None:
             write_layer(self.handover.expansion.counters, private / "counters.gpkg", "counters")
         given = {name: value for name, value in self.asked.items() if value is not None}
         _confidential.write_settings(private, options | data.reading.guesses | given)
         by, trips = grouping(options.get("by"), options.get("labels")), len(data.trips)
-        known = InternalFacts(trips, people, by, data.reading, draft.risk, draft.attempts, step)
+        period = tuple(data.trips["start_time"].agg(["min", "max"]).dt.date)
+        known = InternalFacts(
+            self.source, period, trips, people, by, data.reading, draft.risk, draft.attempts, step
+        )
         _confidential.write_summary(private, public, said, known)
         return step, total
 

@@ -35,6 +35,11 @@ class Release:
         """A planner's questions, each with its `error`, that of a real sample, and `fit`."""
         return self._findings.table
 
+    @property
+    def open_questions(self) -> list[str]:
+        """A sentence for each test that failed or is unclear. Some unclear ones let it pass."""
+        return [*self._findings.risks, *self._findings.doubts, *self._findings.caveats]
+
     def summary(self) -> str:
         """The verdict, its reasons and the next step, as plain text."""
         where = "No public folder was written."

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from os import PathLike
 from pathlib import Path
 from typing import Unpack
 
-from geopandas import GeoDataFrame
-
 from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
 from fdasyn_geo.io.formats.simulators import checked_mode
-from fdasyn_geo.io.layers import is_an_extract, read_layer
+from fdasyn_geo.io.layers import is_an_extract, read_layer, read_zones
 from fdasyn_geo.io.sources import LayerSource, TripSource
+from fdasyn_geo.planning.summaries import Geography
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, import_extra, listed
 from fdasyn_geo.support.run_files import current_run, local_path, one_run
@@ -24,10 +24,10 @@ from fdasyn_geo.synthesis.private.method import roads_for
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
 from fdasyn_geo.workflows.release._drafting import RealData, cost_of_release, drafted, real_data
+from fdasyn_geo.workflows.release._facts import Imprint
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, require_room
 from fdasyn_geo.workflows.release._ledger import Ledger
 from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
-from fdasyn_geo.workflows.release._sheet import Imprint
 from fdasyn_geo.workflows.release._writing import Writer
 from fdasyn_geo.workflows.release.arguments import ReleaseArguments
 from fdasyn_geo.workflows.release.outcome import Release
@@ -48,6 +48,8 @@ def release(
     periods: Periods | None = None,
     zones: LayerSource | None = None,
     zone_column: str | None = None,
+    link_column: str | None = None,
+    title: str | None = None,
     publisher: str | None = None,
     licence: str | None = None,
     description: str | None = None,
@@ -70,8 +72,9 @@ def release(
         exports: Any of "sumo", "matsim" and "omx", for the public folder.
         typical_weekday, mode: For those, as in `write_trips`.
         periods: Of the summaries and the matrix, as in `write_od_matrix`.
-        zones, zone_column: A polygon layer, for flows and for the matrix.
-        publisher, licence, description: For the data sheet. Describe whom the sample stands for.
+        zones, zone_column: Polygons, or named points such as docks, for flows and for the matrix.
+        link_column: The roads' own id, for the volumes by link, if its name does not tell.
+        title, publisher, licence, description: For the data sheet. Say whom the sample stands for.
         ledger: A file that lists each release, so that the pages can state their total cost.
         total_epsilon: Refuse, before any data is read, a release that takes that total past this.
         overwrite: Move an earlier release in `folder` aside, instead of refusing.
@@ -90,13 +93,17 @@ def release(
         current_run().will_write(folder / name)
     asked = chosen | {"total_trips": total_trips, "exports": exports, "periods": periods}
     asked |= {"typical_weekday": typical_weekday, "zones": zones, "zone_column": zone_column}
-    asked["mode"] = mode
-    imprint = Imprint(publisher, licence, description)
+    asked |= {"mode": mode, "link_column": link_column}
+    imprint = Imprint(title, publisher, licence, description)
     asked |= asdict(imprint) | {"ledger": ledger, "total_epsilon": total_epsilon}
     preparation = Preparation.taken_from(chosen)
     chosen = _checked(chosen, preparation.reading.get("timezone"))
-    zones = None if zones is None else read_layer(zones, "zones", "Polygon")
-    handover = _handover(total_trips, exports, typical_weekday, periods, zones, zone_column)
+    zones = None if zones is None else read_zones(zones)
+    geography = Geography(
+        chosen.get("roads"), chosen.get("oneway_column"), link_column, zones, zone_column
+    )
+    geography.check()
+    handover = _handover(total_trips, exports, typical_weekday, periods, geography)
     handover = replace(handover, mode=checked_mode(mode, exports))
     counters = None if counts is None else Counters.of(counts, count_column)
     if counters is not None:
@@ -117,12 +124,13 @@ def release(
         book.require_room(None)
     if "roads" in chosen:
         chosen["roads"] = roads_for(chosen, data.trips)
+        handover = replace(handover, geography=replace(geography, roads=chosen["roads"]))
     if counters is not None and data.cost is None:  # before the audit, which takes a while
         counters.require_near(data.trips, "trips")
     elif counters is not None and "roads" in chosen:
         counters.require_near(chosen["roads"], "roads")
     try:
-        draft = drafted(data, chosen, auditing, making)
+        draft = drafted(data, chosen, handover.geography, auditing, making)
     except TooFewError:
         _charge(book, data, folder, chosen)
         raise
@@ -135,8 +143,17 @@ def release(
         handover = replace(handover, expansion=found)
     layers: Options = {name: chosen.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
-    writer = Writer(folder, overwrite, handover, imprint, book, layers, asked)
+    writer = Writer(folder, overwrite, handover, imprint, book, layers, asked, _name_of(trips))
     return (writer.audited if data.cost is None else writer.guaranteed)(data, draft, comparing)
+
+
+def _name_of(source: object) -> str:
+    """Of the real data, as its owner knows it."""
+    if isinstance(source, list | tuple):
+        return ", ".join(map(_name_of, source[:3])) + ", …" * (len(source) > 3)
+    if isinstance(source, str | PathLike):
+        return Path(source).name
+    return str(getattr(source, "attrs", {}).get("name", "a table"))
 
 
 def _charge(book: Ledger | None, data: RealData, folder: Path, options: Options) -> None:
@@ -152,7 +169,7 @@ def _checked(options: Options, timezone: object) -> Options:
     if options.get("by") in ADDED_COLUMNS:
         raise FdasynError(f"A release adds its own column {options['by']!r}. Rename yours.")
     if "roads" in options and not is_an_extract(options["roads"]):
-        options["roads"] = read_layer(options["roads"], "roads", "LineString")
+        options["roads"] = read_layer(options["roads"], "roads", "LineString", with_ids=True)
     checks.generator(options.get("seed"))
     return options
 
@@ -162,8 +179,7 @@ def _handover(
     exports: Sequence[str],
     typical_weekday: bool,
     periods: Periods | None,
-    zones: GeoDataFrame | None,
-    zone_column: str | None,
+    geography: Geography,
 ) -> Handover:
     """Checked before the work, which takes minutes."""
     if total_trips is not None:
@@ -176,4 +192,4 @@ def _handover(
     hours = checked_periods(periods)
     if taken := {name.lower() for name in hours} & {"low", "high", "reliable"}:
         raise FdasynError(f"A period cannot be named {listed(taken)}, as a column is. Rename it.")
-    return Handover(total_trips, kinds, typical_weekday, hours, zones, zone_column)
+    return Handover(total_trips, kinds, typical_weekday, hours, geography)

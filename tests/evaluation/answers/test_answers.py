@@ -1,20 +1,14 @@
-"""Errors and summaries, on a road whose volumes and speeds are known."""
+"""Errors, on a road whose volumes and speeds are known."""
 
 from dataclasses import replace
 
 import h3
 import numpy as np
 import pytest
-from scipy.stats import nbinom
 from street_builders import driven
-from town_people import people, strangers
-from trip_builders import ORIGIN
 
-import fdasyn_geo as fg
 from fdasyn_geo.evaluation.answers.errors import border_errors, error_figures
 from fdasyn_geo.evaluation.answers.fitness import answers_of
-from fdasyn_geo.evaluation.answers.margins import margins_at, margins_of, restored, stabilised
-from fdasyn_geo.evaluation.answers.summaries import PERIODS, residuals, summaries
 from fdasyn_geo.evaluation.privacy.limits import Estimate
 from fdasyn_geo.evaluation.sets import trip_sets
 
@@ -49,44 +43,13 @@ def test_one_rule_whatever_the_real_sample_scores():
     assert [each.fit for each in answers_of(figures | {"ends_error": np.nan})] == [True, False]
 
 
-def test_summaries_count_weights_by_direction_and_period():
-    trips, other = trip_sets(real=road(1), holdout=road(2))
-    weights = np.where(np.arange(600) % 2 == 0, 3.0, 1.0)  # eastward trips count threefold
-    margins = margins_of([residuals(trips, other)])
-    layers = summaries(trips, weights, margins, 600, PERIODS, None, None)
-    streets = layers["streets"]
-    middle = streets[(streets.centroid.x - ORIGIN[0]).between(1_000, 4_500)]
-    assert middle.groupby("bearing")["volume"].median().loc[[90, 270]].tolist() == [900, 300]
-    assert middle.length.sum() == pytest.approx(2 * 3_500, rel=0.1)
-    assert middle["speed_kmh"].to_numpy() == pytest.approx(36, rel=0.05)
-    by_period = sum(streets[f"volume_{name}"] for name in PERIODS)
-    assert by_period.to_numpy() == pytest.approx(streets["volume"])
-    assert layers["flows"]["trips"].sum() == weights.sum()
-    assert (streets["volume_low"] <= streets["volume"]).all()
-    assert (streets["volume_high"] >= streets["volume"]).all()
-    assert (streets["volume_morning_high"] > streets["volume_morning_low"]).all()
-
-
-def test_hexagons_are_counted_as_hex_visits_does():
-    trips = people(1, 60)
-    one, other = trip_sets(real=trips, holdout=people(2, 60))
-    margins = margins_of([residuals(one, other)])
-    hexagons = summaries(one, np.ones(len(one)), margins, len(one), PERIODS, None, None)["hexagons"]
-    counted = fg.hex_visits(trips, strangers(2, 60)).query("real > 0").set_index("cell")["real"]
-    assert hexagons.set_index("cell")["visits"].to_dict() == counted.to_dict()
-
-
-def test_margins_hold_nine_in_ten_of_quiet_and_of_busy_places():
-    rng = np.random.default_rng(0)
-    counts = np.exp(rng.uniform(1, 7, (2, 6_000)))
-    right = nbinom(8, 8 / (8 + counts)).rvs(random_state=rng).astype(float)
-    cases = np.column_stack([counts[0], stabilised(right[0]) - stabilised(counts[0])])
-    margins = margins_at(margins_of([{"a": cases}])["a"], counts[1])
-    low, high = (restored(stabilised(counts[1]) + side) for side in margins)
-    held = (low <= right[1]) & (right[1] <= high)
-    assert [held[counts[1] < 20].mean(), held[counts[1] > 300].mean()] == pytest.approx(
-        [0.9, 0.9], abs=0.04
-    )
+@pytest.mark.parametrize(
+    ("error", "of_a_real_sample", "group"),
+    [(0.1, 0.3, "fit"), (0.24, 0.22, "sample"), (0.6, 0.3, "both"), (0.24, 0.08, "synthesis")],
+)
+def test_a_limit_of_the_sample_is_told_from_a_loss_by_synthesis(error, of_a_real_sample, group):
+    (answer,) = answers_of({"weeks_error": error, "weeks_error_floor": of_a_real_sample})
+    assert answer.group == group
 
 
 def test_two_looks_together_miss_one_time_in_twenty():

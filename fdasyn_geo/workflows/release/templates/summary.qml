@@ -21,7 +21,7 @@
             {{ option("line_color", rule.colour ~ ",255") }}
             {{ option("line_width", rule.width_mm) }}
             {# Each direction of a street lies to its own right. #}
-            {{ option("offset", rule.width_mm / 2 + 0.1 if layer == "streets" else 0) }}
+            {{ option("offset", rule.width_mm / 2 + 0.1 if layer in ("streets", "links") else 0) }}
             {{ option("capstyle", "round") }}
             {% endif %}
           </Option>

@@ -18,14 +18,21 @@ BAR_ROOM = 0.8  # inches under the panels, for a colour bar
 
 
 def map_panels(
-    real: TripSet, titles: Sequence[str], width: float = 10, footer: float = 0.05
+    real: TripSet,
+    titles: Sequence[str],
+    width: float = 10,
+    footer: float = 0.05,
+    tallest: float = 0.65,
 ) -> tuple[Figure, Any]:
-    """Empty panels over the bulk of the real trips, the first with a scale bar."""
+    """Empty panels over the bulk of the real trips, the first with a scale bar.
+
+    `width` and `footer` are in inches, and `tallest` is a share of the width.
+    """
     low, high = np.percentile(real.routes[:: len(real) // 5_000 + 1], [0.3, 99.7], axis=(0, 1))
     span = np.maximum(high - low, max(0.6 * (high - low).max(), 100)) * 1.08
     corner = (low + high - span) / 2
     header = 0.35 if any(titles) else 0.05
-    height = width * min(0.97 / len(titles) * span[1] / span[0], 0.65) + header + footer
+    height = width * min(0.97 / len(titles) * span[1] / span[0], tallest) + header + footer
     figure = ruled_figure(width, height, (0.05, footer, 0.05, header), (0.03, 0))
     panels = figure.subplots(1, len(titles), squeeze=False)[0]
     for axes, title in zip(panels, titles, strict=True):

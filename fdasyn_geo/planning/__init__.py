@@ -1,0 +1,1 @@
+"""A planner's answers from a set of trips, and their intervals."""
