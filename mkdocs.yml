@@ -8,8 +8,11 @@ nav:
   - index.md
   - guide.md
   - qgis.md
+  - corridor.md
   - release.md
   - recipient.md
+  - studies.md
+  - scenarios.md
   - files.md
   - model.md
   - anchored.md
