@@ -20,8 +20,8 @@ def lopsided_half(everyone, rng):
 
 def errors(trips, everyone, least_share, rng):
     """With fitted weights, and with one factor, where that share of everyone's trips passes."""
-    places = Streets.of(everyone.tracks).counters
-    truth = np.bincount(places.passes(everyone.tracks)["counter"], minlength=len(places.xy))
+    places = Streets.of(everyone.tracks).middles
+    truth = np.bincount(places.passes(everyone.tracks)["place"], minlength=len(places.xy))
     busy = np.flatnonzero(truth >= least_share * len(everyone))
     given, others = np.split(rng.permutation(busy), [COUNTERS])
     columns = {"count": truth[given], "bearing": np.degrees(np.arctan2(*places.headings[given].T))}
@@ -29,7 +29,7 @@ def errors(trips, everyone, least_share, rng):
     counts = geopandas.GeoDataFrame(columns, geometry=points, crs=everyone.plane.crs)
     passes = places.passes(trip_set(trips, "synthetic", everyone).tracks)
     weights = fg.expand(trips, counts)["weight"].to_numpy()[passes["trip"]]
-    fitted, plain = (np.bincount(passes["counter"], each, len(truth)) for each in (weights, None))
+    fitted, plain = (np.bincount(passes["place"], each, len(truth)) for each in (weights, None))
     plain = plain * truth[given].sum() / plain[given].sum()
     return [np.abs(each - truth)[others].sum() / truth[others].sum() for each in (fitted, plain)]
 

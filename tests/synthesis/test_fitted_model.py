@@ -274,7 +274,10 @@ def test_in_the_towns_layer_nine_in_ten_other_trips_keep_their_route():
     others = after.index.intersection(before.index[before.distance(middles.iloc[busiest]) > 3])
     assert after.loc[others].geom_equals(before.loc[others].geometry).mean() > 0.9
 
-    start, end = shapely.get_point(before.geometry.iloc[before.length.argmax()], [0, -1])
+    # Between the ends of the longest of the direct trips, since a winding one keeps its turns.
+    spans = before.boundary.convex_hull.length
+    direct = before.geometry[before.length < 1.5 * spans]
+    start, end = shapely.get_point(direct.iloc[direct.length.argmax()], [0, -1])
     shortcut = gpd.GeoSeries([shapely.LineString([start, end])], crs=flat.crs)
     opened = model.with_roads(added=shortcut).sample(1_500, seed=2).to_crs(flat.crs)
     takes_it = (opened.distance(shortcut.iloc[0].centroid) < 0.5).to_numpy()

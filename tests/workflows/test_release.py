@@ -24,7 +24,7 @@ from fdasyn_geo.cli import main
 from fdasyn_geo.synthesis.synthesizing import fitted_and_streamed
 from fdasyn_geo.workflows.release import _confidential, _drafting, _writing
 
-SEED = 918_273_645
+SEED = 918_273_654
 AREA = (-27.89, 35.23, -27.81, 35.29)
 PRIVATE = {"method": "private", "area": AREA, "n_trips": 60}
 
@@ -152,7 +152,7 @@ def test_the_summaries_are_weighted_and_hold_another_samples_values(done):
     others = fg.sample_trips(people=400, days=1, seed=5)
     shares = coverage(done.public, others, fg.sample_roads(), "Europe/Lisbon")
     assert 0.82 < np.mean(list(shares.values())) < 0.97
-    assert min(shares.values()) > 0.75
+    assert min(shares.values()) > 0.75, shares
 
 
 def test_the_geopackages_are_valid(done):

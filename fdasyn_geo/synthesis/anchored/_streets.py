@@ -22,10 +22,10 @@ from fdasyn_geo.synthesis.model.setting import SHARERS
 _MOST_TRIPS = 20_000  # more would only add streets that too few people share
 _LEAST_COVERAGE = 0.5  # cells grow until the streets serve this share of the travel
 _COARSENING = 0.45  # a power: people pass more cells with more trips, but about as their root
-_DOUBT = 1.3  # the standard deviation of the noise on a log crowd
+_DOUBT = 1.8  # the standard deviation of the noise on a log crowd
 _MOST_DOUBT = 1.5  # in standard deviations, so that a main street is never lost
 _PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one
-_MOST_INFLUENCE = 0.38  # a person's squared part in the crowds of all the places that they pass
+_MOST_INFLUENCE = 0.32  # a person's squared part in the crowds of all the places that they pass
 _FARTHEST = 0.5  # in typical trips: an end farther from every street is too rare to describe
 _MOST_ENDS = 0.93  # the ground around the streets reaches this share of the ends, if it may
 

@@ -77,10 +77,7 @@ def estimated(
     if not len(trips):
         raise TooFewError("No trip could be made between the ends that many people share.")
     weighting.report("Weighting trips by the counts")
-    # With no classes of road, the table of kinds would only ask for more open ground, anywhere.
-    unused = () if found.links.on_roads.any() else ("kinds",)
-    weights = calibrated(trips, {k: each for k, each in found.targets.items() if k not in unused})
-    weights = _with_returns(weights, trips, found.returns)
+    weights = _with_returns(_weights(found, trips), trips, found.returns)
     classes = classes_of(found, trips)
     return TravelModel(
         trips=trips,
@@ -109,6 +106,19 @@ def _plans(
     )
     weights = calibrated(plans, {name: found.targets[name] for name in found.of_places})
     return plans.take(drawn_evenly(weights, count, rng))
+
+
+def _weights(found: Measurements, trips: Travel) -> Floats:
+    """Fitted to all the tables, and then once more to the travel by class of road alone.
+
+    The many cells of the other tables outweigh its few, and leave too little on fast roads.
+    """
+    targets = dict(found.targets)
+    if not found.links.on_roads.any():  # it would only ask for more open ground, anywhere
+        del targets["kinds"]
+        return calibrated(trips, targets)
+    by_class = replace(targets["kinds"], repeats=0.0)
+    return calibrated(trips, {"kinds": by_class}, calibrated(trips, targets))
 
 
 def _with_returns(weights: Floats, trips: Travel, counted: Table) -> Floats:

@@ -32,7 +32,7 @@ _TURN_COST = 2.0  # of a right angle
 _UNSUITED = 3.0  # the price of a road that is not meant for a trip's gait
 # Open ground costs up to three times as much beyond a road layer, where it joins the roads to other
 # streets, and up to thirteen times as much among learned streets, where rivers are unknown.
-_OPEN_GROUND_POWER, _LEAST_USE_WITH_ROADS, _LEAST_USE = 0.8, 0.25, 0.04
+_OPEN_GROUND_POWER, _DEAREST_WITH_ROADS, _DEAREST = 1.3, 3.0, 13.0
 _LEAST_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_A_STEP = 10, 96  # of the fit, by stochastic Newton steps
 _PRICE_STEP = 0.5  # a class's share falls with about the square of its price
@@ -60,9 +60,10 @@ class RouteChoice:
         by_kind = found.targets["kinds"].table.pooled(len(kinds)).means.clip(1e-9)
         off_streets = np.average(np.equal(links.kind_names, OPEN_GROUND), weights=by_kind)
         usual_volume = np.average(busyness, weights=busyness * links.lengths)
-        least = _LEAST_USE_WITH_ROADS if links.on_roads.any() else _LEAST_USE
-        use = np.clip(np.maximum(off_streets, busyness / usual_volume), least, 1)
-        costs = links.lengths * use ** (-_OPEN_GROUND_POWER * links.are(OPEN_GROUND))
+        dearest = _DEAREST_WITH_ROADS if links.on_roads.any() else _DEAREST
+        use = np.clip(np.maximum(off_streets, busyness / usual_volume), 1e-9, 1)
+        prices = np.minimum(use**-_OPEN_GROUND_POWER, dearest)
+        costs = links.lengths * np.where(links.are(OPEN_GROUND), prices, 1)
         a_link = np.average(costs, weights=busyness)
         a_trip = a_link * found.lengths.median / np.average(links.lengths, weights=busyness)
         costs *= min(_LINK_COST / a_link, _MOST_TRIP_COST / a_trip)
