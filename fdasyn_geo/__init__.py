@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from fdasyn_geo.evaluation.report.audit import Audit
     from fdasyn_geo.evaluation.report.evaluation import Evaluation
     from fdasyn_geo.io.conversion import to_movingpandas, to_points
-    from fdasyn_geo.io.reading import read_trips
+    from fdasyn_geo.io.layout import Layout
+    from fdasyn_geo.io.reading import infer_layout, read_trips
     from fdasyn_geo.io.writing import write_trips
     from fdasyn_geo.planning.corridors import corridor_times
     from fdasyn_geo.planning.screenlines import screenline_counts
@@ -39,6 +40,7 @@ __all__ = [
     "Evaluation",
     "FdasynError",
     "FdasynWarning",
+    "Layout",
     "Model",
     "Release",
     "SelectLink",
@@ -50,6 +52,7 @@ __all__ = [
     "fit",
     "functional",
     "hex_visits",
+    "infer_layout",
     "link_volumes",
     "load_model",
     "preprocess",
@@ -89,6 +92,8 @@ _HOMES = {
     "link_volumes": "evaluation.counts.links",
     "preprocess": "cleaning.preprocessing",
     "read_trips": "io.reading",
+    "infer_layout": "io.reading",
+    "Layout": "io.layout",
     "Release": "workflows.release.outcome",
     "release": "workflows.release.releasing",
     "write_od_matrix": "evaluation.counts.matrices",

@@ -38,6 +38,7 @@ READING: Flags = {
     "time_unit": _flag(("s", "ms", "us", "ns", "excel"), "the unit of times that are numbers"),
     "layer": _flag(str, "the layer, sheet or packed file to read"),
     "encoding": _flag(str, "the code page of a file that is not Unicode"),
+    "input_layout": _flag(str, "read by this saved layout, and infer nothing", "FILE"),
 }
 CLEANING: Flags = {
     "preset": _flag(("default", "paper"), "the set of limits to start from"),
@@ -151,6 +152,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_ZONES,
             "ledger": _flag(str, "a file that adds up what your releases cost in privacy", "FILE"),
             "total_epsilon": _flag(float, "refuse a release that takes the ledger past this"),
+            "total_delta": _flag(float, "the same for its delta (1e-4, with --total-epsilon)"),
             "overwrite": _flag(bool, "set an earlier release in the folder aside"),
             **_SEED,
             **_SCHEDULER,
@@ -182,6 +184,11 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_MODE,
             **_SCHEDULER,
         },
+    ),
+    "infer-layout": (
+        "show how the data would be read, and save that layout as JSON, for --input-layout",
+        "input output",
+        {},
     ),
     "fit": (
         "fit a model of the travel, and save it as a file such as may.fdasyn",
@@ -365,7 +372,7 @@ def build_parser() -> ArgumentParser:
             command.add_argument("folder", nargs="?", default="demo", metavar="FOLDER")
         elif name not in _NO_REAL_DATA:
             _add(command.add_argument_group("reading the real trips"), READING)
-        if name not in ("demo", "export", "expand", *_NO_REAL_DATA, *_TOOLS):
+        if name not in ("demo", "export", "expand", "infer-layout", *_NO_REAL_DATA, *_TOOLS):
             _add(command.add_argument_group("cleaning the real trips"), CLEANING)
     return parser
 

@@ -150,6 +150,14 @@ def release(options: Options, progress: Progress) -> int:
     return int(result.public is None)
 
 
+def infer_layout(options: Options, progress: Progress) -> None:
+    (output,) = outputs(options, "output")
+    progress("Reading trips", 0)
+    layout = fg.infer_layout(options.pop("input"), **options)
+    layout.save(output)
+    print(layout.summary())
+
+
 def export(options: Options, progress: Progress) -> None:
     (output,) = outputs(options, "output")
     progress("Reading trips", 0)

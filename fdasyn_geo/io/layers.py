@@ -11,14 +11,13 @@ from geopandas import GeoDataFrame, GeoSeries
 from pyproj import Transformer
 
 from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.cells.names import find_column
+from fdasyn_geo.io.cells.values import as_text, matches, numbers
 from fdasyn_geo.io.formats.finding import File, Files, files_of
-from fdasyn_geo.io.formats.loading import load, opening
+from fdasyn_geo.io.formats.loading import one_table, opening
 from fdasyn_geo.io.formats.maps import MAP_READERS, Bounds
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, feature_ids, layer_types
-from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.names import find_column
-from fdasyn_geo.io.recognition.values import as_text, matches, numbers
 from fdasyn_geo.io.sources import LayerSource, PlaceSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.run_files import current_run, local_path
@@ -151,9 +150,9 @@ def _loaded(
             except FdasynError as error:
                 raise FdasynError(f"{error} For {what}, write '{path.name}|LAYER'.") from error
             if with_ids and path.suffix.lower() == ".gpkg":
-                layer = load(source, ReadOptions(layer=asked))
+                layer = one_table(source, asked)
                 return layer.assign(**{FEATURE_ID: feature_ids(path, asked)})
-    return load(source, ReadOptions(layer=asked or None))
+    return one_table(source, asked or None)
 
 
 def _window(around: GeoDataFrame | GeoSeries) -> Bounds:
@@ -167,7 +166,7 @@ def _between_nodes(links: pd.DataFrame, nodes: Readable | None) -> pd.DataFrame:
     """In GMNS, a link with no geometry of its own runs straight from node to node."""
     if nodes is None or not {"from_node_id", "to_node_id"} <= set(links):
         return links
-    table = load(nodes, ReadOptions()).drop_duplicates("node_id").set_index("node_id")
+    table = one_table(nodes).drop_duplicates("node_id").set_index("node_id")
     places = table["x_coord"] + " " + table["y_coord"]
     ends = [links[f"{end}_node_id"].map(places).astype("string") for end in ("from", "to")]
     straight = "LINESTRING (" + ends[0] + ", " + ends[1] + ")"

@@ -18,7 +18,11 @@ ALWAYS_UNPACKED_BYTES = 64 * 2**20
 
 
 class LimitError(FdasynError):
-    """It stops a whole data set, not only the file that reached it."""
+    """It stops a whole data set. Under a guarantee it drops only the file that reached it."""
+
+
+class TotalLimitError(LimitError):
+    """All the files together reached a limit. It stops any run."""
 
 
 def require_within(what: str, amount: float) -> None:
@@ -29,9 +33,13 @@ def require_within(what: str, amount: float) -> None:
         )
 
 
+def is_unpackable(packed: int, unpacked: int) -> bool:
+    return unpacked <= max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed)
+
+
 def require_unpackable(packed: int, unpacked: int) -> None:
     require_within("unpacked bytes", unpacked)
-    if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed):
+    if not is_unpackable(packed, unpacked):
         raise LimitError(
             f"The archive unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit. "
             "If you trust it, unpack it yourself and give the file inside."
@@ -49,7 +57,10 @@ class Allowance:
 
     def unpack(self, size: int) -> None:
         self._unpacked += size
-        require_unpackable(self.packed, self._unpacked)
+        try:
+            require_unpackable(self.packed, self._unpacked)
+        except LimitError as error:
+            raise TotalLimitError(error) from error
 
     def read(self, size: int, points: int) -> None:
         self._bytes, self._points = self._bytes + size, self._points + points

@@ -1,23 +1,41 @@
-"""`read_trips`: any supported source to the trip table."""
+"""`read_trips` and `infer_layout`: the steps of reading, in their order."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from os import PathLike
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
 
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io._assembly import has_plain_ids, prepare, release_unused_memory
-from fdasyn_geo.io._gathering import Stack, gather
-from fdasyn_geo.io._merging import merged
-from fdasyn_geo.io.formats.trajectories import from_movingpandas, with_index_as_columns
-from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.columns import Columns
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats.gathering import gathered, skip
+from fdasyn_geo.io.formats.rows import Rows
+from fdasyn_geo.io.inference import for_a_guarantee, inferring
+from fdasyn_geo.io.inference.choosing import tables_of_fixes
+from fdasyn_geo.io.layout import EVERY_RECORD, M_VALUES, Layout, ReadArguments, stated_layout
+from fdasyn_geo.io.parsing.columns import has_column
+from fdasyn_geo.io.parsing.fixes import fixes_of
+from fdasyn_geo.io.parsing.matching import with_their_layouts
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
-from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.io.trips.across_people import has_plain_ids
+from fdasyn_geo.io.trips.assembling import Part, assembled
+from fdasyn_geo.io.trips.checks import checked_fixes
+from fdasyn_geo.support.errors import FdasynError, listed, note, warn
+from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.strays import Strays
 from fdasyn_geo.trips.table import is_sound
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Only the trips go on. The rest tells of single people, and is confidential."""
+
+    trips: GeoDataFrame
+    layout: Layout
+    inferred: dict[str, Any]  # under a guarantee: the fields that were found from the rows
+    faults: Faults
+    has_naive_times: bool
+    assumptions: tuple[str, ...] = ()
 
 
 def read_trips(
@@ -38,6 +56,7 @@ def read_trips(
     time_unit: str | None = None,
     layer: str | None = None,
     encoding: str | None = None,
+    input_layout: Layout | FilePath | None = None,
 ) -> GeoDataFrame:
     """Read points or timed lines into the trip table, one row a trip.
 
@@ -59,70 +78,106 @@ def read_trips(
         time_unit: "s", "ms", "us" or "ns" since 1970, or "excel" for spreadsheet days.
         layer: The layer, sheet or file to take from a source that has several.
         encoding: The code page of a text file that is not Unicode.
+        input_layout: A `Layout` or its file, to read by with no inference. The other options set
+            its fields.
 
     >>> times = ["2024-05-01T08:00Z", "2024-05-01T08:01Z"]
     >>> fixes = pd.DataFrame({"trip": 7, "time": times, "lon": 9, "lat": [45, 45.01]})
     >>> read_trips(fixes).loc[0, "timestamps"]
     [1714550400.0, 1714550460.0]
     """
-    options = ReadOptions(
-        trip_column=trip_column,
-        person_column=person_column,
-        time_column=time_column,
-        date_column=date_column,
-        x_column=x_column,
-        y_column=y_column,
-        accuracy_column=accuracy_column,
-        crs=crs,
-        timezone=timezone,
-        utc_times=utc_times,
-        dayfirst=dayfirst,
-        time_format=time_format,
-        time_unit=time_unit,
-        layer=layer,
-        encoding=encoding,
-    )
-    table = _read(source, options, announce=True)
-    release_unused_memory()
-    return table
+    options = {name: value for name, value in locals().items() if name != "source"}
+    return announced(read(source, stated_layout(options), Faults())).trips
+
+
+def infer_layout(source: TripSource, **options: Unpack[ReadArguments]) -> Layout:
+    """How `read_trips` would read the source, with these options of its own.
+
+    Check it, save it, and give it as `input_layout`: each later delivery is then read alike.
+
+    >>> import fdasyn_geo as fg
+    >>> fg.infer_layout(fg.to_points(fg.sample_trips(people=2))).time_column
+    'time'
+    """
+    return _layout_of(_stacks(source, stated_layout(options), Faults()))
 
 
 def as_trips(source: TripSource) -> GeoDataFrame:
     """A checked trip table, for functions that take whatever `read_trips` does."""
     if isinstance(source, GeoDataFrame) and is_sound(source) and has_plain_ids(source):
         return source.reset_index(drop=True)
-    is_table = isinstance(source, GeoDataFrame) and "timestamps" in source
-    return _read(source, ReadOptions(), announce=not is_table)
+    reading = read(source, Layout(), Faults())
+    return (reading if reading.layout.time_column == "timestamps" else announced(reading)).trips
 
 
-def columns_of(table: pd.DataFrame) -> Columns:
-    """What `read_trips` would take each column for."""
-    return prepare(with_index_as_columns(table), ReadOptions(), announce=False).columns
-
-
-def _read(source: TripSource, options: ReadOptions, *, announce: bool) -> GeoDataFrame:
-    stacks = [
-        replace(each, frame=with_index_as_columns(each.frame)) for each in _stacks(source, options)
-    ]
-    table = merged(stacks, options, announce=announce)
-    for strays in Strays.among(table) if announce else ():
+def announced(reading: Reading) -> Reading:
+    for part in dict.fromkeys(map(_roles, reading.layout.parts)):
+        note(f"Columns: {part}.")
+    for strays in Strays.among(reading.trips):
         warn(f"Found {strays.words}. Synthesis leaves such trips out.")
-    return table
+    return reading
 
 
-def _stacks(source: TripSource, options: ReadOptions) -> list[Stack]:
-    if isinstance(source, pd.DataFrame):
-        return [Stack(source)]
-    if hasattr(source, "to_point_gdf"):
-        return [Stack(from_movingpandas(source))]
-    if isinstance(source, str | PathLike):
-        return gather(source, options)
-    paths: list[Any] = list(source) if isinstance(source, Iterable) else [source]
-    if paths and all(isinstance(each, pd.DataFrame) for each in paths):
-        return [Stack(frame) for frame in sorted(paths, key=len, reverse=True)]
-    if all(isinstance(path, str | PathLike) for path in paths):
-        return gather(paths, options)
-    raise FdasynError(
-        "Trips must be a path, a DataFrame, a GeoDataFrame or a list of one of these, not "
-        f"{type(source).__name__}."
-    )
+def _roles(layout: Layout) -> str:
+    roles = ("geometry", "x", "y", "time", "date", "accuracy", "trip", "person")
+    names = {role: getattr(layout, f"{role}_column") for role in roles}
+    return ", ".join(f"{role} = {name!r}" for role, name in names.items() if name not in (None, ""))
+
+
+def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) -> Reading:
+    """Unless `faults` is strict, no person's rows affect how the layout reads anyone else's."""
+    stacks = _stacks(source, stated, faults)
+    layout = stated if stated.is_complete else _layout_of(stacks)
+    inferred = {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
+    for name in () if faults.is_strict else (*layout.named_columns, *[label] * (label is not None)):
+        if name in (label, *stated.named_columns) and name != M_VALUES:
+            _require_column([stack.frame for stack in stacks], name)
+    parts = list(_parsed(stacks, layout, stated, faults))
+    has_naive_times = any(fixes.is_naive.any() for *_, fixes in parts)
+    trips = assembled(parts, layout, faults, label)
+    return Reading(trips, layout, inferred, faults, has_naive_times)
+
+
+def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
+    """Steps 1 and 2. Each stack has its own complete layout, unless one was given."""
+    if not faults.is_strict and len(stated.needed_columns) > 2 and not stated.is_complete:
+        stated = replace(stated, records=stated.records or EVERY_RECORD)
+    stacks = [s for s in gathered(source, stated, faults, tables_of_fixes) if len(s.frame)]
+    if not stacks:
+        lost = f" Left out: {faults}." * bool(faults.counts)
+        raise FdasynError(f"There are no trips: the input has no rows.{lost} Check it.")
+    if stated.is_complete:
+        return stacks
+    return (inferring if faults.is_strict else for_a_guarantee).with_layouts(stacks, faults)
+
+
+def _layout_of(stacks: list[Rows]) -> Layout:
+    main, *others = dict.fromkeys(stack.layout for stack in stacks)
+    return replace(main, others=tuple(others))
+
+
+def _parsed(stacks: list[Rows], layout: Layout, stated: Layout, faults: Faults) -> Iterator[Part]:
+    """Step 3. It empties `stacks`, so that their memory is freed once they are assembled."""
+    fitting = [
+        any(all(has_column(s.frame, name) for name in part.needed_columns) for part in layout.parts)
+        for s in stacks
+    ]
+    for is_fit in fitting:
+        stack = stacks.pop(0)
+        if faults.is_strict and any(fitting) and not is_fit:
+            skip(list(stack.files), faults)
+            continue
+        for frame, part in with_their_layouts(stack, layout):
+            if not faults.is_strict:
+                yield frame, part, fixes_of(frame, part)
+                continue
+            for name in set(part.named_columns) - {M_VALUES}:
+                _require_column([frame], name)
+            frame, fixes = checked_fixes(frame, part, stated)
+            yield frame, part, fixes
+
+
+def _require_column(frames: list[pd.DataFrame], name: Any) -> None:
+    if not any(has_column(frame, name) for frame in frames):
+        known = dict.fromkeys(each for frame in frames for each in frame)
+        raise FdasynError(f"There is no column {name!r}. The columns are {listed(known)}.")

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.cells.names import find_column
 from fdasyn_geo.network.words import column_named, or_other_tag, tag, words_of
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.types import Floats, Ints

@@ -13,8 +13,8 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.evaluation.counts.links import metres_needed
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.io.cells.names import find_column
 from fdasyn_geo.io.layers import FEATURE_ID
-from fdasyn_geo.io.recognition.names import find_column
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.matching import matched, with_wrong_ways
 from fdasyn_geo.network.roads import area_around, road_network_within

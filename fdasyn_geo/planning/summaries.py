@@ -13,7 +13,7 @@ from fdasyn_geo.evaluation.counts.flows import flow_lines, zones_of
 from fdasyn_geo.evaluation.counts.hexes import entries
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.hexagons import Grid
-from fdasyn_geo.io.recognition.names import find_column
+from fdasyn_geo.io.cells.names import find_column
 from fdasyn_geo.planning.intervals import Intervals
 from fdasyn_geo.planning.road_links import DIRECTIONS, RoadLinks, labels_of_links
 from fdasyn_geo.planning.tallies import Figure, Tally

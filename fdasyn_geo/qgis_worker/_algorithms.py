@@ -8,7 +8,6 @@ import numpy as np
 import fdasyn_geo as fg
 from fdasyn_geo.evaluation.counts.flows import with_z_scores
 from fdasyn_geo.evaluation.counts.hexes import side_by_side
-from fdasyn_geo.io.reading import columns_of
 from fdasyn_geo.qgis_worker._job import Job
 from fdasyn_geo.support.errors import FdasynError, note
 from fdasyn_geo.support.files import require_writable
@@ -21,12 +20,20 @@ from fdasyn_geo.workflows.holdout_trial import holdout_trial
 
 def detect(job: Job) -> dict[str, Any]:
     """For the dialog: which fields would be taken."""
-    found = columns_of(job.layer("INPUT")).taken
-    words = [
-        f"{role.title()}: {found[role]}" for role in ("person", "trip", "time") if role in found
-    ]
+    layout = fg.infer_layout(job.layer("INPUT"))
+    roles = {"person": layout.person_column, "trip": layout.trip_column, "time": layout.time_column}
+    found = {role: name for role, name in roles.items() if name is not None}
+    words = [f"{role.title()}: {name}" for role, name in found.items()]
     missing = "" if "person" in found else " No person field was found: choose it below."
     return {"FOUND": f"Found fields. {'. '.join(words)}.{missing}"}
+
+
+def inferlayout(job: Job) -> dict[str, Any]:
+    source = job.options.pop("input_folder", None) or job.layer("INPUT")
+    layout = fg.infer_layout(source, **job.preparation.reading)
+    layout.save(path := job.options["path"])
+    note(layout.summary())
+    return {"OUTPUT": path}
 
 
 def release(job: Job) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,11 @@ from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from fdasyn_geo.geometry.antimeridian import with_short_lines
+from fdasyn_geo.io.cells.shapes import shapes_from_wkb
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.io.formats.text_writers import iso_times
 from fdasyn_geo.support.runner import blocks
+from fdasyn_geo.trips.spelling import spelled
 
 _KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float", "M": "datetime"}
 _DTYPES = {"bool": "boolean", "int": "Int64", "float": "float64"}
@@ -31,10 +34,12 @@ def read(path: Path) -> GeoDataFrame:
         )
     frame = pd.DataFrame(index=rows.index)
     for position, (name, kind) in enumerate(header["fields"], start=2):
-        frame[name] = rows[position].astype(_DTYPES.get(kind, object))
+        frame[name] = rows[position]
+        with suppress(ValueError, TypeError, OverflowError):  # a provider may hold any value
+            frame[name] = rows[position].astype(_DTYPES.get(kind, object))
         if kind == "datetime" and header["file"]:
             frame[name] = _as_stored(frame[name], rows[1], header["file"], header["layer"])
-    shapes = shapely.from_wkb(rows[0].to_numpy(), on_invalid="fix")
+    shapes = shapes_from_wkb(rows[0].to_numpy())
     return GeoDataFrame(
         frame.drop(columns="geometry", errors="ignore"), geometry=shapes, crs=header["crs"] or None
     )
@@ -53,7 +58,8 @@ def _as_stored(shown: pd.Series, ids: pd.Series, file: str, layer: Any) -> pd.Se
                 return_fids=True,
                 datetime_as_string=True,
             )
-        stored = pd.Series(table[shown.name].to_pylist(), index=table[0].to_numpy(), dtype="string")
+        cells = map(spelled, table[shown.name].cast("binary").to_pylist())
+        stored = pd.Series(cells, table[0].to_numpy(), "string").replace("", None)
     except (DataLayerError, DataSourceError, KeyError):  # a joined or virtual field
         return shown
     stored = stored.reindex(ids.astype("int64")).set_axis(shown.index)
@@ -67,11 +73,11 @@ def _as_stored(shown: pd.Series, ids: pd.Series, file: str, layer: Any) -> pd.Se
 
 def _is_skipped_here(clocks: pd.Series) -> pd.Series:
     """Times that this computer's own clock skips in spring, and that QGIS so loses or moves."""
-    hours = clocks.dt.floor("30min")
+    hours = clocks.where(clocks.dt.year.between(1971, 2200)).dt.floor("30min")
     skipped = [
         hour
         for hour in hours.dropna().unique()
-        if hour.year > 1970 and datetime.fromtimestamp(hour.to_pydatetime().timestamp()) != hour
+        if datetime.fromtimestamp(hour.to_pydatetime().timestamp()) != hour
     ]
     return hours.isin(skipped)
 

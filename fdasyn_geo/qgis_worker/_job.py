@@ -49,10 +49,9 @@ class Job:
     def synthesis(self) -> Options:
         """The options, with the layers and the time zone that `synthesize` takes too."""
         options = self.options | {"roads": self.layer("ROADS"), "area": self.layer("AREA")}
-        if "privacy_delta" in options:
-            text = str(options["privacy_delta"])
-            with suppress(ValueError):  # `synthesize` then says what is allowed
-                options["privacy_delta"] = float(text.replace(",", "."))
+        for name in options.keys() & {"privacy_delta", "total_delta"}:
+            with suppress(ValueError):  # the library then says what is allowed
+                options[name] = float(str(options[name]).replace(",", "."))
         if "labels" in options:
             options["labels"] = [word.strip() for word in str(options["labels"]).split(",")]
         if "dates" in options:

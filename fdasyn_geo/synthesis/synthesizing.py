@@ -1,6 +1,6 @@
 """`fit` and `synthesize`: real trips in, and a model or synthetic trips out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Unpack
@@ -13,9 +13,9 @@ from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.geometry.plane import Plane
-from fdasyn_geo.io.alone.reading import read_alone
 from fdasyn_geo.io.layers import read_layer
-from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.private_reading import read_privately
 from fdasyn_geo.io.sources import AreaSource, LayerSource, TripSource, ZoneLike
 from fdasyn_geo.network.roads import BuiltRoads, road_network
 from fdasyn_geo.support import checks
@@ -43,7 +43,6 @@ from fdasyn_geo.synthesis.private.method import Request, fit_private
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
 from fdasyn_geo.trips.table import (
     has_people,
-    is_sound,
     people_of,
     tracks_of,
     zone_of,
@@ -166,17 +165,21 @@ def fit(
 
 
 def _fitted(
-    trips: TripSource, options: SynthesisOptions, least_trips: int, runner: Runner
+    trips: TripSource,
+    options: SynthesisOptions,
+    least_trips: int,
+    runner: Runner,
+    before_noise: Callable[[], object] = lambda: None,
 ) -> tuple[TravelModel, Origin, np.random.Generator]:
     preparing, fitting = runner.stages(preparing=3, fitting=97)
     preparing.report("Preparing trips")
     if options.method == "private":
         request = Request.of(options)
-        if not (isinstance(trips, GeoDataFrame) and is_sound(trips)):
-            trips = read_alone(trips, ReadOptions(), request.by).trips
+        # Even a trip table, since to ask whether it is sound would be to look at everyone.
+        trips = read_privately(trips, Layout(timezone=options.timezone), request.by).trips
         # A tag is drawn from the real coordinates, which a guarantee cannot allow.
         constants = {} if options.seed is None else _tag(trips, options)
-        travel, origin, rng = fit_private(trips, request, least_trips, fitting)
+        travel, origin, rng = fit_private(trips, request, least_trips, fitting, before_noise)
         return travel, replace(origin, constants=constants), rng
     job, origin = _prepared(trips, options)
     del trips  # the job has all that is needed, in a fraction of the memory
@@ -221,7 +224,11 @@ def streamed(trips: TripSource, options: SynthesisOptions, runner: Runner) -> St
 
 
 def fitted_and_streamed(
-    trips: TripSource, options: SynthesisOptions, least_trips: int, runner: Runner
+    trips: TripSource,
+    options: SynthesisOptions,
+    least_trips: int,
+    runner: Runner,
+    before_noise: Callable[[], object] = lambda: None,
 ) -> tuple[Model | None, Stream]:
     """The model is made large enough for draws of `least_trips`. The paper's method has none."""
     handed, model = [trips], None
@@ -234,7 +241,7 @@ def fitted_and_streamed(
         made = made.with_columns(origin.constants)
     else:
         fitting, drawing = runner.stages(fitting=4, drawing=1)
-        travel, origin, rng = _fitted(handed.pop(), options, least_trips, fitting)
+        travel, origin, rng = _fitted(handed.pop(), options, least_trips, fitting, before_noise)
         model = Model(travel, origin)
         made = stream_of(model, origin.default_trips, rng, drawing)
         if options.method == "private":

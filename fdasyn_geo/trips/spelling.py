@@ -20,7 +20,8 @@ def spelled(value: object) -> str:
     if isinstance(value, str):
         return value.encode(errors="backslashreplace").decode().replace("\0", "\ufffd")
     if isinstance(value, bytes):
-        return spelled(value.decode(errors="backslashreplace"))
+        is_text = value.isascii() and value.decode().isprintable()
+        return value.decode() if is_text else value.hex()
     if pd.api.types.is_list_like(value) and not isinstance(value, dict):
         return ",".join(map(spelled, value))  # type: ignore[call-overload]
     if isinstance(value, Decimal):

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import UTC, tzinfo
+from functools import lru_cache
 from itertools import chain, pairwise
 from typing import Any
 
@@ -24,7 +25,12 @@ DERIVED = ("start_time", "end_time", "timestamps", "geometry", ACCURACY)
 
 
 def plain_name(name: Any) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return _plain(str(name))
+
+
+@lru_cache(4_096)
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 _RESERVED = set(map(plain_name, ("trip_id", "person_id", "time", "lon", "lat", ZONE, *DERIVED)))

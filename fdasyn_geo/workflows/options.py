@@ -8,7 +8,7 @@ Options: TypeAlias = dict[str, Any]
 READING = (
     *("trip_column", "person_column", "time_column", "date_column", "x_column", "y_column"),
     *("accuracy_column", "crs", "timezone", "utc_times", "dayfirst", "time_format", "time_unit"),
-    *("layer", "encoding"),
+    *("layer", "encoding", "input_layout"),
 )
 CLEANING = (
     *("preset", "min_points", "min_extent_m", "max_gap_m", "max_gap_s", "max_accuracy_m"),

@@ -8,10 +8,11 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning.limits import CleanOptions
 from fdasyn_geo.cleaning.preprocessing import Cleaned, cleaned, require_kept
-from fdasyn_geo.io.alone.reading import Reading, read_alone
-from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.layout import stated_layout
+from fdasyn_geo.io.private_reading import read_privately
 from fdasyn_geo.io.progress import watched_by
-from fdasyn_geo.io.reading import read_trips
+from fdasyn_geo.io.reading import Reading, announced, read, read_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.support.runner import Runner
@@ -48,11 +49,11 @@ class Preparation:
     def real(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
         return require_kept(self.all_of(source, progress))
 
-    def of_known_people(self, source: TripSource, progress: Progress | None = None) -> GeoDataFrame:
+    def of_known_people(self, source: TripSource, progress: Progress | None = None) -> Reading:
         """The real trips, or at once an error if nothing says whose they are."""
         with _reading(progress) as cleaning:
-            trips = read_trips(source, **self.reading)
-        if not has_people(trips):
+            reading = announced(read(source, stated_layout(self.reading), Faults()))
+        if not has_people(trips := reading.trips):
             labels = labels_of(trips).drop(columns=["trip_id", "person_id", UNCUT], errors="ignore")
             counts = labels.astype(str).nunique()
             likely = counts[counts >= _FEWEST_PEOPLE].sort_values(ascending=False).index
@@ -61,19 +62,21 @@ class Preparation:
                 + (f"; likely ones are {listed(likely, 5)}." if len(likely) else ".")
                 + " If every trip is another person's, name the column of trip ids there."
             )
-        return require_kept(cleaned(trips, CleanOptions(**self.cleaning), cleaning))
+        kept = require_kept(cleaned(trips, CleanOptions(**self.cleaning), cleaning))
+        return replace(reading, trips=kept, faults=Faults())  # each was named in a warning
 
-    def each_alone(
+    def for_a_guarantee(
         self, source: TripSource, options: Options, progress: Progress | None = None
     ) -> Reading:
-        """For the private method, whose `options` get any time zone that the people agree on."""
+        """For the private method, whose `options` get the time zone of the layout."""
         label = grouping(options.get("by"), options.get("labels"))
         with _reading(progress) as cleaning:
-            reading = read_alone(source, ReadOptions(**self.reading), label)
-        if (zone := reading.guesses.get("timezone")) is not None:
+            reading = read_privately(source, stated_layout(self.reading), label)
+        zone = reading.layout.as_dict()["timezone"]
+        if options.get("timezone") is None and zone not in (None, "UTC"):
             options["timezone"] = zone
         found = cleaned(reading.trips, CleanOptions(**self.cleaning), cleaning)
-        reading.faults.update(f"trips with {reason}" for reason in found.rejected["reason"])
+        reading.faults.counts.update(f"trips with {reason}" for reason in found.rejected["reason"])
         return replace(reading, trips=require_kept(found))
 
     def for_synthesis(
@@ -81,7 +84,7 @@ class Preparation:
     ) -> GeoDataFrame:
         """Read as the method in `options` needs it."""
         if options.get("method") == "private":
-            return self.each_alone(source, options, progress).trips
+            return self.for_a_guarantee(source, options, progress).trips
         return self.real(source, progress)
 
     def synthetic(self, source: TripSource) -> GeoDataFrame:
@@ -89,5 +92,5 @@ class Preparation:
         try:
             return read_trips(source, timezone=self.reading.get("timezone"))
         except FdasynError:
-            options: Options = self.reading | {"person_column": None}
+            options: Options = self.reading | {"person_column": None, "input_layout": None}
             return read_trips(source, **options)

@@ -6,6 +6,7 @@ from .evaluate import Evaluate
 from .expand import Expand
 from .export import Export
 from .hex_visits import HexVisits
+from .infer_layout import InferLayout
 from .link_volumes import LinkVolumes
 from .model import DrawTrips, FitModel, Scenario
 from .preprocess import Preprocess
@@ -23,6 +24,7 @@ ALGORITHMS = (
     SampleData,
     Release,
     AllInOne,
+    InferLayout,
     Preprocess,
     Split,
     Synthesize,

@@ -17,6 +17,9 @@ _HELP = {
     "COUNTERS": "Each counter with the trips that pass it, the fitted count, and how it fared.",
     "LEDGER": "Choose the same file for every release about the same people. A new name starts a "
     "new ledger; an existing one is added to, never replaced.",
+    "INPUT_LAYOUT": "From Save how the data is read. Fields that you choose here override it.",
+    "inferlayout.OUTPUT": "A JSON file, which a text editor can change.",
+    "TOTAL_DELTA": "With a ledger: a release that would pass this total is refused.",
     "TOTAL_EPSILON": "With a ledger: a release that would pass this total is refused.",
     "LABELS": "The values to keep of the field 'Keep apart by', or else of the field 'mode'. "
     "Naming them leaves more of ε for the trips.",

@@ -235,14 +235,14 @@ def folder(name: str, label: str, *, advanced: bool = False) -> Option:
     )
 
 
-def existing_file(name: str, label: str, kinds: str) -> Option:
+def existing_file(name: str, label: str, kinds: str, *, optional: bool = False) -> Option:
     return Option(
         name,
         label,
         name.lower(),
-        False,
-        lambda: QgsProcessingParameterFile(name, label, fileFilter=kinds),
-        lambda algorithm, values, context: algorithm.parameterAsFile(values, name, context),
+        optional,
+        lambda: QgsProcessingParameterFile(name, label, fileFilter=kinds, optional=optional),
+        lambda algorithm, values, context: algorithm.parameterAsFile(values, name, context) or None,
     )
 
 

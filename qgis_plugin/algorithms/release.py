@@ -82,6 +82,7 @@ class Release(LibraryAlgorithm):
         field("LINK_FIELD", "Id field of the roads (empty: find it)", "ROADS", "link_column"),
         stored_file("LEDGER", "Ledger of your releases (adds up what they cost)", "JSON (*.json)"),
         number("TOTAL_EPSILON", "Refuse to take the ledger past an ε of", None, 0.01),
+        text("TOTAL_DELTA", "Or past a δ of (default 1e-4)"),
         switch("OVERWRITE", "Move an earlier release aside", False),
     )
     TEXTS = {  # noqa: RUF012

@@ -8,6 +8,7 @@ from .parameters import (
     Option,
     Output,
     choice,
+    existing_file,
     fallback_crs,
     field,
     folder,
@@ -106,8 +107,8 @@ COUNTS_HELP = (
 )
 
 
-def reading(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
-    """How to read and clean the real data."""
+def layout(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
+    """How to read the real data."""
     return (
         field(
             "TRIP_FIELD",
@@ -153,6 +154,16 @@ def reading(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
         ),
         text("TIME_FORMAT", "Time format (such as %d.%m.%Y %H:%M:%S)"),
         fallback_crs(),
+        existing_file(
+            "INPUT_LAYOUT", "Saved layout (how to read the data)", "JSON (*.json)", optional=True
+        ),
+    )
+
+
+def reading(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
+    """How to read and clean the real data."""
+    return (
+        *layout(layer, advanced=advanced),
         choice(
             "PRESET", "Cleaning limits", {"Default": "default", "The paper's (strict)": "paper"}
         ),

@@ -247,8 +247,9 @@ def test_a_large_file_is_read_and_cleaned_in_pieces_with_the_same_result(
     whole = fg.preprocess(tmp_path / "in.csv")[0]
     monkeypatch.setattr("fdasyn_geo.io.formats._encodings.PIECE_BYTES", 50_000)
     monkeypatch.setattr("fdasyn_geo.cleaning.preprocessing._FIXES_A_BLOCK", 700)
-    for module in ("values", "times"):
-        monkeypatch.setattr(f"fdasyn_geo.io.recognition.{module}.MANY_ROWS", 1_000)
+    monkeypatch.setattr("fdasyn_geo.io.parsing.fixes._ROWS_A_BLOCK", 1_000)
+    monkeypatch.setattr("fdasyn_geo.io.cells.values._MANY_ROWS", 1_000)
+    monkeypatch.setattr("fdasyn_geo.io.formats._tables._LARGE_BYTES", 20_000)
     found = fg.preprocess(tmp_path / "in.csv")[0]
     assert_same_trips(found, whole)
     for column in ("person_id", "remark", "mode", "start_time"):

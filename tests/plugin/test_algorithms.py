@@ -29,6 +29,7 @@ def test_names_defaults_and_help(qgis):
         "sampledata": [],
         "setup": [],
         "release": [],
+        "inferlayout": [],
         "export": ["SYNTHETIC"],
         "expand": ["SYNTHETIC", "COUNTS"],
         "fitmodel": ["INPUT"],

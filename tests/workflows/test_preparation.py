@@ -32,4 +32,4 @@ def test_a_request_to_cancel_is_not_taken_for_a_damaged_file(folder, monkeypatch
             raise requests.pop()
 
     with pytest.raises(RuntimeError):
-        Preparation({"person_column": "file"}, {}).each_alone(folder, {}, cancel_once)
+        Preparation({"person_column": "file"}, {}).for_a_guarantee(folder, {}, cancel_once)

@@ -24,7 +24,7 @@ from fdasyn_geo.cli import main
 from fdasyn_geo.synthesis.synthesizing import fitted_and_streamed
 from fdasyn_geo.workflows.release import _confidential, _drafting, _writing
 
-SEED = 918_273_654
+SEED = 918_273_645
 AREA = (-27.89, 35.23, -27.81, 35.29)
 PRIVATE = {"method": "private", "area": AREA, "n_trips": 60}
 
@@ -32,7 +32,7 @@ PRIVATE = {"method": "private", "area": AREA, "n_trips": 60}
 @pytest.fixture(scope="module")
 def gps(tmp_path_factory):
     """With marks planted in the ids, in another column and in the path."""
-    trips = fg.sample_trips(people=400, days=1)
+    trips = fg.sample_trips(people=400, days=1, seed=2)
     trips = trips.assign(
         person_id=[f"PLANTED-person-{n}" for n in trips["person_id"]],
         trip_id=[f"PLANTED-trip-{n}" for n in trips["trip_id"]],

@@ -14,9 +14,9 @@ from fdasyn_geo.evaluation.statistics import divergence, z_scores
 from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.io.cells.names import find_column
+from fdasyn_geo.io.cells.values import labels
 from fdasyn_geo.io.layers import read_zones
-from fdasyn_geo.io.recognition.names import find_column
-from fdasyn_geo.io.recognition.values import labels
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn

@@ -1,1 +1,1 @@
-"""A file to a table whose columns are yet to be recognised, and back."""
+"""Step 1: find the files and split each into rows. The writers of each format are here too."""

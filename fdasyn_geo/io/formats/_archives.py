@@ -14,7 +14,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from fdasyn_geo.io.formats.members import Member, Readable, size_of, slice_of
-from fdasyn_geo.io.limits import Allowance, require_unpackable
+from fdasyn_geo.io.limits import Allowance, is_unpackable, require_unpackable
 from fdasyn_geo.support.errors import FdasynError, warn
 
 _STREAMS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -58,9 +58,7 @@ class Archives:
         if isinstance(path, Member) and not self._is_kept(path):  # a packed stream cannot jump back
             with path.open("rb") as file:
                 path = self._kept(file, path.name, path.size)
-        members = self._of_tar(path) if suffix == ".tar" else self._of_zip(path)
-        self._allowance.unpack(sum(member.size for member in members))
-        return members
+        return self._of_tar(path) if suffix == ".tar" else self._of_zip(path)
 
     @staticmethod
     def _is_kept(member: Member) -> bool:
@@ -70,23 +68,22 @@ class Archives:
         start, size = self._unpacked.seek(0, io.SEEK_END), 0
         while chunk := stream.read(2**24):
             require_unpackable(packed, size + len(chunk))
-            self._allowance.unpack(len(chunk))
             self._unpacked.seek(start + size)  # the stream may come from this same file
             size += self._unpacked.write(chunk)
+        self._allowance.unpack(size)
         return Member(PurePosixPath(name), size, partial(slice_of, self._unpacked, start, size))
 
     def _of_zip(self, path: Readable) -> list[Member]:
-        check_zip(path)
-        items = [item for item in self._opened(path).infolist() if not item.is_dir()]
-        members = [
+        items = [item for item in self._opened(path).infolist() if not item.filename.endswith("/")]
+        sizes = [(item.compress_size, item.file_size) for item in items]
+        self._allowance.unpack(sum(size for packed, size in sizes if is_unpackable(packed, size)))
+        return [
             Member(_inside(item.filename), item.file_size, partial(self._from_zip, path, item))
             for item in items
         ]
-        for member in members[:1]:  # so that a password is one fault, and not one for each file
-            member.open("rb").close()
-        return members
 
     def _from_zip(self, path: Readable, item: zipfile.ZipInfo) -> IO[bytes]:
+        require_unpackable(item.compress_size, item.file_size)
         try:
             member: IO[bytes] = self._opened(path).open(item)
         except RuntimeError as error:
@@ -103,6 +100,7 @@ class Archives:
                 members.append(Member(place, item.size, partial(self._from_tar, path, item)))
             elif not item.isdir():
                 warn(f"Skipped {item.name!r} in {path.name}: a link, or a path that leaves it.")
+        self._allowance.unpack(sum(member.size for member in members))
         return members
 
     def _from_tar(self, path: Readable, item: tarfile.TarInfo) -> IO[bytes]:

@@ -5,17 +5,19 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
+from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.formats.rows import Rows
+from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import require_within
-from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import NotGpsError
-from fdasyn_geo.support.errors import FdasynError, counted, warn
+from fdasyn_geo.support.errors import FdasynError, counted
 
 _DEGREES_A_SEMICIRCLE = 180 / 2**31
 _DATED_SENTENCE = re.compile(rb"\$[A-Z]{2}RMC,[^\r\n$*]*(?:\*\w\w)?")
 
 
-def read_fit(path: Readable, _: ReadOptions) -> pd.DataFrame:
+def read_fit(path: Readable, _: Layout) -> pd.DataFrame:
     import fitdecode
 
     rows, sport = [], None
@@ -44,10 +46,11 @@ def read_fit(path: Readable, _: ReadOptions) -> pd.DataFrame:
 
 def is_nmea(path: Readable) -> bool:
     with path.open("rb") as file:
-        return len(re.findall(rb"\$G[A-Z]{4},", file.read(4_000))) > 1
+        head = file.read(4_000)
+    return len(re.findall(rb"\$G[A-Z]{4},", head)) > max(1, head.count(b"\n") / 4)
 
 
-def read_nmea(path: Readable, _: ReadOptions) -> pd.DataFrame:
+def read_nmea(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     """From the RMC sentences, the only ones with both a date and a position."""
     import pynmea2
 
@@ -64,6 +67,6 @@ def read_nmea(path: Readable, _: ReadOptions) -> pd.DataFrame:
             bad += 1
     if not rows:
         raise NotGpsError(f"{path.name} has no valid RMC sentence, so no fix has a date.")
-    if bad:
-        warn(f"Left out {counted(bad, 'sentence')} of {path.name}, damaged or without a fix.")
-    return pd.DataFrame(rows, columns=["time", "lon", "lat"])
+    warning = f"Left out {counted(bad, 'sentence')} of {path.name}, damaged or without a fix."
+    faults.drop("sentences that are damaged or have no fix", bad, warning)
+    return [Rows(pd.DataFrame(rows, columns=["time", "lon", "lat"]), layout)]

@@ -1,163 +1,132 @@
-"""The table of fixes within any nesting of JSON records."""
+"""The tables within any nesting of JSON records.
+
+Each list of records is a table, whose rows inherit the plain values around them. Nested keys are
+joined by dots. A table's place is a path such as "/trips/points", in which "*" stands for each
+entry of an object whose keys are ids.
+"""
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
-from geopandas import GeoDataFrame, points_from_xy
-from shapely import LineString
+import shapely
 
+from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats.rows import Record, narrow_blocks
+from fdasyn_geo.io.layout import EVERY_RECORD
 from fdasyn_geo.io.limits import require_within
-from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.columns import holds_fixes
-from fdasyn_geo.io.recognition.names import columns_for, find_column
-from fdasyn_geo.io.recognition.places import parse_crs
-from fdasyn_geo.io.sources import NotGpsError
-from fdasyn_geo.support.errors import counted, listed, warn
 
-Record = dict[str, Any]
+_BY_COLUMN = "columns"
+_DEEPEST = 16  # objects and lists within each other; no place or time lies deeper
+
+Children = dict[str, list[tuple[Record, Any]]]  # by their step in the path, each with its key
 
 
-@dataclass
-class _Table:
-    rows: list[Record] = field(default_factory=list)
-    own_keys: set[str] = field(default_factory=set)
-
-    def fixes(self, options: ReadOptions) -> pd.DataFrame | None:
-        """A fix has a place of its own. It inherits a time only if it has none."""
-        frame = pd.DataFrame(self.rows, dtype=object)
-        inherited = [name for name in frame if name not in self.own_keys]
-        own = frame.drop(columns=inherited)
-        if inherited and not holds_fixes(own, options, with_times=False):
-            return None
-        if options.time_column is None and holds_fixes(own, options):
-            while (rival := find_column(inherited, "time")) is not None:
-                inherited.remove(rival)
-                frame = frame.drop(columns=rival)
-        return frame if holds_fixes(frame, options) else None
+def tables_within(
+    document: Any, wanted: str | None, faults: Faults
+) -> Iterator[tuple[str, pd.DataFrame, frozenset[str]]]:
+    """Each with its place, and the columns that it only inherits."""
+    if wanted in (None, _BY_COLUMN, EVERY_RECORD) and (frame := _by_column(document)) is not None:
+        yield _BY_COLUMN, frame, frozenset()
+        return
+    walk = _Walk(wanted)
+    walk.collect([({}, item) for item in (document if isinstance(document, list) else [document])])
+    for place, rows in walk.tables.items():
+        if wanted in (None, place or "/", EVERY_RECORD):
+            require_within("points", len(rows))
+            for block in narrow_blocks(rows, faults):
+                frame = pd.DataFrame(rows[block], dtype=object)
+                yield place or "/", frame, frozenset(frame) - walk.own_keys[place]
 
 
-def fixes_within(document: Any, options: ReadOptions) -> pd.DataFrame:
-    """Each list of records is a table, whose rows inherit the plain values around them.
-
-    Nested keys are joined by dots. Of the tables with places and times, the longest is taken,
-    unless another covers twice as many days.
-    """
-    if (frame := stored_by_column(document)) is not None:
-        return frame
-    if isinstance(document, dict) and document.get("geometryType") == "esriGeometryPolyline":
-        return _esri_lines(document)
-    tables: dict[str, _Table] = defaultdict(_Table)
-    items = document if isinstance(document, list) else _keyed_records(document, 0)
-    _collect([document] if items is None else items, "", {}, tables)
-    found = {path: rows for path in tables if (rows := tables[path].fixes(options)) is not None}
-    if found:
-        days = {path: _days_in(table) for path, table in found.items()}
-        lasting = [path for path in found if days[path] > max(days.values()) / 2]
-        taken = max(lasting, key=lambda path: len(found[path]))
-        others = [path for path in found if not (taken.startswith(path) or len(found[path]) < 2)]
-        if others:
-            more = max(days.values()) - days[taken]
-            warn(
-                f"Read the fixes under {taken!r}, and left out those under {listed(others)}"
-                + (f", which cover {counted(more, 'day')} more." if more else ".")
-            )
-        return _with_esri_points(found[taken])
-    if isinstance(document, list):  # the reader then says what is missing
-        return pd.DataFrame(tables[""].rows, dtype=object)
-    raise NotGpsError("holds no records with a place and a time")
-
-
-def _days_in(table: pd.DataFrame) -> int:
-    names = [*columns_for(table, "time"), *columns_for(table, "from")]
-    dates = table[names[0]].map(str).str.extract(r"^(\d{4}-\d\d-\d\d)")[0] if names else None
-    return 1 if dates is None else max(dates.nunique(), 1)
-
-
-def stored_by_column(document: Any) -> pd.DataFrame | None:
+def _by_column(document: Any) -> pd.DataFrame | None:
     """As pandas writes a table: by column and row number, or as its names and its rows."""
     if not (isinstance(document, dict) and document):
         return None
     if {"columns", "data"} <= set(document) <= {"columns", "data", "index"}:
-        return pd.DataFrame(document["data"], columns=document["columns"], dtype=object)
-    is_numbered = (
-        isinstance(cells, dict) and cells and all(map(str.isdigit, cells))
-        for cells in document.values()
-    )
+        names, rows = document["columns"], document["data"]
+        rows = [row for row in rows if isinstance(row, list) and len(row) == len(names)]
+        return pd.DataFrame(rows, columns=names, dtype=object)
+    is_numbered = (isinstance(cells, dict) and "0" in cells for cells in document.values())
     return pd.DataFrame(document, dtype=object) if all(is_numbered) else None
 
 
-def _collect(items: list[Any], path: str, around: Record, tables: dict[str, _Table]) -> None:
-    table = tables[path]
-    for item in (item for item in items if isinstance(item, dict)):
-        lists: dict[str, list[Any]] = {}
-        own = _flattened(item, "", lists, path.count("/") + 1)
-        table.own_keys.update(own)
-        table.rows.append(row := around | own)
-        plain = {key: value for key, value in row.items() if not isinstance(value, list)}
-        for key, children in lists.items():
-            _collect(children, f"{path}/{key}", plain, tables)
-    require_within("points", len(table.rows))
+@dataclass
+class _Walk:
+    wanted: str | None
+    tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    own_keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+
+    def collect(self, items: list[tuple[Record, Any]], path: str = "", depth: int = 0) -> None:
+        for around, item in items:
+            if not isinstance(item, dict):
+                continue
+            children: Children = {}
+            own = self._flattened(item, f"{path}/", "", children, depth)
+            row = around | own
+            if "geometry.x" in own or "geometry.paths" in own:
+                with suppress(LookupError, TypeError, ValueError, OverflowError):
+                    own = own | (row := _from_esri(row))
+            has_a_place = not children or any(columns_for(own, role) for role in ("lat", "y"))
+            if self.wanted != EVERY_RECORD:
+                self.own_keys[path].update(own)
+                self.tables[path].append(row)
+            elif has_a_place:
+                self.tables[""].append(row)
+            plain = {k: v for k, v in row.items() if not isinstance(v, list)} if children else {}
+            for step, inner in children.items():
+                self.collect([(plain | key, n) for key, n in inner], f"{path}/{step}", depth + 2)
+
+    def _flattened(
+        self, record: Record, path: str, prefix: str, children: Children, depth: int
+    ) -> Record:
+        row: Record = {}
+        if depth > _DEEPEST:
+            return row
+        if self._has_ids_as_keys(record, f"{path}{prefix}*"):
+            name = f"key_{path.count('/') + ('.*' in f'{path}{prefix}*')}_name"
+            children[f"{prefix}*"] = [
+                ({name: key}, {"items": value} if isinstance(value, list) else value)
+                for key, value in record.items()
+            ]
+            return row
+        for key, value in record.items():
+            while isinstance(value, dict) and len(value) == 1 and str(*value).startswith("$"):
+                (value,) = value.values()  # MongoDB's wrapper for a type
+            if isinstance(value, dict):
+                row |= self._flattened(value, path, f"{prefix}{key}.", children, depth + 1)
+            elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+                children[f"{prefix}{key}"] = [({}, item) for item in value]
+            else:
+                row[f"{prefix}{key}"] = value
+        return row
+
+    def _has_ids_as_keys(self, mapping: Record, place: str) -> bool:
+        if self.wanted is not None:
+            return f"{self.wanted}/".startswith(f"{place}/")
+        values = mapping.values()
+        if len(mapping) < 2 or not all(isinstance(each, dict | list) and each for each in values):
+            return False
+        firsts: list[Any] = [each[0] if isinstance(each, list) else None for each in values]
+        are_alike = all(isinstance(n, dict) and n.keys() == firsts[0].keys() for n in firsts)
+        return are_alike or all(re.search(r"\d", key) for key in mapping)
 
 
-def _flattened(record: Record, prefix: str, lists: dict[str, list[Any]], depth: int) -> Record:
-    """Lists of records go to `lists`."""
-    row: Record = {}
-    for key, value in record.items():
-        while isinstance(value, dict) and len(value) == 1 and str(*value).startswith("$"):
-            (value,) = value.values()  # MongoDB's wrapper for a type
-        if isinstance(value, dict):
-            value = _keyed_records(value, depth) or value
-        if isinstance(value, dict):
-            row |= _flattened(value, f"{prefix}{key}.", lists, depth)
-        elif isinstance(value, list) and value and isinstance(value[0], dict):
-            lists[f"{prefix}{key}"] = value
-        else:
-            row[f"{prefix}{key}"] = value
-    return row
-
-
-def _keyed_records(mapping: Record, depth: int) -> list[Record] | None:
-    """The entries as records, if the keys are ids rather than the names of fields."""
-    values = mapping.values()
-    if len(mapping) < 2 or not all(isinstance(each, dict | list) and each for each in values):
-        return None
-    firsts: list[Any] = [each[0] if isinstance(each, list) else None for each in values]
-    are_alike = all(isinstance(each, dict) and each.keys() == firsts[0].keys() for each in firsts)
-    if not (are_alike or all(re.search(r"\d", key) for key in mapping)):
-        return None
-    name, records = f"key_{depth + 1}_name", []
-    for key, value in mapping.items():
-        inner = _keyed_records(value, depth + 1) if isinstance(value, dict) else value
-        records.append({name: key} | (value if inner is None else {"items": inner}))
-    return records
-
-
-def _esri_lines(document: Record) -> GeoDataFrame:
-    """Their M values are the times."""
-    if not document.get("hasM"):
-        raise NotGpsError("its lines have no M values with times")
-    rows = []
-    for feature in document["features"]:
-        points = [point for path in feature["geometry"]["paths"] for point in path]
+def _from_esri(row: Record) -> Record:
+    """Esri JSON names its reference system by a number. The M values of a line are its times."""
+    system = min(key for key in row if key.endswith(("Reference.latestWkid", "Reference.wkid")))
+    rest = {key: value for key, value in row.items() if "patialReference." not in key}
+    if "geometry.x" in row:
+        shape = shapely.Point(float(row["geometry.x"]), float(row["geometry.y"]))
+    else:
+        points = [point for path in rest.pop("geometry.paths") for point in path]
         points *= 2 if len(points) == 1 else 1
-        line = {"geometry": LineString([p[:2] for p in points]), "times": [p[-1] for p in points]}
-        rows.append(feature.get("attributes", {}) | line)
-    system = document["spatialReference"]
-    return GeoDataFrame(rows, crs=_esri_crs(system.get("latestWkid") or system["wkid"]))
-
-
-def _esri_crs(code: Any) -> Any:
-    return parse_crs(f"{'EPSG' if int(code) < 32_768 else 'ESRI'}:{int(code)}")
-
-
-def _with_esri_points(frame: pd.DataFrame) -> pd.DataFrame:
-    """Esri JSON names its reference system by a number."""
-    systems = [name for name in frame if name.endswith(("Reference.latestWkid", "Reference.wkid"))]
-    if not systems or "geometry.x" not in frame:
-        return frame
-    points = frame.pop("geometry.x").astype(float), frame.pop("geometry.y").astype(float)
-    crs = _esri_crs(frame[min(systems)].dropna().iloc[0])
-    return GeoDataFrame(frame.drop(columns=systems), geometry=points_from_xy(*points), crs=crs)
+        shape = shapely.LineString([[float(p[0]), float(p[1])] for p in points or [[0, 0]] * 2])
+        rest = {key.removeprefix("attributes."): value for key, value in rest.items()}
+        rest |= {"times": [point[-1] for point in points]} if row["hasM"] else {}
+    return rest | {"geometry": shapely.set_srid(shape, int(row[system]) % 2**31)}

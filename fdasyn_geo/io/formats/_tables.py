@@ -1,11 +1,7 @@
 """Delimited text and workbooks, with every cell read as text."""
 
-import csv
 import re
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -15,196 +11,196 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from fdasyn_geo.io.cells.names import has_time, is_unnamed
+from fdasyn_geo.io.cells.values import TEXT, are_few, matches, undefused
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._archives import check_zip
-from fdasyn_geo.io.formats._encodings import utf8_pieces
-from fdasyn_geo.io.formats._large_tables import compacted
+from fdasyn_geo.io.formats._encodings import utf8_pieces, with_encoding
 from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.formats.vector import choose_layer
+from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
-from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.names import UNNAMED, has_time, known_names
-from fdasyn_geo.io.recognition.values import are_few, undefused
+from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 
-DELIMITERS = ",;\t| "
-_HEADER_WITHIN = 100  # lines
 _PLT_HEADER = ["lat", "lon", "break", "altitude_ft", "days", "date_utc", "time_utc"]
-_DATA_CELL = re.compile(r"[+-]?\d[\d.,:/T Z+-]*")
+_LARGE_BYTES = 2**24  # of a piece whose repeated text is held once
+_BLANK = r"^([\s,;|\x1a]*|# .*)$"
 
 
-def read_delimited(path: Readable, options: ReadOptions) -> pd.DataFrame:
-    pieces = utf8_pieces(path, options.encoding)
-    data, second = next(pieces), next(pieces, None)
-    if re.search(rb"[\x01-\x08]", data[:10_000]):
+def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
+    rows = with_encoding(path, layout)
+    pieces = (p.replace(b"\0", b"") for p in utf8_pieces(path, rows.layout, faults))  # as padding
+    data = next(pieces, b"")
+    if faults.is_strict and re.search(rb"[\x01-\x08]", data[:10_000]):
         raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
-    data = data.replace(b"\0", b"")  # loggers pad with it
-    require_within("points", data.count(b"\n") - _HEADER_WITHIN)
-    _require_short_lines(data)
-    lines = data[:1_000_000].splitlines(keepends=True)[:_HEADER_WITHIN]
-    if not lines:
+    if not (lines := data[:1_000_000].splitlines(keepends=True)[: _headers.HEADER_WITHIN]):
         raise FdasynError(f"{path.name} is empty. Export it again.")
-    at, delimiter, header = _layout(lines, options)
+    if (found := _headers.stated_header(lines, layout)) is None:
+        if layout.is_complete:
+            raise NotGpsError(f"{path.name} has no header with the columns of the layout.")
+        found = _headers.inferred_header(lines, layout)
+        rows = replace(rows, inferred=(*rows.inferred, "delimiter", "has_header"))
+    at, mark, header = found
     require_within("columns", len(header))
-    if path.suffix.lower() == ".plt" and len(header) == len(_PLT_HEADER):
-        header = list(_PLT_HEADER)
-    first = next((row for line in lines[at + 1 :] if any(row := cells_of(line, delimiter))), None)
-    if first is None:
-        return pd.DataFrame(columns=header)
-    while len(header) < len(first) and not first[len(header)]:  # a delimiter ends each data row
-        header.append("")
-    while len(header) > len(first) and not header[-1]:
-        header.pop()
-
-    rows, data = _Rows(path.name, header, delimiter), data[sum(map(len, lines[: at + 1])) :]
-    if second is None:
-        frame = rows.parsed(data)
-    else:
-        frame = compacted(map(rows.parsed, chain([data, second], pieces)), options)
-    rows.account()
-    return frame
-
-
-def _require_short_lines(data: bytes) -> None:
-    most, start = LIMITS["bytes in one row"], 0
-    while len(data) - start > most:
-        window = (start, start + most)
-        if not (start := max(data.rfind(b"\n", *window), data.rfind(b"\r", *window)) + 1):
-            raise FdasynError(
-                f"A line of the file is longer than {most // 2**20} MiB, which is the limit. Its "
-                "line ends may have been lost, or it is no table. Export it again, with one row "
-                "for each GPS fix."
-            )
+    has_header = layout.has_header is not False and not is_unnamed(header[0])
+    if not has_header:  # under a guarantee, no line may decide whether another is read
+        at = _headers.first_row(lines, mark, len(header)) - 1 if faults.is_strict else -1
+        is_geolife = path.suffix.lower() == ".plt" and len(header) == len(_PLT_HEADER)
+        header = _PLT_HEADER if is_geolife else header
+    parser = _Parser(path.name, header, mark, faults)
+    tables = [parser.parsed(p) for p in chain([data[sum(map(len, lines[: at + 1])) :]], pieces)]
+    parser.account()
+    layout = replace(rows.layout, delimiter=mark, has_header=has_header, columns=tuple(header))
+    return [replace(rows, frame=_frame(tables), layout=layout)]
 
 
 @dataclass
-class _Rows:
+class _Parser:
     """Parses the pieces of one file, and keeps count of its bad rows."""
 
     name: str
     header: list[str]
-    delimiter: str
+    mark: str
+    faults: Faults
     count: int = 0
-    uneven: list[tuple[int, str, int]] = field(default_factory=list)  # number, text and cells
+    uneven: list[tuple[int, str]] = field(default_factory=list)  # each one's number and text
 
-    def parsed(self, data: bytes) -> pd.DataFrame:
-        mark, names = self.delimiter, [str(position) for position in range(len(self.header))]
-        data = data.replace(b"\0", b"")
-        _require_short_lines(data)
-        if mark == " ":
+    def parsed(self, data: bytes) -> Any:
+        if self.mark == " ":
             data = re.sub(rb"(?m)^ +| +(?=[ \r\n]|$)", b"", data)
+        before, most = len(self.uneven), LIMITS["bytes in one row"]
+        if len(data) > most and not all(
+            b"\n" in (part := data[n : n + most // 2]) or b"\r" in part
+            for n in range(0, len(data) - most // 2, most // 2)
+        ):
+            data = self._short_lines(data)
+        try:
+            if b'"' in data and not self.faults.is_strict:
+                raise pa.ArrowInvalid
+            table = self._by_arrow(data, may_stop=True)
+        except pa.ArrowInvalid:
+            del self.uneven[before:]
+            table = self._by_arrow(self._mended(data), may_stop=False)
+        self.count += table.num_rows
+        require_within("points", self.count)
+        return _tidied(table, is_large=len(data) > _LARGE_BYTES)
+
+    def _short_lines(self, data: bytes) -> bytes:
+        most, lines = LIMITS["bytes in one row"], data.splitlines()
+        self.faults.drop(
+            "lines that are too long",
+            sum(len(line) >= most for line in lines),
+            error=f"A line of the file is longer than {most // 2**20} MiB, which is the limit. Its "
+            "line ends may have been lost, or it is no table. Export it again, with one row for "
+            "each GPS fix.",
+        )
+        return b"\n".join(line for line in lines if len(line) < most)
+
+    def _mended(self, data: bytes) -> bytes:
+        """Each line with as many empty cells at its end as the header asks for.
+
+        Under a guarantee no cell spans lines, since an open quote would swallow other people's.
+        """
+        mark, named = self.mark, max(n + 1 for n, name in enumerate(self.header) if name or not n)
+        text = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+        cell = rf'(?:"(?:[^"]|"")*"|[^"{mark}][^{mark}]*|)'
+        row, whole = (f"[{mark}]".join([cell] * n) for n in (named, len(self.header)))
+        is_whole = matches(lines, f"^{whole}$")
+        ending = mark * (len(self.header) - named)
+        odd = pc.replace_substring_regex(
+            lines.filter(~is_whole), f"^({row})[{mark}]*$", rf"\1{ending}"
+        )
+        lines = pc.replace_with_mask(lines, ~is_whole, odd)
+        if not self.faults.is_strict:
+            is_bad = ~matches(odd, f"^{whole}$")
+            self.uneven += [(0, "")] * int(np.sum(is_bad & ~matches(odd, _BLANK)))
+            is_whole[~is_whole] = ~is_bad
+            lines = lines.filter(is_whole)
+        return "\n".join(lines.to_pylist()).encode()
+
+    def _by_arrow(self, data: bytes, *, may_stop: bool) -> Any:
+        def on_uneven(row: Any) -> str:
+            if not re.match(_BLANK, row.text):
+                if may_stop and (row.text.endswith(self.mark) or not self.header[-1]):
+                    return "error"
+                self.uneven.append((self.count + row.number, row.text))
+            return "skip"
+
+        mark, names = self.mark, [str(position) for position in range(len(self.header))]
         table = arrow_csv.read_csv(
-            pa.py_buffer(data),
+            pa.py_buffer(data or b"\n"),
             arrow_csv.ReadOptions(
                 column_names=names, use_threads=False, block_size=LIMITS["bytes in one row"]
             ),
             arrow_csv.ParseOptions(
-                delimiter=mark, newlines_in_values=True, invalid_row_handler=self._on_uneven_row
+                delimiter=mark, newlines_in_values=True, invalid_row_handler=on_uneven
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
-        swallowed = rf"[\r\n]([^{mark}\r\n]*[{mark}]){{{len(names) - 1}}}"
+        swallowed = rf"[\r\n]([^{mark}\r\n]*[{mark}]){{{min(len(names) - 1, 999)}}}"
         for name, column in zip(self.header, table.columns, strict=True) if b'"' in data else ():
             if (row := pc.index(pc.match_substring_regex(column, swallowed), True).as_py()) >= 0:
                 raise FdasynError(
                     f"A quote in column {name!r}, data row {self.count + row + 1}, of {self.name} "
                     "is not closed, so it swallows the rows after it. Close or remove the quote."
                 )
-        self.count += table.num_rows
-        return _frame([undefused(column) for column in table.columns], self.header)
-
-    def _on_uneven_row(self, row: Any) -> str:
-        if not re.fullmatch(r"[\s,;|\x1a]*|# .*", row.text):
-            self.uneven.append((self.count + row.number, row.text, row.actual_columns))
-        return "skip"
+        return pa.table([undefused(column) for column in table.columns], self.header)
 
     def account(self) -> None:
-        if not self.uneven:
-            return
-        (number, text, cells), bad = self.uneven[0], len(self.uneven)
+        (number, text), bad = next(iter(self.uneven), (0, "")), len(self.uneven)
         # An open quote makes one uneven row of all the rest.
-        if are_few(bad, self.count + bad) and not any("\n" in row for _, row, _ in self.uneven):
-            warn(
-                f"Left out {counted(bad, 'row')} of {self.name} with too few or too many cells, "
-                f"such as data row {number}."
-            )
-            return
-        raise FdasynError(
-            f"Data row {number} of {self.name}, {text[:80]!r}, has {counted(cells, 'cell')} where "
-            f"the header has {len(self.header)}. The file is cut short or the row is malformed: "
-            "correct or remove it."
+        is_slip = are_few(bad, self.count + bad) and not any("\n" in row for _, row in self.uneven)
+        self.faults.drop(
+            "rows with too few or too many cells, or an open quote",
+            bad,
+            f"Left out {counted(bad, 'row')} of {self.name} with too few or too many cells, such "
+            f"as data row {number}.",
+            f"Data row {number} of {self.name}, {text[:80]!r}, does not have the "
+            f"{len(self.header)} cells of the header. The file is cut short or the row is "
+            "malformed: correct or remove it." * (not is_slip),
         )
 
 
-def _layout(lines: list[bytes], options: ReadOptions) -> tuple[int, str, list[str]]:
-    """The line of the header, the delimiter and the names. With no header, columns are numbered."""
-    split = {mark: [cells_of(line, mark) for line in lines] for mark in DELIMITERS}
-    widths = {mark: Counter(len(row) for row in rows if any(row)) for mark, rows in split.items()}
-    usual = {
-        mark: max(found, key=lambda n: (found[n], n), default=0) for mark, found in widths.items()
-    }
-    if any(usual[mark] > 2 for mark in DELIMITERS[:-1]):  # spaces are then parts of cells
-        del split[" "]
-    layouts = [(n, mark, row) for mark, rows in split.items() for n, row in enumerate(rows)]
-    at, mark, header = max(layouts, key=lambda each: (*_header_score(each[2], options), -each[0]))
-    if known_names(header, options) > 1 or not any(map(is_data, split[mark])):
-        return at, mark, header
-    mark = max(split, key=usual.__getitem__)
-    rows = split[mark]
-    start = next(
-        (n for n, row in enumerate(rows) if len(row) == usual[mark] and is_data(row)), None
-    )
-    if start is None:
-        return at, mark, rows[at]
-    if start and len(rows[start - 1]) >= usual[mark] and not is_data(rows[start - 1]):
-        return start - 1, mark, rows[start - 1]
-    return start - 1, mark, [f"{UNNAMED}{n + 1}" for n in range(usual[mark])]
-
-
-def is_data(cells: list[str]) -> bool:
-    """A time and two coordinates, at the least."""
-    points = sum(cell.upper().startswith(("POINT(", "POINT (")) for cell in cells)
-    return sum(bool(_DATA_CELL.fullmatch(cell)) for cell in cells) + 2 * points >= 3
-
-
-def cells_of(line: bytes, delimiter: str) -> list[str]:
-    text = line[:100_000].decode(errors="replace")
-    text = text.strip() if delimiter == " " else text
-    return [
-        cell.strip()
-        for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    ]
-
-
-def _header_score(cells: list[str], options: ReadOptions) -> tuple[int, int]:
-    return known_names(cells, options), sum(map(bool, cells))
-
-
-def _frame(columns: list[Any], header: list[str]) -> pd.DataFrame:
-    """Without blank rows, repeats of the header, and blank columns that have no name."""
-    blank, repeat, kept = np.ones(len(columns[0]), bool), np.ones(len(columns[0]), bool), []
-    for name, column in zip(header, columns, strict=True):
-        text = pc.utf8_trim(pc.utf8_trim_whitespace(column), "\ufeff")
-        empty = np.asarray(pc.equal(text, ""))
-        blank &= empty
-        repeat &= np.asarray(pc.equal(text, name))
-        if name or not empty.all():
-            kept.append((name, _unquoted(text)))
+def _tidied(table: Any, *, is_large: bool = False) -> Any:
+    """Without blank rows and repeats of the header. A large table holds repeated text once."""
+    blank, repeat, columns = np.ones(len(table), bool), np.ones(len(table), bool), []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        text = pc.utf8_trim_whitespace(column)
+        blank &= np.asarray(pc.equal(text, ""), bool)
+        repeat &= np.asarray(pc.equal(text, name), bool)
+        # A quote after a space is not a quote to the parser, and Excel protects ids as ="007".
+        if pc.any(pc.ends_with(text, '"')).as_py():
+            text = pc.replace_substring_regex(text, r'^=?"([^"]*)"$', r"\1")
+        is_repeated = is_large and len(pc.unique(text[:10_000])) < 1_000
+        columns.append(pc.dictionary_encode(text) if is_repeated else text)
     if repeat.any():
         note(f"Skipped {counted(int(repeat.sum()), 'repeat')} of the header.")
-    table = pa.table([column for _, column in kept], names=[name for name, _ in kept])
-    text_type = pd.StringDtype("pyarrow")
-    return table.filter(pa.array(~(blank | repeat))).to_pandas(types_mapper=lambda _: text_type)
+    table = pa.table(columns, table.column_names)
+    return table.filter(pa.array(~(blank | repeat))) if (blank | repeat).any() else table
 
 
-def _unquoted(text: Any) -> Any:
-    """A quote after a space is not a quote to the parser, and Excel protects ids as ="007"."""
-    if not pc.any(pc.ends_with(text, '"')).as_py():
-        return text
-    return pc.replace_substring_regex(text, r'^=?"([^"]*)"$', r"\1")
+def _frame(tables: list[Any]) -> pd.DataFrame:
+    """Without the blank columns that have no name."""
+    found = {}
+    for number, name in enumerate(tables[0].column_names):
+        chunks = [chunk for table in tables for chunk in table[number].chunks]
+        encoded = [chunk for chunk in chunks if pa.types.is_dictionary(chunk.type)]
+        if 2 * len(encoded) > len(chunks):
+            cells = pa.chunked_array(map(pc.dictionary_encode, chunks)).to_pandas()
+        else:
+            text = pa.chunked_array([c.cast("large_string") for c in chunks], pa.large_string())
+            cells = pd.Series(pd.arrays.ArrowStringArray(text), dtype=TEXT)
+        if name or cells.ne("").any():
+            found[number] = cells
+    names = [tables[0].column_names[number] for number in found]
+    return pd.DataFrame(found, copy=False).set_axis(names, axis=1)
 
 
-@contextmanager
-def opened_workbook(path: Readable) -> Iterator[Any]:
+def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     import openpyxl
 
     check_zip(path)
@@ -213,33 +209,35 @@ def opened_workbook(path: Readable) -> Iterator[Any]:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         except (KeyError, ValueError) as error:
             raise FdasynError(f"{path.name} is not a workbook. Save it again as .xlsx.") from error
-        yield book
-
-
-def read_workbook(path: Readable, options: ReadOptions) -> pd.DataFrame:
-    with opened_workbook(path) as book:
-        heads = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs state them wrongly
-            rows = [_texts(row) for row in islice(sheet.values, _HEADER_WITHIN)] or [[]]
-            heads[sheet.title] = max(
-                enumerate(rows), key=lambda row: _header_score(row[1], options)
-            )
-        timed = [name for name, (_, header) in heads.items() if has_time(header, options)]
-        if options.layer is None and len(timed) > 1 and _are_alike([heads[n][1] for n in timed]):
-            note(f"Read the sheets {listed(timed)}, which are laid out alike, as one table.")
-            sheets = [_sheet(book[name], *heads[name]).assign(sheet=name) for name in timed]
+        heads = {sheet.title: _header_of(sheet, layout) for sheet in book.worksheets}
+        timed = [name for name, (_, header, _) in heads.items() if has_time(header, layout)]
+        shortest = min((heads[name][1] for name in timed), key=len, default=[])
+        are_alike = all(heads[name][1][: len(shortest)] == shortest for name in timed)
+        if layout.layer is None and len(timed) > 1 and (are_alike or not faults.is_strict):
+            note(f"Read the sheets {listed(timed)} as one table.")
             if others := [name for name in heads if name not in timed]:
                 warn(f"Skipped the sheets {listed(others)}, which have no times.")
-            return pd.concat(sheets, ignore_index=True)
-        name = choose_layer(path, list(heads), timed, options.layer)
-        return _sheet(book[name], *heads[name])
+        else:
+            timed = [choose_layer(path, list(heads), timed, layout.layer)]
+        found = []
+        for name in timed:
+            at, header, inferred = heads[name]
+            frame = _sheet(book[name], at, header)
+            is_named = len(timed) > 1 or layout.person_column == "sheet"
+            own = replace(layout, columns=tuple(header))
+            found.append(Rows(frame.assign(sheet=name) if is_named else frame, own, inferred))
+        return found
 
 
-def _are_alike(headers: list[list[str]]) -> bool:
-    """Some may have further columns, such as for notes."""
-    shortest = min(headers, key=len)
-    return all(header[: len(shortest)] == shortest for header in headers)
+def _header_of(sheet: Any, layout: Layout) -> tuple[int, list[str], tuple[str, ...]]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows = list(enumerate(map(_texts, islice(sheet.values, _headers.HEADER_WITHIN)))) or [(0, [])]
+    for at, row in rows:
+        if _headers.is_stated_header(row, layout):
+            return at, row, ()
+    if layout.is_complete:
+        return 0, [], ()
+    return *max(rows, key=lambda row: _headers.header_score(row[1], layout)), ("has_header",)
 
 
 def _sheet(sheet: Any, at: int, header: list[str]) -> pd.DataFrame:
@@ -247,7 +245,8 @@ def _sheet(sheet: Any, at: int, header: list[str]) -> pd.DataFrame:
     body = [(_texts(row) + padding)[: len(header)] for row in islice(sheet.values, at + 1, None)]
     if not (body and header):
         return pd.DataFrame(columns=header)
-    return _frame([pa.array(column, pa.string()) for column in zip(*body, strict=True)], header)
+    columns = [pa.array(column, pa.large_string()) for column in zip(*body, strict=True)]
+    return _frame([_tidied(pa.table(columns, header))])
 
 
 def _texts(row: tuple[Any, ...]) -> list[str]:

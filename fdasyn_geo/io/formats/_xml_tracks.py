@@ -2,79 +2,68 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from io import BytesIO
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import ParseError, fromstring, iterparse
+from defusedxml.ElementTree import ParseError, iterparse
 
-from fdasyn_geo.io.formats._encodings import utf8_bytes
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats._encodings import utf8_bytes, with_encoding
 from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.formats.rows import Rows
+from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import require_within
-from fdasyn_geo.io.options import ReadOptions
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, warn
 
 GPX_PERSON = "person:"  # how `write_trips` marks a person in a track's <src>
 GPX_TAG = "split_tag:"  # and the tag of a split in its <cmt>
-_COLUMNS = ["trip_id", "person_id", "mode", "split_tag", "time", "lon", "lat"]
+_FOLDER = "kml_folder"
+_COLUMNS = ["trip_id", "person_id", "mode", "split_tag", _FOLDER, "time", "lon", "lat"]
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*?(?:encoding=[\"']([\w.:-]+)[\"'][^>]*)?\?>")
 
 Fix = tuple[str | None, str | None, str | None]  # time, longitude, latitude
-Segment = tuple[str, tuple[str | None, ...], list[Fix]]  # name; person, mode and tag; fixes
+Segment = tuple[str, tuple[str | None, ...], list[Fix]]  # name; person, mode, tag, folder; fixes
 Holder = Callable[[Any], Iterator[Segment]]
 
 
-def read_xml_tracks(path: Readable, options: ReadOptions) -> pd.DataFrame:
+def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     with path.open("rb") as file:
         declared = _DECLARATION.match(file.read(1_000))
-    encoding = declared[1].decode() if declared and declared[1] else None
-    is_unicode = (encoding or "utf").lower().startswith("utf")
-    data = utf8_bytes(path, options.encoding or (None if is_unicode else encoding)).strip(
-        b"\0 \t\r\n"
-    )
+    encoding = declared[1].decode() if declared and declared[1] else "utf"
+    rows = with_encoding(path, layout, None if encoding.lower().startswith("utf") else encoding)
+    data = utf8_bytes(path, rows.layout, faults).strip(b"\0 \t\r\n")
     data = data[found.end() :] if (found := _DECLARATION.match(data)) else data
     try:
         try:
-            rows = _rows(data, _HOLDERS)
+            tables = _tables(data)
         except ParseError:
-            rows = _rows(data := _mended(data), _HOLDERS)
-        rows = rows or _rows(data, dict.fromkeys(("Folder", "Document"), _kml_points))
+            tables = _tables(_mended(data))
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
         kind = path.suffix[1:].upper()
         raise FdasynError(
             f"{path.name} is not plain, complete {kind} ({error}). Export it again."
         ) from error
-    frame = pd.DataFrame(rows, columns=_COLUMNS).dropna(axis=1, how="all")
-    if path.suffix.lower() == ".kml" and len(frame):
-        frame = _with_folders(frame, data)
+    is_open = layout.records not in tables and path.suffix.lower() == ".kml"
+    records = layout.records if layout.records in tables else "tracks"
+    records = "points" if is_open and not tables["tracks"] else records
+    frame = pd.DataFrame(tables[records], columns=_COLUMNS).dropna(axis=1, how="all")
     if not {"time", "lon"} <= set(frame):
         raise NotGpsError(
             f"{path.name} has no track with times. Routes and waypoints are plans, not recordings: "
             "export the recorded track."
         )
-    return frame
-
-
-def _with_folders(frame: pd.DataFrame, data: bytes) -> pd.DataFrame:
-    """With the folder of each track, if there are several: they may stand for people."""
-    if data.count(b"<Folder") < 2:
-        return frame
-    root = fromstring(data)
-    folder_of = {
-        track: folder.findtext("{*}name")
-        for folder in root.iterfind(".//{*}Folder")
-        for track in folder.iterfind("{*}Placemark//{*}Track")
-    }
-    tracks = list(root.iterfind(".//{*}Placemark//{*}Track"))
-    names = [folder_of.get(track) for track in tracks for _ in track.iterfind("{*}when")]
-    if len(names) != len(frame) or len(set(names)) < 2:
-        return frame
-    warn(
-        "The tracks lie in several folders. If each is a person, set person_column to 'kml_folder'."
-    )
-    return frame.assign(kml_folder=names)
+    if _FOLDER in frame and layout.person_column != _FOLDER:
+        if frame[_FOLDER].nunique() < 2:
+            del frame[_FOLDER]
+        else:
+            warn(f"The tracks lie in folders. If each is a person, set person_column={_FOLDER!r}.")
+    inferred = rows.inferred + ("records",) * is_open
+    return [Rows(frame, replace(rows.layout, records=records), inferred)]
 
 
 def _mended(data: bytes) -> bytes:
@@ -88,27 +77,30 @@ def _mended(data: bytes) -> bytes:
     return data[: root.start(1)] + added + data[root.start(1) :]
 
 
-def _rows(data: bytes, holders: dict[str, Holder]) -> list[tuple[Any, ...]]:
-    rows: list[tuple[Any, ...]] = []
-    repeats: dict[str, int] = {}
+def _tables(data: bytes) -> dict[str, list[tuple[Any, ...]]]:
+    """The fixes of recorded tracks, and those that KML holds as a placemark each."""
+    tables: dict[str, list[tuple[Any, ...]]] = {"tracks": [], "points": []}
+    names: dict[tuple[str, str], int] = {}  # each with the last number that was tried after it
     number = 0
     for _, element in iterparse(BytesIO(data)):
-        if (segments := holders.get(element.tag.rpartition("}")[2])) is None:
-            continue
-        number += 1
-        for name, labels, fixes in segments(element):
-            base = name.strip() or str(number)
-            repeats[base] = repeats.get(base, 0) + 1
-            trip = base if repeats[base] == 1 else f"{base}#{repeats[base]}"
-            rows += [(trip, *labels, _utc(time), *place) for time, *place in fixes]
-        require_within("points", len(rows))
-        element.clear()
-    return rows
+        for records, segments in _HOLDERS.get(element.tag.rpartition("}")[2], ()):
+            for name, labels, fixes in segments(element):
+                base, number = name.strip() or str(number + 1), number + bool(fixes)
+                trip = base
+                while (records, trip) in names:
+                    names[records, base] += 1
+                    trip = f"{base}#{names[records, base]}"
+                names[records, trip] = 1
+                tables[records] += [(trip, *labels, _utc(time), *place) for time, *place in fixes]
+            require_within("points", len(tables[records]))
+        if element.tag.rpartition("}")[2] in _HOLDERS:
+            element.clear()
+    return tables
 
 
 def _gpx(track: Any) -> Iterator[Segment]:
     person = _marked(track.findtext("{*}src"), GPX_PERSON)
-    labels = (person, track.findtext("{*}type"), _marked(track.findtext("{*}cmt"), GPX_TAG))
+    labels = (person, track.findtext("{*}type"), _marked(track.findtext("{*}cmt"), GPX_TAG), None)
     for segment in track.iterfind("{*}trkseg"):
         points = segment.iterfind("{*}trkpt")
         fixes = [(each.findtext("{*}time"), each.get("lon"), each.get("lat")) for each in points]
@@ -120,17 +112,21 @@ def _tcx(activity: Any) -> Iterator[Segment]:
     paths = ("{*}Time", "{*}Position/{*}LongitudeDegrees", "{*}Position/{*}LatitudeDegrees")
     points = activity.iterfind(".//{*}Trackpoint/{*}Position/..")
     fixes: list[Any] = [tuple(map(point.findtext, paths)) for point in points]
-    yield "", (None, activity.get("Sport"), None), fixes
+    yield "", (None, activity.get("Sport"), None, None), fixes
 
 
-def _kml(placemark: Any) -> Iterator[Segment]:
-    for track in placemark.iterfind(".//{*}Track"):
-        times, places = track.findall("{*}when"), track.findall("{*}coord")
-        fixes: list[Any] = [
-            (time.text, *[*(place.text or "").replace(",", " ").split(), None, None][:2])
-            for time, place in zip(times, places, strict=True)
-        ]
-        yield placemark.findtext("{*}name") or "", (None, None, None), fixes
+def _kml(folder: Any) -> Iterator[Segment]:
+    """A track whose times and places differ in number gets no places."""
+    labels = (None, None, None, folder.findtext("{*}name") if "Folder" in folder.tag else None)
+    for placemark in folder.iterfind("{*}Placemark"):
+        for track in placemark.iterfind(".//{*}Track"):
+            times, places = track.findall("{*}when"), track.findall("{*}coord")
+            texts = [place.text or "" for place in places if len(places) == len(times)]
+            fixes: list[Any] = [
+                (time.text, *[*place.replace(",", " ").split(), None, None][:2])
+                for time, place in zip_longest(times, texts, fillvalue="")
+            ]
+            yield placemark.findtext("{*}name") or "", labels, fixes
 
 
 def _kml_points(folder: Any) -> Iterator[Segment]:
@@ -143,7 +139,7 @@ def _kml_points(folder: Any) -> Iterator[Segment]:
         )
         if time and place:
             fixes.append((time, *[*place.strip().split(","), None][:2]))
-    yield folder.findtext("{*}name") or "", (None, None, None), fixes
+    yield folder.findtext("{*}name") or "", (None,) * 4, fixes
 
 
 def _marked(text: str | None, mark: str) -> str | None:
@@ -156,9 +152,8 @@ def _utc(time: str | None) -> str | None:
     return text + "Z" if text and not any(mark in text[11:] for mark in "Z+-") else text or None
 
 
-_HOLDERS: dict[str, Holder] = {
-    "trk": _gpx,
-    "Activity": _tcx,
-    "Course": _tcx,
-    "Placemark": _kml,
+_HOLDERS: dict[str, list[tuple[str, Holder]]] = {
+    "trk": [("tracks", _gpx)],
+    **{tag: [("tracks", _tcx)] for tag in ("Activity", "Course")},
+    **{tag: [("tracks", _kml), ("points", _kml_points)] for tag in ("Folder", "Document", "kml")},
 }

@@ -4,7 +4,7 @@ import glob
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -16,13 +16,14 @@ from fdasyn_geo.io.formats._archives import PACKED, Archives, holds_one_file
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, opening
 from fdasyn_geo.io.formats.members import Member, Readable
 from fdasyn_geo.io.formats.vector import MAGIC
-from fdasyn_geo.io.limits import Allowance, LimitError
+from fdasyn_geo.io.layout import ORIGINS
+from fdasyn_geo.io.limits import Allowance, TotalLimitError
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.scratch import clear_abandoned, scratch_folder
 from fdasyn_geo.support.types import FilePath
+from fdasyn_geo.trips.spelling import spelled
 
-ORIGINS = ("folder", "file_name", "file")
 _DEEPEST = 4  # archives within archives
 _PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")  # read with their .shp
 _ONLY_FROM_DISK = (*MAGIC, *_PARTS, ".pbf")  # GDAL reads them, by name
@@ -42,7 +43,7 @@ class Files:
     _endings: tuple[str, ...]
     found: list[File] = field(default_factory=list)
     others: list[str] = field(default_factory=list)  # of no kind that can be read
-    damaged: dict[str, FdasynError] = field(default_factory=dict)
+    damaged: dict[str, Exception] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._archives = Archives(self.allowance, self._stack)
@@ -77,9 +78,9 @@ class Files:
         try:
             with opening(path):
                 members = self._with_copies_for_gdal(self._archives.members(path))
-        except LimitError:
+        except TotalLimitError:
             raise
-        except FdasynError as error:
+        except Exception as error:  # the archive may be one person's, and the others' are read
             self.damaged[str(name / path.name if not name.name else name)] = error
             return
         within = name.parent if holds_one_file(path) or not name.name else name.with_suffix("")
@@ -99,12 +100,12 @@ class Files:
                 found[member.place] = member
                 continue
             folder = folder or self._new_folder()
-            if not (copy := folder / member.place).resolve().is_relative_to(folder.resolve()):
-                raise FdasynError(f"The path {member.place} leaves its archive. Pack it again.")
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            with member.open("rb") as packed, copy.open("wb") as unpacked:
-                shutil.copyfileobj(packed, unpacked)
-            found[whole or member.place] = folder / (whole or member.place)
+            try:
+                with opening(member) if member.size else nullcontext():
+                    _copy(member, folder)
+                found[whole or member.place] = folder / (whole or member.place)
+            except FdasynError as error:
+                self.damaged[str(member.place)] = error
         return found
 
     def _new_folder(self) -> Path:
@@ -112,6 +113,14 @@ class Files:
             self._scratch.append(self._stack.enter_context(scratch_folder()))
         self._scratch.append(self._scratch[0] / str(len(self._scratch)))
         return self._scratch[-1]
+
+
+def _copy(member: Member, folder: Path) -> None:
+    if not (copy := folder / member.place).resolve().is_relative_to(folder.resolve()):
+        raise FdasynError(f"The path {member.place} leaves its archive. Pack it again.")
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    with member.open("rb") as packed, copy.open("wb") as unpacked:
+        shutil.copyfileobj(packed, unpacked)
 
 
 def _has_a_shapefile(part: Path) -> bool:
@@ -145,7 +154,7 @@ def files_of(source: FilePath | Sequence[FilePath], also: tuple[str, ...] = ()) 
 
 def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     """With the columns of ORIGINS, and those that folders such as `day=3` stand for."""
-    name = file.name
+    name = PurePosixPath(spelled(str(file.name)))  # a name need not be valid text
     added: dict[str, Any] = dict(
         zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True)
     )

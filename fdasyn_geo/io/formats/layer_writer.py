@@ -22,9 +22,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from fdasyn_geo.geometry.antimeridian import with_short_lines
 from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.cells.values import defused
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.io.formats.vector import layer_types
-from fdasyn_geo.io.recognition.values import defused
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.files import replacing, require_writable
 from fdasyn_geo.support.runner import blocks

@@ -12,9 +12,9 @@ from defusedxml.ElementTree import iterparse, parse
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.cells.places import parse_crs
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.io.formats.members import Readable
-from fdasyn_geo.io.recognition.places import parse_crs
 from fdasyn_geo.support.errors import FdasynError
 
 Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east and north, in degrees

@@ -2,23 +2,21 @@
 
 import json
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 import geopandas
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
-import shapely
 from pyarrow import parquet
 
+from fdasyn_geo.io.cells.names import has_time
+from fdasyn_geo.io.cells.shapes import shapes_from_wkb
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import require_within
-from fdasyn_geo.io.options import ReadOptions
-from fdasyn_geo.io.recognition.names import has_time
 from fdasyn_geo.support.errors import FdasynError, listed, note
 
 # GDAL picks its driver by content, and some drivers follow links to other files and hosts.
@@ -47,27 +45,27 @@ def layer_types(path: Path) -> dict[str, str]:
         return {name: kind or "" for name, kind in pyogrio.list_layers(address)}
 
 
-def read_vector(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
     kinds = {name: kind for name, kind in layer_types(path).items() if name != "layer_styles"}
     with gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # Arrow does keep M values
         infos = {name: pyogrio.read_info(address, layer=name) for name in kinds}
         timed = [
-            n for n in kinds if has_time(infos[n]["fields"], options) and "Polygon" not in kinds[n]
+            n for n in kinds if has_time(infos[n]["fields"], layout) and "Polygon" not in kinds[n]
         ]
         lines = [name for name in kinds if "LineString" in kinds[name]]
-        layer = choose_layer(path, list(kinds), timed or lines, options.layer)
+        layer = choose_layer(path, list(kinds), timed or lines, layout.layer)
         require_within("points", infos[layer]["features"])
         # As text, date-times keep their offsets, and show when they have none.
         meta, table = pyogrio.read_arrow(
-            address, layer=layer, datetime_as_string=True, encoding=options.encoding
+            address, layer=layer, datetime_as_string=True, encoding=layout.encoding
         )
     if table.num_rows < infos[layer]["features"]:
         raise FdasynError(f"{path.name} is cut short: features are missing. Export it again.")
     column = meta["geometry_name"] or "wkb_geometry"
     if column not in table.column_names:
         return _to_pandas(table)
-    shapes = _shapes(table[column])
+    shapes = shapes_from_wkb(table[column].to_numpy())
     frame = _to_pandas(table.drop_columns(column))
     return geopandas.GeoDataFrame(frame, geometry=shapes, crs=meta["crs"])
 
@@ -78,18 +76,6 @@ def feature_ids(path: Path, layer: str) -> Any:
             address, layer=layer, columns=[], read_geometry=False, return_fids=True
         )
     return table[0].to_numpy()
-
-
-def _shapes(column: pa.ChunkedArray) -> Any:
-    """None where a cell is damaged, or holds a curve."""
-    cells = column.to_numpy(zero_copy_only=False)
-    with suppress(NotImplementedError):
-        return shapely.from_wkb(cells, on_invalid="fix")
-    shapes = np.full(len(cells), None)
-    for row, cell in enumerate(cells):
-        with suppress(NotImplementedError):
-            shapes[row] = shapely.from_wkb(cell, on_invalid="fix")
-    return shapes
 
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
@@ -118,7 +104,7 @@ def _cell(scalar: Any) -> Any:
         return None
 
 
-def read_parquet(path: Readable, _: ReadOptions) -> pd.DataFrame:
+def read_parquet(path: Readable, _: Layout) -> pd.DataFrame:
     with path.open("rb") as file:  # Arrow may take a path for the address of another file system
         return _from_parquet(file)
 
@@ -139,10 +125,12 @@ def _from_parquet(file: IO[bytes]) -> pd.DataFrame:
     name = described["primary_column"]
     if described["columns"][name]["encoding"] != "WKB":
         return geopandas.read_parquet(file)
-    shapes = _shapes(table[name])
+    shapes = shapes_from_wkb(table[name].to_numpy())
     crs = described["columns"][name].get("crs", "OGC:CRS84")
     frame = _to_pandas(table.drop_columns(name))
     for other, facts in described["columns"].items():
         if other != name and facts["encoding"] == "WKB":
-            frame[other] = geopandas.GeoSeries(_shapes(table[other]), crs=facts.get("crs", crs))
+            frame[other] = geopandas.GeoSeries(
+                shapes_from_wkb(table[other].to_numpy()), crs=facts.get("crs", crs)
+            )
     return geopandas.GeoDataFrame(frame, geometry=shapes, crs=crs)

@@ -23,7 +23,7 @@ _MOST_TRIPS = 20_000  # more would only add streets that too few people share
 _LEAST_COVERAGE = 0.5  # cells grow until the streets serve this share of the travel
 _COARSENING = 0.45  # a power: people pass more cells with more trips, but about as their root
 _DOUBT = 1.8  # the standard deviation of the noise on a log crowd
-_MOST_DOUBT = 1.5  # in standard deviations, so that a main street is never lost
+_DOUBT_RANGE = (-1.2, 1.5)  # in standard deviations; the first keeps a main street from being lost
 _PATCH_CELLS = np.array([20, 3.3])  # along and across: a stretch of street comes or goes as one
 _MOST_INFLUENCE = 0.32  # a person's squared part in the crowds of all the places that they pass
 _FARTHEST = 0.5  # in typical trips: an end farther from every street is too rare to describe
@@ -91,7 +91,7 @@ def noisy_crowds(crowds: Crowds, cell_m: float, rng: np.random.Generator) -> Flo
         rows, angle = np.flatnonzero(people >= SHARERS), heading * np.pi / HEADINGS
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         field = _smooth_noise(crowds.xy[rows] @ turn / (cell_m * _PATCH_CELLS), rng)
-        doubt = np.exp(_DOUBT * np.clip(field, -_MOST_DOUBT, _MOST_DOUBT))
+        doubt = np.exp(_DOUBT * np.clip(field, *_DOUBT_RANGE))
         scores[rows] = np.maximum(scores[rows], (people[rows] - (SHARERS - 1)) * doubt)
     return scores
 

@@ -37,7 +37,7 @@ class Protection:
 
 
 PROTECTIONS = {
-    "standard": Protection(k=6, rho=2.55, street_crowd=4.0),
+    "standard": Protection(k=6, rho=2.3, street_crowd=4.0),
     "firm": Protection(k=6, rho=1.75, street_crowd=6.0),
     "strong": Protection(k=8, rho=0.75, street_crowd=10),
 }

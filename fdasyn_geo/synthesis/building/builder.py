@@ -109,16 +109,16 @@ def _plans(
 
 
 def _weights(found: Measurements, trips: Travel) -> Floats:
-    """Fitted to all the tables, and then once more to the travel by class of road alone.
+    """Fitted to all the tables, and then once more to the flows and the travel by class of road.
 
-    The many cells of the other tables outweigh its few, and leave too little on fast roads.
+    The many cells of the other tables outweigh those few. They leave too little on fast roads, and
+    on any route that is a little shorter on the map than by GPS.
     """
     targets = dict(found.targets)
+    margins = {"flows": targets["flows"], "kinds": replace(targets["kinds"], repeats=0.0)}
     if not found.links.on_roads.any():  # it would only ask for more open ground, anywhere
-        del targets["kinds"]
-        return calibrated(trips, targets)
-    by_class = replace(targets["kinds"], repeats=0.0)
-    return calibrated(trips, {"kinds": by_class}, calibrated(trips, targets))
+        del targets["kinds"], margins["kinds"]
+    return calibrated(trips, margins, calibrated(trips, targets))
 
 
 def _with_returns(weights: Floats, trips: Travel, counted: Table) -> Floats:

@@ -32,7 +32,7 @@ _TURN_COST = 2.0  # of a right angle
 _UNSUITED = 3.0  # the price of a road that is not meant for a trip's gait
 # Open ground costs up to three times as much beyond a road layer, where it joins the roads to other
 # streets, and up to thirteen times as much among learned streets, where rivers are unknown.
-_OPEN_GROUND_POWER, _DEAREST_WITH_ROADS, _DEAREST = 1.3, 3.0, 13.0
+_OPEN_GROUND_POWER, _DEAREST_WITH_ROADS, _DEAREST = 1.5, 3.0, 13.0
 _LEAST_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_A_STEP = 10, 96  # of the fit, by stochastic Newton steps
 _PRICE_STEP = 0.5  # a class's share falls with about the square of its price

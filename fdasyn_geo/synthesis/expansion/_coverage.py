@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdasyn_geo.io.recognition.stamps import Stamps
-from fdasyn_geo.io.recognition.values import as_text, refuse
+from fdasyn_geo.io.cells.stamps import Stamps
+from fdasyn_geo.io.cells.values import as_text, refuse
 from fdasyn_geo.network.words import column_named, words_of
 from fdasyn_geo.support.errors import counted, listed, note, warn
 from fdasyn_geo.support.types import Floats

@@ -12,9 +12,9 @@ from scipy import sparse
 from fdasyn_geo.geometry.passing import Places
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.io.cells.names import find_column
+from fdasyn_geo.io.cells.values import numbers, refuse
 from fdasyn_geo.io.layers import read_layer
-from fdasyn_geo.io.recognition.names import find_column
-from fdasyn_geo.io.recognition.values import numbers, refuse
 from fdasyn_geo.io.sources import LayerSource
 from fdasyn_geo.network.words import column_named
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn

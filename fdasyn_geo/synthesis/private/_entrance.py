@@ -9,7 +9,7 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning.usable import is_uncut
 from fdasyn_geo.geometry.tracks import Tracks, rank_within
-from fdasyn_geo.io.recognition.values import NO_ID
+from fdasyn_geo.io.cells.values import NO_ID
 from fdasyn_geo.support.errors import note
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.measuring.gate import Gate

@@ -1,6 +1,6 @@
 """The private method: count through the gate, then build from the counts."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import partial
@@ -30,7 +30,6 @@ from fdasyn_geo.synthesis.private._budget import Budget, rho_of
 from fdasyn_geo.synthesis.private._entrance import admitted
 from fdasyn_geo.synthesis.private._site import Site, labels_of, roads_within
 from fdasyn_geo.trips.modes import mode_of
-from fdasyn_geo.trips.spelling import spelled
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import has_people, zone_of
 from fdasyn_geo.trips.time_zones import parse_zone, zone_name
@@ -90,17 +89,13 @@ def grouping(by: Hashable | None, labels: object) -> Hashable | None:
 
 
 def void_because(table: GeoDataFrame, seed: object) -> str | None:
-    """Why a run has no guarantee. One person's odd rows are no such reason."""
+    """Why a run has no guarantee. It depends on the options and the layout, and on no row."""
     if seed is not None:
         return (
             "With a seed the noise can be repeated, so this run carries no privacy guarantee. Use "
             "it for tests only, and leave the seed out for trips that will be shared."
         )
-    is_tagged = table[SPLIT_TAG].map(spelled).ne("") if SPLIT_TAG in table else None
-    if (
-        is_tagged is not None
-        and is_tagged.groupby(table["person_id"].map(spelled)).any().mean() > 0.5
-    ):
+    if SPLIT_TAG in table:  # it is read only if the layout names it
         return (
             "These trips are a part from split_by_person, where who is in depends on everyone "
             "else. So this run carries no privacy guarantee. Give the data before the split."
@@ -109,7 +104,11 @@ def void_because(table: GeoDataFrame, seed: object) -> str | None:
 
 
 def fit_private(
-    table: GeoDataFrame, request: Request, least_trips: int, runner: Runner
+    table: GeoDataFrame,
+    request: Request,
+    least_trips: int,
+    runner: Runner,
+    before_noise: Callable[[], object],
 ) -> tuple[TravelModel, Origin, np.random.Generator]:
     """The model is made large enough for a draw of `least_trips`. The generator is for draws."""
     site, by = request.site, request.by
@@ -122,6 +121,7 @@ def fit_private(
     budget = Budget(
         request.epsilon, request.delta, shares, None if request.seed is None else noise_rng
     )
+    before_noise()
     gate, common = admitted(table, by, site, budget)
     if by is not None and not common:
         raise TooFewError(
@@ -132,7 +132,6 @@ def fit_private(
     setting = Setting(site.plane, site.zone, site.roads, site.period, modes)
     streets = partial(_streets.noisy_streets, gate, site, rng)
     found = survey.Survey(gate, setting, rng).run(streets, counting)
-    # In one spelling, since reading a table again, as an odd id causes, spells its CRS anew.
     crs = (
         CRS(":".join(code))
         if (code := table.crs.to_authority(min_confidence=100))

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,9 @@ from fdasyn_geo.evaluation.report.evaluation import (
 )
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.geometry.hexagons import Grid
-from fdasyn_geo.io.alone.reading import tally
+from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.layer_writer import write_layer
+from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.support import pages
 from fdasyn_geo.support.errors import silently
 from fdasyn_geo.support.files import save_text, strict_json
@@ -51,10 +51,10 @@ def compare(
     return result
 
 
-def write_no_report(folder: Path, found: Findings, faults: Counter[str]) -> None:
+def write_no_report(folder: Path, found: Findings, faults: Faults) -> None:
     """What stands there until the comparison has succeeded."""
     headline = HEADLINES[found.verdict]
-    page = pages.render(__package__, "no_report.html", headline=headline, left_out=tally(faults))
+    page = pages.render(__package__, "no_report.html", headline=headline, left_out=str(faults))
     save_text(page, folder / "report.html")
     save_text(strict_json({}), folder / "figures.json")
 
@@ -66,10 +66,10 @@ def write_reports(
     risk: Audit | None,
     settings: str,
     next_step: str,
-    faults: Counter[str],
+    faults: Faults,
 ) -> dict[str, float]:
     """Returns the figures: the comparison's, and those that only the audit can give."""
-    details = {"settings": settings, "next_step": next_step, "left_out": tally(faults)}
+    details = {"settings": settings, "next_step": next_step, "left_out": str(faults)}
     save_text(release_report(comparison, found, risk, **details), folder / "report.html")
     figures = comparison.figures
     if risk is not None:
@@ -92,6 +92,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | set):
         return [_plain(item) for item in value]
+    if isinstance(value, Layout):
+        return "(as in layout.json)"
     if hasattr(value, "columns") or hasattr(value, "crs"):
         return "(a table)"
     return _plain(value.tolist()) if hasattr(value, "tolist") else str(value)

@@ -1,12 +1,12 @@
 """The work of a release before anything is written: read, audit and synthesize."""
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.evaluation.report.audit import Audit
-from fdasyn_geo.io.alone.reading import Reading
+from fdasyn_geo.io.reading import Reading
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.planning.summaries import Geography
 from fdasyn_geo.support.errors import warn
@@ -59,17 +59,22 @@ def real_data(
 ) -> RealData:
     cost = cost_of_release(options)
     if options.get("method") == "private":
-        reading = preparation.each_alone(source, options, runner.report)
+        reading = preparation.for_a_guarantee(source, options, runner.report)
         if cost is not None and (void := void_because(reading.trips, None)) is not None:
             warn(f"{void} It is audited instead.")
             cost = None
     else:
-        reading = Reading(preparation.of_known_people(source, runner.report), {}, [], Counter())
+        reading = preparation.of_known_people(source, runner.report)
     return RealData(reading.trips, reading, cost)
 
 
 def drafted(
-    data: RealData, options: Options, geography: Geography, auditing: Runner, making: Runner
+    data: RealData,
+    options: Options,
+    geography: Geography,
+    auditing: Runner,
+    making: Runner,
+    before_noise: Callable[[], object],
 ) -> Draft:
     real, risk, attempts = data.trips, None, []
     if data.cost is None:
@@ -81,7 +86,9 @@ def drafted(
     making, sizing = making.split(1, 1)
     # Without a guarantee, the model stays just as large as those that the audit attacked.
     least_trips = TRIPS_OF_A_STUDY if risk is None else 0
-    model, stream = fitted_and_streamed(real, SynthesisOptions.of(options), least_trips, making)
+    model, stream = fitted_and_streamed(
+        real, SynthesisOptions.of(options), least_trips, making, before_noise
+    )
     made = stream.whole()
     if SPLIT_TAG in made.trips:
         del made.trips[SPLIT_TAG]

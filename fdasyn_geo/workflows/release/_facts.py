@@ -6,7 +6,7 @@ from datetime import date
 
 from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.findings import Findings
-from fdasyn_geo.io.alone.reading import Reading
+from fdasyn_geo.io.reading import Reading
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.workflows.release._ledger import Total
 

@@ -23,6 +23,7 @@ from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC
 
 _FORMAT, _VERSION = "fdasyn-geo ledger", 1
 _PATIENCE_S = 60  # a run holds the lock only while it adds a line
+_MOST_DELTA = 1e-4  # 200 releases that find their labels, at the default δ
 _ROUNDING = 1 + 1e-6  # ρ is found to about this
 
 Entry = dict[str, Any]
@@ -44,7 +45,7 @@ class Total:
         text = f"The ledger lists {counted(self.releases, 'release')}, counting this one."
         if self.releases > self.unproved:
             shown = math.ceil(100 * self.epsilon / _ROUNDING) / 100  # so it is itself a bound
-            text += f" The total so far is ε = {shown:g}, δ = {self.delta:.2g}."
+            text += f" The total so far is ε = {shown:g}, δ = {rounded_up(self.delta)}."
         if self.unproved:
             text += (
                 f" No guarantee holds for {self.unproved} of them, so the total no longer covers "
@@ -57,26 +58,31 @@ class Total:
 class Ledger:
     path: Path
     limit: float | None
+    delta_limit: float | None
 
     @classmethod
-    def at(cls, path: FilePath | None, limit: float | None, folder: Path) -> "Ledger | None":
+    def at(
+        cls, path: FilePath | None, limit: float | None, delta_limit: float | None, folder: Path
+    ) -> "Ledger | None":
         if path is None:
-            if limit is not None:
-                raise FdasynError("total_epsilon limits a ledger's total. Set ledger too.")
+            if (limit, delta_limit) != (None, None):
+                raise FdasynError("total_epsilon and total_delta limit a ledger. Set ledger too.")
             return None
         # Resolved, so that a link to it shares its lock and is not replaced.
         target = local_path(path).resolve()
         if any(target.is_relative_to(folder.resolve() / name) for name in (PUBLIC, CONFIDENTIAL)):
             raise FdasynError("The ledger would be moved with this release. Keep it elsewhere.")
         limit = None if limit is None else checks.number("total_epsilon", limit, 0, above=True)
-        return cls(require_writable(target), limit)
+        if delta_limit is not None:
+            delta_limit = checks.number("total_delta", delta_limit, 0, 1, above=True)
+        return cls(require_writable(target), limit, delta_limit or (limit and _MOST_DELTA))
 
     def require_room(self, cost: Cost | None) -> None:
         with self._locked():
             self._total_with(self._entries(), {"cost": cost and asdict(cost)})
 
     def record(self, cost: Cost | None, folder: Path, settings: str) -> Total:
-        """Call it before any public file is written. A run that fails later stays listed."""
+        """A run that fails later stays listed."""
         entry = {"date": str(date.today()), "folder": folder.resolve().name, "settings": settings}
         new: Entry = entry | {"cost": cost and asdict(cost)}
         with self._locked():
@@ -94,7 +100,7 @@ class Ledger:
 
     def _total_with(self, entries: list[Entry], new: Entry) -> Total:
         total = Total.of([*entries, new])
-        if self.limit is not None and new["cost"] is None:
+        if self.delta_limit is not None and new["cost"] is None:
             raise FdasynError(
                 "This release has no guarantee, so total_epsilon could not limit it. Use the "
                 "private method with no seed, on data that was not split, or leave the limit out."
@@ -105,11 +111,24 @@ class Ledger:
                 f"{total.epsilon:.2f}, past the total_epsilon of {self.limit:g}. Nothing was "
                 "released. A smaller epsilon may still fit."
             )
+        if self.delta_limit is not None and total.delta > self.delta_limit * _ROUNDING:
+            raise FdasynError(
+                f"This release would take the ledger to δ = {rounded_up(total.delta)}, past the "
+                f"total_delta of {self.delta_limit:g}. Nothing was released. A smaller "
+                "privacy_delta, or stated labels, may still fit."
+            )
         return total
 
     def _entries(self) -> list[Entry]:
         if not self.path.exists():
             return []
+        if (
+            self.path.stat().st_nlink > 1
+        ):  # replacing it under one name would leave the other behind
+            raise FdasynError(
+                f"The ledger {self.path} has several names, as hard links, and would split in two. "
+                "Remove the other names, or make them symbolic links. Nothing was released."
+            )
         try:
             content = json.loads(self.path.read_text(encoding="utf-8-sig"))
             is_whole = content.pop("sha256") == _digest(content) and content["format"] == _FORMAT
@@ -134,6 +153,31 @@ class Ledger:
                 f"Could not use the ledger {self.path}: {error.strerror or error}. Check that you "
                 "may write there, and that no other run is stuck. Nothing was released."
             ) from error
+
+
+@dataclass
+class Charge:
+    """Lists one release in its ledger, the first time that it is called."""
+
+    ledger: Ledger | None
+    cost: Cost | None
+    folder: Path
+    _total: Total | None = None
+
+    def __call__(self, settings: str) -> Total | None:
+        if self.ledger is not None and self._total is None:
+            self._total = self.ledger.record(self.cost, self.folder, settings)
+        return self._total
+
+
+def rounded_up(cost: float) -> str:
+    """To three digits, so that what is shown is itself a bound.
+
+    >>> rounded_up(1.05e-5), rounded_up(1.0001e-5), rounded_up(1e-6)
+    ('1.05e-05', '1.01e-05', '1e-06')
+    """
+    unit = 10.0 ** (math.floor(math.log10(cost)) - 2)
+    return f"{math.ceil(cost / unit / (1 + 1e-9)) * unit:.3g}"
 
 
 def _digest(content: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Write the two folders of a release, in an order that no failure can make unsafe."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,13 +13,13 @@ from fdasyn_geo.synthesis.fitted.archive import FILE_NAME
 from fdasyn_geo.synthesis.fitted.model import for_handover
 from fdasyn_geo.synthesis.options import settings_text
 from fdasyn_geo.synthesis.private.method import grouping
-from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.workflows.options import READING, Options
 from fdasyn_geo.workflows.release import _confidential
 from fdasyn_geo.workflows.release._drafting import Draft, RealData, promise_of
 from fdasyn_geo.workflows.release._facts import Imprint, InternalFacts, PublicFacts
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, staged
 from fdasyn_geo.workflows.release._judging import judged, next_step
-from fdasyn_geo.workflows.release._ledger import Ledger, Total
+from fdasyn_geo.workflows.release._ledger import Total
 from fdasyn_geo.workflows.release._public import Handover
 from fdasyn_geo.workflows.release._sheet import write_sheet
 from fdasyn_geo.workflows.release.outcome import Release
@@ -32,7 +33,7 @@ class Writer:
     overwrite: bool
     handover: Handover
     imprint: Imprint
-    ledger: Ledger | None
+    charge: Callable[[str], Total | None]  # lists the release in the ledger, if it is not yet
     layers: Options  # the roads and the zones, to compare on
     asked: Options  # as the user gave them
     source: str  # the name of the real data, for the confidential folder alone
@@ -81,13 +82,12 @@ class Writer:
         self, scratch: Path, data: RealData, draft: Draft, found: Findings, runner: Runner
     ) -> tuple[str, Total | None]:
         """All but the reports. Returns the next step, and the ledger's total."""
-        options, people, total = draft.options, data.trips["person_id"].nunique(), None
+        options, people = draft.options, data.trips["person_id"].nunique()
         step = next_step(found.verdict, options, people, was_open="protection" not in self.asked)
         settings, passes = settings_text(options), found.verdict in _PASSING
         runner.report("Writing the release")
         return_freed_memory()
-        if passes and self.ledger is not None:
-            total = self.ledger.record(data.cost, self.folder, settings)
+        total = self.charge(settings) if passes else None
         method = options.get("method", "anchored")
         guarantee = None if data.cost is None else promise_of(options)
         said = PublicFacts(
@@ -105,7 +105,9 @@ class Writer:
         if self.handover.expansion is not None:
             write_layer(self.handover.expansion.counters, private / "counters.gpkg", "counters")
         given = {name: value for name, value in self.asked.items() if value is not None}
-        _confidential.write_settings(private, options | data.reading.guesses | given)
+        inferred = {name: v for name, v in data.reading.inferred.items() if name in READING}
+        _confidential.write_settings(private, options | inferred | given)
+        data.reading.layout.save(private / "layout.json")
         by, trips = grouping(options.get("by"), options.get("labels")), len(data.trips)
         period = tuple(data.trips["start_time"].agg(["min", "max"]).dt.date)
         known = InternalFacts(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Unpack
@@ -18,15 +19,14 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, FilePath, Progress
 from fdasyn_geo.synthesis.expansion.counters import Counters
 from fdasyn_geo.synthesis.expansion.expanding import MAX_FACTOR, expansion
-from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.options import SynthesisOptions, settings_text
 from fdasyn_geo.synthesis.private.method import roads_for
 from fdasyn_geo.workflows.options import Options
 from fdasyn_geo.workflows.preparation import Preparation
-from fdasyn_geo.workflows.release._drafting import RealData, cost_of_release, drafted, real_data
+from fdasyn_geo.workflows.release._drafting import cost_of_release, drafted, real_data
 from fdasyn_geo.workflows.release._facts import Imprint
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, require_room
-from fdasyn_geo.workflows.release._ledger import Ledger
+from fdasyn_geo.workflows.release._ledger import Charge, Ledger
 from fdasyn_geo.workflows.release._public import ADDED_COLUMNS, EXPORTS, Handover
 from fdasyn_geo.workflows.release._writing import Writer
 from fdasyn_geo.workflows.release.arguments import ReleaseArguments
@@ -55,6 +55,7 @@ def release(
     description: str | None = None,
     ledger: FilePath | None = None,
     total_epsilon: float | None = None,
+    total_delta: float | None = None,
     overwrite: bool = False,
     client: DaskClient | None = None,
     progress: Progress | None = None,
@@ -77,6 +78,7 @@ def release(
         title, publisher, licence, description: For the data sheet. Say whom the sample stands for.
         ledger: A file that lists each release, so that the pages can state their total cost.
         total_epsilon: Refuse, before any data is read, a release that takes that total past this.
+        total_delta: The same for δ. With `total_epsilon`, it is 1e-4 by default.
         overwrite: Move an earlier release in `folder` aside, instead of refusing.
         **options: Those of `read_trips`, `preprocess` and `synthesize`.
 
@@ -96,6 +98,7 @@ def release(
     asked |= {"mode": mode, "link_column": link_column}
     imprint = Imprint(title, publisher, licence, description)
     asked |= asdict(imprint) | {"ledger": ledger, "total_epsilon": total_epsilon}
+    asked |= {"total_delta": total_delta}
     preparation = Preparation.taken_from(chosen)
     chosen = _checked(chosen, preparation.reading.get("timezone"))
     zones = None if zones is None else read_zones(zones)
@@ -110,7 +113,7 @@ def release(
         asked |= {"counts": counts, "count_column": count_column}
         asked["max_factor"] = checks.number("max_factor", max_factor, 1, 1_000)
     require_room(folder, overwrite=overwrite)
-    book = Ledger.at(ledger, total_epsilon, folder)
+    book = Ledger.at(ledger, total_epsilon, total_delta, folder)
     if book is not None:
         book.require_room(cost_of_release(chosen))
     may_hold = cost_of_release(chosen) is not None
@@ -129,21 +132,16 @@ def release(
         counters.require_near(data.trips, "trips")
     elif counters is not None and "roads" in chosen:
         counters.require_near(chosen["roads"], "roads")
-    try:
-        draft = drafted(data, chosen, handover.geography, auditing, making)
-    except TooFewError:
-        _charge(book, data, folder, chosen)
-        raise
+    charge = Charge(book, data.cost, folder)
+    # A run that ends after its noise was drawn may have told of the data, if only by its error.
+    before_noise = partial(charge, settings_text(chosen)) if data.cost else lambda: None
+    draft = drafted(data, chosen, handover.geography, auditing, making, before_noise)
     if counters is not None:
-        try:
-            found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
-        except FdasynError:
-            _charge(book, data, folder, chosen)
-            raise
+        found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
         handover = replace(handover, expansion=found)
     layers: Options = {name: chosen.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
-    writer = Writer(folder, overwrite, handover, imprint, book, layers, asked, _name_of(trips))
+    writer = Writer(folder, overwrite, handover, imprint, charge, layers, asked, _name_of(trips))
     return (writer.audited if data.cost is None else writer.guaranteed)(data, draft, comparing)
 
 
@@ -154,12 +152,6 @@ def _name_of(source: object) -> str:
     if isinstance(source, str | PathLike):
         return Path(source).name
     return str(getattr(source, "attrs", {}).get("name", "a table"))
-
-
-def _charge(book: Ledger | None, data: RealData, folder: Path, options: Options) -> None:
-    """For an error that came from the noisy counts, and so tells of the data too."""
-    if book is not None and data.cost is not None:
-        book.record(data.cost, folder, settings_text(options))
 
 
 def _checked(options: Options, timezone: object) -> Options:

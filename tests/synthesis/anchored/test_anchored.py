@@ -148,10 +148,11 @@ def test_no_trip_is_invented_between_two_towns(flat):
     other = flat[flat["person_id"] <= 40].assign(
         person_id=lambda t: -t["person_id"], trip_id=lambda t: -t["trip_id"]
     )
-    made = fg.synthesize(pd.concat([flat, other.set_geometry(other.translate(25_000))]), seed=1)
+    both = pd.concat([flat, other.set_geometry(other.translate(25_000))])
+    made = pd.concat([fg.synthesize(both, seed=seed) for seed in (1, 2, 3)])
     east = np.array([(line[:, 0].min(), line[:, 0].max()) for line in metres(made)])
     assert np.all((east[:, 1] < 9_000) | (east[:, 0] > 22_000))
-    assert np.mean(east[:, 0] > 22_000) == pytest.approx(len(other) / len(made), abs=0.04)
+    assert np.mean(east[:, 0] > 22_000) == pytest.approx(len(other) / len(both), abs=0.04)
 
 
 def test_ships_on_open_water_get_smooth_lines():

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import shapely
+from fdasyn_geo.io.private_reading import read_privately
 from pyarrow import parquet
 
 import fdasyn_geo as fg
-from fdasyn_geo.io.alone.reading import read_alone
-from fdasyn_geo.io.options import ReadOptions
+from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.synthesis.private import _entrance
 from fdasyn_geo.workflows.preparation import Preparation
 
@@ -168,7 +168,7 @@ def test_one_more_person_with_damaged_rows_changes_nobody_else(
     }
 
 
-def test_guesses_are_listed_and_can_be_stated_and_faults_are_counted(everyone, tmp_path):
+def test_inferred_parts_are_listed_and_can_be_stated_and_faults_are_counted(everyone, tmp_path):
     faulty = everyone.copy()
     faulty.loc[0, "mode"], faulty.loc[len(faulty) - 1, "time"] = "tram", "soon"
     source = as_csv(faulty.rename(columns={"user_id": "device_id"}), None, None, tmp_path / "gps")
@@ -179,28 +179,36 @@ def test_guesses_are_listed_and_can_be_stated_and_faults_are_counted(everyone, t
     assert (tuple(settings["area"]), settings["labels"]) == (AREA, PRIVATE["labels"])
     guessed = {"person_column": "device_id", "trip_column": "trip_id", "time_column": "time"}
     guessed |= {"x_column": "lon", "y_column": "lat", "crs": "EPSG:4326", "dayfirst": True}
-    guessed |= {"timezone": "Europe/Lisbon", "encoding": "utf-8"}
+    guessed |= {"timezone": "Europe/Lisbon"}
     assert guessed.items() <= settings.items()
     summary, report = ((kept / f"{n}.html").read_text("utf-8") for n in ("summary", "report"))
     assert all(f"<code>{name}</code> is" in summary for name in guessed)
     assert "riders are not protected" in summary
     assert "1 trips with several values of" in report
     assert "1 fixes with no valid time" in report
-    assert read_alone(source, ReadOptions(**guessed)).guesses == {}
+    assert read_privately(source, Layout(**guessed)).inferred == {}
+    assert read_privately(source, Layout.load(kept / "layout.json")).inferred == {}
 
 
 @pytest.mark.parametrize(
     ("change", "asked"),
     [
-        (lambda t, _: t.assign(time=t["time"].str.replace("26/", "06/")), "Set dayfirst"),
-        (lambda t, half: t.assign(timezone=t["timezone"].mask(half, "Asia/Tokyo")), "Set timezone"),
-        (lambda t, _: t.assign(lon=t["lon"] * -2e4, lat=t["lat"] * 1e5), "Set crs"),
-        (lambda t, _: t.rename(columns={"user_id": "Halter"}), "Set person_column"),
+        (lambda t: t.assign(time=t["time"].str.replace("26/", "06/")), "Set dayfirst"),
+        (lambda t: t.assign(lon=t["lon"] * -2e4, lat=t["lat"] * 1e5), "Set crs"),
+        (lambda t: t.rename(columns={"user_id": "Halter"}), "Set person_column"),
     ],
 )
 def test_what_people_do_not_settle_is_asked(everyone, change, asked):
     with pytest.raises(fg.FdasynError, match=asked):
-        read_alone(change(everyone, everyone["user_id"].str[-1] < "5"), ReadOptions())
+        read_privately(change(everyone), Layout())
+
+
+def test_each_row_keeps_its_own_zone(everyone):
+    zones = everyone["timezone"].mask(everyone["user_id"] == "Rider 1", "Asia/Tokyo")
+    tables = (everyone, everyone.assign(timezone=zones))
+    usual, mixed = (read_privately(table, Layout()).trips for table in tables)
+    hours = (usual["start_time"] - mixed["start_time"]) / pd.Timedelta("1h")
+    assert hours.tolist() == (8 * (usual["person_id"] == "Rider 1")).tolist()
 
 
 def test_people_within_households_are_asked_about_and_can_be_stated(everyone):
@@ -208,8 +216,8 @@ def test_people_within_households_are_asked_about_and_can_be_stated(everyone):
         hh_id=everyone["user_id"].str[:-1], user_id=everyone["user_id"].str[-1]
     )
     with pytest.raises(fg.FdasynError, match="'hh_id/user_id'"):
-        read_alone(survey, ReadOptions())
-    trips = read_alone(survey, ReadOptions(person_column="hh_id/user_id")).trips
+        read_privately(survey, Layout())
+    trips = read_privately(survey, Layout(person_column="hh_id/user_id")).trips
     assert trips["person_id"].nunique() == 30
 
 
@@ -217,7 +225,7 @@ def test_people_within_households_are_asked_about_and_can_be_stated(everyone):
 def test_one_persons_many_ids_neither_change_the_person_column_nor_stop_the_run(everyone, rival):
     signed_out = everyone.head(200).assign(user_id=None, **{rival: np.arange(200).astype(str)})
     table = pd.concat([everyone.assign(device_id=everyone["user_id"] + "'s"), signed_out])
-    assert read_alone(table, ReadOptions()).guesses["person_column"] == "user_id"
+    assert read_privately(table, Layout()).inferred["person_column"] == "user_id"
 
 
 def test_a_damaged_feature_does_not_lose_everyones_crs(everyone, tmp_path):
@@ -226,7 +234,7 @@ def test_a_damaged_feature_does_not_lose_everyones_crs(everyone, tmp_path):
     layer.to_file(source := tmp_path / "gps.geojson")
     lines = source.read_text("utf-8").splitlines()
     source.write_text("\n".join([*lines[:9], lines[9][:60], *lines[9:]]), "utf-8")
-    trips = read_alone(source, ReadOptions()).trips
+    trips = read_privately(source, Layout()).trips
     assert (trips.crs, trips.count_coordinates().sum()) == ("EPSG:32626", len(everyone))
 
 
@@ -242,7 +250,7 @@ def test_a_few_files_with_other_names_for_the_place_are_read_too(everyone, tmp_p
         else:
             points = geopandas.points_from_xy(rows.pop("lon"), rows.pop("lat"), crs=4326)
             geopandas.GeoDataFrame(rows, geometry=points).to_file(tmp_path / f"{number}.gpkg")
-    assert read_alone(tmp_path, ReadOptions()).trips.count_coordinates().sum() == len(everyone)
+    assert read_privately(tmp_path, Layout()).trips.count_coordinates().sum() == len(everyone)
 
 
 def test_the_first_of_the_lines_names_nobody_elses_crs(everyone, tmp_path):
@@ -252,23 +260,23 @@ def test_the_first_of_the_lines_names_nobody_elses_crs(everyone, tmp_path):
     (source := tmp_path / "gps.json").write_text(
         "\n".join(map(json.dumps, [own, *layer.iterfeatures()]))
     )
-    assert read_alone(source, ReadOptions()).trips.crs == "EPSG:4326"
+    assert read_privately(source, Layout()).trips.crs == "EPSG:4326"
 
 
 def test_a_missing_place_is_not_filled_with_the_home(everyone):
     table = everyone.assign(**{"home.lon": -27.0, "home.lat": 35.0})
     table.loc[2, ["lon", "lat"]] = np.nan
-    assert +read_alone(table, ReadOptions()).faults == {"fixes with no valid position": 1}
+    assert read_privately(table, Layout()).faults.counts == {"fixes with no valid position": 1}
 
 
-def test_segments_read_the_same_when_the_guesses_are_stated(everyone):
+def test_segments_read_the_same_when_their_layout_is_given(everyone):
     after = everyone.groupby("trip_id").shift(-1).dropna()
     before = everyone.loc[after.index]
     lines = shapely.linestrings(np.stack([t[["lon", "lat"]] for t in (before, after)], axis=1))
     columns = before[["user_id", "trip_id"]].assign(prev_t=before["time"], t=after["time"])
     layer = geopandas.GeoDataFrame(columns, geometry=lines, crs=4326)
-    first = read_alone(layer, ReadOptions())
-    again = read_alone(layer, ReadOptions(**first.guesses, timezone="UTC")).trips
+    first = read_privately(layer, Layout())
+    again = read_privately(layer, first.layout).trips
     assert len(first.trips) == len(again) == everyone["trip_id"].nunique()
 
 
@@ -276,19 +284,19 @@ def test_an_unknown_zone_and_a_blank_label_lose_no_trip(everyone):
     table = everyone.assign(timezone="W. Europe Standard Time")
     table.loc[::50, "mode"] = None
     with pytest.warns(fg.FdasynWarning, match="read as UTC"):
-        trips = read_alone(table, ReadOptions(), "mode").trips
+        trips = read_privately(table, Layout(), "mode").trips
     assert sorted(trips["mode"]) == sorted(everyone.groupby("trip_id")["mode"].first())
 
 
 def test_one_person_cannot_settle_the_order_of_dates(everyone):
     times = everyone["time"].where(everyone["user_id"] == "Rider 1", "06/05/2024 08:00")
     with pytest.raises(fg.FdasynError, match="Set dayfirst"):
-        read_alone(everyone.assign(time=times), ReadOptions())
+        read_privately(everyone.assign(time=times), Layout())
 
 
 def test_what_is_stated_is_not_second_guessed(everyone):
-    stated = ReadOptions(x_column="lat", y_column="lon", timezone="Asia/Tokyo", dayfirst=True)
-    trips = read_alone(everyone, stated).trips
+    stated = Layout(x_column="lat", y_column="lon", timezone="Asia/Tokyo", dayfirst=True)
+    trips = read_privately(everyone, stated).trips
     assert trips.total_bounds[0] > 35
     assert trips["start_time"].min().strftime("%d/%m/%Y %H:%M:%S") == everyone["time"].min()
 
@@ -300,10 +308,10 @@ def test_what_is_stated_is_not_second_guessed(everyone):
         *(("trips.gpkg", "linestring_m"), ("trips.fgb", "points"), ("trips.geojson", "kepler")),
     ],
 )
-def test_sound_files_come_out_as_from_the_usual_reader(tmp_path, name, layout):
+def test_sound_files_come_out_as_without_a_guarantee(tmp_path, name, layout):
     fg.write_trips(fg.sample_trips(people=8, days=1).to_crs(32626), tmp_path / name, layout=layout)
     usual = fg.preprocess(tmp_path / name)[0].sort_values("start_time")
-    alone = Preparation({}, {}).each_alone(tmp_path / name, {"by": "mode"}).trips
+    alone = Preparation({}, {}).for_a_guarantee(tmp_path / name, {"by": "mode"}).trips
     alone = alone.sort_values("start_time")
     assert alone.crs.equals(usual.crs, ignore_axis_order=True)
     assert np.array_equal(alone.get_coordinates(), usual.get_coordinates())

@@ -1,0 +1,1 @@
+"""The usual names of columns, and what a single cell comes to."""

@@ -1,0 +1,120 @@
+"""The rows of a whole data set. Those of files that are laid out alike are stacked."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from fdasyn_geo.io.cells.shapes import has_shapes
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats.finding import Files, files_of, with_origin
+from fdasyn_geo.io.formats.loading import READERS, load
+from fdasyn_geo.io.formats.members import size_of
+from fdasyn_geo.io.formats.rows import Rows, from_movingpandas, plain_tables, with_index_as_columns
+from fdasyn_geo.io.layout import ORIGINS, Layout
+from fdasyn_geo.io.limits import LimitError, require_within
+from fdasyn_geo.io.progress import in_turn, watched_by
+from fdasyn_geo.io.sources import NotGpsError, TripSource
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently
+
+Choice = Callable[[list[Rows]], list[Rows]]  # of those among a file's tables that are to be read
+
+
+def gathered(source: TripSource, layout: Layout, faults: Faults, choose: Choice) -> list[Rows]:
+    """The largest stack is first. Each row's index is its position in the whole data set."""
+    if hasattr(source, "to_point_gdf"):
+        source = from_movingpandas(source)
+    is_one = isinstance(source, pd.DataFrame | str | PathLike) or not isinstance(source, Iterable)
+    items: list[Any] = [source] if is_one else list(source)  # type: ignore[arg-type]
+    if items and all(isinstance(item, pd.DataFrame) for item in items):
+        require_within("columns", max(len(item.columns) for item in items))
+        own = replace(layout, format="table", others=())
+        frames = [f for item in items for f in plain_tables(with_index_as_columns(item), faults)]
+        return _stacked(Rows(frame, own) for frame in frames)
+    if not all(isinstance(item, str | PathLike) for item in items):
+        raise FdasynError(
+            "Trips must be a path, a DataFrame, a GeoDataFrame or a list of one of these, not "
+            f"{type(source).__name__}."
+        )
+    with files_of(items) as files:
+        stacks = _stacked(_of_files(files, layout, faults, choose))
+    read = {name for stack in stacks for name in stack.files}
+    errors = list(files.damaged.values())
+    too_large = [error for error in errors if isinstance(error, LimitError)]
+    # If most files fail, it is no bad file, but a misreading.
+    if errors and (not read or (faults.is_strict and (too_large or len(errors) > len(read)))):
+        raise (too_large or errors)[0]
+    if not read and len(files.found) != 1:
+        held = f" It has {listed(files.others, 5)}." if files.others else ""
+        raise FdasynError(f"The folder or archive holds no GPS data as {', '.join(READERS)}.{held}")
+    for name, error in files.damaged.items():
+        faults.drop("files that are damaged", 1, f"Left out the file {name}. {error}")
+    skip(files.others, faults)
+    if len(read) > 1:
+        note(f"Found {counted(len(read), 'file')} with tables, which are read as one data set.")
+    return stacks
+
+
+def skip(files: list[str], faults: Faults) -> None:
+    warning = f"Skipped {counted(len(files), 'file')} with no GPS data: {listed(files, 10**4)}."
+    faults.drop("files with no GPS data", len(files), warning)
+
+
+def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> Iterator[Rows]:
+    if asked := [file for file in files.found if layout.layer in (file.name.name, str(file.name))]:
+        files.found, files.others = asked, []
+    is_alone = len(files.found) == 1 and not files.damaged
+    by_name = layout.person_column if layout.person_column in ORIGINS and not is_alone else None
+    for file, stretch in in_turn(files.found):
+        with watched_by(stretch):
+            try:
+                with nullcontext() if faults.is_strict else silently():
+                    tables = [
+                        replace(rows, frame=frame, files=(str(file.name),))
+                        for rows in load(file.path, layout, faults, is_the_layer=bool(asked))
+                        for frame in plain_tables(rows.frame, faults)
+                    ]
+                    tables = choose(tables)
+            except Exception as error:
+                if is_alone or (faults.is_strict and not isinstance(error, FdasynError)):
+                    raise
+                if isinstance(error, NotGpsError) or not size_of(file.path):
+                    files.others.append(str(file.name))
+                else:  # under a guarantee, whatever one file causes, the others are still read
+                    files.damaged[str(file.name)] = error
+                continue
+        files.allowance.read(size_of(file.path), sum(_points_in(rows.frame) for rows in tables))
+        for rows in tables:
+            if is_alone and faults.is_strict and layout.person_column not in ORIGINS:
+                yield rows
+            else:
+                frame = rows.frame.drop(columns=[by_name] * (not faults.is_strict), errors="ignore")
+                yield replace(rows, frame=with_origin(frame, file))
+
+
+def _points_in(frame: pd.DataFrame) -> int:
+    return int(frame.count_coordinates().sum()) if has_shapes(frame) else len(frame)
+
+
+def _stacked(tables: Iterable[Rows]) -> list[Rows]:
+    alike: dict[str, list[Rows]] = defaultdict(list)
+    before = 0
+    for rows in tables:
+        frame = rows.frame.copy(deep=False)
+        frame.index = pd.RangeIndex(before, before := before + len(frame))
+        crs = frame.crs if has_shapes(frame) else None
+        kind = (rows.layout, *map(repr, frame.columns), *map(str, frame.dtypes), crs)
+        alike[str(kind)].append(replace(rows, frame=frame))
+    stacks = [
+        replace(
+            own[0],
+            frame=own[0].frame if len(own) == 1 else pd.concat(rows.frame for rows in own),
+            files=tuple(dict.fromkeys(name for rows in own for name in rows.files)),
+        )
+        for own in alike.values()
+    ]
+    return sorted(stacks, key=lambda stack: -len(stack.frame))

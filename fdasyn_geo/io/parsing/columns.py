@@ -1,0 +1,104 @@
+"""The cells that a name in a layout stands for. Each row's is made from that row alone."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.cells.places import pairs_in
+from fdasyn_geo.io.cells.shapes import has_shapes
+from fdasyn_geo.io.cells.stamps import Stamps
+from fdasyn_geo.io.cells.values import TEXT, as_text, ids_as_written, numbers_or_nan, written
+from fdasyn_geo.trips.table import plain_name
+
+UNDATED = ".undated"  # after a column's name: its text, less any date
+PORTO_STEP_S = 15
+_DATE = (
+    r"[-_ .]?(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[T_ -]?\d\d[-.]?\d\d(?:[-.]?\d\d)?)?"
+)
+
+
+def cells_of(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """Each row's cell under any spelling of the name, or else as `derived` makes it."""
+    if name == "geometry" and has_shapes(frame):
+        return frame.geometry
+    found = [frame[each] for each in spellings(frame, name)]
+    return _first_filled(frame, [*found, derived(frame, str(name))]).rename(name)
+
+
+def usual_cells(frame: pd.DataFrame, role: str, name: Any = None) -> pd.Series:
+    """Those of the name. With none, each row's under the best of the role's usual names."""
+    if name is not None:
+        return cells_of(frame, name)
+    return _first_filled(frame, [frame[each] for each in columns_for(frame, role)])
+
+
+def coordinate_cells(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """Where a row lacks `lon`, its `longitude` will do, but not a nested one such as `home.lon`."""
+    roles = [role for role in ("lon", "lat") if "." not in str(name) and columns_for([name], role)]
+    others = [n for role in roles for n in columns_for(frame, role) if "." not in str(n)]
+    others = [frame[each] for each in others if each != name]
+    return _first_filled(frame, [cells_of(frame, name), *others]).rename(name)
+
+
+def spellings(frame: pd.DataFrame, name: Any) -> list[Any]:
+    if name in (None, ""):
+        return []
+    plain = plain_name(name)
+    alike = [each for each in frame if each == name or (plain and plain_name(each) == plain)]
+    return sorted(alike, key=lambda each: (each != name, str(each)))
+
+
+def has_column(frame: pd.DataFrame, name: Any) -> bool:
+    is_own = name == "geometry" and has_shapes(frame)
+    return is_own or bool(spellings(frame, name)) or derived(frame.head(0), str(name)) is not None
+
+
+def derived(frame: pd.DataFrame, name: str) -> pd.Series | None:
+    """Cells that are made from other columns, or None if the table lacks those."""
+
+    def has(*names: str) -> bool:
+        return all(spellings(frame, each) for each in names)
+
+    (whole, _, part), (household, _, person) = name.rpartition("."), name.partition("/")
+    if part in ("lon", "lat") and has(whole):
+        return pairs_in(written(cells_of(frame, whole)))[part]
+    if name.endswith(UNDATED) and has(whole):
+        codes, names = pd.factorize(written(cells_of(frame, whole)))
+        undated = pd.array([re.sub(_DATE, "", each) for each in names], TEXT)
+        return pd.Series(undated.take(codes, allow_fill=True), frame.index)
+    if has(household, person):
+        first, second = (ids_as_written(cells_of(frame, each)) for each in (household, person))
+        return first + "/" + second
+    if name == "timestamps" and has("polyline", "timestamp", "missing_data"):
+        return _porto_times(frame)
+    if name == "time" and has("startTime", "durationMinutesOffsetFromStartTime"):
+        starts = Stamps.of(as_text(cells_of(frame, "startTime")))  # Google's Timeline on iOS
+        minutes = numbers_or_nan(cells_of(frame, "durationMinutesOffsetFromStartTime"))
+        seconds = starts.clocks(None) - np.nan_to_num(starts.offsets)
+        return pd.Series(seconds + 60 * np.where(abs(minutes) < 1e6, minutes, np.nan), frame.index)
+    return None
+
+
+def _porto_times(frame: pd.DataFrame) -> pd.Series:
+    """The Porto taxi data gives each trip's start, and has a fix every 15 s."""
+    counts = written(cells_of(frame, "polyline")).str.count(r"\[").fillna(1) - 1
+    counts = counts.where(written(cells_of(frame, "missing_data")).notna(), 0)
+    times = [
+        (start + PORTO_STEP_S * np.arange(count)).tolist() * (2 if count == 1 else 1)
+        for start, count in zip(numbers_or_nan(cells_of(frame, "timestamp")), counts, strict=True)
+    ]
+    return pd.Series(times, frame.index, object)
+
+
+def _first_filled(frame: pd.DataFrame, columns: Iterable[pd.Series | None]) -> pd.Series:
+    found = None
+    for cells in (each for each in columns if each is not None):
+        if found is None:
+            found = cells
+        elif (is_blank := written(found).isna()).any():
+            found = found.astype(object).where(~is_blank, cells.astype(object))
+    return pd.Series(index=frame.index, dtype=TEXT) if found is None else found

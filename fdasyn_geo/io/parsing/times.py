@@ -1,0 +1,144 @@
+"""Times, each from its own cell. Results are (cells, 2): the clock, and its offset or NaN."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import shapely
+from pandas.api.types import is_datetime64_any_dtype
+
+from fdasyn_geo.io.cells.names import clock_of
+from fdasyn_geo.io.cells.stamps import (
+    CLOCK_ONLY,
+    Stamps,
+    clock_text,
+    seconds_of,
+    spaced_out,
+    without_midnight,
+)
+from fdasyn_geo.io.cells.values import TEXT, as_text, matches, numbers_in, unpacked_lists
+from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.parsing.columns import cells_of, usual_cells
+from fdasyn_geo.support.errors import FdasynError
+from fdasyn_geo.support.types import Floats
+from fdasyn_geo.trips.table import plain_name
+
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two units
+_EXCEL_1970 = 25_569
+_PLAIN_UTC = r"^(19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?Z$"
+_TWELVE_HOURS = r"(^|[ T])(0?[1-9]|1[0-2]):\d\d(:[\d.,]+)?$"
+
+
+def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
+    """The cells of the time, joined with the date and with AM or PM where those are apart."""
+    cells = cells_of(points, layout.time_column)
+    halves, dates = usual_cells(points, "half"), usual_cells(points, "date", layout.date_column)
+    is_text = cells.dtype.kind == "O" and dates.notna().any()
+    if layout.date_column is None and halves.isna().all() and not is_text:
+        return cells
+    text, half = as_text(cells), as_text(halves)
+    if (has_half := matches(half, r"(?i)^[ap]m$")).any():
+        text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, half), text)
+    clock = text if layout.date_column is None else clock_text(text)
+    is_clock = matches(clock, CLOCK_ONLY) | (None not in (layout.date_column, layout.time_format))
+    if is_clock.any():
+        text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)
+    return pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
+
+
+def _joined(first: Any, second: Any) -> Any:
+    return pc.binary_join_element_wise(first, second, pc.cast(" ", first.type))
+
+
+def vertex_times(lines: pd.DataFrame, shapes: Any, layout: Layout) -> pd.Series:
+    """A list of the right length; or else M values; or a start and an end, for two vertices."""
+    counts, ends = shapely.get_num_coordinates(shapes), cells_of(lines, layout.time_column)
+    sizes, items = unpacked_lists(ends)
+    if np.array_equal(sizes, counts):
+        return items.set_axis(lines.index.repeat(counts))
+    starts, listed, times = usual_cells(lines, "from"), items.tolist(), []
+    for shape, count, size, stop, start, end in zip(
+        shapes, counts, sizes, sizes.cumsum(), starts, ends, strict=True
+    ):
+        if size == count:
+            times += listed[stop - size : stop]
+        elif shapely.has_m(shape):
+            times += shapely.get_coordinates(shape, include_m=True)[:, 2].tolist()
+        else:
+            times += [start, end] if count == 2 else [None] * count
+    are_floats = all(type(time) is float for time in times)
+    return pd.Series(times, lines.index.repeat(counts), float if are_floats else object, ends.name)
+
+
+def clocks_of(cells: pd.Series, layout: Layout, *, in_lists: bool = False) -> Floats:
+    """The first two cases are only quicker ways to the result that the text would give."""
+    if is_datetime64_any_dtype(cells):
+        is_aware = cells.dt.tz is not None
+        seconds = seconds_of(cells.dt.tz_convert(None) if is_aware else cells)
+        return np.column_stack([seconds, np.full(len(cells), 0 if is_aware else np.nan)])
+    if cells.dtype.kind in "iuf" and layout.time_format is None:
+        amounts = cells.to_numpy(dtype=float, na_value=np.nan)
+        if not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):  # as in 20240501083000
+            return _from_numbers(amounts, layout.time_unit, in_lists=in_lists)
+    text = as_text(cells)
+    if layout.time_format is not None:
+        offset = 0 if has_offsets(layout.time_format) else np.nan
+        return np.column_stack([_parsed_by(layout.time_format, text), np.full(len(text), offset)])
+    if matches(text, _PLAIN_UTC).all():
+        with suppress(pa.ArrowInvalid):
+            micros = text.cast(pa.timestamp("us", "UTC")).cast(pa.int64()).to_numpy()
+            return np.column_stack([micros / 1e6, np.zeros(len(text))])
+    text = spaced_out(text) if layout.time_unit is None else text
+    amounts = numbers_in(text)
+    found = _from_numbers(amounts, layout.time_unit, in_lists=in_lists)
+    rest = np.flatnonzero(np.isnan(amounts))
+    stamps = Stamps.of(text.take(rest))
+    found[rest] = np.column_stack([stamps.clocks(layout.dayfirst), stamps.offsets])
+    return found
+
+
+def _from_numbers(amounts: Floats, unit: str | None, *, in_lists: bool) -> Floats:
+    """With no unit, each number's size tells it. In a line's list, small numbers are seconds."""
+    if unit == "excel":
+        seconds = np.round((amounts.clip(-1e9, 1e9) - _EXCEL_1970) * 86_400, 3)
+    elif unit is not None:
+        seconds = amounts / PER_SECOND[unit]
+    else:
+        seconds = np.where(in_lists & (np.abs(amounts) < PLAUSIBLE[0]), amounts, np.nan)
+        for per in PER_SECOND.values():
+            fits = (PLAUSIBLE[0] * per <= amounts) & (amounts <= PLAUSIBLE[1] * per)
+            seconds[fits] = amounts[fits] / per
+        seconds[(amounts > 1.9e11) & (amounts < 2.1e11)] = np.nan  # the digits of a date
+    return np.column_stack([seconds, np.full(len(amounts), np.nan if unit == "excel" else 0)])
+
+
+def _parsed_by(pattern: str, text: Any) -> Floats:
+    """Seconds since 1970, less any offset in the text. NaN where it does not match."""
+    try:
+        parsed = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise FdasynError(f"time_format {pattern!r} is not valid: {error}") from error
+    return seconds_of(parsed.dt.tz_convert(None))
+
+
+def has_offsets(pattern: str) -> bool:
+    return "%z" in pattern.lower() or pattern.endswith(("Z", "UTC", "GMT"))
+
+
+def stated_offset(layout: Layout) -> float:
+    """The seconds east of UTC by `utc_times`, or by a header like "Time (GMT-04:00)"; or NaN."""
+    name = "utc" if layout.utc_times else str(layout.time_column).lower()
+    if found := re.search(
+        r"(?:utc|gmt)[\s_]*([+\-−]|plus|minus)[\s_]*(\d\d?)(?::?(\d\d)|(\.\d+))?", name
+    ):
+        hours = int(found[2]) + int(found[3] or 0) / 60 + float(found[4] or 0)
+        return 3_600 * (hours if found[1] in ("+", "plus") else -hours)
+    if re.search(r"(utc|gmt)[\s_.]*\d\d?(?!\d)", name):  # a program has dropped the sign
+        return np.nan
+    is_movebank = plain_name(layout.x_column) == "locationlong"  # always in UTC
+    return 0 if clock_of(name) == "utc" or (is_movebank and not clock_of(name)) else np.nan

@@ -1,0 +1,66 @@
+"""Reading for the private method: the one reader, with the warnings that its guarantee needs."""
+
+from dataclasses import replace
+from typing import Any
+
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.inference.movement import vehicle_doubt
+from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.reading import Reading, read
+from fdasyn_geo.io.sources import TripSource
+from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
+from fdasyn_geo.trips.table import plain_name
+
+
+def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
+    if stated.is_complete and not all(
+        part.person_column not in (None, "") for part in stated.parts
+    ):
+        raise FdasynError(
+            "The private method protects whole people. Set the layout's person_column."
+        )
+    reading = read(source, _with_its_schema(source, stated), Faults(is_strict=False), label)
+    if reading.inferred:
+        parts = ", ".join(f"{name} = {value!r}" for name, value in reading.inferred.items())
+        warn(
+            "The guarantee holds given the layout of the input, and these parts of that were "
+            f"inferred from the data: {parts}. Confirm them, or give a saved input_layout."
+        )
+    if reading.faults.counts:
+        warn(f"Left out: {reading.faults}.")
+    for doubt in (doubts := _doubts(reading, stated)):
+        warn(doubt)
+    return replace(reading, assumptions=tuple(doubts))
+
+
+def _with_its_schema(source: TripSource, stated: Layout) -> Layout:
+    """The columns of a trip table say how to read it, so nothing is inferred from its rows."""
+    if not (isinstance(source, GeoDataFrame) and {"timestamps", "person_id"} <= set(source)):
+        return stated
+    zone = getattr(source.dtypes.get("start_time"), "tz", None)
+    if stated.is_complete or zone is None or source.active_geometry_name is None:
+        return stated
+    own = {
+        **{"geometry_column": "geometry", "time_column": "timestamps", "crs": source.crs},
+        **{"person_column": "person_id", "trip_column": "", "timezone": zone},
+        "format": None if SPLIT_TAG in source else "table",  # whether it is a split is inferred
+        "dayfirst": False if SPLIT_TAG in source else None,
+    }
+    return replace(stated, **{name: v for name, v in own.items() if getattr(stated, name) is None})
+
+
+def _doubts(reading: Reading, stated: Layout) -> list[str]:
+    """What the guarantee assumes, and no field of the layout says."""
+    layout, ids = reading.layout, reading.trips["person_id"].drop_duplicates()
+    found = [vehicle_doubt(layout.person_column, [], any_device=True)]
+    if twins := int(ids.str.replace(r"\.0$", "", regex=True).map(plain_name).duplicated().sum()):
+        found.append(
+            f"Ids are taken as written, and {twins:,} differ from another only in case, spaces or "
+            "marks. If such ids are one person, make them alike: that person is protected less."
+        )
+    if reading.has_naive_times and stated.timezone is None and layout.timezone == "UTC":
+        found.append("Times with no known zone were read as UTC. Set timezone if they are local.")
+    return [doubt for doubt in found if doubt is not None]

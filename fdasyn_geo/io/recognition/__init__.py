@@ -1,1 +1,0 @@
-"""What each column is, and what its ids, times and places mean."""

@@ -1,0 +1,1 @@
+"""Step 4: assemble the fixes of each person into trips."""

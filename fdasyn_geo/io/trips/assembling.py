@@ -1,0 +1,175 @@
+"""Assemble fixes into the trip table. Each trip is made from its own person's rows."""
+
+from dataclasses import replace
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow
+from geopandas import GeoDataFrame
+
+from fdasyn_geo.geometry.plane import transform
+from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.cells.places import parse_crs
+from fdasyn_geo.io.cells.values import TEXT, as_text, ids_as_written, matches, written
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.limits import LIMITS, require_within
+from fdasyn_geo.io.parsing.columns import cells_of, usual_cells
+from fdasyn_geo.io.parsing.fixes import Fixes
+from fdasyn_geo.io.trips import across_people
+from fdasyn_geo.io.trips._clock_changes import settled
+from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
+from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.spelling import spelled_label
+from fdasyn_geo.trips.split_tags import SPLIT_TAG
+from fdasyn_geo.trips.table import UNCUT, build_table
+from fdasyn_geo.trips.time_zones import LATEST_S, parse_zone
+
+Part = tuple[pd.DataFrame, Layout, Fixes]
+
+
+def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> GeoDataFrame:
+    """It empties `parts`. Under a guarantee, only the `label` and a split's tag are carried."""
+    zone = _zone([layout for _, layout, _ in parts] if faults.is_strict else [main])
+    keys = [_keys(frame, layout, fixes.is_line, faults) for frame, layout, fixes in parts]
+    if faults.is_strict:
+        others = [across_people.other_columns(frame, layout) for frame, layout, _ in parts]
+    else:
+        tag = {} if main.split_tag_column is None else {SPLIT_TAG: main.split_tag_column}
+        others = [_labels(frame, {"label": label} | tag) for frame, *_ in parts]
+    moved = [replace(f, xy=transform(f.xy, own.crs, main.crs)) for _, own, f in parts]
+    parts.clear()
+    fixes, rows = Fixes.joined(moved), across_people.stacked(keys)
+    rows = across_people.with_merged_ids(rows) if faults.is_strict else rows
+    attributes = across_people.stacked(others)
+    del keys, others
+    pyarrow.default_memory_pool().release_unused()
+
+    order, seconds, tracks = _in_order(fixes, rows, faults)
+    sources = fixes.rows[order]
+    if faults.is_strict:
+        firsts = np.flatnonzero(np.diff(tracks, prepend=-1))
+        table = across_people.trip_columns(rows, attributes, sources, firsts)
+    else:
+        kept, firsts, table = _labelled(rows, attributes, sources, tracks, label, faults)
+        order, seconds = order[kept], seconds[kept]
+    lines = Tracks(fixes.xy[order], seconds, np.append(firsts, len(order)))
+    accuracy = None if np.isnan(fixes.accuracy).all() else fixes.accuracy[order]
+    del fixes, rows, attributes, sources, tracks, order  # as large as the table that comes next
+    pyarrow.default_memory_pool().release_unused()
+    return build_table(lines, table, parse_crs(main.crs), zone, accuracy)
+
+
+def _zone(layouts: list[Layout]) -> tzinfo:
+    """A named zone says more than an offset, and an offset more than UTC."""
+    zones = [parse_zone(layout.timezone or "UTC") for layout in layouts]
+    return max(zones, key=lambda zone: (zone.utcoffset(None) is None, bool(zone.utcoffset(None))))
+
+
+def _keys(frame: pd.DataFrame, layout: Layout, is_line: Bools, faults: Faults) -> pd.DataFrame:
+    """What each row says of its track. A line is a track of its own, unless it is one segment."""
+    has_trips = layout.trip_column not in (None, "")
+    is_whole = is_line & (not (has_trips and columns_for([layout.time_column], "until")))
+    is_marked = matches(as_text(cells_of(frame, UNCUT)), r"(?i)^(true|1)$")
+    keys = {"is_whole": is_whole, UNCUT: is_marked | (~is_line & (not has_trips))}
+    names = {"trip_id": layout.trip_column, "person_id": layout.person_column}
+    found = {key: cells_of(frame, name) for key, name in names.items() if name not in (None, "")}
+    if has_trips and columns_for(frame, "segment"):
+        found["segment"] = usual_cells(frame, "segment")
+    if not faults.is_strict:
+        found = {key: ids_as_written(cells) for key, cells in found.items()}
+    table = pd.DataFrame(keys | found, frame.index, copy=False)
+    return table.assign(has_trips=has_trips, has_people="person_id" in found)
+
+
+def _in_order(fixes: Fixes, rows: pd.DataFrame, faults: Faults) -> tuple[Ints, Floats, Ints]:
+    """The usable fixes by track and then by time, with the time and the track of each."""
+    blank = {name: rows[name].isna() if name in rows else True for name in ("trip_id", "person_id")}
+    lacks_trip = rows["has_trips"] & blank["trip_id"] & ~rows["is_whole"]
+    needs_person = (rows["has_people"] & ~rows["has_trips"] & ~rows["is_whole"]) | (
+        not faults.is_strict
+    )
+    problems = {
+        "no valid position": ~np.isfinite(fixes.xy[:, 0]),
+        "no valid time": ~(np.abs(fixes.seconds) < LATEST_S) | np.isnan(fixes.repeat_s),
+        "no id": (lacks_trip | (needs_person & blank["person_id"])).to_numpy(bool)[fixes.rows],
+    }
+    order = np.flatnonzero(~np.logical_or.reduce(list(problems.values())))
+    for problem, is_bad in problems.items():
+        faults.drop(f"fixes with {problem}", is_bad.sum())
+    found = "; ".join(f"{bad.sum():,} with {name}" for name, bad in problems.items() if bad.any())
+    if not len(order):
+        raise FdasynError(f"No fix is usable ({found}). Check the columns, the crs and the times.")
+    if found and faults.is_strict:
+        warn(f"Left out {counted(len(fixes.rows) - len(order), 'fix', 'fixes')}: {found}.")
+    if not rows.index.is_monotonic_increasing:  # back into the order of the files
+        order = order[np.argsort(rows.index.to_numpy()[fixes.rows[order]], kind="stable")]
+    tracks = _track_numbers(rows)[fixes.rows[order]]
+    # By their first rows, since a file may number its tracks by counting other people's too.
+    tracks = tracks if faults.is_strict else pd.factorize(tracks)[0]
+    seconds = settled(fixes.seconds[order], fixes.repeat_s[order], tracks, faults)
+    sizes = np.bincount(tracks)
+    require_within("vertices in one trip", sizes.max() * faults.is_strict)
+    is_long = sizes > LIMITS["vertices in one trip"]
+    faults.drop("trips with too many fixes", is_long.sum())
+    by_time = np.lexsort((seconds, tracks))
+    by_time = by_time[~(np.isnan(seconds) | is_long[tracks])[by_time]]
+    return order[by_time], seconds[by_time], tracks[by_time]
+
+
+def _track_numbers(rows: pd.DataFrame) -> Ints:
+    """In the order of their ids, and then the lines in that of the files."""
+    numbers = np.zeros(len(rows), dtype=np.int64)
+    for name in (name for name in (UNCUT, "trip_id", "segment", "person_id") if name in rows):
+        codes, distinct = pd.factorize(rows[name], use_na_sentinel=False)
+        if len(distinct) > 1:
+            ids = distinct if distinct.dtype.kind in "iuf" else pd.Index(map(str, distinct))
+            numbers = _ranks(numbers * len(ids) + np.argsort(ids.argsort())[codes])
+    is_whole = rows["is_whole"].to_numpy()
+    return (
+        _ranks(np.where(is_whole, len(rows) + rows.index, numbers)) if is_whole.any() else numbers
+    )
+
+
+def _ranks(numbers: Ints) -> Ints:
+    return np.asarray(pd.factorize(numbers, sort=True)[0])
+
+
+def _labels(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
+    found = {}
+    for key, name in names.items():
+        codes, distinct = pd.factorize(written(cells_of(frame, name)).fillna("").str.strip(' "'))
+        found[key] = pd.array(list(map(spelled_label, distinct)), TEXT).take(codes)
+    return pd.DataFrame(found, frame.index)
+
+
+def _labelled(
+    rows: pd.DataFrame, texts: pd.DataFrame, sources: Ints, tracks: Ints, label: Any, faults: Faults
+) -> tuple[Bools, Floats, Ints, pd.DataFrame]:
+    """A trip with two labels is faulty. A log is cut where its label changes.
+
+    It returns which fixes are kept, the first of each trip among those, and the trips' columns.
+    """
+    is_first, is_log = np.diff(tracks, prepend=-1) != 0, rows[UNCUT].to_numpy()[sources]
+    codes, words = pd.factorize(texts["label"].replace("", None))
+    codes = pd.Series(codes[sources]).where(lambda found: found >= 0)
+    usual = codes.groupby(tracks).transform("first")
+    codes = codes.where(codes.notna() | is_log, usual).fillna(-1).to_numpy(np.int64)  # blanks
+    changes = np.diff(codes, prepend=-2) != 0
+    is_faulty = np.isin(tracks, tracks[changes & ~is_first & ~is_log])
+    faults.drop(f"trips with several values of {label!r}", np.sum(is_faulty & is_first))
+    if is_faulty.all():
+        raise FdasynError(f"{listed([label])} changes within every trip. Use one such as the mode.")
+    firsts = np.flatnonzero((is_first | changes)[~is_faulty])
+    heads = sources[~is_faulty][firsts]
+    table = {"trip_id": np.arange(1, len(heads) + 1), "person_id": rows["person_id"].array[heads]}
+    if label is not None:
+        table.setdefault(label, words.array.take(codes[~is_faulty][firsts], allow_fill=True))
+    if SPLIT_TAG in texts:
+        table[SPLIT_TAG] = texts[SPLIT_TAG].iloc[heads].replace("", None).array
+    if (are_logs := rows[UNCUT].to_numpy()[heads]).any():
+        table[UNCUT] = are_logs
+    return ~is_faulty, firsts, pd.DataFrame(table)

@@ -1,0 +1,153 @@
+"""Given the layout, one more person changes nobody else's trips, and ends no private run.
+
+FDASYN_FUZZ sets the number of cases for each format.
+"""
+
+import json
+import os
+import time
+import zipfile
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+from one_more_person import FORMATS, STRANGER, TABLES, everyone, source, stranger, with_a_pair
+
+import fdasyn_geo as fg
+from fdasyn_geo.io.private_reading import read_privately
+from fdasyn_geo.qgis_worker import _exchange
+
+STATED = {"person_column": "user_id", "trip_column": "trip_id", "time_column": "time"}
+STATED |= {"x_column": "lon", "y_column": "lat", "crs": 4326, "dayfirst": True}
+STATED |= {"timezone": "Europe/Lisbon"}
+HEADLESS = {"person_column": "column_1", "trip_column": "column_2"}
+HEADLESS |= {"x_column": "column_4", "y_column": "column_5"}
+PRIVATE = {"method": "private", "area": (-27.89, 35.23, -27.81, 35.29), "n_trips": 20}
+
+
+def trips_of_the_others(given, layout, label="mode"):
+    trips = read_privately(given, layout, label).trips
+    trips = trips[trips["person_id"].str.fullmatch(r"rider \d")]
+    accuracies = trips.get("accuracies_m", pd.Series([[]] * len(trips)))
+    assert np.isnan([value for own in accuracies for value in own]).all()
+    assert not np.any(trips.get("uncut", False))
+    labels = trips[label] if label else trips["person_id"]
+    times = [np.array(own).tobytes() for own in trips["timestamps"]]
+    return list(zip(trips["person_id"], labels, trips.geometry.to_wkb(), times, strict=True))
+
+
+@pytest.mark.parametrize("name", [*FORMATS, *TABLES])
+def test_one_more_person_with_anything_in_their_rows(name, tmp_path):
+    alone = source(name, [], np.random.default_rng(0), tmp_path)
+    options = {"timezone": "Europe/Lisbon"} | (HEADLESS if name == "headless.csv" else {})
+    fg.infer_layout(alone, **options).save(tmp_path / "layout.json")
+    layout = fg.Layout.load(tmp_path / "layout.json")
+    label = {"headless.csv": "column_6", "in.geojson": "fix.mode", "in.gpx": None}.get(name, "mode")
+    before = trips_of_the_others(alone, layout, label)
+    assert len(before) == (96 if name == "lines" else 12)
+    for case in range(int(os.environ.get("FDASYN_FUZZ", 8))):
+        rng = np.random.default_rng(case)
+        after = trips_of_the_others(source(name, stranger(rng), rng, tmp_path), layout, label)
+        assert after == before, case
+
+
+@pytest.mark.parametrize("name", ["in.csv", "in.jsonl", "in.parquet", "in.zip", "frame"])
+def test_the_options_of_columns_and_times_are_a_whole_layout(name, tmp_path):
+    alone = source(name, [], np.random.default_rng(0), tmp_path)
+    assert read_privately(alone, fg.Layout(**STATED)).inferred == {}
+    before = trips_of_the_others(alone, fg.Layout(**STATED))
+    for case in range(int(os.environ.get("FDASYN_FUZZ", 8))):
+        rng = np.random.default_rng(case)
+        more = source(name, stranger(rng), rng, tmp_path)
+        assert trips_of_the_others(more, fg.Layout(**STATED)) == before, case
+
+
+def assert_unchanged(rows, first, tmp_path, label="mode", **options):
+    """With one more person at the head of the file, and with the options alone as the layout."""
+    found = []
+    for records in (rows, [first | {"user_id": STRANGER}] * 3 + rows):
+        (tmp_path / "in.jsonl").write_text("\n".join(map(json.dumps, records)))
+        found.append(trips_of_the_others(tmp_path / "in.jsonl", fg.Layout(**options), label))
+    assert found[0] == found[1]
+    assert len(found[0]) >= 12
+    return found[0]
+
+
+def test_a_nested_place_among_pairs(tmp_path):
+    rows = list(map(with_a_pair, everyone()))
+    first = rows[0] | {"location": {"lat": 35.2, "lon": -27.8}}
+    names = {"x_column": "location.lon", "y_column": "location.lat"}
+    assert_unchanged(rows, first, tmp_path, **STATED | names)
+
+
+def test_another_spelling_of_the_start_of_a_porto_trip(tmp_path):
+    line = {"POLYLINE": "[[-8.6,41.1],[-8.61,41.1]]", "MISSING_DATA": "False"}
+    rows = [{"user_id": row["user_id"], "TIMESTAMP": 1.4e9} | line for row in everyone()]
+    assert_unchanged(rows, line | {"timestamp": 1.5e9}, tmp_path, None)
+
+
+def test_two_nested_clocks_in_the_other_order(tmp_path):
+    rows = everyone()
+    for row in rows:
+        row |= {"device": {"time": row.pop("time")}, "server": {"time": "30/10/2024 08:00"}}
+    assert_unchanged(rows, dict(reversed(rows[0].items())), tmp_path)
+
+
+def test_another_spelling_of_the_label(tmp_path):
+    found = assert_unchanged(everyone(), everyone()[0] | {"Mode": "bus"}, tmp_path, **STATED)
+    assert found[0][1] == "None"
+
+
+def test_someone_elses_trip_id_in_a_table_given_to_synthesize():
+    trips = fg.sample_trips(people=40, days=1).to_crs(32626).assign(x=1, user_id=3)
+    far = trips.head(1).assign(person_id=STRANGER).set_geometry(trips.head(1).translate(9e4))
+    made = [fg.synthesize(t, seed=1, **PRIVATE) for t in (trips, pd.concat([far, trips]))]
+    pd.testing.assert_frame_equal(*made)
+    assert made[0].crs == made[1].crs == "EPSG:32626"
+
+
+@pytest.mark.parametrize(("at", "value"), [(6, 99), (46, 0xFF)], ids=["version", "name"])
+def test_a_damaged_zip_is_counted(tmp_path, at, value):
+    source("in.csv", [], np.random.default_rng(0), tmp_path)
+    with zipfile.ZipFile(path := tmp_path / "own.zip", "w") as archive:
+        archive.writestr("é.csv", "time,lon,lat")
+    data = bytearray(path.read_bytes())
+    data[data.index(b"PK\x01\x02") + at] = value
+    path.write_bytes(data)
+    reading = read_privately(tmp_path, fg.Layout(**STATED))
+    assert (len(reading.trips), str(reading.faults)) == (12, "1 files that are damaged")
+
+
+def test_a_member_that_unpacks_to_far_too_much_is_counted(tmp_path):
+    table = source("in.csv", [], np.random.default_rng(0), tmp_path)
+    with zipfile.ZipFile(tmp_path / "in.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", bytes(70 * 2**20))
+        archive.write(table, "b.csv")
+    assert len(read_privately(tmp_path / "in.zip", fg.Layout(**STATED)).trips) == 12
+
+
+def test_the_last_day_of_the_calendar_in_a_layer_from_qgis(tmp_path, monkeypatch):
+    times = np.array(["2024-05-01T08:00", "9999-12-31T23:59", "0001-01-01"], "datetime64[ms]")
+    layer = geopandas.GeoDataFrame({"time": times}, geometry=[None] * 3, crs=4326)
+    layer.to_file(file := tmp_path / "gps.gpkg", layer="gps")
+    header = {"fields": [["time", "datetime"]], "file": str(file), "layer": "gps", "crs": ""}
+    rows = [[None, n + 1, str(each)] for n, each in enumerate(times)]
+    (tmp_path / "in").write_text("\n".join(map(json.dumps, [header, *rows])))
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "Europe/Berlin")
+        time.tzset()
+        found = _exchange.read(tmp_path / "in")
+    time.tzset()
+    assert found["time"].str[:4].tolist() == ["2024", "9999", "0001"]
+
+
+@pytest.mark.parametrize("tagged", [1, 3, 4])
+def test_a_split_tag_that_some_people_have_withdraws_no_guarantee(tagged):
+    table = pd.DataFrame(everyone())
+    table["split_tag"] = np.where(table.index < 16 * tagged, "split-1-a", None)
+    reading = read_privately(table, fg.Layout(**STATED))
+    assert "split_tag" not in reading.trips
+    assert reading.inferred == {"split_tag_column": None}
+    assert "split_tag" not in read_privately(table.assign(split_tag="a"), reading.layout).trips
+    assert "split_tag" in read_privately(table.assign(split_tag="a"), fg.Layout(**STATED)).trips
