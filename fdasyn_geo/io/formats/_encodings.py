@@ -1,6 +1,7 @@
 """The bytes of a text file, as UTF-8."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -58,7 +59,7 @@ def utf8_bytes(path: Readable, layout: Layout, faults: Faults) -> bytes:
 
 
 def _recoded(data: bytes, encoding: str, name: str, faults: Faults) -> bytes:
-    """A stray byte changes nothing but itself. Marks of byte order are dropped anywhere."""
+    """A stray byte changes nothing but itself. Any line may open with a mark of byte order."""
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
@@ -68,7 +69,8 @@ def _recoded(data: bytes, encoding: str, name: str, faults: Faults) -> bytes:
             ) from error
         warn(f"{name} is not Unicode and was read as Windows-1252. If that is wrong, set encoding.")
         text = data.decode(encoding, _AS_WINDOWS)
-    return text.replace("\ufeff", "").encode(errors="backslashreplace")
+    text = re.sub(r"\ufeff(?<![^\r\n]\ufeff)\ufeff*", "", text)
+    return text.encode(errors="backslashreplace")
 
 
 def _as_windows(error: Any) -> tuple[str, int]:

@@ -86,7 +86,7 @@ class _Parser:
             table = self._by_arrow(self._mended(data), may_stop=False)
         self.count += table.num_rows
         require_within("points", self.count)
-        return _tidied(table, is_large=len(data) > _LARGE_BYTES)
+        return _tidied(table, self.faults, is_large=len(data) > _LARGE_BYTES)
 
     def _short_lines(self, data: bytes) -> bytes:
         most, lines = LIMITS["bytes in one row"], data.splitlines()
@@ -165,7 +165,7 @@ class _Parser:
         )
 
 
-def _tidied(table: Any, *, is_large: bool = False) -> Any:
+def _tidied(table: Any, faults: Faults, *, is_large: bool = False) -> Any:
     """Without blank rows and repeats of the header. A large table holds repeated text once."""
     blank, repeat, columns = np.ones(len(table), bool), np.ones(len(table), bool), []
     for name, column in zip(table.column_names, table.columns, strict=True):
@@ -175,6 +175,7 @@ def _tidied(table: Any, *, is_large: bool = False) -> Any:
         # A quote after a space is not a quote to the parser, and Excel protects ids as ="007".
         if pc.any(pc.ends_with(text, '"')).as_py():
             text = pc.replace_substring_regex(text, r'^=?"([^"]*)"$', r"\1")
+        text = text if faults.is_strict else column  # lest two people's ids become one
         is_repeated = is_large and len(pc.unique(text[:10_000])) < 1_000
         columns.append(pc.dictionary_encode(text) if is_repeated else text)
     if repeat.any():
@@ -222,7 +223,7 @@ def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
         found = []
         for name in timed:
             at, header, inferred = heads[name]
-            frame = _sheet(book[name], at, header)
+            frame = _sheet(book[name], at, header, faults)
             is_named = len(timed) > 1 or layout.person_column == "sheet"
             own = replace(layout, columns=tuple(header))
             found.append(Rows(frame.assign(sheet=name) if is_named else frame, own, inferred))
@@ -231,7 +232,8 @@ def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
 
 def _header_of(sheet: Any, layout: Layout) -> tuple[int, list[str], tuple[str, ...]]:
     sheet.reset_dimensions()  # some programs state them wrongly
-    rows = list(enumerate(map(_texts, islice(sheet.values, _headers.HEADER_WITHIN)))) or [(0, [])]
+    top = islice(sheet.values, _headers.HEADER_WITHIN)
+    rows = list(enumerate([cell.strip() for cell in _texts(row)] for row in top)) or [(0, [])]
     for at, row in rows:
         if _headers.is_stated_header(row, layout):
             return at, row, ()
@@ -240,14 +242,14 @@ def _header_of(sheet: Any, layout: Layout) -> tuple[int, list[str], tuple[str, .
     return *max(rows, key=lambda row: _headers.header_score(row[1], layout)), ("has_header",)
 
 
-def _sheet(sheet: Any, at: int, header: list[str]) -> pd.DataFrame:
+def _sheet(sheet: Any, at: int, header: list[str], faults: Faults) -> pd.DataFrame:
     padding = [""] * len(header)
     body = [(_texts(row) + padding)[: len(header)] for row in islice(sheet.values, at + 1, None)]
     if not (body and header):
         return pd.DataFrame(columns=header)
     columns = [pa.array(column, pa.large_string()) for column in zip(*body, strict=True)]
-    return _frame([_tidied(pa.table(columns, header))])
+    return _frame([_tidied(pa.table(columns, header), faults)])
 
 
 def _texts(row: tuple[Any, ...]) -> list[str]:
-    return ["" if cell is None else str(cell).strip() for cell in row]
+    return ["" if cell is None else str(cell) for cell in row]

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import shapely
-from fdasyn_geo.io.private_reading import read_privately
 from pyarrow import parquet
 
 import fdasyn_geo as fg
 from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.private_reading import read_privately
 from fdasyn_geo.synthesis.private import _entrance
 from fdasyn_geo.workflows.preparation import Preparation
 
@@ -208,7 +208,7 @@ def test_each_row_keeps_its_own_zone(everyone):
     tables = (everyone, everyone.assign(timezone=zones))
     usual, mixed = (read_privately(table, Layout()).trips for table in tables)
     hours = (usual["start_time"] - mixed["start_time"]) / pd.Timedelta("1h")
-    assert hours.tolist() == (8 * (usual["person_id"] == "Rider 1")).tolist()
+    assert hours.tolist() == [8 * (name == "Rider 1") for name in usual["person_id"]]
 
 
 def test_people_within_households_are_asked_about_and_can_be_stated(everyone):
