@@ -23,7 +23,7 @@ def text_of(page):
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    people = 400 if "fg.release(" in text_of(page) else 50
+    people = 400 if page.name in ("README.md", "guide.md") else 50
     fg.write_trips(fg.sample_trips(people=people, days=1), "gps.csv")
     fg.sample_roads().to_file("roads.gpkg")
     names = {}

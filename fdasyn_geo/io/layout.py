@@ -156,13 +156,13 @@ class ReadArguments(TypedDict, total=False):
 
 
 def _from_json(values: dict[str, Any]) -> Layout:
-    lists = {"columns": tuple(map(str, values.pop("columns", ())))}
+    columns = tuple(map(str, values.pop("columns", ())))
     others = tuple(map(_from_json, values.pop("others", ())))
     types = get_type_hints(Layout)
     for name, value in values.items():
         if name not in types or not isinstance(value, types[name]):
             raise ValueError(f"{name!r} cannot be {value!r}" if name in types else f"no {name!r}")
-    return Layout(**values, **lists, others=others)
+    return Layout(**values, columns=columns, others=others)
 
 
 def stated_layout(options: Mapping[str, Any]) -> Layout:

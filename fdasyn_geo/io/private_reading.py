@@ -43,7 +43,7 @@ def _with_its_schema(source: TripSource, stated: Layout) -> Layout:
     zone = getattr(source.dtypes.get("start_time"), "tz", None)
     if stated.is_complete or zone is None or source.active_geometry_name is None:
         return stated
-    own = {
+    own: dict[str, Any] = {
         **{"geometry_column": "geometry", "time_column": "timestamps", "crs": source.crs},
         **{"person_column": "person_id", "trip_column": "", "timezone": zone},
         "format": None if SPLIT_TAG in source else "table",  # whether it is a split is inferred

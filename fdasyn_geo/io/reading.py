@@ -148,7 +148,8 @@ def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
         raise FdasynError(f"There are no trips: the input has no rows.{lost} Check it.")
     if stated.is_complete:
         return stacks
-    return (inferring if faults.is_strict else for_a_guarantee).with_layouts(stacks, faults)
+    infer = inferring.with_layouts if faults.is_strict else for_a_guarantee.with_layouts
+    return infer(stacks, faults)
 
 
 def _layout_of(stacks: list[Rows]) -> Layout:

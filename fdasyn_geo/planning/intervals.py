@@ -85,7 +85,7 @@ def _size_term(kind: str, trips: Floats) -> Floats:
 
 
 def _root(counts: Floats) -> Floats:
-    return np.sqrt(counts + 0.375)
+    return np.asarray(np.sqrt(counts + 0.375))
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,16 @@ def test_names_defaults_and_help(qgis):
     assert not [name for found in algorithms.values() for name in found["unexplained"]]
 
 
+def test_a_layout_is_saved_edited_and_given_back(qgis, files, tmp_path):
+    saved, points = tmp_path / "layout.json", files / "points.gpkg"
+    qgis.run("inferlayout", INPUT=points, OUTPUT=saved)
+    assert fg.Layout.load(saved).person_column == "person_id"
+    saved.write_text(saved.read_text().replace('"person_id"', '"trip_id"'))
+    qgis.run("preprocess", INPUT=points, INPUT_LAYOUT=saved, OUTPUT=tmp_path / "kept.gpkg")
+    kept = fg.read_trips(tmp_path / "kept.gpkg")
+    assert kept["person_id"].tolist() == kept["trip_id"].tolist()
+
+
 @pytest.mark.parametrize(("index", "method"), [(0, "anchored"), (1, "paper")])
 def test_the_plugin_and_the_library_give_the_same_trips(qgis, files, tmp_path, index, method):
     lines, points = files / f"résultat {method}.gpkg", tmp_path / "points.gpkg"

@@ -116,3 +116,38 @@ def test_a_limit_needs_a_ledger_that_outlasts_the_release(tmp_path):
         fg.release("gps.csv", tmp_path, total_epsilon=8, **PRIVATE)
     with pytest.raises(fg.FdasynError, match="elsewhere"):
         fg.release("gps.csv", tmp_path, ledger=tmp_path / "confidential" / "l.json", **PRIVATE)
+
+
+def test_a_run_that_is_interrupted_after_its_noise_is_listed(gps, tmp_path):
+    def interrupt_at(words):
+        def progress(step, _):
+            if step.startswith(words):
+                raise KeyboardInterrupt
+
+        with pytest.raises(KeyboardInterrupt):
+            fg.release(gps, tmp_path / "may", ledger=book, progress=progress, **PRIVATE)
+
+    book = tmp_path / "ledger.json"
+    interrupt_at("Preparing trips")
+    assert not book.exists()
+    interrupt_at("Pairing starts")
+    assert listed(book) == ["may"]
+
+
+def test_delta_is_shown_rounded_up_and_has_a_limit(tmp_path):
+    book = Ledger.at(tmp_path / "ledger.json", 100, None, tmp_path / "may")
+    total = book.record(cost_of(1, 1.0501e-5, finds_labels=False), tmp_path, "")
+    assert "δ = 1.06e-05" in str(total)
+    with_labels = cost_of(1, 1e-4, finds_labels=True)
+    book.record(with_labels, tmp_path, "")
+    with pytest.raises(fg.FdasynError, match=r"past the total_delta of 0\.0001"):
+        book.record(with_labels, tmp_path, "")
+    assert Ledger.at(book.path, 100, 1e-3, tmp_path / "may").record(with_labels, tmp_path, "")
+
+
+def test_a_ledger_with_two_names_is_refused(tmp_path):
+    shutil.copy(STORED, book := tmp_path / "ledger.json")
+    (other := tmp_path / "other.json").hardlink_to(book)
+    with pytest.raises(fg.FdasynError, match="hard links"):
+        fg.release("no such file.csv", tmp_path / "may", ledger=other, **PRIVATE)
+    assert book.samefile(other)

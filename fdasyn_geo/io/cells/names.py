@@ -84,7 +84,7 @@ _NOT_OF_THE_FIX = {"start", "end", "origin", "destination", "home", "pickup", "d
 _NOT_OF_THE_FIX |= {"o", "d", "dir", "direction", "ref", "hemisphere", "source"}
 
 
-def find_column(columns: Iterable[Any], role: str, given: str | None = None) -> Any:
+def find_column(columns: Iterable[Any], role: str, given: str | int | None = None) -> Any:
     """The column that the user named, or else the best known name for the role, or None."""
     names = list(columns)
     if given is not None and names.count(given) == 1:

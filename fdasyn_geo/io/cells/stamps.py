@@ -92,6 +92,12 @@ class Stamps:
         a, b = self.parts["a"], self.parts["b"]
         return np.asarray(~self._year_first & (a > 0) & (b > 0) & (a != b))
 
+    @property
+    def are_day_first(self) -> bool | None:
+        """None if no day over 12 tells, or if both orders occur."""
+        first, second = (bool((self.parts[name][self.are_doubtful] > 12).any()) for name in "ab")
+        return None if first == second else first
+
     def clocks(self, dayfirst: bool | None) -> Floats:
         """Seconds since 1970 on each one's own clock. NaN if unreadable or off the calendar."""
         parts = self.parts

@@ -47,7 +47,7 @@ def read_json(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
             document = _with_its_head(document, data, path)
     listed = document.get(FEATURES) if isinstance(document, dict) else document
     is_listed = isinstance(listed, list)
-    items = listed if is_listed else [document]
+    items: Any = listed if is_listed else [document]
     if features := [item for item in items if _is_feature(item)]:
         crs = _stated_crs(document) if isinstance(document, dict) and is_listed else None
         rest = [item for item in items if not _is_feature(item)]

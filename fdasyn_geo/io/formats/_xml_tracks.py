@@ -121,10 +121,10 @@ def _kml(folder: Any) -> Iterator[Segment]:
     for placemark in folder.iterfind("{*}Placemark"):
         for track in placemark.iterfind(".//{*}Track"):
             times, places = track.findall("{*}when"), track.findall("{*}coord")
-            texts = [place.text or "" for place in places if len(places) == len(times)]
+            texts = [place.text for place in places if len(places) == len(times)]
             fixes: list[Any] = [
-                (time.text, *[*place.replace(",", " ").split(), None, None][:2])
-                for time, place in zip_longest(times, texts, fillvalue="")
+                (time.text, *[*(place or "").replace(",", " ").split(), None, None][:2])
+                for time, place in zip_longest(times, texts)
             ]
             yield placemark.findtext("{*}name") or "", labels, fixes
 

@@ -116,7 +116,7 @@ def load(
             except NotGpsError as error:
                 refusal = error
             else:
-                marks = {"format": kind, "layer": part.layer}
+                marks: dict[str, Any] = {"format": kind, "layer": part.layer}
                 return [replace(rows, layout=replace(rows.layout, **marks)) for rows in found]
         raise refusal
 

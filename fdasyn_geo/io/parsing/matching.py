@@ -28,5 +28,5 @@ def _form_of(layout: Layout) -> list[object]:
     return [getattr(layout, name) for name in FORM if name != "columns"]
 
 
-def _filled_cells(frame: pd.DataFrame, part: Layout) -> np.ndarray:
-    return np.sum([written(cells_of(frame, name)).notna() for name in part.named_columns], axis=0)
+def _filled_cells(frame: pd.DataFrame, part: Layout) -> pd.Series:
+    return sum(written(cells_of(frame, name)).notna() for name in part.named_columns)

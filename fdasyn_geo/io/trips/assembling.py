@@ -122,7 +122,7 @@ def _in_order(fixes: Fixes, rows: pd.DataFrame, faults: Faults) -> tuple[Ints, F
 
 def _track_numbers(rows: pd.DataFrame) -> Ints:
     """In the order of their ids, and then the lines in that of the files."""
-    numbers = np.zeros(len(rows), dtype=np.int64)
+    numbers: Ints = np.zeros(len(rows), dtype=np.int64)
     for name in (name for name in (UNCUT, "trip_id", "segment", "person_id") if name in rows):
         codes, distinct = pd.factorize(rows[name], use_na_sentinel=False)
         if len(distinct) > 1:
@@ -148,7 +148,7 @@ def _labels(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
 
 def _labelled(
     rows: pd.DataFrame, texts: pd.DataFrame, sources: Ints, tracks: Ints, label: Any, faults: Faults
-) -> tuple[Bools, Floats, Ints, pd.DataFrame]:
+) -> tuple[Bools, Ints, pd.DataFrame]:
     """A trip with two labels is faulty. A log is cut where its label changes.
 
     It returns which fixes are kept, the first of each trip among those, and the trips' columns.
