@@ -12,7 +12,7 @@ from fdasyn_geo.io.reading import Reading, read
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, warn
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
-from fdasyn_geo.trips.table import plain_name
+from fdasyn_geo.trips.table import label_column, plain_name
 
 
 def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
@@ -22,7 +22,7 @@ def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Rea
         raise FdasynError(
             "The private method protects whole people. Set the layout's person_column."
         )
-    reading = read(source, _with_its_schema(source, stated), Faults(is_strict=False), label)
+    reading = read(source, _with_its_schema(source, stated, label), Faults(is_strict=False), label)
     if reading.inferred:
         parts = ", ".join(f"{name} = {value!r}" for name, value in reading.inferred.items())
         warn(
@@ -36,11 +36,13 @@ def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Rea
     return replace(reading, assumptions=tuple(doubts))
 
 
-def _with_its_schema(source: TripSource, stated: Layout) -> Layout:
+def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
     """The columns of a trip table say how to read it, so nothing is inferred from its rows."""
     if not (isinstance(source, GeoDataFrame) and {"timestamps", "person_id"} <= set(source)):
         return stated
     zone = getattr(source.dtypes.get("start_time"), "tz", None)
+    if label is not None and not stated.is_complete:
+        label_column(source, label)
     if stated.is_complete or zone is None or source.active_geometry_name is None:
         return stated
     own: dict[str, Any] = {

@@ -129,8 +129,8 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
     stacks = _stacks(source, stated, faults)
     layout = stated if stated.is_complete else _layout_of(stacks)
     inferred = {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
-    for name in () if faults.is_strict else (*layout.named_columns, *[label] * (label is not None)):
-        if name in (label, *stated.named_columns) and name != M_VALUES:
+    if not (faults.is_strict or stated.is_complete):  # a name may have been mistyped
+        for name in {*stated.named_columns, label} - {None, M_VALUES}:
             _require_column([stack.frame for stack in stacks], name)
     parts = list(_parsed(stacks, layout, stated, faults))
     has_naive_times = any(fixes.is_naive.any() for *_, fixes in parts)

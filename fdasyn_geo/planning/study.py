@@ -13,7 +13,6 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.cleaning.usable import require_trips
-from fdasyn_geo.geometry.passing import REACH_M
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.layers import read_layer, read_places
@@ -30,6 +29,7 @@ from fdasyn_geo.trips.table import clock_seconds, tracks_of, zone_of
 from fdasyn_geo.trips.when import When
 
 Direction: TypeAlias = Literal["along", "against", "both"]
+_OUTSKIRTS_M = 20_000.0  # a place this near the trips gets its answer, even if that is zero
 TRIPS_FILE, SUMMARIES_FILE = "synthetic_trips.gpkg", "summaries.gpkg"  # of a public folder
 
 
@@ -69,7 +69,7 @@ class Study:
         shapes = shapely.force_2d(layer.geometry.to_crs(self.plane.crs).to_numpy())
         area = shapely.box(*self.tracks.xy.min(axis=0), *self.tracks.xy.max(axis=0))
         is_finite = np.isfinite(shapely.bounds(shapes)).all()
-        if not (is_finite and shapely.dwithin(shapes, area, REACH_M).any()):
+        if not (is_finite and shapely.dwithin(shapes, area, _OUTSKIRTS_M).any()):
             raise FdasynError(f"The {what} lie outside the area of the trips. Check their CRS.")
         return layer, shapes
 

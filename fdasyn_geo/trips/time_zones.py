@@ -27,7 +27,7 @@ def parse_zone(name: Any) -> tzinfo:
             span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
             return timezone(span if offset[1] == "+" else -span)
         return ZoneInfo(text)
-    except (KeyError, ValueError, OSError) as error:
+    except (KeyError, ValueError, OSError, TypeError, RecursionError) as error:
         raise FdasynError(
             f"Unknown timezone {text!r}. Use a name such as 'Europe/Lisbon', or '+02:00'."
         ) from error

@@ -12,9 +12,11 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from one_more_person import FORMATS, STRANGER, TABLES, everyone, source, stranger, with_a_pair
 
 import fdasyn_geo as fg
+from fdasyn_geo.io.cells.shapes import shapes_from_wkb
 from fdasyn_geo.io.private_reading import read_privately
 from fdasyn_geo.qgis_worker import _exchange
 
@@ -151,3 +153,54 @@ def test_a_split_tag_that_some_people_have_withdraws_no_guarantee(tagged):
     assert reading.inferred == {"split_tag_column": None}
     assert "split_tag" not in read_privately(table.assign(split_tag="a"), reading.layout).trips
     assert "split_tag" in read_privately(table.assign(split_tag="a"), fg.Layout(**STATED)).trips
+
+
+def assert_the_same_with(table, odd, **options):
+    layout = fg.infer_layout(table, **options)
+    more = pd.concat([table, table.head(2).assign(user_id=STRANGER, **odd)], ignore_index=True)
+    assert trips_of_the_others(more, layout) == trips_of_the_others(table, layout)
+
+
+def test_collections_within_each_other_without_end():
+    table = pd.DataFrame(everyone())
+    table["geom"] = shapely.to_wkb(shapely.points(table.pop("lon"), table.pop("lat")), hex=True)
+    assert_the_same_with(table, {"geom": "010700000001000000" * 100_000 + "010700000000000000"})
+    assert_the_same_with(table, {"geom": "GEOMETRYCOLLECTION(" * 100_000})
+
+
+@pytest.mark.parametrize("flavor", ["iso", "extended"])
+def test_large_shapes_are_still_read(flavor):
+    line = shapely.LineString(np.random.default_rng(0).random((900, 3)))
+    shapes = [line, shapely.MultiLineString([line] * 200), shapely.Point(1, 2).buffer(1, 999)]
+    cells = shapely.to_wkb(shapely.set_srid(shapes, 4326), flavor=flavor, byte_order=0)
+    assert list(shapes_from_wkb(cells)) == shapes
+
+
+@pytest.mark.parametrize("odd", ["2024-03-31 02:30 cet", "9999-12-31 23:59 America/New_York"])
+def test_a_zone_that_the_time_format_cannot_take(odd):
+    table = pd.DataFrame(everyone()).assign(time="2024-05-01 08:00 UTC")
+    assert_the_same_with(table, {"time": odd}, time_format="%Y-%m-%d %H:%M %Z")
+
+
+def test_nanoseconds_in_a_column_that_turns_to_text():
+    table = pd.DataFrame(everyone())
+    table["time"] = pd.to_datetime(1_714_550_400 * 10**9 + 1_000_000_100 * table.index, utc=True)
+    assert_the_same_with(table, {"time": "x"})
+
+
+def test_brackets_around_everyones_lines(tmp_path):
+    path = source("in.jsonl", [], np.random.default_rng(0), tmp_path)
+    before = trips_of_the_others(path, layout := fg.infer_layout(path, timezone="Europe/Lisbon"))
+    path.write_bytes(b"\n".join([b"[" * 20_000, path.read_bytes(), b"]" * 20_000]))
+    assert trips_of_the_others(path, layout) == before
+
+
+def test_odd_entries_in_a_folder_rename_nobody(tmp_path):
+    for name in ("may", "self=1"):
+        (tmp_path / name).mkdir()
+    source("in.csv", [], np.random.default_rng(0), tmp_path / "may")
+    layout, pattern = fg.Layout(**STATED | {"person_column": "file"}), tmp_path / "*" / "*.csv"
+    before = read_privately(pattern, layout).trips
+    source("in.csv", [], np.random.default_rng(0), tmp_path / "self=1")
+    (tmp_path / "may" / "z.csv").symlink_to("nowhere")
+    pd.testing.assert_frame_equal(read_privately(pattern, layout).trips.head(len(before)), before)

@@ -48,7 +48,7 @@ def test_releases_add_up_and_stop_at_the_limit_before_any_data_is_read(gps, tmp_
 
 
 def test_costs_compose_by_rho_and_an_anchored_release_is_outside_the_total(tmp_path):
-    book = Ledger.at(tmp_path / "ledger.json", None, tmp_path)
+    book = Ledger.at(tmp_path / "ledger.json", None, None, tmp_path)
     total = [book.record(TWO, tmp_path, "") for _ in range(12)][-1]
     assert (total.epsilon, total.delta) == (pytest.approx(8, abs=0.3), 1e-6)
     assert "no longer covers" not in str(total)
@@ -62,7 +62,9 @@ def test_costs_compose_by_rho_and_an_anchored_release_is_outside_the_total(tmp_p
 def test_runs_at_once_are_all_listed_and_cannot_pass_the_limit_together(tmp_path):
     def run(number):
         try:
-            return Ledger.at(tmp_path / "l.json", 4.5, tmp_path).record(TWO, Path(str(number)), "")
+            return Ledger.at(tmp_path / "l.json", 4.5, None, tmp_path).record(
+                TWO, Path(str(number)), ""
+            )
         except fg.FdasynError:
             return None
 
@@ -106,7 +108,7 @@ def test_a_damaged_ledger_is_refused_and_left_as_it_is(tmp_path, damage):
 
 def test_a_stored_ledger_goes_on(tmp_path):
     shutil.copy(STORED, book := tmp_path / "ledger.json")
-    total = Ledger.at(book, None, tmp_path).record(TWO, Path("july"), "")
+    total = Ledger.at(book, None, None, tmp_path).record(TWO, Path("july"), "")
     assert (total.unproved, total.epsilon) == (1, pytest.approx(2.91, abs=0.02))
     assert listed(book) == ["may", "june", "july"]
 

@@ -60,6 +60,7 @@ def zone_names(text: Any, column: Any) -> Any:
 
 def seconds_of(naive: pd.Series) -> Floats:
     stamps = naive.to_numpy()
+    stamps = stamps + np.timedelta64(500, "ns") if stamps.dtype == "datetime64[ns]" else stamps
     is_near = np.abs(stamps.astype("datetime64[Y]").astype(np.int64)) < 10_000  # else it overflows
     micros = np.where(is_near, stamps, stamps.dtype.type("NaT")).astype("datetime64[us]")
     return np.where(np.isnat(micros), np.nan, micros.astype(np.int64) / 1e6)
@@ -142,7 +143,8 @@ def _parts(text: Any) -> pd.DataFrame:
 
 def _meaning(word: str) -> float:
     if word[:1].isdigit():
-        return float(word.replace(",", "."))
+        number = word.replace(",", ".")  # rounded to a microsecond, as a column of date-times is
+        return float(number) if len(word) < 10 else float(number[:9]) + 1e-6 * (number[9] >= "5")
     if word[:3] in _MONTHS:
         return -1.0 - _MONTHS.index(word[:3])
     return _WORDS.get(word, np.nan)

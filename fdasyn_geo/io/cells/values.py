@@ -52,10 +52,10 @@ def _text_of(cells: pd.Series) -> pd.Series:
         distinct = _text_of(cells.cat.categories.to_series()).array
         taken = distinct.take(cells.cat.codes.to_numpy(), allow_fill=True)
         return pd.Series(taken, cells.index, name=cells.name)
-    return pd.Series(list(map(_spelled, _values(cells))), cells.index, TEXT, cells.name)
+    return pd.Series(list(map(_spelled, as_objects(cells))), cells.index, TEXT, cells.name)
 
 
-def _values(cells: pd.Series) -> Any:
+def as_objects(cells: pd.Series) -> pd.Series:
     """pandas cannot take a zoned time beyond the calendar out of its column."""
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
         cells = cells.where(cells.dt.tz_convert(None).dt.year.between(2, 9_998))
@@ -250,7 +250,7 @@ def unpacked_lists(cells: pd.Series) -> tuple[Ints, pd.Series]:
             lists = pc.split_pattern(inside, ", ").cast(pa.list_(pa.float64()))
             sizes = pc.fill_null(pc.list_value_length(lists), 0).to_numpy()
             return sizes, pd.Series(pc.list_flatten(lists).to_numpy(), name=cells.name)
-    items = [list_items(cell) for cell in _values(cells)]
+    items = [list_items(cell) for cell in as_objects(cells)]
     flat = pd.Series(list(chain.from_iterable(items)), dtype=object, name=cells.name)
     is_floats = infer_dtype(flat, skipna=False) == "floating"
     return np.array(list(map(len, items)), np.int64), flat.astype(float) if is_floats else flat

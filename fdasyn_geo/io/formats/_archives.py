@@ -76,7 +76,9 @@ class Archives:
     def _of_zip(self, path: Readable) -> list[Member]:
         items = [item for item in self._opened(path).infolist() if not item.filename.endswith("/")]
         sizes = [(item.compress_size, item.file_size) for item in items]
-        self._allowance.unpack(sum(size for packed, size in sizes if is_unpackable(packed, size)))
+        unpacked = sum(size for packed, size in sizes if is_unpackable(packed, size))
+        require_unpackable(size_of(path), unpacked)
+        self._allowance.unpack(unpacked)
         return [
             Member(_inside(item.filename), item.file_size, partial(self._from_zip, path, item))
             for item in items

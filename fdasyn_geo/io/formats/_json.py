@@ -48,12 +48,13 @@ def read_json(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     listed = document.get(FEATURES) if isinstance(document, dict) else document
     is_listed = isinstance(listed, list)
     items: Any = listed if is_listed else [document]
-    if features := [item for item in items if _is_feature(item)]:
+    may_be_features = layout.records in (None, FEATURES, EVERY_RECORD)
+    if features := [item for item in items if may_be_features and _is_feature(item)]:
         crs = _stated_crs(document) if isinstance(document, dict) and is_listed else None
         rest = [item for item in items if not _is_feature(item)]
         document = document | {FEATURES: rest} if rest and isinstance(document, dict) else rest
     tables = list(tables_within(document, layout.records, faults))
-    if features and layout.records in (None, FEATURES, EVERY_RECORD):
+    if features:
         tables += [(FEATURES, frame, frozenset()) for frame in _layers(features, crs, faults)]
     inferred = rows.inferred + ("records",) * (layout.records is None)
     return [
@@ -69,6 +70,8 @@ def _parsed(data: bytes, faults: Faults) -> Any:
     except json.JSONDecodeError:
         raise
     except (RecursionError, ValueError):
+        if re.search(rb"\}[ \t\r]*\n\s*\{", data):
+            raise ValueError("it has a record on each line") from None
         kept, depth, start, most = [], 0, 0, LIMITS["levels of JSON nesting"]
         for token in re.finditer(_STRING + rb"|[\[\]{}]", data):
             depth += token[0] in b"[{"

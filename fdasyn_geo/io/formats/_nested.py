@@ -31,7 +31,10 @@ def tables_within(
     document: Any, wanted: str | None, faults: Faults
 ) -> Iterator[tuple[str, pd.DataFrame, frozenset[str]]]:
     """Each with its place, and the columns that it only inherits."""
-    if wanted in (None, _BY_COLUMN, EVERY_RECORD) and (frame := _by_column(document)) is not None:
+    if (
+        wanted in (None, _BY_COLUMN, EVERY_RECORD)
+        and (frame := _by_column(document, wanted)) is not None
+    ):
         yield _BY_COLUMN, frame, frozenset()
         return
     walk = _Walk(wanted)
@@ -44,7 +47,7 @@ def tables_within(
                 yield place or "/", frame, frozenset(frame) - walk.own_keys[place]
 
 
-def _by_column(document: Any) -> pd.DataFrame | None:
+def _by_column(document: Any, wanted: str | None) -> pd.DataFrame | None:
     """As pandas writes a table: by column and row number, or as its names and its rows."""
     if not (isinstance(document, dict) and document):
         return None
@@ -52,8 +55,10 @@ def _by_column(document: Any) -> pd.DataFrame | None:
         names, rows = document["columns"], document["data"]
         rows = [row for row in rows if isinstance(row, list) and len(row) == len(names)]
         return pd.DataFrame(rows, columns=names, dtype=object)
-    is_numbered = (isinstance(cells, dict) and "0" in cells for cells in document.values())
-    return pd.DataFrame(document, dtype=object) if all(is_numbered) else None
+    columns = {name: cells for name, cells in document.items() if isinstance(cells, dict)}
+    numbered = sum("0" in cells and all(map(str.isdigit, cells)) for cells in columns.values())
+    is_a_table = wanted == _BY_COLUMN or numbered >= min(len(document), 3)
+    return pd.DataFrame(columns, dtype=object) if is_a_table else None
 
 
 @dataclass

@@ -111,9 +111,8 @@ class _Parser:
         row, whole = (f"[{mark}]".join([cell] * n) for n in (named, len(self.header)))
         is_whole = matches(lines, f"^{whole}$")
         ending = mark * (len(self.header) - named)
-        odd = pc.replace_substring_regex(
-            lines.filter(~is_whole), f"^({row})[{mark}]*$", rf"\1{ending}"
-        )
+        odd = pc.replace_substring_regex(lines.filter(~is_whole), _BLANK, "")
+        odd = pc.replace_substring_regex(odd, f"^({row})[{mark}]*$", rf"\1{ending}")
         lines = pc.replace_with_mask(lines, ~is_whole, odd)
         if not self.faults.is_strict:
             is_bad = ~matches(odd, f"^{whole}$")

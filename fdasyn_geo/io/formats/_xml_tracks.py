@@ -57,7 +57,7 @@ def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows
             f"{path.name} has no track with times. Routes and waypoints are plans, not recordings: "
             "export the recorded track."
         )
-    if _FOLDER in frame and layout.person_column != _FOLDER:
+    if _FOLDER in frame and layout.person_column != _FOLDER and faults.is_strict:
         if frame[_FOLDER].nunique() < 2:
             del frame[_FOLDER]
         else:

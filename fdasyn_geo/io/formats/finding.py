@@ -44,6 +44,7 @@ class Files:
     found: list[File] = field(default_factory=list)
     others: list[str] = field(default_factory=list)  # of no kind that can be read
     damaged: dict[str, Exception] = field(default_factory=dict)
+    is_one_file: bool = False  # by its path, however many files the others turn out to hold
 
     def __post_init__(self) -> None:
         self._archives = Archives(self.allowance, self._stack)
@@ -104,7 +105,7 @@ class Files:
                 with opening(member) if member.size else nullcontext():
                     _copy(member, folder)
                 found[whole or member.place] = folder / (whole or member.place)
-            except FdasynError as error:
+            except (FdasynError, OSError) as error:
                 self.damaged[str(member.place)] = error
         return found
 
@@ -134,12 +135,14 @@ def files_of(source: FilePath | Sequence[FilePath], also: tuple[str, ...] = ()) 
     paths = list(dict.fromkeys(path for each in sources for path in _matching(each)))
     if not paths:
         raise FdasynError("The list of files is empty. Check how it was made.")
-    top = Path(os.path.commonpath(paths)) if len({path.anchor for path in paths}) == 1 else None
+    roots = list(map(_root, sources))  # not the matches, lest one more file rename the others
+    top = Path(os.path.commonpath(roots)) if len({path.anchor for path in paths}) == 1 else None
     sized = (each for path in paths for each in [path, *path.rglob("*.*z*")] if each.exists())
     packed = sum(each.stat().st_size for each in sized)
     clear_abandoned()
     with ExitStack() as stack:
         files = Files(Allowance(packed), stack, (*READERS, *also))
+        files.is_one_file = roots == paths[:1] and roots[0].is_file() and not _holds_many(roots[0])
         for path in paths:
             name = PurePosixPath(path.relative_to(top or path.anchor).as_posix())
             if path.is_file() and path.suffix.lower() not in PACKED:
@@ -168,15 +171,26 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
     for key in added.keys() & set(frame) - set(ORIGINS):  # a row's own value comes first
         added[key] = frame[key].astype(object).fillna(added[key])
-    return frame.assign(**{k: v for k, v in added.items() if k not in frame or k not in ORIGINS})
+    frame = frame.copy(deep=False)
+    for key in [key for key in added if key not in frame or key not in ORIGINS]:
+        frame[key] = added[key]
+    return frame
+
+
+def _holds_many(path: Path) -> bool:
+    return bool({".zip", ".tar", ".tgz"} & {ending.lower() for ending in path.suffixes})
+
+
+def _root(source: FilePath) -> Path:
+    """The path itself, or the last folder that exists before a pattern."""
+    path = local_path(source).absolute()
+    is_there = os.path.exists(path)  # noqa: PTH110
+    return path if is_there else next(filter(os.path.isdir, path.parents), path.parent)
 
 
 def _matching(source: FilePath) -> list[Path]:
-    """Only what follows the last folder that exists is a pattern."""
-    path = local_path(source).absolute()
-    if os.path.exists(path):  # noqa: PTH110
+    if (path := local_path(source).absolute()) == (folder := _root(source)):
         return [path]
-    folder = next(filter(os.path.isdir, path.parents), path.parent)
     if found := glob.glob(str(path.relative_to(folder)), root_dir=folder, recursive=True):  # noqa: PTH207
         return sorted(folder / name for name in found)
     raise FdasynError(f"There is no file {source}. Check the path; only local files are read.")

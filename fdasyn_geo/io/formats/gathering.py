@@ -27,7 +27,7 @@ Choice = Callable[[list[Rows]], list[Rows]]  # of those among a file's tables th
 def gathered(source: TripSource, layout: Layout, faults: Faults, choose: Choice) -> list[Rows]:
     """The largest stack is first. Each row's index is its position in the whole data set."""
     if hasattr(source, "to_point_gdf"):
-        source = from_movingpandas(source)
+        source = from_movingpandas(source, layout)
     is_one = isinstance(source, pd.DataFrame | str | PathLike) or not isinstance(source, Iterable)
     items: list[Any] = [source] if is_one else list(source)  # type: ignore[arg-type]
     if items and all(isinstance(item, pd.DataFrame) for item in items):
@@ -68,7 +68,9 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
     if asked := [file for file in files.found if layout.layer in (file.name.name, str(file.name))]:
         files.found, files.others = asked, []
     is_alone = len(files.found) == 1 and not files.damaged
-    by_name = layout.person_column if layout.person_column in ORIGINS and not is_alone else None
+    # Where each person has a file, no column of that name within it may give them other ids.
+    is_own = files.is_one_file or layout.person_column in layout.columns
+    by_name = layout.person_column if layout.person_column in ORIGINS and not is_own else None
     for file, stretch in in_turn(files.found):
         with watched_by(stretch):
             try:
@@ -82,7 +84,7 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
             except Exception as error:
                 if is_alone or (faults.is_strict and not isinstance(error, FdasynError)):
                     raise
-                if isinstance(error, NotGpsError) or not size_of(file.path):
+                if isinstance(error, NotGpsError):
                     files.others.append(str(file.name))
                 else:  # under a guarantee, whatever one file causes, the others are still read
                     files.damaged[str(file.name)] = error

@@ -72,7 +72,7 @@ def opening(path: Readable) -> Iterator[Readable]:
                 f"There is no file {path}. Check the path; only local files are read."
             )
         if not _is_folder(path) and not size_of(path):
-            raise FdasynError(f"{path.name} is empty. Export it again.")
+            raise NotGpsError(f"{path.name} is empty. Export it again.")
         yield path
     except (*_DAMAGE, OSError) as error:
         cause = getattr(error, "strerror", None) or str(error)[:200]

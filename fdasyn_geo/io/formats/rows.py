@@ -100,20 +100,21 @@ def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(levels) if levels else frame
 
 
-def from_movingpandas(source: Any) -> pd.DataFrame:
+def from_movingpandas(source: Any, layout: Layout) -> pd.DataFrame:
     trajectories = getattr(source, "trajectories", [source])
     parts: list[pd.DataFrame] = []
     # Its splitters overwrite the id column with "id_0", "id_1" and so on.
     stems = [re.fullmatch(r"(.+)_\d+", str(trajectory.id)) for trajectory in trajectories]
     is_split = all(stems) and 1 < len({stem[1] for stem in stems if stem}) < len(stems)
+    if layout.is_complete or layout.trip_column is not None:
+        is_split = bool(layout.trip_column)
     for trajectory, stem in zip(trajectories, stems, strict=True):
         key = trajectory.get_traj_id_col()
         points = trajectory.to_point_gdf(return_orig_tz=True).drop(columns=key, errors="ignore")
         ids = {"trip_id": trajectory.id, "person_id": trajectory.obj_id}
         if find_column([key], "person") is not None:
-            ids = {"person_id": trajectory.id}
-            if stem and is_split:
-                ids = {"trip_id": trajectory.id, "person_id": stem[1]}
+            ids = {"trip_id": trajectory.id if is_split else None}
+            ids["person_id"] = stem[1] if stem and is_split else trajectory.id
             if is_split and not parts:
                 warn(f"Ids such as {trajectory.id!r} were read as a person and a number of a trip.")
         columns = {name: [value] * len(points) for name, value in ids.items() if value is not None}

@@ -11,7 +11,14 @@ from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.cells.places import pairs_in
 from fdasyn_geo.io.cells.shapes import has_shapes
 from fdasyn_geo.io.cells.stamps import Stamps
-from fdasyn_geo.io.cells.values import TEXT, as_text, ids_as_written, numbers_or_nan, written
+from fdasyn_geo.io.cells.values import (
+    TEXT,
+    as_objects,
+    as_text,
+    ids_as_written,
+    numbers_or_nan,
+    written,
+)
 from fdasyn_geo.trips.table import plain_name
 
 UNDATED = ".undated"  # after a column's name: its text, less any date
@@ -100,5 +107,5 @@ def _first_filled(frame: pd.DataFrame, columns: Iterable[pd.Series | None]) -> p
         if found is None:
             found = cells
         elif (is_blank := written(found).isna()).any():
-            found = found.astype(object).where(~is_blank, cells.astype(object))
+            found = as_objects(found).where(~is_blank, as_objects(cells))
     return pd.Series(index=frame.index, dtype=TEXT) if found is None else found

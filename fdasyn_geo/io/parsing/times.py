@@ -20,7 +20,14 @@ from fdasyn_geo.io.cells.stamps import (
     spaced_out,
     without_midnight,
 )
-from fdasyn_geo.io.cells.values import TEXT, as_text, matches, numbers_in, unpacked_lists
+from fdasyn_geo.io.cells.values import (
+    TEXT,
+    as_objects,
+    as_text,
+    matches,
+    numbers_in,
+    unpacked_lists,
+)
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import cells_of, usual_cells
 from fdasyn_geo.support.errors import FdasynError
@@ -63,7 +70,7 @@ def vertex_times(lines: pd.DataFrame, shapes: Any, layout: Layout) -> pd.Series:
         return items.set_axis(lines.index.repeat(counts))
     starts, listed, times = usual_cells(lines, "from"), items.tolist(), []
     for shape, count, size, stop, start, end in zip(
-        shapes, counts, sizes, sizes.cumsum(), starts, ends, strict=True
+        shapes, counts, sizes, sizes.cumsum(), as_objects(starts), as_objects(ends), strict=True
     ):
         if size == count:
             times += listed[stop - size : stop]
@@ -120,10 +127,15 @@ def _from_numbers(amounts: Floats, unit: str | None, *, in_lists: bool) -> Float
 def _parsed_by(pattern: str, text: Any) -> Floats:
     """Seconds since 1970, less any offset in the text. NaN where it does not match."""
     try:
-        parsed = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)
+        pd.to_datetime(pd.Series(["?"]), format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise FdasynError(f"time_format {pattern!r} is not valid: {error}") from error
-    return seconds_of(parsed.dt.tz_convert(None))
+    try:
+        parsed = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)
+        return seconds_of(parsed.dt.tz_convert(None))
+    except Exception:  # one cell, as with an unknown zone, must cost only itself
+        halves = (text[: len(text) // 2], text[len(text) // 2 :]) if len(text) > 1 else ()
+        return np.concatenate([_parsed_by(pattern, half) for half in halves] or [[np.nan]])
 
 
 def has_offsets(pattern: str) -> bool:

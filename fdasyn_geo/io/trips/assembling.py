@@ -51,7 +51,7 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     order, seconds, tracks = _in_order(fixes, rows, faults)
     sources = fixes.rows[order]
     if faults.is_strict:
-        firsts = np.flatnonzero(np.diff(tracks, prepend=-1))
+        firsts: Ints = np.flatnonzero(np.diff(tracks, prepend=-1))
         table = across_people.trip_columns(rows, attributes, sources, firsts)
     else:
         kept, firsts, table = _labelled(rows, attributes, sources, tracks, label, faults)

@@ -102,8 +102,9 @@ class Ledger:
         total = Total.of([*entries, new])
         if self.delta_limit is not None and new["cost"] is None:
             raise FdasynError(
-                "This release has no guarantee, so total_epsilon could not limit it. Use the "
-                "private method with no seed, on data that was not split, or leave the limit out."
+                "This release has no guarantee, so total_epsilon could not limit it, nor "
+                "total_delta. Use the private method with no seed, on data that was not split, or "
+                "leave the limit out."
             )
         if self.limit is not None and total.epsilon > self.limit * _ROUNDING:
             raise FdasynError(
