@@ -18,17 +18,8 @@ KEYS = [
     *("lon", "lat", "LAT", "longitude", "x", "y", "location", "location.lat", "geometry", "crs"),
     *("mode", "Mode", "timezone", "date", "am_pm", "EW", "NS", "accuracy", "uncut", "split_tag"),
     *("valid", "fixtime", "timestamps", "polyline", "missing_data", "track_seg_id", "type"),
-    *(
-        "features",
-        "properties",
-        "coordinates",
-        "geometry.x",
-        "spatialReference",
-        "file",
-        "",
-        "*",
-        "temporalGeometry",
-    ),
+    *("features", "properties", "coordinates", "geometry.x", "spatialReference", "file", "", "*"),
+    "temporalGeometry",
 ]
 TEXTS = [
     *("", " ", "NULL", "None", "x", "1.0", "-1", "0", "1e999", "nan", "91.5", "515000.5", "é"),
@@ -36,6 +27,7 @@ TEXTS = [
     *("12:00", "pm", "W", "0000-00-00 00:00", "9999-12-31T23:59Z", "1715670600000", "Asia/Tokyo"),
     *("20240501083000", "+99", "../etc", "false", "true", "Feature", "1,2E+11", "[1, 2]", "[[]]"),
     *("POINT (1 2)", "SRID=3857;POINT (1 2)", "35.25, -27.85", "\ufeff", "9" * 400, '"', "$GPRMC,"),
+    *("__init__/x", "a/" * 600 + "b", "# x"),
     *("__init__/x", "a/" * 600 + "b", "# x"),
 ]
 BYTES = [b"\xe9", b"\0" * 900, b'"', b",", b";;;;", b"\n", b"\r", b"\x01", b"\xff\xfe", b"\\", b"["]
