@@ -99,7 +99,11 @@ def infer_layout(source: TripSource, **options: Unpack[ReadArguments]) -> Layout
     >>> fg.infer_layout(fg.to_points(fg.sample_trips(people=2))).time_column
     'time'
     """
-    return _layout_of(_stacks(source, stated_layout(options), Faults()))
+    stated = stated_layout(options)
+    layout = stated if stated.is_complete else _layout_of(_stacks(source, stated, Faults()))
+    if stated.timezone is None and layout.timezone == "UTC":
+        warn("The layout's time zone is UTC. Set timezone if the times or the hours are local.")
+    return layout
 
 
 def as_trips(source: TripSource) -> GeoDataFrame:
@@ -163,10 +167,11 @@ def _parsed(stacks: list[Rows], layout: Layout, stated: Layout, faults: Faults) 
         any(all(has_column(s.frame, name) for name in part.needed_columns) for part in layout.parts)
         for s in stacks
     ]
+    read = {name for s, is_fit in zip(stacks, fitting, strict=True) if is_fit for name in s.files}
     for is_fit in fitting:
         stack = stacks.pop(0)
         if faults.is_strict and any(fitting) and not is_fit:
-            skip(list(stack.files), faults)
+            skip([name for name in stack.files if name not in read], faults)
             continue
         for frame, part in with_their_layouts(stack, layout):
             if not faults.is_strict:

@@ -34,6 +34,9 @@ _LARGE = 10.0  # trips; the low end is fitted to such counts, since smaller ones
 # The values of |b| that are tried, for a count and for a ratio. Even the largest count is taken to
 # be unsure by 6%: the trials have too few of those to show that it is not.
 _SLOPES = {False: np.linspace(0.03, 0.6, 20), True: np.linspace(0, 3, 21)}
+# The margin between the roots of two Poisson counts, 1.645 √½. A low end has at least this, since a
+# few large counts say little of the small ones.
+_TWO_COUNTS = 1.16
 _UNKNOWN = np.array([[-1.5, -0.3], [1.5, 0.3]])  # wide, where the trials had too few cases
 
 
@@ -64,17 +67,18 @@ def _regressed(kind: str, cases: Floats) -> Floats:
     sizes, slopes = _size_term(kind, trips), _SLOPES[is_a_ratio(kind)]
     least_large = min(_LARGE, np.quantile(trips, 1 - _FEWEST_CASES / len(trips)))
     rows = is_a_ratio(kind) | (trips >= least_large)
-    low = -_quantile_line(sizes[rows], -misses[rows], np.full(rows.sum(), 1 - tail), slopes)
+    levels, least = np.full(rows.sum(), 1 - tail), -np.inf if is_a_ratio(kind) else _TWO_COUNTS
+    low = -_quantile_line(sizes[rows], -misses[rows], levels, slopes, least)
     is_zero = (not is_a_ratio(kind)) & (_root(trips) + low[0] + low[1] * sizes <= _root(0 * trips))
-    high = _quantile_line(sizes, misses, 1 - tail * (1 + is_zero), slopes)
+    high = _quantile_line(sizes, misses, 1 - tail * (1 + is_zero), slopes, -np.inf)
     # Rounded, since they come from real trips and are published.
     return np.round([low, high], 2)
 
 
-def _quantile_line(x: Floats, y: Floats, levels: Floats, slopes: Floats) -> Floats:
-    """The intercept, and that one of the slopes, with the least pinball loss."""
+def _quantile_line(x: Floats, y: Floats, levels: Floats, slopes: Floats, least: float) -> Floats:
+    """The intercept from `least` on, and that one of the slopes, with the least pinball loss."""
     rests = y - slopes[:, None] * x
-    intercepts = np.quantile(rests, levels.mean(), axis=1, method="weibull")
+    intercepts = np.quantile(rests, levels.mean(), axis=1, method="weibull").clip(least)
     gaps = rests - intercepts[:, None]
     best = np.maximum(levels * gaps, (levels - 1) * gaps).sum(axis=1).argmin()
     return np.array([intercepts[best], slopes[best]])

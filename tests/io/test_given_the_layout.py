@@ -204,3 +204,25 @@ def test_odd_entries_in_a_folder_rename_nobody(tmp_path):
     source("in.csv", [], np.random.default_rng(0), tmp_path / "self=1")
     (tmp_path / "may" / "z.csv").symlink_to("nowhere")
     pd.testing.assert_frame_equal(read_privately(pattern, layout).trips.head(len(before)), before)
+
+
+def test_date_times_beside_a_time_format():
+    table = pd.DataFrame(everyone())
+    table["time"] = pd.to_datetime(1_714_550_400 + 60 * table.index, unit="s")
+    assert_the_same_with(table, {"time": "x"}, time_format="%d/%m/%Y %H:%M")
+
+
+def test_a_row_cannot_choose_another_part_of_the_layout(tmp_path):
+    table = pd.DataFrame(everyone())
+    table[:32].to_csv(tmp_path / "a.csv", index=False)
+    table[32:48].rename(columns={"time": "timestamp"}).to_csv(tmp_path / "b.csv", index=False)
+    (tmp_path / "c.json").write_text(json.dumps([{"fixes": everyone()[48:64]}]))
+    (tmp_path / "d.json").write_text(json.dumps(everyone()[64:]))
+    layout = fg.infer_layout(tmp_path, timezone="Europe/Lisbon")
+    before = trips_of_the_others(tmp_path, layout)
+    assert len(before) == len(fg.read_trips(tmp_path, input_layout=layout)) == 12
+    with (tmp_path / "b.csv").open("a") as file:
+        file.write(",".join(table.columns))
+    (tmp_path / "d.json").write_text(json.dumps([{"fixes": [{}]}, *everyone()[64:]]))
+    (tmp_path / "e.csv.gz").touch()
+    assert trips_of_the_others(tmp_path / "*", layout) == before

@@ -1,5 +1,6 @@
 """Delimited text and workbooks, with every cell read as text."""
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
@@ -23,11 +24,19 @@ from fdasyn_geo.io.formats.vector import choose_layer
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
 from fdasyn_geo.io.sources import NotGpsError
-from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently, warn
 
 _PLT_HEADER = ["lat", "lon", "break", "altitude_ft", "days", "date_utc", "time_utc"]
 _LARGE_BYTES = 2**24  # of a piece whose repeated text is held once
 _BLANK = r"^([\s,;|\x1a]*|# .*)$"
+
+
+def header_line(path: Readable, layout: Layout) -> float:
+    """Where the layout's header is: −1 if it has none, and infinite if the file lacks it."""
+    with silently():
+        data = next(utf8_pieces(path, layout, Faults(is_strict=False)), b"")[:1_000_000]
+    lines = data.replace(b"\0", b"").splitlines()[: _headers.HEADER_WITHIN]
+    return (_headers.stated_header(lines, layout) or [math.inf])[0]
 
 
 def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
@@ -40,7 +49,10 @@ def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]
         raise FdasynError(f"{path.name} is empty. Export it again.")
     if (found := _headers.stated_header(lines, layout)) is None:
         if layout.is_complete:
-            raise NotGpsError(f"{path.name} has no header with the columns of the layout.")
+            raise NotGpsError(
+                f"{path.name} has no header with the layout's columns "
+                f"{listed(layout.needed_columns)}. Correct the layout, or infer a new one."
+            )
         found = _headers.inferred_header(lines, layout)
         rows = replace(rows, inferred=(*rows.inferred, "delimiter", "has_header"))
     at, mark, header = found
@@ -210,7 +222,11 @@ def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
         except (KeyError, ValueError) as error:
             raise FdasynError(f"{path.name} is not a workbook. Save it again as .xlsx.") from error
         heads = {sheet.title: _header_of(sheet, layout) for sheet in book.worksheets}
-        timed = [name for name, (_, header, _) in heads.items() if has_time(header, layout)]
+        timed = [
+            name
+            for name, (_, header, _) in heads.items()
+            if any(has_time(header, part) for part in layout.parts)
+        ]
         shortest = min((heads[name][1] for name in timed), key=len, default=[])
         are_alike = all(heads[name][1][: len(shortest)] == shortest for name in timed)
         if layout.layer is None and len(timed) > 1 and (are_alike or not faults.is_strict):
@@ -222,10 +238,19 @@ def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
         found = []
         for name in timed:
             at, header, inferred = heads[name]
-            frame = _sheet(book[name], at, header, faults)
-            is_named = len(timed) > 1 or layout.person_column == "sheet"
+            try:
+                frame = _sheet(book[name], at, header, faults)
+            except ValueError as error:
+                raise FdasynError(f"{path.name} is damaged ({error}). Save it again.") from error
+            is_named = len(timed) > 1 or "sheet" in layout.named_columns or not faults.is_strict
             own = replace(layout, columns=tuple(header))
-            found.append(Rows(frame.assign(sheet=name) if is_named else frame, own, inferred))
+            found.append(
+                Rows(
+                    frame.assign(sheet=name) if is_named and "sheet" not in frame else frame,
+                    own,
+                    inferred,
+                )
+            )
         return found
 
 
@@ -234,7 +259,7 @@ def _header_of(sheet: Any, layout: Layout) -> tuple[int, list[str], tuple[str, .
     top = islice(sheet.values, _headers.HEADER_WITHIN)
     rows = list(enumerate([cell.strip() for cell in _texts(row)] for row in top)) or [(0, [])]
     for at, row in rows:
-        if _headers.is_stated_header(row, layout):
+        if any(_headers.is_stated_header(row, part) for part in layout.parts):
             return at, row, ()
     if layout.is_complete:
         return 0, [], ()

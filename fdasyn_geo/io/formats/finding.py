@@ -148,7 +148,7 @@ def files_of(source: FilePath | Sequence[FilePath], also: tuple[str, ...] = ()) 
             if path.is_file() and path.suffix.lower() not in PACKED:
                 files.take(path, name if name.name else PurePosixPath(path.name))
             elif not any(other in path.parents for other in paths if other.is_dir()):
-                with opening(path):
+                with opening(path) if path.is_dir() else nullcontext():
                     files.add(path, name)
                 if not also:
                     current_run().searches(path, (*READERS, *PACKED))

@@ -65,7 +65,8 @@ def skip(files: list[str], faults: Faults) -> None:
 
 
 def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> Iterator[Rows]:
-    if asked := [file for file in files.found if layout.layer in (file.name.name, str(file.name))]:
+    named = [file for file in files.found if layout.layer in (file.name.name, str(file.name))]
+    if asked := [file for file in named if file.name.suffix or not layout.is_complete]:
         files.found, files.others = asked, []
     is_alone = len(files.found) == 1 and not files.damaged
     # Where each person has a file, no column of that name within it may give them other ids.

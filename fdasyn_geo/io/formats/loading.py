@@ -1,6 +1,7 @@
 """Load one file, turning whatever goes wrong into a clear error."""
 
 import lzma
+import math
 import tarfile
 import zipfile
 import zlib
@@ -18,7 +19,7 @@ from shapely.errors import ShapelyError
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
-from fdasyn_geo.io.formats._tables import read_delimited, read_workbook
+from fdasyn_geo.io.formats._tables import header_line, read_delimited, read_workbook
 from fdasyn_geo.io.formats._xml_tracks import read_xml_tracks
 from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.formats.rows import Rows
@@ -89,7 +90,7 @@ def _is_folder(path: Readable) -> bool:
 def load(
     source: Readable, layout: Layout, faults: Faults, *, is_the_layer: bool = False
 ) -> list[Rows]:
-    """The tables of a file. Of a complete layout, the first part that finds its columns is used."""
+    """The tables of a file. They have the stated layout, and how the file was split."""
     with opening(source) as path:
         kind = READERS.get(path.suffix.lower()) if path.suffix or _is_folder(path) else "text"
         if kind is None:
@@ -97,31 +98,50 @@ def load(
                 f"{path.name} is not a kind of file that can be read. Save it as one of "
                 f"{', '.join(READERS)}, which may be packed as .gz, .tar or .zip."
             )
-        kinds = {kind, "nmea"} if kind == "text" else {kind}
-        parts = [part for part in layout.parts if part.format in kinds or not layout.is_complete]
-        if len(kinds & {part.format for part in parts} or kinds) > 1:
-            # NMEA has no column of people, so the rows of a table that has one are not asked.
-            has_people = str(layout.person_column).partition(".")[0] not in ("None", *ORIGINS)
-            kind = "nmea" if not has_people and is_nmea(path) else "text"
-        elif layout.is_complete and parts:
-            kind = parts[0].format or kind
-        # A layout that was made from a table in memory or in QGIS says nothing of files.
-        tables = [part for part in layout.parts if part.format == "table"]
-        parts = [part for part in parts if part.format in (kind, None)] or tables
-        refusal = NotGpsError(f"The layout has no part for {path.name}, whose format is {kind!r}.")
-        for part in parts:
-            own = replace(part, layer=None if is_the_layer else part.layer)
+        found: list[Rows] = []
+        refusal: FdasynError = NotGpsError(
+            f"{path.name} has no rows, or none that fit the layout. Check both."
+        )
+        for own, part in _attempts(path, kind, layout):
             try:
-                found = _FORMATS[kind][0](path, own, faults)
-            except NotGpsError as error:
+                tables = _FORMATS[own][0](
+                    path, replace(part, layer=None) if is_the_layer else part, faults
+                )
+            except FdasynError as error:
                 refusal = error
-            else:
-                marks: dict[str, Any] = {"format": kind, "layer": part.layer}
-                return [replace(rows, layout=replace(rows.layout, **marks)) for rows in found]
-        raise refusal
+                continue
+            marks: dict[str, Any] = {"format": own, "layer": part.layer, "others": ()}
+            found += [replace(rows, layout=replace(rows.layout, **marks)) for rows in tables]
+            # Each list of records is read, lest one person's key choose for the whole file.
+            if own != "json" and (own != "xml" or faults.is_strict):
+                break
+        if not found:
+            raise refusal
+        return found
+
+
+def _attempts(path: Readable, kind: str, layout: Layout) -> list[tuple[str, Layout]]:
+    """The ways to split a file into rows, the best first. Only a header may choose among them."""
+    # A layout that was made from a table in memory or in QGIS says nothing of files.
+    parts = [part for part in layout.parts if part.format == kind or not layout.is_complete]
+    parts = parts or [part for part in layout.parts if part.format == "table"]
+    if kind == "text" and not layout.is_complete:
+        # NMEA has no column of people, so the rows of a table that has one are not asked.
+        has_people = str(layout.person_column).partition(".")[0] not in ("None", *ORIGINS)
+        return [("nmea" if not has_people and is_nmea(path) else kind, layout)]
+    if kind == "text":
+        logs = [("nmea", part) for part in layout.parts if part.format == "nmea"]
+        if len(parts) + len(logs) < 2:
+            return [(kind, part) for part in parts] + logs
+        lines = [(header_line(path, part), n) for n, part in enumerate(parts)]
+        headed = [(kind, parts[n]) for line, n in sorted(lines) if 0 <= line < math.inf]
+        return headed[:1] or logs * is_nmea(path) or [(kind, parts[n]) for _, n in sorted(lines)]
+    if kind == "workbook" and parts:
+        return [(kind, replace(parts[0], others=tuple(parts[1:])))]
+    distinct = {(part.encoding, part.records, part.layer): part for part in parts}
+    return [(kind, part) for part in distinct.values()]
 
 
 def one_table(source: Readable, layer: str | None = None) -> pd.DataFrame:
     """That of a file that holds no trips, such as roads or counts."""
-    found = load(source, Layout(layer=layer), Faults())
-    return max((rows.frame for rows in found), key=len, default=pd.DataFrame())
+    return max((rows.frame for rows in load(source, Layout(layer=layer), Faults())), key=len)

@@ -2,6 +2,8 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -95,7 +97,11 @@ def clocks_of(cells: pd.Series, layout: Layout, *, in_lists: bool = False) -> Fl
     text = as_text(cells)
     if layout.time_format is not None:
         offset = 0 if has_offsets(layout.time_format) else np.nan
-        return np.column_stack([_parsed_by(layout.time_format, text), np.full(len(text), offset)])
+        found = np.column_stack([_parsed_by(layout.time_format, text), np.full(len(text), offset)])
+        if cells.dtype == object:  # date-times need no format, whatever else their column holds
+            rows = np.array([isinstance(cell, datetime) for cell in cells], bool)
+            found[rows] = clocks_of(cells[rows], replace(layout, time_format=None))
+        return found
     if matches(text, _PLAIN_UTC).all():
         with suppress(pa.ArrowInvalid):
             micros = text.cast(pa.timestamp("us", "UTC")).cast(pa.int64()).to_numpy()
