@@ -1,3 +1,8 @@
+import numpy as np
+
+from fdasyn_geo.planning.intervals import Intervals, margins_of, misses_of
+
+
 def test_a_count_of_one_may_be_zero_however_close_the_large_counts_were():
     given = np.repeat([1.0, 12.0, 14.0], 30)
     right = np.concatenate([np.random.default_rng(0).poisson(1, 30), given[30:] + 1])
