@@ -13,6 +13,7 @@ import shapely
 from pyarrow import parquet
 
 STRANGER = "stranger"
+COLUMNS = ("user_id", "trip_id", "time", "lon", "lat", "mode")
 KEYS = [
     *("user_id", "User ID", "person_id", "trip_id", "TRIP_ID", "time", "Time", "timestamp", "t"),
     *("lon", "lat", "LAT", "longitude", "x", "y", "location", "location.lat", "geometry", "crs"),
@@ -96,7 +97,7 @@ def text(value):
 
 
 def cells(rows):
-    return pd.DataFrame([{key: text(row.get(key)) for key in everyone()[0]} for row in rows])
+    return pd.DataFrame([{key: text(row.get(key)) for key in COLUMNS} for row in rows])
 
 
 def csv(own, other, rng, *, header=True):

@@ -331,7 +331,7 @@ def test_a_release_from_a_folder_as_its_maker_and_its_recipient_see_it(qgis, tmp
     )
     for title in ("Volumes and speeds by street", "Visits", "Flows"):
         assert layers[title]["drawn"] == layers[title]["count"] > 0
-        assert layers[title]["legend"][0].startswith("Unreliable")
+        assert layers[title]["legend"][0].startswith("Too unsure")
     assert not [each for each in [made, *layers.values()] if str(public) in each["source"]]
     assert "Town hall" in (public / "datasheet.html").read_text(encoding="utf-8")
     assert "The total so far is ε = 2," in (public / "datasheet.html").read_text(encoding="utf-8")

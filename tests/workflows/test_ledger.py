@@ -81,7 +81,7 @@ def test_no_public_file_exists_before_the_ledger_lists_it(gps, tmp_path, monkeyp
 
     book = tmp_path / "ledger.json"
     monkeypatch.setattr(_public.Handover, "write", crash)
-    with monkeypatch.context() as patch, pytest.raises(fg.FdasynError, match="Could not use"):
+    with monkeypatch.context() as patch, pytest.raises(fg.FdasynError, match="No space left"):
         patch.setattr(_ledger, "strict_json", lambda *_: Path("/dev/full").write_text("x"))
         fg.release(gps, tmp_path / "april", ledger=book, **PRIVATE)
     with pytest.raises(KeyboardInterrupt):

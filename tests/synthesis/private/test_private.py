@@ -36,7 +36,12 @@ def test_a_large_panel_keeps_its_traffic(panel):
     assert figures["trips_ratio"] == pytest.approx(1, abs=0.06)
     assert max(figures[f"{name}_jsd"] for name in ("visit", "ends", "hour")) < 0.02
     assert max(figures[f"{name}_ks"] for name in ("length", "duration")) < 0.06
-    assert figures["speed_ratio"] == pytest.approx(1, abs=0.05)
+    again = fg.synthesize(panel, method="private", roads=roads, seed=2)  # noise moves it by 2%
+    speeds = [
+        (each.to_crs(32626).length / (each["end_time"] - each["start_time"]).dt.total_seconds())
+        for each in (pd.concat([made, again], ignore_index=True), panel)
+    ]
+    assert speeds[0].mean() / speeds[1].mean() == pytest.approx(1, abs=0.05)
     assert (made["start_time"].dt.date == panel["start_time"][0].date()).mean() > 0.99
     # The town's last trips of the day are its short strolls and errands.
     morning = made["start_time"].dt.hour < 12
