@@ -36,7 +36,7 @@ FIGURES = {
     "flows": (Figure("trips", "flows"),),
     "hours": (Figure("trips", "departures"),),
 }
-_USABLE = 2.0  # a value is, if its interval lies within this factor of it each way
+_WIDEST = 4.0  # the high end over the low one, as from half a value to twice; beyond, it is grey
 
 
 @dataclass(frozen=True)
@@ -150,8 +150,8 @@ def _table(
     whole = parts[0]
     for figure in figures:
         stem = figure.stem or figure.column
-        low, high, values = whole[f"{stem}_low"], whole[f"{stem}_high"], whole[figure.column]
-        is_usable = (values <= _USABLE * low) & (high <= _USABLE * values)
+        low, high = whole[f"{stem}_low"], whole[f"{stem}_high"]
+        is_usable = (low > 0) & (high <= _WIDEST * low)
         position = whole.columns.get_loc(f"{stem}_high") + 1
         whole.insert(position, f"{stem}_reliable", is_usable)
     return pd.concat(parts, axis=1)[whole.iloc[:, 0] > least]
