@@ -141,7 +141,9 @@ def _parsed_by(pattern: str, text: Any) -> Floats:
         return seconds_of(parsed.dt.tz_convert(None))
     except Exception:  # one cell, as with an unknown zone, must cost only itself
         halves = (text[: len(text) // 2], text[len(text) // 2 :]) if len(text) > 1 else ()
-        return np.concatenate([_parsed_by(pattern, half) for half in halves] or [[np.nan]])
+        return np.concatenate(
+            [_parsed_by(pattern, half) for half in halves] or [np.full(1, np.nan)]
+        )
 
 
 def has_offsets(pattern: str) -> bool:
