@@ -182,7 +182,7 @@ def test_wrong_clocks_among_epoch_times_are_named(wrong, shift, year, per_second
 def test_fixes_of_the_year_9999_are_left_out_and_the_rest_can_be_written(tmp_path):
     times = [f"{9999 if n < 3 else 2024}-05-17T08:{n:02}:00Z" for n in range(40)]
     fixes = pd.DataFrame({"trip_id": 1, "time": times, "lon": 9 + np.arange(40) / 1e3, "lat": 45})
-    with pytest.warns(fg.FdasynWarning, match="3 cells .* centuries ahead"):
+    with pytest.warns(fg.FdasynWarning, match="3 cells: .* centuries ahead"):
         fg.write_trips(fg.read_trips(fixes), tmp_path / "t.gpkg")
     assert len(fg.read_trips(tmp_path / "t.gpkg")["timestamps"][0]) == 37
 

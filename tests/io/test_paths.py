@@ -112,7 +112,7 @@ def test_a_folder_with_brackets_is_no_pattern(tmp_path, trips):
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".geojson", ".gpx", ".csv.gz"])
 def test_archives_are_read_with_no_copy_on_disk(tmp_path, temporary, monkeypatch, trips, suffix):
-    from fdasyn_geo.io import _gathering
+    from fdasyn_geo.io.formats import gathering
 
     fg.write_trips(trips, plain := tmp_path / f"a{suffix}")
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
@@ -121,9 +121,9 @@ def test_archives_are_read_with_no_copy_on_disk(tmp_path, temporary, monkeypatch
         archive.add(tmp_path / "a.zip", "a.zip")
     with tarfile.open(tmp_path / "a.tar", "w") as archive:
         archive.add(plain, f"./{plain.name}")
-    load, seen = _gathering.load, []
+    load, seen = gathering.load, []
     monkeypatch.setattr(
-        _gathering, "load", lambda *given: seen.append(contents(temporary)) or load(*given)
+        gathering, "load", lambda *a, **k: seen.append(contents(temporary)) or load(*a, **k)
     )
     for name in ("a.zip", "nested.tar.gz", "a.tar"):
         assert_same_trips(fg.read_trips(tmp_path / name), fg.read_trips(plain))
@@ -133,8 +133,8 @@ def test_archives_are_read_with_no_copy_on_disk(tmp_path, temporary, monkeypatch
 STOPPED_WHILE_READING = """
 import os, sys, time
 from fdasyn_geo.cli import main
-from fdasyn_geo.io import _gathering
-_gathering.load = lambda *_: (os.kill(os.getpid(), int(os.environ["SIGNAL"])), time.sleep(60))
+from fdasyn_geo.io.formats import gathering
+gathering.load = lambda *_, **__: (os.kill(os.getpid(), int(os.environ["SIGNAL"])), time.sleep(60))
 sys.exit(main())
 """
 

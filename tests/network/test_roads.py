@@ -210,7 +210,7 @@ def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
 def test_each_class_of_a_real_city_gets_its_kilometres(data, method):
     real, roads = data / "trips" / "porto" / "real.csv.gz", data / "roads" / "porto.gpkg"
     options = {"epsilon": 20, "n_trips": 628} if method == "private" else {}
-    # Three runs together, since noise alone moves a small class by 15% in each.
-    runs = [fg.synthesize(real, method=method, roads=roads, seed=n, **options) for n in (1, 2, 3)]
+    # Six runs together, since noise alone moves a small class by 15% in each.
+    runs = [fg.synthesize(real, method=method, roads=roads, seed=n, **options) for n in range(1, 7)]
     made = pd.concat(runs, ignore_index=True).assign(trip_id=lambda table: table.index)
     assert fg.evaluate(real, made, roads=roads, permutations=0).figures["class_km_error"] < 0.2

@@ -81,7 +81,11 @@ def test_stronger_levels_and_more_trips_a_person_get_more_noise():
         people = np.repeat(np.arange(50), trips)
         return method._noise(method.PROTECTIONS[level], people, 1, None).scale("volumes")
 
-    assert scale("standard", 2) < scale("firm", 2) / 1.2 < scale("strong", 2) / 1.8
+    assert scale("standard", 2) < scale("firm", 2) / 1.14 < scale("strong", 2) / 1.74
+    # No level may have less noise than it was released with.
+    assert np.all(
+        np.less_equal([each.rho for each in method.PROTECTIONS.values()], [2.75, 1.9, 0.8])
+    )
     assert scale("firm", 10) > 1.7 * scale("firm", 2)
 
 

@@ -154,8 +154,16 @@ class _Times:
         ):
             self._refuse(is_sampled, "has no time of day. Set time_column to the one that has.")
         self._refuse(seconds < _YEAR_1901, "has no real date. Set date_column to the one that has.")
-        if len(bad := self._cells(is_lost)):
+        bad = self._cells(is_lost)
+        is_late = matches(as_text(bad), r"^([3-9]\d|2[2-9])\d\d-")  # such years are not parsed
+        self._forgive_late(bad[is_late])
+        if len(bad := bad[~is_late]):
             forgive(bad, len(seconds), self._problem_of(bad.head(1)))
+
+    def _forgive_late(self, cells: pd.Series) -> None:
+        are_many = len(cells) > _MOST_WRONG * len(self._fixes.rows)
+        problem = "lies centuries ahead. Correct it, or set time_format."
+        forgive(cells, 0 if are_many else 10**12, problem)
 
     def _check_lists(self, rows: np.ndarray) -> None:
         lines = self._frame.iloc[rows[self._fixes.is_line[rows]]]
@@ -228,10 +236,7 @@ class _Times:
             self._doubt_small_numbers()
         forgive(self._cells(is_wrong), len(seconds), _NO_EPOCH)
         is_late &= ~is_wrong
-        among = 0 if is_late.mean() > _MOST_WRONG else 10**12
-        forgive(
-            self._cells(is_late), among, "lies centuries ahead. Correct it, or set time_format."
-        )
+        self._forgive_late(self._cells(is_late))
         is_early = (seconds < _YEAR_1981) & ~is_wrong
         is_early &= usual >= _YEAR_1990 and are_few(int(is_early.sum()), len(seconds))
         forgive(self._cells(is_early), len(seconds), "is from a clock that was not set")
