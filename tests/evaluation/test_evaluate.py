@@ -168,7 +168,7 @@ def test_the_report_in_a_browser(real, holdout, tmp_path):
     loaded = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     text = re.sub(r"<[^>]*>", "", loaded.partition("<body>")[2])
     assert text.split()[0] == "Confidential."
-    assert text.index("Singling out") < text.index("Next step") < text.index("Typical error")
+    assert text.index("Singling out") < text.index("Next step") < text.index("Error of the")
     assert "<details>" in loaded
     assert "<script" not in loaded
     assert text.count("&lt;script&gt;") == 40
