@@ -154,7 +154,7 @@ def _in_utc(clocks: Floats, zones: pd.Series, rows: Ints, layout: Layout) -> tup
     repeat_s, is_naive = np.zeros(len(clock), np.float32), np.zeros(len(clock), bool)
     local = np.flatnonzero(np.isnan(seconds) & (np.abs(clock) < LATEST_S))
     names = zone_names(as_text(zones), zones.name).fill_null("").take(rows[local]).to_pandas()
-    for name, found in names.groupby(names.array).indices.items():
+    for name, found in names.groupby(names).indices.items():
         own, zone = local[found], None
         with suppress(FdasynError):
             zone = parse_zone(name)
