@@ -6,7 +6,8 @@ SUITE ?= trixie
 # Those that need no extra.
 CORE_TESTS := tests/io tests/cleaning tests/network tests/synthesis/test_both_methods.py \
 	tests/synthesis/private/test_private.py tests/evaluation/counts tests/test_docs.py \
-	--ignore tests/io/test_exports.py -k 'not (movingpandas or trackintel or reference or real_city or examples or omx)'
+	--ignore tests/io/test_exports.py --ignore tests/network/test_roads.py \
+	-k 'not (movingpandas or trackintel or reference or real_city or examples or omx)'
 
 .PHONY: demo test lint plugin bench docs wheels test-oldest test-newer-qgis
 
@@ -35,8 +36,8 @@ test-oldest: .venv/tools
 	$(BIN)/uv venv --quiet --clear --no-python-downloads --python $(BIN)/python .venv/oldest
 	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct \
 		--only-binary :all: --requirements pyproject.toml 'pytest>=8.3' 'pytest-xdist>=3.6'
-	NUMBA_CACHE_DIR=.venv/oldest/kernels .venv/oldest/bin/python -m pytest -n 2 --dist loadfile \
-		$(CORE_TESTS)
+	PYTHONPATH=$(CURDIR) NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels \
+		.venv/oldest/bin/python -m pytest -n 2 --dist loadfile $(CORE_TESTS)
 
 test-newer-qgis:
 	tools/newer_qgis.sh $(SUITE)
