@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from qgis.core import QgsProcessingException, QgsProcessingParameterFileDestination
+from qgis.core import QgsProcessingParameterFileDestination
 
 from . import shared
 from .base import MAKE, LibraryAlgorithm
@@ -26,10 +26,7 @@ class InferLayout(LibraryAlgorithm):
         self.add(QgsProcessingParameterFileDestination("OUTPUT", "Layout", "JSON (*.json)"))
 
     def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
-        if bool(parameters.get("INPUT")) == bool(parameters.get("INPUT_FOLDER")):
-            raise QgsProcessingException(
-                "Choose either a layer of GPS points or a folder of files."
-            )
+        shared.require_one_input(parameters)
         path = self.parameterAsFileOutput(parameters, "OUTPUT", context)
         self.run_job(parameters, context, feedback, path=path)
         return {"OUTPUT": self.found["OUTPUT"]}

@@ -98,10 +98,7 @@ class Release(LibraryAlgorithm):
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report (confidential)"))
 
     def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
-        if bool(parameters.get("INPUT")) == bool(parameters.get("INPUT_FOLDER")):
-            raise QgsProcessingException(
-                "Choose either a layer of GPS points or a folder of files."
-            )
+        shared.require_one_input(parameters)
         folder = Path(self.parameterAsFileOutput(parameters, "FOLDER", context)).absolute()
         if "|" in str(folder):
             raise QgsProcessingException("QGIS cannot open files in a folder with | in its name.")

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from qgis.core import QgsProcessingException
+
 from .. import styles
 from .parameters import (
     Layer,
@@ -105,6 +109,11 @@ COUNTS_HELP = (
     "The result holds <b>real counts</b>. Before you publish it, hide those of fewer "
     "than, say, 5 people."
 )
+
+
+def require_one_input(parameters: dict[str, Any]) -> None:
+    if bool(parameters.get("INPUT")) == bool(parameters.get("INPUT_FOLDER")):
+        raise QgsProcessingException("Choose either a layer of GPS points or a folder of files.")
 
 
 def layout(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
