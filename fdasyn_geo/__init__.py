@@ -22,9 +22,11 @@ if TYPE_CHECKING:
     from fdasyn_geo.io.reading import infer_layout, read_trips
     from fdasyn_geo.io.writing import write_trips
     from fdasyn_geo.planning.corridors import corridor_times
+    from fdasyn_geo.planning.link_ids import with_link_ids
     from fdasyn_geo.planning.screenlines import screenline_counts
     from fdasyn_geo.planning.select_link import SelectLink, select_link
     from fdasyn_geo.planning.turns import turn_counts
+    from fdasyn_geo.support.summaries import Summary, summary_of
     from fdasyn_geo.synthesis.expansion.expanding import expand
     from fdasyn_geo.synthesis.fitted.model import Model, load_model
     from fdasyn_geo.synthesis.paper.tuning import tune
@@ -44,6 +46,7 @@ __all__ = [
     "Model",
     "Release",
     "SelectLink",
+    "Summary",
     "audit",
     "corridor_times",
     "elastic",
@@ -63,11 +66,13 @@ __all__ = [
     "screenline_counts",
     "select_link",
     "split_by_person",
+    "summary_of",
     "synthesize",
     "to_movingpandas",
     "to_points",
     "tune",
     "turn_counts",
+    "with_link_ids",
     "write_od_matrix",
     "write_trips",
     "zone_flows",
@@ -100,10 +105,13 @@ _HOMES = {
     "sample_roads": "town.simulation",
     "sample_trips": "town.simulation",
     "split_by_person": "cleaning.splitting",
+    "Summary": "support.summaries",
+    "summary_of": "support.summaries",
     "synthesize": "synthesis.synthesizing",
     "to_movingpandas": "io.conversion",
     "to_points": "io.conversion",
     "tune": "synthesis.paper.tuning",
+    "with_link_ids": "planning.link_ids",
     "write_trips": "io.writing",
     "zone_flows": "evaluation.counts.flows",
 }

@@ -30,6 +30,8 @@ READING: Flags = {
     "x_column": _flag(str, "the column of longitudes or eastings"),
     "y_column": _flag(str, "the column of latitudes or northings"),
     "accuracy_column": _flag(str, "the column of GPS accuracy, in metres"),
+    "household_column": _flag(str, "the column of households, to protect each as one unit"),
+    "weight_column": _flag(str, "the column of a survey's expansion weights; '' for none"),
     "crs": _flag(str, "the reference system, if the file states none", "EPSG:CODE"),
     "timezone": _flag(str, "the local zone, such as Europe/Lisbon or UTC-05:00", "ZONE"),
     "utc_times": _flag(bool, "times with no zone are UTC; --timezone is then only for local hours"),
@@ -90,7 +92,10 @@ _ZONES = {
     "zone_column": _flag(str, "the zones' names"),
 }
 _COUNTS = {
-    "count_column": _flag(str, "the counters' column of counts (count)"),
+    "count_column": _flag(str, "the column of the counts, if several could be"),
+    "count_class": _flag(str, "the class to use, by its label or as car, bike or walk", "CLASS"),
+    "count_days": _flag(str, "what each count covers: weekday, weekend, or a number", "DAYS"),
+    "count_rows": _flag(("sum", "mean"), "for rows of one place and period: parts, or repeats"),
     "max_factor": _flag(float, "how far a weight may lie from the common one, as a factor (5)"),
 }
 _HIDING = {"min_people": _flag(int, "hide real counts that fewer people made")}
@@ -138,7 +143,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_SYNTHESIS,
             "protection": _flag(("standard", "firm", "strong"), "(the mildest that passes)"),
             "total_trips": _flag(float, "the real trips that the synthetic ones stand for"),
-            "counts": _flag(str, "points with traffic counts, to fit the weights to", "FILE"),
+            "counts": _flag(str, "traffic counts, to fit the weights to", "FILE"),
             **_COUNTS,
             "link_column": _flag(str, "the roads' own id, for links.csv, if it is not found"),
             "title": _flag(str, "the name of the data set, for the data sheet", "TEXT"),
@@ -194,6 +199,11 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
         "fit a model of the travel, and save it as a file such as may.fdasyn",
         "input model",
         {**_SYNTHESIS, **_SEED, **_SCHEDULER},
+    ),
+    "fit-counts": (
+        "fit a saved model to traffic counts, and save the result as a new model",
+        "model counts output",
+        {**_COUNTS, "total_trips": _flag(float, "what it is to stand for, if that is known")},
     ),
     "sample": (
         "draw trips from a saved model, or from that of a public folder",
@@ -257,6 +267,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
             **_PERIODS,
             **_ZONES,
             "resolution": _flag(int, "of H3 cells, for a matrix without zones (7)"),
+            "roads": _flag(str, "the model's own network, to name its links in the file", "FILE"),
         },
     ),
     "audit": (
@@ -335,7 +346,7 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
         },
     ),
 }
-_NO_REAL_DATA = ("sample", "scenario")
+_NO_REAL_DATA = ("sample", "scenario", "fit-counts")
 _TOOLS = ("select-link", "turn-counts", "corridor-times", "screenline-counts")
 
 

@@ -18,11 +18,11 @@ from fdasyn_geo.support.errors import FdasynError, import_extra, note
 from fdasyn_geo.support.run_files import local_path
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
-from fdasyn_geo.synthesis.expansion.counters import Counters
+from fdasyn_geo.synthesis.expansion.counters import CountTable
 from fdasyn_geo.synthesis.expansion.expanding import expansion, weighted
 from fdasyn_geo.synthesis.options import SynthesisOptions
 from fdasyn_geo.synthesis.synthesizing import streamed
-from fdasyn_geo.workflows.options import READING, Options, taken
+from fdasyn_geo.workflows.options import COUNTING, READING, Options, taken
 from fdasyn_geo.workflows.preparation import Preparation
 
 
@@ -141,6 +141,12 @@ def fit(options: Options, progress: Progress) -> None:
     note(f"Wrote {output}.")
 
 
+def fit_counts(options: Options, progress: Progress) -> None:
+    (output,), model = outputs(options, "output"), fg.load_model(options.pop("model"))
+    model.with_counts(options.pop("counts"), **options, progress=progress).save(output)
+    note(f"Wrote {output}.")
+
+
 def release(options: Options, progress: Progress) -> int:
     _parse_area(options)
     source, folder = options.pop("input"), options.pop("folder")
@@ -163,11 +169,13 @@ def export(options: Options, progress: Progress) -> None:
     progress("Reading trips", 0)
     trips = fg.read_trips(options.pop("input"), **taken(options, READING))
     if _is_matrix(output):
-        _refuse(options, ["layout", "mode"], "trips")
+        _refuse(options, ["layout", "mode", "roads"], "trips")
         fg.write_od_matrix(trips, output, **options)
         note(f"Wrote {output}.")
     else:
         _refuse(options, ["periods", "zones", "zone_column", "resolution"], "an .omx matrix")
+        if "roads" in options:
+            trips = fg.with_link_ids(trips, options.pop("roads"), mode=options.get("mode"))
         save_trips(trips, output, **options)
 
 
@@ -179,7 +187,8 @@ def expand(options: Options, progress: Progress) -> None:
     if report is not None:
         output_format(report, LAYER_FORMATS)
     trips = fg.read_trips(options.pop("input"), **taken(options, READING))
-    counters = Counters.of(options.pop("counts"), options.pop("count_column", None))
+    of_counts: Any = taken(options, COUNTING)
+    counters = CountTable.of(options.pop("counts"), of_counts)
     found = expansion(trips, counters, Runner(progress), **options)
     save_trips(weighted(trips, found), output, layout)
     if report is not None:

@@ -1,8 +1,11 @@
 """Map layers that are not trips, such as roads, zones and counters."""
 
 import os
+import re
+from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.sax import SAXException
 
 import numpy as np
 import pandas as pd
@@ -12,20 +15,25 @@ from pyproj import Transformer
 
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.names import find_column
-from fdasyn_geo.io.cells.values import as_text, matches, numbers
+from fdasyn_geo.io.cells.places import coordinates, order_in, pairs_in, parse_crs
+from fdasyn_geo.io.cells.shapes import has_shapes, shapes_in
+from fdasyn_geo.io.cells.values import numbers, sample_of, written
 from fdasyn_geo.io.formats.finding import File, Files, files_of
+from fdasyn_geo.io.formats.gmns import HEADERS, LINKS, gmns_links
 from fdasyn_geo.io.formats.loading import one_table, opening
-from fdasyn_geo.io.formats.maps import MAP_READERS, Bounds
+from fdasyn_geo.io.formats.map_parts import Bounds
+from fdasyn_geo.io.formats.maps import MAP_READERS
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, feature_ids, layer_types
+from fdasyn_geo.io.parsing.joins import keys_of
 from fdasyn_geo.io.sources import LayerSource, PlaceSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.types import FilePath
 
 FEATURE_ID = "road_fid"  # the column for a GeoPackage's own number of each link
-_WKT = r"(?i)^(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON)\b"
-_WKB = r"(?i)^(\\x)?0[01][\dA-F]{40,}$"
+_CRS_AT_THE_END = r"(?i)\|((?:EPSG|ESRI):\d+)$"
+_NAME_THE_CRS = "add it to the file's path, as in 'name.csv|EPSG:25832'"
 _MARGIN_DEGREES = 0.05  # of latitude: more than the 3 km that a network reaches beyond the trips
 
 
@@ -39,23 +47,33 @@ def read_layer(
 ) -> GeoDataFrame:
     """A layer of `kind` ("Point", "LineString" or "Polygon"; or "Polygon or Point") with a CRS.
 
-    A path may end in "|layer". Of an OpenStreetMap extract, only the part `around` is read.
+    A path may end in "|layer", and then in "|EPSG:code" if the file names no CRS. Of an
+    OpenStreetMap extract, only the part `around` is read.
     """
-    layer = source
+    layer: Any = source
+    crs = None
     if not isinstance(source, pd.DataFrame):
-        name, asked = _path_and_layer(source)
+        path, *stated = re.split(_CRS_AT_THE_END, str(source))
+        crs = next(iter(stated), None)
+        name, asked = _path_and_layer(path)
         with files_of(name, also=tuple(MAP_READERS)) as files:
-            file = _only(files, name, asked)
-            layer = _loaded(file.path, asked, what, kind, around, with_ids=with_ids)
-            if file.name.name == "link.csv":
-                layer = _between_nodes(layer, _beside(file, files, "node.csv"))
-    if not isinstance(layer, GeoDataFrame):
-        layer = _with_shapes(layer, what)
+            load = partial(
+                _loaded, asked=asked, what=what, kind=kind, around=around, with_ids=with_ids
+            )
+            file, *others = _chosen(files, name, asked, most=2 if what == "counts" else 1)
+            layer = load(file.path)
+            if others:
+                layer = _at_their_sites(layer, load(others[0].path))
+            if file.name.name.lower() == LINKS:
+                layer, named = gmns_links(layer, partial(_beside, file, files))
+                crs = crs or named
+    if not (has_shapes(layer) and layer.geometry.notna().any()) and len(layer):
+        layer = _with_shapes(pd.DataFrame(layer), what, crs)
     if not isinstance(layer, GeoDataFrame) or not layer.geom_type.isin(_types(kind)).any():
         raise FdasynError(f"The {what} must be a map layer with {kind} features in this area.")
-    if layer.crs is None:
-        raise FdasynError(f"The {what} have no CRS. Assign one to the layer.")
-    return layer
+    if layer.crs is None and crs is None:
+        raise FdasynError(f"The {what} have no CRS. Assign one to the layer, or {_NAME_THE_CRS}.")
+    return layer if layer.crs is not None else layer.set_crs(parse_crs(crs))
 
 
 def _types(kind: str) -> list[str]:
@@ -101,25 +119,52 @@ def _path_and_layer(source: FilePath) -> tuple[str, str]:
     return "|".join(parts[:cut]), "|".join(parts[cut:])
 
 
-def _beside(file: File, files: Files, name: str) -> Readable | None:
+def _beside(file: File, files: Files, name: str) -> pd.DataFrame | None:
     if isinstance(file.path, Path) and (other := file.path.with_name(name)).exists():
         current_run().reads(other)
-        return other
-    return next((each.path for each in files.found if each.name == file.name.with_name(name)), None)
+        return one_table(other, header=HEADERS[name])
+    wanted = str(file.name.with_name(name)).lower()
+    return next(
+        (
+            one_table(f.path, header=HEADERS[name])
+            for f in files.found
+            if str(f.name).lower() == wanted
+        ),
+        None,
+    )
 
 
-def _only(files: Files, name: str, asked: str) -> File:
+def _chosen(files: Files, name: str, asked: str, most: int) -> list[File]:
     if files.damaged:
         raise next(iter(files.damaged.values()))
     # The links of GMNS come with other tables.
-    found = [file for file in files.found if file.name.name == (asked or "link.csv")] or files.found
-    found = [file for file in found if file.name.suffix != ".txt"] or found  # such as a readme
-    if len(found) != 1:
+    found = [
+        f for f in files.found if f.name.name.lower() == (asked.lower() or LINKS)
+    ] or files.found
+    found = [file for file in found if file.name.suffix not in (".txt", ".xml")] or found  # readmes
+    if not 0 < len(found) <= most:
         held = listed(file.name for file in found) or "none"
         raise FdasynError(
             f"{name} must hold one map layer, and has {held}. To choose one, write '{name}|FILE'."
         )
-    return found[0]
+    return found
+
+
+def _at_their_sites(*tables: pd.DataFrame) -> pd.DataFrame:
+    """Counts, joined to the shorter table of their sites by the columns that the two share."""
+    sites, counts = sorted(tables, key=len)
+    shared = [name for name in sites if name in counts and name != "geometry"]
+    for key in [*([name] for name in shared), shared] if shared else []:
+        known, wanted = keys_of(sites, key), keys_of(counts, key)
+        if known.is_unique and wanted.isin(known).mean() > 0.5:
+            rows = pd.Index(known).get_indexer(wanted)
+            own = sites.drop(columns=shared).reset_index(drop=True).reindex(rows)
+            note(f"Joined the counts to their sites by {listed(key)}.")
+            return own.reset_index(drop=True).join(counts.reset_index(drop=True))
+    raise FdasynError(
+        "The counts are two tables, and no column of both names each site once. Give each an id "
+        "of the sites under the same name, or choose one table by writing 'folder|FILE'."
+    )
 
 
 def _loaded(
@@ -137,7 +182,14 @@ def _loaded(
                 return reader(path, None if around is None else _window(around))
             except FdasynError:
                 raise
-            except (AttributeError, LookupError, TypeError, ValueError) as error:
+            except (
+                AttributeError,
+                LookupError,
+                RuntimeError,
+                SAXException,
+                TypeError,
+                ValueError,
+            ) as error:
                 raise FdasynError(
                     f"{path.name} is not plain, complete {path.suffix[1:].upper()} with places "
                     f"({type(error).__name__}: {error}). Export it again."
@@ -162,55 +214,55 @@ def _window(around: GeoDataFrame | GeoSeries) -> Bounds:
     return west - wide, south - _MARGIN_DEGREES, east + wide, north + _MARGIN_DEGREES
 
 
-def _between_nodes(links: pd.DataFrame, nodes: Readable | None) -> pd.DataFrame:
-    """In GMNS, a link with no geometry of its own runs straight from node to node."""
-    if nodes is None or not {"from_node_id", "to_node_id"} <= set(links):
-        return links
-    table = one_table(nodes).drop_duplicates("node_id").set_index("node_id")
-    places = table["x_coord"] + " " + table["y_coord"]
-    ends = [links[f"{end}_node_id"].map(places).astype("string") for end in ("from", "to")]
-    straight = "LINESTRING (" + ends[0] + ", " + ends[1] + ")"
-    own = links.get("geometry", straight)
-    return links.assign(geometry=own.where(matches(as_text(own), _WKT), straight))
-
-
-def _with_shapes(table: pd.DataFrame, what: str) -> pd.DataFrame:
-    """From a column of WKT or WKB, or from longitudes and latitudes."""
-    texts = {name: as_text(cells) for name, cells in table.items() if cells.dtype.kind == "O"}
-    shaped = [name for name, text in texts.items() if 2 * matches(text, _WKT).sum() > len(text)]
-    packed = [name for name, text in texts.items() if 2 * matches(text, _WKB).sum() > len(text)]
-    axes = [find_column(table, a) or find_column(table, b) for a, b in (("lon", "x"), ("lat", "y"))]
-    srid = None
-    if shaped:
-        # Some layers also give a centre, which is much the shorter text.
-        column = max(shaped, key=lambda name: texts[name].nbytes)
-        parts = texts[column].to_pandas().str.extract(r"(?s)^(?:SRID=(\d+);)?(.*)")
-        srid = next(iter(parts[0].dropna()), None)
-        wkt = parts[1].astype(object).where(parts[1].notna(), None)
-        table, shapes = table.drop(columns=column), shapely.from_wkt(wkt, on_invalid="ignore")
+def _with_shapes(table: pd.DataFrame, what: str, crs: Any) -> GeoDataFrame:
+    """From a column of WKT or WKB, from two of coordinates, or from one with both."""
+    table = table.drop(columns=[n for n, kind in table.dtypes.items() if kind == "geometry"])
+    samples = {name: cells.dropna().iloc[:: len(cells) // 50 + 1] for name, cells in table.items()}
+    found = {name: shapes_in(cells) for name, cells in samples.items()}
+    # Some layers also give a centre, which has fewer vertices.
+    sizes = {
+        name: shapely.get_num_coordinates(own).mean()
+        for name, own in found.items()
+        if 2 * shapely.is_geometry(own).sum() > len(own)
+        and not str(samples[name].iloc[0]).startswith("[")
+    }
+    if sizes:
+        column = max(sizes, key=sizes.__getitem__)
+        table, shapes = table.drop(columns=column), shapes_in(table[column])
+        crs = f"EPSG:{srid}" if (srid := shapely.get_srid(shapes).max()) > 0 else crs
         if lost := int(shapely.is_missing(shapes).sum()):
             warn(f"Left out {counted(lost, 'row')} of the {what} with no valid WKT in {column!r}.")
-    elif packed and None in axes:
-        cells = table[packed[0]].str.removeprefix("\\x").astype(object)
-        shapes = shapely.from_wkb(cells.where(cells.notna(), None), on_invalid="ignore")
-        table, srid = table.drop(columns=packed[0]), shapely.get_srid(shapes).max() or None
-    elif None not in axes:
-        table = table.assign(**{name: numbers(table[name]) for name in axes})
-        shapes = shapely.points(table[axes].to_numpy())
     else:
-        raise FdasynError(
-            f"The {what} are a table with no places among its columns {listed(table)}. Give it "
-            "the columns lon and lat, or one of WKT."
-        )
+        table, shapes = _with_points(table, what, is_planar=crs and parse_crs(crs).is_projected)
     bounds = np.abs(shapely.bounds(shapes))
-    if srid is None and np.any(bounds[np.isfinite(bounds)] > 360):
+    if crs is None and np.any(bounds[np.isfinite(bounds)] > 360):
         raise FdasynError(
-            f"The {what} are not in degrees, and a table names no CRS. Open it in QGIS, assign "
-            "its CRS, and save it as a GeoPackage."
+            f"The {what} are not in degrees, and a table names no CRS. Open it in QGIS and assign "
+            f"its CRS, or {_NAME_THE_CRS}."
         )
-    if srid is None:
+    if crs is None:
         note(f"The {what} name no CRS, and were read as longitude and latitude.")
-    return GeoDataFrame(table, geometry=shapes, crs=WGS84 if srid is None else f"EPSG:{srid}")
+    table = table.drop(columns="geometry", errors="ignore")
+    return GeoDataFrame(table, geometry=shapes, crs=parse_crs(crs or WGS84))
+
+
+def _with_points(table: pd.DataFrame, what: str, *, is_planar: bool) -> tuple[pd.DataFrame, Any]:
+    pairs = [("lon", "lat"), ("x", "y")][:: -1 if is_planar else 1]
+    for axes in ([find_column(table, role) for role in pair] for pair in pairs):
+        if None not in axes:
+            table = table.assign(**{name: numbers(table[name]) for name in axes})
+            return table, shapely.points(table[axes].to_numpy())
+    for name, cells in table.items():
+        words = written(cells).rename(name if order_in(name) else "position")
+        if pairs_in(sample_of(words))["lat"].notna().mean() > 0.9:
+            if not order_in(name):
+                note(f"The column {name!r} was read as latitude, then longitude.")
+            xy = pairs_in(words)[["lon", "lat"]].apply(coordinates).to_numpy()
+            return table.drop(columns=name), shapely.points(xy)
+    raise FdasynError(
+        f"The {what} are a table with no places among its columns {listed(table)}. Give it the "
+        "columns lon and lat, or one of WKT."
+    )
 
 
 def with_columns(layer: GeoDataFrame, **columns: Any) -> GeoDataFrame:

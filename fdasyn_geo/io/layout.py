@@ -22,7 +22,8 @@ M_VALUES = "M values"  # stands for the time column of lines whose vertices hold
 EVERY_RECORD = "**"
 ORIGINS = ("folder", "file_name", "file")  # the columns that say where a row came from
 FORM = ("format", "encoding", "delimiter", "has_header", "records", "columns")  # of a file
-_KIND, _VERSION = "fdasyn-geo layout", 1
+_NESTED = ("others", "joined")  # the fields that hold layouts
+_KIND, _VERSION = "fdasyn-geo layout", 2
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -41,7 +42,9 @@ class Layout:
     records: str | None = None
     columns: tuple[str, ...] = ()
     person_column: str | int | None = None
+    household_column: str | int | None = None
     trip_column: str | int | None = None
+    weight_column: str | int | None = None
     x_column: str | int | None = None
     y_column: str | int | None = None
     geometry_column: str | int | None = None
@@ -61,6 +64,9 @@ class Layout:
     timezone_column: str | int | None = None
     split_tag_column: str | int | None = None
     others: tuple["Layout", ...] = ()
+    joined: tuple["Layout", ...] = ()  # tables that describe the fixes, each with the next two
+    file: str | None = None
+    key_columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, allowed in (
@@ -80,7 +86,8 @@ class Layout:
 
     @property
     def is_complete(self) -> bool:
-        return self.format is not None and None not in (self.crs, self.time_column)
+        has_fixes = None not in (self.crs, self.time_column)
+        return self.format is not None and (has_fixes or bool(self.key_columns))
 
     @property
     def named_columns(self) -> list[Any]:
@@ -95,7 +102,9 @@ class Layout:
 
     def as_dict(self) -> dict[str, Any]:
         """All the fields, as JSON holds them."""
-        values = vars(self) | {"others": [other.as_dict() for other in self.others]}
+        values = vars(self) | {
+            name: [each.as_dict() for each in vars(self)[name]] for name in _NESTED
+        }
         if isinstance(self.timezone, tzinfo):
             values["timezone"] = zone_name(self.timezone)
         return values | {"crs": self.crs.to_string() if isinstance(self.crs, CRS) else self.crs}
@@ -144,6 +153,8 @@ class ReadArguments(TypedDict, total=False):
     x_column: str | None
     y_column: str | None
     accuracy_column: str | None
+    household_column: str | None
+    weight_column: str | None
     crs: CrsLike | None
     utc_times: bool
     dayfirst: bool | None
@@ -156,13 +167,13 @@ class ReadArguments(TypedDict, total=False):
 
 
 def _from_json(values: dict[str, Any]) -> Layout:
-    columns = tuple(map(str, values.pop("columns", ())))
-    others = tuple(map(_from_json, values.pop("others", ())))
+    lists: dict[str, Any] = {name: tuple(map(_from_json, values.pop(name, ()))) for name in _NESTED}
+    lists |= {name: tuple(map(str, values.pop(name, ()))) for name in ("columns", "key_columns")}
     types = get_type_hints(Layout)
     for name, value in values.items():
         if name not in types or not isinstance(value, types[name]):
             raise ValueError(f"{name!r} cannot be {value!r}" if name in types else f"no {name!r}")
-    return Layout(**values, columns=columns, others=others)
+    return Layout(**values, **lists)
 
 
 def stated_layout(options: Mapping[str, Any]) -> Layout:

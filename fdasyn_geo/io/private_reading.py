@@ -11,6 +11,7 @@ from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.reading import Reading, read
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import label_column, plain_name
 
@@ -33,7 +34,7 @@ def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Rea
         warn(f"Left out: {reading.faults}.")
     for doubt in (doubts := _doubts(reading, stated)):
         warn(doubt)
-    return replace(reading, assumptions=tuple(doubts))
+    return replace(reading, assumptions=(*reading.assumptions, *doubts))
 
 
 def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
@@ -48,6 +49,7 @@ def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
     own: dict[str, Any] = {
         **{"geometry_column": "geometry", "time_column": "timestamps", "crs": source.crs},
         **{"person_column": "person_id", "trip_column": "", "timezone": zone},
+        "weight_column": WEIGHT if WEIGHT in source else None,
         "format": None if SPLIT_TAG in source else "table",  # whether it is a split is inferred
         "dayfirst": False if SPLIT_TAG in source else None,
     }

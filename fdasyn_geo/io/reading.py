@@ -12,9 +12,11 @@ from fdasyn_geo.io.formats.gathering import gathered, skip
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import for_a_guarantee, inferring
 from fdasyn_geo.io.inference.choosing import tables_of_fixes
+from fdasyn_geo.io.inference.joins import with_joins
 from fdasyn_geo.io.layout import EVERY_RECORD, M_VALUES, Layout, ReadArguments, stated_layout
 from fdasyn_geo.io.parsing.columns import has_column
 from fdasyn_geo.io.parsing.fixes import fixes_of
+from fdasyn_geo.io.parsing.joins import left_joined
 from fdasyn_geo.io.parsing.matching import with_their_layouts
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
 from fdasyn_geo.io.trips.across_people import has_plain_ids
@@ -48,6 +50,8 @@ def read_trips(
     x_column: str | None = None,
     y_column: str | None = None,
     accuracy_column: str | None = None,
+    household_column: str | None = None,
+    weight_column: str | None = None,
     crs: CrsLike | None = None,
     timezone: ZoneLike | None = None,
     utc_times: bool = False,
@@ -62,7 +66,8 @@ def read_trips(
 
     `source` is a file, a folder, an archive, a pattern such as "gps/*.csv" or a list of these; or
     a DataFrame, a GeoDataFrame or a movingpandas object. Columns are recognised by their usual
-    names or their content; the options settle what cannot be recognised.
+    names or their content; the options settle what cannot be recognised. A survey's tables of
+    trips, people and households in the same folder are joined to the fixes by their ids.
 
     Fixes with no position, time or id are left out with a warning that counts them. A trip of
     one fix becomes a line of no length, for `preprocess` to reject. A log with no trip ids
@@ -70,6 +75,10 @@ def read_trips(
 
     Args:
         person_column: With several files, this may be "folder", "file_name", "file" or "sheet".
+            A key of several columns is written as "sampno/perno".
+        household_column: Protect each household as one unit. Its id then becomes the `person_id`.
+        weight_column: A survey's expansion weights, which become the column `weight`. It is found
+            by its name; "" says that there is none.
         crs: The reference system, where the source states none.
         timezone: The zone of times that name none, and the zone for hours of the day.
         utc_times: Times that name no zone are UTC, and `timezone` is only for hours of the day.
@@ -123,7 +132,18 @@ def announced(reading: Reading) -> Reading:
 
 
 def _roles(layout: Layout) -> str:
-    roles = ("geometry", "x", "y", "time", "date", "accuracy", "trip", "person")
+    roles = (
+        "geometry",
+        "x",
+        "y",
+        "time",
+        "date",
+        "accuracy",
+        "trip",
+        "person",
+        "household",
+        "weight",
+    )
     names = {role: getattr(layout, f"{role}_column") for role in roles}
     return ", ".join(f"{role} = {name!r}" for role, name in names.items() if name not in (None, ""))
 
@@ -139,7 +159,20 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
     parts = list(_parsed(stacks, layout, stated, faults))
     has_naive_times = any(fixes.is_naive.any() for *_, fixes in parts)
     trips = assembled(parts, layout, faults, label)
-    return Reading(trips, layout, inferred, faults, has_naive_times)
+    return Reading(trips, layout, inferred, faults, has_naive_times, _assumptions(layout))
+
+
+def _assumptions(layout: Layout) -> tuple[str, ...]:
+    found = [
+        f"Each {listed(part.key_columns)} in {part.file} is taken to be of one person or household."
+        for part in layout.joined
+    ]
+    if layout.household_column:
+        found.append(
+            f"Each household in {layout.household_column!r} is protected as one unit, so a person "
+            "in these pages is a household."
+        )
+    return tuple(found)
 
 
 def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
@@ -151,9 +184,30 @@ def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
         lost = f" Left out: {faults}." * bool(faults.counts)
         raise FdasynError(f"There are no trips: the input has no rows.{lost} Check it.")
     if stated.is_complete:
-        return stacks
+        return _joined(stacks, stated.joined, faults)
+    if len(stacks) > 1 and not stated.joined:
+        stacks = with_joins(stacks)
+    stacks = _joined(stacks, max((stack.layout.joined for stack in stacks), key=len), faults)
     infer = inferring.with_layouts if faults.is_strict else for_a_guarantee.with_layouts
     return infer(stacks, faults)
+
+
+def _joined(stacks: list[Rows], parts: tuple[Layout, ...], faults: Faults) -> list[Rows]:
+    """The stacks of fixes, with the columns of the tables that describe them."""
+    found = [stack for stack in stacks if not stack.layout.key_columns]
+    for part in parts:
+        tables = [stack.frame for stack in stacks if stack.layout.file == part.file]
+        if not (tables and found):
+            raise FdasynError(
+                f"The layout joins {part.file} to the fixes, and the input lacks one of the two. "
+                "Give the folder that holds both, or correct the layout."
+            )
+        other, name = pd.concat(tables), str(part.file)
+        found = [
+            replace(each, frame=left_joined(each.frame, other, part.key_columns, name, faults))
+            for each in found
+        ]
+    return found
 
 
 def _layout_of(stacks: list[Rows]) -> Layout:

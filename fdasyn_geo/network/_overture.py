@@ -28,6 +28,8 @@ def with_plain_tags(roads: GeoDataFrame) -> GeoDataFrame:
             f"The rules of {counted(unread, 'road')} could not be read, so their one-way streets "
             "are unknown. Give Overture's GeoParquet or GeoJSON as it was downloaded."
         )
+    if "prohibited_transitions" in roads and any(map(_rules, roads["prohibited_transitions"])):
+        warn("Overture's prohibited_transitions are not read, so trips may make those turns.")
     rows = [_tags(*(each or [] for each in rules)) for rules in nested]
     tags = {key: [row.get(key) for row in rows] for key in {key for row in rows for key in row}}
     is_road = roads.reindex(columns=["subtype"], fill_value="road")["subtype"] == "road"

@@ -1,12 +1,15 @@
 """Which lines of a layer are roads at all, and who may use each. The rules are OpenStreetMap's."""
 
 import re
+from functools import reduce
+from operator import or_
 
 import numpy as np
 import pandas as pd
 
-from fdasyn_geo.network.words import column_named, tag, words_of
+from fdasyn_geo.network.words import column_named, node_columns, tag, words_of
 from fdasyn_geo.support.types import Bools, Ints
+from fdasyn_geo.trips.modes import vehicle_of
 
 FOOTWAYS = ("footway", "pedestrian", "path", "steps", "cycleway", "bridleway", "corridor")
 MOTORWAYS = ("motorway", "motorway_link")
@@ -37,6 +40,18 @@ _OTHER_THINGS = ("railway", "waterway", "barrier", "aerialway", "man_made", "pow
 _OF_HERE = {"car": "ar_auto", "walk": "ar_pedest"}
 _KINDS_OF_LINE = ("feature_code_desc", "fcode_desc", "feature_type", "feat_type", "type", "class")
 _NO_ROAD_WORDS = r"\b(?:railway|railroad|rail line|river|creek|canal|shoreline|hydro line|ferry)\b"
+_TIGER_PATHS = ("s1710", "s1720", "s1820", "s1830")  # walkways, stairs, cycle and bridle paths
+_PATH_WORDS = (
+    r"walkway|sidewalk|crosswalk|footpath|stair|^trail$|(?:bike|cycle|use)[ _-]?(?:path|way|trail)"
+)
+_CONNECTOR = r"centroid|zone.?connector|dummy"  # joins a zone to the streets, and is none itself
+_CONNECTOR_FLAGS = (
+    "is_centroid_connector",
+    "centroid_connector",
+    "centroidconnect",
+    "is_connector",
+)
+_LISTS_OF_MODES = ("allowed_uses", "modes", "allowed_modes")
 _STATUS = ("status", "road_status", "street_status", "life_cycle", "lifecycle_status")
 
 
@@ -47,15 +62,37 @@ def barred_modes(roads: pd.DataFrame, classes: pd.Series) -> Ints:
     for mode, keys in _KEYS.items():
         by_class = classes.isin(_CLOSED_CLASSES[mode])
         by_class |= tag(roads, _OF_HERE[mode]).eq("n") if mode in _OF_HERE else False
+        by_class |= tag(roads, "mtfcc").isin(_TIGER_PATHS) & (mode == "car")
+        by_class |= classes.str.contains(_PATH_WORDS) & (mode == "car")
         by_class |= tag(roads, "motorroad").eq("yes") & (mode != "car")
         closed = by_class | _all_of(words[keys[0]], _DENIED)
         for key in keys[1:]:
             closed = (closed | _all_of(words[key], _DENIED)) & ~words[key].isin(_GRANTED)
-        uses = tag(roads, "allowed_uses")  # of GMNS
-        named = {"car": "auto|car|sov|hov|truck", "bike": "bike|bicycle", "walk": "walk|ped"}[mode]
-        closed |= (uses != "") & ~uses.str.contains(f"all|{named}")
         barred += BITS[mode] * closed.to_numpy(dtype=bool)
-    return np.where(_are_no_roads(roads, classes), EVERYONE, barred)
+    return np.where(_are_no_roads(roads, classes), EVERYONE, barred | _unlisted_modes(roads))
+
+
+def _unlisted_modes(roads: pd.DataFrame) -> Ints:
+    """From a list of the allowed modes. One that no link lists is no part of that model."""
+    cells = tag(roads, *_LISTS_OF_MODES)
+    allowed = {cell: _listed_modes(cell) for cell in set(cells) - {""}}
+    if not any(allowed.values()) and all(re.fullmatch("[a-z]{1,12}", cell) for cell in allowed):
+        # A letter a mode. Where walkers are w, b is for bicycles; elsewhere it is for buses.
+        letters = {"c": "car", "a": "car", "w": "walk", "p": "walk"}
+        letters |= {"b": "bike"} if "w" in "".join(allowed) else {}
+        allowed = {c: sum({BITS[letters[n]] for n in c if n in letters}) for c in allowed}
+    modelled = reduce(or_, allowed.values(), 0)
+    barred = {
+        cell: modelled & ~own if own else EVERYONE * bool(modelled) for cell, own in allowed.items()
+    }
+    return np.asarray(cells.map(barred | {"": 0}), dtype=np.int64)
+
+
+def _listed_modes(cell: str) -> int:
+    words = set(re.findall(r"[^\W\d_]+", cell))
+    kinds = {"walk" if word == "ped" else vehicle_of(word) for word in words}
+    kinds |= {"car"} if kinds & {"truck", "taxi"} else set()
+    return EVERYONE if "all" in words else sum(BITS[kind] for kind in BITS if kind in kinds)
 
 
 def _all_of(words: pd.Series, known: tuple[str, ...]) -> pd.Series:
@@ -69,6 +106,11 @@ def _are_no_roads(roads: pd.DataFrame, classes: pd.Series) -> Bools:
     other |= tag(roads, "mtfcc").str.match(r"[a-rt-z]\d{4}$")  # in TIGER, roads begin with S
     for name in filter(None, (column_named(roads, name) for name in _KINDS_OF_LINE)):
         other |= words_of(roads[name]).str.contains(_NO_ROAD_WORDS)
+    other |= classes.str.contains(_CONNECTOR) | tag(roads, *_CONNECTOR_FLAGS).isin(
+        ["1", "true", "yes"]
+    )
+    if node_columns(roads) is not None:  # outside transport models, a connector is a ramp
+        other |= classes.isin(["connector", "cc"])
     # In an extract of all lines, only those with a `highway` are roads.
     if column_named(roads, "highway") is not None and column_named(roads, *_OTHER_THINGS):
         other |= (classes == "") & (classes != "").any()

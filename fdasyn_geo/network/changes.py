@@ -88,6 +88,7 @@ class Extended:
             np.pad(links.speeds_kmh, more, constant_values=np.nan),
             np.pad(links.contraflow, more),
             np.pad(links.barred, more),
+            links.banned_turns,
         )
         return cls(extended, np.argsort(np.argsort(edges[:, 0], kind="stable")))
 

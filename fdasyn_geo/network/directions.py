@@ -10,7 +10,8 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.cells.names import find_column
-from fdasyn_geo.network.words import column_named, or_other_tag, tag, words_of
+from fdasyn_geo.network.topology import have_twins
+from fdasyn_geo.network.words import column_named, node_columns, or_other_tag, tag, words_of
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.trips.table import plain_name
@@ -46,6 +47,7 @@ _MOSTLY_ODD = 0.5  # of the values; then the column means something else
 _OBEYED, _LEAST_EVIDENCE = 0.9, 30  # the share of the passes, and their number
 _DISOBEYED = 0.7  # cyclists and stray fixes do not bring the share this low
 _MOST_CODES = 6
+_MANY_TWINS = 0.3  # of the rows; in a layer of centrelines, only a few crescents have a twin
 _COSTS = [("cost", "reverse_cost"), *((f"ft_{a}", f"tf_{a}") for a in ("minutes", "cost", "time"))]
 
 
@@ -61,9 +63,15 @@ def directions_of(
     """`passes`, (rows, 2), counts real trips along and against each line, if they may be seen."""
     if given == "":
         return np.zeros(len(roads), dtype=np.int64)
+    twins = have_twins(roads)
+    if passes is not None:  # which of two rows on one street a trip is on, its fixes do not tell
+        passes = passes * ~twins[:, None]
     found = _stated(roads, given, passes)
     if found is None or (given is None and passes is not None and _obeyed(found, passes) < _OBEYED):
         found = _best_fitting(roads, found, passes) or found
+    if found is None and twins.mean() > _MANY_TWINS:
+        note("The roads have a row for each direction, so a street with one row is one-way.")
+        return np.where(twins, BOTH, ALONG)
     if found is None:
         note("The roads have no one-way column, so nearly all are taken as two-way.")
     else:
@@ -85,6 +93,10 @@ def directions_of(
 def _stated(roads: GeoDataFrame, given: str | None, passes: Floats | None) -> Directions | None:
     """From a column whose name leaves no doubt."""
     column = column_named(roads, *_SURE) if given is None else find_column(roads, "oneway", given)
+    if column is None and (signs := column_named(roads, "dir", "direction")) is not None:
+        codes = set(words_of(roads[signs]))  # as transport models have them
+        is_sure = codes <= {"-1", "0", "1"} and ("-1" in codes or node_columns(roads) is not None)
+        column = signs if is_sure else None
     if column is None and (costs := _from_costs(roads)) is not None:
         return costs
     words, source = or_other_tag(roads, column, "oneway"), column or "other_tags"

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.support.arrays import rows_in
 from fdasyn_geo.support.types import Floats, Ints
 
 
@@ -35,3 +36,10 @@ class Graph:
         return np.column_stack(
             [np.repeat(np.arange(len(self.xy)), np.diff(self.offsets)), self.targets]
         )
+
+
+def opposite_edges(edges: Ints, kinds: Ints) -> Ints:
+    """For each edge: the first of its kind that runs between its nodes the other way, or −1."""
+    places = np.array([edges.max(initial=0) + 1, 1]) * (kinds.max(initial=0) + 1)
+    keys, firsts = np.unique(edges @ places + kinds, return_index=True)
+    return np.asarray(np.append(firsts, -1)[rows_in(keys, edges[:, ::-1] @ places + kinds)])

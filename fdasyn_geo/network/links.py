@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.network.access import BITS
-from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.network.graph import Graph, opposite_edges
 from fdasyn_geo.network.network import Network
 from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.jit import compiled
@@ -19,6 +20,7 @@ STREET, OPEN_GROUND = "(shared street)", "(open ground)"
 _LONGEST_M = 110.0  # trips end at nodes, and a dock or a door is to have one within about 50 m
 _STRAIGHT_ON = 0.5  # the cosine of 60°: after a sharper turn, a street is another street
 _MATCHING_STEP_M = 25.0
+_NO_BANS = np.empty((0, 3), dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Links:
     speeds_kmh: Floats  # from the road's class and limit, or NaN
     contraflow: Bools  # against a one-way street
     barred: Ints  # the modes that may not use it, as `access.BITS`
+    banned_turns: Ints  # not by link: (bans, 3), the links before and after, and the modes bound
 
     @classmethod
     def of(
@@ -44,6 +47,7 @@ class Links:
         speeds_kmh: Floats,
         contraflow: Bools,
         barred: Ints,
+        banned_turns: Ints = _NO_BANS,
     ) -> "Links":
         """From links in any order. Nodes that no link uses are left out."""
         order = np.argsort(edges[:, 0], kind="stable")
@@ -52,15 +56,21 @@ class Links:
         lengths = np.maximum(shapes.lengths, 0.01)
         graph = Graph.of(xy[used], edges.reshape(-1, 2), lengths, rows, _MATCHING_STEP_M)
         rules = (speeds_kmh[order], contraflow[order], barred[order])
-        return cls(graph, shapes, kinds[order], kind_names, *rules)
+        return cls(
+            graph,
+            shapes,
+            kinds[order],
+            kind_names,
+            *rules,
+            _renumbered(banned_turns, np.argsort(order)),
+        )
 
     @classmethod
     def of_roads(cls, roads: Network, *, for_walkers: bool = False) -> "Links":
         graph, tags = roads.graph, roads.tags
         edges, rows, kinds = graph.edges, graph.links, roads.edge_classes
-        back = np.flatnonzero(
-            (tags.directions != 0)[rows] & (for_walkers | tags.two_way_for_bikes[rows])
-        )
+        back = (tags.directions != 0)[rows] & (for_walkers | tags.two_way_for_bikes[rows])
+        back = np.flatnonzero(back & (opposite_edges(edges, tags.barred[rows]) < 0))
         both = np.concatenate([np.arange(len(edges)), back])
         edges, rows, kinds = np.vstack([edges, edges[back, ::-1]]), rows[both], kinds[both]
         shapes, ends, firsts = _contracted(graph.xy, edges, rows)
@@ -68,7 +78,20 @@ class Links:
         one_way = BITS["car"] + BITS["bike"] * ~tags.two_way_for_bikes[rows]
         rules = (tags.speeds_kmh[rows], contraflow, tags.barred[rows] | contraflow * one_way)
         names = [*roads.class_names, STREET, OPEN_GROUND]
-        return cls.of(graph.xy, ends, shapes, kinds[firsts], names, *rules)
+        return cls.of(
+            graph.xy,
+            ends,
+            shapes,
+            kinds[firsts],
+            names,
+            *rules,
+            _bans(ends, rows, tags.banned_turns),
+        )
+
+    def banned_keys(self, mode: str) -> Ints:
+        """The `turn_keys` of the turns that this mode may not make."""
+        before, after, modes = self.banned_turns.T
+        return np.asarray(self.turn_keys(before, after)[modes & BITS[mode] > 0])
 
     def bar(self, mode: str) -> Bools:
         return np.asarray(self.barred & BITS[mode] > 0)
@@ -79,7 +102,9 @@ class Links:
     def only(self, rows: Bools) -> "Links":
         edges, shapes = self.graph.edges[rows], self.shapes.take(rows)
         facts = (self.kinds[rows], self.kind_names, self.speeds_kmh[rows], self.contraflow[rows])
-        return Links.of(self.graph.xy, edges, shapes, *facts, self.barred[rows])
+        bans = self.banned_turns[rows[self.banned_turns[:, :2]].all(axis=1)]
+        bans = _renumbered(bans, np.cumsum(rows) - 1)
+        return Links.of(self.graph.xy, edges, shapes, *facts, self.barred[rows], bans)
 
     @property
     def lengths(self) -> Floats:
@@ -163,6 +188,25 @@ class Links:
         return _straight_on(self.graph.offsets, self.graph.targets, self.headings, self.kinds)
 
 
+def _renumbered(bans: Ints, numbers: Ints) -> Ints:
+    return np.column_stack([numbers[bans[:, :2]], bans[:, 2]])
+
+
+def _bans(ends: Ints, rows: Ints, between_rows: Ints) -> Ints:
+    """Bans between the rows of a layer, as bans between links. Within a row, it is a U-turn."""
+    links = pd.DataFrame(
+        {"link": np.arange(len(rows)), "start": ends[:, 0], "end": ends[:, 1], "row": rows}
+    )
+    turns = pd.DataFrame(between_rows, columns=["row", "row_after", "modes"]).merge(links, on="row")
+    turns = turns.merge(
+        links.add_suffix("_after"),
+        left_on=["row_after", "end"],
+        right_on=["row_after", "start_after"],
+    )
+    turns = turns[(turns["row"] != turns["row_after"]) | (turns["start"] == turns["end_after"])]
+    return np.asarray(turns[["link", "link_after", "modes"]], dtype=np.int64)
+
+
 def _contracted(xy: Floats, edges: Ints, rows: Ints) -> tuple[Tracks, Ints, Ints]:
     """Chains of edges as links: their shapes, their two nodes, and the first edge of each."""
     order = np.argsort(edges[:, 0], kind="stable")
@@ -171,10 +215,11 @@ def _contracted(xy: Floats, edges: Ints, rows: Ints) -> tuple[Tracks, Ints, Ints
     pairs = np.unique(np.sort(edges, axis=1) @ [nodes, 1])
     neighbours = np.bincount(np.concatenate(np.divmod(pairs, nodes)), minlength=nodes)
     kept = (neighbours != 2) | (leaving != arriving) | (leaving > 2)
-    some_row = np.zeros(nodes, dtype=np.int64)
-    some_row[edges[:, 0]] = rows
-    kept[edges[some_row[edges] != rows[:, None]]] = True
     offsets, targets = offsets_of(leaving), np.ascontiguousarray(edges[:, 1])
+    inner = np.flatnonzero(~kept[targets])
+    onward = offsets[targets[inner]]
+    onward = np.where(targets[onward] == edges[inner, 0], offsets[targets[inner] + 1] - 1, onward)
+    kept[targets[inner[rows[onward] != rows[inner]]]] = True
 
     # Long chains are cut where they cross a grid, so that both directions are cut alike.
     steps, counts = _chains(offsets, targets, kept)

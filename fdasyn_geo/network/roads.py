@@ -14,9 +14,10 @@ from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.network.access import EVERYONE
 from fdasyn_geo.network.fit import NO_OVERLAP, Fit
-from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.network.graph import Graph, opposite_edges
 from fdasyn_geo.network.network import Network
 from fdasyn_geo.network.tags import Tags
+from fdasyn_geo.network.topology import UNKNOWN
 from fdasyn_geo.support.errors import FdasynError, counted, is_silent, note, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
@@ -85,18 +86,22 @@ def _network(roads: GeoDataFrame, parts: Any, rows: Ints, tags: Tags) -> Network
     if not is_road.all():
         note(f"Left out {counted(int(np.sum(~is_road)), 'line')} that are no roads, or are closed.")
     parts, rows = parts[is_road], rows[is_road]
-    xy, edges, links = _joined(parts, rows, tags.levels[rows])
+    xy, edges, links = _joined(parts, rows, tags)
     if (before := _pieces(xy, edges)).max() < _MOSTLY_ONE_PIECE:
-        xy, edges, links = _joined(_noded(parts, tags.levels[rows]), rows, tags.levels[rows])
+        xy, edges, links = _joined(_noded(parts, tags.levels[rows]), rows, tags)
         _warn_of_pieces(before, _pieces(xy, edges))
-    xy, edges, links = _subdivided(xy, edges, links)
-    return Network(_directed(xy, edges, links, tags.directions[links]), tags)
+    xy, edges, links = _subdivided(xy, edges, links, tags.barred[links])
+    return Network(_directed(xy, edges, links, tags), tags)
 
 
-def _joined(parts: Any, rows: Ints, levels: Ints) -> tuple[Floats, Ints, Ints]:
+def _joined(parts: Any, rows: Ints, tags: Tags) -> tuple[Floats, Ints, Ints]:
     """The nodes, the edges, and each edge's row of the layer."""
-    lines, bridged = _with_gaps_closed(Tracks.from_lines(parts), parts, levels)
-    xy, nodes = _merged(lines, levels, bridged)
+    lines, bridged = _with_gaps_closed(Tracks.from_lines(parts), parts, tags.levels[rows])
+    labels = tags.end_labels[rows[lines.owners], 1]
+    is_whole = np.bincount(rows)[rows] == 1  # the ends of a part may be inner vertices of its row
+    for side, vertices in ((0, lines.first), (2, lines.last)):
+        labels[vertices[is_whole]] = tags.end_labels[rows[is_whole], side]
+    xy, nodes = _merged(lines, tags.levels[rows], labels, bridged)
     return xy, *_edges(lines, nodes, rows)
 
 
@@ -155,13 +160,18 @@ def _edges(lines: Tracks, nodes: Ints, rows: Ints) -> tuple[Ints, Ints]:
     return edges[proper], links[proper]
 
 
-def _directed(xy: Floats, edges: Ints, links: Ints, direction: Ints) -> Graph:
-    edges = np.vstack([edges[direction >= 0], edges[direction <= 0, ::-1]])
-    links = np.concatenate([links[direction >= 0], links[direction <= 0]])
-    lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
+def _directed(xy: Floats, edges: Ints, links: Ints, tags: Tags) -> Graph:
+    along, against = tags.directions[links] >= 0, tags.directions[links] <= 0
     # Where a layer draws a street once for each direction, a trip takes the one that runs its way.
-    against = np.arange(len(edges)) >= np.sum(direction >= 0)
-    return Graph.of(xy, edges, lengths * (1 + 1e-6 * against), links, SPACING_M)
+    against &= ~np.append(along, False)[opposite_edges(edges, tags.barred[links])]
+    edges, links = (
+        np.vstack([edges[along], edges[against, ::-1]]),
+        np.append(links[along], links[against]),
+    )
+    lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
+    return Graph.of(
+        xy, edges, lengths * (1 + 1e-6 * (np.arange(len(edges)) >= along.sum())), links, SPACING_M
+    )
 
 
 def _with_gaps_closed(lines: Tracks, parts: Any, levels: Ints) -> tuple[Tracks, Ints]:
@@ -182,9 +192,10 @@ def _with_gaps_closed(lines: Tracks, parts: Any, levels: Ints) -> tuple[Tracks, 
     return closed, np.column_stack([position[loose[which[best]]], position[len(lines.xy) :]])
 
 
-def _merged(lines: Tracks, levels: Ints, bridged: Ints) -> tuple[Floats, Ints]:
+def _merged(lines: Tracks, levels: Ints, labels: Ints, bridged: Ints) -> tuple[Floats, Ints]:
     """The nodes, and the node of each vertex. Roads on different levels meet end to end only."""
     pairs = cKDTree(lines.xy).query_pairs(_SAME_M, output_type="ndarray")
+    pairs = pairs[(np.ptp(labels[pairs], axis=1) == 0) | (labels[pairs] == UNKNOWN).any(axis=1)]
     is_end: Bools = np.zeros(len(lines.xy), dtype=bool)
     is_end[lines.first] = is_end[lines.last] = True
     level = levels[lines.owners][pairs]
@@ -197,8 +208,11 @@ def _merged(lines: Tracks, levels: Ints, bridged: Ints) -> tuple[Floats, Ints]:
     return xy, nodes.astype(np.int64)
 
 
-def _subdivided(xy: Floats, edges: Ints, links: Ints) -> tuple[Floats, Ints, Ints]:
-    """Cut long edges, so that a trip can start, end or leave anywhere along a road."""
+def _subdivided(xy: Floats, edges: Ints, links: Ints, barred: Ints) -> tuple[Floats, Ints, Ints]:
+    """Cut long edges, so that a trip can start, end or leave anywhere along a road.
+
+    An edge shares its new nodes with one that runs against it for the same modes.
+    """
     spans = xy[edges[:, 1]] - xy[edges[:, 0]]
     pieces = np.maximum(np.ceil(np.linalg.norm(spans, axis=1) / SPACING_M), 1).astype(np.int64)
     edge, rank = np.repeat(np.arange(len(edges)), pieces), ranges(np.zeros_like(pieces), pieces)
@@ -206,4 +220,9 @@ def _subdivided(xy: Floats, edges: Ints, links: Ints) -> tuple[Floats, Ints, Int
     sources = np.where(inner, len(xy) + np.cumsum(inner) - 1, edges[edge, 0])
     targets = np.where(rank == pieces[edge] - 1, edges[edge, 1], np.roll(sources, -1))
     added = (xy[edges[edge, 0]] + spans[edge] * (rank / pieces[edge])[:, None])[inner]
-    return np.vstack([xy, added]), np.column_stack([sources, targets]), links[edge]
+    numbers = np.arange(len(xy) + len(added))
+    twins = opposite_edges(edges, barred)
+    steps = np.flatnonzero(inner & (twins[edge] >= 0) & (twins[edge] < edge))
+    numbers[sources[steps]] = sources[offsets_of(pieces)[twins[edge[steps]] + 1] - rank[steps]]
+    used, numbers = np.unique(numbers[numbers], return_inverse=True)
+    return np.vstack([xy, added])[used], numbers[np.column_stack([sources, targets])], links[edge]

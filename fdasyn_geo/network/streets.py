@@ -92,6 +92,7 @@ def joined(roads: Links | None, streets: Streets) -> Links:
     shapes, kinds = Tracks.from_curves(xy[edges]), len(names) - 2 + is_open
     speeds, contraflow = np.full(len(edges), np.nan), np.zeros(len(edges), dtype=bool)
     barred = np.zeros(len(edges), dtype=np.int64)
+    bans = np.empty((0, 3), dtype=np.int64) if roads is None else roads.banned_turns
     if roads is not None:
         edges, shapes = np.vstack([roads.graph.edges, edges]), Tracks.joined([roads.shapes, shapes])
         kinds, speeds = np.append(roads.kinds, kinds), np.append(roads.speeds_kmh, speeds)
@@ -99,7 +100,7 @@ def joined(roads: Links | None, streets: Streets) -> Links:
             np.append(roads.contraflow, contraflow),
             np.append(roads.barred, barred),
         )
-    links = Links.of(xy, edges, shapes, kinds, names, speeds, contraflow, barred)
+    links = Links.of(xy, edges, shapes, kinds, names, speeds, contraflow, barred, bans)
     return links.only(in_large_parts(links.graph.edges, len(links.graph.xy)))
 
 

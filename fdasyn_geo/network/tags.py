@@ -15,6 +15,7 @@ from fdasyn_geo.network.access import (
     directions_by_mode,
 )
 from fdasyn_geo.network.directions import BOTH, CLOSED, directions_of
+from fdasyn_geo.network.topology import banned_turns, end_labels
 from fdasyn_geo.network.words import tag
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
@@ -43,6 +44,8 @@ class Tags:
     levels: Ints  # zero on the ground, and another number for each kind of bridge, tunnel or layer
     barred: Ints  # the modes that may not use it, as `access.BITS`
     two_way_for_bikes: Bools
+    end_labels: Ints  # see `topology.end_labels`
+    banned_turns: Ints  # not by row: see `topology.banned_turns`
 
     @classmethod
     def of(
@@ -61,6 +64,8 @@ class Tags:
             _levels(roads),
             np.where(directions == CLOSED, EVERYONE, barred),
             are_two_way_for_bikes(roads),
+            end_labels(roads),
+            banned_turns(roads),
         )
 
 

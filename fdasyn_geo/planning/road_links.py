@@ -19,7 +19,7 @@ from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.matching import matched, with_wrong_ways
 from fdasyn_geo.network.roads import area_around, road_network_within
 from fdasyn_geo.network.router import OFF_GRAPH
-from fdasyn_geo.network.words import column_named
+from fdasyn_geo.network.words import column_named, node_columns
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.errors import silently
 from fdasyn_geo.support.runner import Runner, blocks
@@ -39,6 +39,7 @@ def labels_of_links(roads: GeoDataFrame, link_column: str | None) -> pd.DataFram
         columns = [name for name in roads if re.search(_ID, str(name))]
     else:
         columns = [find_column(roads, "link", link_column)]
+    columns += [name for name in node_columns(roads) or () if name not in columns]
     # A GeoPackage numbers its own rows under the name `fid`.
     labels = pd.DataFrame(roads[columns]).rename(columns={"fid": FEATURE_ID})
     labels = labels.loc[:, ~labels.columns.duplicated()].reset_index(drop=True)

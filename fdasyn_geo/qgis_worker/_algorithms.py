@@ -13,9 +13,10 @@ from fdasyn_geo.support.errors import FdasynError, note
 from fdasyn_geo.support.files import require_writable
 from fdasyn_geo.support.run_files import current_run
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.synthesis.expansion.counters import Counters
+from fdasyn_geo.synthesis.expansion.counters import CountTable
 from fdasyn_geo.synthesis.expansion.expanding import expansion, weighted
 from fdasyn_geo.workflows.holdout_trial import holdout_trial
+from fdasyn_geo.workflows.options import COUNTING, taken
 
 
 def detect(job: Job) -> dict[str, Any]:
@@ -71,6 +72,8 @@ def export(job: Job) -> dict[str, Any]:
         fg.write_od_matrix(trips, path, **options)
     else:
         folded = options["typical_weekday"]
+        if job.has("ROADS"):
+            trips = fg.with_link_ids(trips, job.layer("ROADS"), mode=mode)
         fg.write_trips(trips, path, layout=kind, typical_weekday=folded, mode=mode)
     note(f"Wrote {path}.")
     return {"OUTPUT": str(path)}
@@ -78,7 +81,8 @@ def export(job: Job) -> dict[str, Any]:
 
 def expand(job: Job) -> dict[str, Any]:
     trips = job.preparation.synthetic(job.layer("SYNTHETIC"))
-    counters = Counters.of(job.layer("COUNTS"), job.options.pop("count_column", None))
+    of_counts: Any = taken(job.options, COUNTING)
+    counters = CountTable.of(job.layer("COUNTS"), of_counts)
     found = expansion(trips, counters, Runner(job.options.pop("progress")), **job.options)
     job.give_trips("OUTPUT", weighted(trips, found))
     job.give("COUNTERS", found.counters)
@@ -112,6 +116,13 @@ def fitmodel(job: Job) -> dict[str, Any]:
     current_run().will_write(require_writable(path))
     trips = job.preparation.for_synthesis(job.layer("INPUT"), options, job.reading.report)
     fg.fit(trips, **options).save(path)
+    return {"OUTPUT": path}
+
+
+def fitcounts(job: Job) -> dict[str, Any]:
+    current_run().will_write(require_writable(path := job.options.pop("path")))
+    model = fg.load_model(job.options.pop("model"))
+    model.with_counts(job.layer("COUNTS"), **job.options).save(path)
     return {"OUTPUT": path}
 
 

@@ -10,7 +10,7 @@ from geopandas import GeoDataFrame
 import fdasyn_geo as fg
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.qgis_worker import _exchange
-from fdasyn_geo.support.errors import note, warn
+from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
 from fdasyn_geo.trips.table import ZONE, flattened, zone_of
@@ -32,15 +32,25 @@ class Job:
         self.folder, self.outputs = folder, options.pop("outputs", [])
         if options.pop("ignore_oneway", False):
             options["oneway_column"] = ""
+        if options.pop("ignore_weights", False):
+            options["weight_column"] = ""
+        # Instead of a layer, for what QGIS does not open, such as a model's network.
+        self._files = {
+            name: options.pop(f"{name.lower()}_file", None) for name in ("ROADS", "COUNTS")
+        }
         self.preparation = Preparation.taken_from(options)
         self.reading, working, _ = Runner(progress).stages(reading=10, working=85, writing=5)
         self.options: Options = options | {"progress": working.report}
 
     def has(self, name: str) -> bool:
-        return (self.folder / f"{name}.in").exists()
+        return (self.folder / f"{name}.in").exists() or bool(self._files.get(name))
 
-    def layer(self, name: str) -> GeoDataFrame | None:
+    def layer(self, name: str) -> GeoDataFrame | str | None:
         self.reading.report("Reading layers")
+        if self._files.get(name) and (self.folder / f"{name}.in").exists():
+            raise FdasynError(f"Choose either a layer or a file for the {name.lower()}, not both.")
+        if path := self._files.get(name):
+            return path
         return _exchange.read(self.folder / f"{name}.in") if self.has(name) else None
 
     def real(self, name: str) -> GeoDataFrame:

@@ -12,6 +12,7 @@ from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.model.setting import SHARERS
+from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.modes import mode_column, mode_of, vehicle_of
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import label_column, people_of
@@ -37,7 +38,7 @@ def group_column(table: GeoDataFrame, by: Hashable) -> pd.Series:
         raise FdasynError(
             f"by={by!r} would copy ids into the output. Use a column such as the mode."
         )
-    if by in (SPLIT_TAG, "off_network"):
+    if by in (SPLIT_TAG, WEIGHT, "off_network"):
         raise FdasynError(f"by={by!r} is a column that synthesis makes. Use one such as the mode.")
     return label_column(table, by)
 

@@ -38,6 +38,7 @@ class Job:
     weighting: Weighting
     roads: Network | None  # at a cost of one a metre
     rng: np.random.Generator
+    weights: Floats | None = None  # a survey's expansion weights
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ from fdasyn_geo.synthesis.options import (
 )
 from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
 from fdasyn_geo.synthesis.private.method import Request, fit_private
+from fdasyn_geo.trips.demand import WEIGHT, with_positive_weights
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
 from fdasyn_geo.trips.table import (
     has_people,
@@ -81,7 +82,8 @@ def synthesize(
     """Synthetic trips in the same CRS: shuffled, with fresh ids and drawn start times.
 
     Run `preprocess` first, and `audit` before sharing: only "private" has a formal guarantee.
-    Trips from `split_by_person` hand their `split_tag` on, except under a guarantee.
+    Trips from `split_by_person` hand their `split_tag` on, except under a guarantee. If the trips
+    have a survey's `weight`, each counts by it, and all synthetic trips get one common `weight`.
 
     Args:
         method: "anchored" keeps places and streets, and protects people. "paper" is
@@ -184,17 +186,17 @@ def _fitted(
     job, origin = _prepared(trips, options)
     del trips  # the job has all that is needed, in a fraction of the memory
     protection = PROTECTIONS[options.protection]
-    travel, noisy_trips = fit_anchored(job, protection, max(job.count, least_trips), fitting)
+    travel, estimate = fit_anchored(job, protection, max(job.count, least_trips), fitting)
     # Whoever sets the number of trips may mean to hide the real one.
-    return (
-        travel,
-        replace(origin, total_trips=noisy_trips if options.n_trips else job.count),
-        job.rng,
-    )
+    total = estimate if options.n_trips or job.weights is not None else job.count
+    return travel, replace(origin, total_trips=total, is_weighted=job.weights is not None), job.rng
 
 
 def _prepared(trips: TripSource, options: SynthesisOptions) -> tuple[Job, Origin]:
-    table = _in_standard_order(usable_trips(trips))
+    table = usable_trips(trips)
+    if options.method == "paper" and WEIGHT in table:
+        warn(f"The paper's method ignores the column {WEIGHT!r}. The other methods use it.")
+    table = _in_standard_order(table if options.method == "paper" else with_positive_weights(table))
     job, labels = _job(table, options)
     origin = Origin(
         method=options.method,
@@ -245,7 +247,9 @@ def fitted_and_streamed(
         model = Model(travel, origin)
         made = stream_of(model, origin.default_trips, rng, drawing)
         if options.method == "private":
-            made = replace(made, sample_people=origin.noisy_people, sample_trips=origin.total_trips)
+            made = replace(made, sample_people=origin.noisy_people, sample_trips=origin.noisy_trips)
+        if origin.is_weighted:
+            made = made.with_columns({WEIGHT: origin.total_trips / origin.default_trips})
     note(f"Made {counted(len(made.columns), 'synthetic trip')} by the {options.method} method.")
     if "off_network" in made.columns and (off := int(made.columns["off_network"].sum())):
         warn(
@@ -284,6 +288,7 @@ def _job(table: GeoDataFrame, options: SynthesisOptions) -> tuple[Job, pd.Series
         weighting=weighting,
         roads=roads,
         rng=rng,
+        weights=table[WEIGHT].to_numpy() if WEIGHT in table else None,
     )
     return job, groups.labels
 

@@ -34,6 +34,17 @@ def weights_of(table: GeoDataFrame) -> Floats:
     return weights
 
 
+def with_positive_weights(table: GeoDataFrame) -> GeoDataFrame:
+    """Real trips for a model. One that stands for none must not count as cover for the others."""
+    if WEIGHT not in table:
+        return table
+    if not (weights := weights_of(table)).any():
+        raise FdasynError(f"Every trip has a {WEIGHT!r} of 0. Check weight_column.")
+    if not weights.all():
+        warn(f"Left out {counted(int(np.sum(weights == 0)), 'trip')} with a weight of 0.")
+    return table.assign(**{WEIGHT: weights})[weights > 0]
+
+
 @dataclass(frozen=True)
 class Demand:
     table: GeoDataFrame

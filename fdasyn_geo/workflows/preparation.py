@@ -92,5 +92,6 @@ class Preparation:
         try:
             return read_trips(source, timezone=self.reading.get("timezone"))
         except FdasynError:
-            options: Options = self.reading | {"person_column": None, "input_layout": None}
+            of_real_data = ("person_column", "household_column", "weight_column", "input_layout")
+            options: Options = self.reading | dict.fromkeys(of_real_data)
             return read_trips(source, **options)

@@ -8,7 +8,7 @@ from .export import Export
 from .hex_visits import HexVisits
 from .infer_layout import InferLayout
 from .link_volumes import LinkVolumes
-from .model import DrawTrips, FitModel, Scenario
+from .model import DrawTrips, FitCounts, FitModel, Scenario
 from .preprocess import Preprocess
 from .release import Release
 from .sample_data import SampleData
@@ -41,6 +41,7 @@ ALGORITHMS = (
     TurnCounts,
     CorridorTimes,
     Screenlines,
+    FitCounts,
     DrawTrips,
     Scenario,
 )

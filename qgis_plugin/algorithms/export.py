@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsProcessingParameterFileDestination
@@ -24,6 +25,7 @@ class Export(LibraryAlgorithm):
         choice("FORMAT", "Format", shared.MODELS, advanced=False),
         shared.MODE,
         shared.TYPICAL_WEEKDAY,
+        replace(shared.ROADS_FILE, label="The model's network (to name its links)"),
         Layer("ZONES", "Zones of the matrix", ("polygons",), optional=True),
         shared.ZONE_FIELD,
         shared.PERIODS,

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingParameterFileDestination
 
 from .. import study_styles
 from . import shared
 from .base import MAKE, STUDY, LibraryAlgorithm
-from .parameters import ITS_OWN, Layer, Output, existing_file, number, text
+from .parameters import ITS_OWN, Layer, Option, Output, existing_file, number, text
 
 _KINDS = "Models (*.fdasyn)"
 _MODEL = existing_file("MODEL", "Model (such as model.fdasyn in a public folder)", _KINDS)
@@ -36,14 +36,18 @@ _CHANGES_HELP = (
 
 class FitModel(LibraryAlgorithm):
     ID, TITLE, GROUP = "fitmodel", "Fit a model", MAKE
-    HELP = (
+    HELP: ClassVar[tuple[str, ...]] = (
         "Saves a model of the travel in the GPS data. You can then draw trips from it, and close "
         "or add streets, without the real data.",
         shared.FIELDS_HELP,
         "The file is <b>confidential</b> unless it was made by the private method, with no seed. "
         "To hand a model over, use <b>Make a release</b> with that method.",
     )
-    PARAMETERS = (shared.GPS, *shared.reading("INPUT"), *shared.SYNTHESIS)
+    PARAMETERS: ClassVar[tuple[Layer | Option | Output, ...]] = (
+        shared.GPS,
+        *shared.reading("INPUT"),
+        *shared.SYNTHESIS,
+    )
 
     def initAlgorithm(self, config: Any = None) -> None:
         super().initAlgorithm(config)
@@ -53,6 +57,25 @@ class FitModel(LibraryAlgorithm):
         path = self.parameterAsFileOutput(parameters, "OUTPUT", context)
         self.run_job(parameters, context, feedback, path=path)
         return {"OUTPUT": self.found["OUTPUT"]}
+
+
+class FitCounts(FitModel):
+    ID, TITLE, GROUP = "fitcounts", "Fit a model to traffic counts", STUDY
+    HELP = (
+        "Saves a new model whose trips add up to your traffic counts. It needs no real data, and "
+        "the new model is as private as the old one.",
+        "<b>Read the line “Counts:” in the log</b>, which says what was understood of the counts.",
+    )
+    PARAMETERS = (
+        _MODEL,
+        shared.COUNT_LAYER,
+        *shared.COUNTS,
+        number("TOTAL_TRIPS", "Real trips in total (if known)", None, 1, whole=True),
+    )
+
+    def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        shared.require_counts(parameters)
+        return super().perform(parameters, context, feedback)
 
 
 class DrawTrips(LibraryAlgorithm):

@@ -67,7 +67,7 @@ class Release(LibraryAlgorithm):
         number(
             "TOTAL_TRIPS", "Real trips in total (for weights)", None, 1, whole=True, advanced=False
         ),
-        Layer("COUNTS", "Traffic counts (for weights)", ("point",), optional=True),
+        replace(shared.COUNT_LAYER, label="Traffic counts (for weights)"),
         *shared.COUNTS,
         text("TITLE", "Name of the data set (for the data sheet)", advanced=False),
         text("PUBLISHER", "Publisher (for the data sheet)", advanced=False),
@@ -118,7 +118,9 @@ class Release(LibraryAlgorithm):
             for path in Path(results["PUBLIC"]).glob("*.gpkg"):
                 shutil.copyfile(path, copies / path.name)
             for name, title in _SUMMARIES.items():
-                if name == "links" and "ROADS" not in self.sources:
+                if name == "links" and not (
+                    "ROADS" in self.sources or parameters.get("ROADS_FILE")
+                ):
                     continue
                 place = project.Place(group, title, shown=False)
                 _load(context, copies / "summaries.gpkg", name, styles.as_stored("summary"), place)

@@ -66,8 +66,25 @@ ONEWAY = (
 )
 ZONES = Layer("ZONES", "Zones, or named places such as docks", ("polygons", "point"), optional=True)
 ZONE_FIELD = field("ZONE_FIELD", "Name field of the zones", "ZONES", "zone_column", advanced=False)
+ROADS_FILE = existing_file(
+    "ROADS_FILE",
+    "Or a network file (SUMO, MATSim, GMNS or OSM)",
+    "Networks (*.xml *.xml.gz *.pbf *.osm link.csv *.zip);;All (*)",
+    optional=True,
+)
+COUNT_LAYER = Layer("COUNTS", "Traffic counts", ("point", "line", "table"), optional=True)
 COUNTS = (
-    field("COUNT_FIELD", "Field of the counts (empty: 'count')", "COUNTS", "count_column"),
+    existing_file(
+        "COUNTS_FILE", "Or a file of counts", "Tables (*.csv *.xlsx *.zip);;All (*)", optional=True
+    ),
+    field("COUNT_FIELD", "Field of the counts (empty: find it)", "COUNTS", "count_column"),
+    text("COUNT_CLASS", "Class that was counted (such as bike)"),
+    text("COUNT_DAYS", "Days of each count (weekday, weekend or a number)"),
+    choice(
+        "COUNT_ROWS",
+        "Rows of one place and period",
+        {"Detect": None, "Are parts: add them up": "sum", "Are repeats: average them": "mean"},
+    ),
     number("MAX_FACTOR", "Widest factor between a weight and the common one", 5, 1, 1000),
 )
 SYNTHETIC_OUTPUTS = (
@@ -111,6 +128,11 @@ COUNTS_HELP = (
 )
 
 
+def require_counts(parameters: dict[str, Any]) -> None:
+    if not (parameters.get("COUNTS") or parameters.get("COUNTS_FILE")):
+        raise QgsProcessingException("Choose a layer or a file of traffic counts.")
+
+
 def require_one_input(parameters: dict[str, Any]) -> None:
     if bool(parameters.get("INPUT")) == bool(parameters.get("INPUT_FOLDER")):
         raise QgsProcessingException("Choose either a layer of GPS points or a folder of files.")
@@ -144,6 +166,11 @@ def layout(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
         switch("UTC_TIMES", "Times with no zone are UTC (not local)", False),
         field("DATE_FIELD", "Date field (if apart from the time)", layer, "date_column"),
         field("ACCURACY_FIELD", "Accuracy field (metres)", layer, "accuracy_column"),
+        field(
+            "HOUSEHOLD_FIELD", "Household field (to protect each as one)", layer, "household_column"
+        ),
+        field("WEIGHT_FIELD", "Survey weight field (empty: find it)", layer, "weight_column"),
+        switch("IGNORE_WEIGHTS", "Ignore survey weights", False),
         choice(
             "DAYFIRST",
             "Order in dates (as in 01/02/2024)",
@@ -242,4 +269,5 @@ SYNTHESIS = (
         {"Automatic": "auto", "Exact": "exact", "Index": "index"},
     ),
     *ONEWAY,
+    ROADS_FILE,
 )

@@ -55,6 +55,27 @@ def build_network(roads, folder, *flags):
     return folder / "net.xml"
 
 
+@pytest.mark.slow
+def test_trips_that_name_sumos_own_edges_are_driven_as_they_were_made(town, tmp_path):
+    network = build_network(
+        fg.sample_roads().assign(oneway=False), tmp_path, "--no-turnarounds.except-deadend"
+    )
+    made = fg.synthesize(town.query("mode == 'car'"), roads=network, n_trips=100, seed=1)
+    fg.write_trips(made := made[~made["off_network"]], source := tmp_path / "made.gpkg")
+    trips, routes = tmp_path / "trips.xml", tmp_path / "routes.xml"
+    assert main(["export", *map(str, (source, trips, "--layout", "sumo", "--roads", network))]) == 0
+    run("duarouter", "-n", network, "-r", trips, "-o", routes, "-X", "never")
+    asked = {
+        trip.get("id"): [trip.get("from"), *trip.get("via", "").split(), trip.get("to")]
+        for trip in ElementTree.parse(trips).iter("trip")
+    }
+    driven = {
+        v.get("id"): v[0].get("edges").split() for v in ElementTree.parse(routes).iter("vehicle")
+    }
+    assert len(driven) == len(made) > 80
+    assert np.mean([driven[name] == asked[name] for name in asked]) > 0.9
+
+
 def routed(trips, network):
     source, routes = network.with_name("trips.xml"), network.with_name("routes.xml")
     fg.write_trips(trips, source, layout="sumo")

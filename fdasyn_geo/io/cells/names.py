@@ -13,7 +13,7 @@ UNNAMED = "column_"  # and its number, in a file with no header
 
 
 def _with_endings(nouns: str) -> str:
-    endings = ("id", "uuid", "guid", "key", "code", "no", "nr", "number", "hash", "name", "")
+    endings = ("id", "uuid", "guid", "key", "code", "no", "nr", "num", "number", "hash", "name", "")
     return " ".join(noun + ending for noun in nouns.split() for ending in endings)
 
 
@@ -25,6 +25,7 @@ _BEINGS = " ".join(
         _with_endings(
             "traveller traveler athlete cyclist panelist courier agent individual animal"
         ),
+        "perno pernum perid persno persnr persid pnum pno",
     ]
 )
 _DEVICES = " ".join(
@@ -47,7 +48,7 @@ _ACCURACIES = " ".join(
 _ALIASES = {
     "trip": (
         "tripid trip trajid trajectoryid trackid trackfid tid tripids journeyid rideid tripnumber "
-        "tripno"
+        "tripno tripnum tripnr gpstripid"
     ),
     "person": f"{_BEINGS} {_DEVICES} uuid",
     "time": (
@@ -70,7 +71,7 @@ _ALIASES = {
     "times": "timestamps times coordtimes datetimes",
     "from": "prevt starttime startedat",
     "until": "t endtime finishedat",
-    "household": "hhid householdid household",
+    "household": f"{_with_endings('hh household haushalt')} sampno sampn houseid hid",
     "segment": "tracksegid",
     "north": "ns nsindicator latdir latitudedirection latref lathemisphere",
     "east": "ew ewindicator londir longitudedirection lonref lonhemisphere",
@@ -78,6 +79,12 @@ _ALIASES = {
     "zone": "timezone tz tzname zoneid utcoffset tzoffset timezoneoffset",
     "oneway": "oneway",
 }
+_OF_A_SURVEY = (
+    "(trip|trd|tour|day|person|pers?|p|household|hh|final|fin|survey|sample|sampling|expansion|exp"
+    "|expanded|adjusted|adj|linked|unlinked|weekday|wege?)"
+)
+_A_WEIGHT = "(weight|wgt|wght|wt|gewicht|gew|poids|(exp|expansion)fac(tor)?|expf)"
+_WEIGHT = rf"{_OF_A_SURVEY}*{_A_WEIGHT}{_OF_A_SURVEY}*\d*"
 _KNOWN = set(" ".join(_ALIASES.values()).split())
 _WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}}
 _NOT_OF_THE_FIX = {"start", "end", "origin", "destination", "home", "pickup", "dropoff", "error"}
@@ -149,6 +156,15 @@ def words_of(name: Any) -> list[str]:
     ['gps', 'latitude', 'e7', 'n', 's']
     """
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z]|e[5-7]$)", " ", str(name)).casefold())
+
+
+def is_a_weight(name: Any) -> bool:
+    """Whether it names a survey's expansion weights, and not kilograms.
+
+    >>> [is_a_weight(name) for name in ("trip_weight", "WTTRDFIN", "exp_factor", "weight_kg")]
+    [True, True, True, False]
+    """
+    return re.fullmatch(_WEIGHT, plain_name(name)) is not None
 
 
 def is_unnamed(name: Any) -> bool:

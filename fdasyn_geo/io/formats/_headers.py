@@ -29,7 +29,7 @@ def stated_header(lines: list[bytes], layout: Layout) -> Header | None:
 
 def is_stated_header(cells: list[str], layout: Layout) -> bool:
     stated = (layout.x_column, layout.y_column, layout.geometry_column, layout.time_column)
-    needed = {plain_name(name) for name in stated if name is not None}
+    needed = {plain_name(name) for name in (*stated, *layout.key_columns) if name is not None}
     if layout.columns:  # a name that is made from others is in no header
         needed = (needed & set(map(plain_name, layout.columns))) or {plain_name(layout.columns[0])}
     is_enough = layout.is_complete or len(needed) > 1

@@ -72,13 +72,15 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
     # Where each person has a file, no column of that name within it may give them other ids.
     is_own = files.is_one_file or layout.person_column in layout.columns
     by_name = layout.person_column if layout.person_column in ORIGINS and not is_own else None
+    joined = {each.file: each for each in layout.joined}
     for file, stretch in in_turn(files.found):
+        own = joined.get(str(file.name), layout)
         with watched_by(stretch):
             try:
                 with nullcontext() if faults.is_strict else silently():
                     tables = [
                         replace(rows, frame=frame, files=(str(file.name),))
-                        for rows in load(file.path, layout, faults, is_the_layer=bool(asked))
+                        for rows in load(file.path, own, faults, is_the_layer=bool(asked))
                         for frame in plain_tables(rows.frame, faults)
                     ]
                     tables = choose(tables)

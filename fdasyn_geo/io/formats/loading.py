@@ -142,6 +142,9 @@ def _attempts(path: Readable, kind: str, layout: Layout) -> list[tuple[str, Layo
     return [(kind, part) for part in distinct.values()]
 
 
-def one_table(source: Readable, layer: str | None = None) -> pd.DataFrame:
-    """That of a file that holds no trips, such as roads or counts."""
-    return max((rows.frame for rows in load(source, Layout(layer=layer), Faults())), key=len)
+def one_table(
+    source: Readable, layer: str | None = None, header: tuple[str, ...] = ()
+) -> pd.DataFrame:
+    """That of a file that holds no trips, such as roads. `header` has some of its columns."""
+    tables = load(source, Layout(layer=layer, key_columns=header), Faults())
+    return max((rows.frame for rows in tables), key=len)

@@ -1,66 +1,18 @@
-"""Formats that hold roads or zones and never trips: OpenStreetMap, GraphML and KML's shapes."""
+"""Formats that hold roads or zones and never trips, and the readers of GraphML and KML's shapes."""
 
-from collections.abc import Callable, Iterator
-from itertools import groupby
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
-import pandas as pd
-import pyogrio
 import shapely
-from defusedxml.ElementTree import iterparse, parse
+from defusedxml.ElementTree import parse
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.places import parse_crs
-from fdasyn_geo.io.formats.gdal_paths import gdal_path
+from fdasyn_geo.io.formats._model_networks import read_network_xml
+from fdasyn_geo.io.formats._osm import read_osm, read_pbf
+from fdasyn_geo.io.formats.map_parts import Bounds, elements_in, layer_of
 from fdasyn_geo.io.formats.members import Readable
-from fdasyn_geo.support.errors import FdasynError
-
-Bounds: TypeAlias = tuple[float, float, float, float]  # west, south, east and north, in degrees
-
-_OSM_KEYS = (
-    *("highway", "name", "oneway", "junction", "maxspeed", "bridge", "tunnel", "layer", "access"),
-    *("vehicle", "motor_vehicle", "motorcar", "bicycle", "foot", "oneway:bicycle", "cycleway"),
-    *("oneway:motor_vehicle", "cycleway:left", "cycleway:right", "motorroad"),
-)
-
-
-def read_pbf(path: Path, window: Bounds | None) -> GeoDataFrame:
-    with path.open("rb") as file:  # GDAL picks its driver by content
-        if file.read(15)[4:] != b"\n\tOSMHeader":
-            raise FdasynError(f"{path.name} is no OpenStreetMap extract inside. Download it again.")
-    columns = ["osm_id", "name", "highway", "other_tags"]
-    with gdal_path(path) as address:
-        return pyogrio.read_dataframe(
-            address, layer="lines", columns=columns, bbox=window, where="highway IS NOT NULL"
-        )
-
-
-def read_osm(path: Readable, window: Bounds | None) -> GeoDataFrame:
-    """GDAL needs nodes first and in order, which Overpass and JOSM do not give."""
-    west, south, east, north = window or (-180, -90, 180, 90)
-    nodes, ways = {}, []
-    for element in _elements(path, ("node", "way")):
-        # Overpass can also put each node's place within its way.
-        for node in [element] if element.tag == "node" else element.iterfind("nd[@lon]"):
-            lon, lat = (float(node.get(axis, "nan")) for axis in ("lon", "lat"))
-            if west <= lon <= east and south <= lat <= north:
-                nodes[node.get("id") or node.get("ref")] = (lon, lat)
-        if element.tag == "node":
-            continue
-        if element.find("tag[@k='highway']") is not None and element.get("action") != "delete":
-            tags = {t.get("k"): t.get("v") for t in element.iter("tag") if t.get("k") in _OSM_KEYS}
-            refs = [each.get("ref") for each in element.iter("nd")]
-            if not nodes or any(ref in nodes for ref in refs):
-                ways.append((tags | {"osm_id": element.get("id")}, refs))
-    rows = [
-        tags | {"geometry": shapely.LineString(points)}
-        for tags, refs in ways
-        for is_known, run in groupby(refs, nodes.__contains__)
-        if is_known and len(points := [nodes[ref] for ref in run]) > 1
-    ]
-    return _layer(rows, WGS84)
 
 
 def read_graphml(path: Readable, _: Bounds | None) -> GeoDataFrame:
@@ -87,12 +39,12 @@ def read_graphml(path: Readable, _: Bounds | None) -> GeoDataFrame:
         if is_directed and (ends[::-1] not in edges or "oneway" not in data):
             data["oneway"] = "yes"
         rows.append(data)
-    return _layer(rows, parse_crs(data_of(graph).get("crs") or WGS84))
+    return layer_of(rows, parse_crs(data_of(graph).get("crs") or WGS84))
 
 
 def read_kml(path: Readable, _: Bounds | None) -> GeoDataFrame:
     rows = []
-    for mark in _elements(path, ("Placemark",)):
+    for mark in elements_in(path, ("Placemark",)):
         row = {"Name": mark.findtext("{*}name"), "Description": mark.findtext("{*}description")}
         row |= {each.get("name"): each.text for each in mark.iterfind(".//{*}SimpleData")}
         row |= {each.get("name"): each.findtext("{*}value") for each in mark.iterfind(".//{*}Data")}
@@ -107,7 +59,7 @@ def read_kml(path: Readable, _: Bounds | None) -> GeoDataFrame:
             rows.append(row | {"geometry": shape})
         elif points:
             rows.append(row | {"geometry": shapely.Point(points[0])})
-    return _layer(rows, WGS84)
+    return layer_of(rows, WGS84)
 
 
 def _rings(polygon: Any, side: str) -> list[list[list[float]]]:
@@ -119,24 +71,10 @@ def _positions(element: Any) -> list[list[float]]:
     return [[float(number) for number in place.split(",")[:2]] for place in places]
 
 
-def _elements(path: Readable, tags: tuple[str, ...]) -> Iterator[Any]:
-    with path.open("rb") as file:
-        events = iterparse(file, ("start", "end"))
-        _, root = next(events)
-        for event, element in events:
-            if event == "end" and element.tag.rpartition("}")[2] in tags:
-                yield element
-                root.clear()  # or a large file would stay in memory
-
-
-def _layer(rows: list[dict[str, Any]], crs: Any) -> GeoDataFrame:
-    frame = pd.DataFrame(rows, columns=None if rows else ["geometry"])
-    return GeoDataFrame(frame, geometry="geometry", crs=crs)
-
-
 MAP_READERS: dict[str, Callable[[Any, Bounds | None], GeoDataFrame]] = {
     ".pbf": read_pbf,
     ".osm": read_osm,
     ".graphml": read_graphml,
     ".kml": read_kml,
+    ".xml": read_network_xml,
 }

@@ -20,6 +20,7 @@ from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.modes import mode_column, vehicle_of
 from fdasyn_geo.trips.table import tracks_of
 
+LINK_IDS = "link_ids"  # an optional column, as `with_link_ids` makes it
 _MOST_VIAS = 8
 _MODES = "car, bike, walk, bus, train, taxi, truck or motorcycle"
 _WALKING_M_S, _MANY = 2.0, 0.1
@@ -97,6 +98,14 @@ def _ids(demand: Demand) -> Iterator[tuple[int, str, int]]:
         yield row, f"{numbers[row]}_{copy}" if copy else str(numbers[row]), int(second)
 
 
+def _routes(demand: Demand) -> list[list[str]]:
+    """Each trip's links, if they are known. An empty id marks a gap."""
+    cells = (
+        demand.table[LINK_IDS].fillna("") if LINK_IDS in demand.table else [""] * len(demand.table)
+    )
+    return [list(map(xml_text, str(cell).split(";"))) if cell else [] for cell in cells]
+
+
 def _sumo(demand: Demand) -> Iterator[str]:
     tracks, crs = tracks_of(demand.table), demand.table.crs
     plane, (labels, vehicles) = Plane.around(tracks.xy, crs), _modes(demand, "were written as cars")
@@ -108,22 +117,26 @@ def _sumo(demand: Demand) -> Iterator[str]:
     places = [f"{lon:.6f},{lat:.6f}" for lon, lat in plane.unproject(stops.xy).tolist()]
     kinds = [vehicle or "car" for vehicle in vehicles]
     yield '<?xml version="1.0" encoding="UTF-8"?>'
-    yield "<!-- Route with duarouter and its option mapmatch.junctions, or trips make U-turns. -->"
+    if not all(routes := _routes(demand)):
+        yield "<!-- Give duarouter the option mapmatch.junctions, or trips make U-turns. -->"
     yield "<routes>"
     for kind in sorted(set(kinds) & set(_SUMO_CLASSES)):
         yield f'  <vType id="{kind}" vClass="{_SUMO_CLASSES[kind]}"/>'
     for row, name, second in _ids(demand):
         start, *vias, end = places[stops.offsets[row] : stops.offsets[row + 1]]
         label = f'<param key="mode" value="{xml_text(labels[row])}"/>' * bool(labels[row])
+        unit = "" if routes[row] else "LonLat"
+        if route := list(filter(None, routes[row])):
+            start, vias, end = route[0], route[1:-1], route[-1]
         if (leg := _SUMO_PERSONS.get(kinds[row])) is None:
-            by_way_of = f' viaLonLat="{" ".join(vias)}"' * bool(vias)
+            by_way_of = f' via{unit}="{" ".join(vias)}"' * bool(vias)
             yield (
-                f'  <trip id="{name}" type="{kinds[row]}" depart="{second}" fromLonLat="{start}"'
-                f'{by_way_of} toLonLat="{end}">{label}</trip>'
+                f'  <trip id="{name}" type="{kinds[row]}" depart="{second}" from{unit}="{start}"'
+                f'{by_way_of} to{unit}="{end}">{label}</trip>'
             )
         else:
             # SUMO takes no via points here, and fails on legs that meet at a junction.
-            leg = f'<{leg} fromLonLat="{start}" toLonLat="{end}"/>'
+            leg = f'<{leg} from{unit}="{start}" to{unit}="{end}"/>'
             yield f'  <person id="{name}" depart="{second}">{leg}{label}</person>'
     yield "</routes>"
 
@@ -163,15 +176,23 @@ def _matsim(demand: Demand) -> Iterator[str]:
         '  <attributes><attribute name="coordinateReferenceSystem" class="java.lang.String">'
         f"{system}</attribute></attributes>"
     )
+    routes = _routes(demand)
     for row, name, second in _ids(demand):
         x0, y0, x1, y1 = ends[row]
         vehicle = vehicles[row]
         mode = xml_text(labels[row]) if vehicle is None else _MATSIM_MODES.get(vehicle, "car")
+        links = routes[row]
+        first, last = (f' link="{links[n]}"' if links else "" for n in (0, -1))
+        route = "/>"
+        if links and all(links) and mode == "car":  # MATSim moves the others without a route
+            between = f'start_link="{links[0]}" end_link="{links[-1]}"'
+            route = f'><route type="links" {between}>{" ".join(links)}</route></leg>'
         yield (
             f'  <person id="{name}"><plan selected="yes">'
-            f'<activity type="origin" x="{x0:.1f}" y="{y0:.1f}" end_time="{_clock(second)}"/>'
-            f'<leg mode="{mode}" dep_time="{_clock(second)}" trav_time="{_clock(durations[row])}"/>'
-            f'<activity type="destination" x="{x1:.1f}" y="{y1:.1f}"/></plan></person>'
+            f'<activity type="origin"{first} x="{x0:.1f}" y="{y0:.1f}" '
+            f'end_time="{_clock(second)}"/>'
+            f'<leg mode="{mode}" dep_time="{_clock(second)}" trav_time="{_clock(durations[row])}"'
+            f'{route}<activity type="destination"{last} x="{x1:.1f}" y="{y1:.1f}"/></plan></person>'
         )
     yield "</population>"
 

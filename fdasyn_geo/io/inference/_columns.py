@@ -8,16 +8,24 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from fdasyn_geo.io.cells.names import columns_for, date_column_for, find_column
+from fdasyn_geo.io.cells.names import columns_for, date_column_for, find_column, is_a_weight
 from fdasyn_geo.io.cells.places import order_in, pairs_in, parse_crs
 from fdasyn_geo.io.cells.shapes import LINES, POINTS, has_shapes, shapes_in
 from fdasyn_geo.io.cells.stamps import CLOCK_ONLY, clock_text
-from fdasyn_geo.io.cells.values import as_text, matches, sample_of, unpacked_lists, written
+from fdasyn_geo.io.cells.values import (
+    as_text,
+    matches,
+    numbers_or_nan,
+    sample_of,
+    unpacked_lists,
+    written,
+)
 from fdasyn_geo.io.inference._content import date_by_content, degrees_by_content, time_by_content
 from fdasyn_geo.io.layout import M_VALUES, Layout
 from fdasyn_geo.io.parsing.columns import PORTO_STEP_S, cells_of, derived, has_column
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
+from fdasyn_geo.trips.table import plain_name
 
 
 def with_derived(sample: pd.DataFrame) -> pd.DataFrame:
@@ -60,6 +68,27 @@ def _also_named(frame: pd.DataFrame, stated: Any) -> list[Any]:
     if derived(frame.head(0), str(stated)) is not None:
         return [stated]
     return [] if has_column(frame, stated) else [n for n in frame if str(n).endswith(f".{stated}")]
+
+
+def weight_column(sample: pd.DataFrame, stated: Any) -> Any:
+    """Of several expansion weights, that of the trip comes before those of its person or home."""
+    if stated is not None:
+        return stated and named(sample, "weight", stated)
+    found = [
+        name
+        for name in filter(is_a_weight, sample)
+        if len(cells := sample_of(sample[name])) and np.all(numbers_or_nan(cells) >= 0)
+    ]
+    for whose in ("^weight$", "tr(ip|d)|weg", "p(er|w)", ""):
+        own = [name for name in found if re.search(whose, plain_name(name))]
+        if len(own) > 1:
+            raise FdasynError(
+                f"The columns {listed(own)} could each hold expansion weights. Set weight_column "
+                "to one of them, or to '' to use none."
+            )
+        if own:
+            return own[0]
+    return None
 
 
 def with_place_columns(sample: pd.DataFrame, layout: Layout) -> Layout:

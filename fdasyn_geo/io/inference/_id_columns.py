@@ -35,9 +35,9 @@ def with_id_columns(frame: pd.DataFrame, layout: Layout, *, are_lines: bool) -> 
     if not are_lines and "person" not in found:
         _refuse_unknown_id(frame, found.get("trip"), others)
     # Surveys number people within households. One person who moved house must not become two.
-    home = None if are_lines or "person" not in found else find_column(others, "household")
-    if home is not None:
-        homes = frame[home].groupby(labels(cells_of(frame, found["person"]))).nunique()
+    home = layout.household_column or next(iter(columns_for(others, "household")), None)
+    if home is not None and "person" in found:
+        homes = cells_of(frame, home).groupby(labels(cells_of(frame, found["person"]))).nunique()
         if homes[homes > 1].sum() > homes.sum() / 2:
             found["person"] = f"{home}/{found['person']}"
     if not are_lines and is_open and len(found) != 1:

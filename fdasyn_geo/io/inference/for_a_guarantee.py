@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from fdasyn_geo.io.cells.names import columns_for, find_column
+from fdasyn_geo.io.cells.names import columns_for, find_column, is_a_weight
 from fdasyn_geo.io.cells.shapes import has_shapes
 from fdasyn_geo.io.cells.values import ids_as_written, written
 from fdasyn_geo.io.faults import Faults
@@ -19,12 +19,13 @@ from fdasyn_geo.io.inference._columns import with_derived, with_place_columns, w
 from fdasyn_geo.io.inference.movement import names_kinds
 from fdasyn_geo.io.layout import FORM, Layout
 from fdasyn_geo.io.parsing.columns import cells_of, has_column
-from fdasyn_geo.support.errors import FdasynError, listed, silently
+from fdasyn_geo.support.errors import FdasynError, listed, silently, warn
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 
 _ROWS_A_PERSON, _MOST_ROWS = 10, 4_000  # of the sample
 _FEWEST = 3  # people in a column, and fixes of a person; a record's own id has fewer
 _NEARLY_ALL = 0.9
+_OF_ALL_TABLES = ("person_column", "timezone", "split_tag_column")
 
 
 def with_layouts(stacks: list[Rows], faults: Faults) -> list[Rows]:
@@ -38,13 +39,16 @@ def with_layouts(stacks: list[Rows], faults: Faults) -> list[Rows]:
     is_tagged = pd.concat(written(cells_of(stack.frame, SPLIT_TAG)).notna() for stack in stacks)
     share = is_tagged.groupby(pd.concat(people)).any().mean() if is_tagged.any() else 0
     main = replace(main, split_tag_column=SPLIT_TAG if share > _NEARLY_ALL else None)
+    if main.weight_column is None and (weights := list(filter(is_a_weight, first.frame))):
+        warn(
+            f"The column {listed(weights)} was not used. If it holds expansion weights, set "
+            "weight_column to it."
+        )
     found = []
     for stack, own in ((stacks[n], people[n]) for n in order):
         layout = replace(main, **{name: getattr(stack.layout, name) for name in FORM})
         if not all(has_column(stack.frame, name) for name in main.needed_columns):
-            shared = {
-                n: getattr(main, n) for n in ("person_column", "timezone", "split_tag_column")
-            }
+            shared = {name: getattr(main, name) for name in _OF_ALL_TABLES}
             try:
                 with silently():
                     layout = _inferred(stack.frame, replace(stack.layout, **shared), own)

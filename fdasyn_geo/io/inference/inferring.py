@@ -11,6 +11,7 @@ from fdasyn_geo.io.inference import _units
 from fdasyn_geo.io.inference._columns import (
     lines_in,
     named,
+    weight_column,
     with_derived,
     with_place_columns,
     with_time_columns,
@@ -48,5 +49,6 @@ def _inferred(frame: pd.DataFrame, layout: Layout) -> Layout:
     layout = _units.with_day_order(frame, times, _units.with_time_unit(times, layout), None)
     layout = _units.with_zone(sample, times, layout, by_offset=True)
     layout = replace(layout, accuracy_column=named(frame, "accuracy", layout.accuracy_column))
+    layout = replace(layout, weight_column=weight_column(sample, layout.weight_column))
     layout = replace(layout, split_tag_column=SPLIT_TAG if SPLIT_TAG in frame else None)
     return with_id_columns(frame, layout, are_lines=len(lines_in(sample, layout)) > 0)

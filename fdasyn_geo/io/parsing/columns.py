@@ -77,7 +77,7 @@ def derived(frame: pd.DataFrame, name: str) -> pd.Series | None:
         codes, names = pd.factorize(written(cells_of(frame, whole)))
         undated = pd.array([re.sub(_DATE, "", each) for each in names], TEXT)
         return pd.Series(undated.take(codes, allow_fill=True), frame.index)
-    if has(household, person):
+    if person and has(household) and has_column(frame, person):
         first, second = (ids_as_written(cells_of(frame, each)) for each in (household, person))
         return first + "/" + second
     if name == "timestamps" and has("polyline", "timestamp", "missing_data"):

@@ -76,7 +76,7 @@ def has_plain_ids(table: pd.DataFrame) -> bool:
 
 def other_columns(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Those that the layout has no use for."""
-    carried = (layout.timezone_column, layout.split_tag_column)
+    carried = (layout.timezone_column, layout.split_tag_column, layout.weight_column)
     used = [name for name in layout.named_columns if name not in carried]
     used += [part for name in used if name not in frame for part in str(name).split("/")]
     used += [str(name).rpartition(".")[0] for name in used if name not in frame]
@@ -84,7 +84,10 @@ def other_columns(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     if layout.time_column == "timestamps" and "timestamps" not in frame:  # made from the start
         used += [name for name in frame if plain_name(name) == "timestamp"]
     kept = [name for name, kind in frame.dtypes.items() if name not in used and kind != "geometry"]
-    return pd.DataFrame(frame[kept])
+    others = pd.DataFrame(frame[kept])
+    if layout.weight_column not in (None, WEIGHT):  # so that it is not taken for the weights
+        others = others.rename(columns={WEIGHT: f"source_{WEIGHT}"})
+    return others
 
 
 def trip_columns(
@@ -124,7 +127,8 @@ def _unique_ids(heads: pd.DataFrame) -> pd.DataFrame:
             ids[column] = ids[column].map(spelled, na_action="ignore")
     if "person_id" in ids and ids["trip_id"].duplicated().any():
         note("Trip ids repeat between people, so each became 'person/trip'.")
-        ids["trip_id"] = ids["person_id"].map(str) + "/" + ids["trip_id"].map(str)
+        people = heads["member"] if "member" in heads else ids["person_id"]
+        ids["trip_id"] = people.astype(object).map(str) + "/" + ids["trip_id"].map(str)
     if ids["trip_id"].duplicated().any():
         warn("Several lines share a trip id. Each stays a trip, with a number added to its id.")
         text = ids["trip_id"].map(str)

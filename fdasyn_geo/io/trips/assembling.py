@@ -13,7 +13,14 @@ from fdasyn_geo.geometry.plane import transform
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.cells.places import parse_crs
-from fdasyn_geo.io.cells.values import TEXT, as_text, ids_as_written, matches, written
+from fdasyn_geo.io.cells.values import (
+    TEXT,
+    as_text,
+    ids_as_written,
+    matches,
+    numbers_or_nan,
+    written,
+)
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
@@ -23,6 +30,7 @@ from fdasyn_geo.io.trips import across_people
 from fdasyn_geo.io.trips._clock_changes import settled
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.spelling import spelled_label
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import UNCUT, build_table
@@ -35,11 +43,13 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     """It empties `parts`. Under a guarantee, only the `label` and a split's tag are carried."""
     zone = _zone([layout for _, layout, _ in parts] if faults.is_strict else [main])
     keys = [_keys(frame, layout, fixes.is_line, faults) for frame, layout, fixes in parts]
+    weights = [_weights(frame, layout) for frame, layout, _ in parts]
     if faults.is_strict:
         others = [across_people.other_columns(frame, layout) for frame, layout, _ in parts]
     else:
         tag = {} if main.split_tag_column is None else {SPLIT_TAG: main.split_tag_column}
         others = [_labels(frame, {"label": label} | tag) for frame, *_ in parts]
+    sizes = [len(frame) for frame, *_ in parts]
     moved = [replace(f, xy=transform(f.xy, own.crs, main.crs)) for _, own, f in parts]
     parts.clear()
     fixes, rows = Fixes.joined(moved), across_people.stacked(keys)
@@ -56,11 +66,33 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     else:
         kept, firsts, table = _labelled(rows, attributes, sources, tracks, label, faults)
         order, seconds = order[kept], seconds[kept]
+    if any(each is not None for each in weights):
+        table[WEIGHT] = _of_trips(weights, sizes, fixes.rows[order[firsts]], faults)
     lines = Tracks(fixes.xy[order], seconds, np.append(firsts, len(order)))
     accuracy = None if np.isnan(fixes.accuracy).all() else fixes.accuracy[order]
     del fixes, rows, attributes, sources, tracks, order  # as large as the table that comes next
     pyarrow.default_memory_pool().release_unused()
     return build_table(lines, table, parse_crs(main.crs), zone, accuracy)
+
+
+def _weights(frame: pd.DataFrame, layout: Layout) -> Floats | None:
+    name = layout.weight_column
+    return None if name in (None, "") else numbers_or_nan(cells_of(frame, name))
+
+
+def _of_trips(
+    weights: list[Floats | None], sizes: list[int], heads: Ints, faults: Faults
+) -> Floats:
+    """The weight in each trip's first row. Surveys leave it blank on days that do not count."""
+    parts = [
+        np.full(n, np.nan) if own is None else own for own, n in zip(weights, sizes, strict=True)
+    ]
+    found = np.concatenate(parts)[heads]
+    blank = int(np.sum(~(found >= 0)))
+    faults.drop(
+        "trips with no weight", blank, f"Gave 0 to {counted(blank, 'trip')} with no weight."
+    )
+    return np.where(found >= 0, found, 0.0)
 
 
 def _zone(layouts: list[Layout]) -> tzinfo:
@@ -76,6 +108,8 @@ def _keys(frame: pd.DataFrame, layout: Layout, is_line: Bools, faults: Faults) -
     is_marked = matches(as_text(cells_of(frame, UNCUT)), r"(?i)^(true|1)$")
     keys = {"is_whole": is_whole, UNCUT: is_marked | (~is_line & (not has_trips))}
     names = {"trip_id": layout.trip_column, "person_id": layout.person_column}
+    if layout.household_column:
+        names |= {"person_id": layout.household_column, "member": layout.person_column}
     found = {key: cells_of(frame, name) for key, name in names.items() if name not in (None, "")}
     if has_trips and columns_for(frame, "segment"):
         found["segment"] = usual_cells(frame, "segment")
@@ -123,7 +157,9 @@ def _in_order(fixes: Fixes, rows: pd.DataFrame, faults: Faults) -> tuple[Ints, F
 def _track_numbers(rows: pd.DataFrame) -> Ints:
     """In the order of their ids, and then the lines in that of the files."""
     numbers: Ints = np.zeros(len(rows), dtype=np.int64)
-    for name in (name for name in (UNCUT, "trip_id", "segment", "person_id") if name in rows):
+    for name in (
+        name for name in (UNCUT, "trip_id", "segment", "member", "person_id") if name in rows
+    ):
         codes, distinct = pd.factorize(rows[name], use_na_sentinel=False)
         if len(distinct) > 1:
             ids = distinct if distinct.dtype.kind in "iuf" else pd.Index(map(str, distinct))

@@ -7,13 +7,14 @@ import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks, rank_within
 from fdasyn_geo.geometry.visits import cell_visits
-from fdasyn_geo.support.arrays import codes_of, distinct
+from fdasyn_geo.support.arrays import codes_of, distinct, sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.setting import SHARERS
 from fdasyn_geo.trips.table import clock_seconds
 from fdasyn_geo.trips.time_zones import DAY_S, WEEK_S
 
 _QUARTER_S = 900
+_HEAVIEST = 2.0  # times the total weight that several people reach: the most that one may add
 _BREAK_S = 60 * DAY_S
 _FEW_TRIPS, _MANY_TRIPS = 3, 10
 _MOST_TRIPS, _CELLS_A_TRIP = 20_000, 12  # from which exposure is measured, and along a typical one
@@ -55,6 +56,13 @@ def shared_top(values: Floats, people: Ints) -> float:
     tops = np.sort(tops[np.isfinite(tops)])[::-1]
     skipped = min(SHARERS - 1, (len(tops) - 1) // 4)
     return float(np.median(tops[skipped : skipped + SHARERS]))
+
+
+def shared_total(weights: Floats, people: Ints) -> float:
+    """The sum of a survey's weights, to two digits. No one or two heavy people can move it far."""
+    totals = sums_by(people, weights)
+    most = _HEAVIEST * shared_top(totals, np.arange(len(totals)))
+    return float(f"{np.minimum(totals, most).sum():.2g}")
 
 
 def shared_range(values: Floats, people: Ints) -> tuple[float, float]:

@@ -5,20 +5,23 @@ from functools import partial
 
 import numpy as np
 
+from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Ints
+from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.anchored._bounds import (
     cover,
     repetition,
     shared_breaks,
     shared_period,
     shared_range,
+    shared_total,
 )
 from fdasyn_geo.synthesis.anchored._profiles import pace_profiles
 from fdasyn_geo.synthesis.anchored._streets import shared_streets
 from fdasyn_geo.synthesis.building.builder import TravelModel, estimated
 from fdasyn_geo.synthesis.job import Job, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
+from fdasyn_geo.synthesis.measuring import weights
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.measuring.noise import Noise
 from fdasyn_geo.synthesis.measuring.survey import SHARES, Survey
@@ -65,13 +68,14 @@ _OF_SPEEDS = (
     "halts by outing",
     "halt durations",
 )
+_MUCH_TRIMMED = 0.05  # the share of a survey's total weight that is worth a warning
 _FEW_NUMBERS, _SPEEDS = 4.0, 60.0  # how many times as much of the budget those get
 
 
 def fit_anchored(
     job: Job, protection: Protection, trips_wanted: int, runner: Runner
 ) -> tuple[TravelModel, float]:
-    """The model, and a noisy count of the trips."""
+    """The model, and about how many trips it stands for."""
     _require_people(job.people, job.k)
     measuring, building = runner.stages(measuring=2, building=3)
     rng, tracks, people = job.rng, job.tracks, job.people
@@ -79,27 +83,32 @@ def fit_anchored(
     lengths = shared_range(tracks.lengths, people)
     breaks = shared_breaks(tracks.starts, people, job.zone)
     setting = Setting(job.plane, job.zone, job.roads, period, job.modes, lengths, breaks)
-    noise = _noise(protection, people, cover(tracks, people), rng)
-    gate = Gate(tracks, people, job.groups, job.zone, noise, SHARERS)
+    noise = _noise(protection, job, cover(tracks, people))
+    gate = Gate(tracks, people, job.groups, job.zone, noise, SHARERS, job.weights)
     roads = np.empty((0, 2)) if job.roads is None else job.roads.graph.xy
     streets = partial(
         shared_streets, tracks, people, roads, protection.street_crowd, 2 * job.k, rng
     )
     found = Survey(gate, setting, rng).run(streets, measuring)
     warn_of_losses(_with_exact_losses(found, job))
+    if job.weights is not None and found.survey_weights is not None:
+        _warn_of_trimming(job.weights, found.survey_weights.top)
     profiles = gate.averaged(partial(pace_profiles, job, found))
     found = replace(found, timing=replace(found.timing, profiles=profiles))
     del gate, streets
-    return estimated(found, setting, trips_wanted, rng, building), found.trips
+    total = found.trips if job.weights is None else shared_total(job.weights, people)
+    return estimated(found, setting, trips_wanted, rng, building), total
 
 
-def _noise(protection: Protection, people: Ints, covered: float, rng: np.random.Generator) -> Noise:
+def _noise(protection: Protection, job: Job, covered: float) -> Noise:
     factors = dict.fromkeys(SHARES, _FEW_NUMBERS) | dict.fromkeys(_OF_SPEEDS, _SPEEDS)
     factors |= dict.fromkeys(_OF_PLACES, 1.0)
     shares = {name: share * factors[name] * covered for name, share in SHARES.items()}
     shares |= {name: SHARES[name] for name in _OF_DOORS_AND_DATES}
-    rho = protection.rho / repetition(people)
-    return Noise(rho * sum(shares.values()) / sum(SHARES.values()), shares, rng)
+    if job.weights is not None:
+        shares |= {name: share * _FEW_NUMBERS for name, share in weights.SHARES.items()}
+    rho = protection.rho / repetition(job.people)
+    return Noise(rho * sum(shares.values()) / sum(SHARES.values()), shares, job.rng)
 
 
 def _with_exact_losses(found: Measurements, job: Job) -> Measurements:
@@ -108,6 +117,14 @@ def _with_exact_losses(found: Measurements, job: Job) -> Measurements:
     days = clock_seconds(job.tracks.starts, job.zone) // DAY_S
     calendar = replace(found.calendar, left_out=float(np.mean(~np.isin(days, found.calendar.days))))
     return replace(found, off_the_map=float(np.mean(gaps > found.reach_m)), calendar=calendar)
+
+
+def _warn_of_trimming(weights: Floats, top: float) -> None:
+    if (share := 1 - np.minimum(weights, top).sum() / weights.sum()) > _MUCH_TRIMMED:
+        warn(
+            f"To protect the few people with the greatest weights, these were cut to {top:.3g}. "
+            f"That takes {share:.0%} of all weight from their trips, and spreads it over all."
+        )
 
 
 def _require_people(people: Ints, k: int) -> None:

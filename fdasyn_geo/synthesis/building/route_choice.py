@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from fdasyn_geo.geometry.tracks import offsets_of
+from fdasyn_geo.network.access import BITS
 from fdasyn_geo.network.links import OPEN_GROUND, Links
 from fdasyn_geo.network.network import PATIENCE
 from fdasyn_geo.network.recursive_logit import Moves, RecursiveLogit
@@ -25,6 +26,7 @@ from fdasyn_geo.synthesis.model.questions import A_TURN
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Routes, Travel
 
+MODES = list(BITS)
 # Costs are in units of utility. Half or twice any of these numbers fits the public sets as well.
 _LINK_COST = 1.5  # of a link of the usual length; at much less, routes wander
 _MOST_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
@@ -49,6 +51,7 @@ class RouteChoice:
     costs: Floats  # (travellers, links); infinite where a link is closed
     turn_keys: Ints
     turn_terms: Floats  # the utility that each of those turns has beyond its angle
+    modes: Ints  # for each traveller: the row of `MODES` whose banned turns bind it
 
     @classmethod
     def before_the_fit(cls, found: Measurements) -> "RouteChoice":
@@ -73,6 +76,7 @@ class RouteChoice:
             costs=np.array([costs * _prices(links, *kind) for kind in distinct]),
             turn_keys=found.turn_keys,
             turn_terms=np.zeros(len(found.turn_keys)),
+            modes=np.array([MODES.index(_bound_as(*kind)) for kind in distinct]),
         )
 
     def fitted(
@@ -133,11 +137,24 @@ class RouteChoice:
         is_whole = np.bincount(plans, np.diff(by_leg.offsets) == 0, len(nodes)) == 0
         by_leg, plans = by_leg[is_whole[plans]], plans[is_whole[plans]]
         firsts = offsets_of(np.bincount(plans, minlength=len(nodes)))
-        return replace(by_leg, offsets=by_leg.offsets[firsts])
+        return self.without_banned_turns(replace(by_leg, offsets=by_leg.offsets[firsts]), segments)
+
+    def without_banned_turns(self, routes: Routes, segments: Ints) -> Routes:
+        """No leg has one, but two legs may make one where they meet. Such a route is emptied."""
+        trips, keys = routes.trips[1:], self.links.turn_keys(routes.links[:-1], routes.links[1:])
+        is_banned = np.zeros(len(keys), dtype=bool)
+        for traveller, mode in enumerate(self.modes if len(self.links.banned_turns) else ()):
+            is_own = (self.travellers[segments[trips]] == traveller) & (trips == routes.trips[:-1])
+            is_banned |= is_own & np.isin(keys, self.links.banned_keys(MODES[mode]))
+        kept = ~np.isin(routes.trips, trips[is_banned])
+        return Routes(routes.links[kept], routes.metres[kept], offsets_of(kept)[routes.offsets])
 
     @cached_property
     def _moves(self) -> list[Moves]:
-        return [Moves.of(self.links, np.isfinite(costs)) for costs in self.costs]
+        return [
+            Moves.of(self.links, np.isfinite(costs), self.links.banned_keys(MODES[mode]))
+            for costs, mode in zip(self.costs, self.modes, strict=True)
+        ]
 
     def _turns(self, traveller: int) -> Ints:
         """For each move, its row of `turn_keys`, or −1."""
@@ -186,12 +203,17 @@ def _overuse(links: Links, travel: Floats, counted: Table) -> Floats:
     return np.asarray(ratios[links.kinds])
 
 
+def _bound_as(gait: str, mode: str | None) -> str:
+    """Whose rules of the road hold. With no label, even a slow trip may be a vehicle's."""
+    return mode or ("car" if gait == "car" else "bike")
+
+
 def _prices(links: Links, gait: str, mode: str | None) -> Floats:
     """Of a metre. A label closes roads to a trip, where a mere speed only makes them unlikely."""
     prices = np.where(links.bar(gait), _UNSUITED, 1.0)
     if gait == "car" and np.isfinite(links.speeds_kmh).any():
         slowness = np.nanmedian(links.speeds_kmh) / links.speeds_kmh
         prices *= np.nan_to_num(slowness, nan=1) ** PATIENCE
-    wrong_way = links.contraflow & links.bar("car" if gait == "car" else "bike")
+    wrong_way = links.contraflow & links.bar(_bound_as(gait, None))
     closed = links.bar(mode) if mode else wrong_way
     return prices if closed.all() else np.where(closed, np.inf, prices)

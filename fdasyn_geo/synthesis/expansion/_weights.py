@@ -1,4 +1,4 @@
-"""The weights for a set of counts: the builder's fit, within a range."""
+"""Maximum-entropy weights for a set of counts, within a range (Van Zuylen and Willumsen, 1980)."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fdasyn_geo.support.types import Bools, Floats
+from fdasyn_geo.synthesis.expansion._trends import trend
 from fdasyn_geo.synthesis.fitting import entropy_fit
 
 _ROOM = 50.0  # a row that passes nothing has this many times the weight, so that the total is free
@@ -16,8 +17,10 @@ _CLIPPINGS = 4
 
 @dataclass(frozen=True)
 class Scaler:
-    passes: sparse.csr_array  # (trips, counters)
+    passes: sparse.csr_array  # (trips, counts)
     counts: Floats
+    prior: Floats  # for each trip, with a mean of one
+    traits: Floats  # as `traits_of` gives them
     max_factor: float
     total: float | None
 
@@ -25,14 +28,15 @@ class Scaler:
         """The one weight that all trips would get."""
         if self.total is not None:
             return float(self.total / self.passes.shape[0])
-        return float(self.counts[used].sum() / self.passes.sum(axis=0)[used].sum())
+        return float(self.counts[used].sum() / (self.prior @ self.passes)[used].sum())
 
     def weights(self, used: Bools) -> Floats:
         factor, table = self.factor(used), self.passes[:, used]
-        wanted, low, high = self.counts[used] / factor, 1 / self.max_factor, self.max_factor
-        prior = np.ones(table.shape[0])
+        wanted, prior = self.counts[used] / factor, self.prior
+        low, high = prior / self.max_factor, prior * self.max_factor
+        prior = np.clip(prior * trend(self.traits, prior, table, wanted), low, high)
         squares, trips = prior @ table**2, np.bincount(table.indices, minlength=len(wanted))
-        tolerances = squares * (_COUNT_DOUBT + _CHANCE_TRIPS / trips)
+        tolerances = squares * (_COUNT_DOUBT + _CHANCE_TRIPS / np.maximum(trips, 1)) + (trips == 0)
         if self.total is not None:
             table = sparse.hstack([table, np.ones((len(prior), 1))], "csr")
             wanted, tolerances = np.append(wanted, len(prior)), np.append(tolerances, 1e-3)
@@ -40,9 +44,10 @@ class Scaler:
         for _ in range(_CLIPPINGS):  # trips that reach a limit stay there, and the others make up
             rest = wanted - np.where(is_free, 0, weights) @ table
             found = _fitted(table[is_free], prior[is_free], rest, tolerances)
-            weights[is_free] = np.clip(found, low, high)
+            weights[is_free] = np.clip(found, low[is_free], high[is_free])
+            is_met = np.array_equal(found, weights[is_free])
             is_free = (low < weights) & (weights < high)
-            if np.all((low <= found) & (found <= high)) or not is_free.any():
+            if is_met or not is_free.any():
                 break
         if self.total is not None:
             weights *= len(weights) / weights.sum()

@@ -1,4 +1,4 @@
-"""The arrays in a model's file, in format 1: their names, shapes and ranges."""
+"""The arrays in a model's file: their names, shapes and ranges."""
 
 from datetime import tzinfo
 from typing import Any
@@ -32,6 +32,9 @@ SCHEMA: dict[str, tuple[str, tuple[Any, Any]]] = {
     "link_halt_odds": ("2 links", _ODDS),
     "turn_keys": ("turns", (0, 2**62)),
     "turn_terms": ("turns", (-1e9, 1e9)),
+    "banned_turns": ("bans 2", (0, "links")),
+    "banned_turn_modes": ("bans", (0, 255)),
+    "traveller_modes": ("travellers", (0, 2)),
     "segment_groups": ("segments", (0, "groups")),
     "segment_travellers": ("segments", (0, "travellers")),
     "segment_top_speeds": ("segments", (0.01, 1e5)),
@@ -83,6 +86,9 @@ def of(travel: TravelModel, closed: Tracks, added: Tracks) -> dict[str, Any]:
         "link_halt_odds": times.halts.odds,
         "turn_keys": choice.turn_keys,
         "turn_terms": choice.turn_terms,
+        "banned_turns": links.banned_turns[:, :2],
+        "banned_turn_modes": links.banned_turns[:, 2],
+        "traveller_modes": choice.modes,
         "segment_groups": travel.groups,
         "segment_travellers": choice.travellers,
         "segment_top_speeds": times.top_speeds,
@@ -109,6 +115,16 @@ def of(travel: TravelModel, closed: Tracks, added: Tracks) -> dict[str, Any]:
         "added_vertex_counts": added.counts,
         "added_xy": added.xy,
     }
+
+
+def added_in_format_2(arrays: dict[str, Any]) -> dict[str, Any]:
+    """For a model in format 1, whose network has no banned turns."""
+    shapes = {
+        "banned_turns": (0, 2),
+        "banned_turn_modes": 0,
+        "traveller_modes": len(arrays["link_costs"]),
+    }
+    return {name: np.zeros(shape, dtype=np.int64) for name, shape in shapes.items()}
 
 
 def check(arrays: dict[str, Any], sizes: dict[str, int]) -> None:
@@ -168,6 +184,7 @@ def restored(
         np.where(limits > 0, limits, np.nan),
         arrays["link_contraflow"] > 0,
         arrays["link_barred_modes"],
+        np.column_stack([arrays["banned_turns"], arrays["banned_turn_modes"]]),
     )
     taken, nodes = arrays["trip_links"], arrays["trip_nodes"]
     trips = Travel(
@@ -196,6 +213,7 @@ def restored(
         arrays["link_costs"],
         arrays["turn_keys"],
         arrays["turn_terms"],
+        arrays["traveller_modes"],
     )
     travel = TravelModel(
         trips=trips,

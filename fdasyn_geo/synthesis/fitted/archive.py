@@ -30,7 +30,7 @@ from fdasyn_geo.trips.spelling import spelled
 from fdasyn_geo.trips.time_zones import parse_zone, zone_name
 
 FILE_NAME = "model.fdasyn"  # in the folders of a release
-_FORMAT, _VERSION = "fdasyn-geo model", 1
+_FORMAT, _VERSION = "fdasyn-geo model", 2
 _MOST_BYTES, _MOST_TEXT_BYTES = 2**30, 2**24  # unpacked
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, CRSError, RuntimeError, OverflowError)
 _MISFIT = (LookupError, TypeError, ValueError, AttributeError)
@@ -79,7 +79,10 @@ def read(source: FilePath) -> tuple[TravelModel, Origin, Tracks, Tracks]:
     try:
         with zipfile.ZipFile(path) as file:
             facts = _facts(file, path)
-            arrays = {name: _array(_read(file, f"{name}.npy")) for name in _arrays.SCHEMA}
+            names = [name for name in _arrays.SCHEMA if f"{name}.npy" in file.namelist()]
+            arrays = {name: _array(_read(file, f"{name}.npy")) for name in names}
+        if facts["version"] == 1:
+            arrays |= _arrays.added_in_format_2(arrays)
         labels, period = facts["labels"], facts["period"]
         spacing, guarantee = float(facts["ground_spacing_m"]), facts["guarantee"]
         origin = Origin(

@@ -1,15 +1,17 @@
 """`Model` and `load_model`."""
 
 from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import MAX_REACH_M, Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.layers import read_places
-from fdasyn_geo.io.sources import PlaceSource
+from fdasyn_geo.io.sources import LayerSource, PlaceSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.run_files import one_run
@@ -18,6 +20,8 @@ from fdasyn_geo.support.types import DaskClient, FilePath, Floats, Progress
 from fdasyn_geo.synthesis.assembly import Stream, assembled
 from fdasyn_geo.synthesis.building.builder import TravelModel
 from fdasyn_geo.synthesis.building.sampling import drawn_rows, timed
+from fdasyn_geo.synthesis.expansion.counters import CountArguments, CountTable
+from fdasyn_geo.synthesis.expansion.expanding import MAX_FACTOR, Sample, fitted_to_counts, modes_of
 from fdasyn_geo.synthesis.fitted import archive
 from fdasyn_geo.synthesis.fitted.origin import Origin
 from fdasyn_geo.synthesis.fitted.scenario import Scenario
@@ -29,6 +33,7 @@ from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.when import Dates, Days, Hours, When
 
 _NO_LINES = Tracks(np.empty((0, 2)), np.empty(0), np.zeros(1, dtype=np.int64))
+_WITH_COUNTS = " counts=given"
 _MANY_REPEATS = 20  # of each route; from here on, more trips add little
 
 
@@ -131,6 +136,24 @@ class Model:
         if added is not None:
             built = Tracks.joined([built, _on_plane(added, "added streets", plane)])
         return Model(self._travel, self._origin, Scenario.of(self._travel, shut, built))
+
+    def with_counts(
+        self,
+        counts: LayerSource,
+        *,
+        max_factor: float = MAX_FACTOR,
+        total_trips: float | None = None,
+        progress: Progress | None = None,
+        **reading: Unpack[CountArguments],
+    ) -> "Model":
+        """A new model whose demand is fitted to traffic counts. This one stays as it is.
+
+        Its draws then match the counts, in where they go and in what their weights add up to.
+        `save` keeps the fit. Counts are public input, so this costs no privacy. The arguments are
+        those of `expand`.
+        """
+        table = CountTable.of(counts, reading)
+        return fitted_to(self, table, Runner(progress), max_factor, total_trips)
 
     def volume_changes(
         self,
@@ -252,6 +275,31 @@ def stream_of(
         outcome, origin.labels, origin.plane, origin.crs, travel.dates.zone, origin.has_roads
     )
     return replace(made, columns=made.columns.assign(**more)).with_columns(origin.constants)
+
+
+def fitted_to(
+    model: Model, counts: CountTable, runner: Runner, max_factor: float, total_trips: float | None
+) -> Model:
+    """Counts are of today's streets, so a scenario's changes play no part in the fit."""
+    travel, origin, (timing, fitting) = model._travel, model._origin, runner.split(1, 1)
+    rows = np.flatnonzero(travel.weights > 0)
+    outcome = timed(travel, rows, When(), np.random.default_rng(0), timing)
+    tracks = Tracks.joined(list(outcome.parts))
+    tracks = replace(tracks, seconds=tracks.seconds + outcome.starts[tracks.owners])
+    labels = (
+        {}
+        if origin.labels is None
+        else {origin.labels.name: origin.labels.iloc[outcome.groups].array}
+    )
+    modes = modes_of(pd.DataFrame(origin.constants | labels, rows))
+    prior = travel.weights[rows] / travel.weights[rows].mean()
+    sample = Sample(tracks, modes, prior, origin.plane, travel.dates.zone)
+    weights = np.zeros(len(travel.weights))
+    weights[rows] = fitted_to_counts(sample, counts, fitting, max_factor, total_trips).weights
+    travel = replace(travel, weights=weights / weights.sum())
+    settings = f"{origin.settings.removesuffix(_WITH_COUNTS)}{_WITH_COUNTS}"
+    origin = replace(origin, total_trips=float(weights.sum()), settings=settings)
+    return Model(travel, origin, model._scenario and Scenario.of(travel, *model._changes()))
 
 
 def for_handover(model: Model, total_trips: float) -> Model:

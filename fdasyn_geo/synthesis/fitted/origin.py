@@ -20,7 +20,10 @@ class Origin:
     labels: pd.Series | None  # one for each group, under the name of their column
     constants: dict[str, str]  # columns that are the same for all trips
     has_roads: bool
-    noisy_people: float = 0.0  # under the private method alone
+    # The rest is not saved.
+    is_weighted: bool = False  # by a survey's weights, whose sum `total_trips` then is
+    noisy_people: float = 0.0  # under the private method alone, as is the next
+    noisy_trips: float = 0.0
 
     @property
     def protection(self) -> str:

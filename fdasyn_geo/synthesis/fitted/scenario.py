@@ -94,7 +94,8 @@ class Scenario:
         kept = ~is_cut_off[owners[by_leg.trips]]
         offsets = offsets_of(kept)[by_leg.offsets[:: MOST_VIAS + 1]]
         has_changed = np.bincount(owners[tried[is_taken]], minlength=len(trips)) > 0
-        return Routes(by_leg.links[kept], by_leg.metres[kept], offsets), has_changed
+        routes = Routes(by_leg.links[kept], by_leg.metres[kept], offsets)
+        return choice.without_banned_turns(routes, trips.segments), has_changed
 
     def applied(
         self, outcome: Outcome, chosen: Ints, rng: np.random.Generator, runner: Runner

@@ -43,6 +43,7 @@ class Gate:
         zone: tzinfo,
         noise: Noise,
         sharers: int = 0,
+        survey_weights: Floats | None = None,
     ) -> None:
         """A cell that could point at someone holds only noise if it has under `sharers` people."""
         assert not (sharers and noise.is_guarantee)  # a person's part would depend on the others
@@ -50,12 +51,27 @@ class Gate:
         self._tracks, self._people, self._groups = tracks, codes_of(people), groups
         self._weights, self._usual, self._bound = np.ones(len(tracks)), 1.0, 1.0
         self._crowd, self._sample = 1.0, 1.0
+        self.is_weighted = survey_weights is not None
+        self._survey_weights = np.ones(len(tracks)) if survey_weights is None else survey_weights
         self._trips: Observed
 
     def count_people(self, name: str, answer: Callable[[Ints], Floats], bound: float) -> Table:
         """Sums, not means. `answer` maps each person's number of trips to a row."""
+        return self._sum_of_people(name, answer(np.bincount(self._people)), bound)
+
+    def count_weights(self, name: str, answer: Callable[[Floats], Floats], bound: float) -> Table:
+        """The same, from each person's greatest and total survey weight, (people, 2)."""
+        totals = sums_by(self._people, self._survey_weights)
+        return self._sum_of_people(name, answer(np.column_stack([self._tops(), totals])), bound)
+
+    def _tops(self) -> Floats:
+        tops = np.zeros(self._people.max(initial=-1) + 1)
+        np.maximum.at(tops, self._people, self._survey_weights)
+        return tops
+
+    def _sum_of_people(self, name: str, rows: Floats, bound: float) -> Table:
         deviation = bound * self.noise.scale(name)
-        sums = bounded_sum(sparse.csr_array(answer(np.bincount(self._people))), bound)
+        sums = bounded_sum(sparse.csr_array(rows), bound)
         return Table(self.noise.noisy(name, sums) * (bound / UNIT), deviation, np.inf)
 
     def bound(self, usual: float, most: int, people: float, trips: float) -> None:
@@ -72,6 +88,15 @@ class Gate:
         self._crowd = min(trips, people * usual)
         self._sample = (people * min(self._crowd, people * most)) ** 0.5
         self._keep(kept)
+
+    def trim_weights(self, top: float, mean: float, effective_share: float) -> None:
+        """From now on a trip counts by its survey weight over `top`, and at most fully.
+
+        So nobody adds more to a table than they would without weights. The other two numbers are
+        noisy ones: the mean of what trips then count, and Kish's effective share of the sample.
+        """
+        self._survey_weights = np.minimum(self._survey_weights / top, 1)
+        self._crowd, self._sample = self._crowd * mean, self._sample * effective_share
 
     def segment(self, of_bins: Ints) -> None:
         """`of_bins` has the segment for each group and bin of cruising speed."""
@@ -141,7 +166,7 @@ class Gate:
             is_rare = np.bincount(by_person.indices, minlength=question.size + 1) < self._sharers
             by_person.data[is_rare[by_person.indices]] = 0
         deviation = bound * self.noise.scale(name)
-        sums = self.noise.noisy(name, bounded_sum(by_person, bound)) * (bound / UNIT)
+        sums = self.noise.noisy(name, bounded_sum(by_person, bound, self._tops())) * (bound / UNIT)
         # The cells' own sum may tell the number of trips too. Each counts by its precision.
         slopes = np.append(np.full(question.size, question.total / max(question.size, 1)), mark)
         trips = max(
@@ -153,7 +178,7 @@ class Gate:
         """What each person adds. In a last column, each trip adds `mark`."""
         count = len(self._trips)
         entries = sparse.hstack([question.matrix(self._trips), np.full((count, 1), mark)], "csr")
-        weights = np.repeat(self._weights, np.diff(entries.indptr))
+        weights = np.repeat(self._weights * self._survey_weights, np.diff(entries.indptr))
         entries.data = np.round(entries.data * weights * GRAIN)
         shape = (self._people.max(initial=0) + 1, count)
         owners = sparse.csr_array((np.ones(count), (self._people, np.arange(count))), shape)
@@ -162,7 +187,7 @@ class Gate:
     def _keep(self, rows: Ints) -> None:
         tracks = self._tracks = self._tracks.take(rows)
         self._people, self._groups = self._people[rows], self._groups[rows]
-        self._weights = self._weights[rows]
+        self._weights, self._survey_weights = self._weights[rows], self._survey_weights[rows]
         waypoints = waypoints_of(tracks)
         self._trips = Observed(
             waypoints=tracks.at(waypoints),
@@ -177,12 +202,18 @@ class Gate:
         )
 
 
-def bounded_sum(by_person: sparse.csr_array, bound: float) -> Ints:
-    """The sum of the rows, each scaled to an L2 norm of at most `bound`, in units of bound/UNIT."""
+def bounded_sum(by_person: sparse.csr_array, bound: float, shares: Floats | None = None) -> Ints:
+    """The sum of the rows, each scaled to an L2 norm of at most `bound`, in units of bound/UNIT.
+
+    With `shares`, each row is held to its own share of the bound. Light people are then clipped
+    as much as heavy ones, and the survey's weights keep their ratios.
+    """
     by_person.sum_duplicates()
     by_person.data[~np.isfinite(by_person.data)] = 0
     people = np.repeat(np.arange(by_person.shape[0]), np.diff(by_person.indptr))
     norms = np.sqrt(sums_by(people, by_person.data**2))
+    if shares is not None:
+        norms /= np.clip(shares[: len(norms)], 1e-12, 1)
     scaled = by_person.data * (UNIT * _ROUNDING / np.maximum(norms, bound))[people]
     total = np.zeros(by_person.shape[1], dtype=np.int64)
     np.add.at(total, by_person.indices, np.trunc(scaled).astype(np.int64))

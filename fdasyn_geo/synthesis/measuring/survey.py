@@ -13,11 +13,12 @@ from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.measuring._dates import calendar
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.measuring.timing import timing
+from fdasyn_geo.synthesis.measuring.weights import measured_weights
 from fdasyn_geo.synthesis.model import motion, places, questions
 from fdasyn_geo.synthesis.model.busyness import busyness_of
 from fdasyn_geo.synthesis.model.dates import Calendar
 from fdasyn_geo.synthesis.model.distributions import METRES, TRIPS_A_PERSON, Bands
-from fdasyn_geo.synthesis.model.measurements import Measurements, Target
+from fdasyn_geo.synthesis.model.measurements import Measurements, SurveyWeights, Target
 from fdasyn_geo.synthesis.model.questions import terms_for
 from fdasyn_geo.synthesis.model.segments import USUAL_M_S, Segments
 from fdasyn_geo.synthesis.model.setting import Setting
@@ -93,7 +94,7 @@ class Survey:
         gate, setting = self._gate, self._setting
         mapping, matching, counting_ = runner.stages(mapping=2, matching=5, counting=3)
         mapping.report("Finding shared streets")
-        people, trips = self._totals()
+        people, trips, expansion = self._totals()
         segments = self._segments()
         lengths = METRES.fitted(gate.ask("scale", counting(len(METRES), _length_bins)))
         streets = streets_at(lengths.median)
@@ -127,6 +128,7 @@ class Survey:
         return Measurements(
             people=people,
             trips=trips,
+            survey_weights=expansion,
             reach_m=reach,
             off_the_map=off_the_map,
             links=links,
@@ -153,7 +155,7 @@ class Survey:
         self._targets[name] = Target(question, self._gate.ask(name, question), level=level)
         return self._targets[name]
 
-    def _totals(self) -> tuple[float, float]:
+    def _totals(self) -> tuple[float, float, SurveyWeights | None]:
         gate, bins = self._gate, TRIPS_A_PERSON
         table = gate.count_people("trips a person", lambda n: np.eye(len(bins))[bins.of(n)], 1)
         crowd = max(float(np.maximum(table.means, 0)[table.stands_out(2)].sum()), table.deviation)
@@ -165,8 +167,11 @@ class Survey:
 
         totals = gate.count_people("totals", answer, 1.25**0.5).means * [2, most]
         people, trips = np.maximum(totals, 1).tolist()
+        expansion = measured_weights(gate, people, trips) if gate.is_weighted else None
         gate.bound(usual, int(max(_MOST_TRIPS // people, 1)), people, max(trips, people))
-        return people, trips
+        if expansion is not None:
+            gate.trim_weights(expansion.top, expansion.mean_share, expansion.effective_share)
+        return people, trips, expansion
 
     def _segments(self) -> Segments:
         modes = self._setting.modes

@@ -32,6 +32,16 @@ class Target:
 
 
 @dataclass(frozen=True)
+class SurveyWeights:
+    """What is known of a survey's expansion weights."""
+
+    total: float
+    top: float  # the weight at which they are trimmed
+    mean_share: float  # the mean of the trimmed weights, over `top`
+    effective_share: float  # Kish's effective sample size, over the number of people
+
+
+@dataclass(frozen=True)
 class Timing:
     """The answers to `motion`'s questions. A *fleet* is the segments that share one gait."""
 
@@ -52,6 +62,7 @@ class Timing:
 class Measurements:
     people: float
     trips: float
+    survey_weights: SurveyWeights | None
     reach_m: float  # a trip with an end this far from every node is not counted
     off_the_map: float  # the share of such trips
     links: Links

@@ -10,6 +10,7 @@ from fdasyn_geo.geometry.tracks import Tracks, offsets_of
 from fdasyn_geo.network.matching import Routed, class_metres, matched, onto_roads
 from fdasyn_geo.network.network import Network
 from fdasyn_geo.network.router import OFF_GRAPH
+from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.job import Job
@@ -20,6 +21,8 @@ _MATCHED, _TRIED = 1_500, 250  # real trips, and means, from which costs are fit
 
 
 def on_roads(job: Job, roads: Network, mode: str | None, means: Tracks, runner: Runner) -> Routed:
+    if len(roads.tags.banned_turns):
+        warn("The paper's method ignores banned turns. The other methods obey them.")
     real, tried = (
         job.rng.permutation(len(side))[:most]
         for side, most in ((job.tracks, _MATCHED), (means, _TRIED))

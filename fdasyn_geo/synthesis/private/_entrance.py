@@ -15,8 +15,11 @@ from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.private._budget import LABELS_A_PERSON, Budget
 from fdasyn_geo.synthesis.private._site import Site
+from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.spelling import spelled, spelled_label
 from fdasyn_geo.trips.table import clock_seconds, tracks_of
+
+_MOST_WEIGHT = 1e12  # so that no sum of them overflows
 
 
 def admitted(
@@ -28,6 +31,8 @@ def admitted(
     with np.errstate(invalid="ignore"):  # a far fix may have no place on the plane
         is_used = np.isfinite(tracks.lengths) & (tracks.lengths > 0) & (tracks.durations > 0)
     is_used &= (people >= 0) & ~is_uncut(table)
+    weights = np.minimum(table[WEIGHT].to_numpy(float), _MOST_WEIGHT) if WEIGHT in table else None
+    is_used &= weights is None or weights > 0
     if site.period is not None:
         clock = clock_seconds(tracks.starts, site.zone)
         is_used &= (site.period[0] <= clock) & (clock < site.period[1])
@@ -40,9 +45,10 @@ def admitted(
     if len(rows) < len(table):
         note(
             f"Left out {len(table) - len(rows):,} of the trips: those outside the area, the dates "
-            "or the labels, and those that have no person, are not cut or do not move."
+            "or the labels, and those that have no person or no weight, are not cut or do not move."
         )
-    return Gate(tracks.take(rows), people[rows], groups[rows], site.zone, budget), labels
+    own = None if weights is None else weights[rows]
+    return Gate(tracks.take(rows), people[rows], groups[rows], site.zone, budget, 0, own), labels
 
 
 def _people(ids: pd.Series) -> Ints:

@@ -21,7 +21,7 @@ from fdasyn_geo.synthesis.fitted.origin import Origin
 from fdasyn_geo.synthesis.groups import group_column
 from fdasyn_geo.synthesis.job import MAX_TRIPS, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
-from fdasyn_geo.synthesis.measuring import survey
+from fdasyn_geo.synthesis.measuring import survey, weights
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.options import SynthesisOptions
@@ -29,6 +29,7 @@ from fdasyn_geo.synthesis.private import _streets
 from fdasyn_geo.synthesis.private._budget import Budget, rho_of
 from fdasyn_geo.synthesis.private._entrance import admitted
 from fdasyn_geo.synthesis.private._site import Site, labels_of, roads_within
+from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.modes import mode_of
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import has_people, zone_of
@@ -118,6 +119,7 @@ def fit_private(
     counting, building = runner.stages(counting=3, building=5)
     noise_rng, rng = checks.generator(request.seed).spawn(2)
     shares = survey.SHARES | _streets.SHARES | ({} if by is None or site.labels else _LABELS)
+    shares |= weights.SHARES if WEIGHT in table else {}
     budget = Budget(
         request.epsilon, request.delta, shares, None if request.seed is None else noise_rng
     )
@@ -140,18 +142,23 @@ def fit_private(
     del table, gate, streets  # and with them the real trips
     _account(found, common, budget, request, is_guaranteed=void is None)
     count = request.count or min(round(found.trips), MAX_TRIPS)
+    total, strength = found.trips if request.count else count, 1.0
+    if found.survey_weights is not None:  # such a sample tells as much as a smaller one
+        total, strength = found.survey_weights.total, found.survey_weights.mean_share
     origin = Origin(
         method="private",
         settings=request.settings,
         guarantee=(request.epsilon, request.delta) if void is None else None,
         default_trips=count,
-        total_trips=found.trips if request.count else count,
+        total_trips=total,
         plane=site.plane,
         crs=crs,
         labels=None if by is None else pd.Series(common, name=by).replace("", None),
         constants={},
         has_roads=site.roads is not None,
-        noisy_people=found.people,
+        is_weighted=found.survey_weights is not None,
+        noisy_people=found.people * strength,
+        noisy_trips=strength * (found.trips if request.count else count),
     )
     return estimated(found, setting, max(count, least_trips), rng, building), origin, rng
 

@@ -11,8 +11,10 @@ from fdasyn_geo.evaluation.counts.matrices import write_od_matrix
 from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.io.conversion import on_the_local_clock
 from fdasyn_geo.io.formats.layer_writer import write_layer, write_layers
+from fdasyn_geo.io.formats.map_parts import SIMULATOR
 from fdasyn_geo.io.writing import write_trips
 from fdasyn_geo.planning.intervals import Intervals
+from fdasyn_geo.planning.link_ids import with_link_ids
 from fdasyn_geo.planning.study import SUMMARIES_FILE, TRIPS_FILE
 from fdasyn_geo.planning.summaries import PERIODS, Geography, Periods, by_link, summaries
 from fdasyn_geo.support.types import Floats
@@ -82,7 +84,10 @@ class Handover:
                     typical_weekday=fold,
                 )
             else:
-                write_trips(trips, path, layout=kind, typical_weekday=fold, mode=self.mode)
+                routed, roads = trips, self.geography.roads
+                if roads is not None and roads.attrs.get(SIMULATOR) == kind:
+                    routed = with_link_ids(trips, roads, mode=self.mode)
+                write_trips(routed, path, layout=kind, typical_weekday=fold, mode=self.mode)
         return tables
 
 

@@ -3,11 +3,12 @@
 from typing import Literal
 
 from fdasyn_geo.io.layout import ReadArguments
+from fdasyn_geo.synthesis.expansion.counters import CountArguments
 from fdasyn_geo.synthesis.options import SeededArguments
 
 
-class ReleaseArguments(SeededArguments, ReadArguments, total=False):
-    """Those of `synthesize`, then of `read_trips`, and then of `preprocess`."""
+class ReleaseArguments(SeededArguments, ReadArguments, CountArguments, total=False):
+    """Those of `synthesize`, `read_trips` and `expand`, and then those of `preprocess`."""
 
     preset: Literal["default", "paper"]
     min_points: int | None

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from datetime import UTC
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
+
+import numpy as np
 
 from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
 from fdasyn_geo.io.formats.simulators import checked_mode
@@ -13,17 +16,19 @@ from fdasyn_geo.io.layers import is_an_extract, read_layer, read_zones
 from fdasyn_geo.io.sources import LayerSource, TripSource
 from fdasyn_geo.planning.summaries import Geography
 from fdasyn_geo.support import checks
-from fdasyn_geo.support.errors import FdasynError, import_extra, listed
+from fdasyn_geo.support.errors import FdasynError, import_extra, listed, silently
 from fdasyn_geo.support.run_files import current_run, local_path, one_run
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import DaskClient, FilePath, Progress
-from fdasyn_geo.synthesis.expansion.counters import Counters
-from fdasyn_geo.synthesis.expansion.expanding import MAX_FACTOR, expansion
+from fdasyn_geo.synthesis.expansion.counters import CountTable
+from fdasyn_geo.synthesis.expansion.expanding import MAX_FACTOR, expansion, modes_of
+from fdasyn_geo.synthesis.fitted.model import fitted_to
 from fdasyn_geo.synthesis.options import SynthesisOptions, settings_text
 from fdasyn_geo.synthesis.private.method import roads_for
-from fdasyn_geo.workflows.options import Options
+from fdasyn_geo.trips.demand import WEIGHT
+from fdasyn_geo.workflows.options import COUNTING, Options, taken
 from fdasyn_geo.workflows.preparation import Preparation
-from fdasyn_geo.workflows.release._drafting import cost_of_release, drafted, real_data
+from fdasyn_geo.workflows.release._drafting import RealData, cost_of_release, drafted, real_data
 from fdasyn_geo.workflows.release._facts import Imprint
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, require_room
 from fdasyn_geo.workflows.release._ledger import Charge, Ledger
@@ -40,7 +45,6 @@ def release(
     *,
     total_trips: float | None = None,
     counts: LayerSource | None = None,
-    count_column: str | None = None,
     max_factor: float = MAX_FACTOR,
     exports: Sequence[str] = (),
     typical_weekday: bool = False,
@@ -69,7 +73,7 @@ def release(
 
     Args:
         total_trips: The real trips, over the same dates, that the weights are to add up to.
-        counts, count_column, max_factor: Traffic counts to fit the weights to, as in `expand`.
+        counts, max_factor: Traffic counts to fit the weights to, as in `expand`.
         exports: Any of "sumo", "matsim" and "omx", for the public folder.
         typical_weekday, mode: For those, as in `write_trips`.
         periods: Of the summaries and the matrix, as in `write_od_matrix`.
@@ -80,7 +84,8 @@ def release(
         total_epsilon: Refuse, before any data is read, a release that takes that total past this.
         total_delta: The same for δ. With `total_epsilon`, it is 1e-4 by default.
         overwrite: Move an earlier release in `folder` aside, instead of refusing.
-        **options: Those of `read_trips`, `preprocess` and `synthesize`.
+        **options: Those of `read_trips`, `preprocess` and `synthesize`, and the `count_` ones of
+            `expand`.
 
     >>> import fdasyn_geo as fg
     >>> from tempfile import TemporaryDirectory
@@ -100,6 +105,7 @@ def release(
     asked |= asdict(imprint) | {"ledger": ledger, "total_epsilon": total_epsilon}
     asked |= {"total_delta": total_delta}
     preparation = Preparation.taken_from(chosen)
+    of_counts: Any = taken(chosen, COUNTING)
     chosen = _checked(chosen, preparation.reading.get("timezone"))
     zones = None if zones is None else read_zones(zones)
     geography = Geography(
@@ -108,9 +114,9 @@ def release(
     geography.check()
     handover = _handover(total_trips, exports, typical_weekday, periods, geography)
     handover = replace(handover, mode=checked_mode(mode, exports))
-    counters = None if counts is None else Counters.of(counts, count_column)
+    counters = None if counts is None else CountTable.of(counts, of_counts)
     if counters is not None:
-        asked |= {"counts": counts, "count_column": count_column}
+        asked |= {"counts": counts}
         asked["max_factor"] = checks.number("max_factor", max_factor, 1, 1_000)
     require_room(folder, overwrite=overwrite)
     book = Ledger.at(ledger, total_epsilon, total_delta, folder)
@@ -128,21 +134,39 @@ def release(
     if "roads" in chosen:
         chosen["roads"] = roads_for(chosen, data.trips)
         handover = replace(handover, geography=replace(geography, roads=chosen["roads"]))
-    if counters is not None and data.cost is None:  # before the audit, which takes a while
-        counters.require_near(data.trips, "trips")
-    elif counters is not None and "roads" in chosen:
-        counters.require_near(chosen["roads"], "roads")
+    if counters is not None:
+        _check_counts(counters, data, chosen)
     charge = Charge(book, data.cost, folder)
     # A run that ends after its noise was drawn may have told of the data, if only by its error.
     before_noise = partial(charge, settings_text(chosen)) if data.cost else lambda: None
     draft = drafted(data, chosen, handover.geography, auditing, making, before_noise)
+    if WEIGHT in (made := draft.synthesis.trips):  # the total of a survey's weights
+        handover = replace(handover, total_trips=total_trips or float(made[WEIGHT].sum()))
+        del made[WEIGHT]
     if counters is not None:
         found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
         handover = replace(handover, expansion=found)
+        if draft.model is not None:
+            with silently():  # the same was just said of the trips
+                model = fitted_to(draft.model, counters, Runner(), max_factor, total_trips)
+            draft = replace(draft, model=model)
     layers: Options = {name: chosen.get(name) for name in ("roads", "oneway_column")}
     layers |= {"zones": zones, "zone_column": zone_column}
     writer = Writer(folder, overwrite, handover, imprint, charge, layers, asked, _name_of(trips))
     return (writer.audited if data.cost is None else writer.guaranteed)(data, draft, comparing)
+
+
+def _check_counts(counts: CountTable, data: RealData, options: Options) -> None:
+    """Before the audit, or the noise. Under a guarantee, no real trip has a say in it."""
+    modes: set[str | None] = {"car", "bike", "walk"} if {"by", "labels"} & set(options) else {None}
+    if data.cost is None:
+        counts.require_near(data.trips, "trips")
+        own = set(modes_of(data.trips))
+        modes = own if "by" in options or len(own) == 1 else modes
+    elif "roads" in options:
+        counts.require_near(options["roads"], "roads")
+    with silently():
+        counts.counters(np.arange(7), modes, UTC)
 
 
 def _name_of(source: object) -> str:

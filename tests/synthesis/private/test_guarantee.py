@@ -42,6 +42,8 @@ def stranger(panel, kind, rng):
     elif kind == "far out and back":
         lines = [type(g)([g.coords[0], (-27, 36), *g.coords[2:]]) for g in trips.geometry]
         trips = trips.set_geometry(lines, crs=trips.crs)
+    elif kind == "huge survey weights":
+        trips = trips.assign(weight=np.geomspace(1e-300, 1e300, len(trips)))
     elif kind == "new labels":
         trips = trips.assign(mode=[f"zeppelin {n}" for n in range(len(trips))])
     return trips.assign(person_id=-1, trip_id=-1 - np.arange(len(trips)))
@@ -55,6 +57,7 @@ KINDS = [
     "far outside",
     "far out and back",
     "new labels",
+    "huge survey weights",
 ]
 
 
@@ -84,6 +87,8 @@ def test_one_more_person_moves_each_table_by_its_bound_at_most_and_nothing_else(
     rng = np.random.default_rng(KINDS.index(kind))
     place = {"roads": fg.sample_roads()} if KINDS.index(kind) % 2 else {"area": AREA}
     options = {"by": "mode", "epsilon": 8, **place}
+    if "weights" in kind:
+        panel = panel.assign(weight=rng.lognormal(5, 1, len(panel)))
     made, exact, noisy, _ = run(panel, monkeypatch, **options)
     more = pd.concat([stranger(panel, kind, rng), panel]).drop(columns=["start_time", "end_time"])
     again, moved, _, _ = run(more, monkeypatch, noisy, **options)

@@ -1,0 +1,140 @@
+"""Travel surveys: tables that must be joined, keys of several columns, and expansion weights."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from published_town import FILES, trips_in
+from trip_builders import assert_same_trips
+
+import fdasyn_geo as fg
+from fdasyn_geo.io.layout import stated_layout
+from fdasyn_geo.io.private_reading import read_privately
+
+SURVEYS = FILES / "surveys"
+STORED = FILES.parents[1] / "trips" / "stored"
+
+
+@pytest.mark.parametrize(
+    ("name", "trips", "people", "walks"),
+    [
+        ("clean_households.csv.gz", 240, 80, 0),
+        ("sampno_perno.csv.gz", 240, 80, 0),
+        ("clean_one_table.csv.gz", 80, 40, 20),
+        ("two_tables", 80, 40, 20),
+        ("two_tables.zip", 80, 40, 20),
+    ],
+)
+def test_each_trip_has_its_person_and_its_mode(name, trips, people, walks):
+    found = trips_in(f"surveys/{name}")
+    on_foot = found.filter(like="mode").eq("walk").to_numpy().sum()
+    assert (len(found), found["person_id"].nunique(), on_foot) == (trips, people, walks)
+
+
+@pytest.fixture
+def four_tables(tmp_path):
+    """Fixes, trips, people and households. A person's weight is the last digit of their id."""
+    folder = shutil.copytree(SURVEYS / "two_tables", tmp_path / "survey")
+    trips = pd.read_csv(folder / "trip.csv")
+    people = trips[["person_id", "hh_id"]].drop_duplicates()
+    trips.drop(columns="hh_id").to_csv(folder / "trip.csv", index=False)
+    people.assign(person_weight=people["person_id"] % 10).to_csv(
+        folder / "person.csv", sep=";", index=False
+    )
+    homes = people[["hh_id"]].drop_duplicates()
+    homes.assign(hh_weight=9, home_lat=41.15, home_lon=-8.63).to_csv(folder / "hh.csv", index=False)
+    return folder
+
+
+def test_trips_lead_on_to_people_and_households(four_tables, tmp_path):
+    trips = fg.read_trips(four_tables)
+    assert trips["weight"].tolist() == (trips["person_id"] % 10).tolist()
+    assert set(trips["hh_weight"].astype(int)) == {9}
+    fg.infer_layout(four_tables).save(tmp_path / "layout.json")
+    for layout in (tmp_path / "layout.json", STORED / "layout-2.json"):
+        pd.testing.assert_frame_equal(fg.read_trips(four_tables, input_layout=layout), trips)
+    (four_tables / "person.csv").unlink()
+    with pytest.raises(fg.FdasynError, match=r"joins person\.csv"):
+        fg.read_trips(four_tables, input_layout=tmp_path / "layout.json")
+
+
+def test_one_more_person_in_every_table_changes_nobody_elses_trips(four_tables):
+    layout = stated_layout({"input_layout": fg.infer_layout(four_tables)})
+    before = read_privately(four_tables, layout, "mode_type").trips
+    rows = {
+        "location.csv": "9,2024-05-13T07:00:00Z,41.15,-8.63\n9,2024-05-13T07:01:00Z,41.16,-8.63\n"
+        "8,2024-05-13T07:00:00Z,41.15,-8.63\n",
+        "trip.csv": '9,x,1,,,,,,,zeppelin\n8,x,1,,,,,,,a\n8,x,2,,,,,,,b\n7,"open\n',
+        "person.csv": "x;y;heavy\n;;\n",
+        "hh.csv": "y,\xff,,,,\n",
+    }
+    for name, text in rows.items():
+        with (four_tables / name).open("ab") as file:
+            file.write(text.encode("latin-1"))
+    after = read_privately(four_tables, layout, "mode_type").trips
+    others = (
+        after[after["person_id"] != "x"].reset_index(drop=True).assign(trip_id=before["trip_id"])
+    )
+    assert after.loc[after["person_id"] == "x", "weight"].tolist() == [0]
+    pd.testing.assert_frame_equal(others, before)
+
+
+@pytest.mark.parametrize("private", [False, True])
+def test_a_household_can_be_the_unit_and_its_members_keep_their_own_trips(private):
+    path, options = SURVEYS / "sampno_perno.csv.gz", {"household_column": "sampno"}
+    if private:
+        trips = read_privately(path, fg.Layout(person_column="perno", **options)).trips
+    else:
+        trips = fg.read_trips(path, **options)
+    assert len(trips) == 240
+    assert set(trips["person_id"].astype(int)) == set(pd.read_csv(path)["sampno"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "early", "total"),
+    [
+        ("trips.csv.gz", 1 / 3, None),
+        ("surveys/expanded_plain.csv.gz", 2 / 3, 48_000),
+        ("surveys/expanded_rmove.csv.gz", 2 / 3, 48_000),
+    ],
+)
+def test_shares_and_totals_match_the_weighted_survey(name, early, total):
+    made = fg.synthesize(trips_in(name), seed=1)
+    assert np.mean(made["start_time"].dt.hour < 10) == pytest.approx(early, abs=0.08)
+    assert list(made.filter(like="weight")) == ["weight"] * bool(total)
+    if total:
+        assert made["weight"].tolist() == [total / 240] * 240
+
+
+@pytest.mark.slow
+def test_the_private_method_matches_a_weighted_panel(town):
+    weights = np.where(town["mode"] == "bike", 300.0, 60.0)
+    options = {"by": "mode", "epsilon": 10, "roads": fg.sample_roads(), "seed": 1}
+    made = fg.synthesize(town.assign(weight=weights), method="private", **options)
+    share = np.average(town["mode"] == "bike", weights=weights)
+    assert share > 2 * np.mean(town["mode"] == "bike")
+    assert np.mean(made["mode"] == "bike") == pytest.approx(share, abs=0.06)
+    assert made["weight"].sum() == pytest.approx(weights.sum(), rel=0.1)
+
+
+@pytest.mark.slow
+def test_one_heavy_person_neither_rules_the_trips_nor_shows_in_the_total():
+    trips = trips_in().assign(weight=100.0)
+    outputs = []
+    for weight in (1e4, 1e9):
+        trips.loc[trips["person_id"] == "p0", "weight"] = weight
+        with pytest.warns(fg.FdasynWarning, match="greatest weights"):
+            outputs.append(fg.synthesize(trips, seed=1))
+    assert outputs[0]["weight"].sum() == pytest.approx(24_000)
+    assert_same_trips(*outputs)
+
+
+def test_a_column_that_only_sounds_like_weights_can_be_ignored(tmp_path):
+    path = SURVEYS / "expanded_plain.csv.gz"
+    assert "weight" not in fg.read_trips(path, weight_column="")
+    fixes = pd.read_csv(path).rename(columns={"weight": "weight_kg"})
+    assert "weight" not in fg.read_trips(fixes)
+    with pytest.raises(fg.FdasynError, match="Set weight_column"):
+        fg.read_trips(fixes.assign(trip_weight=1, trip_weight_weekday=2))
