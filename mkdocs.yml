@@ -4,26 +4,39 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+hooks:
+  - tools/cli_reference.py
 nav:
   - index.md
-  - guide.md
-  - qgis.md
-  - corridor.md
-  - release.md
-  - recipient.md
-  - studies.md
-  - scenarios.md
-  - files.md
-  - model.md
-  - anchored.md
-  - private.md
-  - evaluation.md
-  - roads.md
-  - paper.md
-  - curves.md
-  - benchmarks.md
-  - reference.md
-  - development.md
+  - Tutorials:
+      - qgis.md
+      - guide.md
+      - corridor.md
+  - How-to guides:
+      - recipient.md
+      - studies.md
+      - scenarios.md
+      - roads.md
+      - curves.md
+      - development.md
+  - Explanation:
+      - protection.md
+      - anchored.md
+      - private.md
+      - model.md
+      - paper.md
+  - Reference:
+      - glossary.md
+      - release.md
+      - files.md
+      - evaluation.md
+      - qgis-reference.md
+      - cli.md
+      - reference.md
+      - benchmarks.md
 plugins:
   - search
   - mkdocstrings:
