@@ -13,7 +13,7 @@ from tools.cli_reference import MARKER, on_page_markdown
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
-QUICK_PAGES = ("files.md",)  # their examples take a second or two
+SLOW_PAGES = ("curves.md", "evaluation.md", "guide.md", "paper.md", "private.md", "roads.md")
 
 
 def text_of(page):
@@ -49,7 +49,7 @@ def verdicts(monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=() if page.name in QUICK_PAGES else pytest.mark.slow)
+        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name in SLOW_PAGES else ())
         for page in PAGES
         if examples_of(page)
     ],

@@ -16,12 +16,13 @@ def on_page_markdown(markdown: str, **_: object) -> str:
 def reference(parser: ArgumentParser) -> str:
     """Markdown with a section for each command, and one for each group of shared options."""
     (commands,) = (each for each in parser._actions if isinstance(each, _SubParsersAction))
-    blocks, shared = [], {}
+    blocks: list[str] = []
+    shared: dict[str, list[Action]] = {}
     for name, command in commands.choices.items():
-        groups = {group.title: group._group_actions for group in command._action_groups}
+        groups = {str(group.title): group._group_actions for group in command._action_groups}
         files, options = (groups.pop(title) for title in _OWN_GROUPS)
         usage = " ".join([command.prog, *map(_values, files), "[OPTIONS]"])
-        blocks += [f"## {name}", command.description, f"```\n{usage}\n```", _table(options)]
+        blocks += [f"## {name}", str(command.description), f"```\n{usage}\n```", _table(options)]
         if groups:
             links = (f"[{title}](#{title.replace(' ', '-')})" for title in groups)
             blocks.append(f"It also takes the options for {' and for '.join(links)}.")
