@@ -6,7 +6,7 @@ from typing import Unpack, get_args, get_origin, get_type_hints
 import pytest
 
 import fdasyn_geo as fg
-from fdasyn_geo.workflows.options import CLEANING, READING
+from fdasyn_geo.workflows.options import CLEANING, COUNTING, READING
 
 
 def arguments(function):
@@ -18,7 +18,7 @@ def arguments(function):
     [
         (fg.fit, arguments(fg.synthesize)),
         (fg.audit, arguments(fg.synthesize)),
-        (fg.release, {*arguments(fg.synthesize), *READING, *CLEANING}),
+        (fg.release, {*arguments(fg.synthesize), *READING, *CLEANING, *COUNTING}),
         (fg.tune, arguments(fg.functional.tune_curves)),
     ],
 )

@@ -81,10 +81,10 @@ def _unlisted_modes(roads: pd.DataFrame) -> Ints:
         letters = {"c": "car", "a": "car", "w": "walk", "p": "walk"}
         letters |= {"b": "bike"} if "w" in "".join(allowed) else {}
         allowed = {c: sum({BITS[letters[n]] for n in c if n in letters}) for c in allowed}
-    modelled = reduce(or_, allowed.values(), 0)
-    barred = {
-        cell: modelled & ~own if own else EVERYONE * bool(modelled) for cell, own in allowed.items()
-    }
+    if not any(allowed.values()):
+        return np.zeros(len(roads), dtype=np.int64)
+    modelled = reduce(or_, allowed.values(), EVERYONE if (cells == "").any() else BITS["car"])
+    barred = {cell: modelled & ~own if own else EVERYONE for cell, own in allowed.items()}
     return np.asarray(cells.map(barred | {"": 0}), dtype=np.int64)
 
 

@@ -42,8 +42,7 @@ def with_link_ids(
         mode: How all the trips are made, such as "bike". By default a column tells, or else "car".
 
     >>> import fdasyn_geo as fg
-    >>> roads = fg.sample_roads().reset_index(names="link_id")
-    >>> ";" in fg.with_link_ids(fg.sample_trips(people=1), roads)["link_ids"][0]
+    >>> ";" in fg.with_link_ids(fg.sample_trips(people=1), fg.sample_roads())["link_ids"][0]
     True
     """
     table = require_trips(trips, "trips")

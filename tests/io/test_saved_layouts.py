@@ -66,7 +66,7 @@ def test_a_delivery_that_has_changed_is_refused(june):
     [
         ({"dayfirst": "yes"}, "'dayfirst' cannot be 'yes'"),
         ({"time_colum": "t"}, "time_colum"),
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"kind": "other"}, "its kind"),
         ({"delimiter": "::"}, "delimiter must be"),
         ({"timezone": "Mars"}, "Unknown timezone"),

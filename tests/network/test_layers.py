@@ -91,7 +91,7 @@ def test_conventions_for_one_way_streets(columns, directions):
 )
 def test_the_trips_settle_codes_that_publishers_use_differently(real, column, both, along, against):
     layer = geopandas.read_file(LAYERS / "model_links_direction.geojson")
-    right = layer.pop("direction").tolist()
+    right = layer.pop("flow").tolist()
     layer[column] = [[both, along, against][each] for each in right]
     assert road_network(layer, real.plane, real.tracks, None).tags.directions.tolist() == right
 
@@ -112,11 +112,14 @@ def test_a_flag_on_lines_that_are_drawn_either_way_gets_a_warning(real):
 
 def test_a_doubtful_column_is_used_only_if_the_trips_obey_it(real):
     layer = geopandas.read_file(LAYERS / "model_links_direction.geojson")
-    with pytest.warns(fg.FdasynWarning, match="'direction' may give.*Under a guarantee"):
+    network = road_network_within(layer, real.plane, real.extent[0], None)
+    assert network.tags.directions.tolist() == layer["direction"].tolist()  # 1, 0 and −1 are sure
+    layer = layer[["direction", "geometry"]].rename(columns={"direction": "flow"})
+    with pytest.warns(fg.FdasynWarning, match="'flow' may give.*Under a guarantee"):
         network = road_network_within(layer, real.plane, real.extent[0], None)
     assert not network.tags.directions.any()
     with pytest.warns(fg.FdasynWarning, match="trips do not bear that out"):
-        network = road_network(layer.assign(direction=1), real.plane, real.tracks, None)
+        network = road_network(layer.assign(flow=1), real.plane, real.tracks, None)
     assert not network.tags.directions.any()
     turned = layer.assign(oneway=-layer.pop("direction"))
     with pytest.warns(fg.FdasynWarning, match="runs against the column 'oneway'"):

@@ -168,6 +168,14 @@ def test_no_trip_makes_a_banned_turn_even_from_a_saved_model_or_a_scenario(make,
         assert turning == 0
 
 
+def test_the_stored_model_keeps_its_banned_turns():
+    model = fg.load_model(FILES.parents[1] / "trips" / "stored" / "model-2.fdasyn")
+    street = shapely.LineString(np.array([[3, 1], [3, 2]]) * BLOCK_M + CORNER)
+    works = model.with_roads(closed=geopandas.GeoSeries([street], crs=GRID_CRS))
+    straight_on, turning = turns_in_the_middle(works.sample(500, seed=1))
+    assert (straight_on > 10, turning) == (True, 0)
+
+
 @pytest.mark.slow
 def test_matsim_gets_connected_routes_in_its_own_ids(tmp_path):
     network = NETWORKS / "matsim_network.xml"

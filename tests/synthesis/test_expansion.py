@@ -111,7 +111,8 @@ def test_counters_that_nobody_passes_or_that_contradict_are_named(trips):
 @pytest.mark.parametrize(
     ("columns", "place", "message"),
     [
-        ({"cars": [1]}, ON_EAST, "Set count_column"),
+        ({"total_a": [1], "total_b": [1]}, ON_EAST, "Set count_column"),
+        ({"x7": [1]}, ON_EAST, "Set count_column"),
         ({"count": [1], "days": [45_432]}, ON_EAST, "does not say which days"),
         ({"count": [-1]}, ON_EAST, "is no count"),
         ({"count": [0]}, ON_EAST, "above zero"),

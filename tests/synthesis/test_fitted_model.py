@@ -166,7 +166,7 @@ def as_array(change):
 @pytest.mark.parametrize(
     ("members", "reason"),
     [
-        ({"model": lambda text: text.replace(b'"version": 1', b'"version": 2')}, "newer.*Upgrade"),
+        ({"model": lambda text: text.replace(b'"version": 2', b'"version": 3')}, "newer.*Upgrade"),
         ({"model": lambda text: text + b" " * 2**24}, "would unpack to"),
         ({"model": lambda _: b"[]"}, "damaged"),
         ({"trip_links": as_array(lambda links: links + 10**6)}, "trip_links is out of"),

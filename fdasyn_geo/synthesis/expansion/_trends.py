@@ -14,9 +14,9 @@ from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.expansion._reduction import PERIOD_STARTS
 
-# Standard deviations, in logarithms. They are judgements: half or twice each does about as well in
-# `make bench ONLY=counts`.
-_TRAIT_SD, _COUNT_SD, _LEVEL_SD = 0.5, 0.2, 10.0
+# Standard deviations, in logarithms. They were chosen with `make bench ONLY=counts`: a wider prior
+# follows the noise of synthetic trips, and a narrower one leaves more of a sample's bias.
+_TRAIT_SD, _COUNT_SD, _LEVEL_SD = 0.25, 0.3, 10.0
 _FEWEST_COUNTS = 10  # fewer cannot tell a trend from one odd counter
 _STEPS = 6
 _KNOTS = (-1.5, -0.5, 0.5, 1.5)  # on each axis, in standard deviations of the trips' ends
