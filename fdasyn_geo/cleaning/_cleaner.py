@@ -10,21 +10,15 @@ from geopandas import GeoDataFrame, GeoSeries
 
 from fdasyn_geo.cleaning import repairs
 from fdasyn_geo.cleaning._cutting import cut
-from fdasyn_geo.cleaning._stays import go_nowhere, stays_in
+from fdasyn_geo.cleaning._stays import are_only_drift, stays_in
 from fdasyn_geo.cleaning.limits import CleanOptions, Filters
 from fdasyn_geo.geometry.plane import WGS84, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
 from fdasyn_geo.support.errors import counted, note, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
-from fdasyn_geo.trips.table import (
-    ACCURACY,
-    build_table,
-    flattened,
-    tracks_of,
-    zone_of,
-)
+from fdasyn_geo.trips.table import ACCURACY, build_table, flattened, tracks_of, zone_of
 
-_WORST_ERROR_M = 1_000.0  # or one fix would fit a stay anywhere
+_WORST_ERROR_M = 1_000.0  # a cap on stated accuracies, or one fix would fit a stay anywhere
 
 
 @dataclass
@@ -38,9 +32,8 @@ class Cleaner:
         """One row a trip, with the row of its `source` and any `reason` to reject it."""
         given, filters, options = tracks_of(table), self.filters, self.options
         accuracy = flattened(table[ACCURACY]) if ACCURACY in table else None
-        tracks, vertices = self._repaired(
-            given.moved(on_sphere(transform(given.xy, table.crs, WGS84)))
-        )
+        in_metres = given.moved(on_sphere(transform(given.xy, table.crs, WGS84)))
+        tracks, vertices = self._repaired(in_metres)
         if filters.salvage:
             stated = None if accuracy is None else accuracy[vertices]
             tracks, vertices = self._without_bad_fixes(tracks, vertices, stated, is_log)
@@ -58,10 +51,9 @@ class Cleaner:
         accuracy = None if accuracy is None else accuracy[vertices]
         from_logs = is_log[sources - first_row]
         reasons = _reasons(tracks, accuracy, filters, from_logs)
-        is_idle = go_nowhere(tracks, from_logs & (reasons == ""), radius, least_s)
-        reasons = np.where(
-            is_idle & filters.salvage, "only drift and jumps around one place", reasons
-        )
+        is_idle = are_only_drift(tracks, from_logs & (reasons == ""), radius, least_s)
+        is_idle &= filters.salvage
+        reasons = np.where(is_idle, "only drift and jumps around one place", reasons)
         labels = pd.DataFrame({"source": sources, "reason": reasons})
         tracks = tracks.moved(given.xy[vertices])
         result = build_table(tracks, labels, table.crs, zone_of(table), accuracy)
@@ -92,8 +84,8 @@ class Cleaner:
         if accuracy is not None:
             coarse = accuracy > filters.max_accuracy_m
             coarse &= np.repeat(~np.logical_and.reduceat(coarse, tracks.first), tracks.counts)
-            outdone = repairs.outdone(tracks, accuracy, self.options.stay_s) & is_log[tracks.owners]
-            outdone &= ~coarse & (self.options.max_accuracy_m is None)
+            outdone = repairs.coarse_beside_precise(tracks, accuracy, self.options.stay_s)
+            outdone &= is_log[tracks.owners] & ~coarse & (self.options.max_accuracy_m is None)
             tracks, vertices = tracks.keep(~coarse & ~outdone), vertices[~coarse & ~outdone]
             self.counts.update(coarse=int(coarse.sum()), outdone=int(outdone.sum()))
         if self.options.remove_spikes and (jumps := repairs.mast_jumps(tracks, is_log)).any():
@@ -108,7 +100,7 @@ class Cleaner:
         self.counts.update(unreachable=int(np.sum(~keep)))
         return tracks.keep(keep), vertices[keep]
 
-    def account(self) -> None:
+    def report_repairs(self) -> None:
         counts = self.counts
         if counts["spread"]:
             fixes = counted(counts["spread"], "fix", "fixes")
@@ -152,17 +144,14 @@ def _reasons(tracks: Tracks, accuracy: Floats | None, filters: Filters, from_log
     distinct = np.bincount(owners[~places.duplicated().to_numpy()])
     extent = worst(np.linalg.norm(tracks.xy - tracks.xy[tracks.first][owners], axis=1))
     is_judged = ~(filters.are_rides(tracks) & from_logs[owners])
-    stated = np.zeros(len(gaps)) if accuracy is None else accuracy
+    error_m = worst(np.zeros(len(gaps)) if accuracy is None else accuracy)
+    is_too_fast = np.logical_or.reduceat(filters.are_too_fast(tracks), tracks.first)
     failures = {
         f"fewer than {filters.min_points} distinct points": distinct < filters.min_points,
         f"no movement beyond {filters.min_extent_m:g} m": extent < filters.min_extent_m,
         f"a gap over {filters.max_gap_s:g} s": worst(gaps * is_judged) > filters.max_gap_s,
         f"a gap over {filters.max_gap_m:g} m": worst(tracks.steps * is_judged) > filters.max_gap_m,
-        f"an accuracy worse than {filters.max_accuracy_m:g} m": worst(stated)
-        > filters.max_accuracy_m,
-        f"a speed over {filters.max_speed_kmh:g} km/h": tracks.sums(
-            1.0 * filters.are_too_fast(tracks)
-        )
-        > 0,
+        f"an accuracy worse than {filters.max_accuracy_m:g} m": error_m > filters.max_accuracy_m,
+        f"a speed over {filters.max_speed_kmh:g} km/h": is_too_fast,
     }
     return np.select(list(failures.values()), list(failures), default="")

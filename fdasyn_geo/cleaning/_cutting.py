@@ -1,4 +1,4 @@
-"""Cut tracks into trips: logs at stays, stops in silence and jumps. Tracks here are in metres."""
+"""Cut tracks into trips: a log is cut at stays, gaps and jumps. Tracks here are in metres."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from fdasyn_geo.geometry.tracks import Tracks, ranges
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _ANOTHER_DAY_S = 6 * 3_600  # a trip id that comes back after this is that of another trip
-_WALKING_M_S = 1.0
+_WALKING_M_S = 1.0  # the slowest speed at which a gap is taken to be crossed
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def cut(tracks: Tracks, is_log: Bools, stays: Ints, filters: Filters, stay_s: fl
 
 
 def _are_stops(tracks: Tracks, pauses: Floats, stay_s: float) -> Bools:
-    """Silences that leave time for a stay, after their distance at the pace around them."""
+    """Gaps that last `stay_s` longer than their distance takes at the speed around them."""
     rows, stops = np.flatnonzero(pauses >= stay_s), np.zeros(len(pauses), dtype=bool)
     pace = np.maximum(paces_around(tracks, rows), _WALKING_M_S)
     stops[rows] = pauses[rows] - tracks.steps[rows] / pace >= stay_s

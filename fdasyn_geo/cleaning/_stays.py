@@ -1,8 +1,9 @@
-"""Where someone stayed, in a log that drifts indoors and jumps to masts. Tracks are in metres.
+"""Stay point detection, for logs that drift indoors and jump to cell masts. Tracks are in metres.
 
-A stay grows from a fix while later ones lie near its centre, as in Li et al. (2008). Three things
-make that robust: a fix counts by its accuracy; fixes that stray are passed over unless they trace
-a path; and two stays with no path between them, and no more than their scatter, are one.
+A stay grows from a fix while later ones lie near its centre, as in Li et al. (2008). Three rules
+make that robust. Fixes are weighted by their accuracy. Stray fixes are skipped, unless they form a
+*path*: three distinct places away from the stay. And two stays merge if they are near, with no path
+between them. A stay's *scatter* is the median distance of its fixes from its centre.
 """
 
 import numpy as np
@@ -11,43 +12,42 @@ from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
-_GPS_M = 20.0  # no fix is trusted more than this
-_DEVIATIONS = 1.5  # of its stated accuracy, by which a fix may lie off
-_SCATTERS = 4.0  # of a stay's usual distance from its centre: drift reaches no farther
-_PATH_PLACES = 3  # far from a stay; a mast is only one
+_GPS_ERROR_M = 20.0  # added in quadrature to each fix's error, for its weight
+_ACCURACY_FACTOR = 1.5  # a fix may lie off by this many times its stated accuracy
+_DRIFT_SCATTERS = 4.0  # drift reaches this many times a stay's scatter beyond its radius
+_PATH_PLACES = 3  # the fewest that make a path; a jump to a mast gives only one
 _DRIFT_RADII = 2.5  # how far a phone may drift, where no stay has shown its scatter
-_STROLLING_M_S = 0.8
-_STRAIGHT = 0.9  # the distance over the way that was walked; drift meanders
-_FEW_STRAYS = 4  # fixes; in a sparse log, so many may stray for up to twice the time
-_MOST_FOR_A_MEDIAN = 200  # fixes
+_STROLLING_M_S = 0.8  # the slowest walk
+_MIN_STRAIGHTNESS = 0.9  # of a walk: its straight distance over its length; drift meanders
+_FEW_STRAYS = 4  # fixes; in a sparse log, so many may stray for up to twice a stay's least time
+_MOST_FOR_A_MEDIAN = 200  # fixes, to bound the time
 
 Fixes = tuple[Floats, Floats, Floats]  # positions, seconds and errors
 Stay = tuple[int, int, Floats, float]  # its first and last fix, its centre and its scatter
-Trail = tuple[int, int, int]  # how many places it has, and the fixes of the first and the latest
+Trail = tuple[int, int, int]  # a path so far: its number of places, and its first and last fix
 
 
 def stays_in(tracks: Tracks, errors: Floats, is_log: Bools, radius: float, least_s: float) -> Ints:
     """(stays, 2): the fix of each arrival, and that of the departure. An unknown error is zero."""
-    fixes = (tracks.xy, tracks.seconds, _DEVIATIONS * errors)
+    fixes = (tracks.xy, tracks.seconds, _ACCURACY_FACTOR * errors)
     if not is_log.any():
         return np.zeros((0, 2), dtype=np.int64)
     found = _stays(fixes, tracks.first[is_log], tracks.last[is_log] + 1, radius, least_s)
     return np.asarray(found).reshape(-1, 2)
 
 
-def go_nowhere(trips: Tracks, among: Bools, radius: float, least_s: float) -> Bools:
+def are_only_drift(trips: Tracks, among: Bools, radius: float, least_s: float) -> Bools:
     """Trips that last as long as a stay, end about where they began, and trace no path between."""
     spans = np.linalg.norm(np.diff(trips.ends, axis=1)[:, 0], axis=1)
-    found = (
-        among & (trips.counts > 2) & (trips.durations >= least_s) & (spans < _DRIFT_RADII * radius)
-    )
+    found = among & (trips.counts > 2) & (trips.durations >= least_s)
+    found &= spans < _DRIFT_RADII * radius
     fixes = (trips.xy, trips.seconds, np.zeros(len(trips.xy)))
     for trip in np.flatnonzero(found):
         first, last = int(trips.first[trip]), int(trips.last[trip])
         centre = (trips.xy[first] + trips.xy[last]) / 2
         # A walk is smooth from fix to fix, and drift is not.
         bends = np.linalg.norm(np.diff(trips.xy[first : last + 1], 2, axis=0), axis=1)
-        reach = min(radius + _SCATTERS * np.median(bends) / 2, _DRIFT_RADII * radius)
+        reach = min(radius + _DRIFT_SCATTERS * np.median(bends) / 2, _DRIFT_RADII * radius)
         found[trip] = not _has_a_path(fixes, first, last, centre, float(reach), radius)
     return np.asarray(found)
 
@@ -75,12 +75,11 @@ def _stays(fixes: Fixes, firsts: Ints, stops: Ints, radius: float, least_s: floa
             first += 1
         for number, (first, last, place, scatter) in enumerate(stays):
             # A log may also begin or end in mid-drift.
-            reach = radius + _SCATTERS * scatter
-            if number == 0 and _keeps_near(fixes, firsts[log], first, place, reach, radius):
+            reach = radius + _DRIFT_SCATTERS * scatter
+            is_first, is_last = number == 0, number == len(stays) - 1
+            if is_first and _keeps_near(fixes, firsts[log], first, place, reach, radius):
                 first = firsts[log]
-            if number == len(stays) - 1 and _keeps_near(
-                fixes, last + 1, stop, place, reach, radius
-            ):
+            if is_last and _keeps_near(fixes, last + 1, stop, place, reach, radius):
                 last = stop - 1
             found.append(first)
             found.append(last)
@@ -94,12 +93,12 @@ def _no_stay() -> Stay:
 
 @compiled
 def _append(stays: list[Stay], stay: Stay, fixes: Fixes, radius: float, least_s: float) -> None:
-    """It joins the stay before, if they are one; also across one that was a mast."""
+    """Adds the stay, or merges it with the one before, skipping a false stay at a mast."""
     for back in range(1, min(len(stays), 2) + 1):
         before = stays[-back]
         if back == 2 and not _may_be_a_mast(fixes[1], before, stays[-1], stay, least_s):
             break
-        if _are_one(fixes, before, stay, radius):
+        if _are_one_stay(fixes, before, stay, radius):
             longer = before if before[1] - before[0] > stay[1] - stay[0] else stay
             stay = (before[0], stay[1], longer[2], max(before[3], stay[3]))
             for _ in range(back):
@@ -110,7 +109,7 @@ def _append(stays: list[Stay], stay: Stay, fixes: Fixes, radius: float, least_s:
 
 @compiled
 def _may_be_a_mast(seconds: Floats, before: Stay, stay: Stay, after: Stay, least_s: float) -> bool:
-    """It is brief, or it was reached and left with no time for a ride."""
+    """Whether the stay is brief, or was reached and left with no time for a ride."""
     there, back = seconds[stay[0]] - seconds[before[1]], seconds[after[0]] - seconds[stay[1]]
     is_brief = seconds[stay[1]] - seconds[stay[0]] <= 2 * least_s
     return bool((is_brief and stay[1] - stay[0] <= _FEW_STRAYS) or max(there, back) < least_s)
@@ -126,13 +125,13 @@ def _grown(
     centre[0], centre[1], centre[2] = xyz[first, 0], xyz[first, 1], xyz[first, 2]
     for fix in range(first, stop):
         if fix > last + 1:
-            patience = min(least_s, seconds[last] - seconds[first])
+            allowed_s = min(least_s, seconds[last] - seconds[first])
             if fix - last <= min(_FEW_STRAYS, last - first + 1) + 1:
-                patience = 2 * least_s
-            if seconds[fix] - seconds[last + 1] >= patience:
+                allowed_s = 2 * least_s
+            if seconds[fix] - seconds[last + 1] >= allowed_s:
                 break
         if _gap(xyz, fix, centre) ** 2 <= radius**2 + errors[fix] ** 2:
-            weight = 1 / (_GPS_M**2 + errors[fix] ** 2)
+            weight = 1 / (_GPS_ERROR_M**2 + errors[fix] ** 2)
             total, last, trail = total + weight, fix, (0, 0, 0)
             for axis in range(3):
                 centre[axis] += (xyz[fix, axis] - centre[axis]) * weight / total
@@ -147,7 +146,7 @@ def _grown(
 def _extended(
     fixes: Fixes, trail: Trail, fix: int, earliest: int, centre: Floats, reach: float, radius: float
 ) -> Trail:
-    """With the fix, if that has surely left the stay and is at none of the trail's places.
+    """The trail, with the fix as a new place if it is clear of the stay and the trail's ends.
 
     A path goes on as it began, while the fixes after a leap to a mast only scatter around it.
     """
@@ -173,13 +172,13 @@ def _is_walked_to(fixes: Fixes, fix: int, earliest: int, metres: float) -> bool:
         walked += _gap(xyz, before, xyz[before + 1])
         straight = _gap(xyz, before, xyz[fix])
         if straight >= metres:
-            return fix - before >= _PATH_PLACES and straight > _STRAIGHT * walked
+            return fix - before >= _PATH_PLACES and straight > _MIN_STRAIGHTNESS * walked
     return False
 
 
 @compiled
 def _centred(fixes: Fixes, first: int, last: int, centre: Floats, radius: float) -> Stay:
-    """With the median place and the median distance from it, but for the walk in and out.
+    """The stay with its median centre and its scatter, leaving out the walk in and out.
 
     A stay that began on the way in has its running centre off to that side.
     """
@@ -206,11 +205,11 @@ def _keeps_near(
 
 
 @compiled
-def _are_one(fixes: Fixes, one: Stay, other: Stay, radius: float) -> bool:
+def _are_one_stay(fixes: Fixes, one: Stay, other: Stay, radius: float) -> bool:
     scatter = max(one[3], other[3])
-    if np.sqrt(np.sum((one[2] - other[2]) ** 2)) > radius + _SCATTERS / 2 * scatter:
+    if np.sqrt(np.sum((one[2] - other[2]) ** 2)) > radius + _DRIFT_SCATTERS / 2 * scatter:
         return False
-    centre, reach = (one[2] + other[2]) / 2, radius + _SCATTERS * scatter
+    centre, reach = (one[2] + other[2]) / 2, radius + _DRIFT_SCATTERS * scatter
     return not _has_a_path(fixes, one[1], other[0], centre, reach, radius)
 
 

@@ -10,11 +10,11 @@ from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
-_RIDING_M_S = 3.5  # as the crow flies; nobody who stopped on the way gets on so fast
-_ON_FOOT_M_S = 2.5
-_AROUND = 3  # steps to either side of a silence, which tell how fast the travel was
+_RIDING_M_S = 3.5  # in a straight line across a gap; at this speed, the gap held no stop
+_ON_FOOT_M_S = 2.5  # slower travel is walking
+_PACE_STEPS = 3  # to either side of a gap, over which the speed of travel is measured
 _RAIL_KMH, _RAIL_STEPS = 400.0, 3  # so many steps in a row at one speed and heading are no error
-_STEADY = 0.35  # the change in velocity from one such step to the next, as a share of it
+_STEADY_SHARE = 0.35  # by which the velocities of those steps may differ
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Filters:
     max_gap_s: float
     max_accuracy_m: float
     max_speed_kmh: float
-    speed_over_s: float  # between fixes a second apart, GPS noise alone looks like speeding
+    speed_over_s: float  # the least time for a speed; over a second, GPS noise looks fast
     salvage: bool  # drop a bad fix and cut at a jump, instead of rejecting the trip
-    ride_s: float = 0.0  # in a log, a silence with progress may last this long
+    ride_s: float = 0.0  # in a log, a gap that is crossed at riding speed may last this long
     ride_m: float = 0.0  # and lead this far
     rail_kmh: float = 0.0  # a steady run may be this fast
 
@@ -54,8 +54,8 @@ def paces_around(tracks: Tracks, rows: Ints) -> Floats:
     """The speed just before each of these steps, or that just after it if it is greater."""
     owners, paces = np.searchsorted(tracks.offsets, rows, side="right") - 1, np.zeros(len(rows))
     for one, other in (
-        (np.maximum(rows - 1 - _AROUND, tracks.first[owners]), rows - 1),
-        (rows, np.minimum(rows + _AROUND, tracks.last[owners])),
+        (np.maximum(rows - 1 - _PACE_STEPS, tracks.first[owners]), rows - 1),
+        (rows, np.minimum(rows + _PACE_STEPS, tracks.last[owners])),
     ):
         metres = np.linalg.norm(tracks.xy[other] - tracks.xy[one], axis=1)
         paces = np.maximum(paces, metres / (tracks.seconds[other] - tracks.seconds[one] + 1))
@@ -71,7 +71,8 @@ def _steady(tracks: Tracks, rows: Ints) -> Ints:
     waits = tracks.seconds[around] - tracks.seconds[around - 1] + 1e-6
     velocities = (tracks.xy[around] - tracks.xy[around - 1]) / waits[..., None]
     own = velocities[:, [_RAIL_STEPS - 1]]
-    is_alike = np.linalg.norm(velocities - own, axis=2) < _STEADY * np.linalg.norm(own, axis=2)
+    changes = np.linalg.norm(velocities - own, axis=2)
+    is_alike = changes < _STEADY_SHARE * np.linalg.norm(own, axis=2)
     return np.asarray(rows[np.sum(is_alike & is_own, axis=1) >= _RAIL_STEPS])
 
 

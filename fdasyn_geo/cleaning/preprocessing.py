@@ -18,12 +18,7 @@ from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Ints, Progress
-from fdasyn_geo.trips.table import (
-    UNCUT,
-    as_datetimes,
-    labels_of,
-    zone_of,
-)
+from fdasyn_geo.trips.table import UNCUT, as_datetimes, labels_of, zone_of
 
 _FIXES_A_BLOCK = 500_000
 _SHARED_IDS = "If trip ids restart for each person, set person_column."
@@ -87,18 +82,18 @@ def preprocess(
 class Cleaned:
     kept: GeoDataFrame
     rejected: GeoDataFrame
-    stays: GeoDataFrame  # people's homes among them
+    stays: GeoDataFrame  # confidential, since people's homes are among them
 
 
 def cleaned(table: GeoDataFrame, options: CleanOptions, progress: Progress | None) -> Cleaned:
-    """Each track is treated alone."""
+    """No track affects another, which the private method's guarantee relies on."""
     runner, cleaner, parts = Runner(progress), Cleaner(options, options.filters()), []
     is_log = is_uncut(table) if options.cut is None else np.full(len(table), options.cut)
     for block in _blocks(table):
         runner.report("Cleaning trips", block.start / len(table))
         parts.append(cleaner.cleaned(table.iloc[block], is_log[block], block.start))
     result = pd.concat(parts, ignore_index=True)
-    cleaner.account()
+    cleaner.report_repairs()
     reasons, sources = result.pop("reason"), result.pop("source").to_numpy()
     labels = _piece_labels(labels_of(table), sources, is_log)
     result = GeoDataFrame(labels.join(pd.DataFrame(result)), geometry="geometry", crs=table.crs)

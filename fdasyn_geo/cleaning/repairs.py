@@ -8,14 +8,14 @@ from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
-IMPOSSIBLE_M_S = 70.0
-_SUDDEN_M_S = 14.0
-_MOST_DROPPED = 0.25
-_SPIKE_M = 100.0
-_COARSE_M = 200.0  # an accuracy like that comes from masts, not from satellites or Wi-Fi
-_LONGEST_RUN = 8  # fixes at a mast
-_COARSEST_TICK_S = 60
-_COARSE_CLOCK_SHARE = 0.3
+_IMPOSSIBLE_M_S = 70.0  # a fix that is reached and left this fast is a spike
+_SUDDEN_M_S = 14.0  # so is one at this speed, if the track around it is far slower
+_SPIKE_M = 100.0  # the least leap that counts as a spike
+_MOST_DROPPED_SHARE = 0.25  # of a track's fixes, which may be removed as out of reach
+_COARSE_M = 200.0  # an accuracy like that comes from cell masts, not from satellites or Wi-Fi
+_MOST_AT_A_MAST = 8  # fixes in a row
+# A clock is coarse if this share of the fixes move in no time, and its tick is at most this.
+_COARSE_CLOCK_SHARE, _LONGEST_TICK_S = 0.3, 60
 
 
 def spread_over_coarse_clock(tracks: Tracks) -> tuple[Tracks, int]:
@@ -25,9 +25,8 @@ def spread_over_coarse_clock(tracks: Tracks) -> tuple[Tracks, int]:
     tied[tracks.first] = False
     shared = np.add.reduceat(tied & (tracks.steps > 0), tracks.first)
     tick = np.minimum.reduceat(np.where(gaps > 0, gaps, np.inf), tracks.first)
-    coarse = (shared >= np.maximum(_COARSE_CLOCK_SHARE * tracks.counts, 2)) & (
-        tick <= _COARSEST_TICK_S
-    )
+    coarse = shared >= np.maximum(_COARSE_CLOCK_SHARE * tracks.counts, 2)
+    coarse &= tick <= _LONGEST_TICK_S
     runs = np.cumsum(~tied) - 1
     rank = np.arange(len(tied)) - np.flatnonzero(~tied)[runs]
     shift = np.where(coarse, tick, 0)[owners] * rank / np.bincount(runs)[runs]
@@ -48,9 +47,7 @@ def without_duplicates(tracks: Tracks) -> Bools:
         beside = (owners[heads[other]] == owners) & (other != runs)
         detour += beside * np.linalg.norm(tracks.xy - centres[other], axis=1)
     keep = np.zeros(len(new), dtype=bool)
-    keep[np.lexsort((*tracks.xy.T, detour, runs))[heads]] = (
-        True  # place settles ties, not row order
-    )
+    keep[np.lexsort((*tracks.xy.T, detour, runs))[heads]] = True  # ties go by place, not row order
     return keep
 
 
@@ -64,16 +61,16 @@ def spikes(tracks: Tracks) -> Bools:
     around = np.maximum(np.roll(into, 1), np.roll(out, -1))
     speed = np.minimum(into, out)
     sudden = (leap > 3 * bridge) & (speed > np.maximum(4 * around, _SUDDEN_M_S))
-    impossible = (speed > IMPOSSIBLE_M_S) & (leap > bridge)
+    impossible = (speed > _IMPOSSIBLE_M_S) & (leap > bridge)
     found = (leap > _SPIKE_M) & (sudden | impossible)
     long = tracks.counts > 3
     for end, inward, speeds in ((tracks.first[long], 1, out), (tracks.last[long], -1, into)):
         far = np.linalg.norm(tracks.xy[end] - tracks.xy[end + inward], axis=1) > _SPIKE_M
-        found[end] = far & (speeds[end] > np.maximum(IMPOSSIBLE_M_S, 3 * speeds[end + inward]))
+        found[end] = far & (speeds[end] > np.maximum(_IMPOSSIBLE_M_S, 3 * speeds[end + inward]))
     return np.asarray(found)
 
 
-def outdone(tracks: Tracks, accuracy: Floats, within_s: float) -> Bools:
+def coarse_beside_precise(tracks: Tracks, accuracy: Floats, within_s: float) -> Bools:
     """Coarse fixes, as from a mast, that have a far better one shortly before or after."""
     rows, good = np.flatnonzero(accuracy > _COARSE_M), np.flatnonzero(accuracy < _COARSE_M / 2)
     found, owners = np.zeros(len(accuracy), dtype=bool), tracks.owners
@@ -100,7 +97,7 @@ def _mast_jumps(xy: Floats, seconds: Floats, steps: Floats, firsts: Ints, lasts:
             if steps[out] < 3 * _SPIKE_M or found[out - 1]:
                 continue
             back = out + 1
-            while back < min(lasts[log], out + _LONGEST_RUN) and steps[back] < _SPIKE_M / 4:
+            while back < min(lasts[log], out + _MOST_AT_A_MAST) and steps[back] < _SPIKE_M / 4:
                 back += 1
             bridge = np.sqrt(np.sum((xy[back] - xy[out - 1]) ** 2))
             waits = seconds[out] - seconds[out - 1], seconds[back] - seconds[back - 1]
@@ -124,7 +121,7 @@ def reachable(tracks: Tracks, too_fast: Bools, most_m_s: float, least_s: float) 
         stretches = np.cumsum(too_fast[rows])
         anchor = int(np.searchsorted(stretches, np.bincount(stretches).argmax()))
         kept = _reached(tracks.xy[rows], tracks.seconds[rows], anchor, most_m_s, least_s)
-        keep[rows] = kept if np.sum(~kept) <= max(_MOST_DROPPED * len(kept), 1) else True
+        keep[rows] = kept if np.sum(~kept) <= max(_MOST_DROPPED_SHARE * len(kept), 1) else True
     return keep
 
 

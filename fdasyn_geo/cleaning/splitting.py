@@ -43,7 +43,7 @@ def split_by_person(
 
 
 def held_out(people: Ints, share: float, rng: np.random.Generator) -> Bools:
-    """People are drawn evenly from the light to the heavy travellers, so both sides have each."""
+    """The trips of a sample of people that is stratified by their number of trips."""
     codes, trips = np.unique(people, return_counts=True)
     ranked = codes[np.lexsort((rng.random(len(codes)), trips))]
     count = int(np.clip(round(share * len(codes)), 1, len(codes) - 1))

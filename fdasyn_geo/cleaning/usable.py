@@ -10,10 +10,7 @@ from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, warn
 from fdasyn_geo.trips.strays import Strays
-from fdasyn_geo.trips.table import (
-    UNCUT,
-    tracks_of,
-)
+from fdasyn_geo.trips.table import UNCUT, tracks_of
 
 
 def usable_trips(trips: TripSource, what: str = "trips") -> GeoDataFrame:

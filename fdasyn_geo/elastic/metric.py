@@ -13,7 +13,7 @@ from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Ints
 
 ALIGNERS = ("numba", "fdasrsf")
-ROTATION_ROUNDS = 4
+ROTATION_ROUNDS = 4  # of finding the best rotation and the best warp in turn
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def phase_of(warps: Floats) -> Floats:
 
 
 def best_rotations(reference: Floats, moving: Floats) -> Floats:
-    """For each pair, the R with det R = 1 that brings `moving @ R` nearest to `reference`."""
+    """For each pair, the rotation R that brings `moving @ R` nearest to `reference` (Kabsch)."""
     left, _, right = np.linalg.svd(np.einsum("ntd,nte->nde", moving, reference))
     left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
     return np.asarray(left @ right)

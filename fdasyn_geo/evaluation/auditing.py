@@ -15,12 +15,12 @@ from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.cleaning.usable import usable_trips
 from fdasyn_geo.evaluation import mistakes
 from fdasyn_geo.evaluation.answers.errors import error_figures
-from fdasyn_geo.evaluation.privacy.guessing import Guesses, weighed
-from fdasyn_geo.evaluation.privacy.limits import Estimate, privacy_table
+from fdasyn_geo.evaluation.privacy.limits import privacy_table
 from fdasyn_geo.evaluation.privacy.many_releases import Attacker, Observation
 from fdasyn_geo.evaluation.privacy.replays import replays
+from fdasyn_geo.evaluation.privacy.scoring import Scores, contributions
 from fdasyn_geo.evaluation.privacy.traces import PrivatePlaces, excess_share, same_start
-from fdasyn_geo.evaluation.report.audit import Audit, exposure_table
+from fdasyn_geo.evaluation.report.audit import Audit, advice, exposure_table
 from fdasyn_geo.evaluation.report.findings import findings
 from fdasyn_geo.evaluation.sets import TripSet, trip_set
 from fdasyn_geo.evaluation.shared_streets import off_street_shares
@@ -31,7 +31,7 @@ from fdasyn_geo.network.roads import BuiltRoads, road_network
 from fdasyn_geo.support import checks, pages
 from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import Bools, DaskClient, Floats, Ints, Progress
+from fdasyn_geo.support.types import Bools, DaskClient, Progress
 from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.options import SynthesisArguments, SynthesisOptions
 from fdasyn_geo.synthesis.private.method import roads_for
@@ -39,9 +39,9 @@ from fdasyn_geo.synthesis.synthesizing import synthesize
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import people_of
 
-_FEWEST_SAMPLED = 100  # people; the intervals of fewer are too wide for any verdict
-_FEWEST_PEOPLE = 4
-_SCORED = 4  # releases whose usefulness is measured; it varies little between them
+_FEWEST_SAMPLED_PEOPLE = 100  # the intervals of fewer are too wide for any verdict
+_FEWEST_PEOPLE = 4  # two for each half
+_UTILITY_RELEASES = 4  # usefulness is measured on only these, since it varies little between them
 _STEP = "Making and attacking releases"
 
 
@@ -108,20 +108,20 @@ def audit(
     if isinstance(chosen.get("area"), str | PathLike):
         chosen["area"] = read_layer(chosen["area"], "area", "Polygon")
 
-    if generator is None:  # once, and not for each trial there and back
+    if generator is None:  # projected here once, or each trial would project there and back
         table = table.to_crs(everyone.plane.crs)
     make = partial(_synthesized, chosen, len(given)) if generator is None else _seeded(generator)
-    bench = _Bench(table, everyone, Attacker(everyone), PrivatePlaces.of(everyone), make)
+    setup = _Setup(table, everyone, Attacker(everyone), PrivatePlaces.of(everyone), make)
     sides: list[Bools] = []
     trials: list[_Trial] = []
     for step in steps:
         halves = [held_out(everyone.people, 0.5, rng) for _ in range(releases // 2)]
         sides += [side for half in halves for side in (half, ~half)]
         numbers = range(len(trials), len(sides))
-        tasks = [(sides[n], int(rng.integers(2**31)), n < _SCORED) for n in numbers]
-        trials += (step.map if generator is None else step.map_in_turn)(_STEP, bench.trial, tasks)
+        tasks = [(sides[n], int(rng.integers(2**31)), n < _UTILITY_RELEASES) for n in numbers]
+        trials += (step.map if generator is None else step.map_in_turn)(_STEP, setup.trial, tasks)
         step.report("Training the attack", 1)
-        result = _judged(bench, trials, np.array(sides), rng, notes, settings, looks)
+        result = _judged(setup, trials, np.array(sides), rng, notes, settings, looks)
         if not _may_clear_up(result):
             break
     finishing.report("Training the attack", 1)
@@ -129,7 +129,7 @@ def audit(
 
 
 def _may_clear_up(result: Audit) -> bool:
-    """More releases narrow an interval. They do not bring a figure back under its limit."""
+    """Whether to make more releases. They narrow an interval, but do not lower a figure."""
     blocking = result.privacy[result.privacy["blocks"]]
     is_over = blocking["figure"].str.startswith("attack_") & (blocking["value"] > blocking["limit"])
     return result.verdict == "incomplete" and len(blocking) > 0 and not is_over.any()
@@ -153,7 +153,7 @@ def _whole_people(
     """A sample of people with all their trips, since a person's traces add up."""
     people = people_of(table)
     order = rng.permutation(people.max() + 1)
-    count = max(int(np.sum(np.cumsum(np.bincount(people)[order]) <= most)), _FEWEST_SAMPLED)
+    count = max(int(np.sum(np.cumsum(np.bincount(people)[order]) <= most)), _FEWEST_SAMPLED_PEOPLE)
     if count >= len(order):
         return table, []
     sample = table[np.isin(people, order[:count])].reset_index(drop=True)
@@ -196,7 +196,7 @@ class _Trial:
 
 
 @dataclass(frozen=True)
-class _Bench:
+class _Setup:
     table: GeoDataFrame
     everyone: TripSet
     attacker: Attacker
@@ -230,7 +230,7 @@ def usefulness(inside: TripSet, release: TripSet, outside: TripSet, seed: int) -
 
 
 def _judged(
-    bench: _Bench,
+    setup: _Setup,
     trials: list[_Trial],
     sides: Bools,
     rng: np.random.Generator,
@@ -238,15 +238,19 @@ def _judged(
     settings: str,
     looks: int,
 ) -> Audit:
-    everyone = bench.everyone
-    firsts: Ints = np.unique(everyone.people, return_index=True)[1]
-    member = sides[:, firsts]
-    evidence = bench.attacker.evidence([trial.observation for trial in trials], member)
-    parts: Floats = weighed(evidence, member, rng)
-    guesses = Guesses(parts.sum(axis=2), member)
-    estimates = guesses.estimates(rng) | _traces(bench, trials, sides, rng)
-
+    everyone, places = setup.everyone, setup.places
+    member = sides[:, np.unique(everyone.people, return_index=True)[1]]
+    features = setup.attacker.features([trial.observation for trial in trials], member)
+    parts = contributions(features, member, rng)
+    scores = Scores(parts.sum(axis=2), member)
+    estimates = scores.estimates(rng)
+    # These leaks may touch too few people to move the attack's figures, so releases are pooled.
+    places_found = np.array([trial.places_found for trial in trials])
+    estimates["place_excess"] = places.excess(places_found, sides[:, places.trips], rng)
+    inside, outside = np.hstack([trial.same_starts for trial in trials])
+    estimates["start_excess"] = excess_share(inside, outside)
     estimates = {name: found.for_looks(looks) for name, found in estimates.items()}
+
     figures: dict[str, float] = pd.DataFrame([t.usefulness for t in trials]).mean().to_dict()
     figures |= {name: found.value for name, found in estimates.items()}
     replayed, by_chance = np.sum([trial.replays for trial in trials], axis=0).tolist()
@@ -255,23 +259,8 @@ def _judged(
     doubts += next((trial.doubts for trial in trials if trial.doubts), [])
     utility, privacy = utility_table(figures), privacy_table(estimates)
     found = findings(utility, privacy, figures, member.shape[1] // 2, doubts)
-    details: dict[str, Any] = {
-        "stamp": pages.stamp(),
-        "settings": settings,
-        "releases": len(trials),
-    }
-    details["trials"] = [trial.scored for trial in trials[:_SCORED]]
-    people = exposure_table(everyone, guesses, parts)
-    return Audit(found.verdict, figures, privacy, utility, people, tuple(notes), found, details)
-
-
-def _traces(
-    bench: _Bench, trials: list[_Trial], sides: Bools, rng: np.random.Generator
-) -> dict[str, Estimate]:
-    """Leaks that touch too few people to move the attack's figures, pooled over the releases."""
-    found = np.array([trial.places_found for trial in trials])
-    starts = [np.concatenate([trial.same_starts[n] for trial in trials]) for n in (0, 1)]
-    return {
-        "place_excess": bench.places.excess(found, sides[:, bench.places.trips], rng),
-        "start_excess": excess_share(starts[0], starts[1]),
-    }
+    details: dict[str, Any] = {"stamp": pages.stamp(), "settings": settings, "summary_notes": notes}
+    details |= {"releases": len(trials), "trials": [t.scored for t in trials if t.scored]}
+    details |= advice(found.verdict, settings)
+    people = exposure_table(everyone, scores, parts)
+    return Audit(found.verdict, figures, privacy, utility, tuple(notes), found, details, people)

@@ -1,22 +1,18 @@
 """`evaluate`: every check of one synthetic set."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from geopandas import GeoDataFrame
 
-from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation import mistakes
-from fdasyn_geo.evaluation.answers.errors import error_figures, error_figures_alone
+from fdasyn_geo.evaluation.answers.errors import error_figures
 from fdasyn_geo.evaluation.counts.flows import count_flows
-from fdasyn_geo.evaluation.counts.links import link_counts, link_uses, volumes_on
+from fdasyn_geo.evaluation.counts.links import link_counts, link_uses
 from fdasyn_geo.evaluation.paper_checks import MOST_CURVES, paper_checks
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, Estimate, privacy_table
 from fdasyn_geo.evaluation.privacy.one_release import attack_one_release
 from fdasyn_geo.evaluation.privacy.traces import Traces, find_traces
-from fdasyn_geo.evaluation.report.evaluation import Evaluation
-from fdasyn_geo.evaluation.report.findings import findings
+from fdasyn_geo.evaluation.report.evaluation import NEXT_STEPS, Evaluation
+from fdasyn_geo.evaluation.report.findings import HEADLINES, findings
 from fdasyn_geo.evaluation.report.plots import Illustrations
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
 from fdasyn_geo.evaluation.shared_streets import off_street_shares
@@ -37,8 +33,8 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Progress
 
 _NEED_HOLDOUT = ("route_gap_ratio", "street_ratio", "replayed_trips_floor")
-_PAIRS_SHOWN = 10
-_MOST_MATCHED = 20_000  # trips of each set
+_PAIRS_SHOWN = 10  # nearest pairs of trips, which the report draws
+_MOST_MATCHED = 20_000  # trips of each set that are map-matched, to bound the time
 
 
 def evaluate(
@@ -84,10 +80,9 @@ def evaluate(
         testing=40,
     )
     reading.report("Preparing trips")
-    sources = {"real": real, "synthetic": synthetic, "holdout": holdout}
-    sets = trip_sets(
-        timezone, **{k: v for k, v in sources.items() if k != "holdout" or v is not None}
-    )
+    sources = {"real": real, "synthetic": synthetic}
+    sources |= {} if holdout is None else {"holdout": holdout}
+    sets = trip_sets(timezone, **sources)
     if min(map(len, sets)) < 2:
         raise FdasynError("An evaluation needs at least two trips in each set. Add more trips.")
     seen, made, held = sets[0], sets[1], None if holdout is None else sets[2]
@@ -96,16 +91,21 @@ def evaluate(
     flows = None if zones is None else count_flows(seen, made, zones, zone_column)
 
     profiles, figures = _usefulness(seen, made, held, rng, profiling)
-    traces, estimates = _privacy(seen, made, held, rng, attacking)
+    tracing, attacking = attacking.stages(tracing=1, attacking=0 if held is None else 2)
+    traces = find_traces(seen, made, held, rng, tracing)
+    estimates = dict.fromkeys(CHECKS, Estimate()) | traces.estimates
+    if held is not None:
+        estimates |= attack_one_release(seen, made, held, rng, attacking)
     some = sets if layer is None else [trips.sampled(_MOST_MATCHED, rng) for trips in sets]
     uses, missing = ([], None) if layer is None else link_uses(some, layer, oneway_column, matching)
     links = [] if layer is None else [link_counts(each, len(layer)) for each in uses]
     traffic = Traffic.of(some, uses, layer, rng)
     paper = paper_checks(seen, made, permutations, delta, rng, testing)
-    figures |= _answers(seen, made, held, rng)
+    figures |= error_figures(seen, made, held, rng)
     figures |= off_street_shares(seen, made, rng)
     figures |= traces.figures | {name: found.value for name, found in estimates.items()}
-    figures |= traffic.figures | _zone_figures(flows) | paper.figures()
+    by_zone = {} if flows is None else {f"zone_{k}": v for k, v in flows.attrs["summary"].items()}
+    figures |= traffic.figures | by_zone | paper.figures()
 
     utility, privacy = utility_table(figures), privacy_table(estimates)
     people = [len(np.unique(trips.people)) for trips in (seen, held) if trips is not None]
@@ -116,28 +116,24 @@ def evaluate(
         notes += (f"Road volumes and travel times use samples of {_MOST_MATCHED:,} trips a set.",)
     shown = nearest.index.to_numpy()[:_PAIRS_SHOWN]
     pairs = (traces.nearest[shown], shown)
-    details: dict[str, Any] = {
-        "sizes": dict(zip(sources, map(len, sets), strict=False)),
+    scale = len(some[0]) / len(some[1])
+    drawn = Illustrations(seen, made, profiles, paper, pairs, layer, links, missing, flows, scale)
+    details = {
+        "headline": HEADLINES[found.verdict],
+        "summary_notes": [note for note in notes if note == mistakes.UNTAGGED],
+        "next_step": NEXT_STEPS[found.verdict],
+        "sizes": dict(zip(sources, map(len, sets), strict=True)),
         "people": None if seen.person_ids is None else people[0],
         "zone": str(seen.zone),
         "tests": paper.tests,
         "traffic": traffic,
         "stamp": pages.stamp(),
         "settings": made.tag.settings if made.tag else "",
-        "assumption": mistakes.UNTAGGED if mistakes.UNTAGGED in notes else "",
-        "flows": None if flows is None else flows.drop(columns="geometry").nlargest(10, "real"),
+        "drawn": drawn,
     }
-    scale = len(some[0]) / len(some[1])
-    details |= {
-        "missing": missing,
-        "links": None if layer is None else volumes_on(layer, links, scale),
-    }
-    draw = Illustrations(seen, made, profiles, paper, pairs, layer, links, missing, flows, scale)
     testing.report("Judging the figures", 1)
     nearest = nearest.reset_index(drop=True)
-    return Evaluation(
-        found.verdict, figures, utility, privacy, nearest, notes, found, details, draw
-    )
+    return Evaluation(found.verdict, figures, privacy, utility, notes, found, details, nearest)
 
 
 def _usefulness(
@@ -158,35 +154,6 @@ def _usefulness(
     figures = utility_figures(seen, made, floors, unseen) | unknown
     figures["street_ratio"] = street_ratio(real, synthetic, holdout, rng)
     return [seen, made, unseen], figures
-
-
-def _answers(
-    real: TripSet, synthetic: TripSet, holdout: TripSet | None, rng: np.random.Generator
-) -> dict[str, float]:
-    if holdout is not None:
-        return error_figures(real, synthetic, holdout, rng)
-    half = held_out(real.people, 0.5, rng) if real.people.any() else real.people > 0
-    return error_figures_alone(real, synthetic, half, rng)
-
-
-def _privacy(
-    real: TripSet,
-    synthetic: TripSet,
-    holdout: TripSet | None,
-    rng: np.random.Generator,
-    runner: Runner,
-) -> tuple[Traces, dict[str, Estimate]]:
-    tracing, attacking = runner.stages(tracing=1, attacking=0 if holdout is None else 2)
-    traces = find_traces(real, synthetic, holdout, rng, tracing)
-    estimates = dict.fromkeys(CHECKS, Estimate()) | traces.estimates
-    if holdout is not None:
-        estimates |= attack_one_release(real, synthetic, holdout, rng, attacking)
-    return traces, estimates
-
-
-def _zone_figures(flows: GeoDataFrame | None) -> dict[str, float]:
-    summary = {} if flows is None else flows.attrs["summary"]
-    return {f"zone_{name}": value for name, value in summary.items()}
 
 
 def _notes(real: TripSet, synthetic: TripSet, holdout: TripSet | None) -> tuple[str, ...]:

@@ -16,16 +16,16 @@ NO_PEOPLE = (
     "The real trips have no person ids, so nothing shows that people with several trips are "
     "protected."
 )
-_SAME_LAYER = 0.9  # of the trips; cleaning may have changed the others
-_MOST_SHARED = 0.02
+_SAME_LAYER_SHARE = 0.9  # of the trips, equal in id and start; cleaning may have changed the others
+_MOST_SHARED = 0.02  # of the holdout's trips, which may equal a real one in start and length
 _REDO = "Split the trips by person, synthesize from one part, and give the other as the holdout."
 
 
-def mix_up(real: TripSet, synthetic: TripSet, name: str = "real trips") -> str | None:
-    """The likely mistake, if the second set does not look like a synthetic twin of the first."""
+def _mix_up(real: TripSet, synthetic: TripSet, name: str = "real trips") -> str | None:
+    """The likely mistake, if the second set does not look like it was made from the first."""
     named, made_up = real.person_ids is not None, synthetic.person_ids is not None
     keys = [pd.MultiIndex.from_arrays([s.ids.map(str), s.tracks.starts]) for s in (real, synthetic)]
-    if named == made_up and keys[0].isin(keys[1]).mean() >= _SAME_LAYER:
+    if named == made_up and keys[0].isin(keys[1]).mean() >= _SAME_LAYER_SHARE:
         return (
             f"The synthetic trips are the {name} again, with the same ids and times. Most likely "
             "one layer or file was given for both: choose the synthetic one."
@@ -43,22 +43,22 @@ def compared_sets(
 ) -> list[TripSet]:
     """For counts, which give no verdict: a likely mistake gets a warning."""
     sets = trip_sets(timezone, real=real, synthetic=synthetic)
-    if mistake := mix_up(sets[0], sets[1]):
+    if mistake := _mix_up(sets[0], sets[1]):
         warn(mistake)
     return sets
 
 
 def require_valid_test(real: TripSet, synthetic: TripSet, holdout: TripSet | None) -> None:
     if holdout is not None:
-        _require_strangers(real, holdout)
+        _require_other_trips(real, holdout)
     for name, trips in (("real trips", real), ("holdout", holdout)):
-        if trips is not None and (mistake := mix_up(trips, synthetic, name)):
+        if trips is not None and (mistake := _mix_up(trips, synthetic, name)):
             raise FdasynError(mistake)
     if holdout is not None:
         _require_one_split(real, synthetic, holdout)
 
 
-def _require_strangers(real: TripSet, holdout: TripSet) -> None:
+def _require_other_trips(real: TripSet, holdout: TripSet) -> None:
     keys = [
         pd.MultiIndex.from_arrays([s.tracks.starts, np.round(s.tracks.lengths)])
         for s in (real, holdout)

@@ -14,7 +14,7 @@ from fdasyn_geo.geometry.curves import SAMPLES, Scaling
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Floats
 
-MOST_CURVES = 1_500  # of each set
+MOST_CURVES = 1_500  # of each set, to bound the time
 MOST_QUERIES = 300  # of those, whose nearest real curve is looked for
 _COVARIANCE_SAMPLES = np.linspace(0, SAMPLES - 1, 20).round().astype(int)
 

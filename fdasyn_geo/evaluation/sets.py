@@ -11,18 +11,19 @@ import shapely
 from geopandas import GeoSeries
 from scipy.spatial import cKDTree
 
+from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.cleaning.usable import moving_trips, require_trips, without_strays
 from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.sources import ZoneLike
 from fdasyn_geo.support.errors import FdasynError
-from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.trips.split_tags import SplitTag
 from fdasyn_geo.trips.table import has_people, local_hours, people_of, tracks_of, zone_of
 from fdasyn_geo.trips.time_zones import parse_zone
 
-ROUTE_POINTS = 50
-_SAME_AREA_M = 20_000
+ROUTE_POINTS = 50  # at even steps of length, at which two routes are compared
+_SAME_AREA_M = 20_000  # a set whose starts lie farther from the real trip ends is refused
 
 
 @dataclass(frozen=True)
@@ -59,15 +60,8 @@ class TripSet:
 
     def take(self, rows: Any) -> "TripSet":
         persons = None if self.person_ids is None else self.person_ids.iloc[rows]
-        return TripSet(
-            self.tracks.take(rows),
-            self.ids.iloc[rows],
-            self.people[rows],
-            persons,
-            self.plane,
-            self.crs,
-            self.zone,
-        )
+        tracks, ids = self.tracks.take(rows), self.ids.iloc[rows]
+        return TripSet(tracks, ids, self.people[rows], persons, self.plane, self.crs, self.zone)
 
     def joined(self, strangers: "TripSet") -> "TripSet":
         """These trips and then the others, whose people are taken to be different ones."""
@@ -79,6 +73,10 @@ class TripSet:
             people=pd.factorize(people)[0],
             person_ids=None,
         )
+
+    def random_half(self, rng: np.random.Generator) -> Bools | None:
+        """The trips of half the people, or None if there is only one person."""
+        return held_out(self.people, 0.5, rng) if self.people.any() else None
 
     def sampled(self, most: int, rng: np.random.Generator) -> "TripSet":
         return self if len(self) <= most else self.take(rng.choice(len(self), most, replace=False))
@@ -97,9 +95,8 @@ def trip_set(
 ) -> TripSet:
     given = require_trips(source, f"{name} trips")
     moving = moving_trips(given, f"{name} trips")
-    table = (
-        moving if name == "synthetic" else without_strays(moving)
-    )  # those are judged as they are
+    # A stray synthetic trip stays, since it is a fault of the generator that must be judged.
+    table = moving if name == "synthetic" else without_strays(moving)
     tracks = tracks_of(table)
     if beside is None:
         plane = Plane.around(tracks.xy, table.crs)

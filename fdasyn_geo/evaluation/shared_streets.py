@@ -9,14 +9,17 @@ from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.synthesis.model.setting import SHARERS
 
-_CELL_M = 60.0
-_MOST_VISITS = 5_000_000
+_CELL_M = 60.0  # the side of the squares that stand for streets, by judgement
+_MOST_VISITS = 5_000_000  # of squares by real trips, to bound the memory
 
 
 def off_street_shares(
     real: TripSet, synthetic: TripSet, rng: np.random.Generator
 ) -> dict[str, float]:
-    """By length. A real trip needs the company of as many others, since it is there itself."""
+    """The share of the length that lies in squares which fewer than SHARERS real people visit.
+
+    For a real trip the square needs one person more, since the trip's own person is among them.
+    """
     known = real.sampled(max(int(_MOST_VISITS * _CELL_M / real.tracks.lengths.mean()), 1), rng)
     sides = [(side.sampled(5_000, rng), own) for side, own in ((synthetic, 0), (known, 1))]
     shared = [np.zeros(side.routes.shape[:2], dtype=bool) for side, _ in sides]

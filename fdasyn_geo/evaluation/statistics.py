@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import rel_entr
+import scipy  # which loads scipy.stats on first use, since that takes half a second
 
+from fdasyn_geo.functional.criteria import correlation
 from fdasyn_geo.support.types import Floats
 
 
@@ -19,25 +20,27 @@ def z_scores(real: Floats, synthetic: Floats, scale: float) -> Floats:
 
 
 def divergence(first: pd.Series, second: pd.Series) -> float:
-    """Jensen-Shannon, base 2, between two tallies: 0 if alike, 1 if they share nothing."""
+    """The Jensen-Shannon divergence of two tables of counts, in bits: from 0 (alike) to 1."""
     p, q = (side.to_numpy(dtype=float) for side in first.align(second, fill_value=0))
     if not (p.sum() and q.sum()):
         return float("nan")
-    p, q = p / p.sum(), q / q.sum()
-    middle = (p + q) / 2
-    return float(max(rel_entr(p, middle).sum() + rel_entr(q, middle).sum(), 0) / (2 * np.log(2)))
+    with np.errstate(invalid="ignore"):  # SciPy gives NaN where rounding takes a zero below zero
+        return float(np.nan_to_num(scipy.spatial.distance.jensenshannon(p, q, 2) ** 2))
+
+
+def agreement(real: pd.Series, synthetic: pd.Series) -> dict[str, float]:
+    """The `divergence` and the `correlation` of two columns of counts."""
+    pearson = correlation(real.to_numpy(), synthetic.to_numpy())
+    return {"divergence": divergence(real, synthetic), "correlation": pearson}
 
 
 def ks_statistic(first: Floats, second: Floats) -> float:
-    at = np.concatenate([first, second])
-    one, other = (
-        np.searchsorted(np.sort(side), at, "right") / len(side) for side in (first, second)
-    )
-    return float(np.abs(one - other).max())
+    """The Kolmogorov-Smirnov statistic of two samples."""
+    with np.errstate(divide="ignore"):  # in the unused p-value, for one value on each side
+        return float(scipy.stats.ks_2samp(first, second, method="asymp").statistic)
 
 
-def auc(members: Floats, strangers: Floats) -> float:
-    """The chance that a member's value is below a stranger's; ties count half."""
-    ranked = np.sort(strangers)
-    below = np.searchsorted(ranked, members, "left") + np.searchsorted(ranked, members, "right")
-    return float(1 - below.mean() / (2 * len(strangers)))
+def auc(low: Floats, high: Floats) -> float:
+    """P(low < high), with ties counting half: the Mann-Whitney U over the number of pairs."""
+    ranks = scipy.stats.rankdata(np.concatenate([high, low]))[: len(high)]
+    return float((ranks.sum() - len(high) * (len(high) + 1) / 2) / (len(low) * len(high)))

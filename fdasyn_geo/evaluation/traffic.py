@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation.counts.links import link_counts, link_summary
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
@@ -15,7 +14,7 @@ from fdasyn_geo.support.types import Bools
 
 _LEAST_SHARE = 0.05  # of the travel, for a class of road to be judged
 _FEWEST_TRIPS = 5  # between two districts in a period, on each side
-_PERIODS = {
+_PERIODS = {  # each with its first hour
     "Night (19 to 6)": 0,
     "Morning (6 to 10)": 6,
     "Day (10 to 15)": 10,
@@ -52,9 +51,9 @@ class Traffic:
         real, made, *held = map(_Side, sets, uses or [None] * len(sets))
         second, narrowing = (real, *held), 1.0
         if not held:
-            half = held_out(real.trips.people, 0.5, rng) if real.trips.people.any() else None
+            half = real.trips.random_half(rng)
             second = (real, real) if half is None else (real.take(half), real.take(~half))
-            narrowing = 0.5**0.5  # the noise between halves is that much wider
+            narrowing = 0.5**0.5  # the error between two halves is √2 times that of whole samples
         times, second_times = _travel_times(real, made), _travel_times(*second)
         figures = {
             "travel_time_error": _mean_error(times),
@@ -76,9 +75,8 @@ class Traffic:
         classes["second"] = (_km(second[1], names) / _km(second[0], names)) ** narrowing
         errors = (classes[classes["share"] > _LEAST_SHARE] - 1).abs().max()
         figures |= {"class_km_error": errors["synthetic"], "class_km_error_floor": errors["second"]}
-        return cls(
-            figures, classes[classes["real"] > 0].sort_values("real", ascending=False), times
-        )
+        classes = classes[classes["real"] > 0].sort_values("real", ascending=False)
+        return cls(figures, classes, times)
 
 
 def _links(one: _Side, other: _Side, links: int) -> dict[str, float]:
@@ -89,18 +87,15 @@ def _links(one: _Side, other: _Side, links: int) -> dict[str, float]:
 def _km(side: _Side, classes: pd.Categorical) -> pd.Series:
     """A mean trip's kilometres on each class."""
     assert side.uses is not None
-    metres = (
-        side.uses["metres"].groupby(classes[side.uses["link"].to_numpy()], observed=False).sum()
-    )
-    return metres / 1_000 / len(side.trips)
+    by_class = side.uses["metres"].groupby(classes[side.uses["link"].to_numpy()], observed=False)
+    return by_class.sum() / 1_000 / len(side.trips)
 
 
 def _travel_times(*sides: _Side) -> pd.DataFrame:
     """For each period, over the pairs of districts that both sides have enough trips between."""
     real, other = (_median_minutes(side.trips) for side in sides)
-    both = real.join(other["median"].rename("other"), how="inner").rename(
-        columns={"median": "real"}
-    )
+    both = real.join(other["median"].rename("other"), how="inner")
+    both["real"] = both["median"]
     both["error"] = (both["other"] / both["real"] - 1).abs()
     columns, periods = ["real", "other", "error"], both.groupby(level="period")
     table = both[columns].mul(both["size"], axis=0).groupby(level="period").sum()

@@ -1,4 +1,8 @@
-"""What planners measure, real against synthetic, each beside a second real sample."""
+"""Distances between real and synthetic trips, such as in their streets, hours and lengths.
+
+Each has a *floor*: the same distance between two real samples, which is due to chance alone. The
+tolerances were chosen by judgement.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from fdasyn_geo.cleaning.splitting import held_out
 from fdasyn_geo.evaluation.counts.hexes import visits
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.evaluation.statistics import divergence, ks_statistic
@@ -15,16 +18,15 @@ from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats
 
-STREET_M = 25.0
-_STREET_STEP_M = 10.0
+_ON_STREET_M = 25.0  # a point this near a holdout trip is on one of its streets
+_STREET_STEP_M = 10.0  # between the points that trace those streets
 _STREET_CELL_M = 150.0  # from corner to corner, as H3 has at resolution 10
-_MEAN_TOLERANCE = 0.1
-_LOSS_NOISE = 0.25  # of the floor: even a third real sample has a loss, by chance
-_MEMORISED = 0.75  # of the divergence that a second real sample has
-_MOST_STREET_POINTS = 12_000_000
-_MOST_HOLDOUT_POINTS = 4_000_000
+_MEAN_TOLERANCE = 0.1  # by which the ratio of two means may differ from 1
+_CHANCE_LOSS_SHARE = 0.25  # of the floor: even a third real sample has a loss, by chance
+_MEMORISED_SHARE = 0.75  # of the floor: trips that are nearer to their input have memorised it
+_MOST_STREET_POINTS, _MOST_HOLDOUT_POINTS = 12_000_000, 4_000_000  # to bound time and memory
 
-# figure: (what it is about, its yardstick, how far above that still counts as preserved)
+# figure: (what it is about, the name of its floor, how far above that still counts as preserved)
 MEASURES = {
     "visit_jsd": ("where trips pass", "visit_floor", 0.02),
     "ends_jsd": ("where trips start and end", "ends_floor", 0.02),
@@ -40,7 +42,7 @@ MEASURES = {
 
 @dataclass(frozen=True)
 class Profile:
-    """Tallies, to compare by divergence, and values a trip, to compare by their distributions."""
+    """Counts by cell, for Jensen-Shannon divergences, and a value for each trip, for KS."""
 
     tallies: dict[str, pd.Series]
     values: dict[str, Floats]
@@ -67,15 +69,9 @@ class Profile:
 
     def against(self, other: "Profile") -> dict[str, float]:
         """The divergences and statistics of MEASURES."""
-        return {
-            **{
-                f"{k}_jsd": divergence(tally, other.tallies[k]) for k, tally in self.tallies.items()
-            },
-            **{
-                f"{k}_ks": ks_statistic(values, other.values[k])
-                for k, values in self.values.items()
-            },
-        }
+        jsd = {f"{k}_jsd": divergence(own, other.tallies[k]) for k, own in self.tallies.items()}
+        ks = {f"{k}_ks": ks_statistic(own, other.values[k]) for k, own in self.values.items()}
+        return jsd | ks
 
 
 def _street_visits(trips: TripSet, runner: Runner) -> pd.Series:
@@ -108,39 +104,27 @@ def utility_figures(
 
 
 def utility_table(figures: dict[str, float]) -> pd.DataFrame:
-    """With a holdout, a measure is preserved by its loss; nearness to the input is no merit."""
+    """With a holdout, the loss decides what is `preserved`, since a copy is near its input too."""
     rows = []
     for name, (about, floor_name, allowance) in MEASURES.items():
         stem, _, kind = name.rpartition("_")
         value, floor, loss = figures[name], figures[floor_name], figures[f"{stem}_loss"]
         ratio = figures[f"{stem}_ratio"] if kind == "ks" else np.nan
         excess = value - np.nan_to_num(floor) if np.isnan(loss) else loss
-        noise = 0 if np.isnan(loss) else _LOSS_NOISE * floor
+        noise = 0 if np.isnan(loss) else _CHANCE_LOSS_SHARE * floor
         by_chance = floor * (1 + 1 / figures["trips_ratio"]) / 2
-        rows.append(
-            {
-                "figure": name,
-                "about": about,
-                "synthetic": value,
-                "second_sample": floor,
-                "mean_ratio": ratio,
-                "preserved": bool(
-                    excess <= allowance + noise and not abs(ratio - 1) > _MEAN_TOLERANCE
-                ),
-                "to_holdout": figures[f"{stem}_to_holdout"],
-                "real_to_holdout": figures[f"{stem}_to_holdout"] - loss,
-                "loss": loss,
-                "memorised": bool(kind == "jsd" and value < _MEMORISED * by_chance),
-            }
-        )
-    return pd.DataFrame(rows)
+        preserved = bool(excess <= allowance + noise and not abs(ratio - 1) > _MEAN_TOLERANCE)
+        memorised = bool(kind == "jsd" and value < _MEMORISED_SHARE * by_chance)
+        gap = figures[f"{stem}_to_holdout"]
+        rows.append((name, about, value, floor, ratio, preserved, gap, gap - loss, loss, memorised))
+    columns = "figure about synthetic second_sample mean_ratio preserved to_holdout real_to_holdout"
+    return pd.DataFrame(rows, columns=[*columns.split(), "loss", "memorised"])
 
 
 def floors_from_halves(real: TripSet, rng: np.random.Generator, runner: Runner) -> dict[str, float]:
     """What a second sample would score, from two halves of the people."""
-    if not real.people.any():
+    if (half := real.random_half(rng)) is None:
         return {}
-    half = held_out(real.people, 0.5, rng)
     one, other = map(Profile.of, (real.take(half), real.take(~half)), runner.split(1, 1))
     return at_full_size(one.against(other), len(real), int(half.sum()), int((~half).sum()))
 
@@ -152,9 +136,7 @@ def at_full_size(floors: dict[str, float], full: int, one: int, other: int) -> d
     falls more slowly, so a floor from small sets comes out low, which errs on the strict side.
     """
     factor = min((2 / full) / (1 / one + 1 / other), 1)
-    return {
-        k: value * (factor if k.endswith("jsd") else factor**0.5) for k, value in floors.items()
-    }
+    return {k: floors[k] * (factor if k.endswith("jsd") else factor**0.5) for k in floors}
 
 
 def street_ratio(
@@ -167,12 +149,9 @@ def street_ratio(
         [tracks.take(b).evenly_spaced(_STREET_STEP_M).xy for b in blocks(len(tracks), 2_000)]
     )
     # One point a square metre or two will do, and a busy street has thousands.
-    points = points[~pd.Index(cell_keys(points, STREET_M / 16)).duplicated()]
+    points = points[~pd.Index(cell_keys(points, _ON_STREET_M / 16)).duplicated()]
     tree = cKDTree(points, 64, balanced_tree=False, compact_nodes=False)
-    made, seen = (
-        np.isfinite(
-            tree.query(side.sampled(5_000, rng).routes, distance_upper_bound=STREET_M)[0]
-        ).mean()
-        for side in (synthetic, real)
-    )
+    routes = (side.sampled(5_000, rng).routes for side in (synthetic, real))
+    gaps = (tree.query(each, distance_upper_bound=_ON_STREET_M)[0] for each in routes)
+    made, seen = (np.isfinite(each).mean() for each in gaps)
     return float(made / seen) if seen else float("nan")

@@ -14,13 +14,7 @@ from fdasyn_geo.functional.weights import Weighting, warn_of_near_copies
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import (
-    Bools,
-    DaskClient,
-    Floats,
-    Ints,
-    Progress,
-)
+from fdasyn_geo.support.types import Bools, DaskClient, Floats, Ints, Progress
 
 
 def synthesize_curves(
@@ -62,7 +56,7 @@ def synthesize_curves(
         noise: True adds a Gaussian process fitted to the aligned neighbours to the mean SRVF;
             a number sets its standard deviation.
         positive, monotone: Dimensions to keep so. By default, those that are so in all curves.
-        shuffle: Shuffle rows, within groups. With False, row i is the twin of curve i.
+        shuffle: Shuffle rows, within groups. With False, row i is made for curve i.
         search: "exact", "index", or "auto", which is exact up to 3,000 curves.
         client: A dask.distributed Client. Its workers see the raw curves.
 

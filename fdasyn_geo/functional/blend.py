@@ -10,7 +10,7 @@ from fdasyn_geo.elastic.metric import Metric
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Ints
 
-_TYPICAL_ITERATIONS = 20
+_TYPICAL_ITERATIONS = 20  # of a Karcher mean; it only sizes the tasks
 
 
 @dataclass(frozen=True)

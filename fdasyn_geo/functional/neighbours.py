@@ -14,13 +14,14 @@ from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Ints
 
 SEARCHES = ("auto", "exact", "index")
-EXACT_UP_TO = 3_000
+EXACT_UP_TO = 3_000  # curves, for search="auto"
 
 _OUTLINE_SAMPLES = 7
 _SEEDS = 256  # candidates from the tree
 _KEPT = 24  # neighbours whose own neighbours become candidates
-_ROUNDS = 2
+_ROUNDS = 2  # of trying the neighbours of neighbours
 _PROBES = 40  # curves searched exactly, to measure the recall
+_MIN_RECALL = 0.85  # a lower one gets a warning
 _STEP = "Finding similar curves"
 
 
@@ -72,7 +73,7 @@ def nearest(
     truth = exact(metric, srvfs[probes], srvfs, k, checking, itself=probes)
     share = recall(found.distances[probes, :k], truth.distances)
     message = f"The index found {share:.0%} of the true neighbours of {_PROBES} test curves."
-    if share < 0.85:
+    if share < _MIN_RECALL:
         warn(f"{message} Use search='exact' to find them all, in more time.")
     else:
         note(message)
@@ -116,7 +117,7 @@ def _measure(metric: Metric, queries: Floats, srvfs: Floats, candidates: Ints) -
 
 
 def _indexed(metric: Metric, srvfs: Floats, k: int, runner: Runner) -> Neighbours:
-    """Seed from a k-d tree of outlines, then try the neighbours of neighbours."""
+    """Seed from a k-d tree of outlines, then try the neighbours of neighbours, as in NN-descent."""
     kept, size = max(k, _KEPT), metric.pairs_per_task(srvfs) // 200
     seeding, *rounds = runner.split(*[1] * (_ROUNDS + 1))
     tasks = blocks(len(srvfs), size)

@@ -20,12 +20,7 @@ from fdasyn_geo.functional.weights import Weighting
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note, warn
 from fdasyn_geo.support.runner import Runner
-from fdasyn_geo.support.types import (
-    DaskClient,
-    Floats,
-    Ints,
-    Progress,
-)
+from fdasyn_geo.support.types import DaskClient, Floats, Ints, Progress
 
 CRITERIA = ("elbow", "threshold")
 _SMALLEST_GROUP = 3  # fewer curves have no correlation of distances

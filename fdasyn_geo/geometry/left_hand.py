@@ -38,7 +38,8 @@ _OUTLINES = {  # longitude and latitude
 
 
 def drives_on_the_left(lon: float, lat: float) -> bool:
-    """
+    """Whether traffic keeps left at this place.
+
     >>> drives_on_the_left(-8.6, 41.15), drives_on_the_left(-2.2, 53.5)
     (False, True)
     """

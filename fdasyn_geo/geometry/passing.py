@@ -20,8 +20,8 @@ from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Ints
 
 REACH_M = 35.0  # takes in the error of GPS, both carriageways, and a path beside the street
-STEP_M = 20.0  # between the marks at which a trip is looked at
-_LEAST_COSINE = 0.5**0.5
+STEP_M = 20.0  # between *marks*, the evenly spaced points at which a trip is tested
+_LEAST_COSINE = 0.5**0.5  # of 45°
 _STEPS_AWAY = 4  # the 70 m after which a trip can pass again
 _SPEED_STEPS = 5  # a speed is the mean over 100 m to either side
 _METRES_A_TASK = 2e6

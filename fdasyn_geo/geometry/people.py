@@ -1,4 +1,4 @@
-"""Count people, not rows."""
+"""Searches and counts in which each person counts once, however many rows they have."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -21,10 +21,8 @@ class PeopleIndex:
 
         Where people run out, the distance is infinite.
         """
-        distances, rows = (
-            np.full((len(queries), count), np.inf),
-            np.zeros((len(queries), count), int),
-        )
+        distances = np.full((len(queries), count), np.inf)
+        rows = np.zeros((len(queries), count), int)
         pending, width = np.arange(len(queries)), 2 * count
         while len(pending):
             width = min(width, self.tree.n)

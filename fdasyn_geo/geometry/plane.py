@@ -12,14 +12,13 @@ from fdasyn_geo.support.types import Floats, Ints
 
 WGS84 = "EPSG:4326"
 EARTH_RADIUS_M = 6_371_008.8
-UTM_REACH_M = 500_000
+UTM_REACH_M = 500_000  # from the centre; wider data gets an azimuthal equidistant projection
 MAX_REACH_M = 2_500_000  # an equidistant map stretches lengths by 2.6% there
 
 
 def transform(xy: Floats, source: Any, target: Any) -> Floats:
-    if (
-        transformer := _transformer(*(getattr(crs, "srs", crs) for crs in (source, target)))
-    ) is None:
+    transformer = _transformer(*(getattr(crs, "srs", crs) for crs in (source, target)))
+    if transformer is None:
         return xy
     if len(xy) == 1:  # pyproj would take a lone row for a scalar
         return np.array([transformer.transform(*xy[0])])
@@ -48,7 +47,7 @@ class Plane:
     @classmethod
     def around(cls, xy: Floats, crs: Any) -> "Plane":
         """The local UTM zone or, for wider or polar data, an equidistant map."""
-        # Some of them tell the centre, and the outermost ones the reach.
+        # A sample of the points gives the centre, and the outermost ones give the reach.
         outermost = np.concatenate([xy.argmin(axis=0), xy.argmax(axis=0)])
         points = on_sphere(
             transform(np.vstack([xy[:: len(xy) // 20_000 + 1], xy[outermost]]), crs, WGS84)

@@ -36,16 +36,16 @@ Question = tuple[Tally, Sequence[Figure], float]
 
 @dataclass(frozen=True)
 class Trial:
-    """`trips` has the release and then the others. Each set of weights is zero for the other."""
+    """`trips` has a trial release, and then the trips of other people."""
 
     trips: TripSet
-    synthetic: int
-    made: Floats
-    seen: Floats
+    synthetic: int  # the number of trips in the release
+    made: Floats  # weights that give the release's answers
+    seen: Floats  # weights that give the right answers
 
     @classmethod
     def of(cls, release: TripSet, others: TripSet, weights: Floats | None = None) -> "Trial":
-        """`weights` are random ones for the others, which are not tied to any trip."""
+        """`weights` are for the other people's trips. They are random, so their order is free."""
         release, others = _bounded(release), _bounded(others)
         seen = np.ones(len(others)) if weights is None else weights[: len(others)]
         made = np.full(len(release), len(others) / len(release))
@@ -90,11 +90,8 @@ class Trial:
         lines = shapely.linestrings(marks.xy[rows, None] + across[:, None] * [[-1], [1]])
         events = self._of_other_trips(screenlines.crossings(tracks, lines), rows)
         for side in (-1, 1):
-            yield (
-                Tally(events.query(f"side == {side}"), ["place"], every),
-                [screenlines.RIGHTWARD],
-                0,
-            )
+            tally = Tally(events.query(f"side == {side}"), ["place"], every)
+            yield tally, [screenlines.RIGHTWARD], 0
 
         bends = np.sum(np.roll(headings, 2, axis=0) * np.roll(headings, -2, axis=0), axis=1)
         odds = (bends < _TURNING_COSINE) + 1e-9
@@ -110,11 +107,8 @@ class Trial:
         for side in codes[1].reshape(-1, 2)[runs["trip"]].T:
             yield Tally(runs.assign(zone=side)[side >= 0], ["place", "zone"]), [select_link.ENDS], 1
         for _, own in runs[runs["place"] < _SELECT_LINK_TREES].groupby("place"):
-            yield (
-                Tally(select_link.pieces_taken(tracks, own)[1], ["place"]),
-                [select_link.VOLUMES],
-                1,
-            )
+            passes = select_link.pieces_taken(tracks, own)[1]
+            yield Tally(passes, ["place"]), [select_link.VOLUMES], 1
 
     @cached_property
     def _marks(self) -> Tracks:
@@ -138,6 +132,7 @@ class Trial:
 
 
 def _lengths(between: tuple[float, float], rng: np.random.Generator) -> Floats:
+    """A log-uniform length for each place."""
     return np.asarray(between[0] * (between[1] / between[0]) ** rng.random(_PLACES))
 
 

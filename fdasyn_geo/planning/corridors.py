@@ -23,8 +23,8 @@ FIGURES = (
     Figure("p85_s", "slow corridor time", "duration_s", 0.85),
 )
 _CHECKPOINT_M = 100.0  # about the distance between the points of a line that a run must pass
-_LEAST_CHECKPOINTS = 0.75  # of them, since sparse fixes cut corners and lines are drawn roughly
-_LONGEST_RUN = 4 / 3  # times the line; a longer one made a detour
+_MIN_CHECKPOINT_SHARE = 0.75  # since sparse fixes cut corners and lines are drawn roughly
+_MAX_DETOUR_RATIO = 4 / 3  # of a run's length to the line's
 
 
 def corridor_times(
@@ -63,10 +63,8 @@ def times_with_a_page(
     trips: TripSource, lines: PlaceSource, *, direction: str = "along", **when: Any
 ) -> tuple[GeoDataFrame, GeoDataFrame, str]:
     """For the front ends: the times over all hours, those by hour, and a page that charts them."""
-    study, layer = (
-        Study.of(trips, When.of(**when), FIGURES),
-        read_places(lines, "corridors", "LineString"),
-    )
+    study = Study.of(trips, When.of(**when), FIGURES)
+    layer = read_places(lines, "corridors", "LineString")
     layer = layer.set_axis(pd.RangeIndex(1, len(layer) + 1))
     whole = times_in(study, layer, direction, by_hour=False)
     with silently():
@@ -82,9 +80,8 @@ def times_in(study: Study, lines: PlaceSource, direction: str, *, by_hour: bool)
     if by_hour:
         runs["hour"] = (study.clock(runs) % 86_400 // 3_600).astype(np.int64)
         wanted = study.when.has(study.clock(runs))
-        table = Tally(runs, ["place", "hour"]).table(
-            FIGURES, study.weights, study.intervals, wanted
-        )
+        tally = Tally(runs, ["place", "hour"])
+        table = tally.table(FIGURES, study.weights, study.intervals, wanted)
         table = table[table["trips"] > 0].reset_index(level="hour")
     else:
         table = study.answer(Tally(runs, ["place"], pd.RangeIndex(len(rows))), FIGURES)
@@ -124,7 +121,7 @@ def runs_along(tracks: Tracks, lines: Any) -> pd.DataFrame:
     # A run ends at the first pass of the line's end that leaves room for most of its length.
     lengths = shapely.length(lines)
     starts = passes[passes["rank"] == 0].reset_index(names="row")
-    starts["earliest_m"] = starts["metres"] + lengths[starts["place"]] / _LONGEST_RUN
+    starts["earliest_m"] = starts["metres"] + lengths[starts["place"]] / _MAX_DETOUR_RATIO
     ends = passes[passes["rank"] == (counts - 1)[passes["place"]]].reset_index(names="row")
     ends["earliest_m"] = ends["metres"].astype(float)
     runs = pd.merge_asof(
@@ -135,10 +132,10 @@ def runs_along(tracks: Tracks, lines: Any) -> pd.DataFrame:
         direction="forward",
         suffixes=("", "_end"),
     ).dropna(subset="row_end")
-    longest = _LONGEST_RUN * lengths[runs["place"]] + REACH_M
+    longest = _MAX_DETOUR_RATIO * lengths[runs["place"]] + REACH_M
     passed = (runs["row_end"] - runs["row"] + 1) / counts[runs["place"]]
-    runs = runs[(runs["metres_end"] - runs["metres"] <= longest) & (passed >= _LEAST_CHECKPOINTS)]
+    is_direct = runs["metres_end"] - runs["metres"] <= longest
+    runs = runs[is_direct & (passed >= _MIN_CHECKPOINT_SHARE)]
     runs = runs.sort_values("row").drop_duplicates("row_end", keep="last", ignore_index=True)
-    return runs[["place", "trip", "seconds"]].assign(
-        duration_s=runs["seconds_end"] - runs["seconds"]
-    )
+    runs["duration_s"] = runs["seconds_end"] - runs["seconds"]
+    return runs[["place", "trip", "seconds", "duration_s"]]

@@ -1,7 +1,8 @@
 """90% intervals for what another sample of as many people would show.
 
-They come from linear quantile regression (Koenker and Bassett, 1978) on the misses of trial
-releases. For a figure that rests on n trips, each end of its interval is
+They come from linear quantile regression (Koenker and Bassett, 1978) on the *misses* of trial
+releases: their residuals against people left out, on the scales below. For a figure that rests on
+n trips, each end of its interval is
 
     √(count + ⅜) = √(n + ⅜) + a + b √n        log(time or speed) = log(figure) + a + b / √n
 
@@ -30,14 +31,14 @@ FILE_NAME = "intervals.json"
 BY_PERIOD = " by period"  # ends the kind of a figure for a part of the day or of the dates
 _FORMAT, _VERSION = "fdasyn-geo intervals", 1
 _FEWEST_CASES = 19  # fewer have no 5th and 95th percentile
-_LARGE = 10.0  # trips; the low end is fitted to such counts, since smaller ones stop at zero
+_LARGE_COUNT = 10.0  # trips; the low end is fitted to such counts, since smaller ones stop at zero
 # The values of |b| that are tried, for a count and for a ratio. Even the largest count is taken to
 # be unsure by 6%: the trials have too few of those to show that it is not.
 _SLOPES = {False: np.linspace(0.03, 0.6, 20), True: np.linspace(0, 3, 21)}
 # The margin between the roots of two Poisson counts, 1.645 √½. A low end has at least this, since a
 # few large counts say little of the small ones.
-_TWO_COUNTS = 1.16
-_UNKNOWN = np.array([[-1.5, -0.3], [1.5, 0.3]])  # wide, where the trials had too few cases
+_POISSON_MARGIN = 1.16
+_FALLBACK_MARGINS = np.array([[-1.5, -0.3], [1.5, 0.3]])  # wide, where the trials had too few cases
 
 
 def is_a_ratio(kind: str) -> bool:
@@ -47,7 +48,7 @@ def is_a_ratio(kind: str) -> bool:
 def misses_of(kind: str, given: Floats, right: Floats, trips: Floats) -> Floats:
     """The cases for `Misses`. Those with no answer on either side are left out."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        gaps = np.log(right / given) if is_a_ratio(kind) else _root(right) - _root(given)
+        gaps = np.log(right / given) if is_a_ratio(kind) else _anscombe(right) - _anscombe(given)
     return np.column_stack([trips, gaps])[np.isfinite(gaps)]
 
 
@@ -62,21 +63,23 @@ def margins_of(trials: Iterable[Misses]) -> Margins:
 def _regressed(kind: str, cases: Floats) -> Floats:
     """A count cannot fall below zero. Where the low end is zero, the high one leaves out 10%."""
     if len(cases) < _FEWEST_CASES:
-        return _UNKNOWN
+        return _FALLBACK_MARGINS
     (trips, misses), tail = cases.T, (1 - LEVEL) / 2
     sizes, slopes = _size_term(kind, trips), _SLOPES[is_a_ratio(kind)]
-    least_large = min(_LARGE, np.quantile(trips, 1 - _FEWEST_CASES / len(trips)))
+    least_large = min(_LARGE_COUNT, np.quantile(trips, 1 - _FEWEST_CASES / len(trips)))
     rows = is_a_ratio(kind) | (trips >= least_large)
-    levels, least = np.full(rows.sum(), 1 - tail), -np.inf if is_a_ratio(kind) else _TWO_COUNTS
+    levels = np.full(rows.sum(), 1 - tail)
+    least = -np.inf if is_a_ratio(kind) else _POISSON_MARGIN
     low = -_quantile_line(sizes[rows], -misses[rows], levels, slopes, least)
-    is_zero = (not is_a_ratio(kind)) & (_root(trips) + low[0] + low[1] * sizes <= _root(0 * trips))
+    low_ends = _anscombe(trips) + low[0] + low[1] * sizes
+    is_zero = (not is_a_ratio(kind)) & (low_ends <= _anscombe(0 * trips))
     high = _quantile_line(sizes, misses, 1 - tail * (1 + is_zero), slopes, -np.inf)
     # Rounded, since they come from real trips and are published.
     return np.round([low, high], 2)
 
 
 def _quantile_line(x: Floats, y: Floats, levels: Floats, slopes: Floats, least: float) -> Floats:
-    """The intercept from `least` on, and that one of the slopes, with the least pinball loss."""
+    """The line with the least pinball loss, of one of `slopes` and an intercept ≥ `least`."""
     rests = y - slopes[:, None] * x
     intercepts = np.quantile(rests, levels.mean(), axis=1, method="weibull").clip(least)
     gaps = rests - intercepts[:, None]
@@ -88,7 +91,7 @@ def _size_term(kind: str, trips: Floats) -> Floats:
     return np.asarray(np.maximum(trips, 1) ** -0.5 if is_a_ratio(kind) else np.sqrt(trips))
 
 
-def _root(counts: Floats) -> Floats:
+def _anscombe(counts: Floats) -> Floats:
     return np.asarray(np.sqrt(counts + 0.375))
 
 
@@ -101,12 +104,12 @@ class Intervals:
         """The low and the high ends. `trips` has the weight of the trips behind each value."""
         sample = np.asarray(trips, dtype=float) / self.unit
         ends = []
-        for intercept, slope in self.margins.get(kind, _UNKNOWN):
+        for intercept, slope in self.margins.get(kind, _FALLBACK_MARGINS):
             margin = intercept + slope * _size_term(kind, sample)
             if is_a_ratio(kind):
                 ends.append(values * np.exp(margin))
             else:
-                roots = np.maximum(_root(sample) + margin, 0)
+                roots = np.maximum(_anscombe(sample) + margin, 0)
                 ends.append(self.unit * np.maximum(roots**2 - 0.375, 0))
         return np.minimum(ends[0], values), np.maximum(ends[1], values)
 
@@ -147,6 +150,6 @@ class Intervals:
                 cases = misses_of(kind, given, streets[f"{stem}_{end}"].to_numpy() / scale, trips)
                 terms = np.column_stack([np.ones(len(cases)), _size_term(kind, cases[:, 0])])
                 ends.append(np.linalg.lstsq(terms, cases[:, 1])[0])
-            fitted[is_a_ratio(kind)] = np.array(ends) if len(streets) else _UNKNOWN
+            fitted[is_a_ratio(kind)] = np.array(ends) if len(streets) else _FALLBACK_MARGINS
         both = [kind + tail for kind in kinds for tail in ("", BY_PERIOD)]
         return cls({kind: fitted[is_a_ratio(kind)] for kind in both}, unit)

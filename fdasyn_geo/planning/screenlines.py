@@ -55,7 +55,7 @@ def screenline_counts(
 
 
 def crossings(tracks: Tracks, lines: Any) -> pd.DataFrame:
-    """Each pass of a line, its `place`, that ends on the other `side`: 1 is right, and −1 left."""
+    """A row for each net crossing of a line, its `place`. `side` is 1 to the right, and −1 left."""
     drawn = Tracks.from_lines(lines)
     marks = drawn.evenly_spaced(STEP_M)
     passes = Places(marks.xy, 0 * marks.xy, owners=marks.owners).passes(tracks)
@@ -89,7 +89,7 @@ def _intersections(tracks: Tracks, lines: Tracks) -> pd.DataFrame:
         )
         p, q = before[rows], after[rows]
         # A point on a line counts as left of it, so that no crossing is counted twice or missed.
-        crosses = (_is_right(a, b, p) != _is_right(a, b, q)) & _parts(p, q, a, b)
+        crosses = (_is_right(a, b, p) != _is_right(a, b, q)) & _separates(p, q, a, b)
         found.append(np.array([steps[rows[crosses]], np.full(crosses.sum(), edge)]))
     step, edge = np.hstack(found)
     a, b = lines.at(edge - 1), lines.at(edge)
@@ -106,7 +106,7 @@ def _intersections(tracks: Tracks, lines: Tracks) -> pd.DataFrame:
     )
 
 
-def _parts(p: Floats, q: Floats, a: Floats, b: Floats) -> Bools:
+def _separates(p: Floats, q: Floats, a: Floats, b: Floats) -> Bools:
     """Whether the line through p and q has a and b on different sides, whichever way it runs."""
     is_back = (_area(a, b, p) < _area(a, b, q))[:, None]
     p, q = np.where(is_back, q, p), np.where(is_back, p, q)

@@ -26,6 +26,7 @@ from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.types import Bools, Floats
 from fdasyn_geo.trips.demand import weights_of
 from fdasyn_geo.trips.table import clock_seconds, tracks_of, zone_of
+from fdasyn_geo.trips.time_zones import DAY_S
 from fdasyn_geo.trips.when import When
 
 Direction: TypeAlias = Literal["along", "against", "both"]
@@ -101,7 +102,7 @@ def _intervals_in(folder: Path, weights: Floats, figures: Sequence[Figure]) -> I
 
 
 def _require_days(tracks: Tracks, zone: tzinfo, when: When) -> None:
-    days = (clock_seconds(tracks.starts, zone) // 86_400).astype(np.int64)
+    days = (clock_seconds(tracks.starts, zone) // DAY_S).astype(np.int64)
     if not when.has_days(days).any():
         first, last = np.array([days.min(), days.max()]).astype("datetime64[D]")
         raise FdasynError(

@@ -36,12 +36,12 @@ FIGURES = {
     "flows": (Figure("trips", "flows"),),
     "hours": (Figure("trips", "departures"),),
 }
-_WIDEST = 4.0  # the high end over the low one, as from half a value to twice; beyond, it is grey
+_MAX_RELIABLE_RATIO = 4.0  # of an interval's high end to its low one, as from half a value to twice
 
 
 @dataclass(frozen=True)
 class Geography:
-    """The user's own, as far as it was given."""
+    """The user's roads and zones, and the columns that describe them, as far as given."""
 
     roads: GeoDataFrame | None = None
     oneway_column: str | None = None
@@ -50,7 +50,7 @@ class Geography:
     zone_column: str | None = None
 
     def check(self) -> None:
-        """Before the work, which takes minutes."""
+        """Refuses a wrong column before the work, which takes minutes."""
         if self.link_column is not None and self.roads is None:
             raise FdasynError("link_column names a column of the roads. Set roads too.")
         for layer, column in ((self.roads, self.link_column), (self.zones, self.zone_column)):
@@ -151,7 +151,7 @@ def _table(
     for figure in figures:
         stem = figure.stem or figure.column
         low, high = whole[f"{stem}_low"], whole[f"{stem}_high"]
-        is_usable = (low > 0) & (high <= _WIDEST * low)
+        is_usable = (low > 0) & (high <= _MAX_RELIABLE_RATIO * low)
         position = whole.columns.get_loc(f"{stem}_high") + 1
         whole.insert(position, f"{stem}_reliable", is_usable)
     return pd.concat(parts, axis=1)[whole.iloc[:, 0] > least]

@@ -21,11 +21,11 @@ from fdasyn_geo.trips.when import Dates, Days, Hours, When
 
 FIGURES = (Figure("trips", "turn"),)
 KEYS = ["place", "from_arm", "to_arm"]
-# A trip's arm is its heading, from this far before it comes within reach of the junction to this
-# far before its nearest approach; and the same as it leaves.
+# A trip's heading on an arm is measured from _ARM_M outside the junction's reach to _MIDDLE_M from
+# its nearest approach. These sizes and angles were chosen by judgement.
 _ARM_M, _MIDDLE_M = 40.0, 10.0
 _ARM_DEGREES = 15  # the trips on one arm lie within about this of its middle
-_ARMS_APART = 40  # degrees; two streets that part more narrowly count as one arm
+_ARMS_APART_DEGREES = 40  # two streets that part more narrowly count as one arm
 _ARROW_M, _LANE_M = 80.0, 9.0  # of the diagram: an arrow's reach, and the gap between arrows
 
 
@@ -100,13 +100,13 @@ def movements(tracks: Tracks, junctions: Floats) -> tuple[pd.DataFrame, Floats]:
 
 
 def _arms_of(bearings: Floats) -> Ints:
-    """0, 1, 2 … by the nearest peak of their density round the circle, clockwise from north."""
+    """Each bearing's arm: the nearest mode of a circular kernel density, numbered clockwise."""
     degrees, circle = np.round(bearings).astype(np.int64) % 360, np.arange(360)
     apart = np.abs((circle[:, None] - circle + 180) % 360 - 180)
     left, peaks = np.bincount(degrees, minlength=360), []
     while left.any():
         peaks.append(np.argmax(np.maximum(_ARM_DEGREES - apart, 0) @ left))
-        left = left * (apart[peaks[-1]] > _ARMS_APART)
+        left = left * (apart[peaks[-1]] > _ARMS_APART_DEGREES)
     return np.unique(apart[np.sort(peaks)].argmin(axis=0)[degrees], return_inverse=True)[1]
 
 

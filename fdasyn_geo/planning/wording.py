@@ -33,7 +33,8 @@ def bearings_of(lines: GeoSeries) -> Any:
 
 
 def with_interval(row: Any, column: str) -> str:
-    """
+    """A figure with its interval, if the row has one.
+
     >>> with_interval({"trips": 1204.2, "trips_low": 980, "trips_high": 1400}, "trips")
     '1,204 (980 to 1,400)'
     """

@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 from needs import require
-from scipy.spatial.distance import jensenshannon
-from scipy.stats import ks_2samp, mannwhitneyu
+from scipy.stats import mannwhitneyu
 from town_people import disguised, people
 
 import fdasyn_geo as fg
@@ -106,7 +105,7 @@ def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
     assert re.search("Limited by synthesis: .*trip lengths", result.summary())
 
 
-def test_a_holdout_that_is_no_holdout_cannot_give_assurance(real):
+def test_a_holdout_that_overlaps_the_real_trips_cannot_pass(real):
     with pytest.raises(fg.FdasynError, match="must be other people"):
         fg.evaluate(real, disguised(real, 0), holdout=real)
     by_trip = fg.evaluate(
@@ -129,15 +128,15 @@ def test_the_tree_finds_the_true_nearest_route():
     assert rows.tolist() == table.argmin(axis=1).tolist()
 
 
-def test_statistics_against_scipy():
-    import pandas as pd
-
+@pytest.mark.filterwarnings("error")
+def test_statistics_on_known_and_degenerate_cases():
     a, b = np.random.default_rng(0).integers(1, 20, (2, 60))
-    assert statistics.auc(a, b) == pytest.approx(mannwhitneyu(b, a).statistic / 3600)
-    assert statistics.ks_statistic(a, b[:40]) == pytest.approx(ks_2samp(a, b[:40]).statistic)
-    assert statistics.divergence(pd.Series(a), pd.Series(b)) == pytest.approx(
-        jensenshannon(a, b, 2) ** 2
-    )
+    assert statistics.auc(a, b[:40]) == pytest.approx(mannwhitneyu(b[:40], a).statistic / 2400)
+    assert statistics.ks_statistic(np.arange(4), np.arange(1, 5)) == 0.25
+    assert statistics.ks_statistic(np.zeros(1), np.ones(1)) == 1
+    assert statistics.divergence(pd.Series({"a": 3}), pd.Series({"b": 5})) == pytest.approx(1)
+    for factor in np.linspace(1, 9, 50):
+        assert 0 <= statistics.divergence(pd.Series(a), pd.Series(factor * a)) < 1e-12
 
 
 def test_the_report_in_a_browser(real, holdout, tmp_path):

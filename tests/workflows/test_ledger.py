@@ -106,7 +106,7 @@ def test_a_damaged_ledger_is_refused_and_left_as_it_is(tmp_path, damage):
     assert book.read_text() == text
 
 
-def test_a_stored_ledger_goes_on(tmp_path):
+def test_a_ledger_from_an_earlier_version_can_be_added_to(tmp_path):
     shutil.copy(STORED, book := tmp_path / "ledger.json")
     total = Ledger.at(book, None, None, tmp_path).record(TWO, Path("july"), "")
     assert (total.unproved, total.epsilon) == (1, pytest.approx(2.91, abs=0.02))

@@ -121,7 +121,7 @@ def test_volumes_join_to_the_road_layer_by_its_own_id(done):
 def test_the_officers_summary_leads_with_an_unclear_test(gps, done, tmp_path, monkeypatch):
     unclear = "The test for private places is unclear: too few."
     found = replace(done._findings, caveats=[unclear])
-    monkeypatch.setattr(_writing, "judged", lambda *_: found)
+    monkeypatch.setattr(_writing, "guaranteed_findings", lambda *_: found)
     result = fg.release(gps, tmp_path, title="May <survey>", publisher="Town hall", **PRIVATE)
     page = (result.confidential / "summary.html").read_text(encoding="utf-8")
     order = [unclear, "No attack", "May &lt;survey&gt;", gps.name, "Town hall", "2024-05-06"]

@@ -1,7 +1,7 @@
-"""How wrong each answer is: its summed errors over the summed right answers.
+"""The error of each answer: Σ |given − right| / Σ right, the weighted absolute percentage error.
 
-The right answers are those of people whom the generator never saw. Counts are per trip in the set,
-so sets of any size can be compared.
+The right answers are those of people whom the generator never saw. Counts are scaled to their
+number of trips, so sets of any size can be compared. The thresholds were chosen by judgement.
 """
 
 from dataclasses import replace
@@ -23,20 +23,22 @@ from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 from fdasyn_geo.trips.table import clock_seconds, local_hours
 from fdasyn_geo.trips.time_zones import WEEK_S
 
-MOST_TRIPS = 10_000  # of each set
-FEWEST_FOR_A_SPEED = 8  # trips, also for a share of them or a travel time
-_FEWEST_PLACES = 5  # with so many trips, or the question is not measured
+_MOST_TRIPS = 10_000  # of each set, to bound the time
+_FEWEST_TRIPS = 8  # at a place, for a speed, a travel time or the share that goes on
+_FEWEST_PLACES = 5  # that have enough trips, or the question is not measured
 _FEWEST_FOR_SHARES = 20  # trips on a street, for their turns or their districts
-_FORK = 0.8  # where more than this share goes one way, there is no turn to get right
+_FORK_SHARE = 0.8  # where more than this share goes one way, there is no turn to get right
 _DISTRICTS = 10  # in which the trips on a street may start or end
-_FASTEST = 0.1  # of the travel
-_PERIOD_H = 3
-_SOME_STANDING = 0.05  # of the time; an error in less than this is held against this much
+_FASTEST_SHARE = 0.1  # of the travel, which counts as being on the fastest streets
+_PERIOD_H = 3  # the length of a period of the day
+_MIN_STANDING_SHARE = 0.05  # of the time: the least denominator of the error in stops
 
 
-class Examiner:
+class _Reference:
+    """The right answers, from one set of trips."""
+
     def __init__(self, truth: TripSet, rng: np.random.Generator) -> None:
-        self._rng, truth = rng, truth.sampled(MOST_TRIPS, rng)
+        self._rng, truth = rng, truth.sampled(_MOST_TRIPS, rng)
         tracks = truth.tracks
         self._streets, self._trips = Streets.of(tracks), len(truth)
         self._interval_s = float(np.median(tracks.durations / (tracks.counts - 1)))
@@ -48,8 +50,8 @@ class Examiner:
         self._right = self._answers(truth)
 
     def errors(self, trips: TripSet, *, is_synthetic: bool) -> dict[str, float]:
-        """NaN where too few trips of the truth allow no answer."""
-        trips = trips.sampled(MOST_TRIPS, self._rng)
+        """An error is NaN where the reference has too few trips to answer the question."""
+        trips = trips.sampled(_MOST_TRIPS, self._rng)
         if is_synthetic:  # as the real logger would have recorded them
             counts = np.ceil(trips.tracks.durations / max(self._interval_s, 1)).astype(np.int64) + 1
             logged = trips.tracks.resampled(np.maximum(counts, 2), by_time=True)
@@ -62,7 +64,7 @@ class Examiner:
         if len(right["weeks"]) < 3:
             errors["weeks"] = np.nan
         for name in ("volume", "period_volume"):
-            # A place is asked about as often as a trip passes it, and that trip does not count.
+            # Each pass asks about its place, and is itself left out of the right answer.
             made = given[name].reindex(right[name].index, fill_value=0) * scale
             errors[name] = _error(made, right[name] - 1, right[name])
         for name, among in (
@@ -73,15 +75,15 @@ class Examiner:
             ("corridor_time", "corridor_runs"),
         ):
             trips_there = right[among].reindex(right[name].index)
-            known = right[name][trips_there >= FEWEST_FOR_A_SPEED]
+            known = right[name][trips_there >= _FEWEST_TRIPS]
             errors[name] = _error(given[name], known, trips_there)
             if name == "speed":
                 order = known.sort_values(ascending=False).index
                 travel = trips_there[order].cumsum()
-                fastest = known[order[travel <= _FASTEST * travel.max()]]
+                fastest = known[order[travel <= _FASTEST_SHARE * travel.max()]]
                 errors["fast_speed"] = _error(given[name], fastest, trips_there)
         busy = right["volume"][right["volume"] >= _FEWEST_FOR_SHARES]
-        forks = busy[right["turn"].groupby(level=0).max()[busy.index] < _FORK]
+        forks = busy[right["turn"].groupby(level=0).max()[busy.index] < _FORK_SHARE]
         errors["turn"] = _misplaced(given["turn"], right["turn"], forks)
         errors["select_link"] = np.mean(
             [_misplaced(given[end], right[end], busy) for end in ("origin", "destination")]
@@ -89,7 +91,7 @@ class Examiner:
         for name in ("lengths", "durations"):
             errors[name] = float(np.mean(np.abs(given[name] / right[name] - 1)))
         standing = right["stops"].item()
-        errors["stops"] = abs(given["stops"].item() - standing) / max(standing, _SOME_STANDING)
+        errors["stops"] = abs(given["stops"].item() - standing) / max(standing, _MIN_STANDING_SHARE)
         return {name: float(value) for name, value in errors.items()}
 
     def _answers(self, trips: TripSet) -> dict[str, pd.Series]:
@@ -141,7 +143,7 @@ def _counts(cells: Floats | np.ndarray) -> pd.Series:
 
 
 def _shares(counters: pd.Series, classes: pd.Series | np.ndarray) -> pd.Series:
-    """Of each counter's trips, in each class that has any."""
+    """For each counting place, the share of its trips in each class that has any."""
     keys, counts = np.unique(counters.to_numpy(np.int64) * _DISTRICTS + classes, return_counts=True)
     places = keys // _DISTRICTS
     index = pd.MultiIndex.from_arrays([places, keys % _DISTRICTS])
@@ -149,7 +151,7 @@ def _shares(counters: pd.Series, classes: pd.Series | np.ndarray) -> pd.Series:
 
 
 def _misplaced(given: pd.Series, right: pd.Series, trips: pd.Series) -> float:
-    """The share of the `trips` at some counters in the wrong class; all, where none is given."""
+    """The total variation distance between the shares, averaged over places by their `trips`."""
     if len(trips) < _FEWEST_PLACES:
         return np.nan
     matched = np.minimum(given.reindex(right.index, fill_value=0), right).groupby(level=0).sum()
@@ -157,7 +159,7 @@ def _misplaced(given: pd.Series, right: pd.Series, trips: pd.Series) -> float:
 
 
 def _error(given: pd.Series, right: pd.Series, weights: pd.Series) -> float:
-    """Over the places that have an answer."""
+    """Σ w·|given − right| / Σ w·right, over the places that have both answers."""
     gaps = (given.reindex(right.index) - right).abs().dropna()
     weights = weights.reindex(gaps.index)
     if len(gaps) < _FEWEST_PLACES or not (total := (weights * right[gaps.index]).sum()):
@@ -166,34 +168,32 @@ def _error(given: pd.Series, right: pd.Series, weights: pd.Series) -> float:
 
 
 def error_figures(
-    real: TripSet, synthetic: TripSet, holdout: TripSet, rng: np.random.Generator
+    real: TripSet, synthetic: TripSet, holdout: TripSet | None, rng: np.random.Generator
 ) -> dict[str, float]:
-    """Each question's `_error`, and as its `_error_floor` that of the real trips."""
-    examiner = Examiner(holdout, rng)
-    made, seen = (
-        examiner.errors(synthetic, is_synthetic=True),
-        examiner.errors(real, is_synthetic=False),
-    )
-    return named(made, seen)
+    """Each question's `_error`, and as its `_error_floor` that of the real trips.
+
+    With no holdout, the floor is the error between two halves of the people, over √2. It is added
+    in quadrature to the error against the real trips, since another sample would differ by chance.
+    """
+    half = real.random_half(rng) if holdout is None else None
+    reference = _Reference(real if holdout is None else holdout, rng)
+    errors = reference.errors(synthetic, is_synthetic=True)
+    if holdout is not None:
+        floors = reference.errors(real, is_synthetic=False)
+    elif half is None:
+        floors = dict.fromkeys(errors, np.nan)
+    else:
+        between = _Reference(real.take(half), rng).errors(real.take(~half), is_synthetic=False)
+        floors = {name: value / 2**0.5 for name, value in between.items()}
+        errors = {k: float(np.hypot(errors[k], np.nan_to_num(floors[k]))) for k in errors}
+    figures = {f"{name}_error": value for name, value in errors.items()}
+    return figures | {f"{name}_error_floor": value for name, value in floors.items()}
 
 
-def error_figures_alone(
-    real: TripSet, synthetic: TripSet, half: np.ndarray, rng: np.random.Generator
-) -> dict[str, float]:
-    """With no holdout. Another sample would differ by chance too, as the two halves tell."""
-    made = Examiner(real, rng).errors(synthetic, is_synthetic=True)
-    floors = dict.fromkeys(made, np.nan)
-    if half.any() and not half.all():
-        halves = Examiner(real.take(half), rng).errors(real.take(~half), is_synthetic=False)
-        floors = {name: value / 2**0.5 for name, value in halves.items()}
-    totals = {name: float(np.hypot(made[name], np.nan_to_num(floors[name]))) for name in made}
-    return named(totals, floors)
-
-
-def border_errors(trips: TripSet, doubt_m: float) -> dict[str, float]:
-    """What comes of knowing ends only to within `doubt_m`: a dock may lie across a border."""
+def border_errors(trips: TripSet, shift_m: float) -> dict[str, float]:
+    """The errors that come of moving all ends by `shift_m`: a dock may cross a cell's border."""
     ends, angles = trips.tracks.ends.reshape(-1, 2), np.linspace(0, 2 * np.pi, 8, endpoint=False)
-    shifts = doubt_m * np.column_stack([np.cos(angles), np.sin(angles)])
+    shifts = shift_m * np.column_stack([np.cos(angles), np.sin(angles)])
     errors = {}
     for name, resolution, width in (("ends_error", None, 1), ("flows_error", FLOW_RESOLUTION, 2)):
         grid = Grid.of(trips.plane, resolution)
@@ -203,9 +203,3 @@ def border_errors(trips: TripSet, doubt_m: float) -> dict[str, float]:
         )
         errors[name] = float(np.mean([given.sub(each, fill_value=0).abs().sum() for each in moved]))
     return errors
-
-
-def named(errors: dict[str, float], floors: dict[str, float]) -> dict[str, float]:
-    return {f"{name}_error": value for name, value in errors.items()} | {
-        f"{name}_error_floor": value for name, value in floors.items()
-    }

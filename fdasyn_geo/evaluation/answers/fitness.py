@@ -34,7 +34,8 @@ GROUPS = {
     "both": "Limited by the size of the sample, and further by synthesis",
     "synthesis": "Limited by synthesis",
 }
-_AS_GOOD = 1.25  # times a second real sample's error; the two errors vary by about this much
+# Up to this many times a second real sample's error, an error is put down to the sample's size.
+_CHANCE_RATIO = 1.25  # the two errors vary by about this much
 BY_THE_CLOCK = ("period_volume", "period_speed", "hours", "tide", "reach")
 
 
@@ -53,7 +54,7 @@ class Answer:
         if self.fit:
             return "fit"
         error, floor = round(self.error, 2), round(self.real_sample_error, 2)
-        if error <= _AS_GOOD * floor and not self.remark:
+        if error <= _CHANCE_RATIO * floor and not self.remark:
             return "sample"
         return "both" if floor > FIT_ERROR else "synthesis"
 

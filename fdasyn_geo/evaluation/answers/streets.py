@@ -74,7 +74,10 @@ class Streets:
 
 @compiled
 def _new_pieces(cells: Ints, sectors: Ints, offsets: Ints) -> tuple[Ints, Ints]:
-    """The first mark and the marks of each piece that no earlier trip has run beside."""
+    """The first mark and the number of marks of each piece that no earlier trip has run beside.
+
+    A piece claims the 3 × 3 cells around each mark, in the three nearest of eight directions.
+    """
     taken, firsts, counts = {-1}, [0][:0], [0][:0]
     keys = (cells[:, 0] * _COLUMN + cells[:, 1]) * 8
     for trip in range(len(offsets) - 1):

@@ -10,8 +10,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
 from fdasyn_geo.evaluation.sets import TripSet
-from fdasyn_geo.evaluation.statistics import divergence, z_scores
-from fdasyn_geo.functional.criteria import correlation
+from fdasyn_geo.evaluation.statistics import agreement, z_scores
 from fdasyn_geo.geometry.hexagons import FLOW_RESOLUTION, Grid
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.io.cells.names import find_column
@@ -24,7 +23,7 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Floats, Ints, Progress
 
 CATCHMENT_M = 200.0  # of a named point; a synthetic end may lie about half of that from its dock
-_BORDER_M = 2.0
+_BORDER_M = 2.0  # zones that overlap by less than this only share a border
 
 
 def zone_flows(
@@ -93,14 +92,10 @@ def count_flows(
     table = table.agg(
         real=("real", "sum"), synthetic=("synthetic", "sum"), people=("person", "nunique")
     )
-    summary = {
-        "divergence": divergence(table["real"], table["synthetic"]),
-        "correlation": correlation(table["real"].to_numpy(), table["synthetic"].to_numpy()),
-    }
+    summary = agreement(table["real"], table["synthetic"])
     table = table[(table["synthetic"] > 0) | (table["people"] >= min_people)].reset_index(drop=True)
-    table["real"] = hidden_counts(
-        table["real"].to_numpy(), table.pop("people").to_numpy(), min_people
-    )
+    people = table.pop("people").to_numpy()
+    table["real"] = hidden_counts(table["real"].to_numpy(), people, min_people)
     lines = flow_lines(shapes, table["origin"].to_numpy(), table["destination"].to_numpy())
     for end in ("origin", "destination"):
         table[end] = shapes.index[table[end]]
@@ -131,11 +126,9 @@ def zones_of(
 
 def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:
     layer = read_zones(zones)
-    names = (
-        np.arange(1, len(layer) + 1)
-        if column is None
-        else labels(layer[find_column(layer, "zone", column)])
-    )
+    names: Any = np.arange(1, len(layer) + 1)
+    if column is not None:
+        names = labels(layer[find_column(layer, "zone", column)])
     if pd.isna(names).any():
         raise FdasynError(
             f"Some zones have no value in {column!r}. Name each, or leave zone_column out."
@@ -151,10 +144,9 @@ def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:
 
 
 def _catchments(places: Any) -> Any:
-    """A named point, such as a dock, gets the ground within reach that is nearest to it."""
-    xy, rows = np.unique(
-        shapely.get_coordinates(shapely.centroid(places)), axis=0, return_inverse=True
-    )
+    """The zone of a named point, such as a dock, is its Voronoi cell within CATCHMENT_M."""
+    centres = shapely.get_coordinates(shapely.centroid(places))
+    xy, rows = np.unique(centres, axis=0, return_inverse=True)
     discs = shapely.buffer(shapely.points(xy), CATCHMENT_M)
     if len(xy) > 1:
         frame = shapely.box(*shapely.total_bounds(discs))
@@ -163,15 +155,15 @@ def _catchments(places: Any) -> Any:
     return discs[rows.ravel()]
 
 
-def _containing(shapes: GeoSeries, points: Any) -> Ints:
+def _containing(shapes: GeoSeries, xy: Floats) -> Ints:
     """The first zone that holds each point, or -1."""
-    point, zone = shapes.sindex.query(shapely.points(points), predicate="intersects")
+    points = shapely.points(xy)
+    point, zone = shapes.sindex.query(points, predicate="intersects")
     codes = np.full(len(points), len(shapes))
     np.minimum.at(codes, point, zone)
     # A trip end on a street that parts two zones lies in both, and that is no overlap.
-    inner = shapes.buffer(-_BORDER_M).sindex.query(shapely.points(points), predicate="intersects")[
-        0
-    ]
+    cores = shapes.buffer(-_BORDER_M)
+    inner = cores.sindex.query(points, predicate="intersects")[0]
     if len(inner) > 1.01 * len(np.unique(inner)):
         warn("Some zones overlap. A trip end in several counts for the first of them.")
     return np.where(codes < len(shapes), codes, -1)

@@ -12,9 +12,12 @@ from fdasyn_geo.network.router import OFF_GRAPH, Paths
 from fdasyn_geo.support.errors import counted, warn
 from fdasyn_geo.support.types import Ints
 
-_SHORTEST_M, _SHOWN_M = 100.0, 400.0  # less is the scatter of GPS; more is another district
-_SAME_PLACE_M = 120.0
-_FEWEST_PEOPLE, _LEAST_SHARE, _MOST_LISTED = 5, 0.005, 20
+# These were chosen by judgement.
+_SHORTEST_M = 100.0  # a shorter stretch off the roads is taken for the scatter of GPS
+_SHOWN_M = 400.0  # a longer one is cut to the part next to the road
+_SAME_PLACE_M = 120.0  # stretches whose middles are this near stand for one missing link
+_FEWEST_PEOPLE, _LEAST_SHARE = 5, 0.005  # a missing link has this many people, and share of trips
+_MOST_LISTED = 20
 
 
 def leaps_of(paths: Paths) -> pd.DataFrame:

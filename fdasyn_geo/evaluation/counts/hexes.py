@@ -1,6 +1,6 @@
 """`hex_visits`: where real and synthetic trips go, cell by cell."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -10,8 +10,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.evaluation.counts._hiding import hidden_counts
 from fdasyn_geo.evaluation.mistakes import compared_sets
 from fdasyn_geo.evaluation.sets import TripSet
-from fdasyn_geo.evaluation.statistics import divergence, z_scores
-from fdasyn_geo.functional.criteria import correlation
+from fdasyn_geo.evaluation.statistics import agreement, z_scores
 from fdasyn_geo.geometry.curves import SAMPLES
 from fdasyn_geo.geometry.hexagons import DEFAULT_RESOLUTION, Grid
 from fdasyn_geo.geometry.plane import cell_keys
@@ -20,14 +19,14 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, counted, note
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Ints, Progress
-from fdasyn_geo.trips.table import local_hours
+from fdasyn_geo.trips.table import clock_seconds
+from fdasyn_geo.trips.when import When
 
 COUNTS = ("trips", "points")
-MAX_CELLS = 500_000
-MAX_SAMPLES = 200_000_000
+MAX_CELLS, MAX_SAMPLES = 500_000, 200_000_000  # a finer grid would take minutes, and is refused
 _SAMPLES_A_CELL = 7  # along a line, at five samples to the length of an edge
-_HOTSPOT_SHARE = 0.1
-_FEWEST_ON_A_MAP = 100
+_HOTSPOT_SHARE = 0.1  # of the visited cells: the busiest, for `hotspot_overlap`
+_FEWEST_ON_A_MAP = 100  # cells; with fewer, the map takes the next finer resolution
 _SAMPLES_A_TASK = 400_000  # many, since those in one square share their calls of H3
 
 
@@ -109,10 +108,8 @@ def count_visits(
     for side in ("real", "synthetic"):
         result[f"{side}_share"] = result[side].astype(float) / max(result[side].sum(), 1)
     result["difference"] = result["synthetic_share"] - result["real_share"]
-    real_counts, made_counts = (
-        result[side].astype(float).to_numpy() for side in ("real", "synthetic")
-    )
-    result["z_score"] = z_scores(real_counts, made_counts, len(sets[0]) / len(sets[1]))
+    counts = result[["real", "synthetic"]].astype(float).to_numpy()
+    result["z_score"] = z_scores(counts[:, 0], counts[:, 1], len(sets[0]) / len(sets[1]))
     hexes = GeoDataFrame(result, geometry=grid.polygons(cells, sets[0].crs))
     hexes.attrs["summary"] = summary
     return hexes
@@ -136,9 +133,8 @@ def side_by_side(hexes: GeoDataFrame) -> GeoDataFrame:
 def map_resolution(trips: TripSet) -> int:
     """A small town needs finer hexagons for a map that tells anything."""
     points = trips.routes[:: len(trips) // 2_000 + 1].reshape(-1, 2)
-    return DEFAULT_RESOLUTION + (
-        len(np.unique(Grid.of(trips.plane).cells(points))) < _FEWEST_ON_A_MAP
-    )
+    cells = len(np.unique(Grid.of(trips.plane).cells(points)))
+    return DEFAULT_RESOLUTION + (cells < _FEWEST_ON_A_MAP)
 
 
 def visits(
@@ -149,11 +145,13 @@ def visits(
     hours: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """`count` and `people` for each visited cell."""
-    samples = np.full(len(trips), SAMPLES)
-    if count == "trips":
-        samples = _samples(trips, grid)
-    work = partial(_tally, trips.people, partial(_visited, trips, grid, samples, count, hours))
-    parts = runner.map("Counting visits", work, _tasks(samples))
+    samples = _samples(trips, grid) if count == "trips" else np.full(len(trips), SAMPLES)
+
+    def tally(block: slice) -> pd.Series:
+        table = _visited(trips, grid, samples, count, hours, block)
+        return table.assign(person=trips.people[table["trip"]]).groupby(["cell", "person"]).size()
+
+    parts = runner.map("Counting visits", tally, _tasks(samples))
     pairs = pd.concat(parts).groupby(level=[0, 1]).sum()
     return pairs.groupby(level=0).agg(count="sum", people="size")
 
@@ -209,11 +207,6 @@ def _is_usable(sets: Sequence[TripSet], grid: Grid, count: str) -> bool:
     return bool(np.minimum(crossed, side**2 / (2.6 * grid.edge_m**2)).sum() <= MAX_CELLS)
 
 
-def _tally(people: Ints, visited: Callable[[slice], pd.DataFrame], block: slice) -> pd.Series:
-    table = visited(block)
-    return table.assign(person=people[table["trip"]]).groupby(["cell", "person"]).size()
-
-
 def _visited(
     trips: TripSet,
     grid: Grid,
@@ -226,16 +219,11 @@ def _visited(
     cells, owners = grid.cells(points.xy), points.owners + block.start
     table = pd.DataFrame({"cell": cells, "trip": owners, "seconds": points.seconds})
     if hours is not None:
-        since = (local_hours(points.seconds, trips.zone) - hours[0]) % 24
-        table = table[since < ((hours[1] - hours[0]) % 24 or 24)]
+        table = table[When(hours=hours).has_times(clock_seconds(points.seconds, trips.zone))]
     return table.drop_duplicates(["cell", "trip"]) if count == "trips" else table
 
 
 def _summary(real: pd.Series, synthetic: pd.Series) -> dict[str, float]:
     top = max(round(_HOTSPOT_SHARE * (real > 0).sum()), 1)
     busiest = [set(side[side > 0].nlargest(top).index) for side in (real, synthetic)]
-    return {
-        "divergence": divergence(real, synthetic),
-        "correlation": correlation(real.to_numpy(), synthetic.to_numpy()),
-        "hotspot_overlap": len(busiest[0] & busiest[1]) / top,
-    }
+    return agreement(real, synthetic) | {"hotspot_overlap": len(busiest[0] & busiest[1]) / top}

@@ -23,10 +23,11 @@ from fdasyn_geo.support.run_files import one_run
 from fdasyn_geo.support.types import FilePath, Floats, Ints
 from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.table import people_of, tracks_of, zone_of
+from fdasyn_geo.trips.when import When
 
 Periods: TypeAlias = Mapping[str, tuple[float, float]] | Sequence[str] | str
 
-_MOST_ZONES = 8_000
+_MOST_ZONES = 8_000  # a matrix of that size takes about 500 MB
 _PERIOD = re.compile(r"([A-Za-z]\w*)=([\d.]+)-([\d.]+)", re.ASCII)
 
 
@@ -85,9 +86,8 @@ def write_od_matrix(
     ):
         if outside := int(np.sum(pairs.min(axis=1) < 0)):
             warn(f"{outside:,} {name} trips start or end outside the zones, and are not counted.")
-        for suffix, (start, stop) in {"": (0, 24), **hours}.items():
-            during = (demand.seconds / 3_600 - start) % 24 < ((stop - start) % 24 or 24)
-            rows = during & (pairs.min(axis=1) >= 0)
+        for suffix, period in {"": (0, 24), **hours}.items():
+            rows = When(hours=period).has_times(demand.seconds) & (pairs.min(axis=1) >= 0)
             cells = pairs[rows, 0] * size + pairs[rows, 1]
             matrix = sums_by(cells, demand.weights[rows], size**2)
             if name == "real" and min_people > 1:

@@ -9,14 +9,14 @@ from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Ints
 
-_PARTS = 5
+_PARTS = 5  # a route's sketch is the centroids of this many equal stretches
 
 
 def nearest_routes(queries: Floats, routes: Floats, runner: Runner) -> tuple[Floats, Ints]:
     """For each query, the least mean distance between matching points, and that route's row.
 
-    The result is exact. Means of stretches of two routes are no farther apart than their points
-    are on average, so they bound the gap, and say where to stop looking.
+    The result is exact. By the triangle inequality, the mean distance between two sketches is a
+    lower bound on that between their routes, so it can prune the search.
     """
     work = partial(_search, queries, routes, tree_of(_sketch(routes)))
     parts = runner.map("Finding the nearest trips", work, blocks(len(queries), 1_000))
@@ -25,9 +25,8 @@ def nearest_routes(queries: Floats, routes: Floats, runner: Runner) -> tuple[Flo
 
 
 def _sketch(routes: Floats) -> Floats:
-    return np.asarray(
-        routes.reshape(len(routes), _PARTS, -1, 2).mean(axis=2).reshape(len(routes), -1)
-    )
+    centroids = routes.reshape(len(routes), _PARTS, -1, 2).mean(axis=2)
+    return np.asarray(centroids.reshape(len(routes), -1))
 
 
 def _search(queries: Floats, routes: Floats, tree: Tree, block: slice) -> tuple[Floats, Ints]:

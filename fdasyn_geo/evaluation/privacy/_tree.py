@@ -13,11 +13,12 @@ from numba.extending import intrinsic
 from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.types import Floats, Ints
 
-NEIGHBOURS = (1, 4, 16)  # a clue is a mean over each of these numbers of points
+NEIGHBOURS = (1, 4, 16)  # a feature is a mean over each of these numbers of points
 _DEEPEST = 128  # levels, and so the most nodes that wait in a search
 _NEAREST, _LEAF = NEIGHBOURS[-1], 32
-# In many axes a search may stop early. That moves a clue by about 1%.
-_MANY_AXES, _SLACK = 4, 0.5
+# From this many axes on, a neighbour may be up to 1 + ε times too far, as with SciPy's `eps`. That
+# moves a feature by about 1%.
+_MANY_AXES, _EPSILON = 4, 0.5
 _NO_POINT = np.iinfo(np.int64).max
 
 
@@ -39,7 +40,7 @@ def nearest(tree: Tree, queries: Floats) -> tuple[Floats, Ints]:
     >>> nearest(tree_of(np.array([[0.0], [5], [2]])), np.array([[4.0]]))[1].tolist()
     [[1, 2, 0]]
     """
-    slack = _SLACK if queries.shape[1] >= _MANY_AXES else 0.0
+    slack = _EPSILON if queries.shape[1] >= _MANY_AXES else 0.0
     found = _nearest(tree, np.ascontiguousarray(queries, np.float64), (1 + slack) ** 2)
     found = found[:, : len(tree.rows)]
     squares = (found >> 32).astype(np.int32).view(np.float32)
@@ -101,7 +102,7 @@ def gap_to_side(value: float, low: float, high: float) -> float:
 
 @compiled
 def _entry_of(square: float, point: int) -> int:
-    """Both in one whole number that sorts by distance, so that ranking takes no branches."""
+    """Packs both into an integer that sorts by distance, so that ranking takes no branches."""
     return int(np.int64(np.float32(square).view(np.int32)) << 32 | point)
 
 
@@ -115,7 +116,7 @@ def _square_in(entry: int) -> float:
 
 @intrinsic
 def _rank(_context: Any, table: Any, _row: Any, _entry: Any) -> Any:
-    """Puts an entry in its place in a sorted row, whose last one drops out, in one vector."""
+    """Inserts an entry into a sorted row, whose last one drops out, with SIMD instructions."""
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         vector, lanes = (ir.VectorType(ir.IntType(bits), _NEAREST) for bits in (64, 32))

@@ -1,7 +1,8 @@
-"""The attack of someone who knows everyone's trips and can run the generator on any of them.
+"""The attack of `audit`, by someone who knows everyone's trips and can run the generator.
 
-Releases come in pairs, from one half of the people and from the other. Each is held against the
-other pairs, in which every person is as often inside as outside.
+It follows the idea of shadow models (Shokri et al., 2017). Releases come in pairs, from one half of
+the people and from the other. Each is compared with the other pairs, its *shadows*, in which every
+person is a member exactly half of the time.
 """
 
 from dataclasses import dataclass
@@ -9,14 +10,14 @@ from itertools import compress
 
 import numpy as np
 
-from fdasyn_geo.evaluation.privacy._measures import Measures
-from fdasyn_geo.evaluation.privacy._nearness import NEARNESS_ABOUT, nearness
-from fdasyn_geo.evaluation.privacy._tallies import TALLIES, TALLY_ABOUT, KnownCells
-from fdasyn_geo.evaluation.privacy.guessing import by_person
+from fdasyn_geo.evaluation.privacy._cell_counts import CELL_COUNT_TOPICS, CELL_GRIDS, KnownCells
+from fdasyn_geo.evaluation.privacy._descriptors import Descriptors
+from fdasyn_geo.evaluation.privacy._nearness import NEARNESS_TOPICS, nearness
+from fdasyn_geo.evaluation.privacy.scoring import by_person
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.support.types import Bools, Floats
 
-EVIDENCE_ABOUT = [*NEARNESS_ABOUT, *NEARNESS_ABOUT, *TALLY_ABOUT]
+FEATURE_TOPICS = [*NEARNESS_TOPICS, *NEARNESS_TOPICS, *CELL_COUNT_TOPICS]
 
 
 @dataclass(frozen=True)
@@ -24,27 +25,27 @@ class Observation:
     """All that the attacker keeps of one release."""
 
     nearness: Floats
-    counts: list[Floats]  # for each tally
+    counts: list[Floats]  # for each of CELL_GRIDS
 
 
 class Attacker:
     def __init__(self, everyone: TripSet) -> None:
-        self.known = Measures(everyone, float(np.median(everyone.tracks.lengths)))
-        self.cells = [KnownCells.of(tally, self.known) for tally in TALLIES]
+        self.known = Descriptors(everyone, float(np.median(everyone.tracks.lengths)))
+        self.cells = [KnownCells.of(grid, self.known) for grid in CELL_GRIDS]
 
     def observe(self, release: TripSet) -> Observation:
-        measures = Measures(release, self.known.typical_m)
-        counts = [cells.counts(measures) for cells in self.cells]
-        return Observation(nearness(self.known, measures).astype(np.float32), counts)
+        described = Descriptors(release, self.known.typical_m)
+        counts = [cells.counts(described) for cells in self.cells]
+        return Observation(nearness(self.known, described).astype(np.float32), counts)
 
-    def evidence(self, seen: list[Observation], member: Bools) -> Floats:
-        """(releases, people, clues), in the order of EVIDENCE_ABOUT."""
+    def features(self, seen: list[Observation], member: Bools) -> Floats:
+        """(releases, people, features), in the order of FEATURE_TOPICS."""
         counts = [np.array(each) for each in zip(*(o.counts for o in seen), strict=True)]
         rows = []
         for release in range(len(seen)):
             others = np.arange(len(seen)) // 2 != release // 2
             surpluses = [
-                cells.evidence(each[release] - each[others].mean(axis=0))
+                cells.features(each[release] - each[others].mean(axis=0))
                 for cells, each in zip(self.cells, counts, strict=True)
             ]
             shadows = [each.nearness for each in compress(seen, others)]
@@ -53,7 +54,11 @@ class Attacker:
         return np.array(rows)
 
     def _closeness(self, near: Floats, shadows: list[Floats], member: Bools) -> Floats:
-        """How much nearer than usual each trip is; and that times the effect of its person."""
+        """Two features of a person for each of nearness: z, and z times (μ_out − μ_in) / σ.
+
+        Here z = ((μ_in + μ_out) / 2 − near) / σ, with a trip's means over the shadows with and
+        without its person. The second is the log likelihood ratio of two normal distributions.
+        """
         people = self.known.trips.people
         # Release by release, since all of them at once would take several times the memory.
         sums, trips = np.zeros((2, *near.shape), near.dtype), np.arange(len(near))

@@ -6,15 +6,15 @@ from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Bools
 
-_SAME_M = 0.15  # rounding to six decimals, and far below the scatter of GPS
-_PROBES = 15
+_SAME_M = 0.15  # allows for degrees with six decimals, and is far below the scatter of GPS
+_PROBES = 15  # vertices of each synthetic trip that are looked up
 _FEWEST_FIXES = 3
 
 
 def replays(synthetic: TripSet, real: TripSet) -> Bools:
     """Which trips have a third of their vertices, and at least three, on one real trip's fixes.
 
-    A spot that two people share, such as a node of matched data, points at nobody.
+    A spot that two people share, such as a node of map-matched data, does not count.
     """
     tree, owners = real.fixes, real.tracks.owners
     owners, people = np.append(owners, -1), np.append(real.people[owners], -1)

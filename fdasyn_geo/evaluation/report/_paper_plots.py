@@ -6,13 +6,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fdasyn_geo.evaluation.paper_checks import PaperChecks
-from fdasyn_geo.evaluation.report.panels import BAR_ROOM, add_heat, add_lines, map_panels
+from fdasyn_geo.evaluation.report.panels import BAR_ROOM, add_heat, add_trips, map_panels
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.hexagons import PAPER_DIAGONAL_M, Grid
 from fdasyn_geo.support.pages import NEUTRAL, REAL, SYNTHETIC, ruled_figure
 from fdasyn_geo.support.types import Floats
 
-_SUBSAMPLE = 0.15
+_SAMPLE_SHARE = 0.15  # of the trips, in each panel
 _SAMPLES = ("Real, sample A", "Synthetic, sample A", "Synthetic, sample B")
 
 
@@ -29,9 +29,8 @@ def paper_figures(real: TripSet, paper: PaperChecks, rng: np.random.Generator) -
 
 def _subsamples(paper: PaperChecks, rng: np.random.Generator) -> list[Floats]:
     """In metres and seconds. Rows are not paired, so each sample is drawn on its own."""
-    size = min(
-        max(round(_SUBSAMPLE * len(paper.real)), 10), len(paper.real), len(paper.synthetic) // 2
-    )
+    wanted = max(round(_SAMPLE_SHARE * len(paper.real)), 10)
+    size = min(wanted, len(paper.real), len(paper.synthetic) // 2)
     made = rng.permutation(paper.synthetic)
     samples = (rng.permutation(paper.real)[:size], made[:size], made[size : 2 * size])
     return [sample * paper.scaling.span + paper.scaling.low for sample in samples]
@@ -59,7 +58,7 @@ def _components(samples: list[Floats]) -> Figure:
 def _sample_maps(real: TripSet, samples: list[Floats]) -> Figure:
     figure, panels = map_panels(real, _SAMPLES)
     for axes, sample, colour in zip(panels, samples, (REAL, SYNTHETIC, SYNTHETIC), strict=True):
-        add_lines(axes, sample[:, :, :2], colour)
+        add_trips(axes, sample[:, :, :2], colour)
     return figure
 
 
@@ -80,10 +79,8 @@ def _tests(paper: PaperChecks) -> Figure:
         axes.ecdf(test.permuted, color=NEUTRAL, label="Shuffled labels (ECDF)")
         axes.axvline(test.statistic, color=SYNTHETIC, label="Observed distance")
         axes.locator_params(axis="x", nbins=4)
-        axes.set_title(
-            f"{name.replace('_', ', ', 1).replace('_', ' ').title()}: p = {test.p_value:.3f}",
-            fontsize=10,
-        )
+        title = name.replace("_", ", ", 1).replace("_", " ").title()
+        axes.set_title(f"{title}: p = {test.p_value:.3f}", fontsize=10)
     legend.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
     legend.set_axis_off()
     return figure
@@ -100,9 +97,7 @@ def _nearest(paper: PaperChecks) -> Figure:
         counts, edges = np.histogram(values, 50, (0, top))
         axes.stairs(counts / len(values), edges, color=colour, linewidth=1.5, label=label)
         axes.axvline(float(np.median(values)), color=colour, linestyle=":")
-    axes.set(
-        xlabel="Elastic distance to the nearest real curve (dotted: median)",
-        ylabel="Share of curves",
-    )
+    axes.set_xlabel("Elastic distance to the nearest real curve (dotted: median)")
+    axes.set_ylabel("Share of curves")
     axes.legend(frameon=False)
     return figure

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.evaluation.answers.fitness import Answer, answers_of, grouped
-from fdasyn_geo.evaluation.privacy.limits import CHECKS, COPY_M, FOUND_M
+from fdasyn_geo.evaluation.privacy.limits import CHECKS, COPY_M, REVEALED_M
 from fdasyn_geo.support.errors import counted
 
-_FEWEST_PEOPLE = 20  # on each side; a bootstrap over fewer says little
-_MOSTLY_COPIES = 0.9
-_BEYOND_CHANCE = 3  # times the holdout's count
+# These three thresholds were chosen by judgement.
+_FEWEST_PEOPLE = 20  # among members and among non-members; a bootstrap over fewer says little
+_MAX_COPY_SHARE = 0.9  # of synthetic trips near a real one; more is a doubt, whatever chance gives
+_MAX_REPLAY_RATIO = 3  # of replayed trips to the number that chance explains; more is a risk
 
 HEADLINES = {
     "unsafe": "Do not share these synthetic trips: they reveal something about real people.",
@@ -57,12 +58,8 @@ class Findings:
         lists = {title: list(map(str, own)) for title, own in self.groups.items()}
         lists["Not tested"] = self.not_tested
         titled = [f"{title}: {'; '.join(items)}." for title, items in lists.items() if items]
-        return [
-            *(self.risks or self.counts.get("Singling out", [])[:1]),
-            *self.doubts,
-            *self.caveats,
-            *titled,
-        ]
+        opening = self.risks or self.counts.get("Singling out", [])[:1]
+        return [*opening, *self.doubts, *self.caveats, *titled]
 
 
 def findings(
@@ -83,8 +80,11 @@ def findings(
             (doubts if row.blocks else caveats).append(why)
         elif row.result == "not tested":
             not_tested.append(row.about)
-    risks += replay_risks(figures)
-    if figures.get("copy_share", 0) > _MOSTLY_COPIES and not risks:
+    replays, by_chance = figures["replayed_trips"], np.nan_to_num(figures["replayed_trips_floor"])
+    replayed = counted(int(replays), "synthetic trip")
+    if replays > _MAX_REPLAY_RATIO * by_chance:
+        risks.append(f"The very GPS fixes of real trips recur in {replayed}.")
+    if figures.get("copy_share", 0) > _MAX_COPY_SHARE and not risks:
         doubts.append(
             f"{figures['copy_share']:.0%} of the synthetic trips stay within {COPY_M:g} "
             "m of a real one."
@@ -94,17 +94,9 @@ def findings(
     blocked = bool(doubts) or privacy["blocks"].any()
     verdict = "unsafe" if risks else "incomplete" if blocked else "passed"
     memorised = utility.loc[utility["memorised"], "about"].tolist()
-    counts = _counts(privacy, figures)
-    return Findings(
-        verdict, counts, answers_of(figures), memorised, risks, doubts, caveats, not_tested
-    )
-
-
-def replay_risks(figures: dict[str, float]) -> list[str]:
-    if figures["replayed_trips"] <= _BEYOND_CHANCE * np.nan_to_num(figures["replayed_trips_floor"]):
-        return []
-    trips = counted(int(figures["replayed_trips"]), "synthetic trip")
-    return [f"The very GPS fixes of real trips recur in {trips}."]
+    counts, answers = _counts(privacy), answers_of(figures)
+    counts["Linking"].append(f"The very GPS fixes of a real trip were found in {replayed}.")
+    return Findings(verdict, counts, answers, memorised, risks, doubts, caveats, not_tested)
 
 
 _COUNTS = {
@@ -125,7 +117,7 @@ _COUNTS = {
     "place_excess": (
         "Inference",
         "Of 100 private places, such as homes, {} more than by chance have a synthetic trip end "
-        f"within {FOUND_M:g} m.",
+        f"within {REVEALED_M:g} m.",
     ),
     "start_excess": (
         "Inference",
@@ -134,17 +126,13 @@ _COUNTS = {
 }
 
 
-def _counts(privacy: pd.DataFrame, figures: dict[str, float]) -> dict[str, list[str]]:
-    """Under the three risks that data protection guidance names."""
+def _counts(privacy: pd.DataFrame) -> dict[str, list[str]]:
+    """The figures out of 100, under the three risks that data protection guidance names."""
     counts: dict[str, list[str]] = {heading: [] for heading, _ in _COUNTS.values()}
     rows = privacy.set_index("figure").dropna(subset="value")
     for name, (heading, sentence) in _COUNTS.items():
         if name in rows.index:
-            value, low, high = (
-                max(round(100 * rows.at[name, c]), 0) for c in ("value", "low", "high")
-            )
+            value, low, high = (max(round(100 * x), 0) for x in rows.loc[name, "value":"high"])
             doubt = f" (between {low} and {high})" if low < high else ""
             counts[heading].append(sentence.format(f"{value}{doubt}"))
-    replayed = counted(int(figures["replayed_trips"]), "synthetic trip")
-    counts["Linking"].append(f"The very GPS fixes of a real trip were found in {replayed}.")
     return counts

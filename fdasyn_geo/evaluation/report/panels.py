@@ -45,11 +45,16 @@ def map_panels(
     return figure, panels
 
 
-def add_lines(axes: Any, lines: Any, colour: str) -> None:
+def add_trips(axes: Any, lines: Any, colour: str) -> None:
     alpha = float(np.clip(8 / np.sqrt(len(lines)), 0.15, 0.8))
-    axes.add_collection(
-        LineCollection(lines, colors=colour, linewidths=0.6, alpha=alpha), autolim=False
-    )
+    add_lines(axes, lines, colour, 0.6, alpha=alpha)
+
+
+def add_lines(axes: Any, lines: Any, colour: str, widths: Any, **style: Any) -> None:
+    """Each line is a shapely geometry or an array of vertices. The limits of the axes stay."""
+    lines = [xy if isinstance(xy, np.ndarray) else shapely.get_coordinates(xy) for xy in lines]
+    drawn = LineCollection(lines, colors=colour, linewidths=widths, **style)
+    axes.add_collection(drawn, autolim=False)
 
 
 def add_cells(axes: Any, grid: Grid, values: pd.Series, colours: str, norm: Any) -> Any:

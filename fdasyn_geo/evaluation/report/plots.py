@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
-from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
@@ -22,6 +21,7 @@ from fdasyn_geo.evaluation.report.panels import (
     add_colour_bar,
     add_heat,
     add_lines,
+    add_trips,
     map_panels,
 )
 from fdasyn_geo.evaluation.sets import TripSet, trip_sets
@@ -33,7 +33,7 @@ from fdasyn_geo.support.pages import OTHER, REAL, SYNTHETIC, embedded, ruled_fig
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import FilePath, Floats, Ints
 
-_MOST_LINES = 2_500
+_MOST_LINES = 2_500  # trips on one map
 _SIDES = ("Real", "Synthetic")
 _UNITS = {
     "length": ("Length (km)", 1e-3),
@@ -79,11 +79,15 @@ class Illustrations:
             **paper_figures(real, self.paper, rng),
         }
         if self.roads is not None:
-            figures["links"] = _link_maps(self.roads, self.links, real, self.link_scale)
-        if self.roads is not None and self.missing is not None and len(self.missing):
-            figures["missing"] = _missing_map(self.roads, self.missing, real)
+            seen, made = (table["count"].to_numpy() for table in self.links[:2])
+            shapes = self.roads.geometry.to_crs(real.plane.crs).to_numpy()
+            figures["links"] = _width_maps(real, shapes, (seen, made * self.link_scale), 4)
+            if self.missing is not None and len(self.missing):
+                figures["missing"] = _missing_map(self.roads, self.missing, real)
         if self.flows is not None:
-            figures["flows"] = _flow_maps(self.flows, real, synthetic)
+            seen, made = self.flows[["real", "synthetic"]].to_numpy().T
+            volumes = (seen, made * len(real) / len(synthetic))
+            figures["flows"] = _width_maps(real, self.flows.geometry.to_numpy(), volumes, 7)
         return {name: embedded(figure) for name, figure in figures.items()}
 
 
@@ -91,7 +95,7 @@ def trip_maps(real: TripSet, synthetic: TripSet, rng: np.random.Generator) -> Fi
     figure, panels = map_panels(real, _SIDES)
     for axes, trips, colour in zip(panels, (real, synthetic), (REAL, SYNTHETIC), strict=True):
         tracks = trips.sampled(_MOST_LINES, rng).tracks
-        add_lines(axes, np.split(tracks.xy, tracks.first[1:]), colour)
+        add_trips(axes, np.split(tracks.xy, tracks.first[1:]), colour)
     return figure
 
 
@@ -110,8 +114,7 @@ def _pair_maps(
         side = max(1.3 * np.ptp(both, axis=0).max(), 200)
         limits = (both.min(axis=0) + both.max(axis=0)) / 2 + np.array([[-side], [side]]) / 2
         near = np.flatnonzero(np.all((high > limits[0]) & (low < limits[1]), axis=1))
-        lines = LineCollection([backdrop[n] for n in near], colors="#bbbbbb", linewidths=0.4)
-        axes.add_collection(lines, autolim=False)
+        add_lines(axes, [backdrop[n] for n in near], "#bbbbbb", 0.4)
         axes.plot(*seen.T, color=REAL, linewidth=2.5, label="Real")
         axes.plot(*made.T, color=SYNTHETIC, linewidth=1.3, label="Synthetic")
         axes.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=1, xticks=[], yticks=[])
@@ -124,12 +127,9 @@ def _missing_map(roads: GeoDataFrame, missing: GeoDataFrame, real: TripSet) -> F
     figure, (axes,) = map_panels(real, [""])
     for layer, colour, width in ((roads, "#aaaaaa", 0.5), (missing, SYNTHETIC, 3)):
         parts = shapely.get_parts(layer.geometry.to_crs(real.plane.crs).to_numpy())
-        lines = LineCollection(list(map(shapely.get_coordinates, parts)), colors=colour, lw=width)
-        axes.add_collection(lines, autolim=False)
-    for number, middle in enumerate(missing.centroid, start=1):
-        axes.annotate(
-            number, (middle.x, middle.y), (5, 5), textcoords="offset points", weight="bold"
-        )
+        add_lines(axes, parts, colour, width)
+    for number, xy in enumerate(shapely.get_coordinates(missing.centroid), start=1):
+        axes.annotate(number, xy, (5, 5), textcoords="offset points", weight="bold")
     return figure
 
 
@@ -145,13 +145,8 @@ def _visit_maps(real: TripSet, grid: Grid, seen: pd.Series, made: pd.Series) -> 
     add_heat(figure, panels[:2], grid, (seen, made), "Trips through a cell")
     difference = made.sub(seen, fill_value=0)
     # Against the busiest cell, so that small differences look small.
-    cells = add_cells(
-        panels[2],
-        grid,
-        difference,
-        "PuOr_r",
-        CenteredNorm(0, max(difference.abs().max(), seen.max() / 4)),
-    )
+    norm = CenteredNorm(0, max(difference.abs().max(), seen.max() / 4))
+    cells = add_cells(panels[2], grid, difference, "PuOr_r", norm)
     add_colour_bar(figure, panels[2:], cells, "Difference")
     return figure
 
@@ -180,24 +175,7 @@ def _width_maps(real: TripSet, shapes: Any, volumes: Sequence[Floats], widest: f
     most = max(1, *(values.max() for values in volumes))
     for axes, values, colour in zip(panels, volumes, (REAL, SYNTHETIC), strict=True):
         used = values[rows] > 0
-        lines = [shapely.get_coordinates(part) for part in parts[used]]
         widths = 0.15 + widest * values[rows][used] / most
-        axes.add_collection(
-            LineCollection(lines, colors=colour, linewidths=widths, alpha=0.7, capstyle="round"),
-            autolim=False,
-        )
+        add_lines(axes, parts[used], colour, widths, alpha=0.7, capstyle="round")
     figure.supxlabel(f"The widest line stands for {most:,.0f} trips", fontsize=9)
     return figure
-
-
-def _link_maps(
-    roads: GeoDataFrame, counts: list[pd.DataFrame], real: TripSet, scale: float
-) -> Figure:
-    seen, made = (table["count"].to_numpy() for table in counts[:2])
-    shapes = roads.geometry.to_crs(real.plane.crs).to_numpy()
-    return _width_maps(real, shapes, (seen, made * scale), 4)
-
-
-def _flow_maps(flows: GeoDataFrame, real: TripSet, synthetic: TripSet) -> Figure:
-    volumes = (flows["real"].to_numpy(), flows["synthetic"].to_numpy() * len(real) / len(synthetic))
-    return _width_maps(real, flows.geometry.to_numpy(), volumes, 7)

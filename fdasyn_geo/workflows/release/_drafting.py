@@ -43,7 +43,7 @@ class Draft:
     model: Model | None
 
 
-def promise_of(options: Options) -> tuple[float, float]:
+def epsilon_and_delta(options: Options) -> tuple[float, float]:
     return options.get("epsilon", DEFAULT_EPSILON), options.get("privacy_delta", DEFAULT_DELTA)
 
 
@@ -51,7 +51,9 @@ def cost_of_release(options: Options) -> Cost | None:
     """None if the options rule a guarantee out."""
     if options.get("method") != "private" or "seed" in options:
         return None
-    return cost_of(*promise_of(options), finds_labels="by" in options and "labels" not in options)
+    return cost_of(
+        *epsilon_and_delta(options), finds_labels="by" in options and "labels" not in options
+    )
 
 
 def real_data(

@@ -13,6 +13,8 @@ from fdasyn_geo.workflows.release._ledger import Total
 
 @dataclass(frozen=True)
 class Imprint:
+    """The publisher's own texts for the data sheet."""
+
     title: str | None
     publisher: str | None
     licence: str | None

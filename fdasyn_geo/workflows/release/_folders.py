@@ -10,19 +10,18 @@ from fdasyn_geo.support.run_files import current_run
 from fdasyn_geo.support.scratch import clear_abandoned, scratch_folder
 
 PUBLIC, CONFIDENTIAL = "public", "confidential"
-_SIGNED_PAGES = {PUBLIC: "datasheet.html", CONFIDENTIAL: "summary.html"}
+_MARKER_PAGES = {PUBLIC: "datasheet.html", CONFIDENTIAL: "summary.html"}
 
 
 def require_room(folder: Path, *, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise FdasynError(f"{folder} is a file. Name a folder for the release.")
     for name in (PUBLIC, CONFIDENTIAL):
-        if ((folder / name).exists() or (folder / name).is_symlink()) and not is_ours(
-            folder / name
-        ):
+        part = folder / name
+        if (part.exists() or part.is_symlink()) and not _is_from_a_release(part):
             raise FdasynError(
-                f"{folder / name} was not made by a release, so it is left alone. Choose another "
-                "folder for the release."
+                f"{part} was not made by a release, so it is left alone. Choose another folder for "
+                "the release."
             )
     if (folder / PUBLIC).exists() and not overwrite:
         raise FdasynError(
@@ -31,13 +30,11 @@ def require_room(folder: Path, *, overwrite: bool) -> None:
         )
 
 
-def is_ours(part: Path) -> bool:
+def _is_from_a_release(part: Path) -> bool:
     """Every release has written a page into each of its folders that names this product."""
     with suppress(OSError):
-        return (
-            not part.is_symlink()
-            and b"fdasyn-geo" in (part / _SIGNED_PAGES[part.name]).read_bytes()
-        )
+        page = part / _MARKER_PAGES[part.name]
+        return not part.is_symlink() and b"fdasyn-geo" in page.read_bytes()
     return False
 
 

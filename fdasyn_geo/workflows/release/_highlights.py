@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
-from matplotlib.collections import LineCollection
 
 from fdasyn_geo.evaluation.counts.flows import zones_of
-from fdasyn_geo.evaluation.report.panels import map_panels
+from fdasyn_geo.evaluation.report.panels import add_lines, map_panels
 from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.planning.summaries import Geography
@@ -20,8 +19,8 @@ from fdasyn_geo.support import pages
 from fdasyn_geo.support.types import Floats
 
 _OF_EACH_KIND = 3
-_STREETS_APART = 0.3  # in median trips, or the busiest streets would all be pieces of one
-_NAMED_WITHIN_M = 25.0
+_STREETS_APART = 0.3  # in median trip lengths, or the busiest streets would all be pieces of one
+_NAMED_WITHIN_M = 25.0  # a piece of street takes the name of the busiest link this near
 
 
 @dataclass(frozen=True)
@@ -43,9 +42,8 @@ def highlights(
 ) -> Highlights:
     """`open_ground` has points in degrees, where trips are on no street."""
     layers = {name: layer.to_crs(trips.plane.crs) for name, layer in tables.items()}
-    streets = _busiest_apart(
-        layers["streets"], float(_STREETS_APART * np.median(trips.tracks.lengths))
-    )
+    apart_m = _STREETS_APART * float(np.median(trips.tracks.lengths))
+    streets = _busiest_apart(layers["streets"], apart_m)
     hours, flows = (layers[name].nlargest(_OF_EACH_KIND, "trips") for name in ("hours", "flows"))
     ends = trips.tracks.ends.reshape(-1, 2)
     zones = zones_of(ends, trips.plane, geography.zones, geography.zone_column, None)[0]
@@ -107,30 +105,15 @@ def _map(
 ) -> str:
     figure, (axes,) = map_panels(trips, [""], width=5.2, tallest=1.25)
     shares = streets["volume"].to_numpy() / max(streets["volume"], default=1)
-    outlines = shapely.get_parts(zones.boundary.to_numpy())
-    for shapes, colour, widths in (
-        (outlines, "#aaaaaa", 0.6),
-        (streets.geometry, pages.SYNTHETIC, 0.25 + 3.5 * shares),
-    ):
-        lines = [shapely.get_coordinates(shape) for shape in shapes]
-        drawn = LineCollection(lines, colors=colour, linewidths=widths, capstyle="round")
-        axes.add_collection(drawn, autolim=False)
+    add_lines(axes, shapely.get_parts(zones.boundary.to_numpy()), "#aaaaaa", 0.6, capstyle="round")
+    add_lines(axes, streets.geometry, pages.SYNTHETIC, 0.25 + 3.5 * shares, capstyle="round")
     if len(open_ground):
         xy = trips.plane.project(open_ground, WGS84)
         axes.plot(*xy.T, ".", color=pages.REAL, markersize=1.2, alpha=0.5)
-    for shape, points in (
-        ("circle", marks),
-        ("square", dict(zones.representative_point().items())),
-    ):
+    letters, arrow = dict(zones.representative_point().items()), {"arrowstyle": "-", "lw": 0.6}
+    for shape, points, shift in (("circle", marks, 18), ("square", letters, -22)):
+        box = {"boxstyle": f"{shape},pad=0.2", "facecolor": "white", "linewidth": 0.6}
+        style = {"textcoords": "offset points", "bbox": box, "arrowprops": arrow, "fontsize": 9}
         for label, point in points.items():
-            box = {"boxstyle": f"{shape},pad=0.2", "facecolor": "white", "linewidth": 0.6}
-            axes.annotate(
-                label,
-                (point.x, point.y),
-                (18 if shape == "circle" else -22, 6),
-                textcoords="offset points",
-                bbox=box,
-                arrowprops={"arrowstyle": "-", "linewidth": 0.6},
-                fontsize=9,
-            )
+            axes.annotate(label, (point.x, point.y), (shift, 6), **style)
     return pages.embedded(figure)

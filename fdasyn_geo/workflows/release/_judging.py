@@ -15,7 +15,10 @@ from fdasyn_geo.synthesis.anchored.method import PROTECTIONS
 from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.workflows.options import Options
 
-_LARGE_PANEL = 1_000  # people, from whom the private method is useful at its default ε
+# With fewer people, the audit's intervals are too wide for standard protection to pass. With this
+# many, the private method is also useful at its default ε.
+_MANY_PEOPLE = 1_000
+PASSING = ("passed", "guaranteed")
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,8 @@ class Audited:
 def mildest_that_passes(trips: GeoDataFrame, options: Options, runner: Runner) -> Audited:
     """Audits the options as given or, if they leave the protection open, each level in turn."""
     is_open = options.get("method", "anchored") == "anchored" and "protection" not in options
-    # With fewer people, the audit's intervals are too wide for standard protection to pass.
     levels = list(PROTECTIONS)
-    if trips["person_id"].nunique() < _LARGE_PANEL:
+    if trips["person_id"].nunique() < _MANY_PEOPLE:
         levels.remove("standard")
     choices: list[Options] = [{"protection": level} for level in levels] if is_open else [{}]
     given = {name: value for name, value in options.items() if name != "seed"}
@@ -54,14 +56,13 @@ def mildest_that_passes(trips: GeoDataFrame, options: Options, runner: Runner) -
     return found
 
 
-def judged(risk: Audit | None, comparison: Evaluation | None, answers: list[Answer]) -> Findings:
-    """The audit of the setting, with what was found in this very output, and the sheet's answers.
+def guaranteed_findings(answers: list[Answer]) -> Findings:
+    """Under a guarantee no measurement may decide, since the decision would leak the data."""
+    return Findings("guaranteed", {}, answers, [], [], [], [], [])
 
-    With no audit a guarantee holds. Nothing that was measured may then decide, since the decision
-    itself would tell of the data.
-    """
-    if risk is None or comparison is None:
-        return Findings("guaranteed", {}, answers, [], [], [], [], [])
+
+def judged(risk: Audit, comparison: Evaluation, answers: list[Answer]) -> Findings:
+    """The audit's findings, with any risk in this very output, and the data sheet's answers."""
     found, own = findings_of(risk), findings_of(comparison)
     return replace(
         found,
@@ -73,7 +74,7 @@ def judged(risk: Audit | None, comparison: Evaluation | None, answers: list[Answ
 
 def next_step(verdict: str, options: Options, people: int, *, was_open: bool) -> str:
     method = options.get("method", "anchored")
-    if verdict in ("passed", "guaranteed"):
+    if verdict in PASSING:
         step = "Give summary.html to your data protection officer. Publish public/ only."
     elif method == "private":
         remedy = "Leave the seed out" if "seed" in options else "Give the data before any split"
@@ -86,6 +87,6 @@ def next_step(verdict: str, options: Options, people: int, *, was_open: bool) ->
         remedies = ["add the trips of more people", "ask for fewer synthetic trips"]
         remedies += [] if "roads" in options else ["give a road layer"]
         step = f"{', or '.join(remedies).capitalize()}."
-    if people >= _LARGE_PANEL and method != "private" and verdict != "passed":
+    if people >= _MANY_PEOPLE and method != "private" and verdict != "passed":
         step += f" With {people:,} people, the private method could give a proved guarantee."
     return step

@@ -22,9 +22,9 @@ from fdasyn_geo.synthesis.private.costs import Cost, composed
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC
 
 _FORMAT, _VERSION = "fdasyn-geo ledger", 1
-_PATIENCE_S = 60  # a run holds the lock only while it adds a line
-_MOST_DELTA = 1e-4  # 200 releases that find their labels, at the default δ
-_ROUNDING = 1 + 1e-6  # ρ is found to about this
+_LOCK_TIMEOUT_S = 60  # a run holds the lock only while it adds a line
+_DEFAULT_TOTAL_DELTA = 1e-4  # enough for 200 releases that find their labels, at the default δ
+_ROUNDING = 1 + 1e-6  # allows for the relative error with which the zCDP cost ρ is solved for
 
 Entry = dict[str, Any]
 
@@ -75,14 +75,14 @@ class Ledger:
         limit = None if limit is None else checks.number("total_epsilon", limit, 0, above=True)
         if delta_limit is not None:
             delta_limit = checks.number("total_delta", delta_limit, 0, 1, above=True)
-        return cls(require_writable(target), limit, delta_limit or (limit and _MOST_DELTA))
+        return cls(require_writable(target), limit, delta_limit or (limit and _DEFAULT_TOTAL_DELTA))
 
     def require_room(self, cost: Cost | None) -> None:
         with self._locked():
             self._total_with(self._entries(), {"cost": cost and asdict(cost)})
 
     def record(self, cost: Cost | None, folder: Path, settings: str) -> Total:
-        """A run that fails later stays listed."""
+        """Adds the release. It stays listed even if the run fails later."""
         entry = {"date": str(date.today()), "folder": folder.resolve().name, "settings": settings}
         new: Entry = entry | {"cost": cost and asdict(cost)}
         with self._locked():
@@ -123,9 +123,7 @@ class Ledger:
     def _entries(self) -> list[Entry]:
         if not self.path.exists():
             return []
-        if (
-            self.path.stat().st_nlink > 1
-        ):  # replacing it under one name would leave the other behind
+        if self.path.stat().st_nlink > 1:  # replacing one name would leave the others behind
             raise FdasynError(
                 f"The ledger {self.path} has several names, as hard links, and would split in two. "
                 "Remove the other names, or make them symbolic links. Nothing was released."
@@ -147,7 +145,7 @@ class Ledger:
     @contextmanager
     def _locked(self) -> Iterator[None]:
         try:
-            with FileLock(f"{self.path}.lock", timeout=_PATIENCE_S):
+            with FileLock(f"{self.path}.lock", timeout=_LOCK_TIMEOUT_S):
                 yield
         except OSError as error:
             raise FdasynError(
@@ -186,7 +184,7 @@ def _digest(content: dict[str, Any]) -> str:
 
 
 def _flush_folder(folder: Path) -> None:
-    """Or a power cut could undo the new ledger's name, and keep the release."""
+    """Without this, a power cut could undo the renaming of the ledger, and keep the release."""
     if os.name != "nt":
         handle = os.open(folder, os.O_RDONLY)
         try:

@@ -32,6 +32,8 @@ _MARK = (
 
 @dataclass(frozen=True)
 class Handover:
+    """What the user asked to have in the public folder."""
+
     total_trips: float | None
     exports: Sequence[str]
     typical_weekday: bool

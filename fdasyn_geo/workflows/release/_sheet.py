@@ -13,12 +13,12 @@ from fdasyn_geo.support.types import Floats
 from fdasyn_geo.synthesis.job import Synthesis
 from fdasyn_geo.trips.table import zone_of
 from fdasyn_geo.trips.time_zones import nearest_zone, parse_zone, zone_name
-from fdasyn_geo.workflows.release._accuracy import FOR_COUNTS, FOR_SPEEDS, Accuracy
+from fdasyn_geo.workflows.release._accuracy import COUNT_WIDENING, SPEED_WIDENING, Accuracy
 from fdasyn_geo.workflows.release._facts import PublicFacts
 from fdasyn_geo.workflows.release._highlights import highlights
 from fdasyn_geo.workflows.release._public import EXPORTS, Handover
 
-_BUSY_HOURS = 0.995  # the hours covered are the fewest in a row that have this share of the starts
+_COVERED_SHARE = 0.995  # of the starts; the hours covered are the fewest in a row that hold it
 
 
 def missing_zone(trips: GeoDataFrame, given: object) -> str | None:
@@ -63,7 +63,7 @@ def write_sheet(
         on_open_ground=made.on_open_ground,
         handover=handover,
         periods=handover.periods or PERIODS,
-        widening=(FOR_COUNTS, FOR_SPEEDS),
+        widening=(COUNT_WIDENING, SPEED_WIDENING),
         files=EXPORTS,
         stamp=pages.stamp(),
         **vars(facts),
@@ -79,6 +79,6 @@ def hours_covered(hours: Floats) -> tuple[int, int] | None:
     """
     shares = np.bincount(hours.astype(np.int64), minlength=24) / len(hours)
     sums = np.array([np.cumsum(np.roll(shares, -first)) for first in range(24)])
-    spans = np.argmax(sums >= _BUSY_HOURS, axis=1) + 1
+    spans = np.argmax(sums >= _COVERED_SHARE, axis=1) + 1
     first = int(spans.argmin())
     return None if spans[first] > 22 else (first, int(first + spans[first] - 1) % 24 + 1)

@@ -15,16 +15,14 @@ from fdasyn_geo.synthesis.options import settings_text
 from fdasyn_geo.synthesis.private.method import grouping
 from fdasyn_geo.workflows.options import READING, Options
 from fdasyn_geo.workflows.release import _confidential
-from fdasyn_geo.workflows.release._drafting import Draft, RealData, promise_of
+from fdasyn_geo.workflows.release._drafting import Draft, RealData, epsilon_and_delta
 from fdasyn_geo.workflows.release._facts import Imprint, InternalFacts, PublicFacts
 from fdasyn_geo.workflows.release._folders import CONFIDENTIAL, PUBLIC, staged
-from fdasyn_geo.workflows.release._judging import judged, next_step
+from fdasyn_geo.workflows.release._judging import PASSING, guaranteed_findings, judged, next_step
 from fdasyn_geo.workflows.release._ledger import Total
 from fdasyn_geo.workflows.release._public import Handover
 from fdasyn_geo.workflows.release._sheet import write_sheet
 from fdasyn_geo.workflows.release.outcome import Release
-
-_PASSING = ("passed", "guaranteed")
 
 
 @dataclass(frozen=True)
@@ -40,56 +38,55 @@ class Writer:
 
     def audited(self, data: RealData, draft: Draft, runner: Runner) -> Release:
         """The comparison with the real trips has a say in the verdict, so it comes first."""
+        assert draft.risk is not None
         comparing, writing = runner.split(3, 1)
         with staged(self.folder, overwrite=self.overwrite) as scratch:
             (private := scratch / CONFIDENTIAL).mkdir(mode=0o700)
-            made, settings = draft.synthesis.trips, settings_text(draft.options)
+            made = draft.synthesis.trips
             comparison = _confidential.compare(private, data.trips, made, self.layers, comparing)
             found = judged(draft.risk, comparison, draft.accuracy.answers)
-            step, total = self._write(scratch, data, draft, found, writing)
-            figures = _confidential.write_reports(
-                private, comparison, found, draft.risk, settings, step, data.reading.faults
-            )
+            result = self._write(scratch, data, draft, found, writing)
+            result = _confidential.write_reports(private, result, comparison, draft.risk, data)
         writing.report("Writing the release", 1)
-        if found.verdict not in _PASSING:
+        if result.public is None:
+            step = result.next_step
             warn(f"Nothing was released, since the checks came out {found.verdict}. {step}")
-        return self._outcome(found, settings, figures, step, total)
+        return result
 
     def guaranteed(self, data: RealData, draft: Draft, runner: Runner) -> Release:
         """The public folder is in place before the real trips are looked at again.
 
-        If one person's trips could lose it by making the comparison fail, that would tell of them.
+        Otherwise one person's trips could make the comparison fail and so stop the release, which
+        would reveal that they are in the data.
         """
         writing, comparing = runner.split(1, 3)
-        found, settings = judged(None, None, draft.accuracy.answers), settings_text(draft.options)
+        found = guaranteed_findings(draft.accuracy.answers)
         with staged(self.folder, overwrite=self.overwrite) as scratch:
             (scratch / CONFIDENTIAL).mkdir(mode=0o700)
-            step, total = self._write(scratch, data, draft, found, writing)
+            result = self._write(scratch, data, draft, found, writing)
             _confidential.write_no_report(scratch / CONFIDENTIAL, found, data.reading.faults)
-        note(f"Wrote {self.folder / PUBLIC}. It stays, even if the comparison is now stopped.")
-        private, made, figures = self.folder / CONFIDENTIAL, draft.synthesis.trips, {}
+        note(f"Wrote {result.public}. It stays, even if the comparison is now stopped.")
+        private, made = result.confidential, draft.synthesis.trips
         try:
             comparison = _confidential.compare(private, data.trips, made, self.layers, comparing)
-            figures = _confidential.write_reports(
-                private, comparison, found, None, settings, step, data.reading.faults
-            )
+            result = _confidential.write_reports(private, result, comparison, None, data)
         except Exception as error:
             warn(f"The trips could not be compared with the real ones. {error}")
         comparing.report("Writing the release", 1)
-        return self._outcome(found, settings, figures, step, total)
+        return result
 
     def _write(
         self, scratch: Path, data: RealData, draft: Draft, found: Findings, runner: Runner
-    ) -> tuple[str, Total | None]:
-        """All but the reports. Returns the next step, and the ledger's total."""
+    ) -> Release:
+        """Writes all but the reports. The result has no figures yet."""
         options, people = draft.options, data.trips["person_id"].nunique()
         step = next_step(found.verdict, options, people, was_open="protection" not in self.asked)
-        settings, passes = settings_text(options), found.verdict in _PASSING
+        settings, passes = settings_text(options), found.verdict in PASSING
         runner.report("Writing the release")
         return_freed_memory()
         total = self.charge(settings) if passes else None
         method = options.get("method", "anchored")
-        guarantee = None if data.cost is None else promise_of(options)
+        guarantee = None if data.cost is None else epsilon_and_delta(options)
         said = PublicFacts(
             self.imprint, method, settings, "roads" in options, guarantee, total, found
         )
@@ -114,18 +111,5 @@ class Writer:
             self.source, period, trips, people, by, data.reading, draft.risk, draft.attempts, step
         )
         _confidential.write_summary(private, public, said, known)
-        return step, total
-
-    def _outcome(
-        self,
-        found: Findings,
-        settings: str,
-        figures: dict[str, float],
-        step: str,
-        total: Total | None,
-    ) -> Release:
-        public = self.folder / PUBLIC if found.verdict in _PASSING else None
-        private = self.folder / CONFIDENTIAL
-        return Release(
-            found.verdict, public, private, settings, figures, found, step, str(total or "")
-        )
+        final, private = self.folder / PUBLIC if passes else None, self.folder / CONFIDENTIAL
+        return Release(found.verdict, final, private, settings, {}, found, step, total)

@@ -1,4 +1,4 @@
-"""What a release came to."""
+"""The result of `release`."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
+from fdasyn_geo.workflows.release._ledger import Total
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Release:
     figures: dict[str, float] = field(repr=False)
     _findings: Findings = field(repr=False)
     next_step: str = field(repr=False)
-    _total: str = field(default="", repr=False)
+    _total: Total | None = field(default=None, repr=False)  # of the ledger
 
     @property
     def answers(self) -> pd.DataFrame:
@@ -50,7 +51,7 @@ class Release:
                 HEADLINES[self.verdict],
                 *self._findings.lines(),
                 f"Settings: {self.settings}",
-                *filter(None, [self._total]),
+                *([] if self._total is None else [str(self._total)]),
                 f"Next step: {self.next_step}",
                 where,
                 f"To keep private: {self.confidential}. Read report.html there first.",

@@ -34,11 +34,11 @@ def test_a_motorway_at_half_speed_is_unfit_though_most_streets_are_right():
     assert figures["fast_speed_error_floor"] < 0.02
 
 
-def test_traffic_in_one_direction_only_is_off_by_all_of_it():
+def test_traffic_in_one_direction_only_has_a_volume_error_of_100_percent():
     assert errors(road(3).iloc[::2])["volume_error"] == pytest.approx(1, abs=0.03)
 
 
-def test_one_rule_whatever_the_real_sample_scores():
+def test_fitness_does_not_depend_on_the_error_of_a_real_sample():
     figures = {"speed_error": 0.154, "flows_error": 0.156, "flows_error_floor": 0.3}
     assert [each.fit for each in answers_of(figures | {"ends_error": np.nan})] == [True, False]
 
@@ -52,7 +52,7 @@ def test_a_limit_of_the_sample_is_told_from_a_loss_by_synthesis(error, of_a_real
     assert answer.group == group
 
 
-def test_two_looks_together_miss_one_time_in_twenty():
+def test_pocock_intervals_cover_95_percent_over_two_looks():
     halves = np.random.default_rng(0).standard_normal((2, 100_000))
     looks = np.array([halves[0], halves.sum(axis=0) / 2**0.5])
     margin = 100 * (Estimate(0.5, 0.4804, 0.5196).for_looks(2).high - 0.5)

@@ -17,7 +17,7 @@ def counts(hexes, side="real"):
     return {cell: count for cell, count in zip(hexes["cell"], hexes[side], strict=True) if count}
 
 
-def test_a_case_worked_out_on_paper():
+def test_hex_visits_of_a_case_with_known_counts():
     # Centres lie at even multiples of WIDTH / 2 on every row of 1,500 m.
     centre = np.array([578 * WIDTH, 3334 * 1500]) - ORIGIN
     real = trips_of(

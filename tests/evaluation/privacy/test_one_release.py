@@ -6,9 +6,9 @@ from scipy.stats import binom, mannwhitneyu, norm
 from town_people import disguised, people, strangers
 
 import fdasyn_geo as fg
-from fdasyn_geo.evaluation.privacy.guessing import Guesses
 from fdasyn_geo.evaluation.privacy.limits import CHECKS, Estimate, privacy_table
 from fdasyn_geo.evaluation.privacy.one_release import attack_one_release
+from fdasyn_geo.evaluation.privacy.scoring import Scores
 from fdasyn_geo.evaluation.privacy.traces import find_traces
 from fdasyn_geo.evaluation.sets import trip_sets
 from fdasyn_geo.support.runner import Runner
@@ -58,7 +58,7 @@ def trimmed_and_blurred(trips):
 
 
 @pytest.mark.parametrize("disguise", [moved, scattered_and_turned, trimmed_and_blurred])
-def test_whole_sets_in_disguise_are_found(real, holdout, disguise):
+def test_moved_turned_or_blurred_copies_are_unsafe(real, holdout, disguise):
     made = disguise(at_other_times(disguised(real, 3)))
     result = fg.evaluate(real, made, holdout=holdout, permutations=0)
     assert result.verdict == "unsafe"
@@ -72,7 +72,7 @@ def test_a_fifth_of_the_people_copied_among_strangers_are_named(real, holdout):
     assert result.privacy.set_index("figure").at["attack_hits", "result"] == "risk"
 
 
-def test_clocks_alone_give_people_away(real, holdout):
+def test_start_times_alone_reveal_the_members(real, holdout):
     made = strangers(3, 200).head(len(real))
     pairs = zip(made["timestamps"], real["timestamps"], strict=True)
     made["timestamps"] = [[t - own[0] + copied[0] + 2 for t in own] for own, copied in pairs]
@@ -107,7 +107,7 @@ def test_the_figures_and_their_intervals_against_two_normal_distributions(size):
     covered = dict.fromkeys(truth, 0)
     for _ in range(60):
         scores = rng.normal(size=member.shape) + member
-        found = Guesses(scores, member).estimates(rng)
+        found = Scores(scores, member).estimates(rng)
         for name, value in truth.items():
             covered[name] += found[name].low <= value <= found[name].high
     assert min(covered.values()) >= 54

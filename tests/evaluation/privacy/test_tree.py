@@ -26,7 +26,7 @@ def test_it_finds_the_distances_that_scipy_does(cloud, count, axes):
 
 
 @pytest.mark.parametrize("axes", [4, 16])
-def test_stopping_early_in_many_axes_hardly_moves_a_clue(axes):
+def test_the_approximate_search_in_many_axes_hardly_moves_a_feature(axes):
     points, queries = np.random.default_rng(0).normal(size=(2, 3_000, axes)).cumsum(axis=2)
     ratios = nearest(tree_of(points), queries)[0] / cKDTree(points).query(queries, 16)[0]
     assert 1 - 1e-6 < ratios.min() <= ratios.max() <= 1.5

@@ -36,7 +36,7 @@ def journeys(leak, people, rng, *, is_real):
 
 
 @pytest.mark.parametrize("leak", ["turns", "pairs of ends", "seasons"])
-def test_the_clue_alone_finds_its_leak_and_nothing_in_a_release_of_strangers(leak):
+def test_one_feature_alone_finds_its_leak_and_none_in_a_release_of_everyone(leak):
     rng, people = np.random.default_rng(1), np.arange(PEOPLE)
     everyone = trip_set(fg.read_trips(journeys(leak, people, rng, is_real=True)), "real", None)
     attacker, is_member = Attacker(everyone), people % 2 == 0
@@ -45,9 +45,9 @@ def test_the_clue_alone_finds_its_leak_and_nothing_in_a_release_of_strangers(lea
         release = fg.read_trips(journeys(leak, shown, rng, is_real=False))
         counts = attacker.observe(trip_set(release, "synthetic", everyone)).counts
         cells, own = next(
-            (c, n) for c, n in zip(attacker.cells, counts, strict=True) if c.tally.about == leak
+            (c, n) for c, n in zip(attacker.cells, counts, strict=True) if c.grid.topic == leak
         )
-        scores = cells.evidence(cells.surplus_over_everyone(own))[:, 0]
+        scores = cells.features(cells.surplus_over_everyone(own))[:, 0]
         return np.mean(scores[is_member, None] > scores[~is_member])
 
     assert auc_of(people[is_member]) > 0.8
