@@ -80,12 +80,8 @@ def audit(
     chosen: dict[str, Any] = dict(options)
     if checks.integer("releases", releases, 8, 1_000) % 2:
         raise FdasynError(f"releases must be even, not {releases}: they are made in pairs.")
-    most = checks.integer(
-        "max_releases",
-        2 * releases if max_releases is None else max_releases,
-        releases,
-        4 * releases,
-    )
+    most = 2 * releases if max_releases is None else max_releases
+    most = checks.integer("max_releases", most, releases, 4 * releases)
     checks.integer("max_trips", max_trips, 1)
     settings, rng = _settings(generator, chosen), checks.generator(seed)
     looks = most // releases

@@ -63,13 +63,13 @@ class TripSet:
         tracks, ids = self.tracks.take(rows), self.ids.iloc[rows]
         return TripSet(tracks, ids, self.people[rows], persons, self.plane, self.crs, self.zone)
 
-    def joined(self, strangers: "TripSet") -> "TripSet":
-        """These trips and then the others, whose people are taken to be different ones."""
-        people = np.concatenate([self.people, self.people.max() + 1 + strangers.people])
+    def joined(self, others: "TripSet") -> "TripSet":
+        """These trips and then `others`, whose people are taken to be different ones."""
+        people = np.concatenate([self.people, self.people.max() + 1 + others.people])
         return replace(
             self,
-            tracks=Tracks.joined([self.tracks, strangers.tracks]),
-            ids=pd.concat([self.ids, strangers.ids]),
+            tracks=Tracks.joined([self.tracks, others.tracks]),
+            ids=pd.concat([self.ids, others.ids]),
             people=pd.factorize(people)[0],
             person_ids=None,
         )

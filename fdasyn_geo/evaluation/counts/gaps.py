@@ -42,9 +42,8 @@ def missing_links(leaps: pd.DataFrame, people: Ints, plane: Plane) -> GeoDataFra
     """One real stretch for each, with its `trips` and `people`, the busiest first."""
     lines, trips, rows = leaps["geometry"].to_numpy(), leaps["trip"].to_numpy(), []
     if len(lines):
-        middles = shapely.get_coordinates(
-            shapely.line_interpolate_point(lines, 0.5, normalized=True)
-        )
+        halfway = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+        middles = shapely.get_coordinates(halfway)
         near = cKDTree(middles).query_ball_point(middles, _SAME_PLACE_M)
         is_free = np.ones(len(lines), dtype=bool)
         for leap in np.argsort([-len(each) for each in near], kind="stable"):

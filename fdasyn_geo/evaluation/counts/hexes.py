@@ -95,10 +95,8 @@ def count_visits(
         raise FdasynError(
             f"No trip is under way in the hours {hours}. Widen them, or check timezone."
         )
-    table = pd.DataFrame(
-        {"real": seen["count"], "people": seen["people"], "synthetic": made["count"]}
-    )
-    table = table.fillna(0).astype("int64")
+    columns = {"real": seen["count"], "people": seen["people"], "synthetic": made["count"]}
+    table = pd.DataFrame(columns).fillna(0).astype("int64")
     summary = _summary(table["real"], table["synthetic"])
     table = table[(table["synthetic"] > 0) | (table["people"] >= min_people)]
     cells = table.index.to_numpy()
@@ -199,9 +197,7 @@ def _is_usable(sets: Sequence[TripSet], grid: Grid, count: str) -> bool:
         return True
     metres = sum(trips.tracks.lengths.sum() for trips in sets)
     side = max(metres / _SAMPLES_A_TASK / 5, 2 * grid.edge_m)
-    points = [
-        trips.tracks.resampled((trips.tracks.lengths / side).astype(int) + 2) for trips in sets
-    ]
+    points = [s.tracks.resampled((s.tracks.lengths / side).astype(int) + 2) for s in sets]
     squares = pd.Series(np.concatenate([cell_keys(each.xy, side) for each in points]))
     crossed = entered * squares.value_counts(normalize=True)
     return bool(np.minimum(crossed, side**2 / (2.6 * grid.edge_m**2)).sum() <= MAX_CELLS)

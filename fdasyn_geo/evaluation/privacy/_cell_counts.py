@@ -18,7 +18,7 @@ from fdasyn_geo.support.types import Floats, Ints
 _RARE_PEOPLE = 3  # the most who share a place that counts as rare
 _HASH_FACTOR = 1_000_003  # joins cell numbers into one key; a rare hash collision only adds noise
 _TURN_STEPS = 2  # to either side, over which a heading is taken
-_LOOK_BACK_CELLS = 1_000  # cells; a trip that returns after more counts twice
+_LOOK_BACK_CELLS = 1_000  # a trip that returns to a cell after more than these counts twice
 
 Entries = tuple[Ints, Floats]  # a trip for each entry, and its position in units of cells
 

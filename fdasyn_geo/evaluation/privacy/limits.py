@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-BOOTSTRAP_DRAWS = 400
+BOOTSTRAP_DRAWS = 400  # which leaves ten draws beyond each end of a 95% interval
 FALSE_POSITIVE_RATE = 0.01  # `attack_hits` is the true positive rate at this rate
 COPY_M = 50.0  # a synthetic trip whose mean gap to a real one is smaller is a near copy
 REVEALED_M = 100.0  # a synthetic trip end this near reveals a private place
@@ -68,6 +68,7 @@ class Check:
         return "within limit", "", False
 
 
+# Each has its ideal and then its limit. The limits are this tool's own judgement, not legal ones.
 CHECKS = {
     "membership_auc": Check(
         "whether a known trip was in the data, by its nearest route",

@@ -85,10 +85,8 @@ def findings(
     if replays > _MAX_REPLAY_RATIO * by_chance:
         risks.append(f"The very GPS fixes of real trips recur in {replayed}.")
     if figures.get("copy_share", 0) > _MAX_COPY_SHARE and not risks:
-        doubts.append(
-            f"{figures['copy_share']:.0%} of the synthetic trips stay within {COPY_M:g} "
-            "m of a real one."
-        )
+        share = figures["copy_share"]
+        doubts.append(f"{share:.0%} of the synthetic trips stay within {COPY_M:g} m of a real one.")
     if people < _FEWEST_PEOPLE:
         doubts.append(f"With only {people} people on one side, the tests can miss a real risk.")
     blocked = bool(doubts) or privacy["blocks"].any()

@@ -87,14 +87,13 @@ class Writer:
         total = self.charge(settings) if passes else None
         method = options.get("method", "anchored")
         guarantee = None if data.cost is None else epsilon_and_delta(options)
-        said = PublicFacts(
-            self.imprint, method, settings, "roads" in options, guarantee, total, found
-        )
+        on_roads = "roads" in options
+        said = PublicFacts(self.imprint, method, settings, on_roads, guarantee, total, found)
         public, private = scratch / PUBLIC, scratch / CONFIDENTIAL
         if passes:
             tables = self.handover.write(public, draft.synthesis.trips, draft.accuracy)
             if draft.model is not None:
-                # An audit tests one set of trips, and a model tells more than that.
+                # A model reveals more than the audited trips, so only a guarantee makes it public.
                 total_trips = self.handover.weights(len(draft.synthesis.trips)).sum()
                 model = for_handover(draft.model, float(total_trips))
                 model.save((private if guarantee is None else public) / FILE_NAME)
@@ -111,5 +110,7 @@ class Writer:
             self.source, period, trips, people, by, data.reading, draft.risk, draft.attempts, step
         )
         _confidential.write_summary(private, public, said, known)
-        final, private = self.folder / PUBLIC if passes else None, self.folder / CONFIDENTIAL
-        return Release(found.verdict, final, private, settings, {}, found, step, total)
+        public, private = self.folder / PUBLIC, self.folder / CONFIDENTIAL  # once they are moved in
+        return Release(
+            found.verdict, public if passes else None, private, settings, {}, found, step, total
+        )
