@@ -23,6 +23,7 @@ def harmless():
     return lambda trips, seed: pool.sample(len(trips), random_state=seed)
 
 
+@pytest.mark.slow
 def test_a_generator_that_ignores_its_input_passes(real, harmless):
     risk = fg.audit(real, harmless)
     assert risk.verdict == "passed"
@@ -32,12 +33,14 @@ def test_a_generator_that_ignores_its_input_passes(real, harmless):
     assert not risk.utility["memorised"].any()
 
 
+@pytest.mark.slow
 def test_copies_are_unsafe_and_called_memorised(real):
     risk = fg.audit(real, lambda trips: disguised(trips, 30), releases=8)
     assert (risk.verdict, risk.attack_auc > 0.99) == ("unsafe", True)
     assert risk.utility.set_index("figure").at["visit_jsd", "memorised"]
 
 
+@pytest.mark.slow
 def test_the_table_names_the_people_who_leak_and_why(real, harmless):
     def leaks_clocks(trips, seed):
         made, leaked = harmless(trips, seed).reset_index(drop=True), trips["person_id"] % 4 == 0
@@ -53,6 +56,7 @@ def test_the_table_names_the_people_who_leak_and_why(real, harmless):
     assert len(risk.people) == 200
 
 
+@pytest.mark.slow
 def test_one_replayed_trip_a_release_is_unsafe(real, harmless):
     def replays_one(trips, seed):
         stolen = disguised(trips[trips.count_coordinates() > 15].head(1), 0).assign(trip_id=-1)
@@ -61,6 +65,7 @@ def test_one_replayed_trip_a_release_is_unsafe(real, harmless):
     assert "recur in 8 synthetic trips" in fg.audit(real, replays_one, releases=8).summary()
 
 
+@pytest.mark.slow
 def test_a_large_set_is_sampled_in_whole_people(real, harmless):
     risk = fg.audit(real, harmless, releases=8, max_trips=300)
     assert 100 < len(risk.people) < 200
@@ -69,11 +74,13 @@ def test_a_large_set_is_sampled_in_whole_people(real, harmless):
     assert risk.people["trips"].tolist() == sizes[risk.people["person_id"]].tolist()
 
 
+@pytest.mark.slow
 def test_without_person_ids_nothing_passes(real, harmless):
     risk = fg.audit(real.drop(columns="person_id"), harmless, releases=8)
     assert (risk.verdict, "no person ids" in risk.summary()) == ("incomplete", True)
 
 
+@pytest.mark.slow
 def test_the_command_on_the_papers_method(real, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     named = real.head(250).assign(person_id=lambda t: SCRIPT + t["person_id"].astype(str))

@@ -30,6 +30,7 @@ def holdout():
     return people(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise_m", [0, 30])
 @pytest.mark.parametrize("held", [250, 60, 0])
 def test_copies_are_unsafe(real, noise_m, held):
@@ -45,6 +46,7 @@ def test_copies_are_unsafe(real, noise_m, held):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part", [np.s_[:], np.s_[3:-3], np.s_[::-1], np.s_[::2]], ids=["whole", "cut", "back", "thin"]
 )
@@ -62,6 +64,7 @@ def test_a_few_replayed_trips_among_harmless_ones_are_unsafe(real, holdout, part
     assert set(result.nearest_trips["synthetic_trip_id"][:2]) == {-1, -2}
 
 
+@pytest.mark.slow
 def test_the_nodes_of_matched_data_are_no_replay(real, holdout):
     def matched(trips):
         return trips.set_geometry(shapely.transform(trips.geometry, lambda xy: xy.round(-2)))
@@ -71,6 +74,7 @@ def test_the_nodes_of_matched_data_are_no_replay(real, holdout):
     assert "recur" not in result.summary()
 
 
+@pytest.mark.slow
 def test_motionless_synthetic_rows_are_a_doubt(real, holdout):
     made = people(3).drop(columns="person_id")
     made.loc[0, "geometry"] = shapely.transform(made.geometry[0], lambda xy: xy * 0 + xy[0])
@@ -79,6 +83,7 @@ def test_motionless_synthetic_rows_are_a_doubt(real, holdout):
     assert "motionless: 1 synthetic trip" in result.summary()
 
 
+@pytest.mark.slow
 def test_an_independent_sample_is_useful_and_not_flagged(real, holdout):
     other = people(3).drop(columns="person_id").to_crs(4326)
     result = fg.evaluate(real, other, holdout=holdout, permutations=0)
@@ -92,6 +97,7 @@ def test_an_independent_sample_is_useful_and_not_flagged(real, holdout):
     assert alone.figures["length_floor"] < 0.15
 
 
+@pytest.mark.slow
 def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
     other = people(3).head(len(real)).drop(columns="person_id")
     pairs = zip(other["timestamps"], real["timestamps"], strict=False)
@@ -105,6 +111,7 @@ def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
     assert re.search("Limited by synthesis: .*trip lengths", result.summary())
 
 
+@pytest.mark.slow
 def test_a_holdout_that_overlaps_the_real_trips_cannot_pass(real):
     with pytest.raises(fg.FdasynError, match="must be other people"):
         fg.evaluate(real, disguised(real, 0), holdout=real)
@@ -139,6 +146,7 @@ def test_statistics_on_known_and_degenerate_cases():
         assert 0 <= statistics.divergence(pd.Series(a), pd.Series(factor * a)) < 1e-12
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(real, holdout, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     require(browser, "Chromium")

@@ -32,6 +32,7 @@ def test_another_split_is_refused_after_any_file(everyone, parts, tmp_path, suff
         evaluated(*paths)
 
 
+@pytest.mark.slow
 def test_the_right_split_is_taken_and_the_report_says_how_it_was_made(parts):
     result = evaluated(*parts)
     assert "tag" not in result.summary()
@@ -77,6 +78,7 @@ def test_trips_given_as_roads_are_refused(parts, columns):
         fg.evaluate(real, made, roads=real[columns], permutations=0)
 
 
+@pytest.mark.slow
 def test_untagged_sets_state_the_assumption():
     result = evaluated(people(1, 30), strangers(3, 30), people(2, 30))
     assert "Nothing shows how these sets belong together" in result.summary()

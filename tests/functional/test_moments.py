@@ -6,6 +6,7 @@ from scipy.linalg import sqrtm
 from fdasyn_geo.functional import covariance_test, mean_test
 
 
+@pytest.mark.slow
 def test_both_tests_hold_their_level():
     p_values = []
     for seed in range(100):
@@ -46,6 +47,7 @@ def test_identical_sets_are_not_told_apart():
     assert mean_test(curves, curves, permutations=20, grid=np.arange(12) ** 1.2).p_value == 1
 
 
+@pytest.mark.slow
 def test_aligning_once_keeps_the_level_and_finds_another_mean():
     def p_value(seed, slope):
         curves = np.random.default_rng(seed).normal(size=(40, 12)).cumsum(axis=1)

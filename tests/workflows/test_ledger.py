@@ -30,6 +30,7 @@ def listed(path):
     return [entry["folder"] for entry in json.loads(path.read_text())["releases"]]
 
 
+@pytest.mark.slow
 def test_releases_add_up_and_stop_at_the_limit_before_any_data_is_read(gps, tmp_path, capsys):
     book = tmp_path / "ledger.json"
     first = fg.release(gps, tmp_path / "may", ledger=book, total_epsilon=2, **PRIVATE)
@@ -74,6 +75,7 @@ def test_runs_at_once_are_all_listed_and_cannot_pass_the_limit_together(tmp_path
     assert sorted(listed(tmp_path / "l.json")) == sorted(passed)
 
 
+@pytest.mark.slow
 def test_no_public_file_exists_before_the_ledger_lists_it(gps, tmp_path, monkeypatch):
     def crash(*_):
         assert listed(book) == ["may"]
@@ -106,7 +108,7 @@ def test_a_damaged_ledger_is_refused_and_left_as_it_is(tmp_path, damage):
     assert book.read_text() == text
 
 
-def test_a_ledger_from_an_earlier_version_can_be_added_to(tmp_path):
+def test_a_stored_ledger_can_be_added_to(tmp_path):
     shutil.copy(STORED, book := tmp_path / "ledger.json")
     total = Ledger.at(book, None, None, tmp_path).record(TWO, Path("july"), "")
     assert (total.unproved, total.epsilon) == (1, pytest.approx(2.91, abs=0.02))
@@ -120,6 +122,7 @@ def test_a_limit_needs_a_ledger_that_outlasts_the_release(tmp_path):
         fg.release("gps.csv", tmp_path, ledger=tmp_path / "confidential" / "l.json", **PRIVATE)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_interrupted_after_its_noise_is_listed(gps, tmp_path):
     def interrupt_at(words):
         def progress(step, _):

@@ -22,7 +22,7 @@ import fdasyn_geo as fg
 from benchmarks.intervals import coverage
 from fdasyn_geo.cli import main
 from fdasyn_geo.synthesis.synthesizing import fitted_and_streamed
-from fdasyn_geo.workflows.release import _confidential, _drafting, _writing
+from fdasyn_geo.workflows.release import _confidential, _drafting, _judging, _writing
 
 SEED = 918_273_645
 AREA = (-27.89, 35.23, -27.81, 35.29)
@@ -44,15 +44,28 @@ def gps(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def done(gps):
+def audits():
+    """Those that `done` made. An audit takes most of a release's time."""
+    return []
+
+
+@pytest.fixture(scope="module")
+def done(gps, audits):
+    def recorded(*arguments, **options):
+        audits.append(fg.audit(*arguments, **options))
+        return audits[-1]
+
     roads = gps.with_name("PLANTED-roads.gpkg")
     fg.sample_roads().to_file(roads)
     options = {"exports": ["sumo", "matsim", "omx"], "total_trips": 2_000, "roads": roads}
     options |= {"timezone": "Europe/Lisbon", "protection": "strong", "seed": SEED}
     options |= {"publisher": "Town <b>hall</b>", "licence": "CC BY 4.0", "description": "A survey."}
-    return fg.release(gps, gps.parent / "out", **options)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_judging, "audit", recorded)
+        return fg.release(gps, gps.parent / "out", **options)
 
 
+@pytest.mark.slow
 def test_both_folders_are_complete(done):
     assert done.verdict == "passed"
     assert {path.name for path in done.public.iterdir()} == {
@@ -86,6 +99,7 @@ def verdicts(page):
     return rows
 
 
+@pytest.mark.slow
 def test_the_sheet_the_reports_and_the_log_agree(done):
     rows = verdicts(done.public / "datasheet.html")
     assert rows == verdicts(done.confidential / "report.html")
@@ -97,6 +111,7 @@ def test_the_sheet_the_reports_and_the_log_agree(done):
             assert f"{question} (off by {error}%)" in line
 
 
+@pytest.mark.slow
 def test_the_sheet_opens_with_the_findings_of_the_summaries_and_the_true_extent(done):
     sheet = (done.public / "datasheet.html").read_text(encoding="utf-8")
     opening = sheet[: sheet.index("What the trips are good for")]
@@ -109,6 +124,7 @@ def test_the_sheet_opens_with_the_findings_of_the_summaries_and_the_true_extent(
     assert f"about {wide:.1f} km from west to east by {high:.1f} km" in sheet
 
 
+@pytest.mark.slow
 def test_volumes_join_to_the_road_layer_by_its_own_id(done):
     table = pd.read_csv(done.public / "links.csv").set_index("link_id").fillna(0)
     trips = fg.read_trips(done.public / "synthetic_trips.gpkg")
@@ -118,10 +134,12 @@ def test_volumes_join_to_the_road_layer_by_its_own_id(done):
     assert both_ways[busy.index].to_numpy() == pytest.approx(busy.to_numpy(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_officers_summary_leads_with_an_unclear_test(gps, done, tmp_path, monkeypatch):
     unclear = "The test for private places is unclear: too few."
     found = replace(done._findings, caveats=[unclear])
     monkeypatch.setattr(_writing, "guaranteed_findings", lambda *_: found)
+    monkeypatch.setattr(_confidential, "compare", None)  # for speed
     result = fg.release(gps, tmp_path, title="May <survey>", publisher="Town hall", **PRIVATE)
     page = (result.confidential / "summary.html").read_text(encoding="utf-8")
     order = [unclear, "No attack", "May &lt;survey&gt;", gps.name, "Town hall", "2024-05-06"]
@@ -129,6 +147,7 @@ def test_the_officers_summary_leads_with_an_unclear_test(gps, done, tmp_path, mo
     assert result.open_questions == [unclear]
 
 
+@pytest.mark.slow
 def test_the_pages_say_whose_where_and_what_is_inferred(done):
     sheet = (done.public / "datasheet.html").read_text(encoding="utf-8")
     for words in (
@@ -145,6 +164,7 @@ def test_the_pages_say_whose_where_and_what_is_inferred(done):
     assert "Give summary.html" not in summary
 
 
+@pytest.mark.slow
 def test_the_summaries_are_weighted_and_hold_another_samples_values(done):
     flows = geopandas.read_file(done.public / "summaries.gpkg", layer="flows")
     assert flows["trips"].sum() == pytest.approx(2_000, abs=1)
@@ -155,6 +175,7 @@ def test_the_summaries_are_weighted_and_hold_another_samples_values(done):
     assert min(shares.values()) > 0.75, shares
 
 
+@pytest.mark.slow
 def test_the_geopackages_are_valid(done):
     validator = [QGIS_PYTHON, "-m", "osgeo_utils.samples.validate_gpkg"]
     found = (
@@ -166,6 +187,7 @@ def test_the_geopackages_are_valid(done):
         subprocess.run([*validator, "--extra", path], check=True)
 
 
+@pytest.mark.slow
 def test_with_no_time_zone_it_suggests_one_and_no_hour_is_fit(gps, tmp_path):
     trips = fg.read_trips(gps)
     area = np.add(AREA, [-56, 7] * 2)
@@ -177,6 +199,7 @@ def test_with_no_time_zone_it_suggests_one_and_no_hour_is_fit(gps, tmp_path):
     assert (hours["fit"], hours["remark"]) == (False, "hours are in UTC")
 
 
+@pytest.mark.slow
 def test_no_public_byte_has_an_id_a_path_or_the_seed(done, gps):
     marks = ["PLANTED", str(SEED), f"{SEED:,}", str(gps.parents[1]), "person_id", "split_tag"]
     for path in done.public.iterdir():
@@ -187,6 +210,7 @@ def test_no_public_byte_has_an_id_a_path_or_the_seed(done, gps):
     assert b"PLANTED" in (done.confidential / "exposure.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_trips_are_marked_weighted_and_on_the_local_clock(done):
     path = done.public / "synthetic_trips.gpkg"
     assert pyogrio.list_layers(path)[0].tolist() == ["synthetic_trips", "LineString"]
@@ -206,6 +230,7 @@ def test_the_trips_are_marked_weighted_and_on_the_local_clock(done):
     assert_same_trips(fg.read_trips(points), trips)
 
 
+@pytest.mark.slow
 def test_a_release_that_fails_its_checks_has_no_public_folder(gps, tmp_path, capsys):
     few = pd.read_csv(gps).head(4_000)
     few.to_csv(tmp_path / "few.csv", index=False)
@@ -215,13 +240,16 @@ def test_a_release_that_fails_its_checks_has_no_public_folder(gps, tmp_path, cap
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["confidential"]
 
 
-def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_copies_in_the_output_stop_a_setting_that_passed(gps, done, audits, tmp_path, monkeypatch):
     def leaky(real, *rest):
         made = fitted_and_streamed(real, *rest)[1].whole()
         copies = real.head(5).drop(columns=["person_id", "remark", "mode", "source"])
         trips = pd.concat([made.trips, copies.assign(trip_id=-np.arange(5))], ignore_index=True)
         return None, SimpleNamespace(whole=lambda: replace(made, trips=trips))
 
+    assert [each.verdict for each in audits] == ["passed"]
+    monkeypatch.setattr(_judging, "audit", lambda *_, **__: audits[0])
     monkeypatch.setattr(_drafting, "fitted_and_streamed", leaky)
     result = fg.release(gps, tmp_path, protection="strong", seed=1)
     assert (result.verdict, result.public) == ("unsafe", None)
@@ -229,6 +257,7 @@ def test_copies_in_the_very_output_stop_a_setting_that_passed(gps, done, tmp_pat
     assert "very GPS fixes" in result.summary()
 
 
+@pytest.mark.slow
 def test_a_guarantee_needs_no_audit_and_shows_no_real_figure(gps, tmp_path):
     result = fg.release(gps, tmp_path, **PRIVATE)
     sheet = (result.public / "datasheet.html").read_text(encoding="utf-8")
@@ -246,6 +275,7 @@ def test_a_guarantee_needs_no_audit_and_shows_no_real_figure(gps, tmp_path):
     assert not (result.confidential / "audit.html").exists()
 
 
+@pytest.mark.slow
 def test_one_far_trip_cannot_stop_a_guaranteed_release(gps, tmp_path):
     trips = fg.read_trips(gps)
     far = trips.head(1).assign(person_id="far", trip_id="far")
@@ -253,6 +283,7 @@ def test_one_far_trip_cannot_stop_a_guaranteed_release(gps, tmp_path):
     assert fg.release(trips, tmp_path, **PRIVATE).public.is_dir()
 
 
+@pytest.mark.slow
 def test_no_failure_of_the_comparison_loses_a_guaranteed_release(gps, tmp_path, monkeypatch):
     monkeypatch.setattr(_confidential, "evaluate", lambda *_, **__: np.empty(2**60))
     with pytest.warns(fg.FdasynWarning, match="could not be compared"):
@@ -261,7 +292,10 @@ def test_no_failure_of_the_comparison_loses_a_guaranteed_release(gps, tmp_path, 
     assert "No comparison" in (result.confidential / "report.html").read_text(encoding="utf-8")
 
 
-def test_an_earlier_release_is_never_lost(gps, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_an_earlier_release_is_never_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr(_confidential, "compare", None)  # for speed
+    gps = fg.sample_trips(people=40, days=1)
     first = fg.release(gps, tmp_path, **PRIVATE).public / "synthetic_points.csv"
     content = first.read_bytes()
     with pytest.raises(fg.FdasynError, match="already holds a release"):

@@ -54,6 +54,7 @@ def test_one_feature_alone_finds_its_leak_and_none_in_a_release_of_everyone(leak
     assert auc_of(people) == pytest.approx(0.5, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak", ["turns", "pairs of ends", "seasons"])
 def test_the_audit_calls_the_leak_unsafe(leak):
     def imitation(half, seed):

@@ -33,6 +33,7 @@ def imitation(leak, trips, seed):
     return travel(leak, people, seed + 100).drop(columns="person_id")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak", ["speeds by place", "stops"])
 def test_the_audit_finds_the_leak_and_names_it(leak):
     everyone = travel(leak, np.arange(PEOPLE // 2), 0)
@@ -42,6 +43,7 @@ def test_the_audit_finds_the_leak_and_names_it(leak):
     assert result.people.head(30)["why"].str.startswith(leak).mean() > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak", ["speeds by place", "stops"])
 def test_evaluate_finds_the_leak_and_passes_its_absence(leak):
     real, holdout, others = (travel(leak, np.arange(100 * n, 100 * n + 100), n) for n in range(3))

@@ -57,6 +57,7 @@ def trimmed_and_blurred(trips):
     return trips.assign(timestamps=times).set_geometry(lines, crs=trips.crs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("disguise", [moved, scattered_and_turned, trimmed_and_blurred])
 def test_moved_turned_or_blurred_copies_are_unsafe(real, holdout, disguise):
     made = disguise(at_other_times(disguised(real, 3)))
@@ -65,6 +66,7 @@ def test_moved_turned_or_blurred_copies_are_unsafe(real, holdout, disguise):
     assert result.privacy.set_index("figure").at["attack_auc", "result"] == "risk"
 
 
+@pytest.mark.slow
 def test_a_fifth_of_the_people_copied_among_strangers_are_named(real, holdout):
     few = at_other_times(disguised(real[real["person_id"] % 5 == 0], 3))
     made = pd.concat([strangers(3, 120), moved(few).assign(trip_id=-few["trip_id"])])
@@ -72,6 +74,7 @@ def test_a_fifth_of_the_people_copied_among_strangers_are_named(real, holdout):
     assert result.privacy.set_index("figure").at["attack_hits", "result"] == "risk"
 
 
+@pytest.mark.slow
 def test_start_times_alone_reveal_the_members(real, holdout):
     made = strangers(3, 200).head(len(real))
     pairs = zip(made["timestamps"], real["timestamps"], strict=True)
@@ -81,6 +84,7 @@ def test_start_times_alone_reveal_the_members(real, holdout):
     assert result.figures["attack_auc"] > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [(50, 50, 50), (70, 70, 25), (30, 30, 90)])
 def test_strangers_are_called_unsafe_no_more_often_than_stated(sizes):
     (everyone,), rng, runs = trip_sets(real=people(5, 600)), np.random.default_rng(0), 20
@@ -94,12 +98,14 @@ def test_strangers_are_called_unsafe_no_more_often_than_stated(sizes):
     assert alarms <= binom.ppf(0.9, runs, LEVEL)
 
 
+@pytest.mark.slow
 def test_a_large_sample_of_strangers_passes():
     result = fg.evaluate(people(1, 600), strangers(3, 600), holdout=people(2, 600), permutations=0)
     assert result.verdict == "passed"
     assert "Of 100 people in the data" in result.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [60, 600])
 def test_the_figures_and_their_intervals_against_two_normal_distributions(size):
     rng, member = np.random.default_rng(0), (np.arange(2 * size) < size)[None]
