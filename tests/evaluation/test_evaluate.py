@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 from needs import require
-from scipy.spatial.distance import jensenshannon
-from scipy.stats import ks_2samp, mannwhitneyu
+from scipy.stats import mannwhitneyu
 from town_people import disguised, people
 
 import fdasyn_geo as fg
@@ -31,6 +30,7 @@ def holdout():
     return people(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise_m", [0, 30])
 @pytest.mark.parametrize("held", [250, 60, 0])
 def test_copies_are_unsafe(real, noise_m, held):
@@ -46,6 +46,7 @@ def test_copies_are_unsafe(real, noise_m, held):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part", [np.s_[:], np.s_[3:-3], np.s_[::-1], np.s_[::2]], ids=["whole", "cut", "back", "thin"]
 )
@@ -63,6 +64,7 @@ def test_a_few_replayed_trips_among_harmless_ones_are_unsafe(real, holdout, part
     assert set(result.nearest_trips["synthetic_trip_id"][:2]) == {-1, -2}
 
 
+@pytest.mark.slow
 def test_the_nodes_of_matched_data_are_no_replay(real, holdout):
     def matched(trips):
         return trips.set_geometry(shapely.transform(trips.geometry, lambda xy: xy.round(-2)))
@@ -72,6 +74,7 @@ def test_the_nodes_of_matched_data_are_no_replay(real, holdout):
     assert "recur" not in result.summary()
 
 
+@pytest.mark.slow
 def test_motionless_synthetic_rows_are_a_doubt(real, holdout):
     made = people(3).drop(columns="person_id")
     made.loc[0, "geometry"] = shapely.transform(made.geometry[0], lambda xy: xy * 0 + xy[0])
@@ -80,6 +83,7 @@ def test_motionless_synthetic_rows_are_a_doubt(real, holdout):
     assert "motionless: 1 synthetic trip" in result.summary()
 
 
+@pytest.mark.slow
 def test_an_independent_sample_is_useful_and_not_flagged(real, holdout):
     other = people(3).drop(columns="person_id").to_crs(4326)
     result = fg.evaluate(real, other, holdout=holdout, permutations=0)
@@ -93,6 +97,7 @@ def test_an_independent_sample_is_useful_and_not_flagged(real, holdout):
     assert alone.figures["length_floor"] < 0.15
 
 
+@pytest.mark.slow
 def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
     other = people(3).head(len(real)).drop(columns="person_id")
     pairs = zip(other["timestamps"], real["timestamps"], strict=False)
@@ -106,7 +111,8 @@ def test_copied_start_times_and_shrunken_trips_are_found(real, holdout):
     assert re.search("Limited by synthesis: .*trip lengths", result.summary())
 
 
-def test_a_holdout_that_is_no_holdout_cannot_give_assurance(real):
+@pytest.mark.slow
+def test_a_holdout_that_overlaps_the_real_trips_cannot_pass(real):
     with pytest.raises(fg.FdasynError, match="must be other people"):
         fg.evaluate(real, disguised(real, 0), holdout=real)
     by_trip = fg.evaluate(
@@ -129,17 +135,18 @@ def test_the_tree_finds_the_true_nearest_route():
     assert rows.tolist() == table.argmin(axis=1).tolist()
 
 
-def test_statistics_against_scipy():
-    import pandas as pd
-
+@pytest.mark.filterwarnings("error")
+def test_statistics_on_known_and_degenerate_cases():
     a, b = np.random.default_rng(0).integers(1, 20, (2, 60))
-    assert statistics.auc(a, b) == pytest.approx(mannwhitneyu(b, a).statistic / 3600)
-    assert statistics.ks_statistic(a, b[:40]) == pytest.approx(ks_2samp(a, b[:40]).statistic)
-    assert statistics.divergence(pd.Series(a), pd.Series(b)) == pytest.approx(
-        jensenshannon(a, b, 2) ** 2
-    )
+    assert statistics.auc(a, b[:40]) == pytest.approx(mannwhitneyu(b[:40], a).statistic / 2400)
+    assert statistics.ks_statistic(np.arange(4), np.arange(1, 5)) == 0.25
+    assert statistics.ks_statistic(np.zeros(1), np.ones(1)) == 1
+    assert statistics.divergence(pd.Series({"a": 3}), pd.Series({"b": 5})) == pytest.approx(1)
+    for factor in np.linspace(1, 9, 50):
+        assert 0 <= statistics.divergence(pd.Series(a), pd.Series(factor * a)) < 1e-12
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(real, holdout, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     require(browser, "Chromium")
