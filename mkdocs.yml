@@ -20,6 +20,8 @@ nav:
       - studies.md
       - scenarios.md
       - roads.md
+      - counts.md
+      - surveys.md
       - curves.md
       - development.md
   - Explanation:
@@ -44,5 +46,6 @@ plugins:
         python:
           options:
             show_root_heading: true
+            inherited_members: true
             show_source: false
             docstring_options: { warnings: false }

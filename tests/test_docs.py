@@ -13,7 +13,6 @@ from tools.cli_reference import MARKER, on_page_markdown
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
-SLOW_PAGES = ("curves.md", "evaluation.md", "guide.md", "paper.md", "private.md", "roads.md")
 
 
 def text_of(page):
@@ -48,12 +47,9 @@ def verdicts(monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name in SLOW_PAGES else ())
-        for page in PAGES
-        if examples_of(page)
-    ],
+    [pytest.param(page, id=page.name) for page in PAGES if examples_of(page)],
 )
+@pytest.mark.slow
 def test_examples_run_and_give_the_stated_verdicts(page, verdicts, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fg.write_trips(fg.sample_trips(people=50, days=1), "gps.csv")

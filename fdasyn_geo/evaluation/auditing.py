@@ -205,14 +205,16 @@ class _Setup:
             made = self.make(self.table[side].reset_index(drop=True), seed)
             release = trip_set(made, "synthetic", self.everyone)
         inside, outside = self.everyone.take(side), self.everyone.take(~side)
+        rng = np.random.default_rng(seed)
+        seen, unseen = inside.by_weight(rng), outside.by_weight(rng)
         return _Trial(
             self.attacker.observe(release),
             self.places.found_in(release),
             (same_start(release, inside), same_start(release, outside)),
             (int(replays(release, inside).sum()), int(replays(release, outside).sum())),
             mistakes.doubts_about_output(release),
-            usefulness(inside, release, outside, seed) if is_scored else {},
-            (release, outside) if is_scored else None,
+            usefulness(seen, release, unseen, seed) if is_scored else {},
+            (release, unseen) if is_scored else None,
         )
 
 

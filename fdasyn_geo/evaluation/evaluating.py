@@ -90,7 +90,9 @@ def evaluate(
     layer = None if roads is None else read_layer(roads, "roads", "LineString", seen.extent)
     flows = None if zones is None else count_flows(seen, made, zones, zone_column)
 
-    profiles, figures = _usefulness(seen, made, held, rng, profiling)
+    sets = [trips.by_weight(rng) for trips in sets]  # for usefulness; the attacks see everyone
+    weighted = (sets[0], made, held and sets[2])
+    profiles, figures = _usefulness(*weighted, rng, profiling)
     tracing, attacking = attacking.stages(tracing=1, attacking=0 if held is None else 2)
     traces = find_traces(seen, made, held, rng, tracing)
     estimates = dict.fromkeys(CHECKS, Estimate()) | traces.estimates
@@ -101,7 +103,7 @@ def evaluate(
     links = [] if layer is None else [link_counts(each, len(layer)) for each in uses]
     traffic = Traffic.of(some, uses, layer, rng)
     paper = paper_checks(seen, made, permutations, delta, rng, testing)
-    figures |= error_figures(seen, made, held, rng)
+    figures |= error_figures(*weighted, rng)
     figures |= off_street_shares(seen, made, rng)
     figures |= traces.figures | {name: found.value for name, found in estimates.items()}
     by_zone = {} if flows is None else {f"zone_{k}": v for k, v in flows.attrs["summary"].items()}

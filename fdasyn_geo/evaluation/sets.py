@@ -18,6 +18,8 @@ from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.sources import ZoneLike
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.synthesis.drawing import drawn_evenly
+from fdasyn_geo.trips.demand import WEIGHT, weights_of
 from fdasyn_geo.trips.split_tags import SplitTag
 from fdasyn_geo.trips.table import has_people, local_hours, people_of, tracks_of, zone_of
 from fdasyn_geo.trips.time_zones import parse_zone
@@ -37,6 +39,7 @@ class TripSet:
     zone: tzinfo
     motionless: int = 0  # trips that were left out
     tag: SplitTag | None = None
+    weights: Floats | None = None  # a survey's expansion weights
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -61,7 +64,15 @@ class TripSet:
     def take(self, rows: Any) -> "TripSet":
         persons = None if self.person_ids is None else self.person_ids.iloc[rows]
         tracks, ids = self.tracks.take(rows), self.ids.iloc[rows]
-        return TripSet(tracks, ids, self.people[rows], persons, self.plane, self.crs, self.zone)
+        weights = None if self.weights is None else self.weights[rows]
+        place = (self.plane, self.crs, self.zone)
+        return TripSet(tracks, ids, self.people[rows], persons, *place, weights=weights)
+
+    def by_weight(self, rng: np.random.Generator) -> "TripSet":
+        """As many trips, resampled by their weights: what synthetic trips should resemble."""
+        if self.weights is None or not self.weights.any():
+            return self
+        return replace(self.take(drawn_evenly(self.weights, len(self), rng)), weights=None)
 
     def joined(self, others: "TripSet") -> "TripSet":
         """These trips and then `others`, whose people are taken to be different ones."""
@@ -72,6 +83,7 @@ class TripSet:
             ids=pd.concat([self.ids, others.ids]),
             people=pd.factorize(people)[0],
             person_ids=None,
+            weights=None,
         )
 
     def random_half(self, rng: np.random.Generator) -> Bools | None:
@@ -114,6 +126,7 @@ def trip_set(
         zone,
         len(given) - len(moving),
         SplitTag.of(given),
+        weights_of(table) if WEIGHT in table and name != "synthetic" else None,
     )
 
 
