@@ -1,8 +1,10 @@
-import ast
 import inspect
+import pickle
 import re
 import runpy
 from pathlib import Path
+
+import pytest
 
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.limits import CleanOptions
@@ -52,13 +54,22 @@ def test_the_signatures_have_the_defaults_of_the_typed_options():
         assert set(defaults) - set(vars(typed())) <= {"trips", "client", "progress"}
 
 
-def test_the_library_still_says_each_phrase_that_the_plugin_rewords():
+def test_each_phrase_that_suits_python_alone_has_words_for_the_dialogs():
     wording = runpy.run_path(str(PACKAGE.parent / "qgis_plugin" / "algorithms" / "wording.py"))
-    texts = [
-        node.value
-        for path in PACKAGE.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-    ]
-    fixed = [phrase for phrase in wording["_PHRASES"] if not re.search(r"method=|\[omx", phrase)]
-    assert [phrase for phrase in fixed if not any(phrase in text for text in texts)] == []
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    keys = set(re.findall(r"`([a-z_]+)\|", source)) - {"key"}
+    assert keys | {"anchored", "private", "paper"} == set(wording["INSTEAD"])
+
+
+def test_an_error_names_its_options_and_each_front_end_spells_them():
+    wording = runpy.run_path(str(PACKAGE.parent / "qgis_plugin" / "algorithms" / "wording.py"))
+    with pytest.raises(fg.FdasynError) as caught:
+        fg.synthesize("no file is opened", n_trips=0)
+    error = pickle.loads(pickle.dumps(caught.value))  # as from a Dask worker
+    assert error.options == ("n_trips",)
+    assert str(error).startswith("n_trips must be")
+    assert _arguments.with_flags(error.marked).startswith("--n-trips must be")
+    labels = {"n_trips": "Number of trips (not set: all)"}
+    assert wording["in_the_dialogs_words"](error.marked, labels).startswith(
+        "“Number of trips” must"
+    )

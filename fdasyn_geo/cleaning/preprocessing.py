@@ -21,7 +21,7 @@ from fdasyn_geo.support.types import Ints, Progress
 from fdasyn_geo.trips.table import UNCUT, as_datetimes, labels_of, zone_of
 
 _FIXES_A_BLOCK = 500_000
-_SHARED_IDS = "If trip ids restart for each person, set person_column."
+_SHARED_IDS = "If trip ids restart for each person, set `person_column`."
 
 
 def preprocess(
@@ -136,7 +136,7 @@ def require_kept(found: Cleaned) -> GeoDataFrame:
     if kept.empty:
         raise FdasynError(
             f"Every trip was rejected: {_tally(rejected)}. Check the columns that were taken, or "
-            "relax the limits, such as max_gap_s and max_speed_kmh."
+            "relax the limits, such as `max_gap_s` and `max_speed_kmh`."
             + ("" if "person_id" in kept else f" {_SHARED_IDS}")
         )
     return kept

@@ -29,8 +29,8 @@ def split_by_person(
     table = as_trips(trips)
     if not has_people(table):
         warn(
-            "There is no person_id, so the split is by trip. One person's trips may then be on "
-            "both sides, which makes the privacy tests too kind."
+            "There is no `person_id|person_id`, so the split is by trip. One person's trips may "
+            "then be on both sides, which makes the privacy tests too kind."
         )
     people = people_of(table)
     if not people.any():

@@ -34,7 +34,8 @@ def require_trips(trips: TripSource, what: str) -> GeoDataFrame:
     table = as_trips(trips)
     if is_uncut(table).any():
         raise FdasynError(
-            f"The {what} are logs with no trip ids. Run preprocess to cut them into trips."
+            f"The {what} are logs with no trip ids. `preprocess|Run preprocess` to cut them into "
+            "trips."
         )
     return table
 

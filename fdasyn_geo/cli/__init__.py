@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with console(quiet=options.pop("quiet")) as progress:
                 return int(command(options, progress) or 0)
         except FdasynError as error:
-            status, words = 2, [f"error: {with_flags(str(error))}", *run.results()]
+            status, words = 2, [f"error: {with_flags(error.marked)}", *run.results()]
         except MemoryError:
             status = 2
             words = ["error: Out of memory. Use fewer trips, or a larger machine.", *run.results()]

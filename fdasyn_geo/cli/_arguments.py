@@ -5,6 +5,7 @@ from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
 from typing import Any
 
 from fdasyn_geo import __version__
+from fdasyn_geo.support.errors import MARK
 
 Flags = dict[str, dict[str, Any]]
 
@@ -346,6 +347,17 @@ _COMMANDS: dict[str, tuple[str, str, Flags]] = {
         },
     ),
 }
+_INSTEAD = {  # of the phrases that a message marks as Python's
+    "dayfirst": "Give --dayfirst or --no-dayfirst",
+    "ignore_oneway": "give --oneway-column '' to ignore it",
+    "coordinates": "Set --x-column and --y-column to the longitude and the latitude",
+    "layer": "Set --layer to the one to read",
+    "encoding": "set --encoding",
+    "area": "Set --area to WEST SOUTH EAST NORTH or to a polygon layer",
+    "anchored": "--method anchored",
+    "private": "--method private",
+    "paper": "--method paper",
+}
 _NO_REAL_DATA = ("sample", "scenario", "fit-counts")
 _TOOLS = ("select-link", "turn-counts", "corridor-times", "screenline-counts")
 
@@ -394,13 +406,13 @@ def _add(target: Any, flags: Flags) -> None:
 
 
 def with_flags(message: str) -> str:
-    """The library's message, with its option names spelled as flags."""
+    """The library's message, with the options that it marks spelled as flags."""
     names = {*READING, *CLEANING, *(name for *_, flags in _COMMANDS.values() for name in flags)}
-    message = message.replace("Set dayfirst to true or false", "Give --dayfirst or --no-dayfirst")
 
-    def spelled(match: re.Match[str]) -> str:
-        verb, word = match.groups()
-        is_option = word in names and (verb or "_" in word)
-        return f"{verb or ''}--{word.replace('_', '-')}" if is_option else match[0]
+    def spelled(mark: re.Match[str]) -> str:
+        name, phrase = mark.groups()
+        if phrase is not None:
+            return _INSTEAD.get(name, phrase)
+        return f"--{name.replace('_', '-')}" if name in names else name
 
-    return re.sub(r"'[^' ]*'|(\b(?:[Ss]et|check) )?\b([a-z][a-z0-9_]+)\b", spelled, message)
+    return MARK.sub(spelled, message)

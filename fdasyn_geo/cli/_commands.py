@@ -201,7 +201,7 @@ def _is_matrix(path: str) -> bool:
 
 def _refuse(options: Options, names: list[str], purpose: str) -> None:
     if given := taken(options, names):
-        raise FdasynError(f"Set {next(iter(given))} only when the output is {purpose}.")
+        raise FdasynError(f"Set `{next(iter(given))}` only when the output is {purpose}.")
 
 
 def _what_it_holds(output: str, real: str) -> str:

@@ -28,9 +28,7 @@ def console(*, quiet: bool) -> Iterator[Progress]:
 
     def say(message: str, is_warning: bool) -> None:
         if is_warning or not quiet:
-            tqdm.write(
-                f"Warning: {with_flags(message)}" if is_warning else message, file=sys.stderr
-            )
+            tqdm.write("Warning: " * is_warning + with_flags(message), file=sys.stderr)
 
     with bar, messages_to(say):
         yield progress

@@ -29,7 +29,7 @@ from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.network.roads import BuiltRoads, road_network
 from fdasyn_geo.support import checks, pages
-from fdasyn_geo.support.errors import FdasynError, listed, note, silently
+from fdasyn_geo.support.errors import FdasynError, listed, note, silently, unmarked
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, DaskClient, Progress
 from fdasyn_geo.synthesis.job import TooFewError
@@ -79,7 +79,7 @@ def audit(
     """
     chosen: dict[str, Any] = dict(options)
     if checks.integer("releases", releases, 8, 1_000) % 2:
-        raise FdasynError(f"releases must be even, not {releases}: they are made in pairs.")
+        raise FdasynError(f"`releases` must be even, not {releases}: they are made in pairs.")
     most = 2 * releases if max_releases is None else max_releases
     most = checks.integer("max_releases", most, releases, 4 * releases)
     checks.integer("max_trips", max_trips, 1)
@@ -155,10 +155,10 @@ def _whole_people(
     sample = table[np.isin(people, order[:count])].reset_index(drop=True)
     message = (
         f"The audit used a random sample of {count:,} of the {len(order):,} people, with all their "
-        f"{len(sample):,} trips. The others were not tested; raise max_trips to take more."
+        f"{len(sample):,} trips. The others were not tested; raise `max_trips` to take more."
     )
     note(message)
-    return sample, [message]
+    return sample, [unmarked(message)]
 
 
 def _synthesized(options: dict[str, Any], total: int, half: GeoDataFrame, seed: int) -> Any:
@@ -168,7 +168,7 @@ def _synthesized(options: dict[str, Any], total: int, half: GeoDataFrame, seed: 
         return synthesize(half, seed=seed, **options)
     except TooFewError as error:
         raise TooFewError(
-            f"An audit works on halves of the people. In one half: {error}"
+            f"An audit works on halves of the people. In one half: {error.marked}"
         ) from error
 
 

@@ -40,7 +40,7 @@ class Grid:
             return cls(plane, h3.average_hexagon_edge_length(level, "m"), level)
         if resolution is not None:
             raise FdasynError(
-                "Give resolution for H3 cells or diagonal_m for a planar grid, not both."
+                "Give resolution for H3 cells or `diagonal_m` for a planar grid, not both."
             )
         return cls(plane, checks.number("diagonal_m", diagonal_m, 0.1, 2_000_000) / 2)
 

@@ -189,7 +189,8 @@ def stated_layout(options: Mapping[str, Any]) -> Layout:
         has_places = None not in (part.x_column, part.y_column) or part.geometry_column is not None
         if not (part.is_complete and has_places):
             raise FdasynError(
-                "A layout with a format must also have crs, time_column, and either x_column and "
-                "y_column or geometry_column. Set them, or leave the format out to infer the rest."
+                "A layout with a format must also have crs, `time_column`, and either `x_column` "
+                "and `y_column` or geometry_column. Set them, or leave the format out to infer the "
+                "rest."
             )
     return replace(main, others=tuple(others))

@@ -10,7 +10,7 @@ from fdasyn_geo.io.inference.movement import vehicle_doubt
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.reading import Reading, read
 from fdasyn_geo.io.sources import TripSource
-from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.support.errors import FdasynError, unmarked, warn
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import label_column, plain_name
@@ -21,20 +21,20 @@ def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Rea
         part.person_column not in (None, "") for part in stated.parts
     ):
         raise FdasynError(
-            "The private method protects whole people. Set the layout's person_column."
+            "The private method protects whole people. Set the layout's `person_column`."
         )
     reading = read(source, _with_its_schema(source, stated, label), Faults(is_strict=False), label)
     if reading.inferred:
         parts = ", ".join(f"{name} = {value!r}" for name, value in reading.inferred.items())
         warn(
             "The guarantee holds given the layout of the input, and these parts of that were "
-            f"inferred from the data: {parts}. Confirm them, or give a saved input_layout."
+            f"inferred from the data: {parts}. Confirm them, or give a saved `input_layout`."
         )
     if reading.faults.counts:
         warn(f"Left out: {reading.faults}.")
     for doubt in (doubts := _doubts(reading, stated)):
         warn(doubt)
-    return replace(reading, assumptions=(*reading.assumptions, *doubts))
+    return replace(reading, assumptions=(*reading.assumptions, *map(unmarked, doubts)))
 
 
 def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
@@ -66,5 +66,5 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
             "marks. If such ids are one person, make them alike: that person is protected less."
         )
     if reading.has_naive_times and stated.timezone is None and layout.timezone == "UTC":
-        found.append("Times with no known zone were read as UTC. Set timezone if they are local.")
+        found.append("Times with no known zone were read as UTC. Set `timezone` if they are local.")
     return [doubt for doubt in found if doubt is not None]

@@ -111,7 +111,7 @@ def infer_layout(source: TripSource, **options: Unpack[ReadArguments]) -> Layout
     stated = stated_layout(options)
     layout = stated if stated.is_complete else _layout_of(_stacks(source, stated, Faults()))
     if stated.timezone is None and layout.timezone == "UTC":
-        warn("The layout's time zone is UTC. Set timezone if the times or the hours are local.")
+        warn("The layout's time zone is UTC. Set `timezone` if the times or the hours are local.")
     return layout
 
 

@@ -45,7 +45,7 @@ def trip_format(path: FilePath, layout: str | None) -> tuple[str, str]:
         raise FdasynError(f"A {suffix} file cannot have the layout {layout!r}. Use {fitting}.")
     if layout is None and suffix.startswith(".xml"):
         raise FdasynError(
-            "An .xml file can be for SUMO or for MATSim. Set layout to sumo or matsim."
+            "An .xml file can be for SUMO or for MATSim. Set `layout` to sumo or matsim."
         )
     return suffix, layout or allowed[0]
 
@@ -86,7 +86,7 @@ def write_trips(
         simulators.write(Demand.of(table, typical_weekday=typical_weekday), path, layout)
         return
     if typical_weekday:
-        raise FdasynError("typical_weekday applies to the layouts 'sumo' and 'matsim' only.")
+        raise FdasynError("`typical_weekday` applies to the layouts 'sumo' and 'matsim' only.")
     zone = zone_name(zone_of(table))
     if suffix in text_writers.WRITERS:
         with replacing(path) as scratch:

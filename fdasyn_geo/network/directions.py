@@ -46,6 +46,7 @@ _MAY_BE = r"dir|^way$|(one|two|[12])way|flow|sens|richt|einbahn"
 _MOSTLY_ODD = 0.5  # of the values; then the column means something else
 _OBEYED, _LEAST_EVIDENCE = 0.9, 30  # the share of the passes, and their number
 _DISOBEYED = 0.7  # cyclists and stray fixes do not bring the share this low
+_IGNORE = "`ignore_oneway|set oneway_column to '' to ignore it`"
 _MOST_CODES = 6
 _MANY_TWINS = 0.3  # of the rows; in a layer of centrelines, only a few crescents have a twin
 _COSTS = [("cost", "reverse_cost"), *((f"ft_{a}", f"tf_{a}") for a in ("minutes", "cost", "time"))]
@@ -79,7 +80,7 @@ def directions_of(
         if passes is not None and (share := _obeyed(found, passes)) < _DISOBEYED:
             warn(
                 f"{1 - share:.0%} of the real travel on one-way streets runs against the column "
-                f"{found.source!r}. Check it, or set oneway_column to '' to ignore it."
+                f"{found.source!r}. Check it, or {_IGNORE}."
             )
     # Other publishers draw a motorway as one line.
     implied = classes.eq("motorway") & (column_named(roads, "highway", "fclass") is not None)
@@ -117,9 +118,7 @@ def _stated(roads: GeoDataFrame, given: str | None, passes: Floats | None) -> Di
         if given is None and plain_name(source) not in ("oneway", "othertags"):
             warn(f"{problem} It was not used.")
             return None
-        raise FdasynError(
-            f"{problem} Use yes, no and -1, or F, T and B; or set oneway_column to '' to ignore it."
-        )
+        raise FdasynError(f"{problem} Use yes, no and -1, or F, T and B; or {_IGNORE}.")
     if odd.any():
         warn(
             f"Took {counted(int(odd.sum()), 'road link')} as two-way, since {source!r} holds "
@@ -239,6 +238,6 @@ def _best_fitting(
         warn(
             f"The roads' column {listed(each.source for each in candidates)} may give the "
             f"direction of one-way streets. {why}, so it was not used. If it does, set "
-            "oneway_column to it."
+            "`oneway_column` to it."
         )
     return None

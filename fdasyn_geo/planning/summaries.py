@@ -52,7 +52,7 @@ class Geography:
     def check(self) -> None:
         """Refuses a wrong column before the work, which takes minutes."""
         if self.link_column is not None and self.roads is None:
-            raise FdasynError("link_column names a column of the roads. Set roads too.")
+            raise FdasynError("`link_column` names a column of the roads. Set `roads` too.")
         for layer, column in ((self.roads, self.link_column), (self.zones, self.zone_column)):
             if column is not None and isinstance(layer, GeoDataFrame):
                 find_column(layer, "", column)

@@ -36,7 +36,7 @@ def run(folder: Path) -> int:
                 _emit(results=algorithm(job) or {})
             return 0
         except FdasynError as error:
-            cause = str(error)
+            cause = error.marked
         except MemoryError:
             cause = "Out of memory. Select fewer trips, or close other programs."
     _emit(error=" ".join([cause, *files.results()]))

@@ -175,7 +175,7 @@ def tune(job: Job) -> dict[str, Any]:
             job.options[name] = [kind(word) for word in job.options[name].replace(",", " ").split()]
         except (KeyError, ValueError) as error:
             raise FdasynError(
-                f"Set {name} to numbers with spaces between them, such as 3 6 9."
+                f"Set `{name}` to numbers with spaces between them, such as 3 6 9."
             ) from error
     best = fg.tune(job.real("INPUT"), **job.options)
     if best.k is None:  # a model must not go on with a silent default

@@ -19,20 +19,20 @@ def number(
     if not (math.isfinite(result) and low <= result <= high) or (above and result == low):
         allowed = f"above {low:g}" if above else f"of at least {low:g}"
         allowed += f" and at most {high:g}" if math.isfinite(high) else ""
-        raise FdasynError(f"{name} must be a number {allowed}, not {value!r}.")
+        raise FdasynError(f"`{name}` must be a number {allowed}, not {value!r}.")
     return result
 
 
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         allowed = f"from {low} to {high:,}" if math.isfinite(high) else f"of at least {low}"
-        raise FdasynError(f"{name} must be a whole number {allowed}, not {value!r}.")
+        raise FdasynError(f"`{name}` must be a whole number {allowed}, not {value!r}.")
     return int(value)
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
-        raise FdasynError(f"{name} must be one of {listed(allowed)}, not {value!r}.")
+        raise FdasynError(f"`{name}` must be one of {listed(allowed)}, not {value!r}.")
     return value
 
 

@@ -1,6 +1,11 @@
-"""How the package talks to its user: one error, one warning, and notes through `logging`."""
+"""How the package talks to its user: one error, one warning, and notes through `logging`.
+
+A message marks each option that it names with backticks, so that a front end can put its own flag
+or label there. Where a whole phrase suits Python alone, the mark is `key|the phrase`.
+"""
 
 import logging
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -8,9 +13,28 @@ from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
 
+MARK = re.compile(r"`([a-z][a-z0-9_]*)(?:\|([^`]+))?`")
+
+
+def unmarked(message: str) -> str:
+    """
+    >>> unmarked("Set `crs`, or `preprocess|run preprocess`.")
+    'Set crs, or run preprocess.'
+    """
+    return MARK.sub(lambda mark: mark[2] or mark[1], message)
+
 
 class FdasynError(ValueError):
-    """Something that the user can fix. The message names the cause and the remedy."""
+    """Something that the user can fix. The message names the cause and the remedy.
+
+    Attributes:
+        options: The names of the options, or of the functions, that the message is about.
+    """
+
+    def __init__(self, message: object = "") -> None:
+        self.marked = str(message)
+        self.options = tuple(dict.fromkeys(mark[1] for mark in MARK.finditer(self.marked)))
+        super().__init__(unmarked(self.marked))
 
 
 class FdasynWarning(UserWarning):
@@ -24,7 +48,7 @@ _front_ends: list[Callable[[str, bool], object]] = []
 
 def note(message: str) -> None:
     if not _silent.get():
-        _logger.info(message)
+        _logger.info(unmarked(message), extra={"marked": message})
 
 
 def warn(message: str) -> None:
@@ -33,7 +57,7 @@ def warn(message: str) -> None:
     if _front_ends:  # directly, since a library on another thread may be catching all warnings
         _front_ends[-1](message, True)
     else:
-        warnings.warn(message, FdasynWarning, stacklevel=3)
+        warnings.warn(unmarked(message), FdasynWarning, stacklevel=3)
 
 
 def is_silent() -> bool:
@@ -53,9 +77,9 @@ def silently() -> Iterator[None]:
 
 @contextmanager
 def messages_to(hear: Callable[[str, bool], object]) -> Iterator[None]:
-    """Send each note, and each warning with True, to `hear`. It changes process-wide state.
+    """Send each note, and each warning with True, to `hear`, with its marks.
 
-    A message that several steps have cause for is sent once.
+    It changes process-wide state. A message that several steps have cause for is sent once.
     """
     heard: set[str] = set()
 
@@ -66,7 +90,7 @@ def messages_to(hear: Callable[[str, bool], object]) -> Iterator[None]:
 
     class Forward(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            say(record.getMessage(), False)
+            say(getattr(record, "marked", record.getMessage()), False)
 
     handler, level = Forward(), _logger.level
     _logger.addHandler(handler)
@@ -96,5 +120,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise FdasynError(
-            f"This needs the optional package {extra}. Install fdasyn-geo with its [{extra}] extra."
+            f"This needs the optional package {extra}. "
+            f"`install|Install fdasyn-geo with its [{extra}] extra`."
         ) from error

@@ -39,7 +39,7 @@ def with_positive_weights(table: GeoDataFrame) -> GeoDataFrame:
     if WEIGHT not in table:
         return table
     if not (weights := weights_of(table)).any():
-        raise FdasynError(f"Every trip has a {WEIGHT!r} of 0. Check weight_column.")
+        raise FdasynError(f"Every trip has a {WEIGHT!r} of 0. Check `weight_column`.")
     if not weights.all():
         warn(f"Left out {counted(int(np.sum(weights == 0)), 'trip')} with a weight of 0.")
     return table.assign(**{WEIGHT: weights})[weights > 0]
@@ -60,7 +60,7 @@ class Demand:
             return cls(table, (days - days.min()) * DAY_S + times, weights, folded=False)
         working = (days + 3) % 7 < 5  # 1 January 1970 was a Thursday
         if not working.any():
-            raise FdasynError("No trip starts from Monday to Friday. Leave typical_weekday out.")
+            raise FdasynError("No trip starts from Monday to Friday. Leave `typical_weekday` out.")
         count = len(np.unique(days[working]))
         note(
             f"The typical weekday is the mean of {counted(count, 'day')}, and leaves out "

@@ -66,7 +66,7 @@ def _weekdays(days: Any) -> tuple[int, ...]:
     words = text.lower().replace(",", " ").split()
     if not words or not set(words) <= _DAYS.keys():
         raise FdasynError(
-            f"days must be 'weekdays', 'weekends', or names such as 'tue wed thu', not {days!r}."
+            f"`days` must be 'weekdays', 'weekends', or names such as 'tue wed thu', not {days!r}."
         )
     return tuple(sorted({day for word in words for day in _DAYS[word]}))
 
@@ -74,7 +74,7 @@ def _weekdays(days: Any) -> tuple[int, ...]:
 def _hours(hours: Any) -> tuple[float, float]:
     if isinstance(hours, str) or np.shape(hours) != (2,) or hours[0] == hours[1]:
         raise FdasynError(
-            f"hours must be two different local hours, such as 7 and 10, not {hours!r}."
+            f"`hours` must be two different local hours, such as 7 and 10, not {hours!r}."
         )
     return checks.number("hours", hours[0], 0, 24), checks.number("hours", hours[1], 0, 24)
 
@@ -89,7 +89,7 @@ def period_of(dates: Any) -> tuple[float, float]:
         first, last = ((date.fromisoformat(str(day)[:10]) - date(1970, 1, 1)).days for day in dates)
     except (TypeError, ValueError) as error:
         raise FdasynError(
-            f"dates must be the first and the last day, such as 2024-05-01 and 2024-05-31, not "
+            f"`dates` must be the first and the last day, such as 2024-05-01 and 2024-05-31, not "
             f"{dates!r}."
         ) from error
     if not (0 <= last - first < _MOST_DAYS and max(-first, last + 1) * DAY_S < LATEST_S):

@@ -58,7 +58,8 @@ class Preparation:
             counts = labels.astype(str).nunique()
             likely = counts[counts >= _FEWEST_PEOPLE].sort_values(ascending=False).index
             raise FdasynError(
-                "No column says whose each trip is, so nobody could be protected. Set person_column"
+                "No column says whose each trip is, so nobody could be protected. Set "
+                "`person_column`"
                 + (f"; likely ones are {listed(likely, 5)}." if len(likely) else ".")
                 + " If every trip is another person's, name the column of trip ids there."
             )

@@ -4,37 +4,38 @@ from __future__ import annotations
 
 import re
 
-_PHRASES = {
-    "Set dayfirst to true or false": "Set dayfirst",
-    "Give them a 'timestamps' column or M values, or use": "Use",
-    "Run preprocess": "Run “Clean GPS data into trips”",
-    "method='anchored'": "the method “Anchored”",
-    "method='private'": "the method “Private”",
-    "Set area to (west, south, east, north) or to a polygon layer": "Set area",
-    "Set x_column and y_column to the longitude and the latitude": "Add the table as a point "
-    "layer, with Layer > Add Layer > Add Delimited Text Layer",
-    "Set layer to the one to read": "Add the one to read to QGIS, and choose it as the layer",
-    "set encoding": "add the file to QGIS with its encoding, and choose it as the layer",
-    "a person_id": "a person",
-    "no person_id": "no person field",
-    "Install it, or use": "Run “Set up and check” with “Set up again”, or use",
-    "Install fdasyn-geo with its [omx] extra": "Run “Set up and check” with “Set up again”",
-    "set oneway_column to '' to ignore it": "tick “Ignore one-way streets” under Advanced "
-    "Parameters",
+_SET_UP_AGAIN = "Run “Set up and check” with “Set up again”"
+# By the key with which a message marks a phrase that suits Python alone.
+INSTEAD = {
+    "anchored": "the method “Anchored”",
+    "private": "the method “Private”",
+    "paper": "the method “The paper's”",
+    "dayfirst": "Set `dayfirst`",
+    "area": "Set `area`",
+    "timed_lines": "Use",
+    "preprocess": "Run “Clean GPS data into trips”",
     "split_by_person": "“Hold out people for testing”",
+    "coordinates": "Add the table as a point layer, with Layer > Add Layer > Add Delimited Text "
+    "Layer",
+    "layer": "Add the one to read to QGIS, and choose it as the layer",
+    "encoding": "add the file to QGIS with its encoding, and choose it as the layer",
+    "person_id": "person field",
+    "install": _SET_UP_AGAIN,
+    "ignore_oneway": "tick “Ignore one-way streets” under Advanced Parameters",
+    "ignore_weights": "tick “Ignore survey weights” under Advanced Parameters",
 }
-_NAME = re.compile(r"'[^' ]*'|(\b(?:[Ss]et|check) )?\b([a-z][a-z0-9_]+)\b( applies| must)?")
+_PHRASE = re.compile(r"`([a-z][a-z0-9_]*)\|([^`]+)`")
+_OPTION_OR_COLUMN = re.compile(r"`([a-z][a-z0-9_]*)`|'[^' ]*'|\bcolumn(s?)\b")
 
 
 def in_the_dialogs_words(message: str, labels: dict[str, str]) -> str:
     """`labels` has the dialog's label for each of the library's option names."""
-    for phrase, instead in _PHRASES.items():
-        message = message.replace(phrase, instead)
 
     def spelled(match: re.Match[str]) -> str:
-        before, word, after = match.groups()
-        if word in labels and (before or after or "_" in word):
-            return f"{before or ''}“{labels[word].split(' (')[0]}”{after or ''}"
-        return {"column": "field", "columns": "fields"}.get(match[0], match[0])
+        option, plural = match.groups()
+        if option is None:
+            return match[0] if plural is None else f"field{plural}"
+        return f"“{labels[option].split(' (')[0]}”" if option in labels else option
 
-    return _NAME.sub(spelled, message)
+    message = _PHRASE.sub(lambda mark: INSTEAD.get(mark[1], mark[2]), message)
+    return _OPTION_OR_COLUMN.sub(spelled, message)

@@ -131,7 +131,7 @@ def _named_zones(zones: Any, column: str | None, crs: Any) -> GeoSeries:
         names = labels(layer[find_column(layer, "zone", column)])
     if pd.isna(names).any():
         raise FdasynError(
-            f"Some zones have no value in {column!r}. Name each, or leave zone_column out."
+            f"Some zones have no value in {column!r}. Name each, or leave `zone_column` out."
         )
     shapes = layer.geometry.to_crs(crs).to_numpy()
     usable = np.isfinite(shapely.area(shapes)) & ~shapely.is_empty(shapes)

@@ -66,7 +66,7 @@ def hex_visits(
     checks.integer("min_people", min_people, 1)
     if hours is not None:
         if np.shape(hours) != (2,) or hours[0] == hours[1]:
-            raise FdasynError("hours must be two different hours of the day, such as (7, 9).")
+            raise FdasynError("`hours` must be two different hours of the day, such as (7, 9).")
         hours = (checks.number("hours", hours[0], 0, 24), checks.number("hours", hours[1], 0, 24))
     sets = compared_sets(real, synthetic, timezone)
     grid = Grid.of(sets[0].plane, resolution, diagonal_m)
@@ -93,7 +93,7 @@ def count_visits(
     )
     if seen.empty and made.empty:
         raise FdasynError(
-            f"No trip is under way in the hours {hours}. Widen them, or check timezone."
+            f"No trip is under way in the hours {hours}. Widen them, or check `timezone`."
         )
     columns = {"real": seen["count"], "people": seen["people"], "synthetic": made["count"]}
     table = pd.DataFrame(columns).fillna(0).astype("int64")
@@ -180,7 +180,7 @@ def _require_usable(sets: Sequence[TripSet], grid: Grid, count: str) -> None:
     if usable is not grid:
         remedy = f"resolution to {usable.resolution} or lower"
         if usable.resolution is None:
-            remedy = f"diagonal_m to {2 * usable.edge_m:g} or more"
+            remedy = f"`diagonal_m` to {2 * usable.edge_m:g} or more"
         raise FdasynError(
             f"The grid is too fine for these trips: it would have over {MAX_CELLS:,} cells, or "
             f"need over {MAX_SAMPLES:,} points along the trips. Set {remedy}."

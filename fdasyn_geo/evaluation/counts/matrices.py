@@ -98,7 +98,7 @@ def write_od_matrix(
     texts = pd.Series(shapes.index.map(str))
     numbers = _zone_numbers(texts)
     if zones is not None and zone_column is None:
-        warn("The zones were numbered by their rows. Set zone_column to keep their own ids.")
+        warn("The zones were numbered by their rows. Set `zone_column` to keep their own ids.")
     elif zones is not None and len(others := texts[numbers != pd.to_numeric(texts, "coerce")]):
         warn(
             f"The zones {listed(others, 5)} got new numbers, since OMX holds whole numbers of up "
@@ -121,7 +121,7 @@ def checked_periods(periods: Periods | None) -> dict[str, tuple[float, float]]:
         start, stop = pd.to_numeric(list(match.groups()[1:]), errors="coerce") if match else (0, 0)
         if match is None or start == stop or not max(start, stop) <= 24 or np.isnan(start + stop):
             raise FdasynError(
-                f"{word!r} is no period. Set periods to names with two different hours, such as "
+                f"{word!r} is no period. Set `periods` to names with two different hours, such as "
                 "am=7-9 pm=16-19."
             )
         found[match[1]] = (float(start), float(stop))

@@ -191,7 +191,7 @@ def date_column_for(columns: Iterable[Any], time: Any) -> Any:
     if dates and (wanted or len(set(map(clock_of, dates))) > 1):
         raise FdasynError(
             f"It is unclear whether the times in {time!r} go with the dates in {listed(dates)}: "
-            "UTC and local dates differ around midnight. Set date_column."
+            "UTC and local dates differ around midnight. Set `date_column`."
         )
     return find_column(dates, "date")
 

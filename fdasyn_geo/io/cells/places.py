@@ -13,7 +13,7 @@ from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.trips.table import plain_name
 
-ASK_FOR_CRS = "Set crs to the system that they are in, such as 'EPSG:25832'."
+ASK_FOR_CRS = "Set `crs` to the system that they are in, such as 'EPSG:25832'."
 LARGEST_MAP_M = 7e7  # with the number of its zone before an easting
 _SIDED = r"^[NSEW]|[NSEW]$|°\s*\d"  # degrees that are more than a plain number
 _SEXAGESIMAL = (

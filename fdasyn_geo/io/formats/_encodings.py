@@ -67,7 +67,10 @@ def _recoded(data: bytes, encoding: str, name: str, faults: Faults) -> bytes:
             raise FdasynError(
                 f"{name} is not valid {encoding} text. It is cut short, or needs another encoding."
             ) from error
-        warn(f"{name} is not Unicode and was read as Windows-1252. If that is wrong, set encoding.")
+        warn(
+            f"{name} is not Unicode and was read as Windows-1252. If that is wrong, `encoding|set "
+            "encoding`."
+        )
         text = data.decode(encoding, _AS_WINDOWS)
     text = re.sub(r"\ufeff(?<![^\r\n]\ufeff)\ufeff*", "", text)
     return text.encode(errors="backslashreplace")

@@ -61,7 +61,9 @@ def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows
         if frame[_FOLDER].nunique() < 2:
             del frame[_FOLDER]
         else:
-            warn(f"The tracks lie in folders. If each is a person, set person_column={_FOLDER!r}.")
+            warn(
+                f"The tracks lie in folders. If each is a person, set `person_column`={_FOLDER!r}."
+            )
     inferred = rows.inferred + ("records",) * is_open
     return [Rows(frame, replace(rows.layout, records=records), inferred)]
 

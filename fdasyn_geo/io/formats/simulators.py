@@ -36,9 +36,9 @@ _MATSIM_MODES = {"bike": "bike", "walk": "walk", "bus": "pt", "transit": "pt"}  
 
 def checked_mode(mode: str | None, layouts: Collection[str]) -> str | None:
     if mode is not None and not WRITERS.keys() & set(layouts):
-        raise FdasynError("mode applies to exports for SUMO and MATSim only. Leave it out.")
+        raise FdasynError("`mode` applies to exports for SUMO and MATSim only. Leave it out.")
     if mode is not None and vehicle_of(mode) is None:
-        raise FdasynError(f"mode must be one of {_MODES}, not {mode!r}.")
+        raise FdasynError(f"`mode` must be one of {_MODES}, not {mode!r}.")
     return mode
 
 
@@ -64,7 +64,7 @@ def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]
     """Each trip's label or nothing, and the vehicle that it names."""
     if (column := mode_column(demand.table)) is None:
         note(
-            "No column names the mode of travel, so all trips are written as cars. Set mode to "
+            "No column names the mode of travel, so all trips are written as cars. Set `mode` to "
             "change that."
         )
         if (slow := np.mean(_speeds(demand) < _WALKING_M_S)) > _MANY:

@@ -33,7 +33,9 @@ def choose_layer(path: Readable, names: list[str], likely: list[str], asked: str
     if len(likely) == 1:
         note(f"Layer: {likely[0]!r}, the only one of {len(names)} that fits.")
         return likely[0]
-    raise FdasynError(f"{path.name} has the layers {listed(names)}. Set layer to the one to read.")
+    raise FdasynError(
+        f"{path.name} has the layers {listed(names)}. `layer|Set layer to the one to read`."
+    )
 
 
 def layer_types(path: Path) -> dict[str, str]:

@@ -83,8 +83,8 @@ def weight_column(sample: pd.DataFrame, stated: Any) -> Any:
         own = [name for name in found if re.search(whose, plain_name(name))]
         if len(own) > 1:
             raise FdasynError(
-                f"The columns {listed(own)} could each hold expansion weights. Set weight_column "
-                "to one of them, or to '' to use none."
+                f"The columns {listed(own)} could each hold expansion weights. Set `weight_column` "
+                "to one of them, or `ignore_weights|to '' to use none`."
             )
         if own:
             return own[0]
@@ -105,8 +105,8 @@ def with_place_columns(sample: pd.DataFrame, layout: Layout) -> Layout:
         x, y = degrees_by_content(sample, x, y)
     if x is None or y is None:
         raise NotGpsError(
-            f"Found no coordinates among the columns {listed(sample.columns)}. Set x_column and "
-            "y_column to the longitude and the latitude."
+            f"Found no coordinates among the columns {listed(sample.columns)}. "
+            "`coordinates|Set x_column and y_column to the longitude and the latitude`."
         )
     return replace(layout, x_column=x, y_column=y, **_hemisphere_columns(sample))
 
@@ -163,7 +163,7 @@ def with_time_columns(sample: pd.DataFrame, layout: Layout) -> Layout:
         time = time if found is None else found
     if time is None:
         raise NotGpsError(
-            f"Found no time column among {listed(sample.columns)}. Set time_column to the one "
+            f"Found no time column among {listed(sample.columns)}. Set `time_column` to the one "
             "that holds the time of each fix."
         )
     date = None
@@ -203,6 +203,6 @@ def _line_times(lines: pd.DataFrame, layout: Layout) -> Any:
             "the points themselves."
         )
     raise NotGpsError(
-        "The lines have no time for each vertex. Give them a 'timestamps' column or M values, or "
-        "use the GPS points that they were made from."
+        "The lines have no time for each vertex. `timed_lines|Give them a 'timestamps' column or M "
+        "values, or use` the GPS points that they were made from."
     )

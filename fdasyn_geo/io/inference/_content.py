@@ -56,7 +56,7 @@ def time_by_content(frame: pd.DataFrame) -> Any:
     found = [name for name in found if _OF_THE_FIX & set(words_of(name))] or found
     if len(found) > 1:
         raise FdasynError(
-            f"The columns {listed(found)} could each hold the time of a fix. Set time_column."
+            f"The columns {listed(found)} could each hold the time of a fix. Set `time_column`."
         )
     return found[0] if found else None
 
@@ -88,6 +88,6 @@ def degrees_by_content(frame: pd.DataFrame, lon: Any, lat: Any) -> tuple[Any, An
     if sum(found.values()) != 1:
         raise FdasynError(
             f"The columns {listed(found)} look like degrees, but nothing says which is the "
-            "longitude. Set x_column and y_column."
+            "longitude. Set `x_column` and `y_column`."
         )
     return max(found, key=found.__getitem__), min(found, key=found.__getitem__)

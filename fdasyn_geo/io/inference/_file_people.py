@@ -38,7 +38,7 @@ def with_people_from_names(stacks: list[Rows]) -> list[Rows]:
     warn(
         f"No column names people, but the files overlap in time, so each {column!r}"
         f"{', less its date,' * is_dated} was taken as a person. If one person has several, set "
-        "person_column."
+        "`person_column`."
     )
     person = column + UNDATED * is_dated
     return [replace(s, layout=replace(s.layout, person_column=person)) for s in stacks]
@@ -49,7 +49,7 @@ def _warn_of_one_log(stacks: list[Rows]) -> None:
         spare = [name for name in stacks[0].frame if name not in stacks[0].layout.named_columns]
         warn(
             "Found no trip or person column, so all fixes are taken as the log of one device. "
-            "If they are not, set trip_column or person_column"
+            "If they are not, set `trip_column` or `person_column`"
             + (f" to one of {listed(spare, 20)}." if spare else ".")
         )
 

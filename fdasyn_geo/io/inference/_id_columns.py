@@ -52,13 +52,13 @@ def _judged_by_movement(movement: Movement, found: dict[str, Any], others: list[
     if ids and movement.mixes_people(ids["person"], ids["trip"]):
         warn(
             f"People were taken from {found['person']!r}, but many of them would be on two trips "
-            "at once. If it names a kind or a group, set person_column."
+            "at once. If it names a kind or a group, set `person_column`."
         )
     if ids or (person := movement.movers([n for n in others if n != "file_name"])) is None:
         return found
     warn(
         f"People were taken from {person!r}, since it tells apart those who move at the same "
-        "time. If it names trips, set trip_column to it."
+        "time. If it names trips, set `trip_column` to it."
     )
     return {"person": person}
 
@@ -108,7 +108,7 @@ def _doubt_person_column(
     if plain_name(column) == "personid":
         return
     people = labels(frame[column])
-    remedy = "Someone with several ids is not protected: set person_column to settle it."
+    remedy = "Someone with several ids is not protected: set `person_column` to settle it."
     for rival in (name for name in rival_columns(others, column) if not names_kinds(frame[name])):
         if people.groupby(frame[rival]).nunique().max() > 1:
             warn(
@@ -131,6 +131,6 @@ def _refuse_unknown_id(frame: pd.DataFrame, trip: Any, others: list[Any]) -> Non
         most = frame[column].groupby(trips).nunique().max()
         if most > 1 and frame.groupby([frame[column], trips]).size().mean() >= 2:
             raise FdasynError(
-                f"The column {column!r} could name trips or people. Set trip_column or "
-                "person_column to it, or remove it."
+                f"The column {column!r} could name trips or people. Set `trip_column` or "
+                "`person_column` to it, or remove it."
             )

@@ -68,9 +68,11 @@ def with_crs(sample: pd.DataFrame, layout: Layout) -> Layout:
     elif not (is_projected or are_degrees):
         raise FdasynError(f"The coordinates are too large to be degrees. {ASK_FOR_CRS}")
     elif given is None and cells.dtype.name == "geometry":
-        raise FdasynError("The geometry has no CRS. Set crs, such as 'EPSG:4326' for degrees.")
+        raise FdasynError("The geometry has no CRS. Set `crs`, such as 'EPSG:4326' for degrees.")
     elif given is None:
-        warn("The coordinates name no CRS and were read as longitude and latitude. Else, set crs.")
+        warn(
+            "The coordinates name no CRS and were read as longitude and latitude. Else, set `crs`."
+        )
         layout = replace(layout, crs=WGS84)
     # AIS writes a latitude of exactly 91 for "not available".
     are_beyond = (xy[:, 1] > 90) & (xy[:, 1] != 91) & (xy[:, 0] <= 90)
@@ -131,7 +133,7 @@ def with_day_order(frame: pd.DataFrame, times: pd.Series, layout: Layout, people
     if shown(stamps.have_short_years):
         raise FdasynError(
             f"{table['date'][stamps.have_short_years].iloc[0]!r} {where} has a two-digit year. Set "
-            "dayfirst if the year comes last, or else time_format."
+            "`dayfirst` if the year comes last, or else `time_format`."
         )
     if not shown(stamps.are_doubtful):
         return layout
@@ -139,7 +141,7 @@ def with_day_order(frame: pd.DataFrame, times: pd.Series, layout: Layout, people
         raise FdasynError(
             f"{table['date'][stamps.are_doubtful].iloc[0]!r} {where} could be day-first or "
             "month-first, and the column as a whole does not settle it. "
-            "Set dayfirst to true or false."
+            "`dayfirst|Set dayfirst to true or false`."
         )
     note(f"Dates are read {'day' if first else 'month'} first.")
     return replace(layout, dayfirst=first)

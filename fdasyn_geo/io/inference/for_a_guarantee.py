@@ -42,7 +42,7 @@ def with_layouts(stacks: list[Rows], faults: Faults) -> list[Rows]:
     if main.weight_column is None and (weights := list(filter(is_a_weight, first.frame))):
         warn(
             f"The column {listed(weights)} was not used. If it holds expansion weights, set "
-            "weight_column to it."
+            "`weight_column` to it."
         )
     found = []
     for stack, own in ((stacks[n], people[n]) for n in order):
@@ -123,14 +123,14 @@ def _person_column(frames: list[pd.DataFrame]) -> Any:
     name = next(iter(found), None)
     if name is None or any(_share_with(found[name], ids) < 0.75 for ids in found.values()):
         raise FdasynError(
-            "The private method protects whole people, so every trip needs a person_id. Set "
-            f"person_column to the one of {listed(known)} that says whose each trip is, or to "
-            "'file' or 'folder' if each person has their own."
+            "The private method protects whole people, so every trip needs a "
+            f"`person_id|person_id`. Set `person_column` to the one of {listed(known)} that says "
+            "whose each trip is, or to 'file' or 'folder' if each person has their own."
         )
     for home in columns_for(known, "household"):
         if _share_with(_people_in(frames, home), found[name]) > 0.75:
             raise FdasynError(
-                f"People may be numbered within households. If so, set person_column to "
+                f"People may be numbered within households. If so, set `person_column` to "
                 f"'{home}/{name}', and otherwise to {name!r}."
             )
     return name

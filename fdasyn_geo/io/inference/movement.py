@@ -34,7 +34,7 @@ def vehicle_doubt(person: Any, columns: list[Any], *, any_device: bool = False) 
         return None
     return (
         f"People were taken from {person!r}. If that names a shared vehicle, as in MDS, its riders "
-        "are not protected, since each rides many. Set person_column to the riders' ids."
+        "are not protected, since each rides many. Set `person_column` to the riders' ids."
     )
 
 
@@ -81,7 +81,7 @@ class Movement:
         if len(found) > 1:
             raise FdasynError(
                 f"The columns {listed(found.values())} could each name trips or people. Set "
-                "person_column, and trip_column if there is one."
+                "`person_column`, and `trip_column` if there is one."
             )
         return next(iter(found.values()), None)
 

@@ -135,7 +135,7 @@ def _parsed_by(pattern: str, text: Any) -> Floats:
     try:
         pd.to_datetime(pd.Series(["?"]), format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
-        raise FdasynError(f"time_format {pattern!r} is not valid: {error}") from error
+        raise FdasynError(f"`time_format` {pattern!r} is not valid: {error}") from error
     try:
         parsed = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)
         return seconds_of(parsed.dt.tz_convert(None))

@@ -35,9 +35,9 @@ _YEAR_S = 31_556_952
 _YEAR_1901, _YEAR_1981, _YEAR_1990 = (n * _YEAR_S for n in (-69, 11, 20))
 _MOST_WRONG = 0.2  # of the fixes may have a wrong clock; more are a sign of a misreading
 _NO_EPOCH = (
-    "is not a plausible time since 1970 in the unit of its column. Correct it, set time_column to "
-    "another column, or set time_unit (s, ms, us, ns, or excel for spreadsheet days) or "
-    "time_format."
+    "is not a plausible time since 1970 in the unit of its column. Correct it, set `time_column` "
+    "to another column, or set `time_unit` (s, ms, us, ns, or excel for spreadsheet days) or "
+    "`time_format`."
 )
 
 
@@ -152,8 +152,10 @@ class _Times:
         if (are_days and not layout.time_format) or (
             len(clocks) > 2 and not np.any(clocks % DAY_S) and 2 * len(set(clocks)) < len(clocks)
         ):
-            self._refuse(is_sampled, "has no time of day. Set time_column to the one that has.")
-        self._refuse(seconds < _YEAR_1901, "has no real date. Set date_column to the one that has.")
+            self._refuse(is_sampled, "has no time of day. Set `time_column` to the one that has.")
+        self._refuse(
+            seconds < _YEAR_1901, "has no real date. Set `date_column` to the one that has."
+        )
         bad = self._cells(is_lost)
         is_late = matches(as_text(bad), r"^([3-9]\d|2[2-9])\d\d-")  # such years are not parsed
         self._forgive_late(bad[is_late])
@@ -162,7 +164,7 @@ class _Times:
 
     def _forgive_late(self, cells: pd.Series) -> None:
         are_many = len(cells) > _MOST_WRONG * len(self._fixes.rows)
-        problem = "lies centuries ahead. Correct it, or set time_format."
+        problem = "lies centuries ahead. Correct it, or set `time_format`."
         forgive(cells, 0 if are_many else 10**12, problem)
 
     def _check_lists(self, rows: np.ndarray) -> None:
@@ -186,14 +188,14 @@ class _Times:
 
     def _problem_of(self, cell: pd.Series) -> str:
         if self._layout.time_format is not None:
-            return f"does not match time_format {self._layout.time_format!r}."
+            return f"does not match `time_format` {self._layout.time_format!r}."
         if not np.isnan(numbers_or_nan(cell)[0]):
             return _NO_EPOCH
         if Stamps.of(as_text(cell)).have_dates[0]:
-            return "is not on the calendar. Correct it, or check dayfirst."
+            return "is not on the calendar. Correct it, or check `dayfirst`."
         return (
-            "is not a date with a time. Correct it, or set time_format, such as "
-            "'%d.%m.%Y %H:%M:%S'. If the date has its own column, set date_column."
+            "is not a date with a time. Correct it, or set `time_format`, such as "
+            "'%d.%m.%Y %H:%M:%S'. If the date has its own column, set `date_column`."
         )
 
     def check_zones(self, *, is_stated: bool) -> None:
@@ -201,7 +203,7 @@ class _Times:
         self._refuse(
             np.isnan(fixes.repeat_s),
             f"never occurred in {self._layout.timezone}: clocks skipped that hour. The times are "
-            "in another zone; set timezone to that one, perhaps 'UTC'.",
+            "in another zone; set `timezone` to that one, perhaps 'UTC'.",
         )
         if is_stated or not fixes.is_naive.any():
             return
@@ -209,11 +211,12 @@ class _Times:
             warn(f"Times whose row names no zone were read in {self._layout.timezone}.")
         elif np.any(~fixes.is_naive & ~np.isnan(fixes.seconds)):
             self._refuse(
-                fixes.is_naive, "has no UTC offset, while other rows do. Set timezone for it."
+                fixes.is_naive, "has no UTC offset, while other rows do. Set `timezone` for it."
             )
         else:
             warn(
-                "The times name no zone and were read as UTC. Set timezone if they are local times."
+                "The times name no zone and were read as UTC. Set `timezone` if they are local "
+                "times."
             )
 
     def wrong_clocks(self, *, is_stated: bool) -> Bools:
@@ -230,7 +233,7 @@ class _Times:
                 warn(
                     f"The numbers in {str(self._layout.time_column)!r} were read as times since "
                     f"1970, around the year {1970 + int(usual / _YEAR_S)}. If they are the digits "
-                    "of a date, set time_format."
+                    "of a date, set `time_format`."
                 )
         elif unit is None and usual < PLAUSIBLE[0] and self._fixes.is_line.any():
             self._doubt_small_numbers()

@@ -41,7 +41,7 @@ def long_table(layer: pd.DataFrame, count_column: str | None) -> tuple[pd.DataFr
     facts = [_said_by(name, spans.get(name)) for name in columns]
     if not columns or len(set(map(str, facts))) < len(facts):
         raise FdasynError(
-            "It is unclear which column holds the counts. Set count_column to one of "
+            "It is unclear which column holds the counts. Set `count_column` to one of "
             f"{listed(columns or layer.columns)}."
         )
     parts = [

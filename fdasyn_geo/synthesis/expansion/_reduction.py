@@ -38,13 +38,14 @@ def of_the_trips_modes(
         is_kept = is_label if is_label.any() else (named == mode_in(asked)) | (not counted_modes)
         if not (is_label.any() or (mode_in(asked) and is_kept.any())):
             choices = listed([label for label in labels if label] or ["car", "bike", "walk"])
-            raise FdasynError(f"Nothing counts {asked!r}. Set count_class to one of {choices}.")
+            raise FdasynError(f"Nothing counts {asked!r}. Set `count_class` to one of {choices}.")
         return rows[is_kept].assign(mode=mode_in(asked) if mode_in(asked) in known else "")
     if not counted_modes:
         of_cars = rows["is_of_vehicles"] & ("car" in known)
         if len(modes) > 1 and not of_cars.all():
             warn(
-                "The counts name no class, so all modes count. If they are of one, set count_class."
+                "The counts name no class, so all modes count. If they are of one, set "
+                "`count_class`."
             )
         return rows.assign(mode=np.where(of_cars, "car", ""))
     if len(counted_modes) == 1:  # a total, or a label such as "other", is then of that mode too
@@ -55,7 +56,7 @@ def of_the_trips_modes(
         trips = f"are by {listed(sorted(map(str, known)))}" if known else "name no mode"
         raise FdasynError(
             f"The counts are of {listed(label for label in labels if label)}, and the trips "
-            f"{trips}. Set count_class to the class that the trips stand for."
+            f"{trips}. Set `count_class` to the class that the trips stand for."
         )
     return rows.assign(mode="")
 
@@ -80,7 +81,7 @@ def summed(rows: pd.DataFrame, others: pd.DataFrame, name: Any, rule: str | None
     elif name in varying and rows["date"].notna().all() and name not in parts:
         warn(
             f"Counters at one place that differ in {name!r} were added up. "
-            "If they repeat each other, set count_rows to 'mean'."
+            "If they repeat each other, set `count_rows` to 'mean'."
         )
         parts.append(name)
     labels["row"] = rows["row"]
@@ -122,7 +123,7 @@ def _require_repeats(rows: pd.DataFrame, labels: pd.DataFrame, cells: pd.Series)
         raise FdasynError(
             f"Several counts are of one place and period, such as in data row "
             f"{rows['row'][differ].iloc[0] + 1}. They differ in {listed(apart) or 'nothing else'}. "
-            "Set count_rows to 'sum' if they are parts, such as lanes, or to 'mean' if they are "
+            "Set `count_rows` to 'sum' if they are parts, such as lanes, or to 'mean' if they are "
             "repeats."
         )
 

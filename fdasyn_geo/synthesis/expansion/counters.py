@@ -61,7 +61,7 @@ class CountTable:
             checks.choice("count_rows", rule, ("sum", "mean"))
         days = options.get("count_days")
         if days is not None and not _cells.fits(_cells.counted_days, str(days).lower()):
-            raise FdasynError(f"count_days={days!r} {NO_DAYS}")
+            raise FdasynError(f"`count_days`={days!r} {NO_DAYS}")
         layer = read_layer(source, "counts", "Point or LineString").reset_index(drop=True)
         shapes = layer.geometry.to_numpy().copy()
         is_line = np.isin(shapely.get_type_id(shapes), (1, 5))
@@ -140,10 +140,10 @@ def _with_years_as_mean_days(rows: pd.DataFrame) -> pd.DataFrame:
     if rows["count"][is_yearly].max() > _MOST_A_DAY:
         raise FdasynError(
             "The counts have a year and no date, and are too large for one day. If they are "
-            "totals of a year, set count_days to 365."
+            "totals of a year, set `count_days` to 365."
         )
     if is_yearly.any():
-        warn("Each count was taken as a mean day of its year. If it is a total, set count_days.")
+        warn("Each count was taken as a mean day of its year. If it is a total, set `count_days`.")
         rows.loc[is_yearly, DAYS] = _cells.counted_days("1")
     return rows
 
@@ -164,7 +164,7 @@ def _on_days_like_the_trips(rows: pd.DataFrame, dates: Ints) -> pd.DataFrame:
     if rows["weekdays"].isna().any() and len(dates) > 1:
         warn(
             f"The counts name no days, so each was taken as the total over the trips' {len(dates)} "
-            "dates. If each is of one day, set count_days to 1 or to 'weekday'."
+            "dates. If each is of one day, set `count_days` to 1 or to 'weekday'."
         )
     return rows[is_alike] if is_alike.any() else rows
 

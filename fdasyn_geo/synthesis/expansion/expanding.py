@@ -144,7 +144,9 @@ def fitted_to_counts(
     dates = np.unique(clock_seconds(trips.tracks.starts, trips.zone) // DAY_S).astype(np.int64)
     counters = given.counters(dates, set(trips.modes), trips.zone)
     if zone_name(trips.zone) == "UTC" and np.any(counters.table[["start", "end"]] != [0, 24]):
-        warn("The counts' hours were read as UTC, like the trips. Set timezone if they are local.")
+        warn(
+            "The counts' hours were read as UTC, like the trips. Set `timezone` if they are local."
+        )
     passes, hours = counters.passes(trips.tracks, trips.modes, trips.plane, trips.zone)
     owners, counts = (counters.table[name].to_numpy() for name in ("counter", "count"))
     by_counter = passes @ sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))
@@ -237,7 +239,7 @@ def _account(summary: dict[str, Any]) -> None:
     if summary["left_out_error"] > summary["one_factor_error"] + _NO_WORSE:
         warn(
             "Away from the counters, these weights do worse than one factor for all trips: the "
-            "counts differ from the trips mostly by chance. Lower max_factor, or add counters."
+            "counts differ from the trips mostly by chance. Lower `max_factor`, or add counters."
         )
     for kind, complaint in _COMPLAINTS.items():
         if names := summary[kind]:

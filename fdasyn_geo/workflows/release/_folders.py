@@ -25,7 +25,7 @@ def require_room(folder: Path, *, overwrite: bool) -> None:
             )
     if (folder / PUBLIC).exists() and not overwrite:
         raise FdasynError(
-            f"{folder} already holds a release. Choose another folder, or set overwrite to move "
+            f"{folder} already holds a release. Choose another folder, or set `overwrite` to move "
             "that one aside. Each further release from the same data adds risk."
         )
 

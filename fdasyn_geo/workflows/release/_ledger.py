@@ -66,7 +66,9 @@ class Ledger:
     ) -> "Ledger | None":
         if path is None:
             if (limit, delta_limit) != (None, None):
-                raise FdasynError("total_epsilon and total_delta limit a ledger. Set ledger too.")
+                raise FdasynError(
+                    "`total_epsilon` and `total_delta` limit a ledger. Set `ledger` too."
+                )
             return None
         # Resolved, so that a link to it shares its lock and is not replaced.
         target = local_path(path).resolve()
@@ -102,21 +104,21 @@ class Ledger:
         total = Total.of([*entries, new])
         if self.delta_limit is not None and new["cost"] is None:
             raise FdasynError(
-                "This release has no guarantee, so total_epsilon could not limit it, nor "
-                "total_delta. Use the private method with no seed, on data that was not split, or "
-                "leave the limit out."
+                "This release has no guarantee, so `total_epsilon` could not limit it, nor "
+                "`total_delta`. Use the private method with no seed, on data that was not split, "
+                "or leave the limit out."
             )
         if self.limit is not None and total.epsilon > self.limit * _ROUNDING:
             raise FdasynError(
                 f"This release would take the ledger from ε = {Total.of(entries).epsilon:.2f} to "
-                f"{total.epsilon:.2f}, past the total_epsilon of {self.limit:g}. Nothing was "
+                f"{total.epsilon:.2f}, past the `total_epsilon` of {self.limit:g}. Nothing was "
                 "released. A smaller epsilon may still fit."
             )
         if self.delta_limit is not None and total.delta > self.delta_limit * _ROUNDING:
             raise FdasynError(
                 f"This release would take the ledger to δ = {rounded_up(total.delta)}, past the "
-                f"total_delta of {self.delta_limit:g}. Nothing was released. A smaller "
-                "privacy_delta, or stated labels, may still fit."
+                f"`total_delta` of {self.delta_limit:g}. Nothing was released. A smaller "
+                "`privacy_delta`, or stated labels, may still fit."
             )
         return total
 

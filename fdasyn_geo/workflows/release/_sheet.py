@@ -32,7 +32,7 @@ def missing_zone(trips: GeoDataFrame, given: object) -> str | None:
         return None
     return (
         "No time zone was given, so hours are in UTC, and the data sheet warns against "
-        f"questions about the time of day. Set timezone; here it is likely {likely!r}."
+        f"questions about the time of day. Set `timezone`; here it is likely {likely!r}."
     )
 
 

@@ -204,7 +204,7 @@ def _handover(
     if "omx" in kinds:
         import_extra("openmatrix", "omx")
     if typical_weekday and not kinds:
-        raise FdasynError("typical_weekday shapes the exports. Set exports too.")
+        raise FdasynError("`typical_weekday` shapes the exports. Set `exports` too.")
     hours = checked_periods(periods)
     if taken := {name.lower() for name in hours} & {"low", "high", "reliable"}:
         raise FdasynError(f"A period cannot be named {listed(taken)}, as a column is. Rename it.")
