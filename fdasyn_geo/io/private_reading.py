@@ -5,6 +5,7 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.inference.movement import vehicle_doubt
 from fdasyn_geo.io.layout import Layout
@@ -65,6 +66,13 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
             f"Ids are taken as written, and {twins:,} differ from another only in case, spaces or "
             "marks. If such ids are one person, make them alike: that person is protected less."
         )
+    for part in layout.joined:
+        is_of_homes = columns_for(part.key_columns, "household") == list(part.key_columns)
+        if is_of_homes and layout.household_column in (None, ""):
+            found.append(
+                f"The rows of {part.file} belong to households, and the guarantee for single "
+                "people does not cover them. Set `household_column` to protect them too."
+            )
     if reading.has_naive_times and stated.timezone is None and layout.timezone == "UTC":
         found.append("Times with no known zone were read as UTC. Set `timezone` if they are local.")
     return [doubt for doubt in found if doubt is not None]

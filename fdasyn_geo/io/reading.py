@@ -163,16 +163,12 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
 
 
 def _assumptions(layout: Layout) -> tuple[str, ...]:
-    found = [
-        f"Each {listed(part.key_columns)} in {part.file} is taken to be of one person or household."
-        for part in layout.joined
-    ]
-    if layout.household_column:
-        found.append(
+    if layout.household_column not in (None, ""):
+        return (
             f"Each household in {layout.household_column!r} is protected as one unit, so a person "
-            "in these pages is a household."
+            "in these pages is a household.",
         )
-    return tuple(found)
+    return ()
 
 
 def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
@@ -197,15 +193,16 @@ def _joined(stacks: list[Rows], parts: tuple[Layout, ...], faults: Faults) -> li
     found = [stack for stack in stacks if not stack.layout.key_columns]
     for part in parts:
         tables = [stack.frame for stack in stacks if stack.layout.file == part.file]
-        if not (tables and found):
-            raise FdasynError(
-                f"The layout joins {part.file} to the fixes, and the input lacks one of the two. "
-                "Give the folder that holds both, or correct the layout."
-            )
-        other, name = pd.concat(tables), str(part.file)
+        lacking = (
+            f"The layout joins {part.file} to the fixes, and the input lacks one of the two. Give "
+            "the folder that holds both, or correct the layout."
+        )
+        if not found:
+            raise FdasynError(lacking)
+        faults.drop("joined tables that are missing or empty", not tables, error=lacking)
+        other = pd.concat(tables) if tables else pd.DataFrame()
         found = [
-            replace(each, frame=left_joined(each.frame, other, part.key_columns, name, faults))
-            for each in found
+            replace(each, frame=left_joined(each.frame, other, part, faults)) for each in found
         ]
     return found
 

@@ -1,5 +1,7 @@
 """Travel surveys: tables that must be joined, keys of several columns, and expansion weights."""
 
+import json
+import os
 import shutil
 
 import numpy as np
@@ -78,6 +80,55 @@ def test_one_more_person_in_every_table_changes_nobody_elses_trips(four_tables):
     )
     assert after.loc[after["person_id"] == "x", "weight"].tolist() == [0]
     pd.testing.assert_frame_equal(others, before)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FDASYN_FUZZ", 6))))
+def test_no_record_of_one_more_person_changes_how_tables_of_records_are_joined(seed, tmp_path):
+    fixes = [
+        {
+            "trip_id": n,
+            "time": f"2024-05-13T08:0{m}Z",
+            "lon": 9,
+            "lat": 45 + m / 100,
+            "Mode": "bike",
+        }
+        for n in range(1, 9)
+        for m in range(3)
+    ]
+    trips = [{"trip_id": n, "person_id": f"p{n}", "mode": "car", "weight": n} for n in range(1, 9)]
+
+    def read(layout):
+        for name, records in (("fixes", fixes), ("trips", trips)):
+            (tmp_path / f"{name}.jsonl").write_text("\n".join(map(json.dumps, records)))
+        layout = layout or fg.infer_layout(tmp_path)
+        found = read_privately(tmp_path, layout, "mode").trips
+        return layout, found[found["person_id"].str.startswith("p")].drop(columns="trip_id")
+
+    layout, before = read(None)
+    assert (len(before), set(before["mode"]), before["weight"].sum()) == (8, {"bike"}, 36)
+    rng = np.random.default_rng(seed)
+    keys = ["mode", "MODE", "geometry", "\x1f", "weight", "Weight", "time", "lat", "file", "0", ""]
+    values = [None, "x", 1e300, -1, [1, 2], {"a": {"b": 1}}, "POINT (0 0)", True]
+    for records in (fixes, trips, fixes, trips):
+        odd = {key: values[rng.integers(len(values))] for key in rng.choice(keys, 6)}
+        own = {"trip_id": ["1.0", 99][rng.integers(2)], "person_id": "x"}
+        records.insert(rng.integers(len(records)), records[0] | odd | own)
+    pd.testing.assert_frame_equal(read(layout)[1].reset_index(drop=True), before)
+
+
+def test_a_file_of_another_kind_does_not_decide_whether_trips_have_weights(tmp_path):
+    fixes = pd.read_csv(FILES / "trips.csv.gz").head(200)
+    fixes.to_csv(tmp_path / "a.csv", index=False)
+    fixes.head(9).assign(person_id="x", weight=5).to_csv(tmp_path / "b.csv", index=False)
+    layout = fg.infer_layout(tmp_path)
+    with_them = read_privately(tmp_path, layout).trips.query("person_id != 'x'")
+    (tmp_path / "b.csv").unlink()
+    assert read_privately(tmp_path, layout).trips["weight"].tolist() == with_them["weight"].tolist()
+
+
+def test_the_private_method_says_that_a_households_rows_need_its_column(four_tables):
+    with pytest.warns(fg.FdasynWarning, match=r"hh\.csv belong to households"):
+        read_privately(four_tables, fg.infer_layout(four_tables))
 
 
 @pytest.mark.parametrize("private", [False, True])

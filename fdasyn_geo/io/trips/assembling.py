@@ -43,13 +43,13 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     """It empties `parts`. Under a guarantee, only the `label` and a split's tag are carried."""
     zone = _zone([layout for _, layout, _ in parts] if faults.is_strict else [main])
     keys = [_keys(frame, layout, fixes.is_line, faults) for frame, layout, fixes in parts]
-    weights = [_weights(frame, layout) for frame, layout, _ in parts]
+    is_weighted = any(part.weight_column not in (None, "") for part in main.parts)
+    weights = [numbers_or_nan(cells_of(f, own.weight_column)) for f, own, _ in parts if is_weighted]
     if faults.is_strict:
         others = [across_people.other_columns(frame, layout) for frame, layout, _ in parts]
     else:
         tag = {} if main.split_tag_column is None else {SPLIT_TAG: main.split_tag_column}
         others = [_labels(frame, {"label": label} | tag) for frame, *_ in parts]
-    sizes = [len(frame) for frame, *_ in parts]
     moved = [replace(f, xy=transform(f.xy, own.crs, main.crs)) for _, own, f in parts]
     parts.clear()
     fixes, rows = Fixes.joined(moved), across_people.stacked(keys)
@@ -66,8 +66,10 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     else:
         kept, firsts, table = _labelled(rows, attributes, sources, tracks, label, faults)
         order, seconds = order[kept], seconds[kept]
-    if any(each is not None for each in weights):
-        table[WEIGHT] = _of_trips(weights, sizes, fixes.rows[order[firsts]], faults)
+    if is_weighted:
+        table[WEIGHT] = _with_blanks_as_zero(
+            np.concatenate(weights)[fixes.rows[order[firsts]]], faults
+        )
     lines = Tracks(fixes.xy[order], seconds, np.append(firsts, len(order)))
     accuracy = None if np.isnan(fixes.accuracy).all() else fixes.accuracy[order]
     del fixes, rows, attributes, sources, tracks, order  # as large as the table that comes next
@@ -75,19 +77,8 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     return build_table(lines, table, parse_crs(main.crs), zone, accuracy)
 
 
-def _weights(frame: pd.DataFrame, layout: Layout) -> Floats | None:
-    name = layout.weight_column
-    return None if name in (None, "") else numbers_or_nan(cells_of(frame, name))
-
-
-def _of_trips(
-    weights: list[Floats | None], sizes: list[int], heads: Ints, faults: Faults
-) -> Floats:
-    """The weight in each trip's first row. Surveys leave it blank on days that do not count."""
-    parts = [
-        np.full(n, np.nan) if own is None else own for own, n in zip(weights, sizes, strict=True)
-    ]
-    found = np.concatenate(parts)[heads]
+def _with_blanks_as_zero(found: Floats, faults: Faults) -> Floats:
+    """Surveys leave a trip's weight blank on days that do not count."""
     blank = int(np.sum(~(found >= 0)))
     faults.drop(
         "trips with no weight", blank, f"Gave 0 to {counted(blank, 'trip')} with no weight."
@@ -108,7 +99,7 @@ def _keys(frame: pd.DataFrame, layout: Layout, is_line: Bools, faults: Faults) -
     is_marked = matches(as_text(cells_of(frame, UNCUT)), r"(?i)^(true|1)$")
     keys = {"is_whole": is_whole, UNCUT: is_marked | (~is_line & (not has_trips))}
     names = {"trip_id": layout.trip_column, "person_id": layout.person_column}
-    if layout.household_column:
+    if layout.household_column not in (None, ""):
         names |= {"person_id": layout.household_column, "member": layout.person_column}
     found = {key: cells_of(frame, name) for key, name in names.items() if name not in (None, "")}
     if has_trips and columns_for(frame, "segment"):
