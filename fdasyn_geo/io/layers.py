@@ -25,15 +25,17 @@ from fdasyn_geo.io.formats.map_parts import Bounds
 from fdasyn_geo.io.formats.maps import MAP_READERS
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, feature_ids, layer_types
-from fdasyn_geo.io.parsing.joins import keys_of
+from fdasyn_geo.io.inference.joins import at_their_sites
 from fdasyn_geo.io.sources import LayerSource, PlaceSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.types import FilePath
+from fdasyn_geo.trips.table import plain_name
 
 FEATURE_ID = "road_fid"  # the column for a GeoPackage's own number of each link
 _CRS_AT_THE_END = r"(?i)\|((?:EPSG|ESRI):\d+)$"
 _NAME_THE_CRS = "add it to the file's path, as in 'name.csv|EPSG:25832'"
+_AXES = [rf"[{own}][ck]oor.*|.*([ck]oor|utm|wgs).*[{own}]" for own in ("ex", "ny")]  # as in EKoord
 _MARGIN_DEGREES = 0.05  # of latitude: more than the 3 km that a network reaches beyond the trips
 
 
@@ -63,7 +65,7 @@ def read_layer(
             file, *others = _chosen(files, name, asked, most=2 if what == "counts" else 1)
             layer = load(file.path)
             if others:
-                layer = _at_their_sites(layer, load(others[0].path))
+                layer = at_their_sites(layer, load(others[0].path))
             if file.name.name.lower() == LINKS:
                 layer, named = gmns_links(layer, partial(_beside, file, files))
                 crs = crs or named
@@ -150,23 +152,6 @@ def _chosen(files: Files, name: str, asked: str, most: int) -> list[File]:
     return found
 
 
-def _at_their_sites(*tables: pd.DataFrame) -> pd.DataFrame:
-    """Counts, joined to the shorter table of their sites by the columns that the two share."""
-    sites, counts = sorted(tables, key=len)
-    shared = [name for name in sites if name in counts and name != "geometry"]
-    for key in [*([name] for name in shared), shared] if shared else []:
-        known, wanted = keys_of(sites, key), keys_of(counts, key)
-        if known.is_unique and wanted.isin(known).mean() > 0.5:
-            rows = pd.Index(known).get_indexer(wanted)
-            own = sites.drop(columns=shared).reset_index(drop=True).reindex(rows)
-            note(f"Joined the counts to their sites by {listed(key)}.")
-            return own.reset_index(drop=True).join(counts.reset_index(drop=True))
-    raise FdasynError(
-        "The counts are two tables, and no column of both names each site once. Give each an id "
-        "of the sites under the same name, or choose one table by writing 'folder|FILE'."
-    )
-
-
 def _loaded(
     source: Readable,
     asked: str,
@@ -248,7 +233,9 @@ def _with_shapes(table: pd.DataFrame, what: str, crs: Any) -> GeoDataFrame:
 
 def _with_points(table: pd.DataFrame, what: str, *, is_planar: bool) -> tuple[pd.DataFrame, Any]:
     pairs = [("lon", "lat"), ("x", "y")][:: -1 if is_planar else 1]
-    for axes in ([find_column(table, role) for role in pair] for pair in pairs):
+    by_letter = [[n for n in table if re.fullmatch(axis, plain_name(n))] for axis in _AXES]
+    choices = [[find_column(table, role) for role in pair] for pair in pairs]
+    for axes in (*choices, [own[0] if len(own) == 1 else None for own in by_letter]):
         if None not in axes:
             table = table.assign(**{name: numbers(table[name]) for name in axes})
             return table, shapely.points(table[axes].to_numpy())

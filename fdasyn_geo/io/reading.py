@@ -175,7 +175,11 @@ def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
     """Steps 1 and 2. Each stack has its own complete layout, unless one was given."""
     if not faults.is_strict and len(stated.needed_columns) > 2 and not stated.is_complete:
         stated = replace(stated, records=stated.records or EVERY_RECORD)
-    stacks = [s for s in gathered(source, stated, faults, tables_of_fixes) if len(s.frame)]
+    found = gathered(source, stated, faults, tables_of_fixes)
+    stacks = [stack for stack in found if len(stack.frame)]
+    filled = {name for stack in stacks for name in stack.files}
+    if stacks:
+        skip([name for stack in found for name in stack.files if name not in filled], faults)
     if not stacks:
         lost = f" Left out: {faults}." * bool(faults.counts)
         raise FdasynError(f"There are no trips: the input has no rows.{lost} Check it.")

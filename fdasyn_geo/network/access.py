@@ -75,12 +75,16 @@ def barred_modes(roads: pd.DataFrame, classes: pd.Series) -> Ints:
 def _unlisted_modes(roads: pd.DataFrame) -> Ints:
     """From a list of the allowed modes. One that no link lists is no part of that model."""
     cells = tag(roads, *_LISTS_OF_MODES)
+    if column_named(roads, "tsysset") is not None:  # Visum has a list for each direction
+        cells = (tag(roads, "tsysset") + "," + tag(roads, "r_tsysset")).replace(",", "closed")
     allowed = {cell: _listed_modes(cell) for cell in set(cells) - {""}}
-    if not any(allowed.values()) and all(re.fullmatch("[a-z]{1,12}", cell) for cell in allowed):
+    if not any(allowed.values()) and all(re.fullmatch("[a-z,]{1,40}", cell) for cell in allowed):
         # A letter a mode. Where walkers are w, b is for bicycles; elsewhere it is for buses.
         letters = {"c": "car", "a": "car", "w": "walk", "p": "walk"}
         letters |= {"b": "bike"} if "w" in "".join(allowed) else {}
-        allowed = {c: sum({BITS[letters[n]] for n in c if n in letters}) for c in allowed}
+        allowed = {
+            c: sum({BITS[letters[n]] for n in c if n in letters and c != "closed"}) for c in allowed
+        }
     if not any(allowed.values()):
         return np.zeros(len(roads), dtype=np.int64)
     modelled = reduce(or_, allowed.values(), EVERYONE if (cells == "").any() else BITS["car"])

@@ -72,7 +72,8 @@ def directions_of(
         found = _best_fitting(roads, found, passes) or found
     if found is None and twins.mean() > _MANY_TWINS:
         note("The roads have a row for each direction, so a street with one row is one-way.")
-        return np.where(twins, BOTH, ALONG)
+        # Some models draw both rows of a street the same way, and only swap their nodes.
+        return np.where(twins & ~have_twins(roads[[roads.geometry.name]]), BOTH, ALONG)
     if found is None:
         note("The roads have no one-way column, so nearly all are taken as two-way.")
     else:
@@ -140,6 +141,11 @@ def _stated(roads: GeoDataFrame, given: str | None, passes: Floats | None) -> Di
 
 def _from_costs(roads: GeoDataFrame) -> Directions | None:
     """pgRouting and Esri close a direction by a negative cost, and osm2po by a million."""
+    if column_named(roads, "r_tsysset") is not None:  # Visum, by an empty list of modes
+        ahead, back = (tag(roads, name).eq("") for name in ("tsysset", "r_tsysset"))
+        return Directions(
+            np.select([ahead, back], [AGAINST, ALONG]), column_named(roads, "r_tsysset")
+        )
     pairs = ([column_named(roads, name) for name in pair] for pair in _COSTS)
     if (names := next((pair for pair in pairs if pair[1] is not None), None)) is None:
         return None

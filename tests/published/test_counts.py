@@ -79,7 +79,56 @@ def paris(_):
     return pd.concat(rows.assign(**{ids: rows[ids] + side}) for side in "ab")
 
 
+def quarters():
+    """With each quarter's start as a time."""
+    rows = table("quarter_hours.csv")
+    starts = pd.to_datetime(rows.pop("date")) + pd.to_timedelta(
+        60 * rows.pop("hour") + rows.pop("minute"), "min"
+    )
+    return rows.assign(time=starts)
+
+
+def numbered_quarters(_):
+    wide = quarters().pivot(index=["site", "lat", "lon"], columns="time", values="count")
+    return wide.set_axis([f"V{n:02}" for n in range(96)], axis=1).reset_index().assign(datum=240521)
+
+
+def periods_ending(_):
+    rows = quarters()
+    ends = rows.pop("time") + pd.Timedelta("14min")
+    return rows.assign(
+        **{"Report Date": "2024-05-21", "Time Period Ending": ends.dt.strftime("%H:%M:%S")}
+    )
+
+
+def with_columns(day, **shares):
+    return day.drop(columns="count").assign(
+        **{name: day["count"] * n for name, n in shares.items()}
+    )
+
+
 LAYOUTS = {
+    "numbered quarters and a date in digits": numbered_quarters,
+    "periods by their last minute": periods_ending,
+    "vehicles an hour, every quarter": lambda _: (
+        quarters().rename(columns={"count": "vph"}).eval("vph = 4 * vph")
+    ),
+    "classes beside their directions": lambda day: with_columns(
+        day, heavy=0.2, car=0.8, car_lft=0.3, car_rgt=0.5, bike=2
+    ),
+    "totals by direction beside a class": lambda day: with_columns(
+        day, KFZ_R1=0.4, KFZ_R2=0.6, Lkw_R1=0.1, Lkw_R2=0.1
+    ),
+    "turning movements": lambda day: with_columns(day, NBL=0.1, NBT=0.4, SBT=0.3, EBR=0.2),
+    "a mean day of three": lambda day: with_columns(day, avg_daily_vol=1).assign(
+        date_end="2024-05-23", count_duration=72
+    ),
+    "days and peaks in one column": lambda day: in_parts(
+        day.drop(columns="date"), "period", ["WEEKDAYS", "AM PEAK"], [1, 0.3]
+    ),
+    "a sensor on each side of the road": lambda day: in_parts(
+        day, "sensor", [1, 2], [0.4, 0.6]
+    ).eval("lat = lat + sensor * 5e-5"),
     "hours as in New York": new_york,
     "two counters a site": paris,
     "a total with a code for its name": lambda day: in_parts(
@@ -127,6 +176,13 @@ def test_counts_and_their_sites_in_two_files(tmp_path):
     assert weights(tmp_path) == pytest.approx(weights(COUNTS / "timestamps.csv"))
 
 
+def test_a_column_for_each_site(tmp_path):
+    rows = quarters().assign(site=lambda own: "Site " + own["site"].astype(str))
+    rows.pivot(index="time", columns="site", values="count").to_csv(tmp_path / "counts.csv")
+    rows[["site", "lat", "lon"]].drop_duplicates().to_csv(tmp_path / "sites.csv", index=False)
+    assert weights(tmp_path) == pytest.approx(weights(COUNTS / "quarter_hours.csv"))
+
+
 def test_a_table_in_metres_needs_its_crs(tmp_path):
     table("dft_aadf.csv").drop(columns=["latitude", "longitude"]).to_csv(path := tmp_path / "a.csv")
     with pytest.raises(fg.FdasynError, match="add it to the file's path"):
@@ -137,6 +193,8 @@ def test_a_table_in_metres_needs_its_crs(tmp_path):
 @pytest.mark.parametrize(
     ("counts", "option", "value"),
     [
+        (lambda day: with_columns(day, q_kfz=1, v_kfz=0.1), "count_column", "q_kfz"),
+        (lambda day: with_columns(day, a=0.3, b=0.7), "count_column", "a+b"),
         (lambda day: in_parts(day, "position", "ab", [0.4, 0.6]), "count_rows", "sum"),
         (lambda day: in_parts(day, "position", "ab", [0.8, 1.2]), "count_rows", "mean"),
         (lambda day: in_parts(day, "mode", ["Bicycle", "Car"], [3, 1]), "count_class", "car"),

@@ -83,6 +83,14 @@ def test_a_shapefile_that_has_cut_the_names_short_keeps_its_one_way_streets(tmp_
     assert steps_for_cars(tmp_path / "roads.shp") == steps_for_cars(NETWORKS / "gmns_clean")
 
 
+def test_visums_lists_of_modes_give_the_directions():
+    roads = geopandas.read_file(NETWORKS / "clean_with_footways.geojson")
+    modes = np.where(roads["highway"] == "footway", "WALK", "CAR,HGV,WALK")
+    ahead, back = (np.where(roads["oneway"] == word, "", modes) for word in ("-1", "yes"))
+    layer = roads[["geometry"]].assign(TSYSSET=ahead, R_TSYSSET=back)
+    assert steps_for_cars(layer) == steps_for_cars(NETWORKS / "gmns_clean")
+
+
 def turns_in_the_middle(trips):
     """How many trips go straight on there, and how many turn."""
     found = []

@@ -81,9 +81,9 @@ _ALIASES = {
 }
 _OF_A_SURVEY = (
     "(trip|trd|tour|day|person|pers?|p|household|hh|final|fin|survey|sample|sampling|expansion|exp"
-    "|expanded|adjusted|adj|linked|unlinked|weekday|wege?)"
+    "|expanded|adjusted|adj|linked|unlinked|weekday|wege?|w|poststrat|raked)"
 )
-_A_WEIGHT = "(weight|wgt|wght|wt|gewicht|gew|poids|(exp|expansion)fac(tor)?|expf)"
+_A_WEIGHT = "(weight|wgt|wght|wt|gewicht|gew|hoch|poids|(exp|expansion)fac(tor)?|expf)"
 _WEIGHT = rf"{_OF_A_SURVEY}*{_A_WEIGHT}{_OF_A_SURVEY}*\d*"
 _KNOWN = set(" ".join(_ALIASES.values()).split())
 _WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}}
@@ -174,7 +174,8 @@ def is_unnamed(name: Any) -> bool:
 def rival_columns(columns: Iterable[Any], person: Any) -> list[Any]:
     """The other columns with as good a claim to name people."""
     names = (_BEINGS if plain_name(person) in _BEINGS.split() else _DEVICES).split()
-    return [name for name in columns if name != person and plain_name(name) in names]
+    rivals = [name for name in columns if name != person and plain_name(name) in names]
+    return [name for name in rivals if not re.search("(no|nr|num)$", plain_name(name))]  # in a home
 
 
 def date_column_for(columns: Iterable[Any], time: Any) -> Any:

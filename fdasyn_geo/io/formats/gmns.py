@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from fdasyn_geo.io.cells.names import words_of
 from fdasyn_geo.io.cells.shapes import shapes_in
-from fdasyn_geo.io.cells.values import as_text, matches, numbers, written
+from fdasyn_geo.io.cells.values import as_text, matches, numbers, numbers_or_nan, refuse, written
 from fdasyn_geo.io.formats.map_parts import BANNED_TURNS
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
 
@@ -26,7 +27,11 @@ Beside = Callable[[str], pd.DataFrame | None]  # reads the table of that file na
 
 def gmns_links(links: pd.DataFrame, beside: Beside) -> tuple[pd.DataFrame, Any]:
     """The links, each drawn from its first node to its second; and the CRS, if one is named."""
-    config, nodes = beside("config.csv"), beside("node.csv")
+
+    def table(name: str) -> pd.DataFrame | None:
+        return None if (found := beside(name)) is None else _with_plain_names(found)
+
+    config, nodes, links = table("config.csv"), table("node.csv"), _with_plain_names(links)
     crs = (
         None
         if config is None or "crs" not in config
@@ -35,20 +40,28 @@ def gmns_links(links: pd.DataFrame, beside: Beside) -> tuple[pd.DataFrame, Any]:
     if nodes is None or not set(_ENDS) <= set(links):
         return links, crs
     _require(nodes, "node.csv", *HEADERS["node.csv"])
-    nodes = nodes.set_axis(written(nodes["node_id"])).loc[lambda own: ~own.index.duplicated()]
+    nodes = nodes.set_axis(_ids(nodes["node_id"])).loc[lambda own: ~own.index.duplicated()]
     places = np.column_stack([numbers(nodes[name]) for name in ("x_coord", "y_coord")])
-    ends = np.column_stack([nodes.index.get_indexer(written(links[name])) for name in _ENDS])
+    ends = np.column_stack([nodes.index.get_indexer(_ids(links[name])) for name in _ENDS])
     if not (is_known := (ends >= 0).all(axis=1)).all():
         warn(f"Left out {counted(int(np.sum(~is_known)), 'link')} whose nodes node.csv lacks.")
     links, ends = links[is_known], ends[is_known]
-    lines = list(map(_between, _shapes(links, beside("geometry.csv")), places[ends]))
+    lines = list(map(_between, _shapes(links, table("geometry.csv")), places[ends]))
     found = links.assign(geometry=lines, oneway=np.where(_are_directed(links), "yes", "no"))
     if "node_type" in nodes:
         is_centroid = matches(as_text(nodes["node_type"]), "(?i)centroid")
         found["is_centroid_connector"] = is_centroid[ends].any(axis=1)
-    if (movements := beside("movement.csv")) is not None:
+    if (movements := table("movement.csv")) is not None:
         found[BANNED_TURNS] = _unlisted_turns(links, movements)
     return found.drop(columns=["directed", "dir_flag"], errors="ignore"), crs
+
+
+def _with_plain_names(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns=lambda name: "_".join(words_of(name)))
+
+
+def _ids(cells: pd.Series) -> pd.Series:
+    return written(cells).str.removesuffix(".0")
 
 
 def _require(table: pd.DataFrame, name: str, *columns: str) -> None:
@@ -64,8 +77,8 @@ def _shapes(links: pd.DataFrame, geometries: pd.DataFrame | None) -> Any:
     )
     if geometries is not None and "geometry_id" in links:
         _require(geometries, "geometry.csv", *HEADERS["geometry.csv"])
-        by_id = dict(zip(written(geometries["geometry_id"]), geometries["geometry"], strict=True))
-        cells = cells.astype(object).fillna(written(links["geometry_id"]).map(by_id))
+        by_id = dict(zip(_ids(geometries["geometry_id"]), geometries["geometry"], strict=True))
+        cells = cells.astype(object).fillna(_ids(links["geometry_id"]).map(by_id))
     return shapes_in(cells.astype(object))
 
 
@@ -84,7 +97,12 @@ def _are_directed(links: pd.DataFrame) -> Any:
     column = next((name for name in ("directed", "dir_flag") if name in links), None)
     if column is None:
         return np.ones(len(links), dtype=bool)
-    return ~matches(as_text(links[column]), r"(?i)^(0(\.0)?|false|no|f|n)$")
+    text, number = as_text(links[column]), numbers_or_nan(links[column])
+    is_directed = matches(text, r"(?i)^(true|yes|t|y)$") | (np.abs(number) == 1)
+    is_odd = ~is_directed & ~matches(text, r"(?i)^(false|no|f|n)$") & (number != 0)
+    if column == "directed" and is_odd.any():
+        refuse(links[column], is_odd, "does not say whether the link is one-way. Write 1 or 0.")
+    return is_directed | is_odd
 
 
 def _unlisted_turns(links: pd.DataFrame, movements: pd.DataFrame) -> pd.Series:
@@ -92,8 +110,8 @@ def _unlisted_turns(links: pd.DataFrame, movements: pd.DataFrame) -> pd.Series:
     _require(links, LINKS, "link_id")
     names = list(HEADERS["movement.csv"])
     _require(movements, "movement.csv", *names)
-    allowed, ids = movements[names].apply(written).drop_duplicates(), written(links["link_id"])
-    starts, ends = (written(links[name]) for name in _ENDS)
+    allowed, ids = movements[names].apply(_ids).drop_duplicates(), _ids(links["link_id"])
+    starts, ends = (_ids(links[name]) for name in _ENDS)
     is_two_way = ~_are_directed(links)
     leaving = pd.DataFrame(
         {

@@ -79,7 +79,7 @@ def weight_column(sample: pd.DataFrame, stated: Any) -> Any:
         for name in filter(is_a_weight, sample)
         if len(cells := sample_of(sample[name])) and np.all(numbers_or_nan(cells) >= 0)
     ]
-    for whose in ("^weight$", "tr(ip|d)|weg", "p(er|w)", ""):
+    for whose in ("^weight$", "tr(ip|d)|weg|^w(gew|hoch)", "p(er|w)", ""):
         own = [name for name in found if re.search(whose, plain_name(name))]
         if len(own) > 1:
             raise FdasynError(
@@ -88,6 +88,8 @@ def weight_column(sample: pd.DataFrame, stated: Any) -> Any:
             )
         if own:
             return own[0]
+    if unsure := [n for n in sample if re.search(r"weight(?!.*(kg|lb))|^w\d$", plain_name(n))]:
+        warn(f"If {listed(unsure)} holds a survey's expansion weights, set `weight_column` to it.")
     return None
 
 

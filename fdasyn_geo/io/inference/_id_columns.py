@@ -1,5 +1,6 @@
 """Which columns name trips and people."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -83,6 +84,9 @@ def _named(frame: pd.DataFrame, layout: Layout) -> dict[str, Any]:
     if "trip" not in found:
         blank = [name for name in columns_for(free, "trip") if not _has_ids(frame[name])]
         found["trip"] = find_column([n for n in free if n not in (*trackers, *blank)], "trip")
+    if found["trip"] is None and layout.trip_column is None:  # a key, such as TDTRPNUM
+        keys = [name for part in layout.joined for name in part.key_columns]
+        found["trip"] = next((name for name in keys if re.search("tri?p", plain_name(name))), None)
     if "person" not in found:
         people = [
             name for name in [*columns_for(free, "person"), *trackers] if _has_ids(frame[name])

@@ -24,7 +24,8 @@ _KINDS_OF_DAY = (
 _MOST_DAYS = 3_660  # a larger number is a spreadsheet's date
 _OF_ALL_VEHICLES = {"vehicle", "vehicles", "veh", "motor", "motorised", "motorized", "kfz", "mv"}
 _TOTALS = {"all", "total", "totals", "tot", "sum", "grand", "both", "combined", "gesamt", "summe"}
-_TOTALS |= {"querschnitt", "tous", "totaal", "directions", "lanes", "classes", "and"}
+_TOTALS |= {"querschnitt", "tous", "totaal", "directions", "lanes", "classes", "and", "of"}
+_TOTALS |= {"totalt", "totale"}
 _MORE_WORDS = {
     "car": {*_OF_ALL_VEHICLES, "light", "heavy", "lgv", "buses", "sv", "vl", "pl"},
     "walk": {"ped", "fussgänger", "fußgänger", "piéton"},
@@ -104,6 +105,7 @@ def date_range(word: str) -> Any:
 
 def counted_days(word: str) -> Any:
     """Its weekdays, and its days at the weekend."""
+    word = "1" if word in ("all days", "daily", "day") else word
     parse = next((each for each in (date_range, kind_of_day) if fits(each, word)), None)
     days = np.array([5, 2]) / 7 * float(word) if parse is None else parse(word)
     if not 0 < days.sum() <= _MOST_DAYS:

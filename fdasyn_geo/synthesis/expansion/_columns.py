@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
-from fdasyn_geo.io.cells.stamps import Stamps
+from fdasyn_geo.io.cells.names import words_of as names_in
+from fdasyn_geo.io.cells.stamps import Stamps, spaced_out
 from fdasyn_geo.io.cells.values import as_text, refuse, sample_of
 from fdasyn_geo.network.words import column_named, words_of
 from fdasyn_geo.support.arrays import codes_of
-from fdasyn_geo.support.errors import FdasynError, counted, warn
+from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.expansion import _cells
 from fdasyn_geo.synthesis.model.travel import is_weekend
@@ -29,28 +31,16 @@ _DIRECTION = r"dir$|direction|richtung|^sens"
 _OF_A_JUNCTION = r"movement|turn|approach|^leg|leg$|^arm$"
 _CLASS = r"class|veh|mode|type|categor|fahrzeug|art$"
 _OF_THE_RECORD = r"install|updat|creat|modif|edit|load|publi|extract|active|open"
-_HOUR = (
-    "hour",
-    "hour_of_day",
-    "hour_beginning",
-    "hour_ending",
-    "hh",
-    "hr",
-    "stunde",
-    "heure",
-    "hora",
-)
-_CLOCK = ("time", "start_time", "count_time", "end_time", "uhrzeit", "zeit")
-_PARTS_OF_A_DATE = {
-    "year": (
-        ("year", "yr", "jahr", "année", "annee", "año", "jaar", "count_year", "aadt_year"),
-        1900,
-        2200,
-    ),
-    "month": (("month", "m", "mo", "monat", "mois", "mes", "mm"), 1, 12),
-    "day": (("day", "d", "dd", "tag", "jour", "dia"), 1, 31),
-    "minute": (("minute", "min", "mm"), 0, 59),
+_HOUR = ("hour", "hour_of_day", "hour_beginning", "hour_ending", "hh", "hr", "stunde", "time")
+_OF_A_TIME = r"time|hour|zeit|stunde|heure|hora|uur|interval|period"
+_OF_AN_END = r"end(e|ing)?$|^end|ending|^to(?!t)|to$|bis$|fin$|^til$"
+_PARTS_OF_A_DATE = {  # the words for each, and its least and its greatest value
+    "year": ("year yr jahr année annee año jaar", 1900, 2200),
+    "month": ("month m mo monat mois mes mm", 1, 12),
+    "day": ("day d dd tag jour dia", 1, 31),
+    "minute": ("minute min mm", 0, 59),
 }
+_COMPACT_DATE = r"^(?:20)?(\d\d)(0[1-9]|1[0-2])([0-3]\d)$"
 
 
 class Columns:
@@ -78,6 +68,8 @@ class Columns:
             if column is None:
                 continue
             codes, words = pd.factorize(words_of(self._layer[column]))
+            if parse is _cells.hour and all(map(str.isdigit, words)) and max(map(int, words)) > 24:
+                words = [word.zfill(4) for word in words] if max(map(int, words)) > 99 else words
             if not (bad := [n for n, w in enumerate(words) if w and not _cells.fits(parse, w)]):
                 self.used.append(column)
                 values = [np.resize(parse(word) if word else np.nan, width) for word in words]
@@ -91,7 +83,18 @@ class Columns:
         stated = self.parsed(("bearing", "heading", "azimuth"), _cells.bearing, 1, _NO_BEARING)
         if any(self._layer[name].nunique() > 1 for name in self.named_like(_OF_A_JUNCTION)):
             return stated
-        named = self.parsed(tuple(self.named_like(_DIRECTION)), _cells.compass_point, 1)
+        columns = [
+            name
+            for name in self.named_like(_DIRECTION)
+            if not str(name)[-1].isdigit()  # such as direction_1, which describes the site
+            and all(
+                _cells.fits(_cells.compass_point, w)
+                for w in set(words_of(self._layer[name])) - {""}
+            )
+        ]
+        found = [self.parsed((name,), _cells.compass_point, 1) for name in columns]
+        agree = found and all(np.array_equal(each, found[0], equal_nan=True) for each in found)
+        named = found[0] if agree else np.nan
         return np.where(np.isnan(stated), named, stated)
 
     def classes(self) -> pd.Series:
@@ -112,7 +115,8 @@ class Columns:
         of_the_dates = pd.to_datetime(clock, unit="s").year.to_numpy(float)
         hours = self._hours(sites, clock)
         stated = self.parsed(("days",), _cells.counted_days, 2, NO_DAYS)
-        kinds = ("day", "day_type", "day_of_week", "weekday", "period")
+        kinds = ("day", "day_type", "day_of_week", "weekday")
+        stated = _first_known(stated, self._named_periods())
         days = _first_known(
             self.parsed(("date", "count_date"), _cells.date_range, 2),
             _days_from(dates, last_date),
@@ -123,8 +127,23 @@ class Columns:
         columns |= dict(zip(("stated_weekdays", "stated_weekend"), stated.T, strict=True))
         return pd.DataFrame(columns | dict(zip(("weekdays", "weekend"), days.T, strict=True)))
 
+    def _named_periods(self) -> Floats:
+        """A column `period` may have days and peaks. A peak has no hours, so it gets zero days."""
+        name = column_named(self._layer[self.unused], "period")
+        words = [] if name is None else sorted(set(words_of(self._layer[name])))
+        others = [w for w in words if not _cells.fits(_cells.counted_days, w) or w[:1].isdigit()]
+        if len(others) == len(words):
+            return np.full((len(self._layer), 2), np.nan)
+        if others:
+            warn(f"Left out the rows of {listed(others)} in {name!r}, whose hours are not known.")
+        return self.parsed((name,), lambda w: [0, 0] if w in others else _cells.counted_days(w), 2)
+
     def _part(self, role: str) -> Floats:
-        names, low, high = _PARTS_OF_A_DATE[role]
+        text, low, high = _PARTS_OF_A_DATE[role]
+        long_words = [word for word in text.split() if len(word) > 3 or word == "day"]
+        within = [n for n in self.unused if set(long_words) & set(names_in(n))]
+        within = [n for n in within if not re.search("week|hour|built|open|future", plain_name(n))]
+        names = (*text.split(), *within)
 
         def whole(word: str) -> float:
             if not low <= int(word) <= high:
@@ -137,7 +156,7 @@ class Columns:
         """When each row begins, in seconds on the local clock; and the last day that it covers."""
         found = [name for name in self.unused if _holds_dates(self._layer[name])]
         found = [name for name in found if not re.search(_OF_THE_RECORD, plain_name(name))]
-        ends = [name for name in found if re.search("end|^to|to$|bis|fin$", plain_name(name))]
+        ends = [name for name in found if re.search(_OF_AN_END, plain_name(name))]
         starts = [name for name in found if name not in ends] or ends
         if not starts:
             before = list(self.used)
@@ -148,10 +167,13 @@ class Columns:
             return clock, clock // DAY_S
         first = max(starts, key=lambda name: self._layer[name].nunique())
         clock = self._clock_in(first, sites, zone)
-        if ends and ends != starts:
-            return clock, (self._clock_in(ends[0], sites, zone) - 1) // DAY_S + (
-                clock % DAY_S == 0
-            ).all()
+        if ends == starts:  # each stamp closes its interval
+            steps = _steps(clock, sites)
+            clock = clock - np.where(steps < DAY_S / 2, steps, 0)
+        elif ends:
+            last = self._clock_in(ends[0], sites, zone)
+            is_a_date = np.all(np.nan_to_num([clock, last]) % DAY_S == 0)  # and so counts whole
+            return clock, (last - (not is_a_date)) // DAY_S
         days = pd.to_datetime(clock, unit="s")
         if days.nunique() > 2 and (days.dropna().day == 1).all() and not np.any(clock % DAY_S > 0):
             return clock, clock // DAY_S + days.days_in_month.to_numpy(float) - 1  # monthly totals
@@ -160,7 +182,7 @@ class Columns:
     def _clock_in(self, name: Any, sites: Ints, zone: tzinfo) -> Floats:
         self.used.append(name)
         codes, cells = pd.factorize(self._layer[name], use_na_sentinel=False)
-        stamps = Stamps.of(as_text(pd.Series(cells)))
+        stamps = _stamps(pd.Series(cells, name=name))
         clock = stamps.clocks(_is_day_first(stamps, name))[codes]
         if (bad := np.isnan(clock) & (words_of(self._layer[name]) != "").to_numpy()).any():
             refuse(self._layer[name], bad, "is no date. Write it like 2024-05-06.")
@@ -172,41 +194,52 @@ class Columns:
     def _hours(self, sites: Ints, clock: Floats) -> Floats:
         """(rows, 2): from which local hour to which, or NaN."""
         spans = self.parsed(("hours",), _cells.span, 2, _NO_SPAN)
-        spans = _first_known(
-            spans, self.parsed((*_HOUR, *_CLOCK, "period", "interval"), _cells.span, 2)
+        timed = self.named_like(_OF_A_TIME)
+        spans = _first_known(spans, self.parsed(tuple(timed), _cells.span, 2))
+        ends = [name for name in timed if re.search(_OF_AN_END, plain_name(name))]
+        starts = [n for n in timed if re.search("start|from|begin|von$", plain_name(n))]
+        if not (starts and ends):
+            return _first_known(spans, self._intervals(sites, clock))
+        first, last = (
+            self.parsed((own[0],), _cells.hour, 1, _NO_SPAN * ("hour" in plain_name(own[0])))
+            for own in (starts, ends)
         )
-        has_both = len(self.named_like("^(from|start|to|end)time$|^time(from|start|to|end)$")) > 1
-        sides = []
-        for a, b in (("from", "start"), ("to", "end")):
-            hours = (f"{a}_hour", f"hour_{a}", f"{b}_hour", f"hour_{b}")
-            times = (f"{a}_time", f"time_{a}", f"{b}_time", f"time_{b}") * has_both
-            sides.append(
-                _first_known(
-                    self.parsed(hours, _cells.hour, 1, _NO_SPAN), self.parsed(times, _cells.hour, 1)
-                )
-            )
-        if (is_open := np.isnan(sides[0]) != np.isnan(sides[1])).any():
+        last = _to_the_full_minute(last)
+        if (is_open := np.isnan(first) != np.isnan(last)).any():
             warn(f"Took {counted(int(is_open.sum()), 'count')} with no start or no end as all day.")
-        from_to = np.where(np.c_[is_open | (sides[0] == sides[1])], [0, 24], np.column_stack(sides))
+        from_to = np.where(
+            np.c_[is_open | (first == last)], [0, 24], np.column_stack([first, last])
+        )
         return _first_known(spans, from_to, self._intervals(sites, clock))
 
     def _intervals(self, sites: Ints, clock: Floats) -> Floats:
         """Where a row has one time, it lasts until its site's next, and at most an hour."""
-        starts = self.parsed((*_HOUR, *_CLOCK), _cells.hour, 1)
+        # Under a less usual name, a time must change within a site to be that of the row.
+        timed = self.named_like(_OF_A_TIME)
+        timed = [n for n in timed if self._layer[n].groupby(sites).nunique().median() > 2]
+        is_a_series = _steps(clock, sites) < DAY_S / 2
+        starts = self.parsed(() if is_a_series.all() else (*_HOUR, *timed), _cells.hour, 1)
         are_ends = False
         if np.isnan(starts).all():
-            starts = np.where(_steps(clock, sites) < DAY_S / 2, clock % DAY_S / 3_600, np.nan)
+            starts = np.where(is_a_series, clock % DAY_S / 3_600, np.nan)
         else:
             from_1_to_24 = bool(np.nanmax(starts) == 24 and np.nanmin(starts) > 0)
-            are_ends = from_1_to_24 or "end" in plain_name(self.used[-1])
+            are_ends = from_1_to_24 or bool(re.search(_OF_AN_END, plain_name(self.used[-1])))
             starts = starts + np.nan_to_num(self._part("minute")) / 60
+            starts = _to_the_full_minute(starts)
         # A site's counter may have been replaced by one with shorter intervals.
         sites = codes_of(sites * 10**5 + np.nan_to_num(clock // (30 * DAY_S)).astype(np.int64))
         steps = _steps(starts, sites)
-        tile_the_day = pd.Series(starts).groupby(sites).transform("nunique") * steps == 24
+        tile_the_day = np.isclose(pd.Series(starts).groupby(sites).transform("nunique") * steps, 24)
         steps = np.where(tile_the_day, steps, np.minimum(steps, 1))
         starts = (starts - steps * are_ends) % 24
         return np.column_stack([starts, starts + steps])
+
+
+def _to_the_full_minute(hours: Floats) -> Floats:
+    """An interval that ends at 7:14 or 23:59 lasts through that minute."""
+    minutes = np.round(hours * 60)
+    return np.asarray((minutes + (minutes % 5 == 4)) / 60)
 
 
 def _first_known(*choices: Floats) -> Floats:
@@ -223,12 +256,18 @@ def _steps(values: Floats, sites: Ints) -> Floats:
     return np.asarray(least.fillna(np.inf).reindex(sites))
 
 
+def _stamps(cells: pd.Series) -> Stamps:
+    """Of an interval such as "start/end", its start. Mere digits are a date only by their name."""
+    text = pc.replace_substring_regex(as_text(cells), r"(T[\d:.]+(Z|[+-][\d:]+)?)/.*", r"\1")
+    if re.search("dat|time|zeit", plain_name(cells.name)):
+        text = pc.replace_substring_regex(spaced_out(text), _COMPACT_DATE, r"20\1-\2-\3")
+    return Stamps.of(text)
+
+
 def _holds_dates(cells: pd.Series) -> bool:
-    if cells.dtype.kind not in "OM" or cells.dtype.name == "geometry":
+    if cells.dtype.name == "geometry" or not len(sample := sample_of(cells)):
         return False
-    if not len(sample := sample_of(cells)):
-        return False
-    stamps = Stamps.of(as_text(sample))
+    stamps = _stamps(sample)
     return bool(np.mean(np.isfinite(np.fmin(stamps.clocks(True), stamps.clocks(False)))) > 0.8)
 
 

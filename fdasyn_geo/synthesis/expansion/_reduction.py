@@ -15,7 +15,7 @@ COUNTER = ["site", "bearing", "mode"]
 DAYS, HOURS = ["weekdays", "weekend"], ["start", "end"]
 _PERIOD = ["year", "date", *DAYS, *HOURS]
 _PARTS = (
-    r"lane|spur|voie|carril|channel|dir$|direction|richtung|^sens|approach|^leg|leg$|^arm$|movement"
+    r"lane|spur|voie|carril|felt|channel|dir$|direction|richtung|^sens|approach|^leg|leg$|^arm$|movement"
     r"|turn|class|vehicle|side$|sensor|detect|loop"
 )
 _REPEATS = r"study|request|survey|source|version|month|week|^day|date"
@@ -23,6 +23,7 @@ _REPEATS = r"study|request|survey|source|version|month|week|^day|date"
 PERIOD_STARTS = (0, 7, 10, 16, 19)
 _LEAST_DEAD_HOURS = 12  # of zeros; a quiet path can well be empty for less
 _CLASS = "class of vehicle"
+_PART = "direction in the column's name"
 _MOST_LABELS = 30
 
 
@@ -67,17 +68,23 @@ def summed(rows: pd.DataFrame, others: pd.DataFrame, name: Any, rule: str | None
     Those that tell such rows apart say whether they are parts, such as lanes, or repeats.
     """
     groups = rows.groupby([*COUNTER, *_PERIOD], dropna=False).ngroup().to_numpy()
-    labels = others.iloc[rows["row"]].astype(str).assign(**{_CLASS: rows["class"].to_numpy()})
+    labels = (
+        others.iloc[rows["row"]]
+        .astype(str)
+        .assign(**{_CLASS: rows["class"].to_numpy(), _PART: rows["part"].to_numpy()})
+    )
     labels = labels.fillna("").set_axis(rows.index)
     repeated = labels[np.bincount(groups)[groups] > 1]
     sizes = repeated.groupby(groups[np.bincount(groups)[groups] > 1]).nunique().max()
     varying = [column for column in labels if sizes.get(column, 0) > 1]
     parts = [column for column in varying if re.search(_PARTS, plain_name(column))]
-    parts = [column for column in parts if column == _CLASS or not _is_measured(labels[column])]
+    parts = [
+        column for column in parts if column in (_CLASS, _PART) or not _is_measured(labels[column])
+    ]
     if rule == "sum":
         parts = [*parts, "row"]
     elif rule == "mean":
-        parts = [column for column in parts if column == _CLASS]
+        parts = [column for column in parts if column in (_CLASS, _PART)]
     elif name in varying and rows["date"].notna().all() and name not in parts:
         warn(
             f"Counters at one place that differ in {name!r} were added up. "
@@ -124,7 +131,7 @@ def _require_repeats(rows: pd.DataFrame, labels: pd.DataFrame, cells: pd.Series)
             f"Several counts are of one place and period, such as in data row "
             f"{rows['row'][differ].iloc[0] + 1}. They differ in {listed(apart) or 'nothing else'}. "
             "Set `count_rows` to 'sum' if they are parts, such as lanes, or to 'mean' if they are "
-            "repeats."
+            "repeats. If one of those columns says when a row was counted, name it date or time."
         )
 
 

@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from scipy import sparse
 
 from fdasyn_geo.geometry.passing import Places
-from fdasyn_geo.geometry.plane import Plane
+from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import LayerSource
@@ -21,7 +21,7 @@ from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.expansion import _cells, _reduction
 from fdasyn_geo.synthesis.expansion._columns import NO_DAYS, Columns
-from fdasyn_geo.synthesis.expansion._long_table import long_table
+from fdasyn_geo.synthesis.expansion._long_table import long_table, unclear_column
 from fdasyn_geo.synthesis.expansion._reduction import COUNTER, DAYS, HOURS
 from fdasyn_geo.synthesis.model.travel import is_weekend
 from fdasyn_geo.trips.table import clock_seconds
@@ -31,6 +31,7 @@ RepeatedRows: TypeAlias = Literal["sum", "mean"]
 _NAMES = ("name", "counter", "counter_id", "station", "site", "id")
 _LIKE_A_NAME = r"site|station|count(er|point)|compteur|zählstelle|location|segment|intersection"
 _MAY_MATTER = r"dir(ection)?$|^direction|richtung|hour|time$|date$|period|^days?$|daytype"
+_SITE_M = 30.0  # across a wide road; a trip that passes one such sensor passes the others
 _MOST_A_DAY = 500_000  # more than the busiest motorways carry
 _NOUNS = {"car": "motor vehicles", "bike": "bicycles", "walk": "pedestrians", "": "all trips"}
 
@@ -77,12 +78,14 @@ class CountTable:
     def counters(self, dates: Ints, modes: set[str | None], zone: tzinfo) -> "Counters":
         """For trips on these days since 1970, and by these modes."""
         layer, options = self.layer, self.options
-        sites = pd.factorize(shapely.bounds(layer.geometry.to_numpy())[:, :2] @ [1, 1j])[0]
         columns = Columns(layer, [*self.columns, layer.geometry.name])
         name = column_named(layer, *_NAMES) or next(iter(columns.named_like(_LIKE_A_NAME)), None)
         names = pd.Series(layer.index + 1 if name is None else layer[name]).map(str)
+        sites = _sites(layer, names)
         rows = _placed(self._described(columns, sites, zone), names)
         rows = _reduction.of_the_trips_modes(rows, modes, options.get("count_class"))
+        if rows["is_unclear"].any():
+            raise unclear_column(rows["column"][rows["is_unclear"]].unique())
         others = pd.DataFrame(layer[columns.unused])
         rows = _reduction.summed(rows, others, name, options.get("count_rows"))
         if blank := int(rows["count"].isna().sum()):
@@ -121,7 +124,7 @@ class CountTable:
         rows["class"] = np.where(labels == "", rows["class"], labels)
         rows[HOURS] = rows[HOURS].fillna({"start": 0, "end": 24})
         by_name = rows["days"].mask(
-            rows["days"].eq("1") & rows["weekdays"].notna() & ~rows["is_of_vehicles"], ""
+            rows["days"].eq("1") & rows[DAYS].sum(axis=1).eq(1) & ~rows["is_of_vehicles"], ""
         )
         if (given := self.options.get("count_days")) is not None:
             by_name[:] = str(given).lower()
@@ -131,7 +134,24 @@ class CountTable:
         rows.loc[is_stated, DAYS] = rows.loc[
             is_stated, ["stated_weekdays", "stated_weekend"]
         ].to_numpy()
-        return _with_years_as_mean_days(rows)
+        if (
+            rows["is_a_rate"].any()
+            and (hours := rows["end"] - rows["start"]).between(0, 0.99).any()
+        ):
+            warn(f"{listed(self.columns)} was taken as vehicles an hour, and not in each interval.")
+            rows["count"] *= hours.where(rows["is_a_rate"], 1)
+        return _with_years_as_mean_days(rows[rows[DAYS].sum(axis=1, min_count=1) != 0].copy())
+
+
+def _sites(layer: GeoDataFrame, names: pd.Series) -> Ints:
+    """A number for each place, or −1. The sensors of one name that lie together are one site."""
+    degrees = shapely.bounds(layer.geometry.to_crs(WGS84).to_numpy())[:, :2]
+    xyz = pd.DataFrame(on_sphere(degrees))
+    firsts = xyz.groupby(names).transform("first")
+    xyz = firsts.where(
+        np.sqrt(((xyz - firsts) ** 2).sum(axis=1, skipna=False)) < _SITE_M, xyz, axis=0
+    )
+    return np.asarray(xyz.groupby(list(xyz), sort=False).ngroup().fillna(-1), dtype=np.int64)
 
 
 def _with_years_as_mean_days(rows: pd.DataFrame) -> pd.DataFrame:
