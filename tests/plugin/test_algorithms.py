@@ -31,10 +31,10 @@ def test_names_defaults_and_help(qgis):
         "release": [],
         "inferlayout": [],
         "export": ["SYNTHETIC"],
-        "expand": ["SYNTHETIC", "COUNTS"],
+        "expand": ["SYNTHETIC"],
         "fitmodel": ["INPUT"],
         **{name: [] for name in ("selectlink", "turncounts", "corridortimes", "screenlines")},
-        **{name: ["MODEL"] for name in ("drawtrips", "scenario")},
+        **{name: ["MODEL"] for name in ("drawtrips", "scenario", "fitcounts")},
     }
     assert {"TRIP_FIELD", "PERSON_FIELD", "TIME_FIELD", "OUTPUT"} < set(
         algorithms["preprocess"]["parameters"]
