@@ -23,6 +23,7 @@ class Expand(LibraryAlgorithm):
     PARAMETERS = (
         Layer("SYNTHETIC", "Synthetic trips"),
         shared.COUNT_LAYER,
+        shared.COUNTS_FILE,
         *shared.COUNTS,
         number("TOTAL_TRIPS", "Real trips in total (if known)", None, 1, whole=True),
         Output("OUTPUT", "Weighted trips", "line", styles.trips(styles.SYNTHETIC), has_times=True),

@@ -11,8 +11,8 @@ _HELP = {
     "FOLDER": "It gets a folder 'public' to hand over, and a folder 'confidential' to keep.",
     "OVERWRITE": "An earlier release in the folder is moved to 'earlier_1'. Nothing is deleted.",
     "TOTAL_TRIPS": "How many real trips the synthetic ones stand for, over the same dates.",
-    "HOUSEHOLD_FIELD": "All trips of a household are then protected together, as if one person's.",
-    "WEIGHT_FIELD": "A survey's expansion weights. The private method uses them only if you choose "
+    "HOUSEHOLD_COLUMN": "All trips of a household are then protected together, as if one person's.",
+    "WEIGHT_COLUMN": "A survey's expansion weights. The private method uses them only if you name "
     "the field here.",
     "IGNORE_WEIGHTS": "Tick it if a field named weight holds something else, such as kilograms.",
     "COUNTS": "Points, lines or a table with coordinates, as your city publishes them.",

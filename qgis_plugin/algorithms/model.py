@@ -51,7 +51,7 @@ class FitModel(LibraryAlgorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         super().initAlgorithm(config)
-        self.add(QgsProcessingParameterFileDestination("OUTPUT", "Model", _KINDS))
+        self.add(QgsProcessingParameterFileDestination("OUTPUT", "Fitted model", _KINDS))
 
     def perform(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         path = self.parameterAsFileOutput(parameters, "OUTPUT", context)
@@ -69,6 +69,7 @@ class FitCounts(FitModel):
     PARAMETERS = (
         _MODEL,
         shared.COUNT_LAYER,
+        shared.COUNTS_FILE,
         *shared.COUNTS,
         number("TOTAL_TRIPS", "Real trips in total (if known)", None, 1, whole=True),
     )

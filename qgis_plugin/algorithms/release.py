@@ -68,6 +68,7 @@ class Release(LibraryAlgorithm):
             "TOTAL_TRIPS", "Real trips in total (for weights)", None, 1, whole=True, advanced=False
         ),
         replace(shared.COUNT_LAYER, label="Traffic counts (for weights)"),
+        replace(shared.COUNTS_FILE, advanced=True),
         *shared.COUNTS,
         text("TITLE", "Name of the data set (for the data sheet)", advanced=False),
         text("PUBLISHER", "Publisher (for the data sheet)", advanced=False),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsProcessingException
@@ -73,10 +74,13 @@ ROADS_FILE = existing_file(
     optional=True,
 )
 COUNT_LAYER = Layer("COUNTS", "Traffic counts", ("point", "line", "table"), optional=True)
-COUNTS = (
+COUNTS_FILE = replace(
     existing_file(
         "COUNTS_FILE", "Or a file of counts", "Tables (*.csv *.xlsx *.zip);;All (*)", optional=True
     ),
+    advanced=False,
+)
+COUNTS = (
     field("COUNT_FIELD", "Field of the counts (empty: find it)", "COUNTS", "count_column"),
     text("COUNT_CLASS", "Class that was counted (such as bike)"),
     text("COUNT_DAYS", "Days of each count (weekday, weekend or a number)"),
@@ -166,10 +170,9 @@ def layout(layer: str, *, advanced: bool = False) -> tuple[Option, ...]:
         switch("UTC_TIMES", "Times with no zone are UTC (not local)", False),
         field("DATE_FIELD", "Date field (if apart from the time)", layer, "date_column"),
         field("ACCURACY_FIELD", "Accuracy field (metres)", layer, "accuracy_column"),
-        field(
-            "HOUSEHOLD_FIELD", "Household field (to protect each as one)", layer, "household_column"
-        ),
-        field("WEIGHT_FIELD", "Survey weight field (empty: find it)", layer, "weight_column"),
+        # Typed, since these may be in a folder's other tables.
+        text("HOUSEHOLD_COLUMN", "Household field (to protect each as one)"),
+        text("WEIGHT_COLUMN", "Survey weight field (empty: find it)"),
         switch("IGNORE_WEIGHTS", "Ignore survey weights", False),
         choice(
             "DAYFIRST",

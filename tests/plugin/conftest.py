@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -93,6 +94,10 @@ def start_qgis(plugin_zip):
 @pytest.fixture(scope="session")
 def qgis(start_qgis, tmp_path_factory):
     with start_qgis(tmp_path_factory.mktemp("qgis"), FDASYN_PYTHON=sys.executable) as running:
+        # The same files, as test_set_up.py checks, but with kernels that are compiled already.
+        library = running.profile / "python" / "plugins" / "fdasynthesis" / "library" / "fdasyn_geo"
+        shutil.rmtree(library)
+        library.symlink_to(Path(fg.__file__).parent)
         yield running
 
 

@@ -36,5 +36,5 @@ def test_counts_as_a_table_with_no_geometry_and_a_question_in_the_dialogs_words(
 
 def test_a_surveys_tables_and_households(qgis, tmp_path):
     folder, saved = FILES / "surveys" / "two_tables", tmp_path / "layout.json"
-    qgis.run("inferlayout", INPUT_FOLDER=folder, HOUSEHOLD_FIELD="hh_id", OUTPUT=saved)
+    qgis.run("inferlayout", INPUT_FOLDER=folder, HOUSEHOLD_COLUMN="hh_id", OUTPUT=saved)
     assert fg.read_trips(folder, input_layout=saved)["person_id"].between(7_000, 8_000).all()

@@ -3,6 +3,7 @@ import configparser
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import fdasyn_geo as fg
 
@@ -17,6 +18,11 @@ def test_the_zip_holds_source_only(plugin_zip):
             for n in names
             if n.endswith(".py") and "library" not in n and "launcher" not in n
         ]
+        package = Path(fg.__file__).parent
+        for path in package.rglob("*.*"):
+            if "__pycache__" not in path.parts:
+                name = f"fdasynthesis/library/fdasyn_geo/{path.relative_to(package).as_posix()}"
+                assert archive.read(name) == path.read_bytes()
         names += zipfile.ZipFile(archive.open("fdasynthesis/pip.zip")).namelist()
     assert metadata["general"]["version"] == fg.__version__
     assert {
