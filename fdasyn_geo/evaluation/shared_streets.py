@@ -7,7 +7,7 @@ from fdasyn_geo.evaluation.sets import TripSet
 from fdasyn_geo.geometry.people import people_in
 from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.geometry.visits import cell_visits
-from fdasyn_geo.synthesis.model.setting import SHARERS
+from fdasyn_geo.synthesis.model.setting import MIN_PEOPLE
 
 _CELL_M = 60.0
 _MOST_VISITS = 5_000_000
@@ -25,7 +25,9 @@ def off_street_shares(
         codes, keys = pd.factorize(keys)
         crowds = people_in(codes, known.people[trips], len(keys))
         for found, (side, own) in zip(shared, sides, strict=True):
-            found |= np.isin(cell_keys(side.routes + shift, _CELL_M), keys[crowds >= SHARERS + own])
+            found |= np.isin(
+                cell_keys(side.routes + shift, _CELL_M), keys[crowds >= MIN_PEOPLE + own]
+            )
     made, seen = (
         1 - float(np.average(found.mean(axis=1), weights=side.tracks.lengths))
         for found, (side, _) in zip(shared, sides, strict=True)

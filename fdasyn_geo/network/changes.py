@@ -17,7 +17,7 @@ ADDED = "(added street)"
 CLOSED_WITHIN_M = 20.0  # takes in a street's pavements and cycle paths, and a roughly drawn line
 JOINED_WITHIN_M = 100.0  # a road has a node at least this near to each of its points
 _LEARNED_WITHIN_M = 50.0  # a learned street is known only to about this
-_PROBE_M = 5.0
+_PROBE_M = 5.0  # the spacing of the points at which a closed line is tested
 _ALONG = 0.8  # the cosine of 37°: a street that crosses at a wider angle stays open
 
 
@@ -34,9 +34,8 @@ def closed_links(links: Links, lines: Tracks) -> Bools:
     cosines = np.sum(headings * spans[near], axis=1) / (norms(headings) * norms(spans[near]) + 1e-9)
     # Beside the link and not beyond its end, or a closure would reach into the next block.
     margin = np.minimum(links.lengths[found] / 3, 2 * _PROBE_M)
-    is_closed = (
-        (np.abs(cosines) > _ALONG) & (margin < along) & (along < links.lengths[found] - margin)
-    )
+    is_closed = (margin < along) & (along < links.lengths[found] - margin)
+    is_closed &= np.abs(cosines) > _ALONG
     is_closed &= ~links.on_roads[found] | (shapely.distance(shapes, probes) < CLOSED_WITHIN_M)
     if not is_closed.any():
         raise FdasynError(

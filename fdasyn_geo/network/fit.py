@@ -1,4 +1,4 @@
-"""How real trips lie on the lines of a road layer, and why they may not."""
+"""How well real trips lie on a road layer: their overlap, their directions, and any datum shift."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,11 @@ from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.errors import FdasynError, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
-_STEP_M, _ON_M, _NEAR_M = 12.0, 15.0, 200.0
-_MOST_PROBES = 20_000
+_STEP_M = 12.0  # between the marks along a road, and the side of a raster cell
+_ON_M, _NEAR_M = 15.0, 200.0  # a fix within these distances of a mark is on, or near, the road
+_MAX_PROBES = 20_000
 _PARALLEL = 0.85  # the cosine of about 30°
-_LEAST_OVERLAP = 0.02  # of the fixes; less means another town or a wrong CRS
+_MIN_OVERLAP = 0.02  # of the fixes; less means another town or a wrong CRS
 _GOOD_FIT = 0.7  # of the fixes; GPS and missing lanes explain the rest
 _FARTHEST_SHIFT_M, _CELLS = 1_000.0, 1_024  # no datum is farther off; the side of the raster
 NO_OVERLAP = (
@@ -33,9 +34,8 @@ class Fit:
 
     @classmethod
     def of(cls, lines: Tracks, trips: Tracks) -> "Fit":
-        rows = np.setdiff1d(
-            np.arange(0, len(trips.xy), len(trips.xy) // _MOST_PROBES + 1), trips.last
-        )
+        every = len(trips.xy) // _MAX_PROBES + 1
+        rows = np.setdiff1d(np.arange(0, len(trips.xy), every), trips.last)
         marks, fixes = lines.evenly_spaced(_STEP_M), trips.xy[rows]
         tree = cKDTree(marks.xy, balanced_tree=False, compact_nodes=False)
         gaps, nearest = tree.query(fixes, distance_upper_bound=_NEAR_M)
@@ -46,17 +46,17 @@ class Fit:
         on = self.gaps < _ON_M
         lines, marks = self.marks.owners[self.nearest[on]], self.nearest[on]
         marks = np.minimum(marks, self.marks.last[lines] - 1)
-        cosines = np.sum(
-            self.headings[on] * _unit(self.marks.xy[marks + 1] - self.marks.xy[marks]), 1
-        )
+        directions = _unit(self.marks.xy[marks + 1] - self.marks.xy[marks])
+        cosines = np.sum(self.headings[on] * directions, 1)
         sides = (cosines > _PARALLEL, cosines < -_PARALLEL)
         return np.column_stack([np.bincount(rows[lines], side, size) for side in sides])
 
     def require_overlap(self) -> None:
-        if np.mean(np.isfinite(self.gaps)) < _LEAST_OVERLAP:
+        if np.mean(np.isfinite(self.gaps)) < _MIN_OVERLAP:
             raise FdasynError(NO_OVERLAP)
 
     def warn_of_a_shift(self) -> None:
+        """If the fit is poor, look for a shift by cross-correlating rasters of fixes and roads."""
         if np.mean(self.gaps < _ON_M) > _GOOD_FIT:
             return
         corner = np.median(self.fixes, axis=0) - _CELLS * _STEP_M / 2
@@ -81,6 +81,5 @@ def _unit(spans: Floats) -> Floats:
 
 
 def _raster(xy: Floats) -> Bools:
-    return np.asarray(
-        np.histogram2d(xy[:, 0], xy[:, 1], _CELLS, [(0, _CELLS * _STEP_M)] * 2)[0] > 0
-    )
+    counts = np.histogram2d(xy[:, 0], xy[:, 1], _CELLS, [(0, _CELLS * _STEP_M)] * 2)[0]
+    return np.asarray(counts > 0)

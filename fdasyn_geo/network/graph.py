@@ -18,7 +18,7 @@ class Graph:
     offsets: Ints
     targets: Ints
     costs: Floats
-    links: Ints  # the row of the road layer that an edge lies on, or -1
+    links: Ints  # for each edge: the row of the road layer, or of `Links`, that it lies on
     spacing: float  # the usual length of an edge
     tree: cKDTree
 
@@ -33,9 +33,8 @@ class Graph:
     @property
     def edges(self) -> Ints:
         """(edges, 2): the node that each leaves, and the one that it reaches."""
-        return np.column_stack(
-            [np.repeat(np.arange(len(self.xy)), np.diff(self.offsets)), self.targets]
-        )
+        sources = np.repeat(np.arange(len(self.xy)), np.diff(self.offsets))
+        return np.column_stack([sources, self.targets])
 
 
 def opposite_edges(edges: Ints, kinds: Ints) -> Ints:

@@ -1,6 +1,5 @@
 """A road graph with what each metre of it costs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,16 +11,29 @@ from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.tags import Tags
 from fdasyn_geo.support.types import Floats, Ints
 
-PATIENCE = 0.5  # the power of travel time in a cost: people mind distance as much as time
-_FITTING_ROUNDS = 5
-_FITTING_STEP = 0.45
-_SMALL_SHARE = 0.02  # classes with much less of the travel than this are left alone
-_WIDEST_FACTOR = 3.0
+TIME_EXPONENT = 0.5  # a driver's cost is the geometric mean of distance and time
+PRICE_STEP = 0.5  # a class's share of the travel falls with about the square of its price
+
+
+def time_prices(speeds_kmh: Floats) -> Floats:
+    """A driver's factor on each length: (median speed / speed)^TIME_EXPONENT, or 1 if unknown."""
+    if np.isnan(speeds_kmh).all():
+        return np.ones(len(speeds_kmh))
+    return np.asarray(np.nan_to_num(np.nanmedian(speeds_kmh) / speeds_kmh, nan=1) ** TIME_EXPONENT)
+
+
+def share_ratios(modelled: Floats, counted: Floats, margin: float) -> Floats:
+    """Each class of road's modelled share of the travel over its counted one.
+
+    Multiplying its price by this ratio to the power PRICE_STEP brings the two together. `margin`
+    is added to both shares, so that a rare class keeps its price.
+    """
+    return np.asarray((modelled / modelled.sum() + margin) / (counted / counted.sum() + margin))
 
 
 @dataclass(frozen=True)
 class Network:
-    """`graph.links` are rows of `tags`. An edge with the link −1 is on no road of the layer."""
+    """`graph.links` has the row of `tags` for each edge."""
 
     graph: Graph
     tags: Tags
@@ -32,9 +44,7 @@ class Network:
 
     @cached_property
     def edge_classes(self) -> Ints:
-        """One past the last class where there is no road."""
-        codes = np.append(self.tags.classes.codes, len(self.class_names))
-        return np.asarray(codes[self.graph.links], dtype=np.int64)
+        return np.asarray(self.tags.classes.codes[self.graph.links], dtype=np.int64)
 
     def repriced(self, factors: Floats) -> "Network":
         """Each edge's cost times its factor."""
@@ -53,20 +63,6 @@ class Network:
             edges = renumbered.reshape(edges.shape)
             graph = Graph.of(graph.xy[nodes], edges, costs, links, graph.spacing)
             network = replace(self, graph=graph)
-        speeds = self.tags.speeds_kmh[graph.links]
-        if mode in ("walk", "bike") or np.isnan(speeds).all():
+        if mode in ("walk", "bike"):
             return network
-        return network.repriced(np.nan_to_num(np.nanmedian(speeds) / speeds, nan=1) ** PATIENCE)
-
-    def fitted_to_classes(self, wanted: Floats, trial: Callable[["Network"], Floats]) -> "Network":
-        """Costs under which `trial`, which routes some trips, gives each class its share."""
-        if len(self.class_names) < 2 or not wanted.sum() > 0:
-            return self
-        factors, network = np.ones(len(wanted)), self
-        for _ in range(_FITTING_ROUNDS):
-            found = trial(network)
-            shares = [metres / max(metres.sum(), 1e-9) + _SMALL_SHARE for metres in (found, wanted)]
-            factors *= (shares[0] / shares[1]) ** _FITTING_STEP
-            factors = np.clip(factors, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)
-            network = self.repriced(np.append(factors, 1)[self.edge_classes])
-        return network
+        return network.repriced(time_prices(self.tags.speeds_kmh[graph.links]))

@@ -22,14 +22,12 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 # The weights of the moves from one state add up to at most this, so that every walk ends.
-_MOST_WEIGHT = 0.99
+_MAX_WEIGHT = 0.99
 _BATCH = 16  # destinations that are solved for together, in one sweep through the factors
-_LEAST_SUM = 1e-280  # a smaller z has lost digits to underflow
+_MIN_SUM = 1e-280  # a smaller z has lost digits to underflow
 
 Triangle = tuple[Ints, Ints, Floats]  # offsets, indices and entries, without the diagonal
-Factors = tuple[
-    Triangle, Triangle, Floats, Floats
-]  # lower by column, upper by row, and their diagonals
+Factors = tuple[Triangle, Triangle, Floats, Floats]  # L by column, U by row, and their diagonals
 
 
 @dataclass(frozen=True)
@@ -57,10 +55,8 @@ class Moves:
         after[ways] = count + np.arange(len(ways))
         nodes = np.append(np.arange(count), graph.targets[ways])
         choices = np.diff(graph.offsets)[nodes]
-        states, entered = (
-            np.repeat(np.arange(len(nodes)), choices),
-            ranges(graph.offsets[nodes], choices),
-        )
+        states = np.repeat(np.arange(len(nodes)), choices)
+        entered = ranges(graph.offsets[nodes], choices)
         before = np.append(np.full(count, -1), ways)[states]
         is_u_turn = (before >= 0) & (graph.targets[entered] == links.sources[before])
         is_banned = np.isin(links.turn_keys(before, entered), [] if banned is None else banned)
@@ -68,17 +64,15 @@ class Moves:
         # States are numbered in an order that keeps the factors sparse.
         pattern = _system(states[kept], after[entered[kept]], np.ones(len(kept)), len(nodes))
         pattern.setdiag(len(nodes) + 1.0)
-        ranks = splu(pattern, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1).perm_c.astype(
-            np.int64
-        )
+        factors = splu(pattern, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1)
+        ranks = factors.perm_c.astype(np.int64)
         kept = kept[np.argsort(ranks[states[kept]], kind="stable")]
         offsets = offsets_of(np.bincount(ranks[states[kept]], minlength=len(nodes)))
         targets = ranks[after[entered[kept]]]
         before, entered = before[kept], entered[kept]
         bends = links.bends(before, entered) * (before >= 0)
-        return cls(
-            offsets, before, entered, bends, targets, nodes[np.argsort(ranks)], ranks[:count]
-        )
+        nodes = nodes[np.argsort(ranks)]
+        return cls(offsets, before, entered, bends, targets, nodes, ranks[:count])
 
     @property
     def sources(self) -> Ints:
@@ -88,16 +82,15 @@ class Moves:
 def _system(sources: Ints, targets: Ints, weights: Floats, size: int) -> sparse.csc_array:
     """I − M"""
     places = (sources.astype(np.int32), targets.astype(np.int32))
-    return sparse.csc_array(
-        sparse.eye_array(size) - sparse.csc_array((weights, places), (size, size))
-    )
+    moves = sparse.csc_array((weights, places), (size, size))
+    return sparse.csc_array(sparse.eye_array(size) - moves)
 
 
 class RecursiveLogit:
     def __init__(self, moves: Moves, utilities: Floats) -> None:
         """`utilities` has one for each move."""
         sources, weights, size = moves.sources, np.exp(np.minimum(utilities, 0)), len(moves.nodes)
-        weights /= np.maximum(sums_by(sources, weights) / _MOST_WEIGHT, 1)[sources]
+        weights /= np.maximum(sums_by(sources, weights) / _MAX_WEIGHT, 1)[sources]
         self._moves, self._weights = moves, weights
         # Without pivoting no terms cancel, so even the least z keeps its digits.
         system = _system(sources, moves.targets, weights, size)
@@ -105,28 +98,21 @@ class RecursiveLogit:
         ranks = factors.perm_c.astype(np.int64)
         lower, upper = _triangle(factors.L), _triangle(factors.U.tocsr())
         diagonal, ones = factors.U.diagonal(), np.ones(size)
-        self._factors, self._transposed = (
-            (lower, upper, ones, diagonal),
-            (upper, lower, diagonal, ones),
-        )
+        self._factors = (lower, upper, ones, diagonal)
+        self._transposed = (upper, lower, diagonal, ones)
         self._graph = (moves.offsets, moves.targets, weights, ranks)
         order = np.argsort(moves.nodes, kind="stable")
         self._at_nodes = (offsets_of(np.bincount(moves.nodes)), ranks[order])
 
     def flows(self, legs: Ints, trips: Floats) -> Floats:
-        """The expected number of times that each move is made. `legs` has rows of two nodes."""
+        """The expected count of each move, if `trips[i]` go between the two nodes in `legs[i]`."""
         flows, ranks = np.zeros(len(self._weights)), self._graph[3]
         for rows in _by_destination(legs):
             columns, sums = self._sums(legs[rows])
             starts = ranks[self._moves.starts[legs[rows, 0]]]
             own, visits = sums[starts, columns], np.empty(sums.shape)
-            _solve(
-                self._transposed,
-                starts,
-                columns,
-                trips[rows] / np.where(own > 0, own, np.inf),
-                visits,
-            )
+            departures = trips[rows] / np.where(own > 0, own, np.inf)
+            _solve(self._transposed, starts, columns, departures, visits)
             _add_flows(self._graph, visits, sums, flows)
         return flows
 
@@ -139,9 +125,8 @@ class RecursiveLogit:
         taken, counts, order = (
             np.concatenate([legs[:0, 0], *each]) for each in zip(*parts, strict=True)
         )
-        firsts = np.repeat(
-            offsets_of([len(rows) for rows in batches])[:-1], [len(rows) for rows in batches]
-        )
+        sizes = [len(rows) for rows in batches]
+        firsts = np.repeat(offsets_of(sizes)[:-1], sizes)
         back = np.argsort(np.concatenate(batches)[firsts + order])
         steps = ranges(offsets_of(counts)[back], counts[back])
         return self._moves.links[taken[steps]], offsets_of(counts[back])
@@ -150,14 +135,10 @@ class RecursiveLogit:
         """The moves of some legs, how many each has, and the rows of the legs in that order."""
         legs, seed = task
         (columns, sums), starts = self._sums(legs), self._moves.starts[legs[:, 0]]
-        is_far = sums[self._graph[3][starts], columns] <= _LEAST_SUM
-        near, rng = (
-            (starts[~is_far], legs[~is_far, 1], columns[~is_far]),
-            np.random.default_rng(seed),
-        )
-        parts = [
-            (*_walks(self._graph, self._moves.nodes, sums, near, rng), np.flatnonzero(~is_far))
-        ]
+        is_far = sums[self._graph[3][starts], columns] <= _MIN_SUM
+        near = (starts[~is_far], legs[~is_far, 1], columns[~is_far])
+        walks = _walks(self._graph, self._moves.nodes, sums, near, np.random.default_rng(seed))
+        parts = [(*walks, np.flatnonzero(~is_far))]
         for goal in np.unique(legs[is_far, 1]):
             rows = np.flatnonzero(is_far & (legs[:, 1] == goal))
             parts.append((*self._likeliest(starts[rows], goal), rows))
@@ -169,16 +150,14 @@ class RecursiveLogit:
         goals, columns = np.unique(legs[:, 1], return_inverse=True)
         (offsets, states), sums = self._at_nodes, np.empty((len(self._moves.nodes), _BATCH))
         counts = offsets[goals + 1] - offsets[goals]
-        rows = states[ranges(offsets[goals], counts)]
-        _solve(
-            self._factors, rows, np.repeat(np.arange(len(goals)), counts), np.ones(len(rows)), sums
-        )
+        rows, owners = states[ranges(offsets[goals], counts)], np.arange(len(goals)).repeat(counts)
+        _solve(self._factors, rows, owners, np.ones(len(rows)), sums)
         return columns, sums
 
     def _likeliest(self, starts: Ints, goal: int) -> tuple[Ints, Ints]:
         """The moves of the single best route, for legs so long that their z underflows."""
         moves, size = self._moves, len(self._moves.nodes)
-        costs = -np.log(np.maximum(self._weights, _LEAST_SUM))
+        costs = -np.log(np.maximum(self._weights, _MIN_SUM))
         graph = sparse.csr_array((costs, moves.targets, moves.offsets), (size, size))
         ahead = dijkstra(graph.T, indices=np.flatnonzero(moves.nodes == goal), min_only=True)
         routes: list[list[int]] = [[] for _ in starts]
@@ -199,7 +178,7 @@ def _by_destination(legs: Ints) -> list[Ints]:
 
 def _triangle(factor: sparse.csc_array | sparse.csr_array) -> Triangle:
     lines = np.repeat(np.arange(factor.shape[1]), np.diff(factor.indptr))
-    kept = (factor.indices != lines) & (np.abs(factor.data) > _LEAST_SUM)
+    kept = (factor.indices != lines) & (np.abs(factor.data) > _MIN_SUM)
     offsets = offsets_of(kept)[factor.indptr].astype(np.uint32)
     return offsets, factor.indices[kept].astype(np.uint32), factor.data[kept]
 
@@ -236,7 +215,7 @@ def _solve(factors: Factors, rows: Ints, columns: Ints, values: Floats, result: 
                 own[n] -= factor * result[other, n]
         scale = 1 / second_diagonal[place]
         for n in range(_BATCH):
-            result[place, n] = own[n] * scale if own[n] > _LEAST_SUM else 0.0
+            result[place, n] = own[n] * scale if own[n] > _MIN_SUM else 0.0
 
 
 @summing

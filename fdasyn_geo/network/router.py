@@ -1,9 +1,9 @@
-"""The cheapest path through a graph that follows a guide line.
+"""Map matching: the cheapest path through a graph that follows a guide line.
 
-An edge costs more the farther it lies from the guide. A search state is a node together with the
-progress made along the guide, so loops and round trips are followed rather than cut short. The
-guide's own points are nodes too, at a high price: a path always exists, and where there is no
-street it keeps to the guide.
+An edge costs its own cost × (1 + (distance from the guide / tolerance)²). A search state is a node
+together with the progress made along the guide, so loops and round trips are followed rather than
+cut short. The guide's own points are nodes too, at a high price: a path always exists, and where
+there is no street it keeps to the guide.
 """
 
 import heapq
@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of, ranges
-from fdasyn_geo.network._heap import ITEM_BITS, entry_of
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
@@ -21,8 +20,9 @@ from fdasyn_geo.support.types import Floats, Ints
 OFF_GRAPH = -1
 CORRIDOR = 4.0  # in tolerances, to either side of the guide
 _LAG = 6.0  # states this many tolerances behind the foremost are given up
-_PATIENCE = 4  # guide points to look past the nearest so far
-_ENTRY_EVERY, _ENTRIES = 4, 4
+_LOOKAHEAD = 4  # guide points to look past the nearest so far
+_ENTRY_EVERY, _ENTRIES = 4, 4  # a path may join the graph at every 4th guide point, by 4 nodes
+_STATE_MASK, _TICKS_PER_METRE = 2**26 - 1, 64  # the two parts of a heap key
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,21 @@ class Paths:
 def follow(
     graph: Graph, guides: Tracks, tolerances: Floats, off_graph_cost: float, heuristic: float = 0.0
 ) -> Paths:
-    """At one tolerance from its guide, a metre of street costs double.
+    """A path for each guide. `off_graph_cost` is that of a metre along the guide itself.
 
     `heuristic` is the cost expected for each metre of guide still ahead, as in A*. More of it
     narrows the search, which may then settle for a slightly dearer path. Each path depends on
     its own guide alone.
     """
     dense = guides.evenly_spaced(np.maximum(graph.spacing, tolerances / 3))
-    doors = ranges(0 * dense.first, dense.counts) % _ENTRY_EVERY == 0
+    entry_points = ranges(0 * dense.first, dense.counts) % _ENTRY_EVERY == 0
     entries = np.full((len(dense.xy), _ENTRIES), len(graph.xy))
     if len(graph.xy):
         widest = 1.01 * CORRIDOR * np.max(tolerances, initial=0)
-        gaps, nodes = graph.tree.query(dense.xy[doors], _ENTRIES, distance_upper_bound=widest)
-        in_reach = gaps <= CORRIDOR * tolerances[dense.owners[doors], None]
-        entries[doors] = np.where(in_reach, nodes, len(graph.xy))
+        xy = dense.xy[entry_points]
+        gaps, nodes = graph.tree.query(xy, _ENTRIES, distance_upper_bound=widest)
+        in_reach = gaps <= CORRIDOR * tolerances[dense.owners[entry_points], None]
+        entries[entry_points] = np.where(in_reach, nodes, len(graph.xy))
     found, counts = _searches(
         (_complex(graph.xy), graph.offsets, graph.targets, graph.costs),
         (_complex(dense.xy), dense.offsets, entries, np.asarray(tolerances, dtype=np.float64)),
@@ -75,10 +76,8 @@ def _searches(
     found, counts = [0][:0], np.empty(len(tolerances), dtype=np.int64)
     for line in range(len(tolerances)):
         first, stop = offsets[line], offsets[line + 1]
-        guide, doors = points[first:stop], entries[first:stop]
-        path = _search(
-            graph, guide, doors, tolerances[line], off_cost, heuristic, reached, cheapest
-        )
+        guide, own = points[first:stop], entries[first:stop]
+        path = _search(graph, guide, own, tolerances[line], off_cost, heuristic, reached, cheapest)
         counts[line] = len(path)
         for row in range(len(path)):
             found.append(path[row, 0])
@@ -87,8 +86,14 @@ def _searches(
     return np.array(found).reshape(-1, 3), counts
 
 
+@compiled
+def _key(cost: float, state: int) -> int:
+    """Both in one whole number that sorts by cost, which makes the heap several times faster."""
+    return int(min(cost, 1e9) * _TICKS_PER_METRE) * (_STATE_MASK + 1) + state
+
+
 def _complex(xy: Floats) -> Any:
-    """Points as x + iy: a compiled helper then takes a number, and no counted array reference."""
+    """Points as x + iy, so that compiled helpers take numbers and need no reference counting."""
     return xy.view(np.complex128)[:, 0]
 
 
@@ -121,7 +126,7 @@ def _search(
     queue, foremost, state = [0], 0, 0
     credit = heuristic * step
     while True:
-        state = heapq.heappop(queue) & ITEM_BITS
+        state = heapq.heappop(queue) & _STATE_MASK
         node, _, at, _, cost = states[state]
         if node == OFF_GRAPH:
             if at == goal:
@@ -132,7 +137,7 @@ def _search(
             for entry in entries[at]:
                 if entry < len(xy) and reached[entry] < at:
                     hop = np.sqrt(_square(xy[entry] - guide[at])) * off_cost + (toll if at else 0.0)
-                    heapq.heappush(queue, entry_of(cost + hop - credit * at, len(states)))
+                    heapq.heappush(queue, _key(cost + hop - credit * at, len(states)))
                     states.append((entry, OFF_GRAPH, at, state, cost + hop))
             leave_to, leave_cost = at + 1, cost + step * off_cost
         else:
@@ -142,7 +147,7 @@ def _search(
             for edge in range(offsets[node], offsets[node + 1]):
                 target = targets[edge]
                 progress, gap, ahead = at, _square(xy[target] - guide[at]), at + 1
-                while ahead <= min(goal, progress + _PATIENCE):
+                while ahead <= min(goal, progress + _LOOKAHEAD):
                     square = _square(xy[target] - guide[ahead])
                     if square < gap:
                         progress, gap = ahead, square
@@ -156,14 +161,14 @@ def _search(
                 if cheapest[target, 0] > progress and cheapest[target, 1] <= total:
                     continue
                 cheapest[target, 0], cheapest[target, 1] = progress + 1, total
-                heapq.heappush(queue, entry_of(total - credit * progress, len(states)))
+                heapq.heappush(queue, _key(total - credit * progress, len(states)))
                 states.append((target, edge, progress, state, total))
             leave_to = at
             leave_cost = cost + np.sqrt(_square(xy[node] - guide[at])) * off_cost
             leave_cost += toll if at < goal else 0.0
         if leave_cost < on_guide[leave_to]:
             on_guide[leave_to] = leave_cost
-            heapq.heappush(queue, entry_of(leave_cost - credit * leave_to, len(states)))
+            heapq.heappush(queue, _key(leave_cost - credit * leave_to, len(states)))
             states.append((OFF_GRAPH, OFF_GRAPH, leave_to, state, leave_cost))
 
     for node, _, _, _, _ in states:

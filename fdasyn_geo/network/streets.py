@@ -16,13 +16,13 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 
 CELL_M = 40.0  # a street's width plus the scatter of GPS
 OFF_ROAD_M = 60.0  # a street this near a road of the layer is that road
-_NODE_CELLS = 1.6  # the least distance between nodes: over a diagonal, so a street is one chain
-_GAP_NODES = 2.1  # a longer link leaps over ground where no street is known
-_FEWEST_NODES = 8  # of a piece of street on its own; a speck is where a few trips happened to meet
-_GROUND_NODES_A_TRIP = 14  # along a typical trip: enough for it to curve
+_NODE_CELLS = 1.6  # the least spacing of nodes, in cells: over a diagonal, so a street is one chain
+_GAP_NODES = 2.1  # in spacings of nodes; a longer link is open ground
+_MIN_NODES = 8  # of a separate piece of street; a smaller one is where a few trips happened to meet
+_GROUND_NODES_PER_TRIP = 14  # along a typical trip: enough for it to curve
 _BLOCK_M = 300.0  # long trips too end at some house, so the lattice is no wider than a large block
-_MOST_GROUND = 8_000  # nodes; over a larger area, the lattice is wider
-_LEAST_PART = 0.03  # of the largest part of the network
+_MAX_GROUND = 8_000  # nodes; over a larger area, the lattice is wider
+_MIN_PART = 0.03  # the size of the smallest connected part that is kept, over the largest
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def street_nodes(xy: Floats, crowds: Floats, cell_m: float) -> tuple[Floats, flo
     """The cells of shared streets, thinned to chains from the busiest down; and their spacing."""
     spacing, xy = _NODE_CELLS * cell_m, xy[np.argsort(-crowds, kind="stable")]
     pairs = cKDTree(xy).query_pairs(spacing, output_type="ndarray")
-    xy = xy[_unshadowed(pairs[np.argsort(pairs[:, 0])], len(xy))]
+    xy = xy[_thinned(pairs[np.argsort(pairs[:, 0])], len(xy))]
     return xy[_in_long_pieces(xy, _GAP_NODES * spacing)], spacing
 
 
@@ -52,9 +52,10 @@ def ground_around(
 ) -> tuple[Floats, float]:
     """A lattice within reach of the points, and its spacing.
 
-    It is of shaken triangles, on which paths are straighter than on squares.
+    It is a jittered triangular lattice, on which paths are straighter than on a square one.
     """
-    spacing = max(min(typical_m / _GROUND_NODES_A_TRIP, _BLOCK_M), 2 * least_spacing, reach_m / 12)
+    wanted = min(typical_m / _GROUND_NODES_PER_TRIP, _BLOCK_M)
+    spacing = max(wanted, 2 * least_spacing, reach_m / 12)
     while True:
         sides, count = spacing * np.array([1, 0.75**0.5]), int(reach_m / spacing) + 1
         around = np.stack(np.meshgrid(*[np.arange(-count, count + 2)] * 2), axis=-1).reshape(-1, 2)
@@ -62,7 +63,7 @@ def ground_around(
         cells = distinct_rows((cells[:, None] + around).reshape(-1, 2))
         nodes = (cells + np.outer(cells[:, 1] % 2, [0.5, 0])) * sides
         nodes += rng.uniform(-spacing / 5, spacing / 5, nodes.shape)
-        if len(nodes := nodes[~_farther(nodes, xy, reach_m)]) <= _MOST_GROUND:
+        if len(nodes := nodes[~_farther(nodes, xy, reach_m)]) <= _MAX_GROUND:
             return nodes, spacing
         spacing *= 1.3
 
@@ -96,20 +97,18 @@ def joined(roads: Links | None, streets: Streets) -> Links:
     if roads is not None:
         edges, shapes = np.vstack([roads.graph.edges, edges]), Tracks.joined([roads.shapes, shapes])
         kinds, speeds = np.append(roads.kinds, kinds), np.append(roads.speeds_kmh, speeds)
-        contraflow, barred = (
-            np.append(roads.contraflow, contraflow),
-            np.append(roads.barred, barred),
-        )
+        contraflow = np.append(roads.contraflow, contraflow)
+        barred = np.append(roads.barred, barred)
     links = Links.of(xy, edges, shapes, kinds, names, speeds, contraflow, barred, bans)
     return links.only(in_large_parts(links.graph.edges, len(links.graph.xy)))
 
 
 def in_large_parts(edges: Ints, nodes: int) -> Bools:
-    """Not the scraps from which, or to which, one-way streets leave no way."""
+    """Whether each edge lies in a large strongly connected component."""
     touching = coo_array((np.ones(len(edges)), edges.T), shape=(nodes, nodes))
     parts = connected_components(touching, connection="strong")[1]
     sizes = np.bincount(parts)
-    is_large = sizes >= _LEAST_PART * sizes.max(initial=0)
+    is_large = sizes >= _MIN_PART * sizes.max(initial=0)
     return np.asarray(is_large[parts[edges]].all(axis=1))
 
 
@@ -139,22 +138,20 @@ def _loose_ends(roads: Links, shared: Floats, reach_m: float) -> Ints:
 
 
 def _turnarounds(roads: Links) -> Ints:
-    """From each carriageway that ends at the layer's edge, to one that begins near it.
+    """Edges from each carriageway that ends at the layer's edge to those that begin near it.
 
-    Without them it would be a scrap that leads nowhere, and no trip could start or end on it.
+    Without them it would not be strongly connected, and no trip could start or end on it.
     """
-    xy, nodes = roads.graph.xy, len(roads.graph.xy)
-    sinks, sources = (
-        np.flatnonzero(np.bincount(s, minlength=nodes) == 0) for s in roads.graph.edges.T
-    )
-    pairs = cKDTree(xy[sinks]).sparse_distance_matrix(
-        cKDTree(xy[sources]), _BLOCK_M, output_type="ndarray"
-    )
+    xy, edges = roads.graph.xy, roads.graph.edges
+    sinks, sources = (np.setdiff1d(np.arange(len(xy)), side) for side in edges.T)
+    trees = cKDTree(xy[sinks]), cKDTree(xy[sources])
+    pairs = trees[0].sparse_distance_matrix(trees[1], _BLOCK_M, output_type="ndarray")
     return np.column_stack([sinks[pairs["i"]], sources[pairs["j"]]])
 
 
 @compiled
-def _unshadowed(pairs: Ints, count: int) -> Bools:
+def _thinned(pairs: Ints, count: int) -> Bools:
+    """Non-maximum suppression: each kept point drops the later points that it is paired with."""
     kept = np.ones(count, dtype=np.bool_)
     for n in range(len(pairs)):
         if kept[pairs[n, 0]]:
@@ -167,4 +164,4 @@ def _in_long_pieces(xy: Floats, reach: float) -> Bools:
     touching = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(xy),) * 2)
     pieces = connected_components(touching, directed=False)[1]
     sizes = np.bincount(pieces)
-    return np.asarray(sizes[pieces] >= min(_FEWEST_NODES, sizes.max(initial=0)))
+    return np.asarray(sizes[pieces] >= min(_MIN_NODES, sizes.max(initial=0)))

@@ -1,1 +1,5 @@
-"""Real trips in, synthetic trips out. Each method has a package; what they share is here."""
+"""The three methods of synthesis. `docs/model.md` explains the model that two of them share.
+
+Here and in `network`, a constant whose comment gives no derivation or measurement is a judgement.
+An SD is a standard deviation, and a *typical trip* is one of the median length.
+"""

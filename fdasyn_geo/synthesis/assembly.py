@@ -13,6 +13,7 @@ from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.support.errors import note
 from fdasyn_geo.support.types import Floats
+from fdasyn_geo.synthesis.fitted.metadata import Metadata
 from fdasyn_geo.synthesis.job import Outcome, Synthesis
 from fdasyn_geo.trips.table import build_table
 
@@ -47,24 +48,22 @@ class Stream:
         return Synthesis(trips, *ground, self.sample_people, self.sample_trips)
 
 
-def assembled(
-    outcome: Outcome, labels: pd.Series | None, plane: Plane, crs: Any, zone: tzinfo, on_roads: bool
-) -> Stream:
-    """With fresh ids. `labels` has one for each group, and the name of their column."""
+def assembled(outcome: Outcome, metadata: Metadata, zone: tzinfo) -> Stream:
+    """The outcome with fresh ids, and with its labels and `off_network` where those apply."""
     columns = pd.DataFrame({"trip_id": np.arange(1, len(outcome.starts) + 1)})
-    if labels is not None:
+    if (labels := metadata.labels) is not None:
         kept = labels.iloc[outcome.groups]
         if isinstance(kept.dtype, pd.CategoricalDtype):  # its type still lists the groups left out
             kept = kept.cat.remove_unused_categories()
         columns[labels.name] = kept.array  # bare, so that no metadata of the real table comes along
-    if on_roads:
+    if metadata.has_roads:
         columns["off_network"] = outcome.off_network
     if round(outcome.on_open_ground, 2):
         note(
             f"{outcome.on_open_ground:.0%} of the synthetic travel is off the streets that several "
             "people share, where it stands for a district and not for a street."
         )
-    return Stream(outcome, columns, plane, crs, zone)
+    return Stream(outcome, columns, metadata.plane, metadata.crs, zone)
 
 
 def _increasing(tracks: Tracks, starts: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Draws with less chance variation than independent ones have."""
+"""Systematic and balanced sampling, which vary less by chance than independent draws."""
 
 import numpy as np
 from scipy import sparse
@@ -9,19 +9,19 @@ from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.fitting import Rows, rows_of, with_values
 
-_OFFERS = 12  # of an exchange, for each trip
-_MOST_OFFERS = 300_000  # in a set that needs more, chance is small beside the noise
-_SMALL_CELL = 2.0  # trips, added to each variance so that a cell near zero does not rule
+_SWAPS_PER_TRIP = 12  # exchanges that are tried for each drawn trip
+_MAX_SWAPS = 300_000  # in a draw that would need more, chance is small beside the noise
+_SMALL_CELL = 2.0  # in trips; added to each variance, so that a near-empty cell does not dominate
 
 
 def drawn_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Rows in proportion to their weights, with no more chance variation than rounding needs."""
+    """Rows in proportion to their weights, by systematic sampling in a random order."""
     order = rng.permutation(len(weights))
     return np.asarray(order[drawn_in_order(weights[order], count, rng)])
 
 
 def drawn_in_order(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Systematic sampling: every run of neighbouring rows gets its due too."""
+    """Systematic sampling: each run of neighbouring rows gets its expected count, to within one."""
     totals = np.cumsum(weights)
     marks = (np.arange(count) + rng.random()) / count * totals[-1]
     return np.asarray(np.searchsorted(totals, marks))
@@ -47,19 +47,21 @@ def even_shares(groups: Ints, rng: np.random.Generator) -> Floats:
 def balanced(
     tables: list[sparse.csr_array], weights: Floats, count: int, rng: np.random.Generator
 ) -> Ints:
-    """Rows in random order. Each table, (candidates, cells), counts about as much as the others."""
+    """A sample of rows whose totals in each table, (rows, cells), are near the weighted ones.
+
+    It starts from a systematic sample, and accepts each random exchange that lowers the totals'
+    chi-square. Each table counts about equally. The rows come in random order.
+    """
     costs = []
     for table in tables:
         sizes = weights @ with_values(table, abs(table.data)) + 1e-150
         squares = weights @ with_values(table, table.data**2)
         variances = count * squares + _SMALL_CELL * (squares / sizes) ** 2 + 1e-150
         costs.append(1 / variances / max(np.sum(count * squares / variances), 1))
-    joined, chosen = (
-        sparse.hstack(tables, "csr"),
-        rng.permutation(drawn_evenly(weights, count, rng)),
-    )
+    joined = sparse.hstack(tables, "csr")
+    chosen = rng.permutation(drawn_evenly(weights, count, rng))
     excess = (np.bincount(chosen, minlength=len(weights)) - count * weights) @ joined
-    offered = rng.permutation(drawn_evenly(weights, min(_OFFERS * count, _MOST_OFFERS), rng))
+    offered = rng.permutation(drawn_evenly(weights, min(_SWAPS_PER_TRIP * count, _MAX_SWAPS), rng))
     _exchange(rows_of(joined), np.concatenate(costs), excess, chosen, offered)
     return chosen
 

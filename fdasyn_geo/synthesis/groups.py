@@ -11,7 +11,7 @@ from fdasyn_geo.geometry.people import people_in
 from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.job import TooFewError
-from fdasyn_geo.synthesis.model.setting import SHARERS
+from fdasyn_geo.synthesis.model.setting import MIN_PEOPLE
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.modes import mode_column, mode_of, vehicle_of
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
@@ -26,9 +26,8 @@ class Groups:
 
     @classmethod
     def of_all(cls, table: GeoDataFrame) -> "Groups":
-        return cls(
-            np.zeros(len(table), dtype=np.int64), None, [_mode(table.get(mode_column(table)))]
-        )
+        mode = _mode(table.get(mode_column(table)))
+        return cls(np.zeros(len(table), dtype=np.int64), None, [mode])
 
 
 def group_column(table: GeoDataFrame, by: Hashable) -> pd.Series:
@@ -53,7 +52,8 @@ def common_groups(
     codes = pd.factorize(labels, use_na_sentinel=False)[0]
     sizes = np.bincount(codes)
     crowds = people_in(codes, people_of(table), len(sizes))
-    kept = (crowds >= SHARERS + rng.integers(SHARERS, size=len(sizes))) & (sizes >= least_trips)
+    thresholds = MIN_PEOPLE + rng.integers(MIN_PEOPLE, size=len(sizes))
+    kept = (crowds >= thresholds) & (sizes >= least_trips)
     if not kept.any():
         raise TooFewError(
             f"Every group of {labels.name!r} has too few people. Use coarser groups, or none."

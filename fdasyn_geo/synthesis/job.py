@@ -24,7 +24,7 @@ class TooFewError(FdasynError):
 
 @dataclass(frozen=True)
 class Job:
-    """For the two methods that take elastic means of real trips."""
+    """The prepared real trips and the options, for the anchored and the paper's method."""
 
     tracks: Tracks  # in metres
     people: Ints
@@ -43,7 +43,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The trips are in random order."""
+    """Synthetic trips on the plane, in random order, as a method returns them."""
 
     parts: Iterator[Tracks]  # some trips at a time, with elapsed seconds
     starts: Floats

@@ -6,13 +6,13 @@ from fdasyn_geo.support.errors import warn
 from fdasyn_geo.synthesis.model.measurements import Measurements
 
 
-def warn_of_losses(found: Measurements) -> None:
-    if found.off_the_map:
+def warn_of_losses(measurements: Measurements) -> None:
+    if share := measurements.off_the_map:
         warn(
-            f"{about(found.off_the_map)} of the real trips start or end where too few others go, "
+            f"{about(share)} of the real trips start or end where too few others go, "
             "and were left out."
         )
-    calendar = found.calendar
+    calendar = measurements.calendar
     if calendar.left_out == 1:
         warn("No dates stood out of the noise, so the trips lie in the first week of 2001.")
     elif calendar.left_out:

@@ -25,8 +25,8 @@ from fdasyn_geo.support.types import DaskClient, Progress
 from fdasyn_geo.synthesis.anchored.method import PROTECTIONS, fit_anchored
 from fdasyn_geo.synthesis.assembly import Stream, assembled
 from fdasyn_geo.synthesis.building.builder import TravelModel
+from fdasyn_geo.synthesis.fitted.metadata import Metadata
 from fdasyn_geo.synthesis.fitted.model import Model, stream_of
-from fdasyn_geo.synthesis.fitted.origin import Origin
 from fdasyn_geo.synthesis.groups import Groups, common_groups, group_column, shared_mode
 from fdasyn_geo.synthesis.job import Job
 from fdasyn_geo.synthesis.options import (
@@ -42,12 +42,7 @@ from fdasyn_geo.synthesis.paper.method import DEFAULT_K, synthesize_paper
 from fdasyn_geo.synthesis.private.method import Request, fit_private
 from fdasyn_geo.trips.demand import WEIGHT, with_positive_weights
 from fdasyn_geo.trips.split_tags import SPLIT_TAG, SplitTag
-from fdasyn_geo.trips.table import (
-    has_people,
-    people_of,
-    tracks_of,
-    zone_of,
-)
+from fdasyn_geo.trips.table import has_people, people_of, tracks_of, zone_of
 from fdasyn_geo.trips.time_zones import parse_zone
 
 TRIPS_OF_A_STUDY = 10_000  # a model that is kept has routes enough for a draw of this many
@@ -172,7 +167,7 @@ def _fitted(
     least_trips: int,
     runner: Runner,
     before_noise: Callable[[], object] = lambda: None,
-) -> tuple[TravelModel, Origin, np.random.Generator]:
+) -> tuple[TravelModel, Metadata, np.random.Generator]:
     preparing, fitting = runner.stages(preparing=3, fitting=97)
     preparing.report("Preparing trips")
     if options.method == "private":
@@ -181,24 +176,25 @@ def _fitted(
         trips = read_privately(trips, Layout(timezone=options.timezone), request.by).trips
         # A tag is drawn from the real coordinates, which a guarantee cannot allow.
         constants = {} if options.seed is None else _tag(trips, options)
-        travel, origin, rng = fit_private(trips, request, least_trips, fitting, before_noise)
-        return travel, replace(origin, constants=constants), rng
-    job, origin = _prepared(trips, options)
+        travel, metadata, rng = fit_private(trips, request, least_trips, fitting, before_noise)
+        return travel, replace(metadata, constants=constants), rng
+    job, metadata = _prepared(trips, options)
     del trips  # the job has all that is needed, in a fraction of the memory
     protection = PROTECTIONS[options.protection]
     travel, estimate = fit_anchored(job, protection, max(job.count, least_trips), fitting)
     # Whoever sets the number of trips may mean to hide the real one.
     total = estimate if options.n_trips or job.weights is not None else job.count
-    return travel, replace(origin, total_trips=total, is_weighted=job.weights is not None), job.rng
+    metadata = replace(metadata, total_trips=total, is_weighted=job.weights is not None)
+    return travel, metadata, job.rng
 
 
-def _prepared(trips: TripSource, options: SynthesisOptions) -> tuple[Job, Origin]:
+def _prepared(trips: TripSource, options: SynthesisOptions) -> tuple[Job, Metadata]:
     table = usable_trips(trips)
     if options.method == "paper" and WEIGHT in table:
         warn(f"The paper's method ignores the column {WEIGHT!r}. The other methods use it.")
     table = _in_standard_order(table if options.method == "paper" else with_positive_weights(table))
     job, labels = _job(table, options)
-    origin = Origin(
+    metadata = Metadata(
         method=options.method,
         settings=str(options),
         guarantee=None,
@@ -210,7 +206,7 @@ def _prepared(trips: TripSource, options: SynthesisOptions) -> tuple[Job, Origin
         constants=shared_mode(table) | _tag(table, options),
         has_roads=job.roads is not None,
     )
-    return job, origin
+    return job, metadata
 
 
 def _tag(table: GeoDataFrame, options: SynthesisOptions) -> dict[str, str]:
@@ -237,19 +233,20 @@ def fitted_and_streamed(
     del trips
     if options.method == "paper":
         runner.report("Preparing trips")
-        job, origin = _prepared(handed.pop(), options)
+        job, metadata = _prepared(handed.pop(), options)
         outcome = synthesize_paper(job, options.search, runner)
-        made = assembled(outcome, origin.labels, job.plane, origin.crs, job.zone, origin.has_roads)
-        made = made.with_columns(origin.constants)
+        made = assembled(outcome, metadata, job.zone)
+        made = made.with_columns(metadata.constants)
     else:
         fitting, drawing = runner.stages(fitting=4, drawing=1)
-        travel, origin, rng = _fitted(handed.pop(), options, least_trips, fitting, before_noise)
-        model = Model(travel, origin)
-        made = stream_of(model, origin.default_trips, rng, drawing)
+        travel, metadata, rng = _fitted(handed.pop(), options, least_trips, fitting, before_noise)
+        model = Model(travel, metadata)
+        made = stream_of(model, metadata.default_trips, rng, drawing)
         if options.method == "private":
-            made = replace(made, sample_people=origin.noisy_people, sample_trips=origin.noisy_trips)
-        if origin.is_weighted:
-            made = made.with_columns({WEIGHT: origin.total_trips / origin.default_trips})
+            people, count = metadata.noisy_people, metadata.noisy_trips
+            made = replace(made, sample_people=people, sample_trips=count)
+        if metadata.is_weighted:
+            made = made.with_columns({WEIGHT: metadata.total_trips / metadata.default_trips})
     note(f"Made {counted(len(made.columns), 'synthetic trip')} by the {options.method} method.")
     if "off_network" in made.columns and (off := int(made.columns["off_network"].sum())):
         warn(

@@ -7,9 +7,9 @@ from trip_builders import METRIC, ORIGIN, path, roads_of, trips_of
 
 import fdasyn_geo as fg
 from fdasyn_geo.geometry.plane import Plane
-from fdasyn_geo.network.matching import onto_roads
 from fdasyn_geo.network.roads import road_network
 from fdasyn_geo.network.tags import Tags
+from fdasyn_geo.synthesis.paper._roads import onto_roads
 from fdasyn_geo.trips.table import tracks_of
 
 BLOCK = [[(0, 0), (1000, 0)], [(0, 0), (0, 200), (1000, 200), (1000, 0)]]
@@ -17,8 +17,9 @@ BLOCK = [[(0, 0), (1000, 0)], [(0, 0), (0, 200), (1000, 200), (1000, 0)]]
 
 def route(roads, *corners):
     guide = tracks_of(trips_of([path(*corners)]))
-    routed = onto_roads(road_network(roads, Plane(CRS(METRIC)), guide, None), guide)
-    return shapely.LineString(routed.tracks.xy - ORIGIN), bool(routed.off_network[0])
+    network = road_network(roads, Plane(CRS(METRIC)), guide, None)
+    lines, off_network = onto_roads(network, guide, np.zeros(1))
+    return shapely.LineString(lines.xy - ORIGIN), bool(off_network[0])
 
 
 def assert_follows(found, *corners):

@@ -11,13 +11,18 @@ import fdasyn_geo as fg
 from fdasyn_geo.network.streets import Streets, joined
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.anchored import _streets, method
-from fdasyn_geo.synthesis.anchored._bounds import cover, shared_breaks, shared_period, shared_range
+from fdasyn_geo.synthesis.anchored._bounds import (
+    crowding_factor,
+    shared_breaks,
+    shared_period,
+    shared_range,
+)
 from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
 from fdasyn_geo.synthesis.groups import common_groups
 from fdasyn_geo.synthesis.measuring import gate as gate_module
 from fdasyn_geo.synthesis.measuring.gate import Gate
+from fdasyn_geo.synthesis.measuring.measure import SHARES
 from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
-from fdasyn_geo.synthesis.measuring.survey import SHARES
 from fdasyn_geo.synthesis.model import places
 from fdasyn_geo.synthesis.model.tables import averaging, counting
 from fdasyn_geo.trips.table import tracks_of
@@ -37,9 +42,9 @@ def surveyed(town):
             return noisy
 
     class WatchedGate(Gate):
-        def ask(self, name, question):
-            asked[name] = question.identifying and self._sharers
-            return super().ask(name, question)
+        def ask(self, name, query):
+            asked[name] = query.identifying and self._min_people
+            return super().ask(name, query)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(method, "Noise", WatchedNoise)
@@ -94,10 +99,10 @@ def by_day(people, days, *, identifying):
     lines = [path((0, 0), (1_000, 0))] * len(people)
     tracks = tracks_of(trips_of(lines, starts=START + 86_400 * np.array(days)))
     noise = Noise(1e12, {"days": 1}, np.random.default_rng(0))
-    gate = Gate(tracks, np.array(people), np.zeros(len(people), int), UTC, noise, sharers=3)
-    gate.bound(usual=1, most=1_000, people=len(set(people)), trips=len(people))
-    question = counting(3, lambda t: t.days - int(START // 86_400), identifying=identifying)
-    means = gate.ask("days", question).means
+    gate = Gate(tracks, np.array(people), np.zeros(len(people), int), UTC, noise, min_people=3)
+    gate.set_clipping(usual=1, most=1_000, people=len(set(people)), trips=len(people))
+    query = counting(3, lambda t: t.days - int(START // 86_400), identifying=identifying)
+    means = gate.ask("days", query).means
     return means / means[0] * days.count(0)
 
 
@@ -114,7 +119,7 @@ def test_what_two_people_share_adds_nothing():
 def test_a_sum_is_bounded_whatever_a_person_brings():
     rows = np.random.default_rng(0).standard_cauchy((200, 30))
     for row in rows:
-        total = gate_module.bounded_sum(gate_module.sparse.csr_array(row[None]), 2.0)
+        total = gate_module.clipped_sum(gate_module.sparse.csr_array(row[None]), 2.0)
         assert np.linalg.norm(total) <= UNIT
 
 
@@ -175,8 +180,8 @@ def test_an_end_is_blurred_until_others_share_it_and_a_dock_stays_sharp():
     tracks = tracks_of(trips_of([path((0, 0), (east, 0)) for east in homes * 40]))
     street = Streets(ORIGIN + path((-3_000, 0), (6_000, 0), step_m=50), 50, np.empty((0, 2)), 300)
     links, people = joined(None, street), np.arange(120) % 3
-    gate = Gate(tracks, people, 0 * people, UTC, Noise(1e12, {"ends": 1}, rng), sharers=3)
-    gate.bound(usual=40, most=1_000, people=3, trips=120)
+    gate = Gate(tracks, people, 0 * people, UTC, Noise(1e12, {"ends": 1}, rng), min_people=3)
+    gate.set_clipping(usual=40, most=1_000, people=3, trips=120)
     gate.match(links, 50, 1_000, Runner())
 
     def near_the_real_ends(trips):
@@ -215,7 +220,7 @@ def test_only_people_who_cover_each_other_get_less_noise():
         lines = [
             path((0, 1_000 * (n % streets)), (3_000, 1_000 * (n % streets))) for n in range(90)
         ]
-        return cover(tracks_of(trips_of(lines)), np.arange(90))
+        return crowding_factor(tracks_of(trips_of(lines)), np.arange(90))
 
     assert cover_of(90) == cover_of(30) == 1
     assert cover_of(10) == pytest.approx(3 / (10 * 13 / 90), rel=0.1)

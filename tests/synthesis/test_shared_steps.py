@@ -12,7 +12,7 @@ from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.synthesis.drawing import balanced, drawn_in_groups
 from fdasyn_geo.synthesis.fitting import entropy_fit
 from fdasyn_geo.synthesis.model.distributions import METRES
-from fdasyn_geo.synthesis.model.shrinkage import believed, shrunk
+from fdasyn_geo.synthesis.model.shrinkage import posterior_mean, shrunk_effects
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.trips.table import tracks_of
 
@@ -56,7 +56,9 @@ def test_believed_shares_beat_the_noisy_ones_and_the_guess(truth):
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(300, 20 if truth == "even" else 0.02))
     seen, guess = shares + rng.normal(0, 0.005, 300), np.full(300, 1 / 300)
-    errors = [np.abs(x - shares).sum() for x in (believed(seen, guess, 0.005, 1e6), seen, guess)]
+    errors = [
+        np.abs(x - shares).sum() for x in (posterior_mean(seen, guess, 0.005, 1e6), seen, guess)
+    ]
     assert errors[0] < errors[1] / 3
     assert errors[0] < errors[2] * (1.3 if truth == "even" else 0.2)
 
@@ -64,7 +66,7 @@ def test_believed_shares_beat_the_noisy_ones_and_the_guess(truth):
 def test_effects_of_one_spread_are_shrunk_as_the_closed_form_says():
     rng = np.random.default_rng(0)
     seen = rng.normal(0, 0.2, 4_000) + rng.normal(0, 0.2, 4_000)
-    found = shrunk(seen, np.full(4_000, 0.04), np.ones(4_000))
+    found = shrunk_effects(seen, np.full(4_000, 0.04), np.ones(4_000))
     assert np.polyfit(seen, found, 1)[0] == pytest.approx(0.5, abs=0.05)
 
 

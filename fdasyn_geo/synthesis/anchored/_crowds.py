@@ -9,9 +9,9 @@ from fdasyn_geo.support.jit import compiled
 from fdasyn_geo.support.types import Floats, Ints
 
 HEADINGS = 6  # over half a turn: the two ways along a street count together
-_STEPS_A_CELL = 3
+_STEPS_PER_CELL = 3
 _EMPTY = np.iinfo(np.int64).min
-_MIXER = 0x1E3779B97F4A7C15
+_HASH_MULTIPLIER = 0x1E3779B97F4A7C15
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Crowds:
     """One row a cell. Each person counts once in it, however often they pass."""
 
     xy: Floats  # the mean position
-    by_heading: Floats  # (cells, HEADINGS): the people's votes
+    by_heading: Floats  # (cells, HEADINGS): the number of people, each weighted by their vote
 
     @classmethod
     def of(
@@ -50,12 +50,12 @@ def _tally(
             east, north = xy[vertex + 1, 0] - xy[vertex, 0], xy[vertex + 1, 1] - xy[vertex, 1]
             length = np.hypot(east, north)
             below = int(np.floor(np.arctan2(north, east) / np.pi * HEADINGS)) % HEADINGS
-            steps = int(_STEPS_A_CELL * length) + 1
+            steps = int(_STEPS_PER_CELL * length) + 1
             for step in range(steps):
                 column, x = divmod(xy[vertex, 0] + east * (step + 0.5) / steps, 1.0)
                 row, y = divmod(xy[vertex, 1] + north * (step + 0.5) / steps, 1.0)
                 key = int(column) * 2**31 + int(row)
-                slot = (key * _MIXER >> 32) & (capacity - 1)
+                slot = (key * _HASH_MULTIPLIER >> 32) & (capacity - 1)
                 while keys[slot] != key and keys[slot] != _EMPTY:
                     slot = (slot + 1) & (capacity - 1)
                 if keys[slot] == _EMPTY:

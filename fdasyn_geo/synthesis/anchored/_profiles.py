@@ -14,27 +14,26 @@ from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.job import Job
 from fdasyn_geo.synthesis.model import motion
 from fdasyn_geo.synthesis.model.measurements import Measurements
-from fdasyn_geo.synthesis.model.motion import OUTINGS, PROFILE_POINTS, Observed
+from fdasyn_geo.synthesis.model.motion import PROFILE_POINTS, TRIP_TYPES, Observed
 
-_MEANS_A_CLASS = 16
+_MEANS_PER_CLASS = 16
 _TOLERANCE = 0.15  # of the Karcher mean; further iterations change little that a planner would see
-_EVEN_SHARE = 0.2  # of the weight is spread evenly, so that nobody is in a mix in name only
-_WIDEST = 2.0  # log times are cut off this far from the trip's median, against faults of GPS
+_EVEN_SHARE = 0.2  # at least this share of a mean's weight is spread evenly over its people
+_WIDEST = 2.0  # log times are clipped this far from the trip's median, against faults of GPS
 
 
 def pace_profiles(
-    job: Job, found: Measurements, trips: Observed, people: Ints
+    job: Job, measurements: Measurements, trips: Observed, people: Ints
 ) -> tuple[Floats, Ints] | None:
     """Profiles and their classes, as `TravelTime` takes them; None if too few people have one."""
-    profiles = motion.pace_profiles(trips, found.timing.log_speeds)
+    profiles = motion.pace_profiles(trips, measurements.timing.log_speeds)
     known = np.flatnonzero(np.isfinite(profiles).all(axis=1))
     if len(np.unique(people[known])) < job.k:
         return None
-    classes = np.repeat(np.arange(len(found.segments) * OUTINGS), _MEANS_A_CLASS)
-    own = (trips.segments * OUTINGS + motion.outings(trips, found.lengths))[known]
-    donors = known[
-        [donors_for(wanted, own, people[known], job.k, job.rng) for wanted in classes.tolist()]
-    ]
+    classes = np.repeat(np.arange(len(measurements.segments) * TRIP_TYPES), _MEANS_PER_CLASS)
+    own = (trips.segments * TRIP_TYPES + motion.trip_types(trips, measurements.lengths))[known]
+    rows = [donors_for(wanted, own, people[known], job.k, job.rng) for wanted in classes.tolist()]
+    donors = known[rows]
 
     logs = profiles[donors.ravel()]
     times = np.exp(np.clip(logs - np.median(logs, axis=1, keepdims=True), -_WIDEST, _WIDEST))
@@ -51,7 +50,7 @@ def pace_profiles(
 
 def donors_for(wanted: int, classes: Ints, people: Ints, k: int, rng: np.random.Generator) -> Ints:
     """Trips of `k` different people, of the wanted class as far as enough people have it."""
-    unlike = 2 * (classes // OUTINGS != wanted // OUTINGS) + (classes != wanted)
+    unlike = 2 * (classes // TRIP_TYPES != wanted // TRIP_TYPES) + (classes != wanted)
     # People are drawn, not trips, so that whoever has many trips is in no more of the means.
     order = np.lexsort((rng.random(len(people)), rng.random(people.max() + 1)[people], unlike))
     order = order[: 100 * k] if len(np.unique(people[order[: 100 * k]])) >= k else order
@@ -59,7 +58,7 @@ def donors_for(wanted: int, classes: Ints, people: Ints, k: int, rng: np.random.
 
 
 def capped(weights: Floats) -> Floats:
-    """Rows of weights with none over a half. Each row needs three."""
+    """Each row, mixed with equal weights until none is over a half. A row needs three or more."""
     weights, even = weights / weights.sum(axis=1, keepdims=True), 1 / weights.shape[1]
     top = weights.max(axis=1, keepdims=True)
     share = np.maximum((top - 0.5) / np.maximum(top - even, 1e-9), _EVEN_SHARE)

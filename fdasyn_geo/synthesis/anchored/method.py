@@ -8,14 +8,7 @@ import numpy as np
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.synthesis.anchored._bounds import (
-    cover,
-    repetition,
-    shared_breaks,
-    shared_period,
-    shared_range,
-    shared_total,
-)
+from fdasyn_geo.synthesis.anchored import _bounds
 from fdasyn_geo.synthesis.anchored._profiles import pace_profiles
 from fdasyn_geo.synthesis.anchored._streets import shared_streets
 from fdasyn_geo.synthesis.building.builder import TravelModel, estimated
@@ -23,11 +16,11 @@ from fdasyn_geo.synthesis.job import Job, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
 from fdasyn_geo.synthesis.measuring import weights
 from fdasyn_geo.synthesis.measuring.gate import Gate
+from fdasyn_geo.synthesis.measuring.measure import SHARES, measure
 from fdasyn_geo.synthesis.measuring.noise import Noise
-from fdasyn_geo.synthesis.measuring.survey import SHARES, Survey
 from fdasyn_geo.synthesis.measuring.timing import SPEED_PASSES
 from fdasyn_geo.synthesis.model.measurements import Measurements
-from fdasyn_geo.synthesis.model.setting import SHARERS, Setting
+from fdasyn_geo.synthesis.model.setting import MIN_PEOPLE, Setting
 from fdasyn_geo.trips.table import clock_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
 
@@ -35,8 +28,8 @@ from fdasyn_geo.trips.time_zones import DAY_S
 @dataclass(frozen=True)
 class Protection:
     k: int  # people in each mean
-    rho: float  # the budget of noise; it is judged by the audit, and is no guarantee
-    street_crowd: float  # the least noisy crowd that makes a street
+    rho: float  # the noise budget; it is chosen by the audit's results, and is no guarantee
+    street_crowd: float  # the least score of `noisy_crowds` that makes a street
 
 
 PROTECTIONS = {
@@ -44,32 +37,16 @@ PROTECTIONS = {
     "firm": Protection(k=6, rho=1.75, street_crowd=6.0),
     "strong": Protection(k=8, rho=0.75, street_crowd=10),
 }
-# `rho` is for these tables, which say where and on what date people were. A table of a few numbers
-# is hidden by the chance of who else is in it, and speeds by the pace that each trip is dealt.
-_OF_PLACES = (
-    "volumes",
-    "turns",
-    "ends 2",
-    "ends 3",
-    "flows",
-    "vias 2",
-    "vias by end",
-    "sides by period",
-)
-_OF_DOORS_AND_DATES = ("ends 4", "weeks", "days")  # crowded streets are no cover in these
-_OF_SPEEDS = (
-    "passing",
-    *SPEED_PASSES,
-    "trip speeds",
-    "cruising",
-    "segments",
-    "paces",
-    "pace spread",
-    "halts by outing",
-    "halt durations",
-)
+# `rho` applies to the tables that say where and on what date people were.
+_LOCATION_TABLES = ["volumes", "turns", "flows", "sides by period"]
+_LOCATION_TABLES += ["ends 2", "ends 3", "vias 2", "vias by end"]
+_ADDRESS_AND_DATE_TABLES = ["ends 4", "weeks", "days"]  # `crowding_factor` does not apply to these
+_SPEED_TABLES = ["passing", *SPEED_PASSES, "trip speeds", "cruising", "segments"]
+_SPEED_TABLES += ["paces", "pace spread", "halts by outing", "halt durations"]
+# Other tables get this many times their share of the budget. One of a few numbers is hidden by the
+# chance of who else is in it, and speeds are hidden by each synthetic trip's random pace.
+_SMALL_TABLE_FACTOR, _SPEED_FACTOR = 4.0, 60.0
 _MUCH_TRIMMED = 0.05  # the share of a survey's total weight that is worth a warning
-_FEW_NUMBERS, _SPEEDS = 4.0, 60.0  # how many times as much of the budget those get
 
 
 def fit_anchored(
@@ -79,44 +56,47 @@ def fit_anchored(
     _require_people(job.people, job.k)
     measuring, building = runner.stages(measuring=2, building=3)
     rng, tracks, people = job.rng, job.tracks, job.people
-    period = shared_period(tracks.starts, people, job.zone)
-    lengths = shared_range(tracks.lengths, people)
-    breaks = shared_breaks(tracks.starts, people, job.zone)
+    period = _bounds.shared_period(tracks.starts, people, job.zone)
+    lengths = _bounds.shared_range(tracks.lengths, people)
+    breaks = _bounds.shared_breaks(tracks.starts, people, job.zone)
     setting = Setting(job.plane, job.zone, job.roads, period, job.modes, lengths, breaks)
-    noise = _noise(protection, job, cover(tracks, people))
-    gate = Gate(tracks, people, job.groups, job.zone, noise, SHARERS, job.weights)
+    noise = _noise(protection, job, _bounds.crowding_factor(tracks, people))
+    gate = Gate(tracks, people, job.groups, job.zone, noise, MIN_PEOPLE, job.weights)
     roads = np.empty((0, 2)) if job.roads is None else job.roads.graph.xy
     streets = partial(
         shared_streets, tracks, people, roads, protection.street_crowd, 2 * job.k, rng
     )
-    found = Survey(gate, setting, rng).run(streets, measuring)
-    warn_of_losses(_with_exact_losses(found, job))
-    if job.weights is not None and found.survey_weights is not None:
-        _warn_of_trimming(job.weights, found.survey_weights.top)
-    profiles = gate.averaged(partial(pace_profiles, job, found))
-    found = replace(found, timing=replace(found.timing, profiles=profiles))
+    measurements = measure(gate, setting, streets, rng, measuring)
+    warn_of_losses(_with_exact_losses(measurements, job))
+    if job.weights is not None and measurements.survey_weights is not None:
+        _warn_of_trimming(job.weights, measurements.survey_weights.top)
+    profiles = gate.averaged(partial(pace_profiles, job, measurements))
+    measurements = replace(measurements, timing=replace(measurements.timing, profiles=profiles))
     del gate, streets
-    total = found.trips if job.weights is None else shared_total(job.weights, people)
-    return estimated(found, setting, trips_wanted, rng, building), total
+    total = measurements.trips if job.weights is None else _bounds.shared_total(job.weights, people)
+    return estimated(measurements, setting, trips_wanted, rng, building), total
 
 
-def _noise(protection: Protection, job: Job, covered: float) -> Noise:
-    factors = dict.fromkeys(SHARES, _FEW_NUMBERS) | dict.fromkeys(_OF_SPEEDS, _SPEEDS)
-    factors |= dict.fromkeys(_OF_PLACES, 1.0)
-    shares = {name: share * factors[name] * covered for name, share in SHARES.items()}
-    shares |= {name: SHARES[name] for name in _OF_DOORS_AND_DATES}
+def _noise(protection: Protection, job: Job, crowding: float) -> Noise:
+    factors = dict.fromkeys(SHARES, _SMALL_TABLE_FACTOR)
+    factors |= dict.fromkeys(_SPEED_TABLES, _SPEED_FACTOR)
+    factors |= dict.fromkeys(_LOCATION_TABLES, 1.0)
+    shares = {name: share * factors[name] * crowding for name, share in SHARES.items()}
+    shares |= {name: SHARES[name] for name in _ADDRESS_AND_DATE_TABLES}
     if job.weights is not None:
-        shares |= {name: share * _FEW_NUMBERS for name, share in weights.SHARES.items()}
-    rho = protection.rho / repetition(job.people)
+        shares |= {name: share * _SMALL_TABLE_FACTOR for name, share in weights.SHARES.items()}
+    rho = protection.rho / _bounds.repetition_factor(job.people)
     return Noise(rho * sum(shares.values()) / sum(SHARES.values()), shares, job.rng)
 
 
-def _with_exact_losses(found: Measurements, job: Job) -> Measurements:
-    """The tables bound each person, so they understate what one person with many trips loses."""
-    gaps = found.links.graph.tree.query(job.tracks.ends)[0].max(axis=1)
+def _with_exact_losses(measurements: Measurements, job: Job) -> Measurements:
+    """Exact shares for the warnings, since clipping understates the losses of frequent users."""
+    gaps = measurements.links.graph.tree.query(job.tracks.ends)[0].max(axis=1)
     days = clock_seconds(job.tracks.starts, job.zone) // DAY_S
-    calendar = replace(found.calendar, left_out=float(np.mean(~np.isin(days, found.calendar.days))))
-    return replace(found, off_the_map=float(np.mean(gaps > found.reach_m)), calendar=calendar)
+    left_out = float(np.mean(~np.isin(days, measurements.calendar.days)))
+    calendar = replace(measurements.calendar, left_out=left_out)
+    off_the_map = float(np.mean(gaps > measurements.reach_m))
+    return replace(measurements, off_the_map=off_the_map, calendar=calendar)
 
 
 def _warn_of_trimming(weights: Floats, top: float) -> None:

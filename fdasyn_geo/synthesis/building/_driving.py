@@ -7,10 +7,10 @@ from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _ACCELERATION = 1.5  # m/s², as in calm driving
-_PIECE_M, _MOST_PIECES = 40.0, 200  # a trip is cut up, so that it can brake within a long edge
+_PIECE_M, _MAX_PIECES = 40.0, 200  # a trip is cut up, so that it can brake within a long edge
 _OFF_LINE_M, _OFF_TIME_S = 0.8, 1.0  # a vertex is left out if that moves the trip less than this
-_MOST_HASTE = 0.2  # in logarithms: a trip is often far slower than its median, and never far faster
-_FIX_EVERY_S = 60.0  # at least, in a stop too: readers take a longer silence for a gap
+_MAX_SPEEDUP = 0.2  # in log speed: a trip is often far slower than its median, and never far faster
+_FIX_EVERY_S = 60.0  # the longest time between vertices, since readers take a longer one for a gap
 
 
 def driven(lines: Tracks, seconds: Floats, profiles: Floats, waits: Floats, tops: Floats) -> Tracks:
@@ -23,7 +23,7 @@ def driven(lines: Tracks, seconds: Floats, profiles: Floats, waits: Floats, tops
     lines, rows, is_last = _in_pieces(lines)
     owners, waits = lines.owners, waits[rows] * is_last
     along = (lines.running_sum(lines.steps) - lines.steps / 2) / (lines.lengths[owners] + 1e-9)
-    delays = np.maximum(profiles - np.median(profiles, axis=1, keepdims=True), -_MOST_HASTE)
+    delays = np.maximum(profiles - np.median(profiles, axis=1, keepdims=True), -_MAX_SPEEDUP)
     delays = delays[owners, (along * profiles.shape[1]).astype(np.int64)]
     # Time is lost on the slower links of a trip, and little of it on a motorway.
     delays *= np.sqrt(np.minimum((lines.lengths / (moving + 1e-9))[owners] / usual[rows], 2))
@@ -37,11 +37,9 @@ def driven(lines: Tracks, seconds: Floats, profiles: Floats, waits: Floats, tops
 
 
 def _in_pieces(lines: Tracks) -> tuple[Tracks, Ints, Bools]:
-    """More vertices; the old one that each leads to; and whether it is that one."""
-    piece_m = np.clip(_PIECE_M, lines.lengths / _MOST_PIECES, lines.lengths / 3 + 1e-6)[
-        lines.owners
-    ]
-    pieces = np.maximum(np.ceil(lines.steps / piece_m), 1).astype(np.int64)
+    """The lines with more vertices, the old vertex that each leads to, and whether it is that."""
+    piece_m = np.clip(_PIECE_M, lines.lengths / _MAX_PIECES, lines.lengths / 3 + 1e-6)
+    pieces = np.maximum(np.ceil(lines.steps / piece_m[lines.owners]), 1).astype(np.int64)
     rows = np.repeat(np.arange(len(pieces)), pieces)
     left = 1 - (ranges(0 * pieces, pieces) + 1) / pieces[rows]
     xy = lines.at(rows)
@@ -80,7 +78,7 @@ def _braking(steps: Floats, speeds: Floats, halts: Bools, offsets: Ints) -> Floa
 
 @inlined
 def _seconds_over(metres: float, entering: float, leaving: float, wanted: float) -> float:
-    """Speeding up from one end, cruising if there is room, and slowing down for the other."""
+    """The time for a step with a trapezoidal speed profile: accelerate, cruise, then brake."""
     peak = min(wanted, np.sqrt(_ACCELERATION * metres + (entering**2 + leaving**2) / 2))
     peak = max(peak, entering, leaving, 1e-6)
     return (metres + ((peak - entering) ** 2 + (peak - leaving) ** 2) / (2 * _ACCELERATION)) / peak

@@ -13,9 +13,10 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.model.travel import Routes, Travel
 from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 
-_SHIFT = 0.25  # of the lattice's spacing: on open ground a node stands for all that lies around it
-_SHIFT_LINKS = 3.0  # the shift is alike over about this many links
-_WIDEST_STREET_M, _SMOOTHINGS = 200.0, 8  # a longer link crosses an area, such as open water
+_SHIFT = 0.25  # the SD of the jitter of vertices on open ground, in spacings of the lattice
+_SHIFT_LINKS = 3.0  # the correlation length of that jitter, in links
+_WIDEST_STREET_M = 200.0  # a longer link off the roads crosses an area, such as open water
+_SMOOTHINGS = 8  # passes of a (¼, ½, ¼) filter over the vertices in such areas
 
 
 def lines_of(
@@ -55,11 +56,11 @@ def with_routes(links: Links, plans: Travel, routes: Routes) -> Travel:
     trips = replace(plans, routes=routes).take(kept)
     if not len(kept):
         return trips
-    found = np.column_stack([trips.nodes[:, 0], np.vstack(nodes)[:, 1:]])
+    waypoints = np.column_stack([trips.nodes[:, 0], np.vstack(nodes)[:, 1:]])
     return replace(
         trips,
-        waypoints=links.graph.xy[found],
-        nodes=found,
+        waypoints=links.graph.xy[waypoints],
+        nodes=waypoints,
         vias=np.concatenate(vias),
         lengths=np.concatenate(lengths),
     )
@@ -106,6 +107,6 @@ def _smooth(xy: Floats, rows: Ints) -> None:
 
 
 def smooth_noise(count: int, reach: float, rng: np.random.Generator) -> Floats:
-    """Standard normal values that are alike over about `reach` of them."""
+    """Standard normal values with a correlation length of about `reach` values."""
     smooth = gaussian_filter1d(rng.standard_normal(count), reach, mode="wrap")
     return np.asarray(smooth * np.sqrt(2 * np.sqrt(np.pi) * reach))

@@ -14,18 +14,18 @@ from fdasyn_geo.synthesis.fitting import entropy_fit, with_values
 from fdasyn_geo.synthesis.model.measurements import Target
 from fdasyn_geo.synthesis.model.travel import Travel
 
-_RELATIVE_ERRORS = 0.1 * 1.5 ** np.arange(8)  # that the cells of a sample may have before the fit
-# So that no rare cell overturns it, the sample weighs at least like this many real trips, or like
-# as many as would put the second number in the cell.
-_PRIOR_TRIPS, _PRIOR_TRIPS_A_CELL = 300.0, 15.0
-_LEAST_EFFECTIVE_SHARE = 0.25  # of the sample: Kish's effective size, after weighting
+_RELATIVE_ERRORS = 0.1 * 1.5 ** np.arange(8)  # candidates for the error of a cell before the fit
+# So that a rare cell cannot dominate, the prior counts as at least this many real trips or, if
+# that is fewer, as many as would put the second number of trips in the cell.
+_PRIOR_TRIPS, _PRIOR_TRIPS_PER_CELL = 300.0, 15.0
+_MIN_EFFECTIVE_SHARE = 0.25  # Kish's effective sample size after weighting, over the actual one
 
 
 def calibrated(trips: Travel, targets: Mapping[str, Target], prior: Floats | None = None) -> Floats:
     """Weights that add up to one. Without `prior` weights, the trips are a random sample."""
     sampling_variance = 1 / len(trips) if prior is None else 0.0
     prior = np.full(len(trips), 1 / len(trips)) if prior is None else prior / prior.sum()
-    matrices = [target.question.matrix(trips) for target in targets.values()]
+    matrices = [target.query.matrix(trips) for target in targets.values()]
     aims = [
         _aims(matrix, prior, target, sampling_variance)
         for matrix, target in zip(matrices, targets.values(), strict=True)
@@ -36,7 +36,7 @@ def calibrated(trips: Travel, targets: Mapping[str, Target], prior: Floats | Non
     # A table that the sample cannot match would put all weight on a few odd trips.
     for slack in 8.0 ** np.arange(6):
         weights = entropy_fit(joined, prior, wanted * is_used, slack * tolerances + ~is_used, 60)[0]
-        if not sampling_variance or np.sum(weights**2) * _LEAST_EFFECTIVE_SHARE < sampling_variance:
+        if not sampling_variance or np.sum(weights**2) * _MIN_EFFECTIVE_SHARE < sampling_variance:
             break
     return weights
 
@@ -44,20 +44,20 @@ def calibrated(trips: Travel, targets: Mapping[str, Target], prior: Floats | Non
 def _aims(
     matrix: sparse.csr_array, prior: Floats, target: Target, sampling_variance: float
 ) -> Floats:
-    """Values and tolerances, (2, cells), so that each cell moves as a Kalman filter would move it.
+    """The targets and tolerances for `entropy_fit`, (2, cells). An unused cell's tolerance is zero.
 
-    How far off the sample is, the table's own cells tell, by maximum likelihood. The tolerance is
-    zero where no trip counts.
+    The tolerances make each cell move towards the table by about prior variance / (prior variance +
+    noise variance). The prior's relative error is estimated from all cells by maximum likelihood.
     """
     modelled = prior @ matrix
-    table = target.levelled(modelled)
+    table = target.rescaled(modelled)
     sizes = prior @ with_values(matrix, abs(matrix.data))
     squares = prior @ with_values(matrix, matrix.data**2)
     seen = np.maximum(squares, np.abs(table.means) * squares / (sizes + 1e-300))
-    noise = table.deviation**2 + seen * (1 / table.sample + sampling_variance) * target.repeats
+    noise = table.noise_sd**2 + seen * (1 / table.sample + sampling_variance) * target.repeats
     variances = noise + np.outer(_RELATIVE_ERRORS, sizes) ** 2
     deviances = np.sum((table.means - modelled) ** 2 / variances + np.log(variances), axis=1)
     error = _RELATIVE_ERRORS[deviances.argmin()]
     precisions = squares / (sizes**2 + 1e-300)
-    least = np.minimum(_PRIOR_TRIPS, _PRIOR_TRIPS_A_CELL * precisions)
+    least = np.minimum(_PRIOR_TRIPS, _PRIOR_TRIPS_PER_CELL * precisions)
     return np.array([table.means, noise * np.maximum(precisions / error**2, least)])

@@ -1,4 +1,4 @@
-"""Halts, as a point process whose rate depends on the place and on the kind of outing."""
+"""Halts, as a point process whose rate depends on the place and on the type of trip."""
 
 from dataclasses import dataclass
 
@@ -11,15 +11,15 @@ from fdasyn_geo.support.arrays import rows_in, sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model import motion
 from fdasyn_geo.synthesis.model.measurements import Measurements
-from fdasyn_geo.synthesis.model.motion import A_HALT, HALT_EDGES_S, OUTINGS, SITES
+from fdasyn_geo.synthesis.model.motion import HALT_EDGES_S, HALT_ENTRIES, SITES, TRIP_TYPES
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
 LEVELS = (np.arange(100) + 0.5) / 100  # at which distributions are kept as quantiles
 _BETWEEN_JUNCTIONS = 0.15  # the odds of a halt there, against one at a junction
-_SLOW_LINK_POWER = 3.0  # halts gather on slow links, since braking for them makes those slow
-_SHARPENING = 1.25  # a power, since shrinkage leaves a few halts in each of many empty places
-_PRONENESS_SHAPE = 3.0  # of the gamma distribution of how often each trip halts, against its like
+_SLOW_LINK_POWER = 3.0  # the odds fall with this power of a link's speed, since braking slows it
+_SHARPENING = 1.25  # a power on measured odds, since shrinkage leaves some in many empty places
+_PROPENSITY_SHAPE = 3.0  # of the gamma distribution of each trip's factor on its rate of halts
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,12 @@ class Halts:
 
     @classmethod
     def estimated(
-        cls, found: Measurements, trips: Travel, weights: Floats, classes: Ints
+        cls, measurements: Measurements, trips: Travel, weights: Floats, classes: Ints
     ) -> "Halts":
-        odds = _odds(
-            found, sums_by(trips.routes.links, weights[trips.routes.trips], len(found.links))
-        )
-        rates = _rates(found, trips, weights, classes, odds)
-        return cls(odds, rates, _seconds(found.timing.halts_by_duration))
+        passing = sums_by(trips.routes.links, weights[trips.routes.trips], len(measurements.links))
+        odds = _odds(measurements, passing)
+        rates = _rates(measurements, trips, weights, classes, odds)
+        return cls(odds, rates, _seconds(measurements.timing.halts_by_duration))
 
     def drawn(
         self,
@@ -51,15 +50,13 @@ class Halts:
     ) -> Floats:
         """The seconds at each vertex of what `lines_of` gave. `levels` ranks the trips by pace."""
         (lines, steps), routes = drawing, trips.routes
-        # Who is slow also halts more often, so that a commuter is not made to stand.
-        proneness = gammaincinv(_PRONENESS_SHAPE, LEVELS)[levels] / _PRONENESS_SHAPE
+        # A slow trip also halts more often, so that a fast commuter is not made to stand.
+        propensity = gammaincinv(_PROPENSITY_SHAPE, LEVELS)[levels] / _PROPENSITY_SHAPE
         waits, turns = np.zeros(len(steps)), _turns_at(links, trips)
         for kind in range(2):
-            en_route, at_ends, at_vias = self.rates[kind][:, classes] * proneness
-            by_step = (
-                self.odds[kind, routes.links] * en_route[routes.trips]
-                + turns * at_vias[routes.trips]
-            )
+            en_route, at_ends, at_vias = self.rates[kind][:, classes] * propensity
+            on_the_way = self.odds[kind, routes.links] * en_route[routes.trips]
+            by_step = on_the_way + turns * at_vias[routes.trips]
             expected = np.where(np.diff(steps, append=-1) != 0, by_step[steps], 0)
             expected[lines.first] = expected[lines.last] = at_ends / 2
             counts = np.diff(np.floor(np.cumsum(expected) + rng.random()), prepend=0)
@@ -74,54 +71,54 @@ def _turns_at(links: Links, trips: Travel) -> Floats:
     """For each step: the share of a turning point that is at its end."""
     rows, nodes = trips.turning_points
     routes, count = trips.routes, len(links.graph.xy)
-    found = rows_in(
-        np.unique(rows * count + nodes), routes.trips * count + links.graph.targets[routes.links]
-    )
-    return np.asarray((found >= 0) / np.bincount(found + 1)[found + 1])
+    reached = routes.trips * count + links.graph.targets[routes.links]
+    hits = rows_in(np.unique(rows * count + nodes), reached)
+    return np.asarray((hits >= 0) / np.bincount(hits + 1)[hits + 1])
 
 
-def _odds(found: Measurements, passing: Floats) -> Floats:
-    """`passing` has the share of the trips that take each link."""
-    links, timing = found.links, found.timing
-    odds = np.where(
-        links.junctions[links.graph.targets] & ~links.are(OPEN_GROUND), 1, _BETWEEN_JUNCTIONS
-    )
-    odds = odds * np.exp(-_SLOW_LINK_POWER * (found.shares @ timing.log_speeds))
+def _odds(measurements: Measurements, passing: Floats) -> Floats:
+    """(2, links): the odds of a stop and of a pause. `passing` has each link's share of trips."""
+    links, timing = measurements.links, measurements.timing
+    at_a_junction = links.junctions[links.graph.targets] & ~links.are(OPEN_GROUND)
+    odds = np.where(at_a_junction, 1, _BETWEEN_JUNCTIONS)
+    odds = odds * np.exp(-_SLOW_LINK_POWER * (measurements.shares @ timing.log_speeds))
     cells, rows = timing.halt_cells[links.graph.targets], []
     for kind in range(2):  # pauses are looked for where the stops are
         table = timing.halts_at.part(kind, 2)
         expected = sums_by(cells, odds * passing, len(table.means)) + 1e-12
-        expected *= max(table.means.sum(), table.deviation) / expected.sum()
-        rows.append(odds := odds * (table.believed(expected, 1.0) / expected)[cells] ** _SHARPENING)
+        expected *= max(table.means.sum(), table.noise_sd) / expected.sum()
+        odds = odds * (table.posterior_mean(expected, 1.0) / expected)[cells] ** _SHARPENING
+        rows.append(odds)
     return np.array(rows)
 
 
 def _rates(
-    found: Measurements, trips: Travel, weights: Floats, classes: Ints, odds: Floats
+    measurements: Measurements, trips: Travel, weights: Floats, classes: Ints, odds: Floats
 ) -> Floats:
-    table, count, routes = found.timing.halts_by_outing, len(found.segments), trips.routes
-    seen = table.means.reshape(count, 2, SITES, OUTINGS).transpose(1, 2, 0, 3).reshape(2, SITES, -1)
+    """(2, SITES, classes): the counted halts over the exposure, shrunk towards a common rate."""
+    table, routes = measurements.timing.halts_by_type, trips.routes
+    seen = table.means.reshape(-1, 2, SITES, TRIP_TYPES).transpose(1, 2, 0, 3).reshape(2, SITES, -1)
     rates = np.zeros(seen.shape)
     for kind, site in np.ndindex(2, SITES):
         en_route = sums_by(routes.trips, odds[kind, routes.links], len(trips))
         chances = (en_route, np.ones(len(trips)), trips.vias)[site]
         exposure = sums_by(classes, weights * chances, seen.shape[2]) + 1e-12
-        own = Table(seen[kind, site], table.deviation, table.sample)
+        own = Table(seen[kind, site], table.noise_sd, table.sample)
         # One rate for all classes comes first, by weighted least squares; noise alone gives none.
-        rate, variance = (
-            own.means @ exposure / (exposure @ exposure),
-            table.deviation**2 / (exposure @ exposure),
-        )
+        rate = own.means @ exposure / (exposure @ exposure)
+        variance = table.noise_sd**2 / (exposure @ exposure)
         if rate > 0 and (rate := rate - 2 * variance / rate) > 0:
-            rate /= 1 + variance / A_HALT[kind] ** 2  # the prior: seldom over one halt a chance
-            rates[kind, site] = own.believed(rate * exposure) / exposure / A_HALT[kind]
+            rate /= 1 + variance / HALT_ENTRIES[kind] ** 2  # a prior SD of one halt per exposure
+            rates[kind, site] = own.posterior_mean(rate * exposure) / exposure / HALT_ENTRIES[kind]
     return rates
 
 
 def _seconds(table: Table) -> Floats:
+    """(2, 2, LEVELS): the quantiles of the durations, as in `Halts.seconds`."""
+
     def counts_like(guess: Floats, seen: Floats) -> Floats:
-        own = Table(seen, table.deviation, table.sample)
-        return own.believed(guess / guess.sum() * max(seen.sum(), own.deviation))
+        own = Table(seen, table.noise_sd, table.sample)
+        return own.posterior_mean(guess / guess.sum() * max(seen.sum(), own.noise_sd))
 
     counts, quantiles = table.means.reshape(2, -1, 2), np.zeros((2, 2, len(LEVELS)))
     for kind, winds in np.ndindex(2, 2):

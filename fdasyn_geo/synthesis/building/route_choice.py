@@ -1,9 +1,8 @@
 """Route choice: a recursive logit whose expected counts on links and turns match the noisy ones.
 
-A move's utility starts from its angle and its length, at a fitted price for each class of road.
-Each counted link and turn then adds a term.
-As in maximum-entropy inverse reinforcement learning (Ziebart and others, 2008), the gradient for a
-term is its counted less its expected value.
+A move's utility is −(price of its class of road × length + cost of its angle), plus a term for its
+link and one for its turn, if that is counted. As in maximum-entropy inverse reinforcement learning
+(Ziebart and others, 2008), the gradient for a term is its counted less its expected value.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ import numpy as np
 from fdasyn_geo.geometry.tracks import offsets_of
 from fdasyn_geo.network.access import BITS
 from fdasyn_geo.network.links import OPEN_GROUND, Links
-from fdasyn_geo.network.network import PATIENCE
+from fdasyn_geo.network.network import PRICE_STEP, share_ratios, time_prices
 from fdasyn_geo.network.recursive_logit import Moves, RecursiveLogit
 from fdasyn_geo.network.streets import in_large_parts
 from fdasyn_geo.support.arrays import rows_in, sums_by
@@ -22,104 +21,105 @@ from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.drawing import drawn_evenly
 from fdasyn_geo.synthesis.model.measurements import Measurements
-from fdasyn_geo.synthesis.model.questions import A_TURN
+from fdasyn_geo.synthesis.model.queries import TURN_ENTRY
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Routes, Travel
 
 MODES = list(BITS)
 # Costs are in units of utility. Half or twice any of these numbers fits the public sets as well.
 _LINK_COST = 1.5  # of a link of the usual length; at much less, routes wander
-_MOST_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
+_MAX_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
 _TURN_COST = 2.0  # of a right angle
-_UNSUITED = 3.0  # the price of a road that is not meant for a trip's gait
-# Open ground costs up to three times as much beyond a road layer, where it joins the roads to other
-# streets, and up to thirteen times as much among learned streets, where rivers are unknown.
-_OPEN_GROUND_POWER, _DEAREST_WITH_ROADS, _DEAREST = 1.5, 3.0, 13.0
-_LEAST_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
-_STEPS, _DESTINATIONS_A_STEP = 10, 96  # of the fit, by stochastic Newton steps
-_PRICE_STEP = 0.5  # a class's share falls with about the square of its price
+_UNSUITED_PRICE = 3.0  # the factor on the cost of a road that is not meant for a trip's speed mode
+# The factor on the cost of open ground is use^−1.5, up to a limit. That is low beyond a road layer,
+# where it joins the roads to other streets, and high among learned ones, where rivers are unknown.
+_OPEN_GROUND_POWER, _MAX_PRICE_WITH_ROADS, _MAX_PRICE = 1.5, 3.0, 13.0
+_MIN_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
+_STEPS, _DESTINATIONS_PER_STEP = 10, 96  # of the fit, by stochastic Newton steps
 _STRETCH = 0.1  # in typical trips: two routes differ over about this length, so its terms add up
-_PRIOR_ERROR = 2.0  # the relative error of the counts that the model expects before the fit
+_PRIOR_ERROR = 2.0  # the prior relative error of the model's counts, which sets the ridge penalty
 
 
 @dataclass(frozen=True)
 class RouteChoice:
-    """A *traveller* is the segments that have the same gait and the same label of mode."""
+    """A *user class* is the segments that have the same speed mode and the same labelled mode."""
 
     links: Links
-    travellers: Ints  # for each segment
+    user_classes: Ints  # for each segment
     costs: Floats  # (travellers, links); infinite where a link is closed
     turn_keys: Ints
     turn_terms: Floats  # the utility that each of those turns has beyond its angle
     modes: Ints  # for each traveller: the row of `MODES` whose banned turns bind it
 
     @classmethod
-    def before_the_fit(cls, found: Measurements) -> "RouteChoice":
-        links, busyness = found.links, found.busyness
-        kinds = list(zip(found.segments.gaits, found.segments.modes, strict=True))
+    def before_the_fit(cls, measurements: Measurements) -> "RouteChoice":
+        links, link_shares = measurements.links, measurements.link_shares
+        segments, typical_m = measurements.segments, measurements.lengths.median
+        kinds = list(zip(segments.speed_modes, segments.modes, strict=True))
         distinct = list(dict.fromkeys(kinds))
-        # Open ground is dear, or trips would ford rivers. It is less so where the counts show much
-        # travel on it: on all of it, or on one link, such as a gap in a street.
-        by_kind = found.targets["kinds"].table.pooled(len(kinds)).means.clip(1e-9)
+        # Open ground is costly, or trips would ford rivers. It is less so where the counts show
+        # much travel on it: on all of it, or on one link, such as a gap in a street.
+        by_kind = measurements.targets["kinds"].table.pooled(len(kinds)).means.clip(1e-9)
         off_streets = np.average(np.equal(links.kind_names, OPEN_GROUND), weights=by_kind)
-        usual_volume = np.average(busyness, weights=busyness * links.lengths)
-        dearest = _DEAREST_WITH_ROADS if links.on_roads.any() else _DEAREST
-        use = np.clip(np.maximum(off_streets, busyness / usual_volume), 1e-9, 1)
-        prices = np.minimum(use**-_OPEN_GROUND_POWER, dearest)
+        usual_volume = np.average(link_shares, weights=link_shares * links.lengths)
+        max_price = _MAX_PRICE_WITH_ROADS if links.on_roads.any() else _MAX_PRICE
+        use = np.clip(np.maximum(off_streets, link_shares / usual_volume), 1e-9, 1)
+        prices = np.minimum(use**-_OPEN_GROUND_POWER, max_price)
         costs = links.lengths * np.where(links.are(OPEN_GROUND), prices, 1)
-        a_link = np.average(costs, weights=busyness)
-        a_trip = a_link * found.lengths.median / np.average(links.lengths, weights=busyness)
-        costs *= min(_LINK_COST / a_link, _MOST_TRIP_COST / a_trip)
+        a_link = np.average(costs, weights=link_shares)
+        a_trip = a_link * typical_m / np.average(links.lengths, weights=link_shares)
+        costs *= min(_LINK_COST / a_link, _MAX_TRIP_COST / a_trip)
         return cls(
             links=links,
-            travellers=np.array([distinct.index(kind) for kind in kinds]),
+            user_classes=np.array([distinct.index(kind) for kind in kinds]),
             costs=np.array([costs * _prices(links, *kind) for kind in distinct]),
-            turn_keys=found.turn_keys,
-            turn_terms=np.zeros(len(found.turn_keys)),
-            modes=np.array([MODES.index(_bound_as(*kind)) for kind in distinct]),
+            turn_keys=measurements.turn_keys,
+            turn_terms=np.zeros(len(measurements.turn_keys)),
+            modes=np.array([MODES.index(_legal_mode(*kind)) for kind in distinct]),
         )
 
     def fitted(
-        self, found: Measurements, plans: Travel, rng: np.random.Generator, runner: Runner
+        self, measurements: Measurements, plans: Travel, rng: np.random.Generator, runner: Runner
     ) -> "RouteChoice":
-        """`plans` is a sample of the demand."""
-        targets = [found.targets["volumes"], found.targets["turns"]]
+        """Fit the prices and terms by diagonal Newton steps. `plans` is a sample of the demand."""
+        targets = [measurements.targets["volumes"], measurements.targets["turns"]]
         rows, legs = legs_of(plans.nodes)
-        owners, count = self.travellers[plans.segments[rows]], len(self.links)
+        owners, count = self.user_classes[plans.segments[rows]], len(self.links)
         # For the links and then the turns: what one passage adds to the table, and how many terms
         # a change of route adds up.
-        sizes = self.links.lengths / found.lengths.median
-        entries = np.append(np.sqrt(sizes), np.full(len(self.turn_keys), A_TURN))
-        together = np.append(np.maximum(_STRETCH / sizes, 1), np.full(len(self.turn_keys), 3))
-        deviations = np.concatenate([t.table.deviation + 0 * t.table.means for t in targets])
+        sizes = self.links.lengths / measurements.lengths.median
+        entries = np.append(np.sqrt(sizes), np.full(len(self.turn_keys), TURN_ENTRY))
+        correlated = np.append(np.maximum(_STRETCH / sizes, 1), np.full(len(self.turn_keys), 3))
+        deviations = np.concatenate([t.table.noise_sd + 0 * t.table.means for t in targets])
         terms, usual, model = np.zeros(len(entries)), np.zeros(len(entries)), self
-        by_kind, prices = found.targets["kinds"].table.pooled(len(self.travellers)), np.ones(count)
+        by_kind = measurements.targets["kinds"].table.pooled(len(self.user_classes))
+        prices = np.ones(count)
         for step in range(1, _STEPS + 1):
             runner.report("Fitting route choice", step / _STEPS)
             expected = entries * model._passages(legs, owners, rng) / len(plans)
             usual += (expected - usual) / min(step, 4)
             parts = zip(targets, np.split(expected, [count]), strict=True)
-            counted = np.concatenate([target.levelled(own).means for target, own in parts])
-            # A link that the model still avoids is as sensitive as its count clearly shows.
+            counted = np.concatenate([target.rescaled(own).means for target, own in parts])
+            # A link that the model still avoids takes its curvature from its count, less the noise.
             size = np.maximum(usual, counted / 2 - deviations) + 1e-30
             noise = deviations**2 + size * entries / targets[0].table.sample
             ridge = noise * entries / size / _PRIOR_ERROR**2
-            newton = (counted - expected - ridge * terms) / (size * entries * together + ridge)
+            newton = (counted - expected - ridge * terms) / (size * entries * correlated + ridge)
             rate = min(1, _STEPS / 2 / step)
             terms += newton * rate
             travel = expected[:count] * entries[:count]
-            prices *= _overuse(self.links, travel, by_kind) ** (_PRICE_STEP * rate)
+            prices *= _overuse(self.links, travel, by_kind) ** (PRICE_STEP * rate)
             gains, turn_terms = np.split(terms * entries, [count])
             model = replace(
                 self,
-                costs=np.maximum(prices * self.costs - gains, _LEAST_COST * self.costs),
+                costs=np.maximum(prices * self.costs - gains, _MIN_COST * self.costs),
                 turn_terms=turn_terms,
             )
             vars(model)["_moves"] = self._moves  # they stay the same, and are slow to order
         return model
 
     def usable_nodes(self, segment: int) -> Bools:
-        edges = self.links.graph.edges[np.isfinite(self.costs[self.travellers[segment]])]
+        edges = self.links.graph.edges[np.isfinite(self.costs[self.user_classes[segment]])]
         count = len(self.links.graph.xy)
         return np.isin(np.arange(count), edges[in_large_parts(edges, count)])
 
@@ -128,10 +128,10 @@ class RouteChoice:
     ) -> Routes:
         """A random route through each row of waypoints. It is empty if a leg has none."""
         plans, legs = legs_of(nodes)
-        owners, parts = self.travellers[segments[plans]], [Routes.none(0)]
-        travellers, counts = np.unique(owners, return_counts=True)
-        for traveller, step in zip(travellers, runner.split(*counts, 1), strict=False):
-            taken, offsets = self._logit(traveller).routes(legs[owners == traveller], rng, step)
+        owners, parts = self.user_classes[segments[plans]], [Routes.none(0)]
+        user_classes, counts = np.unique(owners, return_counts=True)
+        for user_class, step in zip(user_classes, runner.split(*counts, 1), strict=False):
+            taken, offsets = self._logit(user_class).routes(legs[owners == user_class], rng, step)
             parts.append(Routes(taken, self.links.lengths[taken], offsets))
         by_leg = Routes.joined(parts)[np.argsort(np.argsort(owners, kind="stable"))]
         is_whole = np.bincount(plans, np.diff(by_leg.offsets) == 0, len(nodes)) == 0
@@ -140,11 +140,12 @@ class RouteChoice:
         return self.without_banned_turns(replace(by_leg, offsets=by_leg.offsets[firsts]), segments)
 
     def without_banned_turns(self, routes: Routes, segments: Ints) -> Routes:
-        """No leg has one, but two legs may make one where they meet. Such a route is emptied."""
+        """The routes, with those emptied that make a banned turn where two of their legs meet."""
         trips, keys = routes.trips[1:], self.links.turn_keys(routes.links[:-1], routes.links[1:])
         is_banned = np.zeros(len(keys), dtype=bool)
-        for traveller, mode in enumerate(self.modes if len(self.links.banned_turns) else ()):
-            is_own = (self.travellers[segments[trips]] == traveller) & (trips == routes.trips[:-1])
+        for user_class, mode in enumerate(self.modes if len(self.links.banned_turns) else ()):
+            is_own = self.user_classes[segments[trips]] == user_class
+            is_own &= trips == routes.trips[:-1]
             is_banned |= is_own & np.isin(keys, self.links.banned_keys(MODES[mode]))
         kept = ~np.isin(routes.trips, trips[is_banned])
         return Routes(routes.links[kept], routes.metres[kept], offsets_of(kept)[routes.offsets])
@@ -156,30 +157,29 @@ class RouteChoice:
             for costs, mode in zip(self.costs, self.modes, strict=True)
         ]
 
-    def _turns(self, traveller: int) -> Ints:
+    def _turns(self, user_class: int) -> Ints:
         """For each move, its row of `turn_keys`, or −1."""
-        moves = self._moves[traveller]
+        moves = self._moves[user_class]
         return rows_in(self.turn_keys, self.links.turn_keys(moves.before, moves.links))
 
-    def _logit(self, traveller: int) -> RecursiveLogit:
-        moves = self._moves[traveller]
-        costs = self.costs[traveller, moves.links] + _TURN_COST * moves.bends
-        return RecursiveLogit(moves, np.append(self.turn_terms, 0)[self._turns(traveller)] - costs)
+    def _logit(self, user_class: int) -> RecursiveLogit:
+        moves = self._moves[user_class]
+        costs = self.costs[user_class, moves.links] + _TURN_COST * moves.bends
+        return RecursiveLogit(moves, np.append(self.turn_terms, 0)[self._turns(user_class)] - costs)
 
     def _passages(self, legs: Ints, owners: Ints, rng: np.random.Generator) -> Floats:
-        """The expected number on each link and then each turn, from a sample of destinations."""
+        """The expected volume of each link and then of each turn, from sampled destinations."""
         on_links, on_turns = np.zeros(len(self.links)), np.zeros(len(self.turn_keys) + 1)
-        for traveller in np.unique(owners):
-            own = legs[owners == traveller]
+        for user_class in np.unique(owners):
+            own = legs[owners == user_class]
             counts = np.bincount(own[:, 1]).astype(float)
-            goals = drawn_evenly(
-                counts, 1 + _DESTINATIONS_A_STEP * len(own) // (len(legs) + 1), rng
-            )
+            wanted = 1 + _DESTINATIONS_PER_STEP * len(own) // (len(legs) + 1)
+            goals = drawn_evenly(counts, wanted, rng)
             trips = (np.bincount(goals, minlength=len(counts)) / (counts + 1e-9))[own[:, 1]]
             trips *= len(own) / len(goals)
-            flows = self._logit(traveller).flows(own[trips > 0], trips[trips > 0])
-            on_links += sums_by(self._moves[traveller].links, flows, len(on_links))
-            on_turns += sums_by(self._turns(traveller) + 1, flows, len(on_turns))
+            flows = self._logit(user_class).flows(own[trips > 0], trips[trips > 0])
+            on_links += sums_by(self._moves[user_class].links, flows, len(on_links))
+            on_turns += sums_by(self._turns(user_class) + 1, flows, len(on_turns))
         return np.append(on_links, on_turns[1:])
 
 
@@ -190,30 +190,25 @@ def legs_of(nodes: Ints) -> tuple[Ints, Ints]:
 
 
 def _overuse(links: Links, travel: Floats, counted: Table) -> Floats:
-    """For each link: the model's share of the travel on its class of road, over the counted share.
-
-    Both shares are raised by the noise, so that a class that hardly shows keeps its price.
-    """
+    """For each link, the `share_ratios` of its class of road, with the table's error as margin."""
     modelled = sums_by(links.kinds, travel * links.on_roads, len(counted.means))
     seen = np.maximum(counted.means, 0) * (modelled > 0)
-    if not seen.sum() > counted.deviation:
+    if not seen.sum() > counted.noise_sd:
         return np.ones(len(links))
-    doubt = 2 * counted.deviation / seen.sum() + counted.sample**-0.5
-    ratios = (modelled / modelled.sum() + doubt) / (seen / seen.sum() + doubt)
-    return np.asarray(ratios[links.kinds])
+    margin = 2 * counted.noise_sd / seen.sum() + counted.sample**-0.5
+    return np.asarray(share_ratios(modelled, seen, margin)[links.kinds])
 
 
-def _bound_as(gait: str, mode: str | None) -> str:
-    """Whose rules of the road hold. With no label, even a slow trip may be a vehicle's."""
-    return mode or ("car" if gait == "car" else "bike")
+def _legal_mode(speed_mode: str, mode: str | None) -> str:
+    """The mode whose traffic rules apply. With no label, even a slow trip may be a vehicle's."""
+    return mode or ("car" if speed_mode == "car" else "bike")
 
 
-def _prices(links: Links, gait: str, mode: str | None) -> Floats:
-    """Of a metre. A label closes roads to a trip, where a mere speed only makes them unlikely."""
-    prices = np.where(links.bar(gait), _UNSUITED, 1.0)
-    if gait == "car" and np.isfinite(links.speeds_kmh).any():
-        slowness = np.nanmedian(links.speeds_kmh) / links.speeds_kmh
-        prices *= np.nan_to_num(slowness, nan=1) ** PATIENCE
-    wrong_way = links.contraflow & links.bar(_bound_as(gait, None))
+def _prices(links: Links, speed_mode: str, mode: str | None) -> Floats:
+    """The factor on each link's cost. A label closes roads; a speed mode only makes them costly."""
+    prices = np.where(links.bar(speed_mode), _UNSUITED_PRICE, 1.0)
+    if speed_mode == "car":
+        prices *= time_prices(links.speeds_kmh)
+    wrong_way = links.contraflow & links.bar(_legal_mode(speed_mode, None))
     closed = links.bar(mode) if mode else wrong_way
     return prices if closed.all() else np.where(closed, np.inf, prices)

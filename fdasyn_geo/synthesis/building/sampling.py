@@ -13,16 +13,16 @@ from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.building.builder import TravelModel
 from fdasyn_geo.synthesis.drawing import balanced, drawn_evenly
 from fdasyn_geo.synthesis.job import Outcome
-from fdasyn_geo.synthesis.model.questions import volumes
+from fdasyn_geo.synthesis.model.queries import volumes
 from fdasyn_geo.synthesis.model.travel import Travel
 from fdasyn_geo.trips.when import When
 
-_POINTS_OF_TRAVEL = 20_000  # on the data sheet's map, were all of it on open ground
-_TRIPS_A_TASK = 500
+_POINTS_OF_TRAVEL = 20_000  # the dots on the data sheet's map if all travel is on open ground
+_TRIPS_PER_TASK = 500
 
 
 def drawn_rows(model: TravelModel, weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Of the model's trips, balanced on its strata and on the volumes of its links."""
+    """A sample of the model's trips, balanced on its strata and on the volumes of its links."""
     trips, rows = model.trips, np.arange(len(weights))
     totals = [sparse.csr_array((np.ones(len(rows)), (rows, cells))) for cells in model.strata.T]
     totals.append(volumes(model.links, float(np.median(trips.lengths))).matrix(trips))
@@ -45,7 +45,7 @@ def timed(
     timer, count = partial(model.travel_time.timed, links, model.spacing), len(chosen)
     tasks = _tasks(model, chosen, rng.spawn(1)[0])
     return Outcome(
-        parts=runner.in_a_stream("Timing trips", timer, tasks, len(blocks(count, _TRIPS_A_TASK))),
+        parts=runner.in_a_stream("Timing trips", timer, tasks, len(blocks(count, _TRIPS_PER_TASK))),
         starts=starts,
         groups=groups,
         off_network=off_road_metres[chosen] > 0,
@@ -57,6 +57,6 @@ def timed(
 def _tasks(
     model: TravelModel, chosen: Ints, rng: np.random.Generator
 ) -> Iterator[tuple[Travel, Ints, int]]:
-    for block in blocks(len(chosen), _TRIPS_A_TASK):
+    for block in blocks(len(chosen), _TRIPS_PER_TASK):
         rows = chosen[block]
         yield model.trips.take(rows), model.classes[rows], int(rng.integers(2**63))

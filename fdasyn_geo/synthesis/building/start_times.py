@@ -10,38 +10,39 @@ from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.building.calibration import calibrated
 from fdasyn_geo.synthesis.drawing import drawn_in_groups, drawn_in_order
+from fdasyn_geo.synthesis.model.dates import utc_seconds
 from fdasyn_geo.synthesis.model.measurements import Measurements, Target
-from fdasyn_geo.synthesis.model.motion import OUTINGS
+from fdasyn_geo.synthesis.model.motion import TRIP_TYPES
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.travel import Travel, is_weekend
-from fdasyn_geo.synthesis.timetable import utc_seconds
 from fdasyn_geo.trips.time_zones import DAY_S
 from fdasyn_geo.trips.when import When
 
 SLOTS = 96  # in a day
 SLOT_S = DAY_S // SLOTS
-_SEASONAL_CHANGE = 0.3  # the prior spread of the log share of a kind of outing, between seasons
-_A_FRIDAY = 1  # with the Saturday after it, it stands for all weekdays and weekends
+_SEASONAL_CHANGE = 0.3  # the prior SD of the log share of a trip type, between seasons
+_FRIDAY = 1  # 2 January 1970; it stands for all weekdays, and the next day for all weekends
 
 
 def drawn_clocks(
-    found: Measurements, setting: Setting, segments: Ints, rng: np.random.Generator
+    measurements: Measurements, setting: Setting, segments: Ints, rng: np.random.Generator
 ) -> Floats:
-    """The middle of a slot, on a day that only says whether it is at a weekend."""
-    count, days = len(found.segments), found.calendar.days
+    """A start for each plan: the middle of a time slot, on the Friday or on the Saturday."""
+    count, days = len(measurements.segments), measurements.calendar.days
     day_kinds = np.eye(2)[is_weekend(days)]
     covered = _covered(days, setting.period)
-    prior = np.einsum("gd,dk,ds->gks", found.calendar.shares, day_kinds, covered)
-    prior = prior[found.segments.groups].reshape(count, -1) * found.shares[:, None] + 1e-300
-    clock = (_A_FRIDAY * SLOTS + np.arange(2 * SLOTS) + 0.5) * SLOT_S
-    slots = Travel.at(np.tile(clock, count), np.repeat(found.segments.each, len(clock)))
+    prior = np.einsum("gd,dk,ds->gks", measurements.calendar.shares, day_kinds, covered)
+    prior = prior[measurements.segments.groups].reshape(count, -1)
+    prior = prior * measurements.shares[:, None] + 1e-300
+    clock = (_FRIDAY * SLOTS + np.arange(2 * SLOTS) + 0.5) * SLOT_S
+    slots = Travel.at(np.tile(clock, count), np.repeat(measurements.segments.each, len(clock)))
 
     # All segments share one profile first, so that a small one only has to show how it differs.
-    own, weights = found.targets["hours"], prior.ravel()
+    own, weights = measurements.targets["hours"], prior.ravel()
     together = Travel.at(slots.clock, 0 * slots.segments)
     pooled = own.table.pooled(count)
     means = np.pad(pooled.means, (0, len(own.table.means) - len(pooled.means)))
-    shared = Target(own.question, replace(pooled, means=means))
+    shared = Target(own.query, replace(pooled, means=means))
     for travel, target in ((together, shared), (together, shared), (slots, own)):
         weights = calibrated(travel, {"hours": target}, weights)
     result = np.empty(len(segments))
@@ -53,30 +54,30 @@ def drawn_clocks(
 
 @dataclass(frozen=True)
 class Dates:
-    """The odds of a day are those for a trip's group, times those for its kind of outing."""
+    """The odds of a day are those for a trip's group, times those for its trip type."""
 
     days: Ints
     by_group: Floats  # (groups, days)
-    by_outing: Floats  # (OUTINGS, days)
+    by_type: Floats  # (TRIP_TYPES, days)
     period: tuple[float, float] | None  # as in `Setting`
     zone: tzinfo
 
     @classmethod
     def estimated(
-        cls, found: Measurements, setting: Setting, classes: Ints, weights: Floats
+        cls, measurements: Measurements, setting: Setting, classes: Ints, weights: Floats
     ) -> "Dates":
-        calendar, table = found.calendar, found.outings_by_season
-        by_outing = np.ones((OUTINGS, len(calendar.days)))
+        calendar, table = measurements.calendar, measurements.types_by_season
+        by_type = np.ones((TRIP_TYPES, len(calendar.days)))
         if table is not None:
-            by_day = sums_by(found.segments.groups, found.shares) @ calendar.shares
+            by_day = sums_by(measurements.segments.groups, measurements.shares) @ calendar.shares
             seasons = sums_by(calendar.seasons, by_day) + 1e-12
-            outings = sums_by(classes % OUTINGS, weights, OUTINGS) + 1e-12
-            joint = table.believed(np.outer(seasons, outings), _SEASONAL_CHANGE)
+            trip_types = sums_by(classes % TRIP_TYPES, weights, TRIP_TYPES) + 1e-12
+            joint = table.posterior_mean(np.outer(seasons, trip_types), _SEASONAL_CHANGE)
             for _ in range(10):  # Furness's method, so that both keep their own shares
-                joint *= outings / joint.sum(axis=0)
+                joint *= trip_types / joint.sum(axis=0)
                 joint *= (seasons / joint.sum(axis=1))[:, None]
-            by_outing = (joint / np.outer(seasons, outings))[calendar.seasons].T
-        return cls(calendar.days, calendar.shares, by_outing, setting.period, setting.zone)
+            by_type = (joint / np.outer(seasons, trip_types))[calendar.seasons].T
+        return cls(calendar.days, calendar.shares, by_type, setting.period, setting.zone)
 
     def chances(self, clock: Floats, groups: Ints, classes: Ints, when: When) -> Floats:
         """For each trip: the probability that it starts on those days and in those hours."""
@@ -98,9 +99,8 @@ class Dates:
         minute = drawn_in_groups(minutes.ravel() + 1e-12, slots_of_minutes, _slots(clock), rng)
         # Never on a whole minute or second, as real starts mostly are, so that none equals one.
         seconds, millis = rng.integers(1, [60, 1_000], (len(days), 2)).T
-        return np.asarray(
-            utc_seconds(days * DAY_S + 60.0 * minute, self.zone) + seconds + millis / 1_000
-        )
+        starts = utc_seconds(days * DAY_S + 60.0 * minute, self.zone)
+        return np.asarray(starts + seconds + millis / 1_000)
 
     def _odds(self, clock: Floats, groups: Ints, classes: Ints) -> Iterator[tuple[Ints, Floats]]:
         """The rows of each set of like trips, and the odds of each day for them."""
@@ -108,9 +108,9 @@ class Dates:
         covered = _covered(self.days, self.period)
         # Slots differ only in whether they lie in the period on its first and its last day.
         edges = np.unique((covered[[0, -1]] > 0).T, axis=0, return_inverse=True)[1].ravel()
-        kinds = ((groups * OUTINGS + classes % OUTINGS) * 2 + weekend) * 4 + edges[slots]
+        kinds = ((groups * TRIP_TYPES + classes % TRIP_TYPES) * 2 + weekend) * 4 + edges[slots]
         for kind, first in zip(*np.unique(kinds, return_index=True), strict=True):
-            odds = self.by_group[groups[first]] * self.by_outing[classes[first] % OUTINGS]
+            odds = self.by_group[groups[first]] * self.by_type[classes[first] % TRIP_TYPES]
             odds *= covered[:, slots[first]] * (is_weekend(self.days) == weekend[first])
             yield np.flatnonzero(kinds == kind), odds
 
@@ -120,7 +120,7 @@ def _slots(clock: Floats) -> Ints:
 
 
 def _minutes(when: When) -> Floats:
-    """(slots, minutes): one for each minute of the day that is wanted."""
+    """(slots, minutes): 1 for each minute of the day that is wanted, and else 0."""
     return when.has_times(np.arange(30.0, DAY_S, 60)).reshape(SLOTS, -1).astype(float)
 
 

@@ -20,30 +20,25 @@ from fdasyn_geo.synthesis.drawing import drawn_in_groups
 from fdasyn_geo.synthesis.model import motion
 from fdasyn_geo.synthesis.model.distributions import PACES
 from fdasyn_geo.synthesis.model.measurements import Measurements
-from fdasyn_geo.synthesis.model.motion import (
-    OUTINGS,
-    PROFILE_POINTS,
-    ROLES,
-    SPREAD,
-)
+from fdasyn_geo.synthesis.model.motion import LOG_SPEED_SD, PROFILE_POINTS, ROAD_TIERS, TRIP_TYPES
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _TOP_SPEEDS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the usual, as for trains
 _FASTEST = 0.99  # no link is faster than this quantile of the travel
-_RUSH_SD = 0.15  # the prior size of a wave of log speed through the day
-_OUTING_SD = 0.15  # the same, of the gap between one kind of outing's mean pace and all trips'
-_OWN_PACE = 0.7  # of the spread of paces; the rest is the error of the usual speeds
+_RUSH_SD = 0.15  # the prior SD of each Fourier term of the log speed through the day
+_TYPE_SD = 0.15  # the prior SD of a trip type's mean pace around its segment's
+_OWN_PACE = 0.7  # the factor on the measured spread of paces, which includes errors of link speeds
 
 
 @dataclass(frozen=True)
 class TravelTime:
-    """A *class* is a segment's kind of outing: segment × OUTINGS + outing."""
+    """A *class* is a trip type within a segment: segment × TRIP_TYPES + type."""
 
     log_speeds: Floats  # (segments, links)
     top_speeds: Floats  # for each segment
-    roles: Ints  # for each link
-    rush: Floats  # (segments, roles, waves): the terms of the change in log speed through the day
+    tiers: Ints  # for each link
+    rush: Floats  # (segments, tiers, waves): the Fourier terms of the log speed through the day
     paces: Floats  # (classes, quantiles)
     profiles: Floats  # (profiles, PROFILE_POINTS): the log time on each part of a trip
     profile_classes: Ints
@@ -51,37 +46,38 @@ class TravelTime:
 
     @classmethod
     def estimated(
-        cls, found: Measurements, trips: Travel, weights: Floats, rng: np.random.Generator
+        cls, measurements: Measurements, trips: Travel, weights: Floats, rng: np.random.Generator
     ) -> "TravelTime":
         """The tables hold sums. The model's own weighted `trips` say how many are in each."""
-        timing, count = found.timing, len(found.segments)
-        classes = classes_of(found, trips)
-        shares = sums_by(classes, weights, count * OUTINGS).reshape(count, -1) + 1e-9
-        paces, unevenness = (
-            _class_means(timing.paces, shares, column).ravel() for column in range(2)
-        )
+        timing, count = measurements.timing, len(measurements.segments)
+        classes = classes_of(measurements, trips)
+        shares = sums_by(classes, weights, count * TRIP_TYPES).reshape(count, -1) + 1e-9
+        paces, unevenness = (_class_means(timing.paces, shares, n).ravel() for n in range(2))
         spreads = [
-            PACES.fitted(timing.pace_spread.part(n, count, found.shares[n])) for n in range(count)
+            PACES.fitted(timing.pace_spread.part(n, count, measurements.shares[n]))
+            for n in range(count)
         ]
         own = np.log([bands.quantiles(LEVELS) for bands in spreads])
         own -= own.mean(axis=1, keepdims=True)
-        # The part of the spread that lies between the kinds of outing is already in their means.
+        # The part of the spread that lies between the trip types is already in their means.
         means = np.average(paces.reshape(count, -1), 1, shares)[:, None]
         between = np.average((paces.reshape(count, -1) - means) ** 2, 1, shares)
         own *= np.sqrt(np.clip(1 - between / own.var(axis=1), 0.25, 1))[:, None] * _OWN_PACE
         profiles, profile_classes = timing.profiles or _random_profiles(len(paces), rng)
-        usual = np.exp(np.average(timing.log_speeds, 1, found.busyness * found.links.lengths))
+        travel = measurements.link_shares * measurements.links.lengths
+        usual = np.exp(np.average(timing.log_speeds, 1, travel))
         return cls(
             log_speeds=_without_outliers(timing.log_speeds, trips, weights),
             top_speeds=np.maximum(
-                [_TOP_SPEEDS_M_S[gait] for gait in found.segments.gaits], 2 * usual
+                [_TOP_SPEEDS_M_S[speed_mode] for speed_mode in measurements.segments.speed_modes],
+                2 * usual,
             ),
-            roles=timing.roles,
-            rush=_rush(found, trips, weights),
-            paces=paces[:, None] + np.repeat(own, OUTINGS, axis=0),
+            tiers=timing.tiers,
+            rush=_rush(measurements, trips, weights),
+            paces=paces[:, None] + np.repeat(own, TRIP_TYPES, axis=0),
             profiles=_as_uneven_as(profiles, profile_classes, unevenness),
             profile_classes=profile_classes,
-            halts=Halts.estimated(found, trips, weights, classes),
+            halts=Halts.estimated(measurements, trips, weights, classes),
         )
 
     def timed(self, links: Links, spacing: float, task: tuple[Travel, Ints, int]) -> Tracks:
@@ -91,22 +87,20 @@ class TravelTime:
         waves = motion.rush_waves(trips, self.rush.shape[2] // 4)
         rush = np.einsum("trw,tw->tr", self.rush[trips.segments], waves)
         log_speeds = self.log_speeds[trips.segments[routes.trips], routes.links]
-        log_speeds = log_speeds + rush[routes.trips, self.roles[routes.links]]
+        log_speeds = log_speeds + rush[routes.trips, self.tiers[routes.links]]
         lines, steps = lines_of(links, routes, spacing, rng)
 
         levels = rng.integers(len(LEVELS), size=len(trips))
-        seconds = lines.steps * np.exp(
-            self.paces[classes, levels][lines.owners] - log_speeds[steps]
-        )
-        profiles = self.profiles[
-            drawn_in_groups(np.ones(len(self.profiles)), self.profile_classes, classes, rng)
-        ]
+        paces = self.paces[classes, levels]
+        seconds = lines.steps * np.exp(paces[lines.owners] - log_speeds[steps])
+        rows = drawn_in_groups(np.ones(len(self.profiles)), self.profile_classes, classes, rng)
+        profiles = self.profiles[rows]
         waits = self.halts.drawn(links, trips, classes, levels, (lines, steps), rng)
         return driven(lines, seconds, profiles, waits, self.top_speeds[trips.segments])
 
 
 def _without_outliers(log_speeds: Floats, trips: Travel, weights: Floats) -> Floats:
-    """A link that hardly anyone takes can seem very fast, by noise alone."""
+    """The log speeds, capped at a high quantile, since noise can make a quiet link seem fast."""
     routes, count = trips.routes, len(log_speeds)
     segments, travel = trips.segments[routes.trips], weights[routes.trips] * routes.metres
     by_link = sums_by(segments * log_speeds.shape[1] + routes.links, travel, log_speeds.size)
@@ -115,19 +109,18 @@ def _without_outliers(log_speeds: Floats, trips: Travel, weights: Floats) -> Flo
     return np.asarray(np.minimum(log_speeds, tops[:, None]))
 
 
-def classes_of(found: Measurements, trips: Travel) -> Ints:
-    return np.asarray(trips.segments * OUTINGS + motion.outings(trips, found.lengths))
+def classes_of(measurements: Measurements, trips: Travel) -> Ints:
+    return np.asarray(trips.segments * TRIP_TYPES + motion.trip_types(trips, measurements.lengths))
 
 
 def _class_means(sums: Table, shares: Floats, column: int) -> Floats:
-    """(segments, OUTINGS), each shrunk towards its segment's mean."""
-    seen = SPREAD * sums.means.reshape(len(shares), 2, OUTINGS)[:, column]
-    variances = (SPREAD * sums.deviation / shares) ** 2 + SPREAD**2 / (sums.sample * shares)
-    precisions = 1 / (variances + _OUTING_SD**2)
-    usual = np.sum(precisions * seen / shares, axis=1) / (precisions.sum(axis=1) + _OUTING_SD**-2)
-    return np.asarray(
-        usual[:, None] + (seen / shares - usual[:, None]) * _OUTING_SD**2 * precisions
-    )
+    """(segments, TRIP_TYPES), each shrunk towards its segment's mean."""
+    seen = LOG_SPEED_SD * sums.means.reshape(len(shares), 2, TRIP_TYPES)[:, column]
+    variances = (LOG_SPEED_SD * sums.noise_sd / shares) ** 2
+    variances += LOG_SPEED_SD**2 / (sums.sample * shares)
+    precisions = 1 / (variances + _TYPE_SD**2)
+    usual = np.sum(precisions * seen / shares, axis=1) / (precisions.sum(axis=1) + _TYPE_SD**-2)
+    return np.asarray(usual[:, None] + (seen / shares - usual[:, None]) * _TYPE_SD**2 * precisions)
 
 
 def _random_profiles(classes: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
@@ -138,7 +131,7 @@ def _random_profiles(classes: int, rng: np.random.Generator) -> tuple[Floats, In
 
 
 def _as_uneven_as(profiles: Floats, classes: Ints, wanted: Floats) -> Floats:
-    """Scaled to each class's measured unevenness, since a mean is smoother than its parts."""
+    """The profiles, scaled to each class's measured unevenness, since averaging smooths them."""
     scales = np.linspace(0, 3, 31)
     made = [
         sums_by(classes, motion.unevenness(scale * profiles)) / np.bincount(classes)
@@ -147,35 +140,30 @@ def _as_uneven_as(profiles: Floats, classes: Ints, wanted: Floats) -> Floats:
     return np.asarray(profiles * scales[np.abs(made - wanted).argmin(axis=0)][classes, None])
 
 
-def _rush(found: Measurements, trips: Travel, weights: Floats) -> Floats:
-    """By Bayesian linear regression, for each fleet."""
-    table, fleets = found.timing.rush, found.timing.fleets
+def _rush(measurements: Measurements, trips: Travel, weights: Floats) -> Floats:
+    """The terms of `TravelTime.rush`, by Bayesian linear regression for each mode group."""
+    table, mode_groups = measurements.timing.rush, measurements.timing.mode_groups
     if table is None:
-        return np.zeros((len(fleets), ROLES, 2))
-    size = len(table.means) // (fleets.max() + 1) // ROLES
+        return np.zeros((len(mode_groups), ROAD_TIERS, 2))
+    size = len(table.means) // (mode_groups.max() + 1) // ROAD_TIERS
     waves = motion.rush_waves(trips, size // 4)
-    on_roles = motion.by_role(trips, found.timing.roles, np.ones(len(trips.routes.links)))
-    # Roads of all roles, and both kinds of day, have half of their pattern in common.
-    shared = np.kron((1 + np.eye(ROLES)) / 2, (1 + np.eye(2)) / 2)
-    prior, terms = (
-        _RUSH_SD**2 * np.kron(shared, np.eye(size // 2)),
-        np.zeros((len(fleets), ROLES, size)),
-    )
-    for fleet in range(fleets.max() + 1):
-        sums, own = (
-            table.part(fleet, fleets.max() + 1).times(SPREAD),
-            weights * (fleets[trips.segments] == fleet),
-        )
-        blocks = [np.einsum("vt,tw->vw", own * share * waves.T, waves) for share in on_roles.T]
+    ones = np.ones(len(trips.routes.links))
+    on_tiers = motion.mean_by_tier(trips, measurements.timing.tiers, ones)
+    # The prior has a correlation of ½ between tiers, and between weekdays and weekends.
+    shared = np.kron((1 + np.eye(ROAD_TIERS)) / 2, (1 + np.eye(2)) / 2)
+    prior = _RUSH_SD**2 * np.kron(shared, np.eye(size // 2))
+    terms = np.zeros((len(mode_groups), ROAD_TIERS, size))
+    for group in range(mode_groups.max() + 1):
+        sums = table.part(group, mode_groups.max() + 1).times(LOG_SPEED_SD)
+        own = weights * (mode_groups[trips.segments] == group)
+        blocks = [np.einsum("vt,tw->vw", own * share * waves.T, waves) for share in on_tiers.T]
         design = sparse.block_diag(blocks).toarray()
-        noise = np.diag(sums.deviation**2 + SPREAD**2 / 2 * np.diag(design) / sums.sample)
-        fitted = (
-            prior @ design @ np.linalg.solve(design @ prior @ design + noise, sums.means)
-        ).reshape(ROLES, size)
+        noise = np.diag(sums.noise_sd**2 + LOG_SPEED_SD**2 / 2 * np.diag(design) / sums.sample)
+        solved = np.linalg.solve(design @ prior @ design + noise, sums.means)
+        fitted = (prior @ design @ solved).reshape(ROAD_TIERS, size)
         # The mean is taken out, since the paces have it.
-        mean = np.einsum("t,tr,rw,tw->", own, on_roles, fitted, waves, optimize=True) / (
-            own.sum() + 1e-12
-        )
+        total = np.einsum("t,tr,rw,tw->", own, on_tiers, fitted, waves, optimize=True)
+        mean = total / (own.sum() + 1e-12)
         fitted[:, [0, size // 2]] -= mean / waves[:, [0, size // 2]].max()
-        terms[fleets == fleet] = fitted
+        terms[mode_groups == group] = fitted
     return terms

@@ -61,16 +61,12 @@ SCHEMA: dict[str, tuple[str, tuple[Any, Any]]] = {
     "added_vertex_counts": ("added", (2, 10**6)),
     "added_xy": ("added_vertices 2", _METRES),
 }
-_MOST_HALTS = 10_000  # that one trip may expect
+_MAX_HALTS = 10_000  # that one trip may expect
 
 
 def of(travel: TravelModel, closed: Tracks, added: Tracks) -> dict[str, Any]:
-    links, choice, times, trips = (
-        travel.links,
-        travel.route_choice,
-        travel.travel_time,
-        travel.trips,
-    )
+    links, trips = travel.links, travel.trips
+    choice, times = travel.route_choice, travel.travel_time
     return {
         "node_xy": links.graph.xy,
         "link_nodes": links.graph.edges,
@@ -82,7 +78,7 @@ def of(travel: TravelModel, closed: Tracks, added: Tracks) -> dict[str, Any]:
         "link_barred_modes": links.barred.astype(np.int16),
         "link_costs": choice.costs,
         "link_log_speeds": times.log_speeds,
-        "link_rush_roles": times.roles,
+        "link_rush_roles": times.tiers,
         "link_halt_odds": times.halts.odds,
         "turn_keys": choice.turn_keys,
         "turn_terms": choice.turn_terms,
@@ -90,7 +86,7 @@ def of(travel: TravelModel, closed: Tracks, added: Tracks) -> dict[str, Any]:
         "banned_turn_modes": links.banned_turns[:, 2],
         "traveller_modes": choice.modes,
         "segment_groups": travel.groups,
-        "segment_travellers": choice.travellers,
+        "segment_travellers": choice.user_classes,
         "segment_top_speeds": times.top_speeds,
         "segment_rush_terms": times.rush,
         "trip_nodes": trips.nodes,
@@ -104,7 +100,7 @@ def of(travel: TravelModel, closed: Tracks, added: Tracks) -> dict[str, Any]:
         "trip_links": trips.routes.links.astype(np.int32),
         "days": travel.dates.days,
         "days_by_group": travel.dates.by_group,
-        "days_by_outing": travel.dates.by_outing,
+        "days_by_outing": travel.dates.by_type,
         "class_paces": times.paces,
         "profiles": times.profiles,
         "profile_classes": times.profile_classes,
@@ -144,14 +140,11 @@ def check(arrays: dict[str, Any], sizes: dict[str, int]) -> None:
     ):
         _require(arrays[counts].sum() == sizes[axis], counts)
     nodes, keys = arrays["link_nodes"], arrays["turn_keys"]
-    _require(
-        np.all(np.diff(nodes[:, 0]) >= 0) and len(np.unique(nodes)) == sizes["nodes"], "link_nodes"
-    )
+    is_sorted = np.all(np.diff(nodes[:, 0]) >= 0)
+    _require(is_sorted and len(np.unique(nodes)) == sizes["nodes"], "link_nodes")
     _require(np.all(np.diff(keys) > 0) and np.all(keys < sizes["links"] ** 2), "turn_keys")
-    _require(
-        len(np.unique(arrays["profile_classes"])) == sizes["classes"] == 8 * sizes["segments"],
-        "profiles",
-    )
+    classes = len(np.unique(arrays["profile_classes"]))
+    _require(classes == sizes["classes"] == 8 * sizes["segments"], "profiles")
     _require(sizes["waves"] % 4 == 2 and sizes["strata"] < 100, "the number of columns")
     _require(arrays["trip_weights"].sum() > 0 and arrays["days_by_group"].any(), "the weights")
 
@@ -199,7 +192,7 @@ def restored(
     times = TravelTime(
         log_speeds=arrays["link_log_speeds"],
         top_speeds=arrays["segment_top_speeds"],
-        roles=arrays["link_rush_roles"],
+        tiers=arrays["link_rush_roles"],
         rush=arrays["segment_rush_terms"],
         paces=arrays["class_paces"],
         profiles=arrays["profiles"],
@@ -235,6 +228,6 @@ def _check_trips(trips: Travel, classes: Any, times: TravelTime) -> None:
     """Each halt adds vertices, so a file must not be able to ask for millions of them."""
     routes, rates = trips.routes, times.halts.rates
     en_route = times.halts.odds[:, routes.links] * rates[:, 0, classes[routes.trips]]
-    _require(np.bincount(routes.trips, en_route.sum(axis=0)).max() < _MOST_HALTS, "link_halt_odds")
-    _require(rates[:, 1:].max() < _MOST_HALTS, "halt_rates")
+    _require(np.bincount(routes.trips, en_route.sum(axis=0)).max() < _MAX_HALTS, "link_halt_odds")
+    _require(rates[:, 1:].max() < _MAX_HALTS, "halt_rates")
     _require(np.all(routes.lengths > 0) and routes.lengths.max() < 1e8, "trip_links")

@@ -24,39 +24,39 @@ from fdasyn_geo.support.run_files import current_run, local_path
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.synthesis.building.builder import TravelModel
 from fdasyn_geo.synthesis.fitted import _arrays
-from fdasyn_geo.synthesis.fitted.origin import Origin
+from fdasyn_geo.synthesis.fitted.metadata import Metadata
 from fdasyn_geo.synthesis.job import MAX_TRIPS
 from fdasyn_geo.trips.spelling import spelled
 from fdasyn_geo.trips.time_zones import parse_zone, zone_name
 
 FILE_NAME = "model.fdasyn"  # in the folders of a release
 _FORMAT, _VERSION = "fdasyn-geo model", 2
-_MOST_BYTES, _MOST_TEXT_BYTES = 2**30, 2**24  # unpacked
+_MAX_BYTES, _MAX_TEXT_BYTES = 2**30, 2**24  # unpacked
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, CRSError, RuntimeError, OverflowError)
 _MISFIT = (LookupError, TypeError, ValueError, AttributeError)
 
 
 def write(
-    path: FilePath, travel: TravelModel, origin: Origin, closed: Tracks, added: Tracks
+    path: FilePath, travel: TravelModel, metadata: Metadata, closed: Tracks, added: Tracks
 ) -> None:
-    labels = origin.labels
+    labels = metadata.labels
     facts = {
         "format": _FORMAT,
         "version": _VERSION,
-        "protection": origin.protection,
-        "method": origin.method,
-        "settings": origin.settings,
-        "guarantee": origin.guarantee,
-        "default_trips": origin.default_trips,
-        "total_trips": origin.total_trips,
-        "plane_crs": origin.plane.crs.to_wkt(),
-        "crs": origin.crs.to_wkt(),
+        "protection": metadata.protection,
+        "method": metadata.method,
+        "settings": metadata.settings,
+        "guarantee": metadata.guarantee,
+        "default_trips": metadata.default_trips,
+        "total_trips": metadata.total_trips,
+        "plane_crs": metadata.plane.crs.to_wkt(),
+        "crs": metadata.crs.to_wkt(),
         "timezone": zone_name(travel.dates.zone),
         "period": travel.dates.period,
         "label_column": None if labels is None else str(labels.name),
         "labels": None if labels is None else [_plain(label) for label in labels.tolist()],
-        "constants": origin.constants,
-        "has_roads": origin.has_roads,
+        "constants": metadata.constants,
+        "has_roads": metadata.has_roads,
         "kinds_of_link": travel.links.kind_names,
         "ground_spacing_m": travel.spacing,
     }
@@ -73,7 +73,7 @@ def _plain(label: object) -> object:
     return label if isinstance(label, str | int | float) else spelled(label) or None
 
 
-def read(source: FilePath) -> tuple[TravelModel, Origin, Tracks, Tracks]:
+def read(source: FilePath) -> tuple[TravelModel, Metadata, Tracks, Tracks]:
     path = _located(local_path(source))
     current_run().reads(path)
     try:
@@ -85,7 +85,7 @@ def read(source: FilePath) -> tuple[TravelModel, Origin, Tracks, Tracks]:
             arrays |= _arrays.added_in_format_2(arrays)
         labels, period = facts["labels"], facts["period"]
         spacing, guarantee = float(facts["ground_spacing_m"]), facts["guarantee"]
-        origin = Origin(
+        metadata = Metadata(
             method=str(facts["method"]),
             settings=str(facts["settings"]),
             guarantee=guarantee and (float(guarantee[0]), float(guarantee[1])),
@@ -99,8 +99,8 @@ def read(source: FilePath) -> tuple[TravelModel, Origin, Tracks, Tracks]:
         )
         if not (
             0 <= spacing < 1e6
-            and 0 < origin.default_trips <= MAX_TRIPS
-            and 0 < origin.total_trips < 1e18
+            and 0 < metadata.default_trips <= MAX_TRIPS
+            and 0 < metadata.total_trips < 1e18
         ):
             raise ValueError("a number in model.json is out of range")
         kinds, zone = [str(name) for name in facts["kinds_of_link"]], parse_zone(facts["timezone"])
@@ -115,7 +115,7 @@ def read(source: FilePath) -> tuple[TravelModel, Origin, Tracks, Tracks]:
         ) from error
     except OSError as error:
         raise FdasynError(f"Cannot read {path}: {error.strerror or error}.") from error
-    return travel, origin, closed, added
+    return travel, metadata, closed, added
 
 
 def _located(path: Path) -> Path:
@@ -132,7 +132,7 @@ def _located(path: Path) -> Path:
 
 def _facts(file: zipfile.ZipFile, path: Path) -> dict[str, Any]:
     size = sum(member.file_size for member in file.infolist())
-    if size > _MOST_BYTES or file.getinfo("model.json").file_size > _MOST_TEXT_BYTES:
+    if size > _MAX_BYTES or file.getinfo("model.json").file_size > _MAX_TEXT_BYTES:
         raise FdasynError(
             f"{path.name} would unpack to {size / 2**20:,.0f} MB, which no model of fdasyn-geo "
             "does. Get a fresh copy."

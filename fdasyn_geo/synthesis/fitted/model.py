@@ -23,7 +23,7 @@ from fdasyn_geo.synthesis.building.sampling import drawn_rows, timed
 from fdasyn_geo.synthesis.expansion.counters import CountArguments, CountTable
 from fdasyn_geo.synthesis.expansion.expanding import MAX_FACTOR, Sample, fitted_to_counts, modes_of
 from fdasyn_geo.synthesis.fitted import archive
-from fdasyn_geo.synthesis.fitted.origin import Origin
+from fdasyn_geo.synthesis.fitted.metadata import Metadata
 from fdasyn_geo.synthesis.fitted.scenario import Scenario
 from fdasyn_geo.synthesis.job import MAX_TRIPS
 from fdasyn_geo.trips.demand import WEIGHT
@@ -48,30 +48,28 @@ class Model:
     """
 
     def __init__(
-        self, travel: TravelModel, origin: Origin, scenario: Scenario | None = None
+        self, travel: TravelModel, metadata: Metadata, scenario: Scenario | None = None
     ) -> None:
-        self._travel, self._origin, self._scenario = travel, origin, scenario
+        self._travel, self._metadata, self._scenario = travel, metadata, scenario
 
     def __repr__(self) -> str:
-        return f"<Model {self._origin.settings}>"
+        return f"<Model {self._metadata.settings}>"
 
     def summary(self) -> str:
         """How it was made and protected, and what can be drawn from it, as plain text."""
-        origin, lines = self._origin, [f"Settings: {self._origin.settings}"]
-        lines.append(f"It stands for {origin.total_trips:,.0f} trips, {self._period()}.")
-        if origin.labels is not None:
-            lines.append(f"Labels of {origin.labels.name!r}: {listed(origin.labels)}.")
+        metadata, lines = self._metadata, [f"Settings: {self._metadata.settings}"]
+        lines.append(f"It stands for {metadata.total_trips:,.0f} trips, {self._period()}.")
+        if metadata.labels is not None:
+            lines.append(f"Labels of {metadata.labels.name!r}: {listed(metadata.labels)}.")
         if (scenario := self._scenario) is not None:
-            closed, added = (
-                counted(len(each), "line") for each in (scenario.closed, scenario.added)
-            )
+            closed, added = (counted(len(s), "line") for s in (scenario.closed, scenario.added))
             lines.append(f"It is a scenario, with {closed} closed and {added} added.")
-        return "\n".join([origin.protection, *lines])
+        return "\n".join([metadata.protection, *lines])
 
     @one_run()
     def save(self, path: FilePath) -> None:
         """Write it as one file, by custom with the ending `.fdasyn`. `load_model` reads that."""
-        archive.write(path, self._travel, self._origin, *self._changes())
+        archive.write(path, self._travel, self._metadata, *self._changes())
 
     def sample(
         self,
@@ -104,11 +102,11 @@ class Model:
         if total_trips is not None:
             checks.number("total_trips", total_trips, 0, above=True)
         when, rng = When.of(days, hours, dates), checks.generator(seed)
-        count = self._origin.default_trips if n_trips is None else n_trips
+        count = self._metadata.default_trips if n_trips is None else n_trips
         count, weights = checks.integer("n_trips", count, 1, MAX_TRIPS), self._weights(when, label)
         if count > _MANY_REPEATS * (routes := np.count_nonzero(weights)):
             note(f"The model has {counted(int(routes), 'such route')}, so many trips share one.")
-        total = total_trips or weights.sum() * self._origin.total_trips
+        total = total_trips or weights.sum() * self._metadata.total_trips
         made = stream_of(self, count, rng, Runner(progress, client), when, weights)
         note(f"Drew {counted(len(made.columns), 'trip')}, whose weights stand for {total:,.0f}.")
         return made.with_columns({WEIGHT: total / count}).whole().trips
@@ -130,12 +128,12 @@ class Model:
         """
         if closed is None and added is None:
             raise FdasynError("Nothing would change. Set closed or added to a layer of lines.")
-        plane, (shut, built) = self._origin.plane, self._changes()
+        plane, (shut, built) = self._metadata.plane, self._changes()
         if closed is not None:
             shut = Tracks.joined([shut, _on_plane(closed, "closed streets", plane)])
         if added is not None:
             built = Tracks.joined([built, _on_plane(added, "added streets", plane)])
-        return Model(self._travel, self._origin, Scenario.of(self._travel, shut, built))
+        return Model(self._travel, self._metadata, Scenario.of(self._travel, shut, built))
 
     def with_counts(
         self,
@@ -175,11 +173,9 @@ class Model:
             raise FdasynError(
                 "Nothing would change. Set closed or added to a layer of lines first."
             )
-        weights, links = (
-            self._weights(When.of(days, hours, dates), label),
-            self._scenario.model.links,
-        )
-        total = weights.sum() * self._origin.total_trips if total_trips is None else total_trips
+        weights = self._weights(When.of(days, hours, dates), label)
+        links = self._scenario.model.links
+        total = weights.sum() * self._metadata.total_trips if total_trips is None else total_trips
         weights *= checks.number("total_trips", total, 0, above=True) / weights.sum()
         *sides, cut_off = self._scenario.volumes(weights, checks.generator(seed), Runner(progress))
         if cut_off:
@@ -187,13 +183,13 @@ class Model:
         before, after = (links.both_ways(side).round(2) for side in sides)
         rows = links.one_of_each_pair[(before + after)[links.one_of_each_pair] > 0]
         shapes = links.shapes.take(rows)
-        lines = shapes.moved(self._origin.plane.unproject(shapes.xy, self._origin.crs)).lines()
+        lines = shapes.moved(self._metadata.plane.unproject(shapes.xy, self._metadata.crs)).lines()
         columns = {
             "before": before[rows],
             "after": after[rows],
             "change": (after - before)[rows].round(2),
         }
-        return GeoDataFrame(columns, geometry=lines, crs=self._origin.crs)
+        return GeoDataFrame(columns, geometry=lines, crs=self._metadata.crs)
 
     def _changes(self) -> tuple[Tracks, Tracks]:
         scenario = self._scenario
@@ -221,19 +217,16 @@ class Model:
 
     def _are_labelled(self, label: object) -> Floats:
         """One for each group that has the label. Another word for the same mode will do."""
-        labels, groups = self._origin.labels, len(self._travel.dates.by_group)
+        labels, groups = self._metadata.labels, len(self._travel.dates.by_group)
         known = [None] * groups if labels is None else labels.tolist()
-        shared = [own for own in self._origin.constants.values() if vehicle_of(own)]
+        shared = [own for own in self._metadata.constants.values() if vehicle_of(own)]
         known = known if labels is not None or not shared else shared[:1]
         found = [spelled_label(own) == spelled_label(label) for own in known]
         if not any(found) and vehicle_of(label):
             found = [vehicle_of(own) == vehicle_of(label) for own in known]
         if not any(found):
-            remedy = (
-                "Fit it with by set to their column."
-                if labels is None
-                else f"It has {listed(known)}."
-            )
+            how = "Fit it with by set to their column."
+            remedy = how if labels is None else f"It has {listed(known)}."
             raise FdasynError(f"The model has no trips with the label {label!r}. {remedy}")
         return np.array(found, dtype=float)
 
@@ -246,9 +239,9 @@ _CUT_OFF = (
 
 def load_model(path: FilePath) -> Model:
     """The model that `Model.save` wrote, or that of a release's folder. No code in it is run."""
-    travel, origin, closed, added = archive.read(path)
+    travel, metadata, closed, added = archive.read(path)
     scenario = Scenario.of(travel, closed, added) if len(closed) + len(added) else None
-    return Model(travel, origin, scenario)
+    return Model(travel, metadata, scenario)
 
 
 def stream_of(
@@ -260,7 +253,7 @@ def stream_of(
     weights: Floats | None = None,
 ) -> Stream:
     """A draw whose trips are timed as they are asked for."""
-    travel, origin, scenario = model._travel, model._origin, model._scenario
+    travel, metadata, scenario = model._travel, model._metadata, model._scenario
     routing, timing = runner.stages(routing=0.01 if scenario is None else 1, timing=2)
     routing.report("Drawing trips")
     chosen = drawn_rows(travel, travel.weights if weights is None else weights, count, rng)
@@ -271,43 +264,38 @@ def stream_of(
         note(f"The changed streets reroute {counted(int(is_new.sum()), 'trip')} of {count:,}.")
         if not is_kept.all():
             warn(_CUT_OFF.format(f"{np.sum(~is_kept):,} of {count:,} trips"))
-    made = assembled(
-        outcome, origin.labels, origin.plane, origin.crs, travel.dates.zone, origin.has_roads
-    )
-    return replace(made, columns=made.columns.assign(**more)).with_columns(origin.constants)
+    made = assembled(outcome, metadata, travel.dates.zone)
+    return replace(made, columns=made.columns.assign(**more)).with_columns(metadata.constants)
 
 
 def fitted_to(
     model: Model, counts: CountTable, runner: Runner, max_factor: float, total_trips: float | None
 ) -> Model:
     """Counts are of today's streets, so a scenario's changes play no part in the fit."""
-    travel, origin, (timing, fitting) = model._travel, model._origin, runner.split(1, 1)
+    travel, metadata, (timing, fitting) = model._travel, model._metadata, runner.split(1, 1)
     rows = np.flatnonzero(travel.weights > 0)
     outcome = timed(travel, rows, When(), np.random.default_rng(0), timing)
     tracks = Tracks.joined(list(outcome.parts))
     tracks = replace(tracks, seconds=tracks.seconds + outcome.starts[tracks.owners])
-    labels = (
-        {}
-        if origin.labels is None
-        else {origin.labels.name: origin.labels.iloc[outcome.groups].array}
-    )
-    modes = modes_of(pd.DataFrame(origin.constants | labels, rows))
+    labels = {}
+    if metadata.labels is not None:
+        labels[metadata.labels.name] = metadata.labels.iloc[outcome.groups].array
+    modes = modes_of(pd.DataFrame(metadata.constants | labels, rows))
     prior = travel.weights[rows] / travel.weights[rows].mean()
-    sample = Sample(tracks, modes, prior, origin.plane, travel.dates.zone)
+    sample = Sample(tracks, modes, prior, metadata.plane, travel.dates.zone)
     weights = np.zeros(len(travel.weights))
     weights[rows] = fitted_to_counts(sample, counts, fitting, max_factor, total_trips).weights
     travel = replace(travel, weights=weights / weights.sum())
-    settings = f"{origin.settings.removesuffix(_WITH_COUNTS)}{_WITH_COUNTS}"
-    origin = replace(origin, total_trips=float(weights.sum()), settings=settings)
-    return Model(travel, origin, model._scenario and Scenario.of(travel, *model._changes()))
+    settings = f"{metadata.settings.removesuffix(_WITH_COUNTS)}{_WITH_COUNTS}"
+    metadata = replace(metadata, total_trips=float(weights.sum()), settings=settings)
+    return Model(travel, metadata, model._scenario and Scenario.of(travel, *model._changes()))
 
 
 def for_handover(model: Model, total_trips: float) -> Model:
     """With a release's total, and without the tag of a split."""
-    constants = {k: v for k, v in model._origin.constants.items() if k != SPLIT_TAG}
-    return Model(
-        model._travel, replace(model._origin, total_trips=total_trips, constants=constants)
-    )
+    constants = {k: v for k, v in model._metadata.constants.items() if k != SPLIT_TAG}
+    metadata = replace(model._metadata, total_trips=total_trips, constants=constants)
+    return Model(model._travel, metadata)
 
 
 def _on_plane(source: PlaceSource, what: str, plane: Plane) -> Tracks:

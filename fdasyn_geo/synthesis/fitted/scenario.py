@@ -21,10 +21,10 @@ from fdasyn_geo.synthesis.building.builder import TravelModel
 from fdasyn_geo.synthesis.building.route_choice import RouteChoice
 from fdasyn_geo.synthesis.building.sampling import timed
 from fdasyn_geo.synthesis.job import Outcome
-from fdasyn_geo.synthesis.model.travel import DETOUR, MOST_VIAS, Routes, Travel
+from fdasyn_geo.synthesis.model.travel import DETOUR, MAX_VIAS, Routes, Travel
 from fdasyn_geo.trips.when import When
 
-_FORCED = 1.15  # times the length of a direct route; a longer trip chose to wind
+_FORCED_DETOUR = 1.15  # a detour up to this times as long as a direct route is due to the streets
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Scenario:
         network, choice, times = Extended.of(base.links, added), base.route_choice, base.travel_time
         links, routes, count = network.links, base.trips.routes, len(base.links)
         travel = sums_by(routes.links, base.weights[routes.trips] * routes.metres, count)
-        a_metre = _costs_of_a_metre(choice, links.graph.xy[links.graph.edges[network.rows[count:]]])
+        a_metre = _costs_per_metre(choice, links.graph.xy[links.graph.edges[network.rows[count:]]])
         costs = choice.costs.copy()
         if len(closed):
             costs[:, closed_links(base.links, closed)] = np.inf
@@ -61,7 +61,7 @@ class Scenario:
             travel_time=replace(
                 times,
                 log_speeds=network.values(times.log_speeds, np.array(speeds)[:, None]),
-                roles=network.values(times.roles, 0),
+                tiers=network.values(times.tiers, 0),
                 halts=replace(times.halts, odds=network.values(times.halts.odds, 0)),
             ),
         )
@@ -73,16 +73,13 @@ class Scenario:
         """The routes of those trips, empty where one is cut off; and whether each has changed."""
         trips, choice = self.model.trips.take(rows), self.model.route_choice
         old = _by_leg(trips.routes, trips.nodes, trips.vias, choice.links.graph.targets)
-        owners = np.repeat(np.arange(len(trips)), MOST_VIAS + 1)
-        travellers = choice.travellers[trips.segments[owners]]
-        is_closed = _any(old, np.isinf(choice.costs[travellers[old.trips], old.links]))
+        owners = np.repeat(np.arange(len(trips)), MAX_VIAS + 1)
+        user_classes = choice.user_classes[trips.segments[owners]]
+        is_closed = _any(old, np.isinf(choice.costs[user_classes[old.trips], old.links]))
         nodes = _with_open_vias(trips.nodes, trips.vias, trips.segments, choice)
         legs = np.column_stack([nodes[:, :-1].ravel(), nodes[:, 1:].ravel()])
-        must_change = (
-            is_closed
-            | (nodes != trips.nodes)[:, :-1].ravel()
-            | (nodes != trips.nodes)[:, 1:].ravel()
-        )
+        has_moved = nodes != trips.nodes
+        must_change = is_closed | (has_moved[:, :-1] | has_moved[:, 1:]).ravel()
         tried = np.flatnonzero(must_change | bool(len(self.added)))
         new = choice.routes(legs[tried], trips.segments[owners[tried]], rng, runner)
         is_taken = must_change[tried] | _any(new, choice.links.are(ADDED)[new.links])
@@ -92,7 +89,7 @@ class Scenario:
         is_lost = (np.diff(by_leg.offsets) == 0) & (legs[:, 0] != legs[:, 1]) & (order >= len(old))
         is_cut_off = np.bincount(owners, is_lost, len(trips)) > 0
         kept = ~is_cut_off[owners[by_leg.trips]]
-        offsets = offsets_of(kept)[by_leg.offsets[:: MOST_VIAS + 1]]
+        offsets = offsets_of(kept)[by_leg.offsets[:: MAX_VIAS + 1]]
         has_changed = np.bincount(owners[tried[is_taken]], minlength=len(trips)) > 0
         routes = Routes(by_leg.links[kept], by_leg.metres[kept], offsets)
         return choice.without_banned_turns(routes, trips.segments), has_changed
@@ -133,24 +130,23 @@ class Scenario:
 
 
 def _without_forced_vias(base: TravelModel) -> Travel:
-    """A trip that winds only as the streets force it to, as round to a bridge, is a direct one."""
+    """The model's trips, with detours made direct where the streets force them, as to a bridge."""
     trips, rows = base.trips, np.flatnonzero(base.trips.shapes == DETOUR)
     rng, nodes, vias = np.random.default_rng(0), trips.nodes.copy(), trips.vias.copy()
     direct = base.route_choice.routes(trips.end_nodes[rows], trips.segments[rows], rng, Runner())
-    rows = rows[trips.routes.lengths[rows] < _FORCED * direct.lengths]
+    rows = rows[trips.routes.lengths[rows] < _FORCED_DETOUR * direct.lengths]
     nodes[rows, 1:], vias[rows] = nodes[rows, -1:], 0
     return replace(trips, nodes=nodes, vias=vias, waypoints=base.links.graph.xy[nodes])
 
 
-def _costs_of_a_metre(choice: RouteChoice, ends: Floats) -> Floats:
-    """(travellers, pairs of ends): a new street is as pleasant as the present way between them."""
+def _costs_per_metre(choice: RouteChoice, ends: Floats) -> Floats:
+    """(user classes, pairs of ends): a new street costs per metre what the present route does."""
     nodes, rows = choice.links.graph.tree.query(ends)[1].reshape(-1, 2), []
     for costs, segment in zip(
-        choice.costs, np.unique(choice.travellers, return_index=True)[1], strict=True
+        choice.costs, np.unique(choice.user_classes, return_index=True)[1], strict=True
     ):
-        ways = choice.routes(
-            nodes, np.full(len(nodes), segment), np.random.default_rng(0), Runner()
-        )
+        segments = np.full(len(nodes), segment)
+        ways = choice.routes(nodes, segments, np.random.default_rng(0), Runner())
         usual = np.median((costs / choice.links.lengths)[np.isfinite(costs)])
         totals = sums_by(ways.trips, costs[ways.links], len(nodes))
         rows.append((totals + usual) / (ways.lengths + 1))
@@ -162,9 +158,9 @@ def _any(routes: Routes, steps: Bools) -> Bools:
 
 
 def _by_leg(routes: Routes, nodes: Ints, vias: Ints, targets: Ints) -> Routes:
-    """MOST_VIAS + 1 routes a trip, of which those after its last leg are empty."""
+    """MAX_VIAS + 1 routes a trip, of which those after its last leg are empty."""
     cuts, steps = [routes.offsets[:-1]], np.arange(len(routes.links))
-    for via in range(1, MOST_VIAS + 1):
+    for via in range(1, MAX_VIAS + 1):
         arrives = (targets[routes.links] == nodes[routes.trips, via]) & (via <= vias[routes.trips])
         arrives &= steps >= cuts[-1][routes.trips]
         is_found = nodes[:, via] != nodes[:, via - 1]
@@ -175,7 +171,7 @@ def _by_leg(routes: Routes, nodes: Ints, vias: Ints, targets: Ints) -> Routes:
 
 def _with_open_vias(nodes: Ints, vias: Ints, segments: Ints, choice: RouteChoice) -> Ints:
     """A turning point on a closed street moves to the nearest open one. An end does not."""
-    nodes, xy, columns = nodes.copy(), choice.links.graph.xy, np.arange(MOST_VIAS + 2)
+    nodes, xy, columns = nodes.copy(), choice.links.graph.xy, np.arange(MAX_VIAS + 2)
     for segment in np.unique(segments):
         usable = choice.usable_nodes(segment)
         moves = (columns > 0) & (columns <= vias[:, None]) & ~usable[nodes]

@@ -1,4 +1,4 @@
-"""The only step of the protected methods that counts real trips.
+"""The only step of the anchored and the private method that counts real trips.
 
-`gate` alone holds them. `survey` puts questions to it, and keeps the noisy answers.
+`gate` alone holds them. `measure` puts linear queries to it, and keeps the noisy tables.
 """

@@ -1,4 +1,4 @@
-"""The questions about dates."""
+"""Measure the dates of travel."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.trips.time_zones import DAY_S
 
-_BUSY_WEEK = 5.0  # deviations of a day's count; the days of a quieter week are not counted
+_BUSY_WEEK = 5.0  # in SDs of a day's noise; the days of a week with fewer trips are not counted
 
 
 def calendar(gate: Gate, setting: Setting, groups: Ints, sizes: Floats) -> Calendar:
@@ -31,10 +31,10 @@ def calendar(gate: Gate, setting: Setting, groups: Ints, sizes: Floats) -> Calen
         shares = dates.busy_stretch(shares, weeks, pooled)
     is_lost = np.append(sums_by(weeks, shares) == 0, True)
     lost = pooled.means[is_lost].sum()
-    lost *= lost > 2 * pooled.deviation * is_lost.sum() ** 0.5
+    lost *= lost > 2 * pooled.noise_sd * is_lost.sum() ** 0.5
     shares = dates.moved(shares, days % 7, weekdays.pooled(len(sizes)), 0.5)
 
-    is_busy = sums_by(weeks, shares)[weeks] > _BUSY_WEEK * gate.deviation("days")
+    is_busy = sums_by(weeks, shares)[weeks] > _BUSY_WEEK * gate.noise_sd("days")
     tables = [(weeks, weekly), (days % 7, weekdays)]
     if is_busy.any():
         cells = np.where(is_busy, np.cumsum(is_busy) - 1, -1)

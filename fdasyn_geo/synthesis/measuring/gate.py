@@ -1,7 +1,7 @@
-"""The holder of the real trips.
+"""The gate holds the real trips, and answers linear queries by the Gaussian mechanism.
 
-It answers a question with a table in which no person's part has an L2 norm over a bound, plus
-noise for that bound. Nothing else leaves it.
+Each person's entries are summed and clipped to an L2 bound. The clipped vectors are summed, and
+noise in proportion to the bound is added. Under a guarantee, nothing else leaves the gate.
 """
 
 from collections.abc import Callable
@@ -22,16 +22,16 @@ from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
 from fdasyn_geo.synthesis.measuring.observing import Matcher, motion_of
 from fdasyn_geo.synthesis.model.distributions import SPEEDS
 from fdasyn_geo.synthesis.model.motion import Observed
-from fdasyn_geo.synthesis.model.tables import GRAIN, Question, Table
+from fdasyn_geo.synthesis.model.tables import FIXED_POINT, LinearQuery, Table
 from fdasyn_geo.synthesis.model.travel import Routes
 from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 from fdasyn_geo.trips.table import clock_seconds
 
 Result = TypeVar("Result")
-_TRIPS_A_TASK = 1_000
+_TRIPS_PER_TASK = 1_000
 _ROUNDING = 1 - 1e-9  # so that floating point cannot carry a norm over its bound
-_FOR_THE_TOTAL = 0.4  # of the bound: each table also counts its trips, which gives it its scale
-_SCRAMBLER = 2_654_435_761
+_COUNT_ENTRY = 0.4  # the share of the bound for a count of trips, which turns sums into means
+_HASH_MULTIPLIER = 2_654_435_761  # Knuth's multiplicative hash
 
 
 class Gate:
@@ -42,25 +42,25 @@ class Gate:
         groups: Ints,
         zone: tzinfo,
         noise: Noise,
-        sharers: int = 0,
+        min_people: int = 0,
         survey_weights: Floats | None = None,
     ) -> None:
-        """A cell that could point at someone holds only noise if it has under `sharers` people."""
-        assert not (sharers and noise.is_guarantee)  # a person's part would depend on the others
-        self.noise, self._zone, self._sharers = noise, zone, sharers
+        """In an identifying query, a cell with under `min_people` people holds only noise."""
+        assert not (min_people and noise.is_guarantee)  # a person's part would depend on the others
+        self.noise, self._zone, self._min_people = noise, zone, min_people
         self._tracks, self._people, self._groups = tracks, codes_of(people), groups
         self._weights, self._usual, self._bound = np.ones(len(tracks)), 1.0, 1.0
-        self._crowd, self._sample = 1.0, 1.0
+        self._counted_trips, self._sample = 1.0, 1.0
         self.is_weighted = survey_weights is not None
         self._survey_weights = np.ones(len(tracks)) if survey_weights is None else survey_weights
         self._trips: Observed
 
     def count_people(self, name: str, answer: Callable[[Ints], Floats], bound: float) -> Table:
-        """Sums, not means. `answer` maps each person's number of trips to a row."""
+        """A noisy sum over people, not a mean. `answer` maps their numbers of trips to rows."""
         return self._sum_of_people(name, answer(np.bincount(self._people)), bound)
 
     def count_weights(self, name: str, answer: Callable[[Floats], Floats], bound: float) -> Table:
-        """The same, from each person's greatest and total survey weight, (people, 2)."""
+        """As `count_people`, from each person's greatest and total survey weight, (people, 2)."""
         totals = sums_by(self._people, self._survey_weights)
         return self._sum_of_people(name, answer(np.column_stack([self._tops(), totals])), bound)
 
@@ -70,33 +70,35 @@ class Gate:
         return tops
 
     def _sum_of_people(self, name: str, rows: Floats, bound: float) -> Table:
-        deviation = bound * self.noise.scale(name)
-        sums = bounded_sum(sparse.csr_array(rows), bound)
-        return Table(self.noise.noisy(name, sums) * (bound / UNIT), deviation, np.inf)
+        noise_sd = bound * self.noise.scale(name)
+        sums = clipped_sum(sparse.csr_array(rows), bound)
+        return Table(self.noise.noisy(name, sums) * (bound / UNIT), noise_sd, np.inf)
 
-    def bound(self, usual: float, most: int, people: float, trips: float) -> None:
-        """Whoever has `usual` trips, all unlike, just reaches the bound from now on.
+    def set_clipping(self, usual: float, most: int, people: float, trips: float) -> None:
+        """Set the L2 norm to which each person's counts are clipped.
 
-        At most `most` trips of a person are looked at, and stand for the rest. The numbers of
-        `people` and `trips` are noisy ones.
+        It is that of `usual` trips with no cell in common. At most `most` trips of a person are
+        kept, chosen by a hash and weighted up for the rest. `people` and `trips` are noisy counts.
         """
-        scrambled = np.round(self._tracks.starts).astype(np.int64) % 2**31 * _SCRAMBLER % 2**32
+        seconds = np.round(self._tracks.starts).astype(np.int64)
+        scrambled = seconds % 2**31 * _HASH_MULTIPLIER % 2**32
         order = np.lexsort((self._groups, self._tracks.lengths, scrambled))
         kept = np.sort(order[rank_within(self._people[order]) < most])
         self._weights = np.maximum(np.bincount(self._people) / most, 1)[self._people]
         self._usual, self._bound = usual, usual / min(usual, most) ** 0.5
-        self._crowd = min(trips, people * usual)
-        self._sample = (people * min(self._crowd, people * most)) ** 0.5
+        self._counted_trips = min(trips, people * usual)
+        self._sample = (people * min(self._counted_trips, people * most)) ** 0.5
         self._keep(kept)
 
     def trim_weights(self, top: float, mean: float, effective_share: float) -> None:
-        """From now on a trip counts by its survey weight over `top`, and at most fully.
+        """Weight each trip by min(survey weight / `top`, 1), so that no clipping bound grows.
 
-        So nobody adds more to a table than they would without weights. The other two numbers are
-        noisy ones: the mean of what trips then count, and Kish's effective share of the sample.
+        `mean` is the noisy mean of those weights, and `effective_share` is Kish's effective sample
+        size over the actual one.
         """
         self._survey_weights = np.minimum(self._survey_weights / top, 1)
-        self._crowd, self._sample = self._crowd * mean, self._sample * effective_share
+        self._counted_trips *= mean
+        self._sample *= effective_share
 
     def segment(self, of_bins: Ints) -> None:
         """`of_bins` has the segment for each group and bin of cruising speed."""
@@ -104,14 +106,14 @@ class Gate:
         self._trips = replace(self._trips, segments=segments)
 
     def match(self, links: Links, spacing: float, reach_m: float, runner: Runner) -> None:
-        """Puts the trips on the network, but for those with an end over `reach_m` from it."""
+        """Map-match the trips, and drop those with an end over `reach_m` from the network."""
         gaps = links.graph.tree.query(self._tracks.ends)[0]
         segments, kept = self._trips.segments, np.flatnonzero(gaps.max(axis=1) <= reach_m)
-        waypoints = self._blurred_waypoints(reach_m) if self._sharers else self._trips.waypoints
+        waypoints = self._blurred_waypoints(reach_m) if self._min_people else self._trips.waypoints
         nodes = links.graph.tree.query(waypoints)[1]
         self._keep(kept)
         moving = self._trips.motion.tracks
-        tasks = [moving.take(block) for block in blocks(len(moving), _TRIPS_A_TASK)]
+        tasks = [moving.take(block) for block in blocks(len(moving), _TRIPS_PER_TASK)]
         parts = runner.map("Matching trips to streets", Matcher(links, spacing), tasks)
         self._trips = replace(
             self._trips,
@@ -122,10 +124,10 @@ class Gate:
         )
 
     def _blurred_waypoints(self, reach_m: float) -> Floats:
-        """Each by the distance within which enough others have one, so a dock stays sharp.
+        """The waypoints plus noise whose SD is the distance to enough other people's waypoints.
 
-        A cell has enough people, and yet a lone home in it would draw synthetic ends to its street.
-        A turning point may be a home too. Others' turning points do not hide an end.
+        So a dock stays sharp, and a lone home in a well-filled cell does not draw synthetic ends
+        to its street. An end is hidden only by others' ends, a turning point by any waypoint.
         """
         blurred, columns = self._trips.waypoints.copy(), np.arange(self._trips.waypoints.shape[1])
         is_end = np.tile(np.isin(columns, columns[[0, -1]]), (len(blurred), 1))
@@ -133,56 +135,53 @@ class Gate:
         owners = np.repeat(self._people[:, None], len(columns), axis=1)
         for own, others in ((is_end, is_end), (is_via, is_via | is_end)):
             if own.any():
-                index, points = (
-                    PeopleIndex(self._trips.waypoints[others], owners[others]),
-                    blurred[own],
-                )
-                gaps = index.nearest(points, self._sharers - 1, without=owners[own])[0]
+                index = PeopleIndex(self._trips.waypoints[others], owners[others])
+                points = blurred[own]
+                gaps = index.nearest(points, self._min_people - 1, without=owners[own])[0]
                 blurred[own] = self.noise.blurred(points, np.minimum(gaps[:, -1:], 2 * reach_m))
         return blurred
 
     def averaged(self, mean: Callable[[Observed, Ints], Result]) -> Result:
-        """For elastic means of several people's trips, which no guarantee could cover."""
+        """Apply `mean` to the real trips and their people, with no noise and so no guarantee."""
         assert not self.noise.is_guarantee
         return mean(self._trips, self._people)
 
-    def deviation(self, name: str) -> float:
-        """About that which a table will have, so that its cells can be chosen to suit."""
-        return self._bound * self.noise.scale(name) / self._crowd
+    def noise_sd(self, name: str) -> float:
+        """The approximate noise that a table will have, so that its cells can be sized to suit."""
+        return self._bound * self.noise.scale(name) / self._counted_trips
 
     @property
     def sample(self) -> float:
         return self._sample
 
-    def ask(self, name: str, question: Question[Observed]) -> Table:
-        # The trips of one person add up to more where trips are alike.
-        bound = (
-            self._bound
-            * (1 + question.overlap * (self._usual / self._bound) ** 2 - question.overlap) ** 0.5
-        )
-        mark = _FOR_THE_TOTAL * bound / self._usual
-        by_person = self._by_person(question, mark)
-        if question.identifying:
-            is_rare = np.bincount(by_person.indices, minlength=question.size + 1) < self._sharers
+    def ask(self, name: str, query: LinearQuery[Observed]) -> Table:
+        """The query's noisy mean over the trips. It spends the budget of the table `name`."""
+        # n unit vectors with inner products c add up to a norm of √n × √(1 + c n − c).
+        growth = 1 + query.overlap * (self._usual / self._bound) ** 2 - query.overlap
+        bound = self._bound * growth**0.5
+        count_entry = _COUNT_ENTRY * bound / self._usual
+        by_person = self._by_person(query, count_entry)
+        if query.identifying:
+            is_rare = np.bincount(by_person.indices, minlength=query.size + 1) < self._min_people
             by_person.data[is_rare[by_person.indices]] = 0
-        deviation = bound * self.noise.scale(name)
-        sums = self.noise.noisy(name, bounded_sum(by_person, bound, self._tops())) * (bound / UNIT)
-        # The cells' own sum may tell the number of trips too. Each counts by its precision.
-        slopes = np.append(np.full(question.size, question.total / max(question.size, 1)), mark)
-        trips = max(
-            np.sum(slopes * sums) / np.sum(slopes**2), 2 * deviation / np.sum(slopes**2) ** 0.5
-        )
-        return Table(sums[:-1] / trips, deviation / trips, self._sample)
+        noise_sd = bound * self.noise.scale(name)
+        sums = self.noise.noisy(name, clipped_sum(by_person, bound, self._tops())) * (bound / UNIT)
+        # The number of trips, by least squares from the count and, if it is fixed, the cells' sum.
+        slopes = np.append(np.full(query.size, query.total / max(query.size, 1)), count_entry)
+        squares = np.sum(slopes**2)
+        trips = max(np.sum(slopes * sums) / squares, 2 * noise_sd / squares**0.5)
+        return Table(sums[:-1] / trips, noise_sd / trips, self._sample)
 
-    def _by_person(self, question: Question[Observed], mark: float) -> sparse.csr_array:
-        """What each person adds. In a last column, each trip adds `mark`."""
+    def _by_person(self, query: LinearQuery[Observed], count_entry: float) -> sparse.csr_array:
+        """What each person adds. In a last column, each trip adds `count_entry`."""
         count = len(self._trips)
-        entries = sparse.hstack([question.matrix(self._trips), np.full((count, 1), mark)], "csr")
+        counts = np.full((count, 1), count_entry)
+        entries = sparse.hstack([query.matrix(self._trips), counts], "csr")
         weights = np.repeat(self._weights * self._survey_weights, np.diff(entries.indptr))
-        entries.data = np.round(entries.data * weights * GRAIN)
+        entries.data = np.round(entries.data * weights * FIXED_POINT)
         shape = (self._people.max(initial=0) + 1, count)
         owners = sparse.csr_array((np.ones(count), (self._people, np.arange(count))), shape)
-        return owners @ entries / GRAIN
+        return owners @ entries / FIXED_POINT
 
     def _keep(self, rows: Ints) -> None:
         tracks = self._tracks = self._tracks.take(rows)
@@ -202,11 +201,11 @@ class Gate:
         )
 
 
-def bounded_sum(by_person: sparse.csr_array, bound: float, shares: Floats | None = None) -> Ints:
-    """The sum of the rows, each scaled to an L2 norm of at most `bound`, in units of bound/UNIT.
+def clipped_sum(by_person: sparse.csr_array, bound: float, shares: Floats | None = None) -> Ints:
+    """The sum of the rows, each clipped to an L2 norm of `bound`, in units of bound / UNIT.
 
-    With `shares`, each row is held to its own share of the bound. Light people are then clipped
-    as much as heavy ones, and the survey's weights keep their ratios.
+    With `shares`, each row is clipped to its own share of the bound. People with small survey
+    weights then lose as much as those with large ones, so the weights keep their ratios.
     """
     by_person.sum_duplicates()
     by_person.data[~np.isfinite(by_person.data)] = 0

@@ -35,13 +35,13 @@ class Noise:
         return float((2 * self._part(name)) ** -0.5)
 
     def noisy(self, name: str, counts: Ints) -> Ints:
-        """Each table can be paid for once."""
+        """The counts plus noise. It spends the table's share, so a second call for it fails."""
         scale = self.scale(name)
         self._pay(name, 0.5 / scale**2)
         return counts + np.round(self._rng.normal(0, UNIT * scale, len(counts))).astype(np.int64)
 
     def blurred(self, values: Floats, deviations: Floats) -> Floats:
-        """This costs nothing, and is no part of any guarantee."""
+        """The values plus Gaussian noise. This uses no budget, and is no part of any guarantee."""
         return np.asarray(self._rng.normal(values, deviations))
 
     def _part(self, name: str) -> float:

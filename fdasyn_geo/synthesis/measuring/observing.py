@@ -1,4 +1,4 @@
-"""What the tables need to know of each real trip. It depends on that trip and the network alone."""
+"""Each real trip's route, speeds and halts. They depend on that trip and the network alone."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,11 +15,12 @@ from fdasyn_geo.synthesis.model.motion import AT_A_VIA, AT_AN_END, NEAR_M, Motio
 from fdasyn_geo.synthesis.model.travel import Routes
 
 STANDING_M_S = 0.5  # the drift of a receiver that stands still stays under this
-_LEAST_INTERVAL_S = 5.0  # over less, that drift would look like motion
+_MIN_INTERVAL_S = 5.0  # over less, that drift would look like motion
 _CRUISING = 0.8  # a trip covers this share of its length at its cruising speed or below
-_SPEED_REACH_M = 40.0  # to either side, since a step's own time is only known roughly
-# Of a metre off the network: a road counts up to three tolerances off, and a street up to two.
-_OFF_WAY_COST = {True: 10.0, False: 5.0}
+_SPEED_REACH_M = 40.0  # a speed is averaged this far to either side, since a step's time is rough
+# The cost of a metre off the network, with and without a road layer. In `follow` a link costs as
+# much at three tolerances from the trip, and at two.
+_OFF_NETWORK_COST = {True: 10.0, False: 5.0}
 
 
 def motion_of(tracks: Tracks, waypoints: Ints) -> Motion:
@@ -33,6 +34,8 @@ def motion_of(tracks: Tracks, waypoints: Ints) -> Motion:
 
 
 class Matcher:
+    """Map matching onto `Links`, including their open ground."""
+
     def __init__(self, links: Links, spacing: float) -> None:
         """`spacing` is that of the shared streets' nodes."""
         is_open, graph = links.are(OPEN_GROUND), links.graph
@@ -41,13 +44,8 @@ class Matcher:
         self._on_roads = np.append(links.on_roads, False)
         used, edges = np.unique(graph.edges[~is_open], return_inverse=True)
         costs = links.lengths * np.where(links.contraflow, WRONG_WAY_COST, 1)
-        self._ways = Graph.of(
-            graph.xy[used],
-            edges.reshape(-1, 2),
-            costs[~is_open],
-            graph.links[~is_open],
-            graph.spacing,
-        )
+        ways = edges.reshape(-1, 2), costs[~is_open], graph.links[~is_open]
+        self._ways = Graph.of(graph.xy[used], *ways, graph.spacing)
         # Open ground has no line to follow, so a step there counts on the nearest link of its way.
         self._open = np.append(np.flatnonzero(is_open), -1)
         self._reach = float(np.median(links.lengths[is_open])) if is_open.any() else 0.0
@@ -58,20 +56,19 @@ class Matcher:
         """The links that the trips took, and the log speed on each."""
         # Streets that were learned from sparse fixes run where their straight lines do.
         tolerances = np.maximum(tolerances_for(tracks) * self._has_roads, 0.6 * self._spacing + 1)
-        paths = follow(
-            self._ways, tracks, tolerances, _OFF_WAY_COST[self._has_roads], heuristic=1.0
-        )
-        lines, found = paths.tracks, np.append(self._ways.links, -1)[paths.edges]
+        off_cost = _OFF_NETWORK_COST[self._has_roads]
+        paths = follow(self._ways, tracks, tolerances, off_cost, heuristic=1.0)
+        lines, taken = paths.tracks, np.append(self._ways.links, -1)[paths.edges]
         off = np.flatnonzero((paths.edges == OFF_GRAPH) & (lines.steps > 0))
         before, after = lines.xy[off - 1], lines.xy[off]
         turned = self._reach / 2 * (after - before) / lines.steps[off, None]
         steps = np.hstack([(before + after) / 2, turned])
-        found[off] = self._open[self._open_tree.query(steps, distance_upper_bound=self._reach)[1]]
-        known = found >= 0
+        taken[off] = self._open[self._open_tree.query(steps, distance_upper_bound=self._reach)[1]]
+        known = taken >= 0
         # A road's bends are real, but a path from node to node of a learned street zigzags.
         straightness = np.minimum(tracks.lengths / (lines.lengths + 1e-9), 1)[lines.owners]
-        metres = lines.steps * np.where(self._on_roads[found], 1, straightness)
-        routes = Routes(found[known], metres[known], offsets_of(known)[lines.offsets])
+        metres = lines.steps * np.where(self._on_roads[taken], 1, straightness)
+        routes = Routes(taken[known], metres[known], offsets_of(known)[lines.offsets])
         return _one_step_a_link(routes, _log_speeds(metres, lines.seconds, lines.offsets)[known])
 
 
@@ -98,7 +95,7 @@ def _log_speeds(steps: Floats, seconds: Floats, offsets: Ints) -> Floats:
 
 @compiled
 def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats, Ints, Floats]:
-    """A clock that stands still in halts; cruising speeds; each halt's first vertex and seconds."""
+    """The times without halts, the cruising speeds, and each halt's first vertex and duration."""
     running, speeds_of_trips = seconds.copy(), np.zeros(len(offsets) - 1)
     halts, halt_seconds = [0][:0], [0.0][:0]
     for trip in range(len(offsets) - 1):
@@ -107,9 +104,8 @@ def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats,
         waits = seconds[at[1:]] - seconds[at[:-1]] + 1e-9
         speeds = metres / waits
         order = np.argsort(speeds)
-        cruising = speeds[
-            order[np.searchsorted(np.cumsum(metres[order]), _CRUISING * metres.sum())]
-        ]
+        rank = np.searchsorted(np.cumsum(metres[order]), _CRUISING * metres.sum())
+        cruising = speeds[order[rank]]
         stands = speeds < min(STANDING_M_S, cruising / 2)
         # A halt began within the interval before it, and ended within the one after.
         slack = np.minimum(np.maximum(waits - metres / cruising, 0), waits / 2)
@@ -135,6 +131,6 @@ def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats,
 def _fixes_apart(seconds: Floats, first: int, stop: int) -> Ints:
     marks = [first]
     for vertex in range(first + 1, stop):
-        if seconds[vertex] - seconds[marks[-1]] >= _LEAST_INTERVAL_S or vertex == stop - 1:
+        if seconds[vertex] - seconds[marks[-1]] >= _MIN_INTERVAL_S or vertex == stop - 1:
             marks.append(vertex)
     return np.array(marks)

@@ -1,4 +1,4 @@
-"""What the two protected methods know of travel: questions, noisy tables, and estimates from them.
+"""Linear queries on trips, the noisy tables that answer them, and estimates from those tables.
 
-No real trip can be reached from here. `docs/model.md` explains the design.
+The anchored and the private method share them. No real trip can be reached from here.
 """

@@ -1,4 +1,4 @@
-"""All that is learned of the real trips. Every number in here is noisy."""
+"""The result of `measure`: noisy tables, and the estimates that are made from them alone."""
 
 from dataclasses import dataclass
 
@@ -7,28 +7,29 @@ import numpy as np
 from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model.dates import Calendar
-from fdasyn_geo.synthesis.model.distributions import Bands
+from fdasyn_geo.synthesis.model.distributions import Histogram
 from fdasyn_geo.synthesis.model.segments import Segments
-from fdasyn_geo.synthesis.model.tables import Question, Table
+from fdasyn_geo.synthesis.model.tables import LinearQuery, Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
-_LEVELLING = 0.6  # of the way, in logarithms; the lengths that set the model's level err too
+_RESCALING_EXPONENT = 0.6  # under one, since the model's own level rests on noisy lengths too
 
 
 @dataclass(frozen=True)
 class Target:
     """A table that the synthetic trips are fitted to."""
 
-    question: Question[Travel]
+    query: LinearQuery[Travel]
     table: Table
-    repeats: Floats | float = 1.0  # how many cells show the same chance bump as each one does
-    level: Floats | None = None  # if given, the weights of a sum of cells that is biased low
+    repeats: Floats | float = 1.0  # the number of cells that share each cell's sampling error
+    level: Floats | None = None  # the weights of a sum of cells that clipping biases low
 
-    def levelled(self, modelled: Floats) -> Table:
-        """The table, scaled towards the model's own level, since the bound cuts long trips most."""
+    def rescaled(self, modelled: Floats) -> Table:
+        """The table, scaled towards the model's total, since clipping cuts long trips most."""
         if self.level is None or not (seen := np.sum(self.level * self.table.means)) > 0:
             return self.table
-        return self.table.times(np.clip(np.sum(self.level * modelled) / seen, 0.5, 2) ** _LEVELLING)
+        ratio = np.clip(np.sum(self.level * modelled) / seen, 0.5, 2)
+        return self.table.times(ratio**_RESCALING_EXPONENT)
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,15 @@ class SurveyWeights:
 
 @dataclass(frozen=True)
 class Timing:
-    """The answers to `motion`'s questions. A *fleet* is the segments that share one gait."""
+    """The results of `motion`'s queries. A *mode group* is the segments of one speed mode."""
 
     log_speeds: Floats  # (segments, links)
-    fleets: Ints  # for each segment, or −1 if too few trips have its gait
+    mode_groups: Ints  # for each segment, or −1 if its group has too few trips for speeds by link
     rush: Table | None
-    roles: Ints
+    tiers: Ints  # for each link: see `motion.road_tiers`
     paces: Table
     pace_spread: Table
-    halts_by_outing: Table
+    halts_by_type: Table
     halts_by_duration: Table
     halt_cells: Ints
     halts_at: Table
@@ -67,19 +68,19 @@ class Measurements:
     off_the_map: float  # the share of such trips
     links: Links
     spacing: float  # of the nodes on open ground
-    busyness: Floats  # about the share of the trips that take each link
+    link_shares: Floats  # the estimated share of the trips that take each link
     segments: Segments
     shares: Floats  # of each segment
-    lengths: Bands
-    spans: list[Bands]  # for each segment, of the trips that are not round
-    ends: Floats  # each node's share
+    lengths: Histogram
+    spans: list[Histogram]  # for each segment, the straight-line distances of one-way trips
+    ends: Floats  # each node's share of the origins and destinations
     zones: Ints  # for each node
     vias: Floats  # each node's share of the turning points
-    legs: Bands  # of the trips that have turning points
+    legs: Histogram  # of the trips that have turning points
     returns: Table  # the share of round trips
     turn_keys: Ints  # of the cells of the table of turns
-    outings_by_season: Table | None
+    types_by_season: Table | None
     calendar: Calendar
     targets: dict[str, Target]
-    of_places: list[str]  # the targets that a plan can answer before it has a route or a time
+    of_places: list[str]  # the targets that depend on neither a trip's route nor its time
     timing: Timing

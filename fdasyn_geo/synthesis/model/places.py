@@ -7,22 +7,22 @@ from fdasyn_geo.geometry.plane import cell_keys
 from fdasyn_geo.network.links import OPEN_GROUND, Links
 from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.synthesis.model.tables import Question, Table, counting
+from fdasyn_geo.synthesis.model.tables import LinearQuery, Table, counting
 from fdasyn_geo.synthesis.model.travel import Travel
 
-FINEST_M = 35.0  # about a dock, with the scatter of GPS
-_FRONTAGE = 0.5  # ends grow with this power of the volume, since busy roads are mostly passed
-_THINNEST = (0.04, 0.12, 0.3, 0.6)  # shares of the ends, from the emptiest places up
-# The reach of a busy end point, such as a dock or an airport, in metres and in typical trips. It
-# holds most of the ends within three times that reach.
+FINEST_M = 35.0  # the smallest cell: about the size of a dock plus the scatter of GPS
+_VOLUME_EXPONENT = 0.5  # under one, since most trips on a busy road only pass through
+_DENSITY_QUANTILES = (0.04, 0.12, 0.3, 0.6)  # of the ends, from the emptiest places up
+# The radius of a busy end point, such as a dock or an airport, is the greater of these two, in
+# metres and in typical trips. It must hold most of the ends within three times that radius.
 _POINT_M, _POINT_TRIPS = 120.0, 0.04
-_PEAKS_A_ZONE = 8  # the busiest nodes that are tried as the middle of one
-_K_MEANS_ROUNDS = 10  # districts need only be compact, not the best
+_PEAKS_PER_ZONE = 8  # this many of the busiest nodes for each zone are tried as end points
+_K_MEANS_ROUNDS = 10  # districts need only be compact, not optimal
 
 
-def frontage(links: Links, busyness: Floats) -> Floats:
-    """Each node's share of the ends, as guessed before any is counted."""
-    metres = links.lengths * busyness**_FRONTAGE
+def prior_end_shares(links: Links, link_shares: Floats) -> Floats:
+    """Each node's share of the ends, in proportion to Σ length × √volume of its incoming links."""
+    metres = links.lengths * link_shares**_VOLUME_EXPONENT
     shares = sums_by(links.graph.targets, metres, len(links.graph.xy)) + 1e-12
     return np.asarray(shares / shares.sum())
 
@@ -36,20 +36,21 @@ def node_kinds(links: Links) -> Ints:
 
 
 def density_classes(links: Links, shares: Floats) -> Ints:
-    """A class for each node, by its ends for each metre of way.
+    """A class for each node, by its share of the ends per metre of street.
 
-    Noise leaves a little in each empty cell, and shrinking takes some from each quiet one. Counted
-    together, such places show how much they really have.
+    Noise adds a little to each empty cell, and shrinkage takes some from each quiet one. Counting
+    all such places together corrects both biases.
     """
     metres = sums_by(links.graph.targets, links.lengths, len(shares)) + 1
     order = np.argsort(shares / metres, kind="stable")
-    return codes_of(np.searchsorted(_THINNEST, np.cumsum(shares[order]))[np.argsort(order)])
+    classes = np.searchsorted(_DENSITY_QUANTILES, np.cumsum(shares[order]))
+    return codes_of(classes[np.argsort(order)])
 
 
 def quadtree(xy: Floats, shares: Floats, most: float, rng: np.random.Generator) -> Ints:
-    """A cell for each point. Squares are halved while they hold a share over `most`.
+    """The quadtree cell of each point. A square is split while its share is over `most`.
 
-    The grid is turned and shifted at random, so that none leaves its mark.
+    The grid is rotated and shifted at random, so that its edges do not show in the trips.
     """
     angle = rng.uniform(0, np.pi / 2)
     xy = (xy - xy[0]) @ np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
@@ -63,7 +64,7 @@ def quadtree(xy: Floats, shares: Floats, most: float, rng: np.random.Generator) 
     return codes_of(cells)
 
 
-def ends_in(cells: Ints) -> Question[Travel]:
+def ends_in(cells: Ints) -> LinearQuery[Travel]:
     """Starts and ends together, since they are mostly alike. `cells` has one for each node."""
     return counting(
         int(cells.max()) + 1,
@@ -75,15 +76,15 @@ def ends_in(cells: Ints) -> Question[Travel]:
 
 
 def refined(shares: Floats, cells: Ints, table: Table, total: float) -> Floats:
-    """The nodes' shares, moved towards a table of their cells that adds up to about `total`."""
+    """The nodes' shares, scaled to the posterior means of a table that adds up to `total`."""
     expected = sums_by(cells, shares, len(table.means)) + 1e-15
-    each = Table(table.means / total, table.deviation / total, total**2 * table.sample)
-    shares = shares * (each.believed(expected) / expected)[cells]
+    each = Table(table.means / total, table.noise_sd / total, total**2 * table.sample)
+    shares = shares * (each.posterior_mean(expected) / expected)[cells]
     return np.asarray(shares / shares.sum())
 
 
 def smoothed(xy: Floats, shares: Floats, ground: Floats, cells: Ints) -> Floats:
-    """Within each cell, the shares lean towards its busier neighbours. Its total stays."""
+    """The shares, shifted within each cell towards its busier neighbours. Cell totals are kept."""
     totals, room = sums_by(cells, shares), sums_by(cells, ground)
     centres = np.column_stack([sums_by(cells, ground * axis) for axis in xy.T]) / room[:, None]
     gaps, nearest = cKDTree(centres).query(xy, np.arange(1, min(len(centres), 5) + 1))
@@ -95,8 +96,8 @@ def smoothed(xy: Floats, shares: Floats, ground: Floats, cells: Ints) -> Floats:
 
 def zones(xy: Floats, shares: Floats, count: int, least_share: float, typical_m: float) -> Ints:
     """A zone for each node. A busy end point, such as a dock, is one; districts cover the rest."""
-    tree, left, found = cKDTree(xy), shares.copy(), np.full(len(xy), -1)
-    peaks = np.argsort(-shares, kind="stable")[: _PEAKS_A_ZONE * count]
+    tree, left, labels = cKDTree(xy), shares.copy(), np.full(len(xy), -1)
+    peaks = np.argsort(-shares, kind="stable")[: _PEAKS_PER_ZONE * count]
     reach = max(_POINT_M, _POINT_TRIPS * typical_m)
     near, around = (tree.query_ball_point(xy[peaks], metres) for metres in (reach, 3 * reach))
     for _ in range(count - 1):
@@ -105,11 +106,11 @@ def zones(xy: Floats, shares: Floats, count: int, least_share: float, typical_m:
         if (totals * is_peak).max() < least_share:
             break
         nodes = np.array(near[np.argmax(totals * is_peak)])
-        found[nodes[found[nodes] < 0]], left[nodes] = found.max() + 1, 0
-    if len(rest := np.flatnonzero(found < 0)):
-        wanted = min(count - found.max() - 1, 1 + int(left.sum() / least_share))
-        found[rest] = found.max() + 1 + districts(xy[rest], left[rest], wanted)
-    return found
+        labels[nodes[labels[nodes] < 0]], left[nodes] = labels.max() + 1, 0
+    if len(rest := np.flatnonzero(labels < 0)):
+        wanted = min(count - labels.max() - 1, 1 + int(left.sum() / least_share))
+        labels[rest] = labels.max() + 1 + districts(xy[rest], left[rest], wanted)
+    return labels
 
 
 def districts(xy: Floats, shares: Floats, count: int) -> Ints:

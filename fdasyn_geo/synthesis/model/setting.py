@@ -1,4 +1,4 @@
-"""What is known before anything is measured. Under a guarantee, it comes from the user alone."""
+"""The inputs of the model other than its tables. The private method has them from the user."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from datetime import tzinfo
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.network.network import Network
 
-SHARERS = 3  # people; the anchored method shows no place, date or label that fewer have
+MIN_PEOPLE = 3  # people; the anchored method shows no place, date or label that fewer have
 
 
 @dataclass(frozen=True)

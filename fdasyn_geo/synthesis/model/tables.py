@@ -1,4 +1,4 @@
-"""A question says what any trip adds to a table. A table is the noisy mean over the real trips."""
+"""A linear query says what each trip adds to each cell. A table is its noisy mean over trips."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,25 +8,25 @@ import numpy as np
 from scipy import sparse
 
 from fdasyn_geo.support.types import Bools, Floats, Ints
-from fdasyn_geo.synthesis.model.shrinkage import believed
+from fdasyn_geo.synthesis.model.shrinkage import posterior_mean
 from fdasyn_geo.synthesis.model.travel import Travel
 
-GRAIN = 2**14  # entries are whole multiples of one over this, so sums are exact in any order
+FIXED_POINT = 2**14  # entries are multiples of 1 / FIXED_POINT, so sums are exact in any order
 
 Trips = TypeVar("Trips", bound=Travel, contravariant=True)
 Entries = tuple[Ints, Ints, Floats]  # trips, cells and values; a cell of −1 counts nowhere
 
 
 @dataclass(frozen=True)
-class Question(Generic[Trips]):
-    """A trip's entries depend on that trip and on public values alone.
+class LinearQuery(Generic[Trips]):
+    """A vector for each trip, which may depend only on that trip and on public values.
 
-    They should have an L2 norm of about one, since the noise is set for that.
+    Its L2 norm should be about one, since the clipping bound and the noise assume that.
     """
 
     size: int
     entries: Callable[[Trips], Entries]
-    identifying: bool = False  # a cell with few people would point at them, as a home does
+    identifying: bool = False  # a cell with few people could identify them, as a home does
     overlap: float = 0.0  # about the inner product of two trips' entries; large with few cells
     total: float = 0.0  # the sum of a trip's entries, if it is the same for all
 
@@ -37,11 +37,12 @@ class Question(Generic[Trips]):
         if not known.all():
             rows, cells, values = rows[known], cells[known], values[known]
         places = rows.astype(np.int32), cells.astype(np.int32)
-        grains = np.round(values * GRAIN).astype(np.float32) / GRAIN  # exact in half the memory
-        return sparse.csr_array((grains, places), (len(trips), self.size))
+        # Single precision is exact for these, in half the memory.
+        rounded = np.round(values * FIXED_POINT).astype(np.float32) / FIXED_POINT
+        return sparse.csr_array((rounded, places), (len(trips), self.size))
 
-    def split(self, parts: Ints) -> "Question[Trips]":
-        """A table for each part. `parts` has one for each segment, or −1 to leave it out."""
+    def split(self, parts: Ints) -> "LinearQuery[Trips]":
+        """A copy of the cells for each part. `parts` has each segment's, or −1 to omit it."""
 
         def entries(trips: Trips) -> Entries:
             rows, cells, values = self.entries(trips)
@@ -58,52 +59,52 @@ def counting(
     identifying: bool = False,
     overlap: float = 0.0,
     total: float = 0.0,
-) -> Question[Trips]:
-    """`cells` gives one cell for each trip, or a row of cells."""
+) -> LinearQuery[Trips]:
+    """A histogram. `cells` gives one cell for each trip, or a row of cells."""
 
     def entries(trips: Trips) -> Entries:
-        found = cells(trips)
-        width = found.shape[1] if found.ndim > 1 else 1
-        rows = np.repeat(np.arange(len(found)), width)
-        return rows, found.ravel(), np.full(found.size, width**-0.5)
+        per_trip = cells(trips)
+        width = per_trip.shape[1] if per_trip.ndim > 1 else 1
+        rows = np.repeat(np.arange(len(per_trip)), width)
+        return rows, per_trip.ravel(), np.full(per_trip.size, width**-0.5)
 
-    return Question(size, entries, identifying, overlap, total)
+    return LinearQuery(size, entries, identifying, overlap, total)
 
 
 def averaging(
     size: int, values: Callable[[Trips], Floats], overlap: float = 0.0
-) -> Question[Trips]:
-    """`values` gives a whole row for each trip."""
+) -> LinearQuery[Trips]:
+    """A mean of dense vectors. `values` gives a whole row for each trip."""
 
     def entries(trips: Trips) -> Entries:
-        found = values(trips).reshape(len(trips), size)
-        rows, cells = np.nonzero(found)
-        return rows, cells, found[rows, cells]
+        per_trip = values(trips).reshape(len(trips), size)
+        rows, cells = np.nonzero(per_trip)
+        return rows, cells, per_trip[rows, cells]
 
-    return Question(size, entries, overlap=overlap)
+    return LinearQuery(size, entries, overlap=overlap)
 
 
 @dataclass(frozen=True)
 class Table:
     means: Floats  # what the average trip adds to each cell
-    deviation: float  # of the noise on each
-    sample: float  # the number of independent trips that would vary as much by chance
+    noise_sd: float  # the SD of the noise on each mean
+    sample: float  # the effective number of independent trips, which sets the sampling error
 
     def pooled(self, segments: int) -> "Table":
         means = self.means.reshape(segments, -1).sum(axis=0)
-        return Table(means, self.deviation * segments**0.5, self.sample)
+        return Table(means, self.noise_sd * segments**0.5, self.sample)
 
     def part(self, row: int, rows: int, share: float = 1.0) -> "Table":
-        """One of equal parts, which holds this share of the trips."""
+        """Part `row` of `rows` equal ones, as means over the `share` of the trips that it holds."""
         means = self.means.reshape(rows, -1)[row]
-        return Table(means / share, self.deviation / share, self.sample * share)
+        return Table(means / share, self.noise_sd / share, self.sample * share)
 
     def times(self, factor: float) -> "Table":
-        return Table(self.means * factor, self.deviation * factor, self.sample)
+        return Table(self.means * factor, self.noise_sd * factor, self.sample)
 
-    def believed(self, expected: Floats, misfit: float = 0.5) -> Floats:
-        estimates = believed(self.means, expected.ravel(), self.deviation, self.sample, misfit)
-        return estimates.reshape(expected.shape)
+    def posterior_mean(self, expected: Floats, prior_sd: float = 0.5) -> Floats:
+        flat = posterior_mean(self.means, expected.ravel(), self.noise_sd, self.sample, prior_sd)
+        return flat.reshape(expected.shape)
 
     def stands_out(self, deviations: float) -> Bools:
-        return np.asarray(self.means > deviations * self.deviation)
+        return np.asarray(self.means > deviations * self.noise_sd)

@@ -1,4 +1,4 @@
-"""Trips as the tables see them. Real and candidate trips both take this form."""
+"""Trips in the form that queries take. Real and synthetic trips both have it."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -13,10 +13,10 @@ from fdasyn_geo.trips.time_zones import DAY_S
 
 DIRECT, DETOUR, ROUND_TRIP = range(3)
 SHAPES = 3
-CIRCUITY = 1.25  # the usual length of a route over the distance as the crow flies
+CIRCUITY = 1.25  # the usual length of a route over the straight-line distance
 RETURN_M = 100.0  # a round trip ends nearer than this to its start
-WINDING = 1.7  # the streets alone rarely make a leg this many times as long as the crow flies
-MOST_VIAS = 6  # turning points of one trip
+MAX_DIRECT_CIRCUITY = 1.7  # the layout of the streets alone rarely causes more
+MAX_VIAS = 6  # the most turning points (*vias*) of one trip
 
 
 def is_weekend(days: Ints) -> Ints:
@@ -69,7 +69,7 @@ class Routes:
 class Travel:
     """One row a trip. A winding one is a chain of direct legs between its turning points."""
 
-    # (trips, MOST_VIAS + 2, 2): the start, the turning points, and the end in all other places
+    # (trips, MAX_VIAS + 2, 2): the start, the turning points, and the end repeated to fill the row
     waypoints: Floats
     nodes: Ints  # those of the network that are nearest to the waypoints
     vias: Ints  # the number of turning points
@@ -80,7 +80,7 @@ class Travel:
 
     @classmethod
     def at(cls, clock: Floats, segments: Ints) -> "Travel":
-        """Departures alone, for the questions about time."""
+        """Trips that have only a start time and a segment, for the queries about time."""
         count = len(clock)
         nowhere = np.zeros((count, 2, 2)), np.zeros((count, 2), dtype=np.int64), 0 * segments
         return cls(*nowhere, np.zeros(count), clock, segments, Routes.none(count))
@@ -102,16 +102,17 @@ class Travel:
     @cached_property
     def turning_points(self) -> tuple[Ints, Ints]:
         """The trip and the node of each."""
-        trips, places = np.nonzero(np.arange(MOST_VIAS) < self.vias[:, None])
+        trips, places = np.nonzero(np.arange(MAX_VIAS) < self.vias[:, None])
         return trips, self.nodes[trips, places + 1]
 
     @cached_property
     def legs(self) -> Floats:
-        """(trips, MOST_VIAS + 1): as the crow flies, and zero after the last."""
+        """(trips, MAX_VIAS + 1): the straight-line length of each leg, and zero after the last."""
         return norms(np.diff(self.waypoints, axis=1))
 
     @cached_property
     def spans(self) -> Floats:
+        """The straight-line distance from each origin to its destination."""
         return norms(self.ends[:, 1] - self.ends[:, 0])
 
     @cached_property

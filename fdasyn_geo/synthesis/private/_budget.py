@@ -12,7 +12,7 @@ from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
 
-LABELS_A_PERSON = 3
+LABELS_PER_PERSON = 3
 _SLACK = 1 + 1e-9  # so that rounding can only add noise
 
 
@@ -88,7 +88,7 @@ class Budget(Noise):
     def common_labels(self, people: dict[str, int]) -> list[str]:
         """The labels whose noisy number of people is too high to be one person's doing."""
         dp, unit = _opendp(), math.isqrt(UNIT)
-        reach = (LABELS_A_PERSON, math.ceil(unit * LABELS_A_PERSON**0.5), unit)
+        reach = (LABELS_PER_PERSON, math.ceil(unit * LABELS_PER_PERSON**0.5), unit)
         scale = reach[1] * self.scale("labels")
         space = (
             dp.domains.map_domain(dp.domains.atom_domain(T=str), dp.domains.atom_domain(T="i64")),

@@ -1,4 +1,4 @@
-"""The way to the gate. What passes of a trip depends on that trip and on public values alone."""
+"""Select the real trips for the gate, each by its own data and by public values alone."""
 
 from collections.abc import Hashable
 
@@ -13,13 +13,13 @@ from fdasyn_geo.io.cells.values import NO_ID
 from fdasyn_geo.support.errors import note
 from fdasyn_geo.support.types import Ints
 from fdasyn_geo.synthesis.measuring.gate import Gate
-from fdasyn_geo.synthesis.private._budget import LABELS_A_PERSON, Budget
+from fdasyn_geo.synthesis.private._budget import LABELS_PER_PERSON, Budget
 from fdasyn_geo.synthesis.private._site import Site
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.spelling import spelled, spelled_label
 from fdasyn_geo.trips.table import clock_seconds, tracks_of
 
-_MOST_WEIGHT = 1e12  # so that no sum of them overflows
+_MAX_WEIGHT = 1e12  # so that no sum of them overflows
 
 
 def admitted(
@@ -31,7 +31,7 @@ def admitted(
     with np.errstate(invalid="ignore"):  # a far fix may have no place on the plane
         is_used = np.isfinite(tracks.lengths) & (tracks.lengths > 0) & (tracks.durations > 0)
     is_used &= (people >= 0) & ~is_uncut(table)
-    weights = np.minimum(table[WEIGHT].to_numpy(float), _MOST_WEIGHT) if WEIGHT in table else None
+    weights = np.minimum(table[WEIGHT].to_numpy(float), _MAX_WEIGHT) if WEIGHT in table else None
     is_used &= weights is None or weights > 0
     if site.period is not None:
         clock = clock_seconds(tracks.starts, site.zone)
@@ -60,9 +60,8 @@ def _people(ids: pd.Series) -> Ints:
 def _within(tracks: Tracks, area: shapely.Geometry) -> Tracks:
     """Each trip from its first fix in the area to its last. With none, one fix of it is left."""
     inside, vertices = shapely.intersects_xy(area, *tracks.xy.T), np.arange(len(tracks.xy))
-    first = np.minimum.reduceat(
-        np.where(inside, vertices, tracks.last[tracks.owners]), tracks.first
-    )
+    candidates = np.where(inside, vertices, tracks.last[tracks.owners])
+    first = np.minimum.reduceat(candidates, tracks.first)
     last = np.maximum(np.maximum.reduceat(np.where(inside, vertices, 0), tracks.first), first)
     return tracks.keep((first[tracks.owners] <= vertices) & (vertices <= last[tracks.owners]))
 
@@ -71,5 +70,5 @@ def _people_by_label(words: np.ndarray, people: Ints) -> dict[str, int]:
     """Each person counts for their most used labels only."""
     used = pd.DataFrame({"person": people, "label": words}).value_counts().reset_index()
     used = used.sort_values(["count", "label"], ascending=[False, True])
-    counted = used["label"][rank_within(used["person"].to_numpy()) < LABELS_A_PERSON]
+    counted = used["label"][rank_within(used["person"].to_numpy()) < LABELS_PER_PERSON]
     return {str(label): int(count) for label, count in counted.value_counts().items()}

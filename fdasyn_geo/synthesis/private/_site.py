@@ -1,4 +1,4 @@
-"""What the private method knows without looking at a trip."""
+"""The private method's public inputs: the area, roads, time zone, dates and labels."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from fdasyn_geo.network.roads import road_network_within
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.trips.spelling import spelled_label
 
-_LEAST_SIDE_M = 200.0
+_MIN_SIDE_M = 200.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Site:
                 "the trips, as west, south, east and north."
             ) from error
         shape = shapely.union_all(outline.to_crs(plane.crs).make_valid())
-        if not shape.area > _LEAST_SIDE_M**2:
+        if not shape.area > _MIN_SIDE_M**2:
             raise FdasynError("The area is next to empty. Give one that holds the trips.")
         shapely.prepare(shape)
         if layer is None:

@@ -15,10 +15,14 @@ class Cost:
     labels_delta: float  # the chance that finding the labels fails outright
 
 
+def checked_privacy(epsilon: float, delta: float) -> tuple[float, float]:
+    epsilon = checks.number("epsilon", epsilon, 0.01, 100)
+    return epsilon, checks.number("privacy_delta", delta, 1e-12, 0.01)
+
+
 def cost_of(epsilon: float, delta: float, *, finds_labels: bool) -> Cost:
-    """What a run will cost. It is known before any data is read."""
-    checks.number("epsilon", epsilon, 0.01, 100)
-    checks.number("privacy_delta", delta, 1e-12, 0.01)
+    """The cost of one run. Finding labels that were not given takes half of δ."""
+    checked_privacy(epsilon, delta)
     own = delta / 2 if finds_labels else delta
     return Cost(rho_of(epsilon, own), own, delta - own)
 

@@ -17,11 +17,12 @@ from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.synthesis.building.builder import TravelModel, estimated
-from fdasyn_geo.synthesis.fitted.origin import Origin
+from fdasyn_geo.synthesis.fitted.metadata import Metadata
 from fdasyn_geo.synthesis.groups import group_column
 from fdasyn_geo.synthesis.job import MAX_TRIPS, TooFewError
 from fdasyn_geo.synthesis.losses import warn_of_losses
-from fdasyn_geo.synthesis.measuring import survey, weights
+from fdasyn_geo.synthesis.measuring import weights
+from fdasyn_geo.synthesis.measuring.measure import SHARES, measure
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
 from fdasyn_geo.synthesis.options import SynthesisOptions
@@ -29,6 +30,7 @@ from fdasyn_geo.synthesis.private import _streets
 from fdasyn_geo.synthesis.private._budget import Budget, rho_of
 from fdasyn_geo.synthesis.private._entrance import admitted
 from fdasyn_geo.synthesis.private._site import Site, labels_of, roads_within
+from fdasyn_geo.synthesis.private.costs import checked_privacy
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.modes import mode_of
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
@@ -38,12 +40,12 @@ from fdasyn_geo.trips.when import period_of
 
 DEFAULT_EPSILON, DEFAULT_DELTA = 2.0, 1e-6
 _LABELS = {"labels": 6.0}  # the share of the budget, beside those of the other tables
-_USEFUL_SIGNAL = 400  # people times √(2ρ): about 1,000 people at the default ε
+_USEFUL_SIGNAL_TO_NOISE = 400  # people times √(2ρ): about 1,000 people at the default ε
 
 
 def people_needed(epsilon: float, delta: float) -> int:
     """About how many people give a useful result."""
-    return int(round(_USEFUL_SIGNAL / (2 * rho_of(epsilon, delta)) ** 0.5, -1))
+    return int(round(_USEFUL_SIGNAL_TO_NOISE / (2 * rho_of(epsilon, delta)) ** 0.5, -1))
 
 
 @dataclass(frozen=True)
@@ -66,15 +68,9 @@ class Request:
         site = Site.of(options.area, options.roads, options.oneway_column, zone)
         site = site if options.dates is None else replace(site, period=period_of(options.dates))
         site = site if options.labels is None else replace(site, labels=labels_of(options.labels))
-        return cls(
-            checks.number("epsilon", epsilon, 0.01, 100),
-            checks.number("privacy_delta", delta, 1e-12, 0.01),
-            site,
-            options.n_trips,
-            options.seed,
-            grouping(options.by, options.labels),
-            str(options),
-        )
+        epsilon, delta = checked_privacy(epsilon, delta)
+        by = grouping(options.by, options.labels)
+        return cls(epsilon, delta, site, options.n_trips, options.seed, by, str(options))
 
 
 def roads_for(options: dict[str, Any], trips: GeoDataFrame) -> GeoDataFrame:
@@ -110,7 +106,7 @@ def fit_private(
     least_trips: int,
     runner: Runner,
     before_noise: Callable[[], object],
-) -> tuple[TravelModel, Origin, np.random.Generator]:
+) -> tuple[TravelModel, Metadata, np.random.Generator]:
     """The model is made large enough for a draw of `least_trips`. The generator is for draws."""
     site, by = request.site, request.by
     _check(table, request)
@@ -118,7 +114,7 @@ def fit_private(
         warn(void)
     counting, building = runner.stages(counting=3, building=5)
     noise_rng, rng = checks.generator(request.seed).spawn(2)
-    shares = survey.SHARES | _streets.SHARES | ({} if by is None or site.labels else _LABELS)
+    shares = SHARES | _streets.SHARES | ({} if by is None or site.labels else _LABELS)
     shares |= weights.SHARES if WEIGHT in table else {}
     budget = Budget(
         request.epsilon, request.delta, shares, None if request.seed is None else noise_rng
@@ -133,19 +129,16 @@ def fit_private(
     modes = [mode_of(label) for label in common] or [None]
     setting = Setting(site.plane, site.zone, site.roads, site.period, modes)
     streets = partial(_streets.noisy_streets, gate, site, rng)
-    found = survey.Survey(gate, setting, rng).run(streets, counting)
-    crs = (
-        CRS(":".join(code))
-        if (code := table.crs.to_authority(min_confidence=100))
-        else CRS(table.crs.to_wkt())
-    )
+    measurements = measure(gate, setting, streets, rng, counting)
+    code = table.crs.to_authority(min_confidence=100)
+    crs = CRS(":".join(code) if code else table.crs.to_wkt())
     del table, gate, streets  # and with them the real trips
-    _account(found, common, budget, request, is_guaranteed=void is None)
-    count = request.count or min(round(found.trips), MAX_TRIPS)
-    total, strength = found.trips if request.count else count, 1.0
-    if found.survey_weights is not None:  # such a sample tells as much as a smaller one
-        total, strength = found.survey_weights.total, found.survey_weights.mean_share
-    origin = Origin(
+    _account(measurements, common, budget, request, is_guaranteed=void is None)
+    count = request.count or min(round(measurements.trips), MAX_TRIPS)
+    total, strength = measurements.trips if request.count else count, 1.0
+    if measurements.survey_weights is not None:  # such a sample tells as much as a smaller one
+        total, strength = measurements.survey_weights.total, measurements.survey_weights.mean_share
+    metadata = Metadata(
         method="private",
         settings=request.settings,
         guarantee=(request.epsilon, request.delta) if void is None else None,
@@ -156,11 +149,11 @@ def fit_private(
         labels=None if by is None else pd.Series(common, name=by).replace("", None),
         constants={},
         has_roads=site.roads is not None,
-        is_weighted=found.survey_weights is not None,
-        noisy_people=found.people * strength,
-        noisy_trips=strength * (found.trips if request.count else count),
+        is_weighted=measurements.survey_weights is not None,
+        noisy_people=measurements.people * strength,
+        noisy_trips=strength * (measurements.trips if request.count else count),
     )
-    return estimated(found, setting, max(count, least_trips), rng, building), origin, rng
+    return estimated(measurements, setting, max(count, least_trips), rng, building), metadata, rng
 
 
 def _check(table: GeoDataFrame, request: Request) -> None:
@@ -181,7 +174,12 @@ def _check(table: GeoDataFrame, request: Request) -> None:
 
 
 def _account(
-    found: Measurements, labels: list[str], budget: Budget, request: Request, *, is_guaranteed: bool
+    measurements: Measurements,
+    labels: list[str],
+    budget: Budget,
+    request: Request,
+    *,
+    is_guaranteed: bool,
 ) -> None:
     if is_guaranteed:
         note(
@@ -192,10 +190,10 @@ def _account(
     if labels:
         note(f"Kept the labels {listed(labels)}. Any others were left out.")
     needed = people_needed(request.epsilon, request.delta) * max(len(labels), 1) ** 0.5
-    if found.people < needed:
+    if (people := measurements.people) < needed:
         warn(
-            f"There are too few people for a useful private result: about {found.people:,.0f} in "
+            f"There are too few people for a useful private result: about {people:,.0f} in "
             f"the area, where this epsilon needs about {needed:,.0f}. The trips are largely noise. "
             "Check the area, or use the anchored method, which is made for small panels."
         )
-    warn_of_losses(found)
+    warn_of_losses(measurements)

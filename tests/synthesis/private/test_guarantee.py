@@ -95,7 +95,7 @@ def test_one_more_person_moves_each_table_by_its_bound_at_most_and_nothing_else(
 
     votes = moved.pop("labels").sub(exact.pop("labels"), fill_value=0)
     assert set(votes) <= {0, 1}
-    assert votes.sum() <= _budget.LABELS_A_PERSON
+    assert votes.sum() <= _budget.LABELS_PER_PERSON
     shifts = [math.hypot(*(moved[name] - exact[name]).tolist()) / UNIT for name in exact]
     assert len(shifts) >= 28
     assert max(shifts) <= 1
@@ -161,7 +161,7 @@ def test_an_audit_with_planted_people(panel, noise, holds, monkeypatch):
     monkeypatch.setattr(Budget, "scale", lambda self, name: noise * honest(self, name))
     budget = Budget(2, 1e-6, {"days": 1}, np.random.default_rng(1))
     gate = admitted(trips, None, Site.of(AREA, None, None, UTC), budget)[0]
-    gate.bound(usual=1, most=9, people=planted, trips=planted)
+    gate.set_clipping(usual=1, most=9, people=planted, trips=planted)
     first = int(panel["timestamps"].iloc[0][0] // 86_400)
     table = gate.ask("days", counting(planted, lambda t: t.days - first))
     seen = table.means
@@ -238,5 +238,5 @@ def test_a_long_whole_label_keeps_its_digits(panel):
 def test_a_question_with_no_cells_is_answered(panel):
     budget = Budget(2, 1e-6, {"none": 1}, np.random.default_rng(1))
     gate = admitted(panel.head(5), None, Site.of(AREA, None, None, UTC), budget)[0]
-    gate.bound(usual=1, most=9, people=5, trips=5)
+    gate.set_clipping(usual=1, most=9, people=5, trips=5)
     assert not len(gate.ask("none", counting(0, lambda t: 0 * t.days)).means)

@@ -1,4 +1,4 @@
-"""Questions that real and candidate trips both answer."""
+"""Linear queries on routes, places, lengths and times, for real and synthetic trips alike."""
 
 import numpy as np
 
@@ -6,64 +6,64 @@ from fdasyn_geo.elastic.srvfs import norms
 from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.arrays import rows_in
 from fdasyn_geo.support.types import Floats, Ints
-from fdasyn_geo.synthesis.model.distributions import METRES, Bands
-from fdasyn_geo.synthesis.model.tables import Entries, Question, averaging, counting
-from fdasyn_geo.synthesis.model.travel import MOST_VIAS, SHAPES, Routes, Travel
+from fdasyn_geo.synthesis.model.distributions import METRES, Histogram
+from fdasyn_geo.synthesis.model.tables import Entries, LinearQuery, averaging, counting
+from fdasyn_geo.synthesis.model.travel import MAX_VIAS, SHAPES, Routes, Travel
 from fdasyn_geo.trips.time_zones import DAY_S
 
 LENGTH_CLASSES = 4  # each further one multiplies the cells of several tables
-A_TURN = 6**-0.5  # what a turn adds to its cell, since a typical trip makes about six
-# The ranks of lengths are blurred, since GPS and a map differ by some percent on the same route.
+TURN_ENTRY = 6**-0.5  # what a turn adds to its cell, since a typical trip makes about six
+# A length's rank is averaged over these factors, since GPS and a map differ on the same route.
 _BLURRING = np.exp(np.linspace(-0.6, 0.6, 7))
-PERIODS = 6  # in a day
-# With this much noise, one term is worth its share; twelve follow a peak of an hour.
-_TERM_DEVIATION, _MOST_TERMS = 0.03, 12
+PERIODS = 6  # of four hours each
+_TERM_NOISE_SD = 0.03  # at this noise, a table can afford one term of a series
+_MAX_TERMS = 12  # twelve harmonics of the day resolve a peak of about an hour
 
 
 def passes(links: Links, routes: Routes, typical_m: float) -> Floats:
-    """What each step adds to its link. The squares of a typical trip add up to one.
+    """What each step adds to its link's cell: √(length / typical_m), if it covers the whole link.
 
-    A link counts by the root of its length, so it makes no difference how a street is cut up.
+    The squares of a typical trip then add up to one, however its streets are cut into links.
     """
     return np.asarray(routes.metres / np.sqrt(links.lengths[routes.links] * typical_m))
 
 
-def volumes(links: Links, typical_m: float) -> Question[Travel]:
+def volumes(links: Links, typical_m: float) -> LinearQuery[Travel]:
     """By link and direction."""
 
     def entries(trips: Travel) -> Entries:
         return trips.routes.trips, trips.routes.links, passes(links, trips.routes, typical_m)
 
-    return Question(len(links), entries, identifying=True)
+    return LinearQuery(len(links), entries, identifying=True)
 
 
 def reach(routes: Routes, typical_m: float) -> Floats:
-    """For each step: a long trip counts for more than a short one, but not out of bounds."""
+    """For each step, a weight in proportion to its trip's length, up to three typical trips."""
     return np.asarray(np.minimum(routes.lengths / typical_m, 3)[routes.trips] / 1.5)
 
 
-def turns(links: Links, counted: Ints) -> Question[Travel]:
-    """`counted` has the keys of the turns that get a cell, as `Links.turn_keys` gives, in order."""
+def turns(links: Links, counted: Ints) -> LinearQuery[Travel]:
+    """Counts of the turns whose `Links.turn_keys` are in the sorted array `counted`."""
 
     def entries(trips: Travel) -> Entries:
         routes = trips.routes
         steps = np.flatnonzero(np.diff(routes.trips) == 0)
         keys = links.turn_keys(routes.links[steps], routes.links[steps + 1])
-        return routes.trips[steps], rows_in(counted, keys), np.full(len(steps), A_TURN)
+        return routes.trips[steps], rows_in(counted, keys), np.full(len(steps), TURN_ENTRY)
 
-    return Question(len(counted), entries, identifying=True)
+    return LinearQuery(len(counted), entries, identifying=True)
 
 
-def travel_by_kind(links: Links, typical_m: float) -> Question[Travel]:
+def travel_by_kind(links: Links, typical_m: float) -> LinearQuery[Travel]:
     def entries(trips: Travel) -> Entries:
         routes = trips.routes
         return routes.trips, links.kinds[routes.links], routes.shares * reach(routes, typical_m)
 
-    return Question(len(links.kind_names), entries, overlap=0.4)
+    return LinearQuery(len(links.kind_names), entries, overlap=0.4)
 
 
-def flows(districts: Ints) -> Question[Travel]:
-    """From each district to each, and in a last column its round trips."""
+def flows(districts: Ints) -> LinearQuery[Travel]:
+    """The origin-destination matrix of the districts, with a last column for round trips."""
     count = int(districts.max()) + 1
 
     def cells(trips: Travel) -> Ints:
@@ -73,16 +73,13 @@ def flows(districts: Ints) -> Question[Travel]:
     return counting(count * (count + 1), cells, identifying=True)
 
 
-def sides(districts: Ints) -> Question[Travel]:
-    """Starts and ends apart, for each district."""
-    return counting(
-        2 * int(districts.max()) + 2,
-        lambda t: 2 * districts[t.end_nodes] + np.arange(2),
-        total=2**0.5,
-    )
+def sides(districts: Ints) -> LinearQuery[Travel]:
+    """The number of origins and the number of destinations in each district."""
+    size = 2 * int(districts.max()) + 2
+    return counting(size, lambda trips: 2 * districts[trips.end_nodes] + np.arange(2), total=2**0.5)
 
 
-def sides_by_period(districts: Ints) -> Question[Travel]:
+def sides_by_period(districts: Ints) -> LinearQuery[Travel]:
     def cells(trips: Travel) -> Ints:
         periods = (trips.clock % DAY_S * PERIODS // DAY_S).astype(np.int64)
         return np.asarray((2 * districts[trips.end_nodes] + [0, 1]) * PERIODS + periods[:, None])
@@ -90,26 +87,30 @@ def sides_by_period(districts: Ints) -> Question[Travel]:
     return counting((2 * int(districts.max()) + 2) * PERIODS, cells)
 
 
-def via_counts() -> Question[Travel]:
-    """How many turning points detours have, and then round trips."""
+def by_segment(count: int) -> LinearQuery[Travel]:
+    return counting(count, lambda trips: trips.segments, overlap=0.7, total=1)
+
+
+def via_counts() -> LinearQuery[Travel]:
+    """A histogram of the number of turning points for detours, and then one for round trips."""
 
     def cells(trips: Travel) -> Ints:
-        return np.where(trips.vias, trips.round_trips * MOST_VIAS + trips.vias - 1, -1)
+        return np.where(trips.vias, trips.round_trips * MAX_VIAS + trips.vias - 1, -1)
 
-    return counting(2 * MOST_VIAS, cells)
+    return counting(2 * MAX_VIAS, cells)
 
 
-def vias_in(cells: Ints) -> Question[Travel]:
-    """Where trips turn. `cells` has one for each node."""
+def vias_in(cells: Ints) -> LinearQuery[Travel]:
+    """Turning points by place. `cells` has one for each node."""
 
     def entries(trips: Travel) -> Entries:
         rows, nodes = trips.turning_points
         return rows, cells[nodes], trips.vias[rows] ** -0.5
 
-    return Question(int(cells.max()) + 1, entries, identifying=True)
+    return LinearQuery(int(cells.max()) + 1, entries, identifying=True)
 
 
-def vias_by_end(zones: Ints, via_zones: Ints) -> Question[Travel]:
+def vias_by_end(zones: Ints, via_zones: Ints) -> LinearQuery[Travel]:
     """Where trips turn, by the zones in which they start and end."""
     count = int(via_zones.max()) + 1
 
@@ -118,52 +119,48 @@ def vias_by_end(zones: Ints, via_zones: Ints) -> Question[Travel]:
         cells = zones[trips.end_nodes[rows]] * count + via_zones[nodes, None]
         return np.repeat(rows, 2), cells.ravel(), np.repeat(trips.vias[rows] ** -0.5 / 2, 2)
 
-    return Question((int(zones.max()) + 1) * count, entries, identifying=True)
+    return LinearQuery((int(zones.max()) + 1) * count, entries, identifying=True)
 
 
-def leg_lengths() -> Question[Travel]:
-    """Of the trips that have turning points."""
+def leg_lengths() -> LinearQuery[Travel]:
+    """A histogram of the straight-line lengths of legs, for trips that have turning points."""
 
     def entries(trips: Travel) -> Entries:
-        rows, legs = np.nonzero(
-            (np.arange(MOST_VIAS + 1) <= trips.vias[:, None]) & (trips.vias[:, None] > 0)
-        )
+        vias = trips.vias[:, None]
+        rows, legs = np.nonzero((np.arange(MAX_VIAS + 1) <= vias) & (vias > 0))
         return rows, METRES.of(trips.legs[rows, legs]), 1 / (trips.vias[rows] + 1)
 
-    return Question(len(METRES), entries)
+    return LinearQuery(len(METRES), entries)
 
 
-def length_classes(lengths: Bands, metres: Floats) -> Ints:
+def length_classes(lengths: Histogram, metres: Floats) -> Ints:
     return np.searchsorted(lengths.quantiles(np.arange(1, LENGTH_CLASSES) / LENGTH_CLASSES), metres)
 
 
-def blurred_ranks(lengths: Bands, metres: Floats) -> Floats:
+def blurred_ranks(lengths: Histogram, metres: Floats) -> Floats:
     return np.asarray(np.mean([lengths.ranks(metres * factor) for factor in _BLURRING], axis=0))
 
 
-def shapes_by_length(lengths: Bands) -> Question[Travel]:
+def shapes_by_length(lengths: Histogram) -> LinearQuery[Travel]:
     """A trip is shared between the two classes of length that are nearest to it."""
 
     def entries(trips: Travel) -> Entries:
         places = blurred_ranks(lengths, trips.lengths) * LENGTH_CLASSES - 0.5
         lower, part = np.divmod(np.clip(places, 0, LENGTH_CLASSES - 1.001), 1)
         cells = trips.shapes * LENGTH_CLASSES + lower.astype(np.int64)
-        return (
-            np.tile(np.arange(len(trips)), 2),
-            np.append(cells, cells + 1),
-            np.append(1 - part, part),
-        )
+        rows = np.tile(np.arange(len(trips)), 2)
+        return rows, np.append(cells, cells + 1), np.append(1 - part, part)
 
-    return Question(SHAPES * LENGTH_CLASSES, entries, overlap=0.15, total=1)
+    return LinearQuery(SHAPES * LENGTH_CLASSES, entries, overlap=0.15, total=1)
 
 
-def terms_for(deviation: float, a_term: int = 1) -> int:
-    """A series gets as many terms as can each be known well, if one takes `a_term` cells."""
-    return int(np.clip((_TERM_DEVIATION / deviation) ** 2 / a_term, 2, _MOST_TERMS))
+def terms_for(noise_sd: float, cells_per_term: int = 1) -> int:
+    """The number of terms of a series that a table with this noise can estimate."""
+    return int(np.clip((_TERM_NOISE_SD / noise_sd) ** 2 / cells_per_term, 2, _MAX_TERMS))
 
 
-def length_series(lengths: Bands, terms: int) -> Question[Travel]:
-    """Cosines of each length's rank in a rough distribution: few numbers for a smooth thing."""
+def length_series(lengths: Histogram, terms: int) -> LinearQuery[Travel]:
+    """A cosine series of each trip's rank in `lengths`, which needs fewer cells than bins do."""
     long = float(lengths.quantiles(0.9))
 
     def values(trips: Travel) -> Floats:
@@ -181,19 +178,19 @@ def cosines(ranks: Floats, terms: int) -> Floats:
 
 
 def harmonics(clock: Floats, terms: int) -> Floats:
-    """(trips, 2 terms), of the time of day. Each row has a norm of one."""
+    """(trips, 2 × terms): a Fourier series of the time of day. Each row has a norm of one."""
     angles = 2 * np.pi * (clock % DAY_S / DAY_S)[:, None] * np.arange(1, terms + 1)
     return np.asarray(np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(_tapered(terms), 2))
 
 
 def _tapered(terms: int) -> Floats:
-    """Slow waves matter most, so they get most of the norm and least of the noise."""
+    """Low frequencies matter most, so they get more of the norm and relatively less noise."""
     weights = np.arange(1, terms + 1) ** -0.25
     return np.asarray(weights / np.linalg.norm(weights))
 
 
-def hours(terms: int) -> Question[Travel]:
-    """The daily profile, and in a few terms how weekends differ."""
+def hours(terms: int) -> LinearQuery[Travel]:
+    """The daily profile as a Fourier series, and two harmonics of how weekends differ from it."""
 
     def values(trips: Travel) -> Floats:
         contrast = (trips.weekend[:, None] - 2 / 7) * harmonics(trips.clock, 2)
@@ -202,7 +199,7 @@ def hours(terms: int) -> Question[Travel]:
     return averaging(2 * terms + 4, values)
 
 
-def daily_patterns(centre: Floats, lengths: Bands, terms: int) -> Question[Travel]:
+def daily_patterns(centre: Floats, lengths: Histogram, terms: int) -> LinearQuery[Travel]:
     """How direction, inward or outward, length and shape change through the day."""
 
     def values(trips: Travel) -> Floats:

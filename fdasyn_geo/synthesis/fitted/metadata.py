@@ -1,4 +1,4 @@
-"""What a model says of itself, beside its travel."""
+"""What a model stores beside its travel: its method, protection, totals, CRS and labels."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from fdasyn_geo.geometry.plane import Plane
 
 
 @dataclass(frozen=True)
-class Origin:
+class Metadata:
     method: str
     settings: str  # with no seed and no file
     guarantee: tuple[float, float] | None  # ε and δ
