@@ -42,6 +42,7 @@ def test_nothing_of_a_person_reaches_the_output(village, method):
     pd.testing.assert_frame_equal(village, before)
 
 
+@pytest.mark.slow
 @both
 def test_a_seed_gives_the_same_trips_whatever_the_ids_and_the_order(village, method):
     other = village.sample(frac=1, random_state=0).assign(person_id=lambda t: -t["person_id"])
@@ -83,6 +84,7 @@ def test_an_axis_with_no_range_and_motionless_trips(method):
     assert made.length.between(900, 1400).all()
 
 
+@pytest.mark.slow
 @both
 def test_groups_are_made_apart_and_rare_ones_left_out(town, method):
     trips = town.copy()
@@ -95,6 +97,7 @@ def test_groups_are_made_apart_and_rare_ones_left_out(town, method):
     assert medians == pytest.approx({"walk": 1.4, "bike": 4.4, "car": 10.5}, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_label_of_a_group_left_out_is_nowhere_in_the_output(town, tmp_path):
     employer = np.where(town["person_id"] == 1, "Small clinic", "Mill")
     trips = town.assign(employer=pd.Categorical(employer))
@@ -115,6 +118,7 @@ def test_the_papers_method_warns_of_people_with_several_trips(village):
         fg.synthesize(village, method="paper", n_trips=2)
 
 
+@pytest.mark.slow
 def test_the_reference_aligner_runs_the_same_pipeline(village):
     ours, theirs = (
         fg.synthesize(

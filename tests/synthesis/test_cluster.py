@@ -10,6 +10,8 @@ from trip_builders import assert_same_trips
 import fdasyn_geo as fg
 from fdasyn_geo.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def client():

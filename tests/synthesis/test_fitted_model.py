@@ -80,6 +80,7 @@ def test_a_draw_has_the_wanted_size_and_the_weight_of_its_real_trips(
     assert made["weight"].sum() == pytest.approx(len(wanted), rel=0.12)
 
 
+@pytest.mark.slow
 def test_every_trip_meets_the_conditions_and_has_what_goes_with_them(model):
     made = model.sample(900, days="weekdays", hours=(7.6, 8.1), dates=("2024-05-18", "2024-05-22"))
     starts = made["start_time"].dt
@@ -89,6 +90,7 @@ def test_every_trip_meets_the_conditions_and_has_what_goes_with_them(model):
     assert model.sample(10, total_trips=55)["weight"].sum() == pytest.approx(55)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("conditions", "reason"),
     [
@@ -112,6 +114,7 @@ def test_the_papers_method_has_no_model(real):
         fg.fit(real, method="paper")
 
 
+@pytest.mark.slow
 def test_another_process_draws_the_same_trips_from_the_file(model, saved):
     draw = "fg.load_model('town.fdasyn').sample(300, seed=5)"
     code = f"import fdasyn_geo as fg; fg.write_trips({draw}, 'a.parquet')"
@@ -122,6 +125,7 @@ def test_another_process_draws_the_same_trips_from_the_file(model, saved):
     assert found.crs == wanted.crs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("roads", [ROADS, None])
 def test_the_file_holds_no_id_seed_place_or_start_of_the_real_data(real, roads, tmp_path):
     fg.fit(real, roads=roads, seed=SEED).save(tmp_path / "m.fdasyn")
@@ -163,6 +167,7 @@ def as_array(change):
     return changed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("members", "reason"),
     [
@@ -181,6 +186,7 @@ def test_a_file_that_is_newer_too_large_or_forged_is_refused(saved, tmp_path, me
         fg.load_model(rewritten(saved, tmp_path / "bad.fdasyn", **members))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_damaged_bytes_are_refused_or_change_nothing(model, saved, tmp_path, seed):
     rng, content = np.random.default_rng(seed), bytearray(saved.read_bytes())
@@ -194,6 +200,7 @@ def test_damaged_bytes_are_refused_or_change_nothing(model, saved, tmp_path, see
         assert_same_trips(loaded.sample(5, seed=1), model.sample(5, seed=1))
 
 
+@pytest.mark.slow
 def test_a_closed_street_empties_and_all_other_trips_stay_the_same(model, tmp_path):
     closed = model.with_roads(closed=lines((300, 8), (700, -8)).to_crs(4326))
     before, after = (
@@ -214,6 +221,7 @@ def test_a_closed_street_empties_and_all_other_trips_stay_the_same(model, tmp_pa
     assert_same_trips(fg.load_model(tmp_path / "closed.fdasyn").sample(1_000, seed=3), after)
 
 
+@pytest.mark.slow
 def test_a_new_shortcut_is_used_at_the_usual_speed(model):
     opened = model.with_roads(added=lines((0, 0), (1000, -500), (2000, -1000)))
     made = opened.sample(600, seed=3, label="bike")
@@ -225,6 +233,7 @@ def test_a_new_shortcut_is_used_at_the_usual_speed(model):
     assert opened.sample(600, seed=3, label="car")["rerouted"].mean() < 0.03
 
 
+@pytest.mark.slow
 def test_trips_that_are_cut_off_are_counted(model):
     closed = model.with_roads(closed=lines((2300, 0), (2600, 0)))
     lost = pass_by(model.sample(900, seed=3), (2450, 0)).sum()
@@ -235,6 +244,7 @@ def test_trips_that_are_cut_off_are_counted(model):
     assert len(made) == pytest.approx(900 - lost, abs=10)
 
 
+@pytest.mark.slow
 def test_the_map_of_changes_moves_the_main_streets_trips_to_the_one_beside_it(model):
     changes = model.with_roads(closed=lines((300, 0), (700, 0))).volume_changes(seed=1)
     main, beside, crescent = (
@@ -245,6 +255,7 @@ def test_the_map_of_changes_moves_the_main_streets_trips_to_the_one_beside_it(mo
     assert crescent["change"] == pytest.approx(0, abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
@@ -260,6 +271,7 @@ def test_a_change_that_cannot_be_made_says_why(model, changes, reason):
         model.with_roads(**changes)
 
 
+@pytest.mark.slow
 def test_in_the_towns_layer_nine_in_ten_other_trips_keep_their_route():
     folder = Path(__file__).parents[1] / "network" / "layers"
     roads = gpd.read_file(folder / "reference.geojson")
@@ -285,6 +297,7 @@ def test_in_the_towns_layer_nine_in_ten_other_trips_keep_their_route():
     assert opened.geom_equals(before.geometry, align=False)[~takes_it].mean() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "word"), [("sumo", 'vClass="bicycle"'), ("matsim", 'mode="bike"')]
 )
@@ -301,6 +314,7 @@ def test_an_export_takes_a_mode(model, tmp_path, layout, word):
         fg.write_trips(model.sample(2), tmp_path / "a.csv", mode="bike")
 
 
+@pytest.mark.slow
 def test_only_a_guaranteed_model_is_handed_over(real, tmp_path):
     done = fg.release(real, tmp_path, method="private", roads=ROADS, n_trips=200, total_trips=9_000)
     model = fg.load_model(done.public)

@@ -6,6 +6,8 @@ from trip_builders import START, metres, path, roads_of, trips_of
 
 import fdasyn_geo as fg
 
+pytestmark = pytest.mark.slow
+
 WEST, EAST, SOUTH, NORTH = DOCKS = np.array([(-1500, 0), (1500, 0), (0, -1500), (0, 1500)])
 CENTRE, LAKE = (0, 0), (1500, 2500)
 BYPASS = [WEST, (-1500, 1500), NORTH]  # as long as the way through the centre
@@ -67,7 +69,7 @@ def test_round_trips_keep_their_share_and_their_turning_point(real, made):
     assert pass_by(made[returns], LAKE).mean() > 0.8
 
 
-def test_outings_keep_their_season(made):
+def test_trip_types_keep_their_season(made):
     is_early = np.array([times[0] for times in made["timestamps"]]) < START + 90 * 86_400
     returns = np.equal(*docks_of(made).T)
     assert returns[is_early].mean() > 2 * returns[~is_early].mean()

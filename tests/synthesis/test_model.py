@@ -10,6 +10,8 @@ from trip_builders import ORIGIN, path, roads_of, trips_of
 import fdasyn_geo as fg
 from fdasyn_geo.trips.table import tracks_of
 
+pytestmark = pytest.mark.slow
+
 DOCKS = np.array([(0, 0), (2_000, 0), (2_000, 1_500)])
 GRID = roads_of(
     [[(x, y), (x + 500, y)] for x in range(-1_000, 3_000, 500) for y in range(-1_000, 2_501, 500)]
@@ -76,7 +78,7 @@ def test_round_trips_come_back(riders, setting):
     assert np.mean(gaps < 150) == pytest.approx(0.15, abs=0.04)
 
 
-def test_the_tide_turns(made):
+def test_the_main_direction_of_travel_changes_through_the_day(made):
     east, hours = passing(made, (1_000, 0), (1, 0)), made["start_time"].dt.hour
     assert east[hours < 10].mean() > 0.7
     assert east[hours >= 16].mean() < 0.12

@@ -1,6 +1,8 @@
 """Each protection alone. Every test here fails when its protection is taken out."""
 
+from copy import deepcopy
 from datetime import UTC
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -31,14 +33,16 @@ SKIPPED = {"seasons", "speeds 2", "speeds 3", "outings by season"}  # the town h
 
 
 @pytest.fixture(scope="module")
-def surveyed(town):
-    """For each table of an anchored run: its noise with that due, and the people it asks for."""
+def measured(town):
+    """Each table's noise in an anchored run, and the number of people that its cells need."""
     asked, noises = {}, {}
 
     class WatchedNoise(Noise):
         def noisy(self, name, counts):
+            # A table may have only one cell, so a copy adds its noise to many zeros as well.
+            sample = Noise.noisy(deepcopy(self), name, np.zeros(20_000, dtype=np.int64))
             due, noisy = self.scale(name), super().noisy(name, counts)
-            noises[name] = ((noisy - counts) / UNIT, due)
+            noises[name] = ((noisy - counts) / UNIT, sample / UNIT, due)
             return noisy
 
     class WatchedGate(Gate):
@@ -53,14 +57,17 @@ def surveyed(town):
     return noises, asked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(SHARES) - SKIPPED))
-def test_every_table_gets_its_noise(surveyed, name):
-    noise, due = surveyed[0][name]
+def test_every_table_gets_its_noise(measured, name):
+    """Chance fails this for under one seed in a million."""
+    noise, sample, due = measured[0][name]
     assert due > 0.15
-    assert np.all(noise != 0)
-    assert np.sqrt(np.mean(noise**2)) == pytest.approx(due, rel=3 / np.sqrt(2 * len(noise)))
+    assert sample.std() == pytest.approx(due, rel=0.035)  # seven standard errors
+    assert np.array_equal(noise[: len(sample)], sample[: len(noise)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -77,14 +84,18 @@ def test_every_table_gets_its_noise(surveyed, name):
         "vias by end",
     ],
 )
-def test_the_tables_of_places_and_dates_hide_what_few_share(surveyed, name):
-    assert surveyed[1][name] == 3
+def test_tables_of_places_and_dates_suppress_cells_with_under_three_people(measured, name):
+    assert measured[1][name] == 3
+
+
+def noise_for(level, people, crowding=1):
+    job = SimpleNamespace(people=people, weights=None, rng=None)
+    return method._noise(method.PROTECTIONS[level], job, crowding)
 
 
 def test_stronger_levels_and_more_trips_a_person_get_more_noise():
     def scale(level, trips):
-        people = np.repeat(np.arange(50), trips)
-        return method._noise(method.PROTECTIONS[level], people, 1, None).scale("volumes")
+        return noise_for(level, np.repeat(np.arange(50), trips)).scale("volumes")
 
     assert scale("standard", 2) < scale("firm", 2) / 1.14 < scale("strong", 2) / 1.74
     # No level may have less noise than it was released with.
@@ -106,17 +117,17 @@ def by_day(people, days, *, identifying):
     return means / means[0] * days.count(0)
 
 
-def test_no_ones_repeats_outweigh_another_person():
+def test_clipping_makes_a_hundred_repeats_count_as_one_trip():
     counts = by_day([0, 1, 2] + [3] * 100, [0, 0, 0] + [1] * 100, identifying=False)
     assert counts == pytest.approx([3, 1, 0], abs=0.01)
 
 
-def test_what_two_people_share_adds_nothing():
+def test_a_cell_with_only_two_people_is_suppressed():
     counts = by_day([0, 1, 2, 3, 4, 4, 5, 6, 7], [0, 0, 0, 1, 1, 1, 2, 2, 2], identifying=True)
     assert counts == pytest.approx([3, 0, 3], abs=0.01)
 
 
-def test_a_sum_is_bounded_whatever_a_person_brings():
+def test_any_row_is_clipped_to_the_bound():
     rows = np.random.default_rng(0).standard_cauchy((200, 30))
     for row in rows:
         total = gate_module.clipped_sum(gate_module.sparse.csr_array(row[None]), 2.0)
@@ -129,7 +140,7 @@ def crowd_of(people):
     return Crowds(xy, np.outer(np.full(400, people), np.eye(HEADINGS)[0]))
 
 
-def test_no_street_hangs_on_one_person():
+def test_one_more_person_changes_the_chance_of_a_street_only_a_little():
     level, rng = method.PROTECTIONS["firm"].street_crowd, np.random.default_rng(0)
     shown = [np.mean(_streets.noisy_crowds(crowd_of(n), 40, rng) >= level) for n in range(60)]
     assert shown[:3] == [0, 0, 0]
@@ -137,7 +148,7 @@ def test_no_street_hangs_on_one_person():
     assert shown[-1] == 1
 
 
-def test_whoever_could_tip_many_streets_has_less_of_a_vote():
+def test_a_person_on_many_quiet_streets_counts_for_less():
     quiet = [path((0, 1_000 * n), (5_000, 1_000 * n)) for n in range(1, 4)]
     lines = quiet * 3 + [path((0, 0), (5_000, 0))] * 30
     people = np.array([0, 0, 0, *range(1, 37)])
@@ -145,7 +156,7 @@ def test_whoever_could_tip_many_streets_has_less_of_a_vote():
     assert votes[0] < 0.4 < votes[1] < votes[-1] == 1
 
 
-def test_the_period_and_the_lengths_are_nobodys_own():
+def test_outliers_do_not_set_the_period_or_the_range_of_lengths():
     people = np.append(np.arange(20), [20, 20, 21])
     starts = np.append(START + 600 * np.arange(20), START + np.array([9e6, 9e7, -9e6]))
     first, last = shared_period(starts, people, UTC)
@@ -154,7 +165,7 @@ def test_the_period_and_the_lengths_are_nobodys_own():
     assert 900 < shortest < longest < 2_200
 
 
-def test_no_label_hangs_on_one_person():
+def test_a_label_is_kept_at_a_random_threshold_of_three_to_five_people():
     sizes = np.arange(1, 7)
     table = pd.DataFrame({"person_id": np.arange(21), "job": np.repeat(sizes, sizes)})
     runs = (common_groups(table, table["job"], 1, np.random.default_rng(n)) for n in range(90))
@@ -195,6 +206,7 @@ def test_an_end_is_blurred_until_others_share_it_and_a_dock_stays_sharp():
     assert at_home < 0.2
 
 
+@pytest.mark.slow
 def test_only_an_end_point_that_several_people_share_becomes_a_zone(monkeypatch):
     """On a busy street, one person ends 300 trips at a door, and 30 people 90 at a dock."""
     rng, sizes, zones = np.random.default_rng(0), [], places.zones
@@ -215,7 +227,7 @@ def test_only_an_end_point_that_several_people_share_becomes_a_zone(monkeypatch)
     assert dock < 250 < door
 
 
-def test_only_people_who_cover_each_other_get_less_noise():
+def test_only_people_who_share_their_streets_get_less_noise():
     def cover_of(streets):
         lines = [
             path((0, 1_000 * (n % streets)), (3_000, 1_000 * (n % streets))) for n in range(90)
@@ -225,14 +237,13 @@ def test_only_people_who_cover_each_other_get_less_noise():
     assert cover_of(90) == cover_of(30) == 1
     assert cover_of(10) == pytest.approx(3 / (10 * 13 / 90), rel=0.1)
     assert cover_of(1) == 4
-    alone, covered = (
-        method._noise(method.PROTECTIONS["firm"], np.arange(90), c, None) for c in (1, 4)
-    )
+    alone, covered = (noise_for("firm", np.arange(90), crowding) for crowding in (1, 4))
     assert alone.scale("turns") == pytest.approx(2 * covered.scale("turns"))
     assert alone.scale("days") == pytest.approx(covered.scale("days"))
 
 
-def test_one_persons_door_and_speed_do_not_show():
+@pytest.mark.slow
+def test_one_persons_stop_and_speed_do_not_show():
     """On a shared street, one person always waits at one spot and then races."""
     line, rng = path((0, 0), (4_000, 0), step_m=100), np.random.default_rng(0)
     trips = trips_of([line + rng.normal(0, 3, line.shape) for _ in range(120)], step_s=10)

@@ -18,7 +18,7 @@ from fdasyn_geo.trips.table import tracks_of
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_fit_against_a_general_solver(seed):
+def test_the_entropy_fit_agrees_with_a_general_solver(seed):
     rng = np.random.default_rng(seed)
     table, prior = rng.normal(size=(30, 4)) * (rng.random((30, 4)) < 0.5), rng.dirichlet([5] * 30)
     targets, tolerances = rng.normal(0, 0.3, 4), 10 ** rng.uniform(-2, 0, 4)
@@ -52,7 +52,7 @@ def test_a_balanced_draw_is_far_nearer_its_totals_than_a_random_one():
 
 
 @pytest.mark.parametrize("truth", ["even", "docks"])
-def test_believed_shares_beat_the_noisy_ones_and_the_guess(truth):
+def test_posterior_means_beat_the_noisy_shares_and_the_prior(truth):
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(300, 20 if truth == "even" else 0.02))
     seen, guess = shares + rng.normal(0, 0.005, 300), np.full(300, 1 / 300)

@@ -8,6 +8,8 @@ from trip_builders import METRIC, ORIGIN, assert_same_trips, roads_of
 import fdasyn_geo as fg
 from fdasyn_geo.trips.table import tracks_of
 
+pytestmark = pytest.mark.slow
+
 ROAD = roads_of([[(x, 0), (x + 500, 0)] for x in range(0, LENGTH_M, 500)], highway=["primary"] * 12)
 OPTIONS = {
     "anchored": {},

@@ -40,6 +40,7 @@ def seconds_of(trips):
     return trips["timestamps"].map(np.ptp)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("home", [(2880, 7000), (2880, 12_000), (2880, 40_000)])
 def test_a_remote_home_and_its_route_do_not_appear(flat, made, home):
     with pytest.warns(fg.FdasynWarning, match="too few others go"):
@@ -49,6 +50,7 @@ def test_a_remote_home_and_its_route_do_not_appear(flat, made, home):
     assert planted.length.mean() == pytest.approx(made.length.mean(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_hundred_commutes_in_town_make_no_hot_spot(flat):
     """Over several runs, since the noise moves the count of one by about ten."""
     home = (600, 3960)
@@ -70,13 +72,14 @@ def test_each_elastic_mean_mixes_k_people_and_none_has_over_half():
     assert 0.039 < weights.min() < weights.max() <= 0.5 + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", [{"k": 12}, {"alpha0": 1.5}, {"delta": 0.2}])
 def test_the_options_of_the_elastic_mean_reach_the_trips(flat, option):
     usual, other = (fg.synthesize(flat.head(300), seed=1, **each) for each in ({}, option))
     assert usual["timestamps"].tolist() != other["timestamps"].tolist()
 
 
-def test_nearest_people_against_a_full_table():
+def test_nearest_people_agree_with_brute_force():
     rng = np.random.default_rng(0)
     points, people = rng.normal(size=(300, 2)), np.minimum(rng.integers(60, size=300), 9)
     gaps, rows = PeopleIndex(points, people).nearest(points, 11, without=people)
@@ -86,7 +89,7 @@ def test_nearest_people_against_a_full_table():
     assert np.linalg.norm(points[rows[:, 8]] - points, axis=1) == pytest.approx(gaps[:, 8])
 
 
-def test_crowds_against_a_street_whose_users_are_known():
+def test_people_on_a_known_street_are_counted_correctly():
     lines = [path((0, y), (990, y), step_m=330) for y in (10, 20, 30, 20, 20)]
     tracks, people = tracks_of(trips_of(lines)), np.array([0, 1, 2, 2, 2])
     crowds = Crowds.of(tracks, people, np.array([1, 1, 0.5]), 50, -ORIGIN)
@@ -95,6 +98,7 @@ def test_crowds_against_a_street_whose_users_are_known():
     assert crowds.by_heading.tolist() == [[2.5, 2.5, 0, 0, 0, 0]] * 20
 
 
+@pytest.mark.slow
 def test_trips_cross_the_river_on_its_bridges(flat, made):
     roads = fg.sample_roads().to_crs(32626).translate(*(ORIGIN - [420_000, 3_900_000]))
     east = np.arange(0, 5800, 100)
@@ -109,6 +113,7 @@ def test_trips_cross_the_river_on_its_bridges(flat, made):
     assert np.mean(gaps < 120) > 0.85  # 120 m is half a block
 
 
+@pytest.mark.slow
 def test_the_town_keeps_its_streets_lengths_and_speeds(flat, made):
     runs = pd.concat([made, *(fg.synthesize(flat, seed=seed) for seed in (2, 3))])
     assert runs.length.mean() == pytest.approx(flat.length.mean(), rel=0.05)
@@ -122,6 +127,7 @@ def test_the_town_keeps_its_streets_lengths_and_speeds(flat, made):
     assert np.max(tracks.steps / np.maximum(tracks.differences(tracks.seconds), 0.01)) < 25
 
 
+@pytest.mark.slow
 def test_walks_and_round_trips_survive_among_drives(flat, made):
     def shares(trips):
         gaps = np.array([np.linalg.norm(line[0] - line[-1]) for line in metres(trips)])
@@ -131,6 +137,7 @@ def test_walks_and_round_trips_survive_among_drives(flat, made):
     assert shares(made) == pytest.approx(shares(flat), rel=0.4)
 
 
+@pytest.mark.slow
 def test_lengths_vary_with_the_hour(flat):
     starts = (
         START - 8.5 * 3600 + 3600 * np.where(flat.length > 3000, 7, 19) + np.arange(len(flat)) * 2
@@ -144,6 +151,7 @@ def test_lengths_vary_with_the_hour(flat):
     assert made.length[morning].mean() > 1.7 * made.length[~morning].mean()
 
 
+@pytest.mark.slow
 def test_no_trip_is_invented_between_two_towns(flat):
     other = flat[flat["person_id"] <= 40].assign(
         person_id=lambda t: -t["person_id"], trip_id=lambda t: -t["trip_id"]
@@ -155,6 +163,7 @@ def test_no_trip_is_invented_between_two_towns(flat):
     assert np.mean(east[:, 0] > 22_000) == pytest.approx(len(other) / len(both), abs=0.04)
 
 
+@pytest.mark.slow
 def test_ships_on_open_water_get_smooth_lines():
     rng, share = np.random.default_rng(0), np.linspace(0, 1, 40)[:, None]
     lines = []
@@ -170,11 +179,13 @@ def test_ships_on_open_water_get_smooth_lines():
     assert made.is_simple.mean() > 0.95
 
 
+@pytest.mark.slow
 def test_without_person_ids_it_warns(flat):
     with pytest.warns(fg.FdasynWarning, match="each trip is treated as a person"):
         fg.synthesize(flat.head(100).drop(columns="person_id"), n_trips=5)
 
 
+@pytest.mark.slow
 def test_a_real_city_hides_its_people_and_keeps_its_traffic(data):
     parts = [
         pd.read_csv(data / "trips" / "porto" / f"{name}.csv.gz") for name in ("real", "holdout")
@@ -192,6 +203,7 @@ def test_people_who_share_no_street_are_refused():
         fg.synthesize(trips_of(lines, people=np.arange(20)))
 
 
+@pytest.mark.slow
 def test_no_trip_of_a_real_city_swings_far_out_of_it(data):
     real = fg.preprocess(data / "trips" / "ann_arbor")[0].to_crs(32617)
     made = fg.synthesize(real, protection="firm", seed=1)

@@ -135,7 +135,7 @@ def at_the_gate(source, folder, monkeypatch):
     class Arrived(Exception):
         pass
 
-    def gate(tracks, people, groups, zone, _):
+    def gate(tracks, people, groups, zone, *_):
         trips = [tracks.take([n]) for n in range(len(tracks))]
         trips = [
             (t.xy.tobytes(), t.seconds.tobytes(), g) for t, g in zip(trips, groups, strict=True)
@@ -148,6 +148,7 @@ def at_the_gate(source, folder, monkeypatch):
     return arrived.value.args
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [as_csv, as_parquet, as_json_lines, as_folder])
 def test_one_more_person_with_damaged_rows_changes_nobody_else(
     everyone, write, tmp_path, monkeypatch
@@ -168,6 +169,7 @@ def test_one_more_person_with_damaged_rows_changes_nobody_else(
     }
 
 
+@pytest.mark.slow
 def test_inferred_parts_are_listed_and_can_be_stated_and_faults_are_counted(everyone, tmp_path):
     faulty = everyone.copy()
     faulty.loc[0, "mode"], faulty.loc[len(faulty) - 1, "time"] = "tram", "soon"
@@ -198,7 +200,7 @@ def test_inferred_parts_are_listed_and_can_be_stated_and_faults_are_counted(ever
         (lambda t: t.rename(columns={"user_id": "Halter"}), "Set person_column"),
     ],
 )
-def test_what_people_do_not_settle_is_asked(everyone, change, asked):
+def test_a_layout_that_the_data_leaves_open_is_asked_for(everyone, change, asked):
     with pytest.raises(fg.FdasynError, match=asked):
         read_privately(change(everyone), Layout())
 
@@ -294,7 +296,7 @@ def test_one_person_cannot_settle_the_order_of_dates(everyone):
         read_privately(everyone.assign(time=times), Layout())
 
 
-def test_what_is_stated_is_not_second_guessed(everyone):
+def test_a_stated_layout_is_not_overridden(everyone):
     stated = Layout(x_column="lat", y_column="lon", timezone="Asia/Tokyo", dayfirst=True)
     trips = read_privately(everyone, stated).trips
     assert trips.total_bounds[0] > 35
@@ -320,6 +322,7 @@ def test_sound_files_come_out_as_without_a_guarantee(tmp_path, name, layout):
     assert alone["person_id"].tolist() == usual["person_id"].astype(str).tolist()
 
 
+@pytest.mark.slow
 def test_a_table_with_one_broken_line_is_read_like_a_sound_one():
     trips = fg.sample_trips(people=40, days=1)
     broken = trips.head(1).assign(person_id="1.0", timestamps=[["x"]], mode=[["a"]])

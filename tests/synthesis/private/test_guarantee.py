@@ -80,6 +80,7 @@ def run(trips, monkeypatch, answers=None, **options):
     return made, exact, noisy, budgets[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_more_person_moves_each_table_by_its_bound_at_most_and_nothing_else(
     panel, kind, monkeypatch
@@ -114,6 +115,7 @@ def gaussian_epsilon(rho, delta):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("epsilon", "by"), [(0.5, None), (2, None), (6, "mode")])
 def test_the_costs_add_up_to_epsilon(panel, epsilon, by, monkeypatch):
     options = {"roads": fg.sample_roads(), "n_trips": 5, "by": by, "epsilon": epsilon}
@@ -147,6 +149,7 @@ def epsilon_at_least(inside, outside, threshold, delta=1e-6):
     return math.log(max(least_hits - delta, 1e-9) / most_alarms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "holds"), [(1, True), (0.1, False)])
 def test_an_audit_with_planted_people(panel, noise, holds, monkeypatch):
     """Each is alone on their day, with all their trips, and the whole budget is spent on days."""
@@ -170,6 +173,7 @@ def test_an_audit_with_planted_people(panel, noise, holds, monkeypatch):
     assert (bound < 2) == holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "holds"), [(1, True), (0.001, False)])
 def test_the_same_audit_on_the_released_trips(panel, noise, holds, monkeypatch):
     """Half of 800 planted people each have a date of their own. Do trips appear on those dates?"""
@@ -189,6 +193,7 @@ def test_the_same_audit_on_the_released_trips(panel, noise, holds, monkeypatch):
     assert (epsilon_at_least(seen[inside], seen[~inside], 6) < 2) == holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", [np.nan, 2.5, "1\0x", "\ud800"])
 def test_one_odd_label_leaves_the_others_as_they_were(panel, odd):
     codes = (panel["person_id"] % 2 + 1).tolist()
@@ -201,6 +206,7 @@ def test_one_odd_label_leaves_the_others_as_they_were(panel, odd):
     assert set(made["code"]) == {"1", "2"}
 
 
+@pytest.mark.slow
 def test_the_tag_of_a_split_voids_the_guarantee_and_is_not_handed_on(panel):
     part = fg.split_by_person(panel, seed=1)[0]
     with pytest.warns(fg.FdasynWarning, match="split_by_person.*no privacy guarantee"):
@@ -216,6 +222,7 @@ def test_given_labels_and_dates_are_kept_and_cost_nothing(panel, monkeypatch):
     assert (budget.delta, budget.epsilon_spent()) == (1e-6, pytest.approx(8, rel=1e-3))
 
 
+@pytest.mark.slow
 def test_one_odd_id_does_not_change_how_the_crs_is_spelled(panel):
     trips = panel.head(30).to_crs(32626).assign(person_id=[str(n) for n in range(30)])
     other = trips.assign(person_id=[*trips["person_id"][:-1], "x"])
@@ -235,7 +242,7 @@ def test_a_long_whole_label_keeps_its_digits(panel):
         fg.synthesize(trips.assign(split_tag="a"), method="private", area=AREA, by="split_tag")
 
 
-def test_a_question_with_no_cells_is_answered(panel):
+def test_a_query_with_no_cells_is_answered(panel):
     budget = Budget(2, 1e-6, {"none": 1}, np.random.default_rng(1))
     gate = admitted(panel.head(5), None, Site.of(AREA, None, None, UTC), budget)[0]
     gate.set_clipping(usual=1, most=9, people=5, trips=5)

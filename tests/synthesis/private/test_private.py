@@ -20,6 +20,7 @@ def panel():
     return fg.sample_trips(people=2_500, days=1)
 
 
+@pytest.mark.slow
 def test_a_large_panel_keeps_its_traffic(panel):
     roads = fg.sample_roads().to_crs(32626)
     made = fg.synthesize(panel, method="private", roads=roads, seed=1)
@@ -48,6 +49,7 @@ def test_a_large_panel_keeps_its_traffic(panel):
     assert morning.mean() == pytest.approx((panel["start_time"].dt.hour < 12).mean(), abs=0.04)
 
 
+@pytest.mark.slow
 def test_groups_keep_their_speeds_within_a_polygon_and_a_given_zone(panel):
     west = geopandas.GeoDataFrame(geometry=[shapely.box(*AREA[:2], -27.835, AREA[3])], crs=4326)
     options = {"area": west, "by": "mode", "timezone": "Asia/Tokyo", "epsilon": 8}
@@ -60,6 +62,7 @@ def test_groups_keep_their_speeds_within_a_polygon_and_a_given_zone(panel):
     assert medians == pytest.approx({"walk": 1.4, "bike": 4.4, "car": 10.5}, rel=0.25)
 
 
+@pytest.mark.slow
 def test_only_a_run_without_a_seed_claims_the_guarantee(panel, caplog):
     options = {"method": "private", "area": AREA, "n_trips": 20}
     with caplog.at_level(logging.INFO, "fdasyn_geo"):
@@ -115,6 +118,7 @@ def test_a_missing_opendp_is_explained(panel, monkeypatch):
         fg.synthesize(panel.head(20), method="private", area=AREA)
 
 
+@pytest.mark.slow
 def test_the_command(panel, tmp_path):
     fg.write_trips(panel.head(900), source := str(tmp_path / "in.gpkg"))
     flags = ["--method", "private", "--epsilon", "4", "--timezone", "Asia/Tokyo", "--n-trips", "9"]
