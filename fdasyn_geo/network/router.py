@@ -40,7 +40,7 @@ def follow(
     """A path for each guide. `off_graph_cost` is that of a metre along the guide itself.
 
     `heuristic` is the cost expected for each metre of guide still ahead, as in A*. More of it
-    narrows the search, which may then settle for a slightly dearer path. Each path depends on
+    narrows the search, which may then settle for a slightly costlier path. Each path depends on
     its own guide alone.
     """
     dense = guides.evenly_spaced(np.maximum(graph.spacing, tolerances / 3))

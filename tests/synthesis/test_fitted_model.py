@@ -71,6 +71,7 @@ def saved(model, tmp_path_factory):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_draw_has_the_wanted_size_and_the_weight_of_its_real_trips(
     real, model, conditions, query
 ):

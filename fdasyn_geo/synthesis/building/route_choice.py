@@ -46,10 +46,10 @@ class RouteChoice:
 
     links: Links
     user_classes: Ints  # for each segment
-    costs: Floats  # (travellers, links); infinite where a link is closed
+    costs: Floats  # (user classes, links); infinite where a link is closed
     turn_keys: Ints
     turn_terms: Floats  # the utility that each of those turns has beyond its angle
-    modes: Ints  # for each traveller: the row of `MODES` whose banned turns bind it
+    modes: Ints  # for each user class: the row of `MODES` whose banned turns bind it
 
     @classmethod
     def before_the_fit(cls, measurements: Measurements) -> "RouteChoice":
@@ -81,7 +81,10 @@ class RouteChoice:
     def fitted(
         self, measurements: Measurements, plans: Travel, rng: np.random.Generator, runner: Runner
     ) -> "RouteChoice":
-        """Fit the prices and terms by diagonal Newton steps. `plans` is a sample of the demand."""
+        """Fit the prices and the terms to the counts. `plans` is a sample of the demand.
+
+        Each step adds (counted − expected − ridge × term) / (curvature + ridge) to each term.
+        """
         targets = [measurements.targets["volumes"], measurements.targets["turns"]]
         rows, legs = legs_of(plans.nodes)
         owners, count = self.user_classes[plans.segments[rows]], len(self.links)
@@ -90,7 +93,7 @@ class RouteChoice:
         sizes = self.links.lengths / measurements.lengths.median
         entries = np.append(np.sqrt(sizes), np.full(len(self.turn_keys), TURN_ENTRY))
         correlated = np.append(np.maximum(_STRETCH / sizes, 1), np.full(len(self.turn_keys), 3))
-        deviations = np.concatenate([t.table.noise_sd + 0 * t.table.means for t in targets])
+        noise_sds = np.concatenate([t.table.noise_sd + 0 * t.table.means for t in targets])
         terms, usual, model = np.zeros(len(entries)), np.zeros(len(entries)), self
         by_kind = measurements.targets["kinds"].table.pooled(len(self.user_classes))
         prices = np.ones(count)
@@ -101,8 +104,8 @@ class RouteChoice:
             parts = zip(targets, np.split(expected, [count]), strict=True)
             counted = np.concatenate([target.rescaled(own).means for target, own in parts])
             # A link that the model still avoids takes its curvature from its count, less the noise.
-            size = np.maximum(usual, counted / 2 - deviations) + 1e-30
-            noise = deviations**2 + size * entries / targets[0].table.sample
+            size = np.maximum(usual, counted / 2 - noise_sds) + 1e-30
+            noise = noise_sds**2 + size * entries / targets[0].table.sample
             ridge = noise * entries / size / _PRIOR_ERROR**2
             newton = (counted - expected - ridge * terms) / (size * entries * correlated + ridge)
             rate = min(1, _STEPS / 2 / step)

@@ -21,7 +21,7 @@ class Metadata:
     constants: dict[str, str]  # columns that are the same for all trips
     has_roads: bool
     # The rest is not saved.
-    is_weighted: bool = False  # by a survey's weights, whose sum `total_trips` then is
+    is_weighted: bool = False  # by a survey's weights; `total_trips` is then their sum
     noisy_people: float = 0.0  # under the private method alone, as is the next
     noisy_trips: float = 0.0
 

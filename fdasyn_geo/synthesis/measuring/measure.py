@@ -168,6 +168,7 @@ class _Measurer:
         return self._targets[name]
 
     def _totals(self) -> tuple[float, float, SurveyWeights | None]:
+        """Noisy numbers of people and of trips, and any survey weights. They set the clipping."""
         gate, bins = self._gate, TRIPS_PER_PERSON
         table = gate.count_people("trips a person", lambda n: np.eye(len(bins))[bins.of(n)], 1)
         crowd = max(float(np.maximum(table.means, 0)[table.stands_out(2)].sum()), table.noise_sd)
@@ -202,6 +203,8 @@ class _Measurer:
         return np.asarray(shares / shares.sum())
 
     def _off_the_map(self, links: Links, reach_m: float) -> float:
+        """The share of the trips with an end over `reach_m` from the network."""
+
         def cells(trips: Travel) -> Ints:
             return np.where(links.graph.tree.query(trips.ends)[0].max(axis=1) > reach_m, 0, -1)
 
@@ -224,6 +227,7 @@ class _Measurer:
         return np.sort(links.turn_keys(before, after)[most > self._gate.noise_sd("turns")])
 
     def _ends(self, links: Links, link_shares: Floats) -> Floats:
+        """Each node's share of the trip ends, refined by tables of ever finer cells."""
         ground = places.prior_end_shares(links, link_shares)
         xy, shares, cells = links.graph.xy, ground, None
         for name in ("ends 1", "ends 2", "ends 3", "ends 4"):

@@ -40,9 +40,9 @@ class Noise:
         self._pay(name, 0.5 / scale**2)
         return counts + np.round(self._rng.normal(0, UNIT * scale, len(counts))).astype(np.int64)
 
-    def blurred(self, values: Floats, deviations: Floats) -> Floats:
+    def blurred(self, values: Floats, sds: Floats) -> Floats:
         """The values plus Gaussian noise. This uses no budget, and is no part of any guarantee."""
-        return np.asarray(self._rng.normal(values, deviations))
+        return np.asarray(self._rng.normal(values, sds))
 
     def _part(self, name: str) -> float:
         return self._left * self._shares[name] / sum(self._shares.values())

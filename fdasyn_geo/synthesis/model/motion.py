@@ -75,7 +75,7 @@ def trip_speeds() -> LinearQuery[Observed]:
 
 
 def trip_types(trips: Travel, lengths: Histogram) -> Ints:
-    """2 × the quartile of each trip's length, plus 1 for a detour or a round trip."""
+    """The manual's eight classes of trip: 2 × the quartile of length, plus 1 unless direct."""
     return np.asarray(2 * length_classes(lengths, trips.lengths) + (trips.shapes != DIRECT))
 
 

@@ -106,5 +106,6 @@ class Table:
         flat = posterior_mean(self.means, expected.ravel(), self.noise_sd, self.sample, prior_sd)
         return flat.reshape(expected.shape)
 
-    def stands_out(self, deviations: float) -> Bools:
-        return np.asarray(self.means > deviations * self.noise_sd)
+    def stands_out(self, sds: float) -> Bools:
+        """Whether each cell is more than `sds` SDs of the noise above zero."""
+        return np.asarray(self.means > sds * self.noise_sd)

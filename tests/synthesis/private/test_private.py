@@ -79,6 +79,7 @@ def test_only_a_run_without_a_seed_claims_the_guarantee(panel, caplog):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("area", [AREA, (10, 50, 10.1, 50.1), (-30, 33, -25, 37)])
+@pytest.mark.slow
 def test_too_few_people_get_a_warning_and_no_crash(panel, area, seed):
     with pytest.warns(fg.FdasynWarning, match="too few people.*anchored"):
         made = fg.synthesize(panel.head(40), method="private", area=area, n_trips=30, seed=seed)
