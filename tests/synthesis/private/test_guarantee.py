@@ -91,7 +91,9 @@ def test_one_more_person_moves_each_table_by_its_bound_at_most_and_nothing_else(
     if "weights" in kind:
         panel = panel.assign(weight=rng.lognormal(5, 1, len(panel)))
     made, exact, noisy, _ = run(panel, monkeypatch, **options)
-    more = pd.concat([stranger(panel, kind, rng), panel]).drop(columns=["start_time", "end_time"])
+    more = pd.concat([stranger(panel, kind, rng), panel])
+    if "weights" not in kind:  # without these columns, a table's weights must be named to be read
+        more = more.drop(columns=["start_time", "end_time"])
     again, moved, _, _ = run(more, monkeypatch, noisy, **options)
 
     votes = moved.pop("labels").sub(exact.pop("labels"), fill_value=0)
