@@ -12,13 +12,13 @@ from fdasyn_geo.geometry.visits import cell_visits
 from fdasyn_geo.synthesis.drawing import balanced, drawn_in_groups
 from fdasyn_geo.synthesis.fitting import entropy_fit
 from fdasyn_geo.synthesis.model.distributions import METRES
-from fdasyn_geo.synthesis.model.shrinkage import believed, shrunk
+from fdasyn_geo.synthesis.model.shrinkage import posterior_mean, shrunk_effects
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.trips.table import tracks_of
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_fit_against_a_general_solver(seed):
+def test_the_entropy_fit_agrees_with_a_general_solver(seed):
     rng = np.random.default_rng(seed)
     table, prior = rng.normal(size=(30, 4)) * (rng.random((30, 4)) < 0.5), rng.dirichlet([5] * 30)
     targets, tolerances = rng.normal(0, 0.3, 4), 10 ** rng.uniform(-2, 0, 4)
@@ -52,11 +52,13 @@ def test_a_balanced_draw_is_far_nearer_its_totals_than_a_random_one():
 
 
 @pytest.mark.parametrize("truth", ["even", "docks"])
-def test_believed_shares_beat_the_noisy_ones_and_the_guess(truth):
+def test_posterior_means_beat_the_noisy_shares_and_the_prior(truth):
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(300, 20 if truth == "even" else 0.02))
     seen, guess = shares + rng.normal(0, 0.005, 300), np.full(300, 1 / 300)
-    errors = [np.abs(x - shares).sum() for x in (believed(seen, guess, 0.005, 1e6), seen, guess)]
+    errors = [
+        np.abs(x - shares).sum() for x in (posterior_mean(seen, guess, 0.005, 1e6), seen, guess)
+    ]
     assert errors[0] < errors[1] / 3
     assert errors[0] < errors[2] * (1.3 if truth == "even" else 0.2)
 
@@ -64,7 +66,7 @@ def test_believed_shares_beat_the_noisy_ones_and_the_guess(truth):
 def test_effects_of_one_spread_are_shrunk_as_the_closed_form_says():
     rng = np.random.default_rng(0)
     seen = rng.normal(0, 0.2, 4_000) + rng.normal(0, 0.2, 4_000)
-    found = shrunk(seen, np.full(4_000, 0.04), np.ones(4_000))
+    found = shrunk_effects(seen, np.full(4_000, 0.04), np.ones(4_000))
     assert np.polyfit(seen, found, 1)[0] == pytest.approx(0.5, abs=0.05)
 
 

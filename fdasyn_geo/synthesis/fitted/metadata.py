@@ -1,4 +1,4 @@
-"""What a model says of itself, beside its travel."""
+"""What a model stores beside its travel: its method, protection, totals, CRS and labels."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from fdasyn_geo.geometry.plane import Plane
 
 
 @dataclass(frozen=True)
-class Origin:
+class Metadata:
     method: str
     settings: str  # with no seed and no file
     guarantee: tuple[float, float] | None  # ε and δ
@@ -21,7 +21,7 @@ class Origin:
     constants: dict[str, str]  # columns that are the same for all trips
     has_roads: bool
     # The rest is not saved.
-    is_weighted: bool = False  # by a survey's weights, whose sum `total_trips` then is
+    is_weighted: bool = False  # by a survey's weights; `total_trips` is then their sum
     noisy_people: float = 0.0  # under the private method alone, as is the next
     noisy_trips: float = 0.0
 
