@@ -7,15 +7,18 @@ SUITE ?= trixie
 CORE_TESTS := tests/io tests/cleaning tests/network tests/synthesis/test_both_methods.py \
 	tests/synthesis/private/test_private.py tests/evaluation/counts tests/test_docs.py \
 	--ignore tests/io/test_exports.py --ignore tests/network/test_roads.py \
-	-k 'not (movingpandas or trackintel or reference or real_city or examples or omx)'
+	-m 'not slow' -k 'not (movingpandas or trackintel or reference or real_city or examples or omx)'
 
-.PHONY: demo test lint plugin bench docs wheels test-oldest test-newer-qgis
+.PHONY: demo test test-quick lint plugin bench docs wheels test-oldest test-newer-qgis
 
 demo: .venv/library
 	$(BIN)/fdasyn-geo demo demo
 
 test: .venv/tools
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-quick: .venv/tools
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" tests
 
 lint: .venv/tools
 	$(BIN)/ruff check .

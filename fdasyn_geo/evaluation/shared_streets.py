@@ -16,7 +16,7 @@ _MOST_VISITS = 5_000_000  # of squares by real trips, to bound the memory
 def off_street_shares(
     real: TripSet, synthetic: TripSet, rng: np.random.Generator
 ) -> dict[str, float]:
-    """The share of the length that lies in squares which fewer than SHARERS real people visit.
+    """The share of the length that lies in squares which fewer than MIN_PEOPLE real people visit.
 
     For a real trip the square needs one person more, since the trip's own person is among them.
     """

@@ -45,12 +45,13 @@ def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
     zone = getattr(source.dtypes.get("start_time"), "tz", None)
     if label is not None and not stated.is_complete:
         label_column(source, label)
+    if WEIGHT in source and stated.weight_column is None and not stated.is_complete:
+        stated = replace(stated, weight_column=WEIGHT)
     if stated.is_complete or zone is None or source.active_geometry_name is None:
         return stated
     own: dict[str, Any] = {
         **{"geometry_column": "geometry", "time_column": "timestamps", "crs": source.crs},
         **{"person_column": "person_id", "trip_column": "", "timezone": zone},
-        "weight_column": WEIGHT if WEIGHT in source else None,
         "format": None if SPLIT_TAG in source else "table",  # whether it is a split is inferred
         "dayfirst": False if SPLIT_TAG in source else None,
     }

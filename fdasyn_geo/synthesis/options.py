@@ -87,8 +87,8 @@ class SynthesisOptions:
         for name in self._changed():
             if self.method not in (methods := _TAKEN_BY.get(name, METHODS)):
                 raise FdasynError(
-                    f"{name} applies to the {' and the '.join(methods)} method only. Use "
-                    f"method={methods[0]!r}, or leave it out."
+                    f"`{name}` applies to the {' and the '.join(methods)} method only. Use "
+                    f"`{methods[0]}|method={methods[0]!r}`, or leave it out."
                 )
 
     @classmethod

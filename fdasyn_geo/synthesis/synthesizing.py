@@ -154,7 +154,7 @@ def fit(
     if chosen.method == "paper":
         raise FdasynError(
             "The paper's method has no model: it needs the real trips for every draw. Use "
-            "method='anchored' or method='private'."
+            "`anchored|method='anchored'` or `private|method='private'`."
         )
     model = Model(*_fitted(trips, chosen, TRIPS_OF_A_STUDY, Runner(progress, client))[:2])
     note(model.summary())
@@ -294,8 +294,9 @@ def _k(table: GeoDataFrame, options: SynthesisOptions) -> int:
     if options.method == "anchored":
         if not has_people(table):
             warn(
-                "There is no person_id, so each trip is treated as a person. Someone with several "
-                "trips is then not protected: give the column that says whose each trip is."
+                "There is no `person_id|person_id`, so each trip is treated as a person. Someone "
+                "with several trips is then not protected: give the column that says whose each "
+                "trip is."
             )
         usual = PROTECTIONS[options.protection].k
         return checks.integer("k", usual if options.k is None else options.k, 3)

@@ -127,7 +127,7 @@ class Model:
                 two ends alone. Its speed is the median of all the model's travel of that kind.
         """
         if closed is None and added is None:
-            raise FdasynError("Nothing would change. Set closed or added to a layer of lines.")
+            raise FdasynError("Nothing would change. Set `closed` or added to a layer of lines.")
         plane, (shut, built) = self._metadata.plane, self._changes()
         if closed is not None:
             shut = Tracks.joined([shut, _on_plane(closed, "closed streets", plane)])
@@ -171,7 +171,7 @@ class Model:
         """
         if self._scenario is None:
             raise FdasynError(
-                "Nothing would change. Set closed or added to a layer of lines first."
+                "Nothing would change. Set `closed` or added to a layer of lines first."
             )
         weights = self._weights(When.of(days, hours, dates), label)
         links = self._scenario.model.links
@@ -212,7 +212,9 @@ class Model:
         if label is not None:
             weights *= self._are_labelled(label)[travel.groups[travel.trips.segments]]
         if not weights.sum() > 1e-12:
-            raise FdasynError("The model has no such trips in those hours. Set hours more widely.")
+            raise FdasynError(
+                "The model has no such trips in those hours. Set `hours` more widely."
+            )
         return weights
 
     def _are_labelled(self, label: object) -> Floats:

@@ -28,7 +28,7 @@ def _opendp() -> ModuleType:
         raise FdasynError(
             "The private method takes its noise from the package opendp, which is missing here or "
             "does not load. It is built for 64-bit Windows on Intel, for macOS and for Linux. "
-            "Install it, or use the anchored method."
+            "`install|Install it`, or use the anchored method."
         ) from error
     opendp.mod.enable_features("contrib")
     module: ModuleType = opendp

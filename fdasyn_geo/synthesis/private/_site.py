@@ -45,8 +45,8 @@ class Site:
         except FdasynError as error:
             raise FdasynError(
                 f"The {'road layer' if area is None else 'area'} is too large: one flat map "
-                f"reaches {MAX_REACH_M / 1000:,.0f} km from its centre. Set area to the region of "
-                "the trips, as west, south, east and north."
+                f"reaches {MAX_REACH_M / 1000:,.0f} km from its centre. Set `area` to the region "
+                "of the trips, as west, south, east and north."
             ) from error
         shape = shapely.union_all(outline.to_crs(plane.crs).make_valid())
         if not shape.area > _MIN_SIDE_M**2:
@@ -72,8 +72,8 @@ def _outline(area: AreaSource | None, roads: GeoDataFrame | None) -> GeoSeries:
     if area is None and roads is None:
         raise FdasynError(
             "The private method must be told where the study area is, since the extent of the "
-            "trips would give away their outliers. Set area to (west, south, east, north) or to a "
-            "polygon layer, or give roads."
+            "trips would give away their outliers. "
+            "`area|Set area to (west, south, east, north) or to a polygon layer`, or give roads."
         )
     if roads is not None and area is None:
         return _box(roads.total_bounds, roads.crs)
@@ -95,7 +95,8 @@ def _degrees(area: Any) -> list[float]:
         west = south = east = north = np.nan
     if not (max(abs(west), abs(east)) <= 180 and west != east and -90 <= south < north <= 90):
         raise FdasynError(
-            f"area must be (west, south, east, north) in degrees, or a polygon layer, not {area!r}."
+            "`area` must be (west, south, east, north) in degrees, or a polygon layer, not "
+            f"{area!r}."
         )
     crosses_the_antimeridian = east < west and west - east > 180
     if east < west and not crosses_the_antimeridian:

@@ -94,8 +94,9 @@ def void_because(table: GeoDataFrame, seed: object) -> str | None:
         )
     if SPLIT_TAG in table:  # it is read only if the layout names it
         return (
-            "These trips are a part from split_by_person, where who is in depends on everyone "
-            "else. So this run carries no privacy guarantee. Give the data before the split."
+            "These trips are a part from `split_by_person|split_by_person`, where who is in "
+            "depends on everyone else. So this run carries no privacy guarantee. Give the data "
+            "before the split."
         )
     return None
 
@@ -124,7 +125,7 @@ def fit_private(
     if by is not None and not common:
         raise TooFewError(
             f"No label of {by!r} has enough people to stand out of the noise. Use coarser "
-            "groups, or none, or set labels."
+            "groups, or none, or set `labels`."
         )
     modes = [mode_of(label) for label in common] or [None]
     setting = Setting(site.plane, site.zone, site.roads, site.period, modes)
@@ -159,17 +160,19 @@ def fit_private(
 def _check(table: GeoDataFrame, request: Request) -> None:
     if not has_people(table):
         raise FdasynError(
-            "The private method protects whole people, so every trip needs a person_id. Give the "
-            "column that says whose each trip is."
+            "The private method protects whole people, so every trip needs a "
+            "`person_id|person_id`. Give the column that says whose each trip is."
         )
     if is_uncut(table).all():
-        raise FdasynError("The trips are logs with no trip ids. Run preprocess to cut them.")
+        raise FdasynError(
+            "The trips are logs with no trip ids. `preprocess|Run preprocess` to cut them."
+        )
     if request.by is not None:
         group_column(table, request.by)
     if request.site.zone is UTC and zone_name(zone_of(table)) != "UTC":
         warn(
             "The private method takes no time zone from the data, so it counts hours in UTC. Set "
-            "timezone to keep local hours across a clock change."
+            "`timezone` to keep local hours across a clock change."
         )
 
 
