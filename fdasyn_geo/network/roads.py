@@ -154,7 +154,7 @@ def _lines_within(roads: GeoDataFrame, plane: Plane, window: shapely.Geometry) -
 
 def _edges(lines: Tracks, nodes: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """Each pair of nodes that follow each other on a line, and its row of the layer."""
-    heads = np.setdiff1d(np.arange(len(nodes)), lines.first)
+    heads = np.delete(np.arange(len(nodes)), lines.first)
     edges, links = np.column_stack([nodes[heads - 1], nodes[heads]]), rows[lines.owners[heads]]
     proper = edges[:, 0] != edges[:, 1]
     return edges[proper], links[proper]

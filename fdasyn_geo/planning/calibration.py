@@ -119,7 +119,7 @@ class Trial:
     ) -> tuple[Ints, np.ndarray]:
         """Random parts of the others' trips: a mark on each, and its line."""
         marks = self._marks
-        rows = rng.choice(np.setdiff1d(np.arange(len(marks.xy)), marks.last), _PLACES)
+        rows = rng.choice(np.delete(np.arange(len(marks.xy)), marks.last), _PLACES)
         steps = np.minimum(_lengths(metres, rng) // STEP_M, marks.last[marks.owners[rows]] - rows)
         counts = steps.astype(np.int64) + 1
         xy = marks.at(ranges(rows, counts))

@@ -111,7 +111,8 @@ class Gate:
         segments, kept = self._trips.segments, np.flatnonzero(gaps.max(axis=1) <= reach_m)
         waypoints = self._blurred_waypoints(reach_m) if self._min_people else self._trips.waypoints
         nodes = links.graph.tree.query(waypoints)[1]
-        self._keep(kept)
+        if len(kept) < len(self._tracks):
+            self._keep(kept)
         moving = self._trips.motion.tracks
         tasks = [moving.take(block) for block in blocks(len(moving), _TRIPS_PER_TASK)]
         parts = runner.map("Matching trips to streets", Matcher(links, spacing), tasks)

@@ -26,8 +26,8 @@ def _waypoints(xy: Floats, steps: Floats, offsets: Ints) -> Ints:
             for leg in range(len(marks) - 1):
                 low, high = marks[leg], marks[leg + 1]
                 east, north = xy[low : high + 1, 0], xy[low : high + 1, 1]
-                away = np.hypot(east - east[0], north - north[0])
-                away += np.hypot(east - east[-1], north - north[-1])
+                away = np.sqrt((east - east[0]) ** 2 + (north - north[0]) ** 2)  # hypot is slower
+                away += np.sqrt((east - east[-1]) ** 2 + (north - north[-1]) ** 2)
                 excess = steps[low + 1 : high + 1].sum() - MAX_DIRECT_CIRCUITY * away[0]
                 is_a_loop = is_first and away[0] < RETURN_M
                 if (is_a_loop or away.max() - away[0] > _MIN_DETOUR_M) and excess > worst:
