@@ -17,6 +17,7 @@ LOSSES = [f"{name}_loss" for name in MEASURES]
 FIGURES = ["attack_auc", "attack_hits", *LOSSES]
 TARGETS = {
     "standard": (0.70, 0.06, 0.09, 0.025, 0.04, 0.04, 0.01, 0.03, 0.03),
+    "firm": (0.70, 0.06, 0.16, 0.06, 0.08, 0.08, 0.02, 0.04, 0.04),  # no riskier, and no coarser
     "strong": (0.60, 0.03, 0.16, 0.06, 0.08, 0.08, 0.02, 0.04, 0.04),
 }
 
@@ -26,7 +27,7 @@ def everyone(run, name):
 
 
 def measure(run):
-    for level, name in product(("standard", "strong"), SMALL_SETS):
+    for level, name in product(TARGETS, SMALL_SETS):
         figures, row = (
             fg.audit(everyone(run, name), protection=level).figures,
             [f"`{name}`, {level}"],

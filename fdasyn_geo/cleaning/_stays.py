@@ -19,7 +19,7 @@ _PATH_PLACES = 3  # the fewest that make a path; a jump to a mast gives only one
 _DRIFT_RADII = 2.5  # how far a phone may drift, where no stay has shown its scatter
 _STROLLING_M_S = 0.8  # the slowest walk
 _MIN_STRAIGHTNESS = 0.9  # of a walk: its straight distance over its length; drift meanders
-_FEW_STRAYS = 4  # fixes; in a sparse log, so many may stray for up to twice a stay's least time
+_FEW_STRAYS = 4  # fixes; in a sparse log, so many may stray for up to twice the shortest stay
 _MOST_FOR_A_MEDIAN = 200  # fixes, to bound the time
 
 Fixes = tuple[Floats, Floats, Floats]  # positions, seconds and errors
@@ -28,7 +28,10 @@ Trail = tuple[int, int, int]  # a path so far: its number of places, and its fir
 
 
 def stays_in(tracks: Tracks, errors: Floats, is_log: Bools, radius: float, least_s: float) -> Ints:
-    """(stays, 2): the fix of each arrival, and that of the departure. An unknown error is zero."""
+    """(stays, 2): the fix of each arrival, and that of the departure. An unknown error is zero.
+
+    The positions have three axes, in metres from the Earth's centre.
+    """
     fixes = (tracks.xy, tracks.seconds, _ACCURACY_FACTOR * errors)
     if not is_log.any():
         return np.zeros((0, 2), dtype=np.int64)

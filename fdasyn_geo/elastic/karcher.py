@@ -14,8 +14,8 @@ MAX_ITERATIONS = 100
 
 @dataclass(frozen=True)
 class Means:
-    srvfs: Floats  # (groups, cells, axes)
-    aligned: Floats  # (groups, members, cells, axes)
+    srvfs: Floats  # square-root velocity functions: (groups, intervals, axes)
+    aligned: Floats  # (groups, members, intervals, axes)
     warps: Floats  # (groups, members, samples)
     weights: Floats  # (groups, members)
     objectives: Floats  # (iterations, groups)
@@ -37,6 +37,7 @@ def karcher_means(
 ) -> Means:
     """Minimise Σ p·Dₐ(mean, member)² for each row of `members`, by aligning and averaging in turn.
 
+    Dₐ is the elastic distance, and the weights p of a group add up to one.
     A group stops when its objective falls by less than `tolerance` of itself.
     """
     groups, size = members.shape

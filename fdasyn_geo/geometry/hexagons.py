@@ -16,7 +16,7 @@ from fdasyn_geo.support.types import Floats, Ints
 
 DEFAULT_RESOLUTION = 8
 FLOW_RESOLUTION = 7
-PAPER_DIAGONAL_M = 1000 * 3**0.5 / 3
+PAPER_DIAGONAL_M = 1000 * 3**0.5 / 3  # of the hexagons in the FDASynthesis paper
 _HALF = 2**31  # a planar cell's key packs its column and its row into 32 bits each
 _FEW_POINTS, _SQUARES_AN_EDGE, _LEAST_SIDE_M = 5_000, 5, 1.0  # these affect only the speed
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
@@ -24,7 +24,7 @@ _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 
 @dataclass(frozen=True)
 class Grid:
-    """H3 if `resolution` is set; else pointed hexagons on the plane."""
+    """H3 if `resolution` is set; else pointy-top hexagons on the plane."""
 
     plane: Plane
     edge_m: float

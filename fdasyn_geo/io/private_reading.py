@@ -24,6 +24,12 @@ def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Rea
         raise FdasynError(
             "The private method protects whole people. Set the layout's `person_column`."
         )
+    for part in stated.joined:
+        if not part.is_complete or (part.format == "json" and part.records is None):
+            raise FdasynError(
+                f"The layout of the joined table {part.file} needs its format, its key_columns "
+                "and, for JSON, its records. Add them, or infer a new layout."
+            )
     reading = read(source, _with_its_schema(source, stated, label), Faults(is_strict=False), label)
     if reading.inferred:
         parts = ", ".join(f"{name} = {value!r}" for name, value in reading.inferred.items())

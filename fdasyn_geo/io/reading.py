@@ -149,7 +149,7 @@ def _roles(layout: Layout) -> str:
 
 
 def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) -> Reading:
-    """Unless `faults` is strict, no person's rows affect how the layout reads anyone else's."""
+    """For the private method `faults` is not strict, and each person is read independently."""
     stacks = _stacks(source, stated, faults)
     layout = stated if stated.is_complete else _layout_of(stacks)
     inferred = {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
@@ -172,8 +172,9 @@ def _assumptions(layout: Layout) -> tuple[str, ...]:
 
 
 def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
-    """Steps 1 and 2. Each stack has its own complete layout, unless one was given."""
-    if not faults.is_strict and len(stated.needed_columns) > 2 and not stated.is_complete:
+    """Load the files, stack like tables, and infer their layouts if none was given."""
+    has_place_and_time = len(stated.needed_columns) > 2  # x, y and the time
+    if not faults.is_strict and has_place_and_time and not stated.is_complete:
         stated = replace(stated, records=stated.records or EVERY_RECORD)
     found = gathered(source, stated, faults, tables_of_fixes)
     stacks = [stack for stack in found if len(stack.frame)]
@@ -217,7 +218,7 @@ def _layout_of(stacks: list[Rows]) -> Layout:
 
 
 def _parsed(stacks: list[Rows], layout: Layout, stated: Layout, faults: Faults) -> Iterator[Part]:
-    """Step 3. It empties `stacks`, so that their memory is freed once they are assembled."""
+    """Apply the layout. It empties `stacks`, so that their memory can be freed."""
     fitting = [
         any(all(has_column(s.frame, name) for name in part.needed_columns) for part in layout.parts)
         for s in stacks

@@ -113,7 +113,7 @@ def _search(
     reached: Ints,
     cheapest: Floats,
 ) -> Ints:
-    """Dijkstra's search. Returns (node, edge, progress) for each vertex of the path.
+    """A pruned A* search. Returns (node, edge, progress) for each vertex of the path.
 
     `reached` holds the greatest settled progress at each node, and `cheapest` the progress + 1
     and the cost of its best queued state. Both are scratch space, and are left as they were.
@@ -121,6 +121,7 @@ def _search(
     xy, offsets, targets, costs = graph
     goal, step = len(guide) - 1, max(np.sqrt(_square(guide[0] - guide[1])), tolerance / 10)
     widest, toll = (CORRIDOR * tolerance) ** 2, off_cost * tolerance / 4
+    # The toll is the penalty for joining or leaving the streets.
     on_guide, done = np.full(len(guide), np.inf), np.zeros(len(guide), dtype=np.bool_)
     states = [(OFF_GRAPH, OFF_GRAPH, 0, -1, 0.0)]  # node, edge, progress, previous state, cost
     queue, foremost, state = [0], 0, 0

@@ -33,7 +33,7 @@ _FORMAT, _VERSION = "fdasyn-geo intervals", 1
 _FEWEST_CASES = 19  # fewer have no 5th and 95th percentile
 _LARGE_COUNT = 10.0  # trips; the low end is fitted to such counts, since smaller ones stop at zero
 # The values of |b| that are tried, for a count and for a ratio. Even the largest count is taken to
-# be unsure by 6%: the trials have too few of those to show that it is not.
+# be unsure by 6%, or 3% in its root: the trials have too few of those to show less.
 _SLOPES = {False: np.linspace(0.03, 0.6, 20), True: np.linspace(0, 3, 21)}
 # The margin between the roots of two Poisson counts, 1.645 √½. A low end has at least this, since a
 # few large counts say little of the small ones.
@@ -41,14 +41,16 @@ _POISSON_MARGIN = 1.16
 _FALLBACK_MARGINS = np.array([[-1.5, -0.3], [1.5, 0.3]])  # wide, where the trials had too few cases
 
 
-def is_a_ratio(kind: str) -> bool:
+def uses_log_scale(kind: str) -> bool:
     return "speed" in kind or "time" in kind
 
 
 def misses_of(kind: str, given: Floats, right: Floats, trips: Floats) -> Floats:
     """The cases for `Misses`. Those with no answer on either side are left out."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        gaps = np.log(right / given) if is_a_ratio(kind) else _anscombe(right) - _anscombe(given)
+        gaps = (
+            np.log(right / given) if uses_log_scale(kind) else _anscombe(right) - _anscombe(given)
+        )
     return np.column_stack([trips, gaps])[np.isfinite(gaps)]
 
 
@@ -65,14 +67,14 @@ def _regressed(kind: str, cases: Floats) -> Floats:
     if len(cases) < _FEWEST_CASES:
         return _FALLBACK_MARGINS
     (trips, misses), tail = cases.T, (1 - LEVEL) / 2
-    sizes, slopes = _size_term(kind, trips), _SLOPES[is_a_ratio(kind)]
+    sizes, slopes = _size_term(kind, trips), _SLOPES[uses_log_scale(kind)]
     least_large = min(_LARGE_COUNT, np.quantile(trips, 1 - _FEWEST_CASES / len(trips)))
-    rows = is_a_ratio(kind) | (trips >= least_large)
+    rows = uses_log_scale(kind) | (trips >= least_large)
     levels = np.full(rows.sum(), 1 - tail)
-    least = -np.inf if is_a_ratio(kind) else _POISSON_MARGIN
+    least = -np.inf if uses_log_scale(kind) else _POISSON_MARGIN
     low = -_quantile_line(sizes[rows], -misses[rows], levels, slopes, least)
     low_ends = _anscombe(trips) + low[0] + low[1] * sizes
-    is_zero = (not is_a_ratio(kind)) & (low_ends <= _anscombe(0 * trips))
+    is_zero = (not uses_log_scale(kind)) & (low_ends <= _anscombe(0 * trips))
     high = _quantile_line(sizes, misses, 1 - tail * (1 + is_zero), slopes, -np.inf)
     # Rounded, since they come from real trips and are published.
     return np.round([low, high], 2)
@@ -88,7 +90,7 @@ def _quantile_line(x: Floats, y: Floats, levels: Floats, slopes: Floats, least: 
 
 
 def _size_term(kind: str, trips: Floats) -> Floats:
-    return np.asarray(np.maximum(trips, 1) ** -0.5 if is_a_ratio(kind) else np.sqrt(trips))
+    return np.asarray(np.maximum(trips, 1) ** -0.5 if uses_log_scale(kind) else np.sqrt(trips))
 
 
 def _anscombe(counts: Floats) -> Floats:
@@ -106,7 +108,7 @@ class Intervals:
         ends = []
         for intercept, slope in self.margins.get(kind, _FALLBACK_MARGINS):
             margin = intercept + slope * _size_term(kind, sample)
-            if is_a_ratio(kind):
+            if uses_log_scale(kind):
                 ends.append(values * np.exp(margin))
             else:
                 roots = np.maximum(_anscombe(sample) + margin, 0)
@@ -150,6 +152,6 @@ class Intervals:
                 cases = misses_of(kind, given, streets[f"{stem}_{end}"].to_numpy() / scale, trips)
                 terms = np.column_stack([np.ones(len(cases)), _size_term(kind, cases[:, 0])])
                 ends.append(np.linalg.lstsq(terms, cases[:, 1])[0])
-            fitted[is_a_ratio(kind)] = np.array(ends) if len(streets) else _FALLBACK_MARGINS
+            fitted[uses_log_scale(kind)] = np.array(ends) if len(cases) else _FALLBACK_MARGINS
         both = [kind + tail for kind in kinds for tail in ("", BY_PERIOD)]
-        return cls({kind: fitted[is_a_ratio(kind)] for kind in both}, unit)
+        return cls({kind: fitted[uses_log_scale(kind)] for kind in both}, unit)

@@ -1,8 +1,10 @@
 """Travel surveys: tables that must be joined, keys of several columns, and expansion weights."""
 
+import gzip
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -108,12 +110,41 @@ def test_no_record_of_one_more_person_changes_how_tables_of_records_are_joined(s
     assert (len(before), set(before["mode"]), before["weight"].sum()) == (8, {"bike"}, 36)
     rng = np.random.default_rng(seed)
     keys = ["mode", "MODE", "geometry", "\x1f", "weight", "Weight", "time", "lat", "file", "0", ""]
+    keys += ["file_name", "folder", "pos"]
     values = [None, "x", 1e300, -1, [1, 2], {"a": {"b": 1}}, "POINT (0 0)", True]
     for records in (fixes, trips, fixes, trips):
         odd = {key: values[rng.integers(len(values))] for key in rng.choice(keys, 6)}
         own = {"trip_id": ["1.0", 99][rng.integers(2)], "person_id": "x"}
         records.insert(rng.integers(len(records)), records[0] | odd | own)
     pd.testing.assert_frame_equal(read(layout)[1].reset_index(drop=True), before)
+
+
+@pytest.mark.parametrize("key", ["file", "file_name", "folder"])
+def test_a_record_with_a_key_named_like_a_files_origin_changes_only_itself(key, tmp_path):
+    def labels(*more):
+        fixes = [
+            {"who": "a", "time": 1.7e9 + 60 * n, "lon": 9, "lat": 45 + n / 99} for n in range(3)
+        ]
+        records = [*fixes, *(fixes[0] | each for each in more)]
+        (tmp_path / "bike.jsonl").write_text("\n".join(map(json.dumps, records)))
+        form = {"format": "json", "records": "/", "crs": 4326, "timezone": "UTC", "time_unit": "s"}
+        names = {
+            "person_column": "who",
+            "x_column": "lon",
+            "y_column": "lat",
+            "time_column": "time",
+        }
+        trips = read_privately(tmp_path, fg.Layout(**form, **names), key).trips
+        return trips.loc[trips["person_id"] == "a", key].fillna("").tolist()
+
+    assert labels({"who": "x", key: "q"}) == labels() != [""]
+
+
+def test_the_private_method_infers_nothing_of_a_joined_table(four_tables):
+    layout = fg.infer_layout(four_tables)
+    vague = replace(layout, joined=tuple(replace(part, format=None) for part in layout.joined))
+    with pytest.raises(fg.FdasynError, match="needs its format"):
+        read_privately(four_tables, vague)
 
 
 def test_a_file_of_another_kind_does_not_decide_whether_trips_have_weights(tmp_path):
@@ -180,6 +211,20 @@ def test_one_heavy_person_neither_rules_the_trips_nor_shows_in_the_total():
             outputs.append(fg.synthesize(trips, seed=1))
     assert outputs[0]["weight"].sum() == pytest.approx(24_000)
     assert_same_trips(*outputs)
+
+
+@pytest.mark.slow
+def test_a_release_of_a_survey_carries_its_total_and_no_weight_of_its_own(tmp_path):
+    path, roads = SURVEYS / "expanded_rmove.csv.gz", FILES / "networks" / "matsim_network.xml"
+    options = {"method": "private", "epsilon": 50, "weight_column": "trip_weight"}
+    public = fg.release(path, tmp_path, roads=roads, exports=["matsim"], **options).public
+    trips = fg.read_trips(public / "synthetic_trips.gpkg")
+    assert list(trips.filter(like="weight")) == ["weight"]
+    assert trips["weight"].nunique() == 1
+    assert trips["weight"].sum() == pytest.approx(48_000, rel=0.25)
+    assert "expansion weights" in (public / "datasheet.html").read_text("utf-8")
+    assert b'<route type="links"' in gzip.decompress((public / "matsim_plans.xml.gz").read_bytes())
+    assert {"link_id", "from_node_id"} <= set(pd.read_csv(public / "links.csv"))
 
 
 def test_a_column_that_only_sounds_like_weights_can_be_ignored(tmp_path):

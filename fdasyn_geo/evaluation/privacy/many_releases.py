@@ -39,7 +39,10 @@ class Attacker:
         return Observation(nearness(self.known, described).astype(np.float32), counts)
 
     def features(self, seen: list[Observation], member: Bools) -> Floats:
-        """(releases, people, features), in the order of FEATURE_TOPICS."""
+        """(releases, people, features), in the order of FEATURE_TOPICS.
+
+        Releases 2k and 2k + 1 are from the two halves of one split, so neither shadows the other.
+        """
         counts = [np.array(each) for each in zip(*(o.counts for o in seen), strict=True)]
         rows = []
         for release in range(len(seen)):
@@ -54,7 +57,7 @@ class Attacker:
         return np.array(rows)
 
     def _closeness(self, near: Floats, shadows: list[Floats], member: Bools) -> Floats:
-        """Two features of a person for each of nearness: z, and z times (μ_out − μ_in) / σ.
+        """Two features of a person for each distance `near`: z, and z times (μ_out − μ_in) / σ.
 
         Here z = ((μ_in + μ_out) / 2 − near) / σ, with a trip's means over the shadows with and
         without its person. The second is the log likelihood ratio of two normal distributions.
@@ -70,6 +73,7 @@ class Attacker:
         variance = np.zeros_like(near)
         for shadow, side in zip(shadows, sides, strict=True):
             variance += (shadow - means[side, trips]) ** 2 / len(sides)
+        # Each trip's variance is shrunk halfway to the mean, since few shadows estimate it.
         spread = np.sqrt((variance + variance.mean(axis=0)) / 2 + 1e-9)
         nearer = ((with_them + without) / 2 - near) / spread
         return by_person(np.hstack([nearer, nearer * (without - with_them) / spread]), people)

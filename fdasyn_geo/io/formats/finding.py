@@ -169,11 +169,9 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     if name.suffix.lower() in RECORDINGS:
         added.pop("trip_id", None)
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
-    for key in added.keys() & set(frame) - set(ORIGINS):  # a row's own value comes first
-        added[key] = frame[key].astype(object).fillna(added[key])
     frame = frame.copy(deep=False)
-    for key in [key for key in added if key not in frame or key not in ORIGINS]:
-        frame[key] = added[key]
+    for key, value in added.items():  # a row's own value comes first
+        frame[key] = frame[key].astype(object).fillna(value) if key in frame else value
     return frame
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from fdasyn_geo.io.cells.values import ids_as_written, written
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.layout import ORIGINS, Layout
-from fdasyn_geo.io.parsing.columns import cells_of, spellings
+from fdasyn_geo.io.parsing.columns import cells_of, has_column
 from fdasyn_geo.support.errors import counted, listed
 from fdasyn_geo.trips.table import plain_name
 
@@ -60,7 +60,7 @@ def left_joined(
     for number, name in enumerate(names, start=1):
         # As categories, since a survey has hundreds of columns and millions of fixes.
         cells = pd.Series(pd.Categorical(table[number]).take(rows, allow_fill=True), frame.index)
-        if not spellings(frame, name):
+        if not has_column(frame, name):
             joined[name] = cells
         elif as_written:  # one person's record may be all that brought this column
             joined[name] = written(cells_of(frame, name)).fillna(written(cells))

@@ -31,12 +31,14 @@ _LINK_COST = 1.5  # of a link of the usual length; at much less, routes wander
 _MAX_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
 _TURN_COST = 2.0  # of a right angle
 _UNSUITED_PRICE = 3.0  # the factor on the cost of a road that is not meant for a trip's speed mode
-# The factor on the cost of open ground is use^−1.5, up to a limit. That is low beyond a road layer,
-# where it joins the roads to other streets, and high among learned ones, where rivers are unknown.
+# The factor on the cost of open ground is use^−1.5, up to a cap. With a road layer the cap is low,
+# since open ground joins it to other streets. Without one it is high, since rivers are unknown.
 _OPEN_GROUND_POWER, _MAX_PRICE_WITH_ROADS, _MAX_PRICE = 1.5, 3.0, 13.0
 _MIN_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_PER_STEP = 10, 96  # of the fit, by stochastic Newton steps
 _STRETCH = 0.1  # in typical trips: two routes differ over about this length, so its terms add up
+_TURNS_PER_DETOUR = 3  # two routes differ by about this many turns
+_SMOOTHED_STEPS = 4  # over which expected counts are averaged, since each step samples them
 _PRIOR_ERROR = 2.0  # the prior relative error of the model's counts, which sets the ridge penalty
 
 
@@ -90,9 +92,12 @@ class RouteChoice:
         owners, count = self.user_classes[plans.segments[rows]], len(self.links)
         # For the links and then the turns: what one passage adds to the table, and how many terms
         # a change of route adds up.
-        sizes = self.links.lengths / measurements.lengths.median
-        entries = np.append(np.sqrt(sizes), np.full(len(self.turn_keys), TURN_ENTRY))
-        correlated = np.append(np.maximum(_STRETCH / sizes, 1), np.full(len(self.turn_keys), 3))
+        relative_lengths = self.links.lengths / measurements.lengths.median
+        entries = np.append(np.sqrt(relative_lengths), np.full(len(self.turn_keys), TURN_ENTRY))
+        correlated = np.append(
+            np.maximum(_STRETCH / relative_lengths, 1),
+            np.full(len(self.turn_keys), _TURNS_PER_DETOUR),
+        )
         noise_sds = np.concatenate([t.table.noise_sd + 0 * t.table.means for t in targets])
         terms, usual, model = np.zeros(len(entries)), np.zeros(len(entries)), self
         by_kind = measurements.targets["kinds"].table.pooled(len(self.user_classes))
@@ -100,14 +105,14 @@ class RouteChoice:
         for step in range(1, _STEPS + 1):
             runner.report("Fitting route choice", step / _STEPS)
             expected = entries * model._passages(legs, owners, rng) / len(plans)
-            usual += (expected - usual) / min(step, 4)
+            usual += (expected - usual) / min(step, _SMOOTHED_STEPS)
             parts = zip(targets, np.split(expected, [count]), strict=True)
             counted = np.concatenate([target.rescaled(own).means for target, own in parts])
             # A link that the model still avoids takes its curvature from its count, less the noise.
-            size = np.maximum(usual, counted / 2 - noise_sds) + 1e-30
-            noise = noise_sds**2 + size * entries / targets[0].table.sample
-            ridge = noise * entries / size / _PRIOR_ERROR**2
-            newton = (counted - expected - ridge * terms) / (size * entries * correlated + ridge)
+            typical = np.maximum(usual, counted / 2 - noise_sds) + 1e-30
+            noise = noise_sds**2 + typical * entries / targets[0].table.sample
+            ridge = noise * entries / typical / _PRIOR_ERROR**2
+            newton = (counted - expected - ridge * terms) / (typical * entries * correlated + ridge)
             rate = min(1, _STEPS / 2 / step)
             terms += newton * rate
             travel = expected[:count] * entries[:count]
@@ -133,7 +138,8 @@ class RouteChoice:
         plans, legs = legs_of(nodes)
         owners, parts = self.user_classes[segments[plans]], [Routes.none(0)]
         user_classes, counts = np.unique(owners, return_counts=True)
-        for user_class, step in zip(user_classes, runner.split(*counts, 1), strict=False):
+        steps = runner.split(*counts, 1)  # one more, since there may be no legs at all
+        for user_class, step in zip(user_classes, steps, strict=False):
             taken, offsets = self._logit(user_class).routes(legs[owners == user_class], rng, step)
             parts.append(Routes(taken, self.links.lengths[taken], offsets))
         by_leg = Routes.joined(parts)[np.argsort(np.argsort(owners, kind="stable"))]

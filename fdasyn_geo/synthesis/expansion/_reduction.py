@@ -1,4 +1,9 @@
-"""Reduce many rows to a few: choose a class and a period, sum parts, and average repeats."""
+"""Reduce the rows of a count table: choose a class and a period, sum parts, and average repeats.
+
+Each row has a `count`, its `row` of the user's layer, a `site`, a `bearing`, a `class`, a `year`, a
+`date` as a day number, a `start` and an `end` in hours, and the `weekdays` and `weekend` days that
+it covers. What is not known is NaN.
+"""
 
 import re
 from typing import Any
@@ -62,70 +67,69 @@ def of_the_trips_modes(
     return rows.assign(mode="")
 
 
-def summed(rows: pd.DataFrame, others: pd.DataFrame, name: Any, rule: str | None) -> pd.DataFrame:
+def summed(
+    rows: pd.DataFrame, others: pd.DataFrame, name_column: Any, rule: str | None
+) -> pd.DataFrame:
     """One row for each counter and period. `others` has the layer's columns that have no role.
 
-    Those that tell such rows apart say whether they are parts, such as lanes, or repeats.
+    Rows of one counter and period are *parts*, such as lanes, or *repeats*, such as two studies.
+    The names of the columns in which they differ say which. `rule` is the option `count_rows`.
     """
-    groups = rows.groupby([*COUNTER, *_PERIOD], dropna=False).ngroup().to_numpy()
-    labels = (
-        others.iloc[rows["row"]]
-        .astype(str)
-        .assign(**{_CLASS: rows["class"].to_numpy(), _PART: rows["part"].to_numpy()})
-    )
-    labels = labels.fillna("").set_axis(rows.index)
-    repeated = labels[np.bincount(groups)[groups] > 1]
-    sizes = repeated.groupby(groups[np.bincount(groups)[groups] > 1]).nunique().max()
-    varying = [column for column in labels if sizes.get(column, 0) > 1]
-    parts = [column for column in varying if re.search(_PARTS, plain_name(column))]
-    parts = [
-        column for column in parts if column in (_CLASS, _PART) or not _is_measured(labels[column])
-    ]
-    if rule == "sum":
-        parts = [*parts, "row"]
-    elif rule == "mean":
-        parts = [column for column in parts if column in (_CLASS, _PART)]
-    elif name in varying and rows["date"].notna().all() and name not in parts:
-        warn(
-            f"Counters at one place that differ in {name!r} were added up. "
-            "If they repeat each other, set `count_rows` to 'mean'."
-        )
-        parts.append(name)
-    labels["row"] = rows["row"]
-    cells = labels[parts].assign(group=groups).groupby([*parts, "group"]).ngroup()
-    if rule is None:
-        _require_repeats(rows, labels[[c for c in varying if c not in parts]], cells)
-    table = rows.assign(group=groups, count=rows["count"].groupby(cells).transform("mean"))
-    table = table.join(labels[parts].set_axis(range(len(parts)), axis=1))[~cells.duplicated()]
-    for part in (n for n, column in enumerate(parts) if column != "row"):
-        table = _without_parts_of_totals(table, part, [n for n in range(len(parts)) if n != part])
-    if parts := [column for column in parts if column != "row"]:
-        note(f"Added up the rows that differ in {listed(parts)}, unless one is their total.")
-    # A period in which one lane has no count has no total.
-    by_group = table["count"].groupby(table["group"])
-    totals = by_group.transform("sum").where(
-        by_group.transform("count") == by_group.transform("size")
-    )
-    return table.assign(count=totals, parts=by_group.transform("size")).drop_duplicates("group")
-
-
-def _is_measured(cells: pd.Series) -> bool:
-    """Such as the counts of another class, which differ between rows and name none."""
-    numbers = pd.to_numeric(cells.head(1_000), errors="coerce")
-    return bool(numbers.notna().all() and numbers.nunique() > _MOST_LABELS)
-
-
-def _require_repeats(rows: pd.DataFrame, labels: pd.DataFrame, cells: pd.Series) -> None:
-    """Other rows may be averaged only if they agree, or if a column says that they repeat."""
-    differ = rows["count"].groupby(cells).transform("nunique") > 1
-    if not differ.any():
-        return
-    apart = [
+    groups = rows.groupby([*COUNTER, *_PERIOD], dropna=False).ngroup()
+    labels = others.iloc[rows["row"]].astype(str).fillna("").set_axis(rows.index)
+    labels[_CLASS], labels[_PART] = rows["class"], rows["part"]
+    varying = _varying(labels, groups)
+    of_parts = [
         name
-        for name, size in labels[differ].groupby(cells[differ]).nunique().max().items()
-        if size > 1
+        for name in varying
+        if name in (_CLASS, _PART) or (rule != "mean" and _names_parts(labels[name]))
     ]
-    is_a_clock_change = differ.mean() < 0.01 and rows["start"].notna().all()
+    if rule is None and name_column in {*varying} - {*of_parts} and rows["date"].notna().all():
+        warn(
+            f"Counters at one place that differ in {name_column!r} were added up. If they repeat "
+            "each other, set `count_rows` to 'mean'."
+        )
+        of_parts.append(name_column)
+    keys = [groups, *(labels[name] for name in of_parts)]
+    parts = rows.groupby([*keys, *[rows["row"]] * (rule == "sum")]).ngroup()
+    if rule is None:
+        _require_repeats(rows, labels[[name for name in varying if name not in of_parts]], parts)
+    counts = rows["count"].groupby(parts).transform("mean")[~parts.duplicated()]
+    for name in of_parts:
+        beside = [key[counts.index] for key in keys if key.name != name]
+        counts = _without_parts_of_totals(counts, labels[name][counts.index], beside)
+    if of_parts:
+        note(f"Added up the rows that differ in {listed(of_parts)}, unless one is their total.")
+    by_group = counts.groupby(groups)
+    is_whole = by_group.transform("count") == by_group.transform("size")  # no lane is blank
+    totals = {
+        "count": by_group.transform("sum").where(is_whole),
+        "parts": by_group.transform("size"),
+    }
+    return rows.loc[counts.index].assign(**totals)[~groups[counts.index].duplicated()]
+
+
+def _varying(labels: pd.DataFrame, groups: pd.Series) -> list[Any]:
+    """The columns that have several values within some group."""
+    is_shared = groups.duplicated(keep=False)
+    sizes = labels[is_shared].groupby(groups[is_shared]).nunique().max()
+    return [name for name in labels if sizes.get(name, 0) > 1]
+
+
+def _names_parts(cells: pd.Series) -> bool:
+    """By its name, unless it holds many numbers: those are measurements, and no labels."""
+    if not re.search(_PARTS, plain_name(cells.name)):
+        return False
+    numbers = pd.to_numeric(cells.head(1_000), errors="coerce")
+    return not (numbers.notna().all() and numbers.nunique() > _MOST_LABELS)
+
+
+def _require_repeats(rows: pd.DataFrame, labels: pd.DataFrame, parts: pd.Series) -> None:
+    """Other rows may be averaged only if they agree, or if a column says that they repeat."""
+    differ = rows["count"].groupby(parts).transform("nunique") > 1
+    # When the clocks go back, one hour of the night comes twice.
+    is_a_clock_change = differ.mean() < 0.01 and rows["end"][differ].le(4).all()
+    apart = _varying(labels[differ], parts[differ])
     if not (is_a_clock_change or any(re.search(_REPEATS, plain_name(name)) for name in apart)):
         raise FdasynError(
             f"Several counts are of one place and period, such as in data row "
@@ -135,18 +139,18 @@ def _require_repeats(rows: pd.DataFrame, labels: pd.DataFrame, cells: pd.Series)
         )
 
 
-def _without_parts_of_totals(table: pd.DataFrame, part: int, others: list[int]) -> pd.DataFrame:
+def _without_parts_of_totals(
+    counts: pd.Series, labels: pd.Series, keys: list[pd.Series]
+) -> pd.Series:
     """A total is known by its label, or by being the sum of the others nearly everywhere."""
-    keys = [table[name] for name in ("group", *others)]
-    counts = table["count"].groupby(keys)
-    can_tell = (counts.transform("size") > 2) & (counts.transform("sum") > 0)
-    is_half = (2 * table["count"] - counts.transform("sum")).abs() <= 1
-    evidence = is_half[can_tell].groupby(table[part][can_tell]).agg(["mean", "size"])
-    totals = list(filter(is_a_total, table[part].unique()))
+    sums, sizes = (counts.groupby(keys).transform(how) for how in ("sum", "size"))
+    can_tell, is_half = (sizes > 2) & (sums > 0), (2 * counts - sums).abs() <= 1
+    evidence = is_half[can_tell].groupby(labels[can_tell]).agg(["mean", "size"])
+    totals = list(filter(is_a_total, labels.unique()))
     totals = totals or list(evidence.index[(evidence["mean"] > 0.9) & (evidence["size"] > 2)])
-    is_total = table[part].isin(totals)
+    is_total = labels.isin(totals)
     is_first = is_total & (is_total.groupby(keys).cumsum() == 1)
-    return table[is_first | ~is_total.groupby(keys).transform("any")]
+    return counts[is_first | ~is_total.groupby(keys).transform("any")]
 
 
 def without_outages(rows: pd.DataFrame, names: pd.Series) -> tuple[pd.DataFrame, list[str]]:

@@ -1,7 +1,8 @@
 """The gate holds the real trips, and answers linear queries by the Gaussian mechanism.
 
 Each person's entries are summed and clipped to an L2 bound. The clipped vectors are summed, and
-noise in proportion to the bound is added. Under a guarantee, nothing else leaves the gate.
+noise in proportion to the bound is added. Under differential privacy, nothing else leaves the gate.
+`set_clipping` comes before any query about trips, and `match` before any about routes.
 """
 
 from collections.abc import Callable
@@ -46,10 +47,11 @@ class Gate:
         survey_weights: Floats | None = None,
     ) -> None:
         """In an identifying query, a cell with under `min_people` people holds only noise."""
-        assert not (min_people and noise.is_guarantee)  # a person's part would depend on the others
+        if min_people and noise.is_guarantee:
+            raise RuntimeError("Suppressing rare cells would break differential privacy.")
         self.noise, self._zone, self._min_people = noise, zone, min_people
         self._tracks, self._people, self._groups = tracks, codes_of(people), groups
-        self._weights, self._usual, self._bound = np.ones(len(tracks)), 1.0, 1.0
+        self._weights, self._typical_trips, self._bound = np.ones(len(tracks)), 1.0, 1.0
         self._counted_trips, self._sample = 1.0, 1.0
         self.is_weighted = survey_weights is not None
         self._survey_weights = np.ones(len(tracks)) if survey_weights is None else survey_weights
@@ -74,20 +76,25 @@ class Gate:
         sums = clipped_sum(sparse.csr_array(rows), bound)
         return Table(self.noise.noisy(name, sums) * (bound / UNIT), noise_sd, np.inf)
 
-    def set_clipping(self, usual: float, most: int, people: float, trips: float) -> None:
+    def set_clipping(
+        self, typical_trips: float, max_trips: int, people: float, trips: float
+    ) -> None:
         """Set the L2 norm to which each person's counts are clipped.
 
-        It is that of `usual` trips with no cell in common. At most `most` trips of a person are
+        It is that of `typical_trips` with no cell in common. At most `max_trips` of a person are
         kept, chosen by a hash and weighted up for the rest. `people` and `trips` are noisy counts.
         """
         seconds = np.round(self._tracks.starts).astype(np.int64)
         scrambled = seconds % 2**31 * _HASH_MULTIPLIER % 2**32
         order = np.lexsort((self._groups, self._tracks.lengths, scrambled))
-        kept = np.sort(order[rank_within(self._people[order]) < most])
-        self._weights = np.maximum(np.bincount(self._people) / most, 1)[self._people]
-        self._usual, self._bound = usual, usual / min(usual, most) ** 0.5
-        self._counted_trips = min(trips, people * usual)
-        self._sample = (people * min(self._counted_trips, people * most)) ** 0.5
+        kept = np.sort(order[rank_within(self._people[order]) < max_trips])
+        self._weights = np.maximum(np.bincount(self._people) / max_trips, 1)[self._people]
+        self._typical_trips, self._bound = (
+            typical_trips,
+            typical_trips / min(typical_trips, max_trips) ** 0.5,
+        )
+        self._counted_trips = min(trips, people * typical_trips)
+        self._sample = (people * min(self._counted_trips, people * max_trips)) ** 0.5
         self._keep(kept)
 
     def trim_weights(self, top: float, mean: float, effective_share: float) -> None:
@@ -101,7 +108,7 @@ class Gate:
         self._sample *= effective_share
 
     def segment(self, of_bins: Ints) -> None:
-        """`of_bins` has the segment for each group and bin of cruising speed."""
+        """`of_bins` has the segment, or category of trips, for each group and cruising speed."""
         segments = of_bins[self._groups, SPEEDS.of(self._trips.motion.cruising)]
         self._trips = replace(self._trips, segments=segments)
 
@@ -144,7 +151,8 @@ class Gate:
 
     def averaged(self, mean: Callable[[Observed, Ints], Result]) -> Result:
         """Apply `mean` to the real trips and their people, with no noise and so no guarantee."""
-        assert not self.noise.is_guarantee
+        if self.noise.is_guarantee:
+            raise RuntimeError("A mean with no noise would break differential privacy.")
         return mean(self._trips, self._people)
 
     def noise_sd(self, name: str) -> float:
@@ -158,9 +166,9 @@ class Gate:
     def ask(self, name: str, query: LinearQuery[Observed]) -> Table:
         """The query's noisy mean over the trips. It spends the budget of the table `name`."""
         # n unit vectors with inner products c add up to a norm of √n × √(1 + c n − c).
-        growth = 1 + query.overlap * (self._usual / self._bound) ** 2 - query.overlap
+        growth = 1 + query.overlap * (self._typical_trips / self._bound) ** 2 - query.overlap
         bound = self._bound * growth**0.5
-        count_entry = _COUNT_ENTRY * bound / self._usual
+        count_entry = _COUNT_ENTRY * bound / self._typical_trips
         by_person = self._by_person(query, count_entry)
         if query.identifying:
             is_rare = np.bincount(by_person.indices, minlength=query.size + 1) < self._min_people

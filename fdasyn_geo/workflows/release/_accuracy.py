@@ -10,7 +10,7 @@ from fdasyn_geo.evaluation.report.audit import Audit
 from fdasyn_geo.evaluation.report.evaluation import findings_of, trials_in
 from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.planning.calibration import Trial
-from fdasyn_geo.planning.intervals import Margins, Misses, is_a_ratio, margins_of
+from fdasyn_geo.planning.intervals import Margins, Misses, margins_of, uses_log_scale
 from fdasyn_geo.planning.summaries import Geography
 from fdasyn_geo.support.errors import silently
 from fdasyn_geo.support.runner import Runner
@@ -98,4 +98,4 @@ def simulated_accuracy(
 
 
 def _widening(figure: str) -> float:
-    return SPEED_WIDENING if is_a_ratio(figure) else COUNT_WIDENING
+    return SPEED_WIDENING if uses_log_scale(figure) else COUNT_WIDENING

@@ -43,6 +43,7 @@ class Handover:
     geography: Geography
     expansion: Expansion | None = None  # the fit to the counts
     mode: str | None = None
+    is_a_surveys_total: bool = False  # and not one that the publisher stated
 
     def weights(self, count: int) -> Floats:
         if self.expansion is not None:

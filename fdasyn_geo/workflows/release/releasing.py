@@ -141,7 +141,8 @@ def release(
     before_noise = partial(charge, settings_text(chosen)) if data.cost else lambda: None
     draft = drafted(data, chosen, handover.geography, auditing, making, before_noise)
     if WEIGHT in (made := draft.synthesis.trips):  # the total of a survey's weights
-        handover = replace(handover, total_trips=total_trips or float(made[WEIGHT].sum()))
+        total = total_trips or float(made[WEIGHT].sum())
+        handover = replace(handover, total_trips=total, is_a_surveys_total=total_trips is None)
         del made[WEIGHT]
     if counters is not None:
         found = expansion(draft.synthesis.trips, counters, Runner(), max_factor, total_trips)
