@@ -18,18 +18,7 @@ from fdasyn_geo.trips.table import label_column, plain_name
 
 
 def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
-    if stated.is_complete and not all(
-        part.person_column not in (None, "") for part in stated.parts
-    ):
-        raise FdasynError(
-            "The private method protects whole people. Set the layout's `person_column`."
-        )
-    for part in stated.joined:
-        if not part.is_complete or (part.format == "json" and part.records is None):
-            raise FdasynError(
-                f"The layout of the joined table {part.file} needs its format, its key_columns "
-                "and, for JSON, its records. Add them, or infer a new layout."
-            )
+    _require_a_sure_layout(stated)
     reading = read(source, _with_its_schema(source, stated, label), Faults(is_strict=False), label)
     if reading.inferred:
         parts = ", ".join(f"{name} = {value!r}" for name, value in reading.inferred.items())
@@ -42,6 +31,27 @@ def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Rea
     for doubt in (doubts := _doubts(reading, stated)):
         warn(doubt)
     return replace(reading, assumptions=(*reading.assumptions, *map(unmarked, doubts)))
+
+
+def _require_a_sure_layout(stated: Layout) -> None:
+    if stated.is_complete and not all(
+        part.person_column not in (None, "") for part in stated.parts
+    ):
+        raise FdasynError(
+            "The private method protects whole people. Set the layout's `person_column`."
+        )
+    kinds = {(part.format, part.has_header) for part in stated.parts}
+    if ("text", False) in kinds and "nmea" in dict(kinds):
+        raise FdasynError(
+            "Only their rows could tell NMEA logs from tables with no header, and the private "
+            "method cannot let rows decide. Give the tables a header."
+        )
+    for part in stated.joined:
+        if not part.is_complete or (part.format == "json" and part.records is None):
+            raise FdasynError(
+                f"The layout of the joined table {part.file} needs its format, its key_columns "
+                "and, for JSON, its records. Add them, or infer a new layout."
+            )
 
 
 def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:

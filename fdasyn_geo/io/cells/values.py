@@ -58,7 +58,8 @@ def _text_of(cells: pd.Series) -> pd.Series:
 def as_objects(cells: pd.Series) -> pd.Series:
     """pandas cannot take a zoned time beyond the calendar out of its column."""
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
-        cells = cells.where(cells.dt.tz_convert(None).dt.year.between(2, 9_998))
+        years = (1_678, 2_261) if cells.dtype.unit == "ns" else (2, 9_998)
+        cells = cells.where(cells.dt.tz_convert(None).dt.year.between(*years))
     return cells.astype(object)
 
 

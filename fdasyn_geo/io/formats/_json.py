@@ -52,7 +52,8 @@ def read_json(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     if features := [item for item in items if may_be_features and _is_feature(item)]:
         crs = _stated_crs(document) if isinstance(document, dict) and is_listed else None
         rest = [item for item in items if not _is_feature(item)]
-        document = document | {FEATURES: rest} if rest and isinstance(document, dict) else rest
+        has_more = is_listed and isinstance(document, dict) and (rest or not faults.is_strict)
+        document = document | {FEATURES: rest} if has_more else rest
     tables = list(tables_within(document, layout.records, faults))
     if features:
         tables += [(FEATURES, frame, frozenset()) for frame in _layers(features, crs, faults)]

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 
+from fdasyn_geo.io.cells.values import as_objects
 from fdasyn_geo.io.formats._archives import PACKED, Archives, holds_one_file
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, opening
 from fdasyn_geo.io.formats.members import Member, Readable
@@ -25,6 +26,7 @@ from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.spelling import spelled
 
 _DEEPEST = 4  # archives within archives
+_DEEPEST_FOLDER = 100  # making or removing a thousand within each other overflows the stack
 _PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")  # read with their .shp
 _ONLY_FROM_DISK = (*MAGIC, *_PARTS, ".pbf")  # GDAL reads them, by name
 _HIDDEN = (".", "__MACOSX", "~$")
@@ -117,6 +119,8 @@ class Files:
 
 
 def _copy(member: Member, folder: Path) -> None:
+    if len(member.place.parts) > _DEEPEST_FOLDER:
+        raise FdasynError(f"{member.place.name} lies too deep in its archive. Pack it again.")
     if not (copy := folder / member.place).resolve().is_relative_to(folder.resolve()):
         raise FdasynError(f"The path {member.place} leaves its archive. Pack it again.")
     copy.parent.mkdir(parents=True, exist_ok=True)
@@ -129,14 +133,20 @@ def _has_a_shapefile(part: Path) -> bool:
 
 
 @contextmanager
-def files_of(source: FilePath | Sequence[FilePath], also: tuple[str, ...] = ()) -> Iterator[Files]:
-    """Members of archives last as long as the context. `also` has further endings to look for."""
+def files_of(
+    source: FilePath | Sequence[FilePath], also: tuple[str, ...] = (), *, whole_paths: bool = False
+) -> Iterator[Files]:
+    """Members of archives last as long as the context. `also` has further endings to look for.
+
+    Files are named from the folder that they all share, unless by their `whole_paths`.
+    """
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     paths = list(dict.fromkeys(path for each in sources for path in _matching(each)))
     if not paths:
         raise FdasynError("The list of files is empty. Check how it was made.")
     roots = list(map(_root, sources))  # not the matches, lest one more file rename the others
-    top = Path(os.path.commonpath(roots)) if len({path.anchor for path in paths}) == 1 else None
+    share_a_folder = len({path.anchor for path in paths}) == 1 and not whole_paths
+    top = Path(os.path.commonpath(roots)) if share_a_folder else None
     sized = (each for path in paths for each in [path, *path.rglob("*.*z*")] if each.exists())
     packed = sum(each.stat().st_size for each in sized)
     clear_abandoned()
@@ -171,7 +181,7 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
     frame = frame.copy(deep=False)
     for key, value in added.items():  # a row's own value comes first
-        frame[key] = frame[key].astype(object).fillna(value) if key in frame else value
+        frame[key] = as_objects(frame[key]).fillna(value) if key in frame else value
     return frame
 
 

@@ -40,7 +40,8 @@ def gathered(source: TripSource, layout: Layout, faults: Faults, choose: Choice)
             "Trips must be a path, a DataFrame, a GeoDataFrame or a list of one of these, not "
             f"{type(source).__name__}."
         )
-    with files_of(items) as files:
+    # One more file in a list could change the folder that all share, and so rename the others.
+    with files_of(items, whole_paths=not (is_one or faults.is_strict)) as files:
         stacks = _stacked(_of_files(files, layout, faults, choose))
     read = {name for stack in stacks for name in stack.files}
     errors = list(files.damaged.values())
@@ -72,9 +73,8 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
     # Where each person has a file, no column of that name within it may give them other ids.
     is_own = files.is_one_file or layout.person_column in layout.columns
     by_name = layout.person_column if layout.person_column in ORIGINS and not is_own else None
-    joined = {each.file: each for each in layout.joined}
     for file, stretch in in_turn(files.found):
-        own = joined.get(str(file.name), layout)
+        own = next((p for p in layout.joined if f"/{file.name}".endswith(f"/{p.file}")), layout)
         with watched_by(stretch):
             try:
                 with nullcontext() if faults.is_strict else silently():
@@ -111,7 +111,7 @@ def _stacked(tables: Iterable[Rows]) -> list[Rows]:
     for rows in tables:
         frame = rows.frame.copy(deep=False)
         frame.index = pd.RangeIndex(before, before := before + len(frame))
-        crs = frame.crs if has_shapes(frame) else None
+        crs = frame.crs.to_wkt() if has_shapes(frame) and frame.crs else None
         kind = (rows.layout, *map(repr, frame.columns), *map(str, frame.dtypes), crs)
         alike[str(kind)].append(replace(rows, frame=frame))
     stacks = [

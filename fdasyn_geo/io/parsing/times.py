@@ -50,14 +50,19 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     is_text = cells.dtype.kind == "O" and dates.notna().any()
     if layout.date_column is None and halves.isna().all() and not is_text:
         return cells
-    text, half = as_text(cells), as_text(halves)
+    text = before = as_text(cells)
+    half = as_text(halves)
     if (has_half := matches(half, r"(?i)^[ap]m$")).any():
         text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, half), text)
     clock = text if layout.date_column is None else clock_text(text)
     is_clock = matches(clock, CLOCK_ONLY) | (None not in (layout.date_column, layout.time_format))
     if is_clock.any():
         text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)
-    return pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
+    found = pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
+    if isinstance(cells.dtype, pd.StringDtype | pd.CategoricalDtype):
+        return found
+    is_same = np.asarray(pc.fill_null(pc.equal(text, before), False), bool)
+    return found.astype(object).mask(is_same, as_objects(cells))  # a date-time stays one
 
 
 def _joined(first: Any, second: Any) -> Any:
