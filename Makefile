@@ -3,9 +3,9 @@ BIN := .venv/bin
 PLATFORM ?= windows
 PYTHON_VERSION ?= 3.12
 SUITE ?= trixie
-# Those that need no extra.
+# The quick ones among those that need no extra.
 CORE_TESTS := tests/io tests/cleaning tests/network tests/synthesis/test_both_methods.py \
-	tests/synthesis/private/test_private.py tests/evaluation/counts tests/test_docs.py \
+	tests/synthesis/private/test_private.py tests/evaluation/counts tests/published tests/test_docs.py \
 	--ignore tests/io/test_exports.py --ignore tests/network/test_roads.py \
 	-m 'not slow' -k 'not (movingpandas or trackintel or reference or real_city or examples or omx)'
 

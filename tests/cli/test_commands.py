@@ -21,6 +21,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_whole_workflow(folder, capsys):
     fg.sample_roads().to_file("roads.gpkg")
     for command in (
@@ -47,6 +48,7 @@ def test_the_whole_workflow(folder, capsys):
     assert "Kept" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -68,6 +70,7 @@ def test_fixable_input_exits_with_2_and_changes_nothing(folder, capsys, command,
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "suffix"), [("paper", "gpkg"), ("anchored", "csv.gz")])
 def test_a_seed_gives_the_same_bytes_with_any_number_of_threads(folder, method, suffix):
     for threads in ("1", "3"):
@@ -81,6 +84,7 @@ def test_a_seed_gives_the_same_bytes_with_any_number_of_threads(folder, method, 
     assert (folder / f"1.{suffix}").read_bytes() == (folder / f"3.{suffix}").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_it_stops_cleanly_when_interrupted(folder, stop):
     arguments = ["synthesize", "gps.csv", "out.csv", "--method", "paper", "--aligner", "fdasrsf"]

@@ -58,11 +58,13 @@ def test_no_output_replaces_a_file_that_is_read(run, tmp_path, command):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_new_output_in_the_input_folder_gets_a_warning(run):
     status, words = run("synthesize gps gps/new.csv")
     assert (status, "a later run would read it" in words) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_name_with_an_exclamation_mark_is_not_the_file_beside_it(run, tmp_path):
     real = (tmp_path / "trips.gpkg").read_bytes()
     assert run("synthesize trips.gpkg syn!trips.gpkg")[0] == 0
@@ -82,6 +84,7 @@ def test_a_release_moves_no_folder_of_the_users(run, tmp_path, name):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_release_moves_no_input_and_lies_among_none(run, tmp_path):
     assert run(f"release gps Done!;a {PRIVATE}")[0] == 0
     (tmp_path / "gps" / "a.csv").rename("Done!;a/confidential/a.csv")
@@ -91,6 +94,7 @@ def test_a_release_moves_no_input_and_lies_among_none(run, tmp_path):
     assert "among the GPS files" in run(f"release g?s gps/release {PRIVATE}")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_late", [False, True])
 def test_an_interrupted_release_says_what_stays(run, tmp_path, monkeypatch, is_late):
     def interrupt(*_):
@@ -117,6 +121,7 @@ def test_a_run_that_is_interrupted_early_says_so(run, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_release_across_the_antimeridian_has_short_lines(run, tmp_path, trips):
     moved = trips.transform(lambda xy: (xy + [27.85, 0]) % [360, 360] - [180, 0])  # noqa: RUF005
     fg.write_trips(trips.set_geometry(moved), "fiji.geojson")
@@ -137,6 +142,7 @@ def test_an_area_that_is_too_large_is_blamed(run):
     assert "The trips reach" not in words
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["--resolution 15", "--diagonal-m 0.5"])
 def test_a_grid_that_is_too_fine_names_one_that_is_not(run, monkeypatch, option):
     monkeypatch.setattr("fdasyn_geo.evaluation.counts.hexes.MAX_CELLS", 20_000)

@@ -19,6 +19,7 @@ def test_straight_lines_have_the_closed_form_distance(angle):
     assert elastic.distance(first, second, delta=0) == 0
 
 
+@pytest.mark.slow
 def test_a_known_warp_has_the_closed_form_phase():
     x = np.linspace(0, 1, 31)
     warp = np.interp(x, [0, 1 / 3, 1], [0, 2 / 3, 1])
@@ -29,6 +30,7 @@ def test_a_known_warp_has_the_closed_form_phase():
     assert elastic.distance(warp, 4 * x, delta=0.25) == pytest.approx(0.25 + 0.75 * phase, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 5])
 def test_zero_to_itself_and_symmetric(dimensions):
     curves = wavy(11, dimensions=dimensions)

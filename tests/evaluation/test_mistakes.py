@@ -22,6 +22,7 @@ def evaluated(real, synthetic, holdout):
     return fg.evaluate(real, synthetic, holdout=holdout, permutations=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "gpkg", "geojson", "parquet", "fgb", "gpx"])
 def test_another_split_is_refused_after_any_file(everyone, parts, tmp_path, suffix):
     paths = [tmp_path / f"{name}.{suffix}" for name in ("real", "synthetic", "holdout")]

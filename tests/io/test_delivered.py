@@ -19,6 +19,7 @@ FILES = Path(__file__).with_name("delivered")
 CASES = json.loads((FILES / "expected.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_file_gives_its_right_values(name, tmp_path):
     wanted = CASES[name]
@@ -79,6 +80,7 @@ def save(points, stem, kind):
         points.to_crs(32626).to_file(f"{stem}.gpkg")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_splitting_a_table_over_files_changes_nothing(town, seed, tmp_path):
     rng, trips = np.random.default_rng(seed), town.head(14)
@@ -236,6 +238,7 @@ def test_a_run_of_impossible_fixes_costs_only_itself_except_in_the_papers_preset
     assert fg.preprocess(trips_of([line], step_s=10), preset="paper")[0].empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", ["UTC", "Asia/Kolkata"])
 def test_a_large_file_is_read_and_cleaned_in_pieces_with_the_same_result(
     town, zone, tmp_path, monkeypatch

@@ -95,6 +95,7 @@ def routed(trips, network):
     return ElementTree.parse(routes)
 
 
+@pytest.mark.slow
 def test_sumo_routes_and_simulates_vehicles_and_walkers(made, tmp_path):
     network = build_network(fg.sample_roads().assign(oneway=False), tmp_path)
     with pytest.warns(fg.FdasynWarning, match="are unknown, and were written as cars"):
@@ -121,6 +122,7 @@ def test_sumo_routes_and_simulates_vehicles_and_walkers(made, tmp_path):
     assert sum(lengths) == pytest.approx(made.to_crs(32626).length.sum(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_sumo_keeps_the_lengths_of_a_real_city_on_either_side_of_the_road(data, tmp_path):
     roads = geopandas.read_file(data / "roads" / "porto.gpkg")
     real = fg.preprocess(data / "trips" / "porto" / "real.csv.gz")[0]

@@ -39,6 +39,7 @@ def trips_of_the_others(given, layout, label="mode"):
     return list(zip(trips["person_id"], labels, trips.geometry.to_wkb(), times, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*FORMATS, *TABLES])
 def test_one_more_person_with_anything_in_their_rows(name, tmp_path):
     alone = source(name, [], np.random.default_rng(0), tmp_path)
@@ -54,6 +55,7 @@ def test_one_more_person_with_anything_in_their_rows(name, tmp_path):
         assert after == before, case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["in.csv", "in.jsonl", "in.parquet", "in.zip", "frame"])
 def test_the_options_of_columns_and_times_are_a_whole_layout(name, tmp_path):
     alone = source(name, [], np.random.default_rng(0), tmp_path)
@@ -101,6 +103,7 @@ def test_another_spelling_of_the_label(tmp_path):
     assert found[0][1] == "None"
 
 
+@pytest.mark.slow
 def test_someone_elses_trip_id_in_a_table_given_to_synthesize():
     trips = fg.sample_trips(people=40, days=1).to_crs(32626).assign(x=1, user_id=3)
     far = trips.head(1).assign(person_id=STRANGER).set_geometry(trips.head(1).translate(9e4))

@@ -56,6 +56,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_random_names_mean_their_own_file_beside_decoys(tmp_path, monkeypatch, trips, suffix):
     chance = random.Random(suffix)
@@ -110,6 +111,7 @@ def test_a_folder_with_brackets_is_no_pattern(tmp_path, trips):
     assert len(fg.read_trips(tmp_path / "survey [1]" / "*.csv")) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".geojson", ".gpx", ".csv.gz"])
 def test_archives_are_read_with_no_copy_on_disk(tmp_path, temporary, monkeypatch, trips, suffix):
     from fdasyn_geo.io.formats import gathering
@@ -139,6 +141,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGHUP", "SIGKILL"])
 def test_a_dead_run_leaves_no_real_trips_for_long(tmp_path, temporary, trips, name):
     fg.write_trips(trips, tmp_path / "real.gpkg")
@@ -179,6 +182,7 @@ for room in map(int, sys.argv[2:]):
 """
 
 
+@pytest.mark.slow
 def test_a_geopackage_is_whole_or_absent_wherever_the_disk_fills(tmp_path):
     fg.write_trips(fg.sample_trips(people=200, days=1), whole := tmp_path / "whole.gpkg")
     size = whole.stat().st_size

@@ -14,6 +14,7 @@ STORED = Path(__file__).parents[1] / "trips" / "stored"
 MAY = "Halter;Zeit;lon;lat\na;13.05.2024 08:00;9,1;45\na;13.05.2024 08:01;9,2;45\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_saved_layout_reads_as_inference_does(name, tmp_path):
     options = CASES[name]["options"]

@@ -25,6 +25,7 @@ def random_trips(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("suffix", "layout"),
@@ -97,6 +98,7 @@ for path in sys.argv[2:]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 @pytest.mark.parametrize("fault", ["SIG_IGN", "SIG_DFL"], ids=["full disk", "killed"])
 def test_a_failed_write_leaves_the_earlier_output(tmp_path, fault):

@@ -39,6 +39,7 @@ def ways(source, real):
     return shapely.multilinestrings(np.stack([starts + aside, ends + aside], axis=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -91,7 +92,7 @@ def test_conventions_for_one_way_streets(columns, directions):
 )
 def test_the_trips_settle_codes_that_publishers_use_differently(real, column, both, along, against):
     layer = geopandas.read_file(LAYERS / "model_links_direction.geojson")
-    right = layer.pop("flow").tolist()
+    right = layer.pop("direction").tolist()
     layer[column] = [[both, along, against][each] for each in right]
     assert road_network(layer, real.plane, real.tracks, None).tags.directions.tolist() == right
 
@@ -121,7 +122,7 @@ def test_a_doubtful_column_is_used_only_if_the_trips_obey_it(real):
     with pytest.warns(fg.FdasynWarning, match="trips do not bear that out"):
         network = road_network(layer.assign(flow=1), real.plane, real.tracks, None)
     assert not network.tags.directions.any()
-    turned = layer.assign(oneway=-layer.pop("direction"))
+    turned = layer.assign(oneway=-layer.pop("flow"))
     with pytest.warns(fg.FdasynWarning, match="runs against the column 'oneway'"):
         road_network(turned, real.plane, real.tracks, None)
 
@@ -201,6 +202,7 @@ def test_tables_of_ewkb_or_x_and_y_and_overpass_ways_with_their_places(tmp_path)
     assert read_layer(path, "roads", "LineString").total_bounds.tolist() == [9, 45, 9.1, 45]
 
 
+@pytest.mark.slow
 def test_lines_that_only_cross_are_joined_with_a_warning(real):
     with pytest.warns(fg.FdasynWarning, match="pieces, since lines cross without a shared vertex"):
         made = fg.synthesize(
@@ -219,6 +221,7 @@ def test_a_shifted_layer_is_named_with_its_shift(town, shift):
     assert found == pytest.approx(shift, abs=15)
 
 
+@pytest.mark.slow
 def test_a_missing_bridge_is_named_and_mapped(town):
     roads, some = fg.sample_roads(), town.head(500)
     with warnings.catch_warnings():

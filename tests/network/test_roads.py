@@ -81,6 +81,7 @@ def test_a_loop_is_followed_and_a_spur_is_not():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["anchored", "paper"])
 def test_synthetic_trips_lie_on_the_roads_with_their_times(method):
     real, roads = fg.sample_trips(people=80, days=1), fg.sample_roads().to_crs(32626)
@@ -171,6 +172,7 @@ def test_one_odd_value_does_not_refuse_the_layer(odd):
     assert tags.directions.tolist() == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "closed"), [("car", "footway"), ("walk", "motorway")])
 @pytest.mark.parametrize("method", ["anchored", "paper"])
 def test_each_mode_keeps_off_the_roads_that_are_closed_to_it(method, mode, closed):
@@ -184,6 +186,7 @@ def test_each_mode_keeps_off_the_roads_that_are_closed_to_it(method, mode, close
     assert made["off_network"].mean() < 0.05
 
 
+@pytest.mark.slow
 def test_beyond_the_layers_edge_trips_keep_to_the_shared_streets(town):
     roads = fg.sample_roads().to_crs(32626)
     made = fg.synthesize(town, roads=roads.cx[:422_000, :], seed=1).to_crs(32626)
@@ -192,6 +195,7 @@ def test_beyond_the_layers_edge_trips_keep_to_the_shared_streets(town):
     assert np.mean(shapely.distance(beyond, roads.union_all()) < 30) > 0.85
 
 
+@pytest.mark.slow
 def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
     roads = fg.sample_roads()
     swapped = roads.assign(
@@ -207,6 +211,7 @@ def test_the_report_finds_traffic_that_was_moved_to_side_streets(town):
         assert ("vehicle-kilometres by class" in lost) != fits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["anchored", "private"])
 def test_each_class_of_a_real_city_gets_its_kilometres(data, method):
     real, roads = data / "trips" / "porto" / "real.csv.gz", data / "roads" / "porto.gpkg"

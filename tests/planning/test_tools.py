@@ -177,6 +177,7 @@ def test_a_question_that_cannot_be_asked_says_why(trips, place, options, reason)
         fg.corridor_times(trips, place, **options)
 
 
+@pytest.mark.slow
 def test_the_commands(trips, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     fg.write_trips(trips, "t.gpkg")

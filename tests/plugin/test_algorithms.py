@@ -12,6 +12,8 @@ from trip_builders import assert_same_trips
 import fdasyn_geo as fg
 from fdasyn_geo.town.phones import phone_logs
 
+pytestmark = pytest.mark.slow
+
 TEMPORARY = "TEMPORARY_OUTPUT"
 
 

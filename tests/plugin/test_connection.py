@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from plugin import local_index
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "p@ss:w/ord"
 
 

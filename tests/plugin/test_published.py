@@ -6,6 +6,8 @@ from published_town import FILES, trips_in
 
 import fdasyn_geo as fg
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_model_on_a_sumo_network_is_fitted_to_counts_and_exported(qgis, tmp_path):
     network, counts = FILES / "networks" / "sumo.net.xml", FILES / "counts" / "dft_raw_counts.csv"

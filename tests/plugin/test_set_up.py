@@ -5,7 +5,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import fdasyn_geo as fg
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_zip_holds_source_only(plugin_zip):
@@ -20,7 +24,7 @@ def test_the_zip_holds_source_only(plugin_zip):
         ]
         package = Path(fg.__file__).parent
         for path in package.rglob("*.*"):
-            if "__pycache__" not in path.parts:
+            if "__pycache__" not in path.parts and path.name != "py.typed":
                 name = f"fdasynthesis/library/fdasyn_geo/{path.relative_to(package).as_posix()}"
                 assert archive.read(name) == path.read_bytes()
         names += zipfile.ZipFile(archive.open("fdasynthesis/pip.zip")).namelist()

@@ -9,6 +9,8 @@ from trip_builders import assert_same_trips
 
 import fdasyn_geo as fg
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def model(qgis, files):

@@ -27,6 +27,7 @@ def table(name):
     return pd.read_csv(COUNTS / name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(COUNTS.iterdir()), ids=lambda path: path.name)
 def test_each_publishers_layout_gives_the_true_weights_with_no_option(path):
     mean, early, late = weights(path)
@@ -162,6 +163,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_other_layouts(name):
     assert weights(LAYOUTS[name](table("date_iso.csv")))[0] == pytest.approx(100, rel=0.08)
@@ -190,6 +192,7 @@ def test_a_table_in_metres_needs_its_crs(tmp_path):
     assert weights(f"{path}|EPSG:{GRID_CRS}")[0] == pytest.approx(100, rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("counts", "option", "value"),
     [

@@ -84,6 +84,7 @@ def test_one_more_person_in_every_table_changes_nobody_elses_trips(four_tables):
     pd.testing.assert_frame_equal(others, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FDASYN_FUZZ", 6))))
 def test_no_record_of_one_more_person_changes_how_tables_of_records_are_joined(seed, tmp_path):
     fixes = [

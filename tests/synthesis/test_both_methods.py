@@ -54,6 +54,7 @@ def test_a_seed_gives_the_same_trips_whatever_the_ids_and_the_order(village, met
     assert not first["start_time"].isin(second["start_time"]).any()
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(
     ("lon", "lat", "crs"),

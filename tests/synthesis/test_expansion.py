@@ -26,6 +26,7 @@ def trips():
     return trips_of([EAST] * 50 + [EAST[::-1]] * 50 + [NORTH] * 50, starts=starts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "weights"),
     [
@@ -57,6 +58,7 @@ def test_weights_follow_direction_hours_and_days(trips, columns, weights):
     assert found.to_numpy() == pytest.approx(np.repeat(weights, 50), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [
@@ -108,6 +110,7 @@ def test_counters_that_nobody_passes_or_that_contradict_are_named(trips):
     assert summary["one_factor_error"] == pytest.approx(misses.sum() / 6_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "place", "message"),
     [
@@ -138,6 +141,7 @@ def test_the_command_takes_counts_from_a_table(trips, tmp_path):
     assert pd.read_csv(report)["status"].tolist() == ["met", "met"]
 
 
+@pytest.mark.slow
 def test_thirty_counters_mend_a_lopsided_half_of_a_real_panel(data):
     from benchmarks.counts import errors, lopsided_half
 
@@ -150,6 +154,7 @@ def test_thirty_counters_mend_a_lopsided_half_of_a_real_panel(data):
     assert fitted < 0.75 * plain
 
 
+@pytest.mark.slow
 def test_a_release_uses_the_weights_and_says_so(town, tmp_path):
     trips, roads = town.head(400), fg.sample_roads().to_crs(32626)
     links = fg.link_volumes(trips, town.tail(9), roads).nlargest(60, "real")[::6]

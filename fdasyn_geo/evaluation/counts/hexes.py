@@ -178,7 +178,7 @@ def _require_usable(sets: Sequence[TripSet], grid: Grid, count: str) -> None:
         else:
             usable = Grid.of(grid.plane, usable.resolution - 1)
     if usable is not grid:
-        remedy = f"resolution to {usable.resolution} or lower"
+        remedy = f"`resolution` to {usable.resolution} or lower"
         if usable.resolution is None:
             remedy = f"`diagonal_m` to {2 * usable.edge_m:g} or more"
         raise FdasynError(

@@ -22,11 +22,13 @@ def errors(synthetic):
     return error_figures(*sets, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_another_real_sample_is_fit_for_speeds_and_volumes():
     figures = errors(road(3))
     assert max(figures[f"{name}_error"] for name in ("volume", "route", "speed", "flows")) < 0.06
 
 
+@pytest.mark.slow
 def test_a_motorway_at_half_speed_is_unfit_though_most_streets_are_right():
     figures = errors(road(3, fast=12.5))
     assert figures["fast_speed_error"] == pytest.approx(0.5, abs=0.03)
@@ -34,6 +36,7 @@ def test_a_motorway_at_half_speed_is_unfit_though_most_streets_are_right():
     assert figures["fast_speed_error_floor"] < 0.02
 
 
+@pytest.mark.slow
 def test_traffic_in_one_direction_only_has_a_volume_error_of_100_percent():
     assert errors(road(3).iloc[::2])["volume_error"] == pytest.approx(1, abs=0.03)
 

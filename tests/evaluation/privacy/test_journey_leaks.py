@@ -35,6 +35,7 @@ def journeys(leak, people, rng, *, is_real):
     return trips if is_real else trips.drop(columns="person_id")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak", ["turns", "pairs of ends", "seasons"])
 def test_one_feature_alone_finds_its_leak_and_none_in_a_release_of_everyone(leak):
     rng, people = np.random.default_rng(1), np.arange(PEOPLE)

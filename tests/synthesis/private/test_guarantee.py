@@ -170,7 +170,7 @@ def test_an_audit_with_planted_people(panel, noise, holds, monkeypatch):
     first = int(panel["timestamps"].iloc[0][0] // 86_400)
     table = gate.ask("days", counting(planted, lambda t: t.days - first))
     seen = table.means
-    bound = epsilon_at_least(seen[inside], seen[~inside], 1.5 * table.deviation)
+    bound = epsilon_at_least(seen[inside], seen[~inside], 1.5 * table.noise_sd)
     assert bound > 0.2
     assert (bound < 2) == holds
 
