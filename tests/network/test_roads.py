@@ -187,6 +187,13 @@ def test_each_mode_keeps_off_the_roads_that_are_closed_to_it(method, mode, close
 
 
 @pytest.mark.slow
+def test_a_mode_with_no_open_road_is_named():
+    real, roads = fg.sample_trips(people=80, days=1), fg.sample_roads().assign(highway="footway")
+    with pytest.warns(fg.FdasynWarning, match="Every road is closed to the mode 'car'"):
+        fg.synthesize(real.assign(mode="car"), roads=roads, seed=1)
+
+
+@pytest.mark.slow
 def test_beyond_the_layers_edge_trips_keep_to_the_shared_streets(town):
     roads = fg.sample_roads().to_crs(32626)
     made = fg.synthesize(town, roads=roads.cx[:422_000, :], seed=1).to_crs(32626)

@@ -17,6 +17,7 @@ from fdasyn_geo.network.network import PRICE_STEP, share_ratios, time_prices
 from fdasyn_geo.network.recursive_logit import Moves, RecursiveLogit
 from fdasyn_geo.network.streets import in_large_parts
 from fdasyn_geo.support.arrays import rows_in, sums_by
+from fdasyn_geo.support.errors import warn
 from fdasyn_geo.support.runner import Runner
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.synthesis.drawing import drawn_evenly
@@ -220,4 +221,10 @@ def _prices(links: Links, speed_mode: str, mode: str | None) -> Floats:
         prices *= time_prices(links.speeds_kmh)
     wrong_way = links.contraflow & links.bar(_legal_mode(speed_mode, None))
     closed = links.bar(mode) if mode else wrong_way
-    return prices if closed.all() else np.where(closed, np.inf, prices)
+    if not closed.all():
+        return np.where(closed, np.inf, prices)
+    warn(
+        f"Every road is closed to the mode {mode!r}, so its trips use them all. Check the trips' "
+        "modes, or give `roads` that this mode may use."
+    )
+    return prices
