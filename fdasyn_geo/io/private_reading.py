@@ -41,10 +41,11 @@ def _require_a_sure_layout(stated: Layout) -> None:
             "The private method protects whole people. Set the layout's `person_column`."
         )
     kinds = {(part.format, part.has_header) for part in stated.parts}
-    if ("text", False) in kinds and "nmea" in dict(kinds):
+    other_texts = {kind for kind in kinds if kind[0] in ("text", "nmea")} - {("text", False)}
+    if ("text", False) in kinds and other_texts:
         raise FdasynError(
-            "Only their rows could tell NMEA logs from tables with no header, and the private "
-            "method cannot let rows decide. Give the tables a header."
+            "Only their rows could tell tables with no header from the layout's other text files, "
+            "and the private method cannot let rows decide. Give the tables a header."
         )
     for part in stated.joined:
         if not part.is_complete or (part.format == "json" and part.records is None):

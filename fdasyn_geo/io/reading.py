@@ -205,9 +205,8 @@ def _joined(stacks: list[Rows], parts: tuple[Layout, ...], faults: Faults) -> li
         if not found:
             raise FdasynError(lacking)
         faults.drop("joined tables that are missing or empty", not tables, error=lacking)
-        other = pd.concat(tables) if tables else pd.DataFrame()
         found = [
-            replace(each, frame=left_joined(each.frame, other, part, faults)) for each in found
+            replace(each, frame=left_joined(each.frame, tables, part, faults)) for each in found
         ]
     return found
 

@@ -82,8 +82,73 @@ def test_zoned_times_beyond_the_calendar(column, value, unit, tmp_path):
     assert of_a(tmp_path, fg.Layout(format="parquet", **POINTS))
 
 
-def test_a_layout_whose_parts_only_rows_could_tell_apart_is_refused(tmp_path):
-    logs = fg.Layout(format="nmea", **POINTS)
-    layout = fg.Layout(**TEXT | {"has_header": False}, **POINTS, others=(logs,))
+@pytest.mark.parametrize("other", [{"format": "nmea"}, TEXT])
+def test_a_layout_whose_parts_only_rows_could_tell_apart_is_refused(tmp_path, other):
+    others = (fg.Layout(**other, **POINTS),)
+    layout = fg.Layout(**TEXT | {"has_header": False}, **POINTS, others=others)
     with pytest.raises(fg.FdasynError, match="Give the tables a header"):
         read_privately(tmp_path, layout)
+
+
+def test_a_record_under_the_dotted_name_of_the_others_field():
+    layout = fg.Layout(format="table", **POINTS | {"time_column": "fix.time"})
+    own = fixes("a", mode="bike")
+    own["fix"] = [{"time": time} for time in own.pop("time")]
+    stranger = fixes("x").assign(**{"fix.time": [{"b": 1}] * 3})
+    assert of_a(own, layout) == of_a(pd.concat([own, stranger], ignore_index=True), layout)
+
+
+def test_a_quote_behind_a_byte_order_mark(tmp_path):
+    layout, path = fg.Layout(**TEXT, **POINTS), tmp_path / "all.csv"
+    header, rows = fixes("a").to_csv(index=False).encode().split(b"\n", 1)
+    path.write_bytes(header + b"\n" + rows)
+    before = of_a(path, layout)
+    path.write_bytes(header + b'\n\0\xef\xbb\xbf"x,2024-05-01 08:00:00,9,45\n' + rows)
+    assert of_a(path, layout) == before
+
+
+def test_a_joined_table_of_the_same_name_with_other_types(tmp_path):
+    key = 10**17 + 1  # a float would round it
+    fixes("a", trip_id=key).drop(columns="who").to_parquet(tmp_path / "fixes.parquet")
+    own = pd.DataFrame({"trip_id": [key], "person_id": "a", "mode": "bike"})
+    own.to_parquet(tmp_path / "trips.parquet")
+    layout = fg.infer_layout(tmp_path, timezone="UTC")
+    before = of_a(tmp_path, layout)
+    (tmp_path / "x").mkdir()
+    stranger = pd.DataFrame({"trip_id": [5, None], "person_id": "x", "mode": "car"})
+    stranger.to_parquet(tmp_path / "x" / "trips.parquet")
+    assert of_a(tmp_path, layout) == before
+
+
+def test_a_folder_that_gives_a_value_to_the_geometry(tmp_path):
+    rows = fixes("a")
+    points = shapely.points(rows.pop("lon"), rows.pop("lat"))
+    own = geopandas.GeoDataFrame(rows, geometry=points, crs=4326)
+    (tmp_path / "a.geojson").write_text(own.to_json())
+    layout = fg.infer_layout(tmp_path, person_column="who", timezone="UTC")
+    before = of_a(tmp_path, layout)
+    (tmp_path / "geometry=x").mkdir()
+    stranger = own.assign(who="x").set_geometry([None, *points[1:]])
+    (tmp_path / "geometry=x" / "x.geojson").write_text(stranger.to_json())
+    assert of_a(tmp_path, layout) == before
+
+
+def test_ids_of_two_columns_do_not_run_together():
+    both = pd.concat([fixes("a/1", number="2"), fixes("a", number="1/2")], ignore_index=True)
+    layout = fg.Layout(format="table", **POINTS | {"person_column": "who/number"})
+    assert read_privately(both, layout).trips["person_id"].nunique() == 2
+
+
+def test_a_file_that_is_named_like_the_others_sheet(tmp_path):
+    fixes("a").to_excel(tmp_path / "a.xlsx", sheet_name="gps.csv", index=False)
+    layout = fg.infer_layout(tmp_path, person_column="who", timezone="UTC", layer="gps.csv")
+    before = of_a(tmp_path, layout)
+    fixes("x").to_csv(tmp_path / "gps.csv", index=False)
+    assert of_a(tmp_path, layout) == before
+
+
+def test_a_saved_layout_still_takes_the_one_file_that_it_names(tmp_path):
+    for who in "ax":
+        fixes(who).to_csv(tmp_path / f"{who}.csv", index=False)
+    layout = fg.infer_layout(tmp_path, person_column="who", timezone="UTC", layer="a.csv")
+    assert read_privately(tmp_path, layout).trips["person_id"].tolist() == ["a"]

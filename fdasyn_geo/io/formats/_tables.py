@@ -1,5 +1,6 @@
 """Delimited text and workbooks, with every cell read as text."""
 
+import codecs
 import math
 import re
 from dataclasses import dataclass, field, replace
@@ -142,8 +143,10 @@ class _Parser:
             return "skip"
 
         mark, names = self.mark, [str(position) for position in range(len(self.header))]
+        # Arrow would strip a byte-order mark, and so see a quote that `_mended` took for text.
+        is_plain = data and not data.startswith(codecs.BOM_UTF8)
         table = arrow_csv.read_csv(
-            pa.py_buffer(data or b"\n"),
+            pa.py_buffer(data if is_plain else b"\n" + data),
             arrow_csv.ReadOptions(
                 column_names=names, use_threads=False, block_size=LIMITS["bytes in one row"]
             ),

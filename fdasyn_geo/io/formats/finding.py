@@ -181,7 +181,10 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
     frame = frame.copy(deep=False)
     for key, value in added.items():  # a row's own value comes first
-        frame[key] = as_objects(frame[key]).fillna(value) if key in frame else value
+        if key not in frame:
+            frame[key] = value
+        elif frame[key].dtype != "geometry":
+            frame[key] = as_objects(frame[key]).fillna(value)
     return frame
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
+from pathlib import PurePosixPath
 from typing import Any
 
 import pandas as pd
@@ -67,8 +68,11 @@ def skip(files: list[str], faults: Faults) -> None:
 
 def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> Iterator[Rows]:
     named = [file for file in files.found if layout.layer in (file.name.name, str(file.name))]
-    if asked := [file for file in named if file.name.suffix or not layout.is_complete]:
-        files.found, files.others = asked, []
+    is_the_layer = bool(named)
+    if layout.is_complete:  # then the layout decides, and not which files are there
+        is_the_layer = _layer_is_a_file(layout) and (is_the_layer or not files.is_one_file)
+    if is_the_layer:
+        files.found, files.others = named, []
     is_alone = len(files.found) == 1 and not files.damaged
     # Where each person has a file, no column of that name within it may give them other ids.
     is_own = files.is_one_file or layout.person_column in layout.columns
@@ -80,7 +84,7 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
                 with nullcontext() if faults.is_strict else silently():
                     tables = [
                         replace(rows, frame=frame, files=(str(file.name),))
-                        for rows in load(file.path, own, faults, is_the_layer=bool(asked))
+                        for rows in load(file.path, own, faults, is_the_layer=is_the_layer)
                         for frame in plain_tables(rows.frame, faults)
                     ]
                     tables = choose(tables)
@@ -99,6 +103,12 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
             else:
                 frame = rows.frame.drop(columns=[by_name] * (not faults.is_strict), errors="ignore")
                 yield replace(rows, frame=with_origin(frame, file))
+
+
+def _layer_is_a_file(layout: Layout) -> bool:
+    """It is if it ends as the layout's files do. A sheet of a workbook may be called `gps.csv`."""
+    kind = READERS.get(PurePosixPath(layout.layer or "").suffix.lower())
+    return kind is not None and layout.format in (kind, "nmea", "table")
 
 
 def _points_in(frame: pd.DataFrame) -> int:

@@ -61,8 +61,9 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
     if not (nested := [name for name in objects if dict in set(map(type, frame[name]))]):
         yield _without_flagged(frame, faults)
         return
+    nested.sort(key=lambda name: str(name).count("."))  # a column `a.b` prevails over `b` in `a`
     cells = zip(*(frame[name] for name in nested), strict=True)
-    records = [_flattened(dict(zip(nested, row, strict=True)), "") for row in cells]
+    records = [_flattened(dict(zip(nested, row, strict=True)), "", {}) for row in cells]
     for block in narrow_blocks(records, faults):
         own = frame.iloc[block].drop(columns=nested)
         for name, inner in pd.DataFrame(records[block], own.index, dtype=object).items():
@@ -70,13 +71,14 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
         yield _without_flagged(own, faults)
 
 
-def _flattened(record: Record, prefix: str) -> Record:
-    row: Record = {}
+def _flattened(record: Record, prefix: str, row: Record) -> Record:
+    """Adds to `row`. An empty cell replaces nothing, since its column may be another person's."""
     for key, value in record.items():
+        name = f"{prefix}{key}"
         if isinstance(value, dict) and "coordinates" not in value and prefix.count(".") < _DEEPEST:
-            row |= _flattened(value, f"{prefix}{key}.")
-        else:
-            row[f"{prefix}{key}"] = value
+            _flattened(value, f"{name}.", row)
+        elif name not in row or pd.isna(value) is not True:
+            row[name] = value
     return row
 
 

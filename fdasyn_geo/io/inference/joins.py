@@ -59,7 +59,7 @@ def with_joins(stacks: list[Rows]) -> list[Rows]:
             form = {name: getattr(stack.layout, name) for name in FORM}
             form["columns"] = tuple(str(name) for name in stack.frame if name not in ORIGINS)
             joined[number] = Layout(**form, file=stack.files[0], key_columns=key)
-            sample = left_joined(sample, stack.frame, joined[number], Faults(is_strict=False))
+            sample = left_joined(sample, [stack.frame], joined[number], Faults(is_strict=False))
             note(f"Joined {stack.files[0]} to the fixes by {listed(key)}.")
     if not joined:
         return stacks

@@ -79,7 +79,8 @@ def derived(frame: pd.DataFrame, name: str) -> pd.Series | None:
         return pd.Series(undated.take(codes, allow_fill=True), frame.index)
     if person and has(household) and has_column(frame, person):
         first, second = (ids_as_written(cells_of(frame, each)) for each in (household, person))
-        return first + "/" + second
+        # Escaped as in a URL, so that ("a/b", "c") and ("a", "b/c") stay two people.
+        return first.str.replace("%", "%25").str.replace("/", "%2F") + "/" + second
     if name == "timestamps" and has("polyline", "timestamp", "missing_data"):
         return _porto_times(frame)
     if name == "time" and has("startTime", "durationMinutesOffsetFromStartTime"):

@@ -1,6 +1,7 @@
 """Join the tables of a survey: each row gets the columns of the row that has its key."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -24,22 +25,23 @@ def keys_of(frame: pd.DataFrame, names: Sequence[Any], *, as_written: bool = Fal
 
 
 def left_joined(
-    frame: pd.DataFrame, other: pd.DataFrame, part: Layout, faults: Faults
+    frame: pd.DataFrame, others: list[pd.DataFrame], part: Layout, faults: Faults
 ) -> pd.DataFrame:
-    """A row's own cells come first. Rows of `other` that share a key and disagree are not used.
+    """A row's own cells come first. Rows of `others` that share a key and disagree are not used.
 
     Under a guarantee the layout lists the columns, so that nobody's record can add one.
     """
     key, as_written = part.key_columns, not faults.is_strict
-    names = list(part.columns if as_written else other)
+    names = list(part.columns if as_written else dict.fromkeys(chain(*others)))
     names = [
         name for name in names if name not in (*ORIGINS, *key) and plain_name(name) != "geometry"
     ]
-    columns = [
-        keys_of(other, key, as_written=as_written),
-        *(written(cells_of(other, n)) for n in names),
-    ]
-    table = pd.DataFrame(dict(enumerate(columns))).dropna(subset=[0]).drop_duplicates()
+    texts = []  # stacked only as text, so that one file's types cannot change another's
+    for other in others or [pd.DataFrame()]:
+        columns = [written(cells_of(other, name)) for name in names]
+        columns.insert(0, keys_of(other, key, as_written=as_written))
+        texts.append(pd.DataFrame(dict(enumerate(columns))))
+    table = pd.concat(texts).dropna(subset=[0]).drop_duplicates()
     is_doubtful = table[0].duplicated(keep=False)
     faults.drop(
         "rows of a joined table that share their key",
