@@ -4,6 +4,7 @@ import json
 import zipfile
 
 import geopandas
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -22,6 +23,12 @@ TEXT = {"format": "text", "delimiter": ",", "has_header": True, "encoding": "utf
 def fixes(who, **more):
     times = [f"2024-05-01 08:0{n}:00" for n in range(3)]
     return pd.DataFrame({"who": who, "time": times, "lon": 9.0, "lat": [45, 45.1, 45.2], **more})
+
+
+def features(who):
+    rows = fixes(who)
+    points = shapely.points(rows.pop("lon"), rows.pop("lat"))
+    return geopandas.GeoDataFrame(rows, geometry=points, crs=4326)
 
 
 def of_a(source, layout):
@@ -121,14 +128,12 @@ def test_a_joined_table_of_the_same_name_with_other_types(tmp_path):
 
 
 def test_a_folder_that_gives_a_value_to_the_geometry(tmp_path):
-    rows = fixes("a")
-    points = shapely.points(rows.pop("lon"), rows.pop("lat"))
-    own = geopandas.GeoDataFrame(rows, geometry=points, crs=4326)
+    own = features("a")
     (tmp_path / "a.geojson").write_text(own.to_json())
     layout = fg.infer_layout(tmp_path, person_column="who", timezone="UTC")
     before = of_a(tmp_path, layout)
     (tmp_path / "geometry=x").mkdir()
-    stranger = own.assign(who="x").set_geometry([None, *points[1:]])
+    stranger = own.assign(who="x").set_geometry([None, *own.geometry[1:]])
     (tmp_path / "geometry=x" / "x.geojson").write_text(stranger.to_json())
     assert of_a(tmp_path, layout) == before
 
@@ -152,3 +157,70 @@ def test_a_saved_layout_still_takes_the_one_file_that_it_names(tmp_path):
         fixes(who).to_csv(tmp_path / f"{who}.csv", index=False)
     layout = fg.infer_layout(tmp_path, person_column="who", timezone="UTC", layer="a.csv")
     assert read_privately(tmp_path, layout).trips["person_id"].tolist() == ["a"]
+
+
+def test_values_beside_another_persons_list_are_not_inherited(tmp_path):
+    layout, path = fg.Layout(format="json", records="**", **POINTS), tmp_path / "all.json"
+    people = {who: {"fixes": fixes(who).to_dict("records")} for who in "ax"}
+    people["x"]["accuracy"] = 5_000
+    path.write_text(json.dumps(people))
+    trips = read_privately(path, layout).trips.set_index("person_id")
+    assert list(trips.loc["x", "accuracies_m"]) == [5_000] * 3
+    assert np.isnan(np.asarray(trips.loc["a", "accuracies_m"], float)).all()
+
+
+def test_a_second_geometry_in_another_system(tmp_path):
+    layout, found = fg.Layout(format="parquet", geometry_column="geometry", **FIELDS), []
+    for who, crs in (("a", 4326), ("x", 3857)):
+        rows = features(who)
+        rows.assign(home=rows.geometry.to_crs(crs)).to_parquet(tmp_path / f"{who}.parquet")
+        found.append(of_a(tmp_path, layout))
+    assert found[0] == found[1]
+
+
+def test_categories_of_large_numbers_beside_a_missing_one():
+    tables = [fixes(pd.Categorical([10**17 + n] * 3)) for n in (1, 2)]
+    tables.append(fixes(pd.Categorical.from_codes([0, 0, -1], [7])))
+    trips = read_privately(tables, fg.Layout(format="table", **POINTS)).trips
+    assert trips["person_id"].nunique() == 3
+
+
+def test_a_date_beside_the_others_times_of_day():
+    layout = fg.Layout(format="table", time_format="%H:%M:%S", **POINTS)
+    own = fixes("a", time=["08:00:00", "08:01:00", "08:02:00"])
+    both = pd.concat([own, own.assign(who="x", date="2024-05-01")], ignore_index=True)
+    assert of_a(own, layout) == of_a(both, layout)
+
+
+def test_a_time_beyond_the_calendar_as_the_accuracy_of_a_line(tmp_path):
+    layout = fg.Layout(format="parquet", geometry_column="geometry", **FIELDS)
+    line = {"geometry": ["LINESTRING(9 45,9 45.01)"], "time": [[1.7e9, 1.7e9 + 60]]}
+    parquet.write_table(pa.table(line | {"who": ["a"]}), tmp_path / "a.parquet")
+    before, odd = of_a(tmp_path, layout), pa.array([2**63 - 1], pa.timestamp("ns", "Asia/Tokyo"))
+    parquet.write_table(pa.table(line | {"who": ["x"], "accuracy": odd}), tmp_path / "x.parquet")
+    assert of_a(tmp_path, layout) == before
+
+
+def test_what_lies_too_deep_on_disk_is_skipped_and_counted(tmp_path):
+    fixes("a").to_csv(tmp_path / "a.csv", index=False)
+    (deep := tmp_path / ("x/" * 150)).mkdir(parents=True)
+    fixes("x").to_csv(deep / "x.csv", index=False)
+    reading = read_privately(tmp_path, fg.Layout(**TEXT, **POINTS))
+    assert reading.trips["person_id"].tolist() == ["a"]
+    assert sum(reading.faults.counts.values()) == 1
+
+
+@pytest.mark.parametrize("crs", [None, 7, {"properties": {"name": "nowhere"}}, {"properties": 1}])
+def test_a_collection_of_features_on_each_line(tmp_path, crs):
+    layout = fg.Layout(format="json", records="features", geometry_column="geometry", **FIELDS)
+    (path := tmp_path / "all.geojsonl").write_text(own := features("a").to_json())
+    before = of_a(path, layout)
+    path.write_text(own + "\n" + json.dumps(json.loads(features("x").to_json()) | {"crs": crs}))
+    assert of_a(path, layout) == before
+
+
+def test_a_member_that_another_of_its_name_replaces_is_counted(tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.writestr("gps.csv", fixes("x").to_csv(index=False))
+        archive.writestr("./gps.csv", fixes("a").to_csv(index=False))
+    assert read_privately(tmp_path, fg.Layout(**TEXT, **POINTS)).faults.counts

@@ -119,6 +119,10 @@ def columns_for(columns: Iterable[Any], role: str) -> list[Any]:
     return plain + [name for name in _nested_columns(names, role) if name not in plain]
 
 
+def has_a_role(name: Any) -> bool:
+    return any(columns_for([name], role) for role in _ALIASES)
+
+
 def unique_names(names: Iterable[Any]) -> list[Any]:
     """
     >>> unique_names(["time", "lon", "time"])

@@ -49,14 +49,23 @@ def read_json(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     is_listed = isinstance(listed, list)
     items: Any = listed if is_listed else [document]
     may_be_features = layout.records in (None, FEATURES, EVERY_RECORD)
-    if features := [item for item in items if may_be_features and _is_feature(item)]:
-        crs = _stated_crs(document) if isinstance(document, dict) and is_listed else None
-        rest = [item for item in items if not _is_feature(item)]
+    holder = document if isinstance(document, dict) and is_listed else {}
+    collections = [holder | {FEATURES: items}, *filter(_is_collection, items)] * may_be_features
+    features = [(each, list(filter(_is_feature, each[FEATURES]))) for each in collections]
+    if features := [(each, own) for each, own in features if own]:
+        rest = [item for item in items if not (_is_feature(item) or _is_collection(item))]
         has_more = is_listed and isinstance(document, dict) and (rest or not faults.is_strict)
         document = document | {FEATURES: rest} if has_more else rest
-    tables = list(tables_within(document, layout.records, faults))
-    if features:
-        tables += [(FEATURES, frame, frozenset()) for frame in _layers(features, crs, faults)]
+    tables = list(tables_within(document, layout, faults))
+    for each, own in features:
+        try:
+            layers = list(_layers(own, _stated_crs(each), faults))
+        except (FdasynError, *_MISFIT):
+            if faults.is_strict or each is collections[0]:
+                raise
+            faults.drop("collections of features that cannot be read", 1)
+            continue
+        tables += [(FEATURES, frame, frozenset()) for frame in layers]
     inferred = rows.inferred + ("records",) * (layout.records is None)
     return [
         Rows(frame, replace(rows.layout, records=layout.records or place), inferred, inherited)
@@ -120,6 +129,11 @@ def _is_feature(item: Any) -> bool:
     geometry, kind = item.get("geometry"), item.get("type")
     is_named = kind in ("Feature", "MovingPoint", "MovingGeometryCollection")
     return is_named or "temporalGeometry" in item or (type(geometry) is dict and "type" in geometry)
+
+
+def _is_collection(item: Any) -> bool:
+    is_named = isinstance(item, dict) and item.get("type") == "FeatureCollection"
+    return is_named and isinstance(item.get(FEATURES), list)
 
 
 def _stated_crs(holder: Record) -> Any:

@@ -15,10 +15,10 @@ from typing import Any
 import pandas as pd
 import shapely
 
-from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.cells.names import columns_for, has_a_role
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Record, narrow_blocks
-from fdasyn_geo.io.layout import EVERY_RECORD
+from fdasyn_geo.io.layout import EVERY_RECORD, Layout
 from fdasyn_geo.io.limits import require_within
 
 _BY_COLUMN = "columns"
@@ -28,16 +28,17 @@ Children = dict[str, list[tuple[Record, Any]]]  # by their step in the path, eac
 
 
 def tables_within(
-    document: Any, wanted: str | None, faults: Faults
+    document: Any, layout: Layout, faults: Faults
 ) -> Iterator[tuple[str, pd.DataFrame, frozenset[str]]]:
     """Each with its place, and the columns that it only inherits."""
+    wanted = layout.records
     if (
         wanted in (None, _BY_COLUMN, EVERY_RECORD)
         and (frame := _by_column(document, wanted)) is not None
     ):
         yield _BY_COLUMN, frame, frozenset()
         return
-    walk = _Walk(wanted)
+    walk = _Walk(wanted, layout.named_columns)
     walk.collect([({}, item) for item in (document if isinstance(document, list) else [document])])
     for place, rows in walk.tables.items():
         if wanted in (None, place or "/", EVERY_RECORD):
@@ -64,6 +65,7 @@ def _by_column(document: Any, wanted: str | None) -> pd.DataFrame | None:
 @dataclass
 class _Walk:
     wanted: str | None
+    named: list[str]  # the columns that the layout asks for
     tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     own_keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
 
@@ -84,8 +86,18 @@ class _Walk:
             elif has_a_place:
                 self.tables[""].append(row)
             plain = {k: v for k, v in row.items() if not isinstance(v, list)} if children else {}
+            guessed = [name for name in plain if name in own and self._is_guessed(name)]
             for step, inner in children.items():
-                self.collect([(plain | key, n) for key, n in inner], f"{path}/{step}", depth + 2)
+                passed = dict(plain)
+                for name in guessed:  # an object beside this list may be another person's
+                    if not step.startswith(name[: name.rindex(".") + 1]):
+                        del passed[name]
+                self.collect([(passed | key, n) for key, n in inner], f"{path}/{step}", depth + 2)
+
+    def _is_guessed(self, name: str) -> bool:
+        """Whether a nested key would be used for its usual name alone, such as `x.accuracy`."""
+        is_unasked = self.wanted == EVERY_RECORD and "." in name and name not in self.named
+        return is_unasked and has_a_role(name)
 
     def _flattened(
         self, record: Record, path: str, prefix: str, children: Children, depth: int

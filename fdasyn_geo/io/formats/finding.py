@@ -1,5 +1,6 @@
 """Find the files of a data set: in folders, archives, patterns and lists."""
 
+import fnmatch
 import glob
 import os
 import shutil
@@ -57,7 +58,7 @@ class Files:
         if isinstance(path, Path) and path.is_dir() and suffix != ".gdb":
             for child in sorted(path.iterdir()):
                 is_link = child.is_symlink() and child.is_dir()  # it may lead in a circle
-                if is_link or child.name.startswith(_HIDDEN):
+                if is_link or child.name.startswith(_HIDDEN) or len(name.parts) > _DEEPEST_FOLDER:
                     self.others.append(str(name / child.name))
                 else:
                     self.add(child, name / child.name, depth)
@@ -98,6 +99,9 @@ class Files:
         found: dict[PurePosixPath, Readable] = {}
         folder = None
         for member in members:
+            if member.place in found:
+                twice = f"Its archive has several files named {member.place}; the last was read."
+                self.damaged[str(member.place)] = FdasynError(twice)
             whole = next((p for p in member.place.parents if p.suffix.lower() == ".gdb"), None)
             if whole is None and member.suffix.lower() not in _ONLY_FROM_DISK:
                 found[member.place] = member
@@ -128,6 +132,13 @@ def _copy(member: Member, folder: Path) -> None:
         shutil.copyfileobj(packed, unpacked)
 
 
+def _archives_in(path: Path) -> Iterator[Path]:
+    for folder, inner, names in os.walk(path):
+        if len(Path(folder).relative_to(path).parts) >= _DEEPEST_FOLDER:
+            inner.clear()
+        yield from (Path(folder, name) for name in fnmatch.filter(names, "*.*z*"))
+
+
 def _has_a_shapefile(part: Path) -> bool:
     return any(part.with_suffix(ending).exists() for ending in (".shp", ".SHP"))
 
@@ -147,7 +158,7 @@ def files_of(
     roots = list(map(_root, sources))  # not the matches, lest one more file rename the others
     share_a_folder = len({path.anchor for path in paths}) == 1 and not whole_paths
     top = Path(os.path.commonpath(roots)) if share_a_folder else None
-    sized = (each for path in paths for each in [path, *path.rglob("*.*z*")] if each.exists())
+    sized = (each for path in paths for each in [path, *_archives_in(path)] if each.exists())
     packed = sum(each.stat().st_size for each in sized)
     clear_abandoned()
     with ExitStack() as stack:

@@ -115,14 +115,24 @@ def _points_in(frame: pd.DataFrame) -> int:
     return int(frame.count_coordinates().sum()) if has_shapes(frame) else len(frame)
 
 
+def _types_of(frame: pd.DataFrame) -> Iterator[str]:
+    """Tables for which these are equal can be stacked with no change to any cell."""
+    for position, kind in enumerate(frame.dtypes):
+        yield str(kind)
+        if kind.name == "geometry":
+            crs = frame.iloc[:, position].array.crs  # type: ignore[attr-defined]
+            yield crs.to_wkt() if crs else ""
+        elif isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind != "O":
+            yield str(hash(kind))  # unlike categories of numbers would be stacked as floats
+
+
 def _stacked(tables: Iterable[Rows]) -> list[Rows]:
     alike: dict[str, list[Rows]] = defaultdict(list)
     before = 0
     for rows in tables:
         frame = rows.frame.copy(deep=False)
         frame.index = pd.RangeIndex(before, before := before + len(frame))
-        crs = frame.crs.to_wkt() if has_shapes(frame) and frame.crs else None
-        kind = (rows.layout, *map(repr, frame.columns), *map(str, frame.dtypes), crs)
+        kind = (rows.layout, *map(repr, frame.columns), *_types_of(frame))
         alike[str(kind)].append(replace(rows, frame=frame))
     stacks = [
         replace(

@@ -14,7 +14,7 @@ from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.io.cells.places import LARGEST_MAP_M, coordinates, crs_of_srid, parse_crs
 from fdasyn_geo.io.cells.shapes import LINES, POINTS, shapes_in
 from fdasyn_geo.io.cells.stamps import zone_names
-from fdasyn_geo.io.cells.values import as_text, list_items, matches, numbers_or_nan
+from fdasyn_geo.io.cells.values import as_objects, as_text, list_items, matches, numbers_or_nan
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import cells_of, coordinate_cells, usual_cells
 from fdasyn_geo.io.parsing.times import clocks_of, point_times, stated_offset, vertex_times
@@ -141,7 +141,7 @@ def _vertex_accuracy(cells: pd.Series, shapes: Any) -> Floats | float:
         return np.nan
     values: list[Any] = []
     for items, count in zip(
-        map(list_items, cells), shapely.get_num_coordinates(shapes), strict=True
+        map(list_items, as_objects(cells)), shapely.get_num_coordinates(shapes), strict=True
     ):
         values += items if len(items) == count else (items if len(items) == 1 else [None]) * count
     return numbers_or_nan(pd.Series(values, dtype=object))

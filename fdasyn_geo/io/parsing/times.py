@@ -29,6 +29,7 @@ from fdasyn_geo.io.cells.values import (
     matches,
     numbers_in,
     unpacked_lists,
+    written,
 )
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import cells_of, usual_cells
@@ -56,6 +57,8 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
         text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, half), text)
     clock = text if layout.date_column is None else clock_text(text)
     is_clock = matches(clock, CLOCK_ONLY) | (None not in (layout.date_column, layout.time_format))
+    if layout.date_column is None:  # the column may be there for another person's rows alone
+        is_clock = is_clock & written(dates).notna().to_numpy()
     if is_clock.any():
         text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)
     found = pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
