@@ -15,7 +15,7 @@ demo: .venv/library
 	$(BIN)/fdasyn-geo demo demo
 
 test: .venv/tools
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-quick: .venv/tools
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" tests

@@ -4,6 +4,13 @@ from pathlib import Path
 import pytest
 
 
+def pytest_collection_modifyitems(items):
+    """The files with slow tests go first, so that no worker is left alone with one at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    quick = {item.path for item in items if not item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (item.path not in slow, item.path in quick))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public data sets, which the repository does not hold."""

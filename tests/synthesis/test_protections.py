@@ -111,7 +111,7 @@ def by_day(people, days, *, identifying):
     tracks = tracks_of(trips_of(lines, starts=START + 86_400 * np.array(days)))
     noise = Noise(1e12, {"days": 1}, np.random.default_rng(0))
     gate = Gate(tracks, np.array(people), np.zeros(len(people), int), UTC, noise, min_people=3)
-    gate.set_clipping(usual=1, most=1_000, people=len(set(people)), trips=len(people))
+    gate.set_clipping(typical_trips=1, max_trips=1_000, people=len(set(people)), trips=len(people))
     query = counting(3, lambda t: t.days - int(START // 86_400), identifying=identifying)
     means = gate.ask("days", query).means
     return means / means[0] * days.count(0)
@@ -192,7 +192,7 @@ def test_an_end_is_blurred_until_others_share_it_and_a_dock_stays_sharp():
     street = Streets(ORIGIN + path((-3_000, 0), (6_000, 0), step_m=50), 50, np.empty((0, 2)), 300)
     links, people = joined(None, street), np.arange(120) % 3
     gate = Gate(tracks, people, 0 * people, UTC, Noise(1e12, {"ends": 1}, rng), min_people=3)
-    gate.set_clipping(usual=40, most=1_000, people=3, trips=120)
+    gate.set_clipping(typical_trips=40, max_trips=1_000, people=3, trips=120)
     gate.match(links, 50, 1_000, Runner())
 
     def near_the_real_ends(trips):

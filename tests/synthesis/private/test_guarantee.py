@@ -166,7 +166,7 @@ def test_an_audit_with_planted_people(panel, noise, holds, monkeypatch):
     monkeypatch.setattr(Budget, "scale", lambda self, name: noise * honest(self, name))
     budget = Budget(2, 1e-6, {"days": 1}, np.random.default_rng(1))
     gate = admitted(trips, None, Site.of(AREA, None, None, UTC), budget)[0]
-    gate.set_clipping(usual=1, most=9, people=planted, trips=planted)
+    gate.set_clipping(typical_trips=1, max_trips=9, people=planted, trips=planted)
     first = int(panel["timestamps"].iloc[0][0] // 86_400)
     table = gate.ask("days", counting(planted, lambda t: t.days - first))
     seen = table.means
@@ -247,5 +247,5 @@ def test_a_long_whole_label_keeps_its_digits(panel):
 def test_a_query_with_no_cells_is_answered(panel):
     budget = Budget(2, 1e-6, {"none": 1}, np.random.default_rng(1))
     gate = admitted(panel.head(5), None, Site.of(AREA, None, None, UTC), budget)[0]
-    gate.set_clipping(usual=1, most=9, people=5, trips=5)
+    gate.set_clipping(typical_trips=1, max_trips=9, people=5, trips=5)
     assert not len(gate.ask("none", counting(0, lambda t: 0 * t.days)).means)
