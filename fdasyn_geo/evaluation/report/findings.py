@@ -101,7 +101,7 @@ _COUNTS = {
     "attack_hits": (
         "Singling out",
         "An attacker who already knows everyone's trips tries to tell who took part. Of 100 people "
-        "in the data, they would be sure of {}, and wrongly sure of 1 in 100 others.",
+        "in the data, they would name {}, while wrongly naming 1 in 100 others.",
     ),
     "copy_excess": (
         "Singling out",
