@@ -15,10 +15,10 @@ demo: .venv/library
 	$(BIN)/fdasyn-geo demo demo
 
 test: .venv/tools
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-quick: .venv/tools
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not slow" tests
 
 lint: .venv/tools
 	$(BIN)/ruff check .
