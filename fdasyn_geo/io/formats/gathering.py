@@ -120,7 +120,7 @@ def _types_of(frame: pd.DataFrame) -> Iterator[str]:
     for position, kind in enumerate(frame.dtypes):
         yield str(kind)
         if kind.name == "geometry":
-            crs = frame.iloc[:, position].array.crs  # type: ignore[attr-defined]
+            crs = frame.iloc[:, position].array.crs
             yield crs.to_wkt() if crs else ""
         elif isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind != "O":
             yield str(hash(kind))  # unlike categories of numbers would be stacked as floats
