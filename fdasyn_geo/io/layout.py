@@ -100,6 +100,11 @@ class Layout:
         places = [self.geometry_column] if self.x_column is None else [self.x_column, self.y_column]
         return [name for name in (*places, self.time_column) if name not in (None, M_VALUES)]
 
+    def joined_part(self, file: str) -> "Layout | None":
+        """The layout of this file of the data set, if it is one of the tables to join."""
+        parts = [part for part in self.joined if f"/{file}".endswith(f"/{part.file}")]
+        return max(parts, key=lambda part: len(str(part.file)), default=None)
+
     def as_dict(self) -> dict[str, Any]:
         """All the fields, as JSON holds them."""
         values = vars(self) | {

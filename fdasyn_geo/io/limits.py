@@ -50,7 +50,7 @@ def require_unpackable(packed: int, unpacked: int) -> None:
 class Allowance:
     """Holds the limits for all the files of a data set together."""
 
-    packed: int
+    packed: int = 0  # the bytes of the archives on disk
     _unpacked: int = 0
     _bytes: int = 0
     _points: int = 0

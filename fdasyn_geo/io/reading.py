@@ -7,8 +7,10 @@ from typing import Any, Unpack
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from fdasyn_geo.geometry.plane import WGS84
+from fdasyn_geo.io.cells.places import parse_crs
 from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.gathering import gathered, skip
+from fdasyn_geo.io.formats.gathering import gathered, skip_all_but, stacked
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import for_a_guarantee, inferring
 from fdasyn_geo.io.inference.choosing import tables_of_fixes
@@ -16,8 +18,10 @@ from fdasyn_geo.io.inference.joins import with_joins
 from fdasyn_geo.io.layout import EVERY_RECORD, M_VALUES, Layout, ReadArguments, stated_layout
 from fdasyn_geo.io.parsing.columns import has_column
 from fdasyn_geo.io.parsing.fixes import fixes_of
-from fdasyn_geo.io.parsing.joins import left_joined
+from fdasyn_geo.io.parsing.joins import joined_tables
 from fdasyn_geo.io.parsing.matching import with_their_layouts
+from fdasyn_geo.io.parsing.selecting import selected
+from fdasyn_geo.io.parsing.times import check_time_format
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
 from fdasyn_geo.io.trips.across_people import has_plain_ids
 from fdasyn_geo.io.trips.assembling import Part, assembled
@@ -26,6 +30,8 @@ from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.strays import Strays
 from fdasyn_geo.trips.table import is_sound
+
+_ROLES = ("geometry", "x", "y", "time", "date", "accuracy", "trip", "person", "household", "weight")
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,7 @@ def infer_layout(source: TripSource, **options: Unpack[ReadArguments]) -> Layout
     'time'
     """
     stated = stated_layout(options)
-    layout = stated if stated.is_complete else _layout_of(_stacks(source, stated, Faults()))
+    layout = stated if stated.is_complete else _stacks(source, stated, Faults())[0]
     if stated.timezone is None and layout.timezone == "UTC":
         warn("The layout's time zone is UTC. Set `timezone` if the times or the hours are local.")
     return layout
@@ -132,31 +138,20 @@ def announced(reading: Reading) -> Reading:
 
 
 def _roles(layout: Layout) -> str:
-    roles = (
-        "geometry",
-        "x",
-        "y",
-        "time",
-        "date",
-        "accuracy",
-        "trip",
-        "person",
-        "household",
-        "weight",
-    )
-    names = {role: getattr(layout, f"{role}_column") for role in roles}
+    names = {role: getattr(layout, f"{role}_column") for role in _ROLES}
     return ", ".join(f"{role} = {name!r}" for role, name in names.items() if name not in (None, ""))
 
 
 def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) -> Reading:
     """For the private method `faults` is not strict, and each person is read independently."""
-    stacks = _stacks(source, stated, faults)
-    layout = stated if stated.is_complete else _layout_of(stacks)
-    inferred = {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
-    if not (faults.is_strict or stated.is_complete):  # a name may have been mistyped
-        for name in {*stated.named_columns, label} - {None, M_VALUES}:
-            _require_column([stack.frame for stack in stacks], name)
-    parts = list(_parsed(stacks, layout, stated, faults))
+    if faults.is_strict:
+        layout, stacks = _stacks(source, stated, faults)
+        inferred, parts = {}, list(_checked_parts(stacks, layout, stated, faults))
+    else:
+        tables = _tables(source, stated, faults, label)
+        layout, inferred = _layout_for_a_guarantee(tables, stated, label)
+        parts = list(_independent_parts(tables, layout, label, faults))
+        del tables
     has_naive_times = any(fixes.is_naive.any() for *_, fixes in parts)
     trips = assembled(parts, layout, faults, label)
     return Reading(trips, layout, inferred, faults, has_naive_times, _assumptions(layout))
@@ -171,44 +166,68 @@ def _assumptions(layout: Layout) -> tuple[str, ...]:
     return ()
 
 
-def _stacks(source: TripSource, stated: Layout, faults: Faults) -> list[Rows]:
-    """Load the files, stack like tables, and infer their layouts if none was given."""
+def _tables(source: TripSource, stated: Layout, faults: Faults, label: Any = None) -> list[Rows]:
+    """Those that have rows."""
+    for part in stated.parts:  # a fault of the layout is an error, even where one of a row is not
+        check_time_format(part.time_format)
+        parse_crs(part.crs or WGS84)
     has_place_and_time = len(stated.needed_columns) > 2  # x, y and the time
     if not faults.is_strict and has_place_and_time and not stated.is_complete:
         stated = replace(stated, records=stated.records or EVERY_RECORD)
-    found = gathered(source, stated, faults, tables_of_fixes)
-    stacks = [stack for stack in found if len(stack.frame)]
-    filled = {name for stack in stacks for name in stack.files}
-    if stacks:
-        skip([name for stack in found for name in stack.files if name not in filled], faults)
-    if not stacks:
+    found = gathered(source, stated, faults, tables_of_fixes, label)
+    if not (tables := [table for table in found if len(table.frame)]):
         lost = f" Left out: {faults}." * bool(faults.counts)
         raise FdasynError(f"There are no trips: the input has no rows.{lost} Check it.")
+    skip_all_but(tables, found, faults)
+    return tables
+
+
+def _independent_parts(
+    tables: list[Rows], layout: Layout, label: Any, faults: Faults
+) -> Iterator[Part]:
+    """Apply the layout so that no row can change, or stop, the reading of another."""
+    of_fixes, joined = joined_tables(tables, layout, faults)
+    for frame, part in selected(of_fixes, layout, label, faults):
+
+        def parse(rows: pd.DataFrame, part: Layout = part) -> Iterator[Part]:
+            for table in joined:
+                rows = table.added_to(rows)
+            yield rows, part, fixes_of(rows, part)
+
+        yield from faults.isolating(parse, frame)
+
+
+def _layout_for_a_guarantee(
+    tables: list[Rows], stated: Layout, label: Any
+) -> tuple[Layout, dict[str, Any]]:
+    """With the fields that were inferred. Nothing else of what this step sees goes on."""
     if stated.is_complete:
-        return _joined(stacks, stated.joined, faults)
-    if len(stacks) > 1 and not stated.joined:
-        stacks = with_joins(stacks)
-    stacks = _joined(stacks, max((stack.layout.joined for stack in stacks), key=len), faults)
-    infer = inferring.with_layouts if faults.is_strict else for_a_guarantee.with_layouts
-    return infer(stacks, faults)
+        return stated, {}
+    stacks = for_a_guarantee.with_layouts(_joined(stacked(tables), stated, Faults(is_strict=False)))
+    for name in {*stated.named_columns, label} - {None, M_VALUES}:  # it may have been mistyped
+        _require_column([stack.frame for stack in stacks], name)
+    layout = _layout_of(stacks)
+    return layout, {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
 
 
-def _joined(stacks: list[Rows], parts: tuple[Layout, ...], faults: Faults) -> list[Rows]:
+def _stacks(source: TripSource, stated: Layout, faults: Faults) -> tuple[Layout, list[Rows]]:
+    """With no guarantee, like tables are stacked whole, and other columns are carried along."""
+    stacks = _joined(stacked(_tables(source, stated, faults)), stated, faults)
+    if stated.is_complete:
+        return stated, stacks
+    stacks = inferring.with_layouts(stacks, faults)
+    return _layout_of(stacks), stacks
+
+
+def _joined(stacks: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:
     """The stacks of fixes, with the columns of the tables that describe them."""
-    found = [stack for stack in stacks if not stack.layout.key_columns]
-    for part in parts:
-        tables = [stack.frame for stack in stacks if stack.layout.file == part.file]
-        lacking = (
-            f"The layout joins {part.file} to the fixes, and the input lacks one of the two. Give "
-            "the folder that holds both, or correct the layout."
-        )
-        if not found:
-            raise FdasynError(lacking)
-        faults.drop("joined tables that are missing or empty", not tables, error=lacking)
-        found = [
-            replace(each, frame=left_joined(each.frame, tables, part, faults)) for each in found
-        ]
-    return found
+    if len(stacks) > 1 and not (stated.is_complete or stated.joined):
+        stacks = with_joins(stacks)
+        stated = max((stack.layout for stack in stacks), key=lambda layout: len(layout.joined))
+    stacks, joined = joined_tables(stacks, stated, faults)
+    for table in joined:
+        stacks = [replace(stack, frame=table.added_to(stack.frame)) for stack in stacks]
+    return stacks
 
 
 def _layout_of(stacks: list[Rows]) -> Layout:
@@ -216,22 +235,21 @@ def _layout_of(stacks: list[Rows]) -> Layout:
     return replace(main, others=tuple(others))
 
 
-def _parsed(stacks: list[Rows], layout: Layout, stated: Layout, faults: Faults) -> Iterator[Part]:
-    """Apply the layout. It empties `stacks`, so that their memory can be freed."""
-    fitting = [
-        any(all(has_column(s.frame, name) for name in part.needed_columns) for part in layout.parts)
-        for s in stacks
-    ]
-    read = {name for s, is_fit in zip(stacks, fitting, strict=True) if is_fit for name in s.files}
-    for is_fit in fitting:
+def _checked_parts(
+    stacks: list[Rows], layout: Layout, stated: Layout, faults: Faults
+) -> Iterator[Part]:
+    """Apply the layout, and stop at signs of a misreading. It empties `stacks` to free memory."""
+
+    def fits(stack: Rows) -> bool:
+        needs = (part.needed_columns for part in layout.parts)
+        return any(all(has_column(stack.frame, name) for name in names) for names in needs)
+
+    if any(map(fits, stacks)):  # otherwise an error below names the missing column
+        skip_all_but(list(filter(fits, stacks)), stacks, faults)
+        stacks[:] = filter(fits, stacks)
+    while stacks:
         stack = stacks.pop(0)
-        if faults.is_strict and any(fitting) and not is_fit:
-            skip([name for name in stack.files if name not in read], faults)
-            continue
-        for frame, part in with_their_layouts(stack, layout):
-            if not faults.is_strict:
-                yield frame, part, fixes_of(frame, part)
-                continue
+        for frame, part in with_their_layouts(stack.frame, stack.layout, layout):
             for name in set(part.named_columns) - {M_VALUES}:
                 _require_column([frame], name)
             frame, fixes = checked_fixes(frame, part, stated)

@@ -119,8 +119,8 @@ def columns_for(columns: Iterable[Any], role: str) -> list[Any]:
     return plain + [name for name in _nested_columns(names, role) if name not in plain]
 
 
-def has_a_role(name: Any) -> bool:
-    return any(columns_for([name], role) for role in _ALIASES)
+def usual_name(role: str) -> str:
+    return _ALIASES[role].split()[0]
 
 
 def unique_names(names: Iterable[Any]) -> list[Any]:

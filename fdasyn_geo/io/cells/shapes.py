@@ -19,6 +19,11 @@ def has_shapes(frame: pd.DataFrame) -> bool:
     return isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame
 
 
+def crs_of(cells: pd.Series) -> Any:
+    """That of a layer's own geometry, or None."""
+    return cells.array.crs if cells.dtype.name == "geometry" else None
+
+
 def shapes_in(cells: pd.Series) -> Any:
     """None where a cell holds no shape. One that names its CRS has that as its SRID."""
     if cells.dtype.name == "geometry":

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
@@ -18,59 +17,56 @@ from fdasyn_geo.io.cells.places import parse_crs
 from fdasyn_geo.io.cells.values import are_few
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats._encodings import utf8_bytes, with_encoding
-from fdasyn_geo.io.formats._nested import tables_within
+from fdasyn_geo.io.formats._nested import BY_COLUMN, by_column, is_feature, tables_within
 from fdasyn_geo.io.formats.members import Readable
-from fdasyn_geo.io.formats.rows import Record, Rows, narrow_blocks
+from fdasyn_geo.io.formats.rows import Record, Rows, tables_of_records
 from fdasyn_geo.io.layout import EVERY_RECORD, Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
 from fdasyn_geo.support.errors import FdasynError, counted
 
 FEATURES = "features"  # stands for the records of GeoJSON
+_DOCUMENTS = (".geojson", ".json")  # files with other endings have a record on each line
 _STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 _ESCAPE = re.compile(rb"(?i)\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|\\ud[89a-f]\w\w")
 _MISFIT = (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError)
 
 
-def read_json(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
+def read_json(path: Readable, layout: Layout, faults: Faults, label: Any = None) -> list[Rows]:
     """A table for the features, and one for each list of other records; or the layout's alone."""
-    rows = with_encoding(path, layout)
-    # Half of an emoji is no text that a table can hold.
-    data = utf8_bytes(path, rows.layout, faults)
-    data = _ESCAPE.sub(lambda found: rb"\ufffd" if len(found[0]) == 6 else found[0], data)
-    if path.suffix.lower() == ".rec":  # OwnTracks puts a time and a topic before each record
-        data = re.sub(rb"(?m)^[^{\n]*", b"", data)
-    try:
-        document = _parsed(data, faults)
-    except ValueError as error:
-        document = _by_line(data, path, faults, error)
-        if layout.crs is None:
-            document = _with_its_head(document, data, path)
-    listed = document.get(FEATURES) if isinstance(document, dict) else document
-    is_listed = isinstance(listed, list)
-    items: Any = listed if is_listed else [document]
-    may_be_features = layout.records in (None, FEATURES, EVERY_RECORD)
-    holder = document if isinstance(document, dict) and is_listed else {}
-    collections = [holder | {FEATURES: items}, *filter(_is_collection, items)] * may_be_features
-    features = [(each, list(filter(_is_feature, each[FEATURES]))) for each in collections]
-    if features := [(each, own) for each, own in features if own]:
-        rest = [item for item in items if not (_is_feature(item) or _is_collection(item))]
-        has_more = is_listed and isinstance(document, dict) and (rest or not faults.is_strict)
-        document = document | {FEATURES: rest} if has_more else rest
-    tables = list(tables_within(document, layout, faults))
-    for each, own in features:
-        try:
-            layers = list(_layers(own, _stated_crs(each), faults))
-        except (FdasynError, *_MISFIT):
-            if faults.is_strict or each is collections[0]:
-                raise
-            faults.drop("collections of features that cannot be read", 1)
-            continue
-        tables += [(FEATURES, frame, frozenset()) for frame in layers]
-    inferred = rows.inferred + ("records",) * (layout.records is None)
+    rows, wanted = with_encoding(path, layout), layout.records
+    documents = _documents(path, rows.layout, faults)
+    inferred = rows.inferred + ("records",) * (wanted is None)
+    is_open = wanted is None or (wanted == EVERY_RECORD and not layout.is_complete)
+    may_be_by_column = len(documents) == 1 and (is_open or wanted == BY_COLUMN)
+    if may_be_by_column and (frame := by_column(documents[0], is_stated=not is_open)) is not None:
+        own = replace(rows.layout, records=BY_COLUMN)
+        return [Rows(frame, own, rows.inferred + ("records",) * is_open)]
+    items = [item for each in documents for item in (each if isinstance(each, list) else [each])]
+    # Whether one record is a feature must not decide whether those within it are read.
+    others = list(_without_features(items)) if wanted is None else items * (wanted != FEATURES)
+    tables = list(tables_within(others, layout, faults, label))
+    if wanted in (None, FEATURES, EVERY_RECORD):
+        tables += [(FEATURES, layer, frozenset()) for layer in _feature_tables(items, faults)]
     return [
-        Rows(frame, replace(rows.layout, records=layout.records or place), inferred, inherited)
+        Rows(frame, replace(rows.layout, records=wanted or place), inferred, inherited)
         for place, frame, inherited in tables
     ]
+
+
+def _documents(path: Readable, layout: Layout, faults: Faults) -> list[Any]:
+    """The file's one value, or that of each line."""
+    data, ending = utf8_bytes(path, layout, faults), path.suffix.lower()
+    # Half of an emoji is no text that a table can hold.
+    data = _ESCAPE.sub(lambda found: rb"\ufffd" if len(found[0]) == 6 else found[0], data)
+    if ending == ".rec":  # OwnTracks puts a time and a topic before each record
+        data = re.sub(rb"(?m)^[^{\n]*", b"", data)
+    try:
+        if ending not in _DOCUMENTS and not faults.is_strict:  # lest one line enclose the others
+            raise ValueError("it has no record on any line")
+        return [_parsed(data, faults)]
+    except ValueError as error:
+        records = _by_line(data, path, faults, error)
+        return records if layout.crs is not None else _with_its_head(records, data, path)
 
 
 def _parsed(data: bytes, faults: Faults) -> Any:
@@ -99,41 +95,60 @@ def _by_line(data: bytes, path: Readable, faults: Faults, error: ValueError) -> 
     """JSON Lines; or, under a guarantee, a damaged document with a record on each line."""
     if isinstance(error, FdasynError):
         raise error
-    spare = b"\0\x1e \t" + b",[]" * (not faults.is_strict)
-    lines, records = [kept for line in data.splitlines() if (kept := line.strip(spare))], []
+    lines = [kept for line in data.splitlines() if (kept := line.strip(b"\0\x1e \t"))]
+    records = []
     for line in lines:
-        with suppress(ValueError):
+        try:
             records.append(_parsed(line, faults))
+        except ValueError:
+            if not faults.is_strict:  # it may be one of a list that is damaged elsewhere
+                with suppress(ValueError):
+                    records.append(_parsed(line.strip(b"\0\x1e \t,[]") or b"null", faults))
     bad = len(lines) - len(records)
     refusal = f"{path.name} is not complete JSON ({error}). Export it again."
-    if not records:
+    if not any(records):
         raise FdasynError(refusal) from error
     warning = f"Left out {counted(bad, 'line')} of {path.name} that are not complete JSON."
     faults.drop("lines that are not JSON", bad, warning, refusal * (not are_few(bad, len(lines))))
     return records
 
 
-def _with_its_head(records: list[Any], data: bytes, path: Readable) -> Any:
+def _with_its_head(records: list[Any], data: bytes, path: Readable) -> list[Any]:
     """What a damaged collection says before its first feature, from which its CRS is inferred."""
     first = data.partition(b"\n")[0]
-    if path.suffix.lower() in (".geojson", ".json") and first.count(b"{") > first.count(b"}"):
+    if path.suffix.lower() in _DOCUMENTS and first.count(b"{") > first.count(b"}"):
         with suppress(*_MISFIT):
             head = json.loads(data.partition(b'"features"')[0] + b'"features": []}')
-            return head | {FEATURES: records}
+            return [head | {FEATURES: records}]
     return records
 
 
-def _is_feature(item: Any) -> bool:
-    if not isinstance(item, dict):
-        return False
-    geometry, kind = item.get("geometry"), item.get("type")
-    is_named = kind in ("Feature", "MovingPoint", "MovingGeometryCollection")
-    return is_named or "temporalGeometry" in item or (type(geometry) is dict and "type" in geometry)
+def _listed_in(item: Any) -> list[Any]:
+    """The members of a collection of features, and none for anything else."""
+    listed = item.get(FEATURES) if isinstance(item, dict) else None
+    return listed if isinstance(listed, list) else []
 
 
-def _is_collection(item: Any) -> bool:
-    is_named = isinstance(item, dict) and item.get("type") == "FeatureCollection"
-    return is_named and isinstance(item.get(FEATURES), list)
+def _without_features(items: list[Any]) -> Iterator[Any]:
+    for item in items:
+        listed = _listed_in(item)
+        rest = [each for each in listed if not is_feature(each)]
+        if not is_feature(item) and (rest or not listed):
+            yield item | {FEATURES: rest} if listed else item
+
+
+def _feature_tables(items: list[Any], faults: Faults) -> Iterator[GeoDataFrame]:
+    """Those of the features at the top, and those of each collection, in its own CRS."""
+    for collection in ({FEATURES: items}, *filter(_listed_in, items)):
+        if features := list(filter(is_feature, collection[FEATURES])):
+            try:
+                crs = parse_crs(_stated_crs(collection) or WGS84)
+            except (FdasynError, *_MISFIT):
+                if faults.is_strict or len(items) == 1:
+                    raise
+                faults.drop("collections of features that cannot be read", 1)
+            else:
+                yield from _layers(features, crs, faults)
 
 
 def _stated_crs(holder: Record) -> Any:
@@ -170,9 +185,9 @@ def _layers(features: list[Record], crs: Any, faults: Faults) -> Iterator[GeoDat
     found = np.fromiter(shapes, object, len(shapes))
     if (are_points := np.array([isinstance(shape, tuple) for shape in shapes], bool)).any():
         found[are_points] = shapely.points(found[are_points].tolist())  # in one call, for speed
-    for block in narrow_blocks(records, faults):
-        frame = pd.DataFrame(records[block], dtype=object).drop(columns="geometry", errors="ignore")
-        yield GeoDataFrame(frame, geometry=found[block], crs=parse_crs(crs or WGS84))
+    for frame in tables_of_records(records, faults):
+        properties = frame.drop(columns="geometry", errors="ignore")
+        yield GeoDataFrame(properties, geometry=found[frame.index], crs=crs)
 
 
 def _shape(geometry: Record, record: Record) -> Any:

@@ -15,40 +15,47 @@ from typing import Any
 import pandas as pd
 import shapely
 
-from fdasyn_geo.io.cells.names import columns_for, has_a_role
+from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.rows import Record, narrow_blocks
+from fdasyn_geo.io.formats.rows import Record, tables_of_records
 from fdasyn_geo.io.layout import EVERY_RECORD, Layout
 from fdasyn_geo.io.limits import require_within
 
-_BY_COLUMN = "columns"
+BY_COLUMN = "columns"  # stands for the records of a table that pandas has written
+_ESRI_SYSTEM = {"spatialReference.wkid", "spatialReference.latestWkid"}  # beside its features
 _DEEPEST = 16  # objects and lists within each other; no place or time lies deeper
 
-Children = dict[str, list[tuple[Record, Any]]]  # by their step in the path, each with its key
+
+def is_feature(item: Any) -> bool:
+    if not isinstance(item, dict):
+        return False
+    geometry, kind = item.get("geometry"), item.get("type")
+    is_named = kind in ("Feature", "MovingPoint", "MovingGeometryCollection")
+    return is_named or "temporalGeometry" in item or (type(geometry) is dict and "type" in geometry)
 
 
 def tables_within(
-    document: Any, layout: Layout, faults: Faults
+    items: list[Any], layout: Layout, faults: Faults, label: Any
 ) -> Iterator[tuple[str, pd.DataFrame, frozenset[str]]]:
     """Each with its place, and the columns that it only inherits."""
     wanted = layout.records
-    if (
-        wanted in (None, _BY_COLUMN, EVERY_RECORD)
-        and (frame := _by_column(document, wanted)) is not None
-    ):
-        yield _BY_COLUMN, frame, frozenset()
-        return
-    walk = _Walk(wanted, layout.named_columns)
-    walk.collect([({}, item) for item in (document if isinstance(document, list) else [document])])
+    is_guarded = wanted is not None and not faults.is_strict
+    walk = _Walk(wanted, _sources([*layout.named_columns, label]) if is_guarded else None)
+    walk.collect([({}, item) for item in items])
     for place, rows in walk.tables.items():
         if wanted in (None, place or "/", EVERY_RECORD):
             require_within("points", len(rows))
-            for block in narrow_blocks(rows, faults):
-                frame = pd.DataFrame(rows[block], dtype=object)
+            for frame in tables_of_records(rows, faults):
                 yield place or "/", frame, frozenset(frame) - walk.own_keys[place]
 
 
-def _by_column(document: Any, wanted: str | None) -> pd.DataFrame | None:
+def _sources(names: list[Any]) -> set[str]:
+    """The keys behind names such as `hh.id/user.id`, or `place.lon` for half of a cell."""
+    halves = {half for name in names for half in (str(name), *str(name).split("/"))}
+    return halves | {half.rpartition(".")[0] for half in halves} | _ESRI_SYSTEM
+
+
+def by_column(document: Any, *, is_stated: bool) -> pd.DataFrame | None:
     """As pandas writes a table: by column and row number, or as its names and its rows."""
     if not (isinstance(document, dict) and document):
         return None
@@ -58,14 +65,25 @@ def _by_column(document: Any, wanted: str | None) -> pd.DataFrame | None:
         return pd.DataFrame(rows, columns=names, dtype=object)
     columns = {name: cells for name, cells in document.items() if isinstance(cells, dict)}
     numbered = sum("0" in cells and all(map(str.isdigit, cells)) for cells in columns.values())
-    is_a_table = wanted == _BY_COLUMN or numbered >= min(len(document), 3)
+    is_a_table = is_stated or numbered >= min(len(document), 3)
     return pd.DataFrame(columns, dtype=object) if is_a_table else None
+
+
+@dataclass
+class _List:
+    """A list of records within a record."""
+
+    step: str  # in the path
+    items: list[tuple[Record, Any]]  # each with its key, where keys are ids
+    enclosing: Record = field(default_factory=dict)  # the values of the objects that hold it
 
 
 @dataclass
 class _Walk:
     wanted: str | None
-    named: list[str]  # the columns that the layout asks for
+    # An object beside a list may be another person's. If these names are given, the list's records
+    # inherit nothing else from it.
+    named: set[str] | None
     tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     own_keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
 
@@ -73,54 +91,52 @@ class _Walk:
         for around, item in items:
             if not isinstance(item, dict):
                 continue
-            children: Children = {}
-            own = self._flattened(item, f"{path}/", "", children, depth)
+            lists: list[_List] = []
+            flat = own = self._flattened(item, f"{path}/", "", lists, depth)
             row = around | own
             if "geometry.x" in own or "geometry.paths" in own:
                 with suppress(LookupError, TypeError, ValueError, OverflowError):
                     own = own | (row := _from_esri(row))
-            has_a_place = not children or any(columns_for(own, role) for role in ("lat", "y"))
             if self.wanted != EVERY_RECORD:
                 self.own_keys[path].update(own)
                 self.tables[path].append(row)
-            elif has_a_place:
+            elif not is_feature(item) and (not lists or _has_a_place(own)):
                 self.tables[""].append(row)
-            plain = {k: v for k, v in row.items() if not isinstance(v, list)} if children else {}
-            guessed = [name for name in plain if name in own and self._is_guessed(name)]
-            for step, inner in children.items():
-                passed = dict(plain)
-                for name in guessed:  # an object beside this list may be another person's
-                    if not step.startswith(name[: name.rindex(".") + 1]):
-                        del passed[name]
-                self.collect([(passed | key, n) for key, n in inner], f"{path}/{step}", depth + 2)
-
-    def _is_guessed(self, name: str) -> bool:
-        """Whether a nested key would be used for its usual name alone, such as `x.accuracy`."""
-        is_unasked = self.wanted == EVERY_RECORD and "." in name and name not in self.named
-        return is_unasked and has_a_role(name)
+            for each in lists:
+                values = row
+                if self.named is not None:
+                    values = around | {n: flat[n] for n in self.named if n in flat} | each.enclosing
+                passed = {key: value for key, value in values.items() if type(value) is not list}
+                inner = [(passed | key, record) for key, record in each.items]
+                self.collect(inner, f"{path}/{each.step}", depth + 2)
 
     def _flattened(
-        self, record: Record, path: str, prefix: str, children: Children, depth: int
+        self, record: Record, path: str, prefix: str, lists: list[_List], depth: int
     ) -> Record:
+        """Its values under dotted names. The lists of records within it are added to `lists`."""
         row: Record = {}
         if depth > _DEEPEST:
             return row
         if self._has_ids_as_keys(record, f"{path}{prefix}*"):
             name = f"key_{path.count('/') + ('.*' in f'{path}{prefix}*')}_name"
-            children[f"{prefix}*"] = [
+            entries = [
                 ({name: key}, {"items": value} if isinstance(value, list) else value)
                 for key, value in record.items()
             ]
+            lists.append(_List(f"{prefix}*", entries))
             return row
+        before, direct = len(lists), {}
         for key, value in record.items():
-            while isinstance(value, dict) and len(value) == 1 and str(*value).startswith("$"):
-                (value,) = value.values()  # MongoDB's wrapper for a type
+            value = _unwrapped(value) if isinstance(value, dict) else value
             if isinstance(value, dict):
-                row |= self._flattened(value, path, f"{prefix}{key}.", children, depth + 1)
+                row |= self._flattened(value, path, f"{prefix}{key}.", lists, depth + 1)
             elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
-                children[f"{prefix}{key}"] = [({}, item) for item in value]
+                lists.append(_List(f"{prefix}{key}", [({}, item) for item in value]))
             else:
-                row[f"{prefix}{key}"] = value
+                name = f"{prefix}{key}"
+                row[name] = direct[name] = value
+        for each in lists[before:]:
+            each.enclosing = direct | each.enclosing
         return row
 
     def _has_ids_as_keys(self, mapping: Record, place: str) -> bool:
@@ -132,6 +148,18 @@ class _Walk:
         firsts: list[Any] = [each[0] if isinstance(each, list) else None for each in values]
         are_alike = all(isinstance(n, dict) and n.keys() == firsts[0].keys() for n in firsts)
         return are_alike or all(re.search(r"\d", key) for key in mapping)
+
+
+def _has_a_place(record: Record) -> bool:
+    return any(columns_for(record, role) for role in ("lat", "y"))
+
+
+def _unwrapped(record: Record) -> Any:
+    """A plain value without MongoDB's wrappers for its type, as in {"$date": 5}."""
+    value: Any = record
+    while isinstance(value, dict) and len(value) == 1 and str(*value).startswith("$"):
+        (value,) = value.values()
+    return record if isinstance(value, dict | list) else value
 
 
 def _from_esri(row: Record) -> Record:

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
@@ -90,11 +91,11 @@ class _Parser:
             for n in range(0, len(data) - most // 2, most // 2)
         ):
             data = self._short_lines(data)
-        try:
-            if b'"' in data and not self.faults.is_strict:
-                raise pa.ArrowInvalid
-            table = self._by_arrow(data, may_stop=True)
-        except pa.ArrowInvalid:
+        table = None
+        if self.faults.is_strict:  # under a guarantee, each line is first checked on its own
+            with suppress(pa.ArrowInvalid):
+                table = self._by_arrow(data, may_stop=True)
+        if table is None:
             del self.uneven[before:]
             table = self._by_arrow(self._mended(data), may_stop=False)
         self.count += table.num_rows
@@ -132,7 +133,8 @@ class _Parser:
             self.uneven += [(0, "")] * int(np.sum(is_bad & ~matches(odd, _BLANK)))
             is_whole[~is_whole] = ~is_bad
             lines = lines.filter(is_whole)
-        return "\n".join(lines.to_pylist()).encode()
+        whole_text = pa.LargeListArray.from_arrays([0, len(lines)], lines)
+        return bytes(pc.binary_join(whole_text, pc.cast("\n", lines.type))[0].as_buffer())
 
     def _by_arrow(self, data: bytes, *, may_stop: bool) -> Any:
         def on_uneven(row: Any) -> str:
@@ -228,7 +230,7 @@ def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
         timed = [
             name
             for name, (_, header, _) in heads.items()
-            if any(has_time(header, part) for part in layout.parts)
+            if (header if layout.is_complete else has_time(header, layout))
         ]
         shortest = min((heads[name][1] for name in timed), key=len, default=[])
         are_alike = all(heads[name][1][: len(shortest)] == shortest for name in timed)

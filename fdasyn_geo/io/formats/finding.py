@@ -1,11 +1,10 @@
 """Find the files of a data set: in folders, archives, patterns and lists."""
 
-import fnmatch
 import glob
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -15,8 +14,8 @@ import pandas as pd
 
 from fdasyn_geo.io.cells.values import as_objects
 from fdasyn_geo.io.formats._archives import PACKED, Archives, holds_one_file
-from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, opening
-from fdasyn_geo.io.formats.members import Member, Readable
+from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, as_damage, opening
+from fdasyn_geo.io.formats.members import Member, Readable, size_of
 from fdasyn_geo.io.formats.vector import MAGIC
 from fdasyn_geo.io.layout import ORIGINS
 from fdasyn_geo.io.limits import Allowance, TotalLimitError
@@ -53,21 +52,42 @@ class Files:
         self._archives = Archives(self.allowance, self._stack)
         self._scratch: list[Path] = []
 
-    def add(self, path: Readable, name: PurePosixPath, depth: int = 0) -> None:
-        suffix = path.suffix.lower()
-        if isinstance(path, Path) and path.is_dir() and suffix != ".gdb":
+    def in_folder(self, path: Path, name: PurePosixPath) -> Iterator[File]:
+        """The files at any depth; or the path itself, if it is no folder."""
+        with self._on_its_own(name if name.name else path.name):
+            if not path.is_dir() or path.suffix.lower() == ".gdb":
+                self.allowance.packed += size_of(path) if path.suffix.lower() in PACKED else 0
+                yield File(path, name)
+                return
             for child in sorted(path.iterdir()):
                 is_link = child.is_symlink() and child.is_dir()  # it may lead in a circle
                 if is_link or child.name.startswith(_HIDDEN) or len(name.parts) > _DEEPEST_FOLDER:
                     self.others.append(str(name / child.name))
                 else:
-                    self.add(child, name / child.name, depth)
-        elif suffix in PACKED and depth < _DEEPEST:
-            self._add_archive(path, name, depth)
+                    yield from self.in_folder(child, name / child.name)
+
+    def add(self, path: Readable, name: PurePosixPath, depth: int = 0) -> None:
+        suffix = path.suffix.lower()
+        if suffix in PACKED and depth < _DEEPEST:
+            if isinstance(path, Path):
+                current_run().reads(path)
+            with self._on_its_own(name if name.name else path.name):
+                self._add_archive(path, name, depth)
         elif suffix in self._endings:
             self.take(path, name)
         elif not (isinstance(path, Path) and suffix in _PARTS and _has_a_shapefile(path)):
             self.others.append(str(name))
+
+    @contextmanager
+    def _on_its_own(self, name: PurePosixPath | str) -> Iterator[None]:
+        """A folder or a file may be one person's. Whatever it causes, the others are still read."""
+        try:
+            with as_damage(PurePosixPath(name).name):
+                yield
+        except TotalLimitError:
+            raise
+        except Exception as error:
+            self.damaged[str(name)] = error
 
     def take(self, path: Readable, name: PurePosixPath) -> None:
         self.found.append(File(path, name))
@@ -77,42 +97,35 @@ class Files:
                 current_run().reads(each)
 
     def _add_archive(self, path: Readable, name: PurePosixPath, depth: int) -> None:
-        if isinstance(path, Path):
-            current_run().reads(path)
-        try:
-            with opening(path):
-                members = self._with_copies_for_gdal(self._archives.members(path))
-        except TotalLimitError:
-            raise
-        except Exception as error:  # the archive may be one person's, and the others' are read
-            self.damaged[str(name / path.name if not name.name else name)] = error
-            return
         within = name.parent if holds_one_file(path) or not name.name else name.with_suffix("")
+        with opening(path):
+            members = self._with_copies_for_gdal(self._archives.members(path), within)
         for place, member in sorted(members.items()):
             if any(part.startswith(_HIDDEN) for part in place.parts):
                 self.others.append(str(within / place))
             else:
                 self.add(member, within / place, depth + 1)
 
-    def _with_copies_for_gdal(self, members: list[Member]) -> dict[PurePosixPath, Readable]:
+    def _with_copies_for_gdal(
+        self, members: list[Member], within: PurePosixPath
+    ) -> dict[PurePosixPath, Readable]:
         """Each member by its place. The files of a geodatabase become one folder."""
         found: dict[PurePosixPath, Readable] = {}
         folder = None
         for member in members:
             if member.place in found:
-                twice = f"Its archive has several files named {member.place}; the last was read."
-                self.damaged[str(member.place)] = FdasynError(twice)
+                twice = FdasynError(
+                    "A later file of its archive has that name, and was read instead."
+                )
+                self.damaged[f"{within / member.place} (an earlier one)"] = twice
             whole = next((p for p in member.place.parents if p.suffix.lower() == ".gdb"), None)
             if whole is None and member.suffix.lower() not in _ONLY_FROM_DISK:
                 found[member.place] = member
                 continue
             folder = folder or self._new_folder()
-            try:
-                with opening(member) if member.size else nullcontext():
-                    _copy(member, folder)
+            with self._on_its_own(within / member.place):
+                _copy(member, folder)
                 found[whole or member.place] = folder / (whole or member.place)
-            except (FdasynError, OSError) as error:
-                self.damaged[str(member.place)] = error
         return found
 
     def _new_folder(self) -> Path:
@@ -130,13 +143,6 @@ def _copy(member: Member, folder: Path) -> None:
     copy.parent.mkdir(parents=True, exist_ok=True)
     with member.open("rb") as packed, copy.open("wb") as unpacked:
         shutil.copyfileobj(packed, unpacked)
-
-
-def _archives_in(path: Path) -> Iterator[Path]:
-    for folder, inner, names in os.walk(path):
-        if len(Path(folder).relative_to(path).parts) >= _DEEPEST_FOLDER:
-            inner.clear()
-        yield from (Path(folder, name) for name in fnmatch.filter(names, "*.*z*"))
 
 
 def _has_a_shapefile(part: Path) -> bool:
@@ -158,21 +164,25 @@ def files_of(
     roots = list(map(_root, sources))  # not the matches, lest one more file rename the others
     share_a_folder = len({path.anchor for path in paths}) == 1 and not whole_paths
     top = Path(os.path.commonpath(roots)) if share_a_folder else None
-    sized = (each for path in paths for each in [path, *_archives_in(path)] if each.exists())
-    packed = sum(each.stat().st_size for each in sized)
+    folders = {path for path in paths if path.is_dir()}
+    plain = {path for path in paths if path.is_file() and path.suffix.lower() not in PACKED}
     clear_abandoned()
     with ExitStack() as stack:
-        files = Files(Allowance(packed), stack, (*READERS, *also))
+        files = Files(Allowance(), stack, (*READERS, *also))
         files.is_one_file = roots == paths[:1] and roots[0].is_file() and not _holds_many(roots[0])
-        for path in paths:
+        on_disk: list[File] = []  # all are found first, since their sizes set the allowance
+        for path in (path for path in paths if folders.isdisjoint(path.parents) or path in plain):
             name = PurePosixPath(path.relative_to(top or path.anchor).as_posix())
-            if path.is_file() and path.suffix.lower() not in PACKED:
-                files.take(path, name if name.name else PurePosixPath(path.name))
-            elif not any(other in path.parents for other in paths if other.is_dir()):
-                with opening(path) if path.is_dir() else nullcontext():
-                    files.add(path, name)
-                if not also:
-                    current_run().searches(path, (*READERS, *PACKED))
+            on_disk += files.in_folder(path, name)
+            if not (also or path in plain):
+                current_run().searches(path, (*READERS, *PACKED))
+        for file in on_disk:
+            if file.path in plain:  # whatever its ending, since the user has asked for it
+                files.take(
+                    file.path, file.name if file.name.name else PurePosixPath(file.path.name)
+                )
+            else:
+                files.add(file.path, file.name)
         yield files
 
 

@@ -1,9 +1,10 @@
-"""The rows of a whole data set. Those of files that are laid out alike are stacked."""
+"""The tables of a whole data set, from its files or from memory."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import PurePosixPath
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 
 from fdasyn_geo.io.cells.shapes import has_shapes
 from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.finding import Files, files_of, with_origin
+from fdasyn_geo.io.formats.finding import File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load
 from fdasyn_geo.io.formats.members import size_of
 from fdasyn_geo.io.formats.rows import Rows, from_movingpandas, plain_tables, with_index_as_columns
@@ -25,8 +26,10 @@ from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silent
 Choice = Callable[[list[Rows]], list[Rows]]  # of those among a file's tables that are to be read
 
 
-def gathered(source: TripSource, layout: Layout, faults: Faults, choose: Choice) -> list[Rows]:
-    """The largest stack is first. Each row's index is its position in the whole data set."""
+def gathered(
+    source: TripSource, layout: Layout, faults: Faults, choose: Choice, label: Any
+) -> list[Rows]:
+    """Each row's index is its position in the whole data set."""
     if hasattr(source, "to_point_gdf"):
         source = from_movingpandas(source, layout)
     is_one = isinstance(source, pd.DataFrame | str | PathLike) or not isinstance(source, Iterable)
@@ -34,8 +37,7 @@ def gathered(source: TripSource, layout: Layout, faults: Faults, choose: Choice)
     if items and all(isinstance(item, pd.DataFrame) for item in items):
         require_within("columns", max(len(item.columns) for item in items))
         own = replace(layout, format="table", others=())
-        frames = [f for item in items for f in plain_tables(with_index_as_columns(item), faults)]
-        return _stacked(Rows(frame, own) for frame in frames)
+        return _numbered(_plain([Rows(with_index_as_columns(item), own) for item in items], faults))
     if not all(isinstance(item, str | PathLike) for item in items):
         raise FdasynError(
             "Trips must be a path, a DataFrame, a GeoDataFrame or a list of one of these, not "
@@ -43,8 +45,8 @@ def gathered(source: TripSource, layout: Layout, faults: Faults, choose: Choice)
         )
     # One more file in a list could change the folder that all share, and so rename the others.
     with files_of(items, whole_paths=not (is_one or faults.is_strict)) as files:
-        stacks = _stacked(_of_files(files, layout, faults, choose))
-    read = {name for stack in stacks for name in stack.files}
+        tables = _numbered(_of_files(files, layout, faults, choose, label))
+    read = {name for table in tables for name in table.files}
     errors = list(files.damaged.values())
     too_large = [error for error in errors if isinstance(error, LimitError)]
     # If most files fail, it is no bad file, but a misreading.
@@ -55,18 +57,27 @@ def gathered(source: TripSource, layout: Layout, faults: Faults, choose: Choice)
         raise FdasynError(f"The folder or archive holds no GPS data as {', '.join(READERS)}.{held}")
     for name, error in files.damaged.items():
         faults.drop("files that are damaged", 1, f"Left out the file {name}. {error}")
-    skip(files.others, faults)
+    _skip(files.others, faults)
     if len(read) > 1:
         note(f"Found {counted(len(read), 'file')} with tables, which are read as one data set.")
-    return stacks
+    return tables
 
 
-def skip(files: list[str], faults: Faults) -> None:
+def skip_all_but(kept: list[Rows], tables: list[Rows], faults: Faults) -> None:
+    """Account for the files of which no table is kept."""
+    read = {name for table in kept for name in table.files}
+    names = dict.fromkeys(name for table in tables for name in table.files)
+    _skip([name for name in names if name not in read], faults)
+
+
+def _skip(files: list[str], faults: Faults) -> None:
     warning = f"Skipped {counted(len(files), 'file')} with no GPS data: {listed(files, 10**4)}."
     faults.drop("files with no GPS data", len(files), warning)
 
 
-def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> Iterator[Rows]:
+def _of_files(
+    files: Files, layout: Layout, faults: Faults, choose: Choice, label: Any
+) -> Iterator[Rows]:
     named = [file for file in files.found if layout.layer in (file.name.name, str(file.name))]
     is_the_layer = bool(named)
     if layout.is_complete:  # then the layout decides, and not which files are there
@@ -77,17 +88,23 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
     # Where each person has a file, no column of that name within it may give them other ids.
     is_own = files.is_one_file or layout.person_column in layout.columns
     by_name = layout.person_column if layout.person_column in ORIGINS and not is_own else None
+    is_named = not (is_alone and faults.is_strict) or layout.person_column in ORIGINS
+
+    def tables_of(file: File) -> Iterator[Rows]:
+        own = layout.joined_part(str(file.name)) or layout
+        loaded = load(file.path, own, faults, label, is_the_layer=is_the_layer)
+        for rows in choose(_plain(loaded, faults)):
+            frame = rows.frame
+            if is_named:
+                frame = frame.drop(columns=[by_name] * (not faults.is_strict), errors="ignore")
+                frame = with_origin(frame, file)
+            yield replace(rows, frame=frame, files=(str(file.name),))
+
     for file, stretch in in_turn(files.found):
-        own = next((p for p in layout.joined if f"/{file.name}".endswith(f"/{p.file}")), layout)
         with watched_by(stretch):
             try:
                 with nullcontext() if faults.is_strict else silently():
-                    tables = [
-                        replace(rows, frame=frame, files=(str(file.name),))
-                        for rows in load(file.path, own, faults, is_the_layer=is_the_layer)
-                        for frame in plain_tables(rows.frame, faults)
-                    ]
-                    tables = choose(tables)
+                    tables = list(tables_of(file))
             except Exception as error:
                 if is_alone or (faults.is_strict and not isinstance(error, FdasynError)):
                     raise
@@ -97,12 +114,21 @@ def _of_files(files: Files, layout: Layout, faults: Faults, choose: Choice) -> I
                     files.damaged[str(file.name)] = error
                 continue
         files.allowance.read(size_of(file.path), sum(_points_in(rows.frame) for rows in tables))
-        for rows in tables:
-            if is_alone and faults.is_strict and layout.person_column not in ORIGINS:
-                yield rows
-            else:
-                frame = rows.frame.drop(columns=[by_name] * (not faults.is_strict), errors="ignore")
-                yield replace(rows, frame=with_origin(frame, file))
+        yield from tables
+
+
+def _plain(tables: list[Rows], faults: Faults) -> list[Rows]:
+    flatten = partial(plain_tables, faults=faults)
+    return [replace(t, frame=frame) for t in tables for frame in faults.isolating(flatten, t.frame)]
+
+
+def _numbered(tables: Iterable[Rows]) -> list[Rows]:
+    found, before = [], 0
+    for rows in tables:
+        frame = rows.frame.copy(deep=False)
+        frame.index = pd.RangeIndex(before, before := before + len(frame))
+        found.append(replace(rows, frame=frame))
+    return found
 
 
 def _layer_is_a_file(layout: Layout) -> bool:
@@ -126,14 +152,11 @@ def _types_of(frame: pd.DataFrame) -> Iterator[str]:
             yield str(hash(kind))  # unlike categories of numbers would be stacked as floats
 
 
-def _stacked(tables: Iterable[Rows]) -> list[Rows]:
+def stacked(tables: list[Rows]) -> list[Rows]:
+    """Those with like columns as one, with the largest first. No guarantee rests on such stacks."""
     alike: dict[str, list[Rows]] = defaultdict(list)
-    before = 0
     for rows in tables:
-        frame = rows.frame.copy(deep=False)
-        frame.index = pd.RangeIndex(before, before := before + len(frame))
-        kind = (rows.layout, *map(repr, frame.columns), *_types_of(frame))
-        alike[str(kind)].append(replace(rows, frame=frame))
+        alike[str((rows.layout, *map(repr, rows.frame), *_types_of(rows.frame)))].append(rows)
     stacks = [
         replace(
             own[0],

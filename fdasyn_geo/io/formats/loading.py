@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +67,21 @@ _DAMAGE = (
 
 
 @contextmanager
-def opening(path: Readable) -> Iterator[Readable]:
+def as_damage(name: str) -> Iterator[None]:
+    """The errors of the libraries that read a file become one that names it."""
     try:
+        yield
+    except (*_DAMAGE, OSError) as error:
+        cause = getattr(error, "strerror", None) or str(error)[:200]
+        raise FdasynError(
+            f"Could not read {name}: {cause}. It may be damaged, cut short or locked; "
+            "export it again."
+        ) from error
+
+
+@contextmanager
+def opening(path: Readable) -> Iterator[Readable]:
+    with as_damage(path.name):
         if isinstance(path, Path) and not path.exists():
             raise FdasynError(
                 f"There is no file {path}. Check the path; only local files are read."
@@ -75,12 +89,6 @@ def opening(path: Readable) -> Iterator[Readable]:
         if not _is_folder(path) and not size_of(path):
             raise NotGpsError(f"{path.name} is empty. Export it again.")
         yield path
-    except (*_DAMAGE, OSError) as error:
-        cause = getattr(error, "strerror", None) or str(error)[:200]
-        raise FdasynError(
-            f"Could not read {path.name}: {cause}. It may be damaged, cut short or locked; "
-            "export it again."
-        ) from error
 
 
 def _is_folder(path: Readable) -> bool:
@@ -88,7 +96,12 @@ def _is_folder(path: Readable) -> bool:
 
 
 def load(
-    source: Readable, layout: Layout, faults: Faults, *, is_the_layer: bool = False
+    source: Readable,
+    layout: Layout,
+    faults: Faults,
+    label: Any = None,
+    *,
+    is_the_layer: bool = False,
 ) -> list[Rows]:
     """The tables of a file. They have the stated layout, and how the file was split."""
     with opening(source) as path:
@@ -102,44 +115,52 @@ def load(
         refusal: FdasynError = NotGpsError(
             f"{path.name} has no rows, or none that fit the layout. Check both."
         )
-        for own, part in _attempts(path, kind, layout):
+        # Each list of records is read, lest one person's key choose for the whole file.
+        reads_all = kind == "json" or (kind == "xml" and not faults.is_strict)
+        for own, part in _ways_to_split(path, kind, layout):
+            read = partial(read_json, label=label) if own == "json" else _FORMATS[own][0]
             try:
-                tables = _FORMATS[own][0](
-                    path, replace(part, layer=None) if is_the_layer else part, faults
-                )
+                tables = read(path, replace(part, layer=None) if is_the_layer else part, faults)
             except FdasynError as error:
                 refusal = error
                 continue
             marks: dict[str, Any] = {"format": own, "layer": part.layer, "others": ()}
             found += [replace(rows, layout=replace(rows.layout, **marks)) for rows in tables]
-            # Each list of records is read, lest one person's key choose for the whole file.
-            if own != "json" and (own != "xml" or faults.is_strict):
+            if not reads_all:
                 break
         if not found:
             raise refusal
         return found
 
 
-def _attempts(path: Readable, kind: str, layout: Layout) -> list[tuple[str, Layout]]:
-    """The ways to split a file into rows, the best first. Only a header may choose among them."""
-    # A layout that was made from a table in memory or in QGIS says nothing of files.
+def _ways_to_split(path: Readable, kind: str, layout: Layout) -> list[tuple[str, Layout]]:
+    """The formats and the parts of the layout that may suit a file, the best first."""
     parts = [part for part in layout.parts if part.format == kind or not layout.is_complete]
+    # A layout that was made from a table in memory or in QGIS says nothing of files.
     parts = parts or [part for part in layout.parts if part.format == "table"]
-    if kind == "text" and not layout.is_complete:
-        # NMEA has no column of people, so the rows of a table that has one are not asked.
-        has_people = str(layout.person_column).partition(".")[0] not in ("None", *ORIGINS)
-        return [("nmea" if not has_people and is_nmea(path) else kind, layout)]
     if kind == "text":
-        logs = [("nmea", part) for part in layout.parts if part.format == "nmea"]
-        if len(parts) + len(logs) < 2:
-            return [(kind, part) for part in parts] + logs
-        lines = [(header_line(path, part), n) for n, part in enumerate(parts)]
-        headed = [(kind, parts[n]) for line, n in sorted(lines) if 0 <= line < math.inf]
-        return headed[:1] or logs * is_nmea(path) or [(kind, parts[n]) for _, n in sorted(lines)]
-    if kind == "workbook" and parts:
+        return _ways_to_split_text(path, layout, parts)[:1]
+    if kind == "workbook" and parts:  # each sheet goes by its own header
         return [(kind, replace(parts[0], others=tuple(parts[1:])))]
     distinct = {(part.encoding, part.records, part.layer): part for part in parts}
     return [(kind, part) for part in distinct.values()]
+
+
+def _ways_to_split_text(
+    path: Readable, layout: Layout, parts: list[Layout]
+) -> list[tuple[str, Layout]]:
+    """Tables and NMEA have the same endings. Given the layout, a header decides before any row."""
+    if not layout.is_complete:
+        # NMEA has no column of people, so the rows of a table that has one are not asked.
+        has_people = str(layout.person_column).partition(".")[0] not in ("None", *ORIGINS)
+        return [("nmea" if not has_people and is_nmea(path) else "text", layout)]
+    tables = [("text", part) for part in parts]
+    logs = [("nmea", part) for part in layout.parts if part.format == "nmea"]
+    if len(tables + logs) < 2:
+        return tables + logs
+    lines = sorted((header_line(path, part), number) for number, part in enumerate(parts))
+    headed = [tables[number] for line, number in lines if 0 <= line < math.inf]
+    return headed or logs * is_nmea(path) or [tables[number] for _, number in lines]
 
 
 def one_table(

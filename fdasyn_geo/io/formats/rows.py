@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fdasyn_geo.io.cells.names import find_column, unique_names
-from fdasyn_geo.io.cells.values import as_text, matches, present
+from fdasyn_geo.io.cells.values import as_objects, as_text, matches, present
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
@@ -37,18 +38,28 @@ class Rows:
     files: tuple[str, ...] = ()
 
 
-def narrow_blocks(records: list[Record], faults: Faults, start: int = 0) -> Iterator[slice]:
-    """Halves the records while their keys are many, lest one person's fill everyone's rows."""
-    keys = len(set(chain.from_iterable(records)))
+def tables_of_records(records: list[Record], faults: Faults) -> Iterator[pd.DataFrame]:
+    """One table; or, under a guarantee, as many as keep one record's keys from filling memory.
+
+    Each row's index is the position of its record.
+    """
     if faults.is_strict:
-        require_within("columns", keys)
-    if len(records) == 1 and keys > LIMITS["columns"]:
-        faults.drop("records with too many keys", 1)
-    elif faults.is_strict or keys <= _SPARE_KEYS + 2 * min(map(len, records), default=0):
-        yield slice(start, start + len(records))
+        require_within("columns", len(set(chain.from_iterable(records))))
+        yield pd.DataFrame(records, range(len(records)), dtype=object)
+        return
+    rows = [row for row, record in enumerate(records) if len(record) <= LIMITS["columns"]]
+    faults.drop("records with too many keys", len(records) - len(rows))
+    for block in _narrow_blocks(records, rows):
+        yield pd.DataFrame([records[row] for row in block], block, dtype=object)
+
+
+def _narrow_blocks(records: list[Record], rows: list[int]) -> Iterator[list[int]]:
+    own = [records[row] for row in rows]
+    if len(set(chain.from_iterable(own))) <= _SPARE_KEYS + 2 * min(map(len, own), default=0):
+        yield rows
     else:
-        yield from narrow_blocks(records[: (half := len(records) // 2)], faults, start)
-        yield from narrow_blocks(records[half:], faults, start + half)
+        yield from _narrow_blocks(records, rows[: len(rows) // 2])
+        yield from _narrow_blocks(records, rows[len(rows) // 2 :])
 
 
 def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
@@ -61,25 +72,35 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
     if not (nested := [name for name in objects if dict in set(map(type, frame[name]))]):
         yield _without_flagged(frame, faults)
         return
-    nested.sort(key=lambda name: str(name).count("."))  # a column `a.b` prevails over `b` in `a`
-    cells = zip(*(frame[name] for name in nested), strict=True)
-    records = [_flattened(dict(zip(nested, row, strict=True)), "", {}) for row in cells]
-    for block in narrow_blocks(records, faults):
-        own = frame.iloc[block].drop(columns=nested)
-        for name, inner in pd.DataFrame(records[block], own.index, dtype=object).items():
-            own[name] = inner.where(own[name].isna(), own[name]) if name in own else inner
+    records: list[Record] = [{} for _ in range(len(frame))]
+    frame = frame.copy(deep=False)
+    for name in sorted(nested, key=str):
+        cells = frame[name].to_numpy(copy=True)
+        for row, cell in enumerate(cells):
+            if _is_a_record(cell):
+                _flatten(cell, f"{name}.", records[row])
+                cells[row] = None
+        frame[name] = pd.Series(cells, frame.index, object)
+    frame = frame.drop(columns=[name for name in nested if frame[name].isna().all()])
+    for inner in tables_of_records(records, faults):
+        own = frame.iloc[inner.index].copy(deep=False)
+        for name, cells in inner.items():
+            if name in own:  # a column `a.b` prevails over `b` in `a`
+                cells = np.where(own[name].isna(), cells, as_objects(own[name]))
+            own[name] = pd.Series(np.asarray(cells), own.index, object)
         yield _without_flagged(own, faults)
 
 
-def _flattened(record: Record, prefix: str, row: Record) -> Record:
-    """Adds to `row`. An empty cell replaces nothing, since its column may be another person's."""
+def _is_a_record(cell: Any) -> bool:
+    return isinstance(cell, dict) and "coordinates" not in cell
+
+
+def _flatten(record: Record, prefix: str, row: Record) -> None:
     for key, value in record.items():
-        name = f"{prefix}{key}"
-        if isinstance(value, dict) and "coordinates" not in value and prefix.count(".") < _DEEPEST:
-            _flattened(value, f"{name}.", row)
-        elif name not in row or pd.isna(value) is not True:
-            row[name] = value
-    return row
+        if _is_a_record(value) and prefix.count(".") < _DEEPEST:
+            _flatten(value, f"{prefix}{key}.", row)
+        elif value is not None or f"{prefix}{key}" not in row:
+            row[f"{prefix}{key}"] = value
 
 
 def _without_flagged(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:

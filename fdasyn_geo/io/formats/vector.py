@@ -21,6 +21,7 @@ from fdasyn_geo.support.errors import FdasynError, listed, note
 
 # GDAL picks its driver by content, and some drivers follow links to other files and hosts.
 MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb", ".gdb": b"\x03"}
+_LONG_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 def choose_layer(path: Readable, names: list[str], likely: list[str], asked: str | None) -> str:
@@ -92,7 +93,7 @@ def _cells(column: pa.ChunkedArray) -> pd.Series:
     try:
         column.validate(full=True)
         # Nullable integers, so that long ids with gaps are not rounded through floats.
-        return column.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+        return column.to_pandas(types_mapper=_LONG_INTEGERS.get)
     except (ValueError, OverflowError, pa.ArrowException):
         return pd.Series([_cell(scalar) for scalar in column], dtype=object)
 

@@ -4,6 +4,7 @@ The guarantee does not rest on this module: it takes the layout as given. Each p
 here only so that one person's odd rows seldom spoil a run.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,6 @@ import pandas as pd
 from fdasyn_geo.io.cells.names import columns_for, find_column, is_a_weight
 from fdasyn_geo.io.cells.shapes import has_shapes
 from fdasyn_geo.io.cells.values import ids_as_written, written
-from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import _units
 from fdasyn_geo.io.inference._columns import with_derived, with_place_columns, with_time_columns
@@ -28,7 +28,7 @@ _NEARLY_ALL = 0.9
 _OF_ALL_TABLES = ("person_column", "timezone", "split_tag_column")
 
 
-def with_layouts(stacks: list[Rows], faults: Faults) -> list[Rows]:
+def with_layouts(stacks: list[Rows]) -> list[Rows]:
     """Each with its complete layout, and the names of the fields that were inferred."""
     stated = stacks[0].layout
     person = stated.person_column or _person_column([stack.frame for stack in stacks])
@@ -49,11 +49,9 @@ def with_layouts(stacks: list[Rows], faults: Faults) -> list[Rows]:
         layout = replace(main, **{name: getattr(stack.layout, name) for name in FORM})
         if not all(has_column(stack.frame, name) for name in main.needed_columns):
             shared = {name: getattr(main, name) for name in _OF_ALL_TABLES}
-            try:
-                with silently():
-                    layout = _inferred(stack.frame, replace(stack.layout, **shared), own)
-            except Exception:  # its rows are then dropped and counted, as any that cannot be read
-                faults.drop("tables whose layout is not known", 1)
+            # If this fails, its rows are dropped and counted, as any that have no place or time.
+            with silently(), suppress(Exception):
+                layout = _inferred(stack.frame, replace(stack.layout, **shared), own)
         changed = [n for n, value in vars(layout).items() if value != getattr(stack.layout, n)]
         changed = [name for name in changed if name not in FORM or name in stack.inferred]
         inferred = (

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.gathering import skip
+from fdasyn_geo.io.formats.gathering import skip_all_but
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import _units
 from fdasyn_geo.io.inference._columns import (
@@ -34,8 +34,7 @@ def with_layouts(stacks: list[Rows], faults: Faults) -> list[Rows]:
         if found and (person := found[0].layout.person_column) in stack.frame:
             layout = replace(layout, person_column=person)  # lest a small file take another column
         found.append(replace(stack, layout=_inferred(stack.frame, layout)))
-    read = {name for stack in found for name in stack.files}
-    skip([name for stack in stacks for name in stack.files if name not in read], faults)
+    skip_all_but(found, stacks, faults)
     have_people = [stack.layout.person_column is not None for stack in found]
     if any(have_people) and not all(have_people):
         warn("Some files do not say whose their trips are. These count as one person together.")

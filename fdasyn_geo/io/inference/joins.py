@@ -21,7 +21,7 @@ from fdasyn_geo.io.inference._columns import (
 from fdasyn_geo.io.inference.choosing import holds_fixes, some_rows
 from fdasyn_geo.io.layout import FORM, ORIGINS, Layout
 from fdasyn_geo.io.parsing.columns import spellings
-from fdasyn_geo.io.parsing.joins import keys_of, left_joined
+from fdasyn_geo.io.parsing.joins import JoinedTable, keys_of
 from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.trips.table import plain_name
 
@@ -59,7 +59,8 @@ def with_joins(stacks: list[Rows]) -> list[Rows]:
             form = {name: getattr(stack.layout, name) for name in FORM}
             form["columns"] = tuple(str(name) for name in stack.frame if name not in ORIGINS)
             joined[number] = Layout(**form, file=stack.files[0], key_columns=key)
-            sample = left_joined(sample, [stack.frame], joined[number], Faults(is_strict=False))
+            table = JoinedTable.of([stack.frame], joined[number], Faults(is_strict=False))
+            sample = table.added_to(sample)
             note(f"Joined {stack.files[0]} to the fixes by {listed(key)}.")
     if not joined:
         return stacks

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.cells.places import pairs_in
-from fdasyn_geo.io.cells.shapes import has_shapes
+from fdasyn_geo.io.cells.shapes import crs_of, has_shapes
 from fdasyn_geo.io.cells.stamps import Stamps
 from fdasyn_geo.io.cells.values import (
     TEXT,
@@ -33,14 +34,14 @@ def cells_of(frame: pd.DataFrame, name: Any) -> pd.Series:
     if name == "geometry" and has_shapes(frame):
         return frame.geometry
     found = [frame[each] for each in spellings(frame, name)]
-    return _first_filled(frame, [*found, derived(frame, str(name))]).rename(name)
+    return first_filled(frame, [*found, derived(frame, str(name))]).rename(name)
 
 
 def usual_cells(frame: pd.DataFrame, role: str, name: Any = None) -> pd.Series:
     """Those of the name. With none, each row's under the best of the role's usual names."""
     if name is not None:
         return cells_of(frame, name)
-    return _first_filled(frame, [frame[each] for each in columns_for(frame, role)])
+    return first_filled(frame, [frame[each] for each in columns_for(frame, role)])
 
 
 def coordinate_cells(frame: pd.DataFrame, name: Any) -> pd.Series:
@@ -48,7 +49,7 @@ def coordinate_cells(frame: pd.DataFrame, name: Any) -> pd.Series:
     roles = [role for role in ("lon", "lat") if "." not in str(name) and columns_for([name], role)]
     others = [n for role in roles for n in columns_for(frame, role) if "." not in str(n)]
     others = [frame[each] for each in others if each != name]
-    return _first_filled(frame, [cells_of(frame, name), *others]).rename(name)
+    return first_filled(frame, [cells_of(frame, name), *others]).rename(name)
 
 
 def spellings(frame: pd.DataFrame, name: Any) -> list[Any]:
@@ -102,11 +103,16 @@ def _porto_times(frame: pd.DataFrame) -> pd.Series:
     return pd.Series(times, frame.index, object)
 
 
-def _first_filled(frame: pd.DataFrame, columns: Iterable[pd.Series | None]) -> pd.Series:
-    found = None
-    for cells in (each for each in columns if each is not None):
-        if found is None:
-            found = cells
+def first_filled(frame: pd.DataFrame, columns: Iterable[pd.Series | None]) -> pd.Series:
+    """Each row's first cell that is not blank. No cell is converted, and a layer keeps its CRS."""
+    present = [cells for cells in columns if cells is not None]
+    if not present:
+        return pd.Series(pd.array(pa.nulls(len(frame), pa.large_string()), TEXT), frame.index)
+    found, *others = present
+    for cells in others if crs_of(found) is None else ():
+        if found.dtype == cells.dtype == TEXT:
+            found = found.mask(written(found).isna(), cells)
         elif (is_blank := written(found).isna()).any():
-            found = as_objects(found).where(~is_blank, as_objects(cells))
-    return pd.Series(index=frame.index, dtype=TEXT) if found is None else found
+            merged = np.where(is_blank, as_objects(cells), as_objects(found))
+            found = pd.Series(merged, frame.index, object, found.name)
+    return found

@@ -12,7 +12,7 @@ import shapely
 
 from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.io.cells.places import LARGEST_MAP_M, coordinates, crs_of_srid, parse_crs
-from fdasyn_geo.io.cells.shapes import LINES, POINTS, shapes_in
+from fdasyn_geo.io.cells.shapes import LINES, POINTS, crs_of, shapes_in
 from fdasyn_geo.io.cells.stamps import zone_names
 from fdasyn_geo.io.cells.values import as_objects, as_text, list_items, matches, numbers_or_nan
 from fdasyn_geo.io.layout import Layout
@@ -85,8 +85,7 @@ def places_of(frame: pd.DataFrame, layout: Layout) -> tuple[Ints, Floats, Any]:
     shapes = np.where(is_usable, shapes, _NOWHERE)
     xy, rows = shapely.get_coordinates(shapes, return_index=True)
     if layout.crs is not None:
-        own = cells.array.crs if cells.dtype.name == "geometry" else None
-        xy = _in_one_crs(xy, shapely.get_srid(shapes)[rows], own, layout)
+        xy = _in_one_crs(xy, shapely.get_srid(shapes)[rows], crs_of(cells), layout)
     return rows, xy, shapes
 
 

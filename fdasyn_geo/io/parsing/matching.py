@@ -6,22 +6,26 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.io.cells.values import written
-from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.layout import FORM, Layout
 from fdasyn_geo.io.parsing.columns import cells_of
 
 
-def with_their_layouts(rows: Rows, layout: Layout) -> Iterator[tuple[pd.DataFrame, Layout]]:
-    """A file goes by its header. A record goes to the first part that names most of its cells."""
-    parts = [part for part in layout.parts if _form_of(part) == _form_of(rows.layout)]
-    same = [part for part in parts if part.columns == rows.layout.columns]
+def with_their_layouts(
+    frame: pd.DataFrame, form: Layout, layout: Layout
+) -> Iterator[tuple[pd.DataFrame, Layout]]:
+    """A file goes by its `form` and header, and a record to the part that names most of its cells.
+
+    Of parts that name equally many, it goes to the first.
+    """
+    parts = [part for part in layout.parts if _form_of(part) == _form_of(form)]
+    same = [part for part in parts if part.columns == form.columns]
     parts = same or parts or list(layout.parts)
     if len(parts) == 1:
-        yield rows.frame, parts[0]
+        yield frame, parts[0]
         return
-    best = np.argmax([_filled_cells(rows.frame, part) for part in parts], axis=0)
+    best = np.argmax([_filled_cells(frame, part) for part in parts], axis=0)
     for number in np.unique(best):
-        yield rows.frame[best == number], parts[number]
+        yield frame[best == number], parts[number]
 
 
 def _form_of(layout: Layout) -> list[object]:

@@ -2,8 +2,6 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -16,10 +14,12 @@ from pandas.api.types import is_datetime64_any_dtype
 from fdasyn_geo.io.cells.names import clock_of
 from fdasyn_geo.io.cells.stamps import (
     CLOCK_ONLY,
+    DATE_TIME_TEXT,
     Stamps,
     clock_text,
     seconds_of,
     spaced_out,
+    time_text,
     without_midnight,
 )
 from fdasyn_geo.io.cells.values import (
@@ -102,14 +102,13 @@ def clocks_of(cells: pd.Series, layout: Layout, *, in_lists: bool = False) -> Fl
         amounts = cells.to_numpy(dtype=float, na_value=np.nan)
         if not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):  # as in 20240501083000
             return _from_numbers(amounts, layout.time_unit, in_lists=in_lists)
-    text = as_text(cells)
     if layout.time_format is not None:
-        offset = 0 if has_offsets(layout.time_format) else np.nan
+        text, offset = as_text(time_text(cells)), 0 if has_offsets(layout.time_format) else np.nan
         found = np.column_stack([_parsed_by(layout.time_format, text), np.full(len(text), offset)])
-        if cells.dtype == object:  # date-times need no format, whatever else their column holds
-            rows = np.array([isinstance(cell, datetime) for cell in cells], bool)
-            found[rows] = clocks_of(cells[rows], replace(layout, time_format=None))
+        if (rows := matches(text, DATE_TIME_TEXT)).any():  # date-times need no format
+            found[rows] = clocks_of(text.filter(rows).to_pandas(), Layout())
         return found
+    text = as_text(cells)
     if matches(text, _PLAIN_UTC).all():
         with suppress(pa.ArrowInvalid):
             micros = text.cast(pa.timestamp("us", "UTC")).cast(pa.int64()).to_numpy()
@@ -141,17 +140,21 @@ def _from_numbers(amounts: Floats, unit: str | None, *, in_lists: bool) -> Float
 def _parsed_by(pattern: str, text: Any) -> Floats:
     """Seconds since 1970, less any offset in the text. NaN where it does not match."""
     try:
-        pd.to_datetime(pd.Series(["?"]), format=pattern, errors="coerce", utc=True)
-    except (ValueError, re.error) as error:
-        raise FdasynError(f"`time_format` {pattern!r} is not valid: {error}") from error
-    try:
         parsed = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)
         return seconds_of(parsed.dt.tz_convert(None))
     except Exception:  # one cell, as with an unknown zone, must cost only itself
-        halves = (text[: len(text) // 2], text[len(text) // 2 :]) if len(text) > 1 else ()
-        return np.concatenate(
-            [_parsed_by(pattern, half) for half in halves] or [np.full(1, np.nan)]
-        )
+        if len(text) < 2:
+            return np.full(len(text), np.nan)
+        half = len(text) // 2
+        return np.concatenate([_parsed_by(pattern, text[:half]), _parsed_by(pattern, text[half:])])
+
+
+def check_time_format(pattern: str | None) -> None:
+    try:
+        if pattern is not None:
+            pd.to_datetime(pd.Series(["?"]), format=pattern, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise FdasynError(f"`time_format` {pattern!r} is not valid: {error}") from error
 
 
 def has_offsets(pattern: str) -> bool:
