@@ -36,6 +36,7 @@ FEATURE_ID = "road_fid"  # the column for a GeoPackage's own number of each link
 _CRS_AT_THE_END = r"(?i)\|((?:EPSG|ESRI):\d+)$"
 _NAME_THE_CRS = "add it to the file's path, as in 'name.csv|EPSG:25832'"
 _AXES = [rf"[{own}][ck]oor.*|.*([ck]oor|utm|wgs).*[{own}]" for own in ("ex", "ny")]  # as in EKoord
+_MALFORMED = (AttributeError, LookupError, RuntimeError, SAXException, TypeError, ValueError)
 _MARGIN_DEGREES = 0.05  # of latitude: more than the 3 km that a network reaches beyond the trips
 
 
@@ -126,14 +127,8 @@ def _beside(file: File, files: Files, name: str) -> pd.DataFrame | None:
         current_run().reads(other)
         return one_table(other, header=HEADERS[name])
     wanted = str(file.name.with_name(name)).lower()
-    return next(
-        (
-            one_table(f.path, header=HEADERS[name])
-            for f in files.found
-            if str(f.name).lower() == wanted
-        ),
-        None,
-    )
+    found = (each.path for each in files.found if str(each.name).lower() == wanted)
+    return next((one_table(path, header=HEADERS[name]) for path in found), None)
 
 
 def _chosen(files: Files, name: str, asked: str, most: int) -> list[File]:
@@ -167,14 +162,7 @@ def _loaded(
                 return reader(path, None if around is None else _window(around))
             except FdasynError:
                 raise
-            except (
-                AttributeError,
-                LookupError,
-                RuntimeError,
-                SAXException,
-                TypeError,
-                ValueError,
-            ) as error:
+            except _MALFORMED as error:
                 raise FdasynError(
                     f"{path.name} is not plain, complete {path.suffix[1:].upper()} with places "
                     f"({type(error).__name__}: {error}). Export it again."

@@ -1,7 +1,8 @@
 """`read_trips` and `infer_layout`: the steps of reading, in their order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import pandas as pd
@@ -15,18 +16,17 @@ from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import for_a_guarantee, inferring
 from fdasyn_geo.io.inference.choosing import tables_of_fixes
 from fdasyn_geo.io.inference.joins import with_joins
-from fdasyn_geo.io.layout import EVERY_RECORD, M_VALUES, Layout, ReadArguments, stated_layout
+from fdasyn_geo.io.layout import EVERY_RECORD, Layout, ReadArguments, stated_layout
 from fdasyn_geo.io.parsing.columns import has_column
-from fdasyn_geo.io.parsing.fixes import fixes_of
-from fdasyn_geo.io.parsing.joins import joined_tables
+from fdasyn_geo.io.parsing.joins import with_joined
 from fdasyn_geo.io.parsing.matching import with_their_layouts
-from fdasyn_geo.io.parsing.selecting import selected
+from fdasyn_geo.io.parsing.parts import Part, independent_part, part_of
 from fdasyn_geo.io.parsing.times import check_time_format
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
-from fdasyn_geo.io.trips.across_people import has_plain_ids
-from fdasyn_geo.io.trips.assembling import Part, assembled
-from fdasyn_geo.io.trips.checks import checked_fixes
-from fdasyn_geo.support.errors import FdasynError, listed, note, warn
+from fdasyn_geo.io.trips.across_people import has_plain_ids, other_columns
+from fdasyn_geo.io.trips.assembling import assembled
+from fdasyn_geo.io.trips.checks import checked_fixes, require_columns
+from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.strays import Strays
 from fdasyn_geo.trips.table import is_sound
@@ -115,7 +115,7 @@ def infer_layout(source: TripSource, **options: Unpack[ReadArguments]) -> Layout
     'time'
     """
     stated = stated_layout(options)
-    layout = stated if stated.is_complete else _stacks(source, stated, Faults())[0]
+    layout = stated if stated.is_complete else _laid_out(source, stated, Faults())[0]
     if stated.timezone is None and layout.timezone == "UTC":
         warn("The layout's time zone is UTC. Set `timezone` if the times or the hours are local.")
     return layout
@@ -144,15 +144,21 @@ def _roles(layout: Layout) -> str:
 
 def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) -> Reading:
     """For the private method `faults` is not strict, and each person is read independently."""
-    if faults.is_strict:
-        layout, stacks = _stacks(source, stated, faults)
-        inferred, parts = {}, list(_checked_parts(stacks, layout, stated, faults))
-    else:
-        tables = _tables(source, stated, faults, label)
-        layout, inferred = _layout_for_a_guarantee(tables, stated, label)
-        parts = list(_independent_parts(tables, layout, label, faults))
-        del tables
-    has_naive_times = any(fixes.is_naive.any() for *_, fixes in parts)
+    layout, inferred, tables = _laid_out(source, stated, faults, label)
+    parts: list[Part] = []
+
+    def parsed(rows: pd.DataFrame, form: Layout) -> Iterator[Part]:
+        for own, part in with_their_layouts(rows, form, layout):
+            if faults.is_strict:
+                own, fixes = checked_fixes(own, part, stated)
+                yield part_of(own, part, fixes, layout, other_columns(own, part))
+            else:
+                yield independent_part(own, part, layout, label)
+
+    while tables:  # each is let go once it is read, to free its memory
+        parts += faults.isolating(partial(parsed, form=tables[0].layout), tables.pop(0).frame)
+    _require_rows(parts, faults)
+    has_naive_times = any(part.fixes.is_naive.any() for part in parts)
     trips = assembled(parts, layout, faults, label)
     return Reading(trips, layout, inferred, faults, has_naive_times, _assumptions(layout))
 
@@ -166,7 +172,25 @@ def _assumptions(layout: Layout) -> tuple[str, ...]:
     return ()
 
 
-def _tables(source: TripSource, stated: Layout, faults: Faults, label: Any = None) -> list[Rows]:
+def _laid_out(
+    source: TripSource, stated: Layout, faults: Faults, label: Any = None
+) -> tuple[Layout, dict[str, Any], list[Rows]]:
+    """The complete layout, its inferred fields, and the tables to apply it to."""
+    tables = _tables(source, stated, faults, label)
+    if not faults.is_strict:
+        layout, inferred = _layout_for_a_guarantee(tables, stated, label)
+        return layout, inferred, with_joined(tables, layout, faults)
+    # With no guarantee, like tables are stacked, so that signs of a misreading are judged on all.
+    stacks = _joined_stacks(tables, stated, faults)
+    stacks = stacks if stated.is_complete else inferring.with_layouts(stacks, faults)
+    layout = stated if stated.is_complete else _layout_of(stacks)
+    # If none fits, a later error names the missing column.
+    fitting = [stack for stack in stacks if _fits(stack.frame, layout)] or stacks
+    skip_all_but(fitting, stacks, faults)
+    return layout, {}, fitting
+
+
+def _tables(source: TripSource, stated: Layout, faults: Faults, label: Any) -> list[Rows]:
     """Those that have rows."""
     for part in stated.parts:  # a fault of the layout is an error, even where one of a row is not
         check_time_format(part.time_format)
@@ -175,26 +199,15 @@ def _tables(source: TripSource, stated: Layout, faults: Faults, label: Any = Non
     if not faults.is_strict and has_place_and_time and not stated.is_complete:
         stated = replace(stated, records=stated.records or EVERY_RECORD)
     found = gathered(source, stated, faults, tables_of_fixes, label)
-    if not (tables := [table for table in found if len(table.frame)]):
-        lost = f" Left out: {faults}." * bool(faults.counts)
-        raise FdasynError(f"There are no trips: the input has no rows.{lost} Check it.")
+    _require_rows(tables := [table for table in found if len(table.frame)], faults)
     skip_all_but(tables, found, faults)
     return tables
 
 
-def _independent_parts(
-    tables: list[Rows], layout: Layout, label: Any, faults: Faults
-) -> Iterator[Part]:
-    """Apply the layout so that no row can change, or stop, the reading of another."""
-    of_fixes, joined = joined_tables(tables, layout, faults)
-    for frame, part in selected(of_fixes, layout, label, faults):
-
-        def parse(rows: pd.DataFrame, part: Layout = part) -> Iterator[Part]:
-            for table in joined:
-                rows = table.added_to(rows)
-            yield rows, part, fixes_of(rows, part)
-
-        yield from faults.isolating(parse, frame)
+def _require_rows(tables: Sized, faults: Faults) -> None:
+    if not tables:
+        lost = f" Left out: {faults}." * bool(faults.counts)
+        raise FdasynError(f"There are no trips: the input has no rows.{lost} Check it.")
 
 
 def _layout_for_a_guarantee(
@@ -203,31 +216,18 @@ def _layout_for_a_guarantee(
     """With the fields that were inferred. Nothing else of what this step sees goes on."""
     if stated.is_complete:
         return stated, {}
-    stacks = for_a_guarantee.with_layouts(_joined(stacked(tables), stated, Faults(is_strict=False)))
-    for name in {*stated.named_columns, label} - {None, M_VALUES}:  # it may have been mistyped
-        _require_column([stack.frame for stack in stacks], name)
+    stacks = for_a_guarantee.with_layouts(_joined_stacks(tables, stated, Faults(is_strict=False)))
+    require_columns([stack.frame for stack in stacks], [*stated.named_columns, label])
     layout = _layout_of(stacks)
     return layout, {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
 
 
-def _stacks(source: TripSource, stated: Layout, faults: Faults) -> tuple[Layout, list[Rows]]:
-    """With no guarantee, like tables are stacked whole, and other columns are carried along."""
-    stacks = _joined(stacked(_tables(source, stated, faults)), stated, faults)
-    if stated.is_complete:
-        return stated, stacks
-    stacks = inferring.with_layouts(stacks, faults)
-    return _layout_of(stacks), stacks
-
-
-def _joined(stacks: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:
-    """The stacks of fixes, with the columns of the tables that describe them."""
+def _joined_stacks(tables: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:
+    stacks = stacked(tables)
     if len(stacks) > 1 and not (stated.is_complete or stated.joined):
         stacks = with_joins(stacks)
         stated = max((stack.layout for stack in stacks), key=lambda layout: len(layout.joined))
-    stacks, joined = joined_tables(stacks, stated, faults)
-    for table in joined:
-        stacks = [replace(stack, frame=table.added_to(stack.frame)) for stack in stacks]
-    return stacks
+    return with_joined(stacks, stated, faults)
 
 
 def _layout_of(stacks: list[Rows]) -> Layout:
@@ -235,28 +235,5 @@ def _layout_of(stacks: list[Rows]) -> Layout:
     return replace(main, others=tuple(others))
 
 
-def _checked_parts(
-    stacks: list[Rows], layout: Layout, stated: Layout, faults: Faults
-) -> Iterator[Part]:
-    """Apply the layout, and stop at signs of a misreading. It empties `stacks` to free memory."""
-
-    def fits(stack: Rows) -> bool:
-        needs = (part.needed_columns for part in layout.parts)
-        return any(all(has_column(stack.frame, name) for name in names) for names in needs)
-
-    if any(map(fits, stacks)):  # otherwise an error below names the missing column
-        skip_all_but(list(filter(fits, stacks)), stacks, faults)
-        stacks[:] = filter(fits, stacks)
-    while stacks:
-        stack = stacks.pop(0)
-        for frame, part in with_their_layouts(stack.frame, stack.layout, layout):
-            for name in set(part.named_columns) - {M_VALUES}:
-                _require_column([frame], name)
-            frame, fixes = checked_fixes(frame, part, stated)
-            yield frame, part, fixes
-
-
-def _require_column(frames: list[pd.DataFrame], name: Any) -> None:
-    if not any(has_column(frame, name) for frame in frames):
-        known = dict.fromkeys(each for frame in frames for each in frame)
-        raise FdasynError(f"There is no column {name!r}. The columns are {listed(known)}.")
+def _fits(frame: pd.DataFrame, layout: Layout) -> bool:
+    return any(all(has_column(frame, n) for n in part.needed_columns) for part in layout.parts)

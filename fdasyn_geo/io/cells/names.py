@@ -119,10 +119,6 @@ def columns_for(columns: Iterable[Any], role: str) -> list[Any]:
     return plain + [name for name in _nested_columns(names, role) if name not in plain]
 
 
-def usual_name(role: str) -> str:
-    return _ALIASES[role].split()[0]
-
-
 def unique_names(names: Iterable[Any]) -> list[Any]:
     """
     >>> unique_names(["time", "lon", "time"])

@@ -1,16 +1,12 @@
 """Dates with times, as text. What a cell comes to depends on that cell and `dayfirst` alone."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
-from pandas.api.types import is_datetime64_any_dtype
 
-from fdasyn_geo.io.cells.values import TEXT, list_text
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Bools, Floats
 from fdasyn_geo.trips.table import plain_name
@@ -26,8 +22,6 @@ STAMP = (
     r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
     r"(?: [a-z+\d-]{3,6}|\[[\w/+-]+\])?)?)?$"  # the name of a zone may follow its offset
 )
-DATE_TIME_TEXT = r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z?$"  # as `time_text` writes one
-_YEAR_1000_S = -3.06e10  # an earlier year could be mistaken for a day or a month
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)(\D|$)"
 _MIDNIGHT = r"[T ](00?:00(:00)?[.0]*|12:00(:00)? AM)$"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -70,28 +64,6 @@ def seconds_of(naive: pd.Series) -> Floats:
     is_near = np.abs(stamps.astype("datetime64[Y]").astype(np.int64)) < 10_000  # else it overflows
     micros = np.where(is_near, stamps, stamps.dtype.type("NaT")).astype("datetime64[us]")
     return np.where(np.isnat(micros), np.nan, micros.astype(np.int64) / 1e6)
-
-
-def time_text(cells: pd.Series) -> pd.Series:
-    """As `list_text`, but a date-time gets one form, which is read whatever `time_format` says."""
-    if is_datetime64_any_dtype(cells):
-        return _date_time_text(cells)
-    text = list_text(cells)
-    for is_aware in (False, True) if cells.dtype == object else ():
-        rows = [isinstance(c, datetime) and (c.tzinfo is not None) == is_aware for c in cells]
-        if any(rows):
-            times = pd.to_datetime(cells[rows], utc=is_aware, errors="coerce")
-            text[rows] = _date_time_text(times).array
-    return text
-
-
-def _date_time_text(cells: pd.Series) -> pd.Series:
-    is_aware = cells.dt.tz is not None
-    seconds = seconds_of(cells.dt.tz_convert(None) if is_aware else cells)
-    micros = pa.array(np.round(seconds * 1e6), mask=~(seconds > _YEAR_1000_S))
-    times = micros.cast(pa.int64(), safe=False).cast(pa.timestamp("us"))
-    text = pc.replace_substring(times.cast(pa.large_string()), " ", "T")
-    return pd.Series(pd.array(text, TEXT), cells.index, name=cells.name) + "Z" * is_aware
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ Apart from `labels` and `numbers`, what a cell comes to depends on no other cell
 its column.
 """
 
-import json
 import re
 import unicodedata
 from contextlib import suppress
@@ -39,41 +38,22 @@ _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
 
 def written(cells: pd.Series) -> pd.Series:
     """Text as it stands, and other values as `spelled` has them. A blank cell is missing."""
-    text = text_of(cells)
+    text = _text_of(cells)
     if text.str.contains("\0", regex=False).any():  # pandas would end the text there
         text = text.str.replace("\0", "\ufffd", regex=False)
     return text.mask(text.str.strip().eq("").fillna(False))
 
 
-def text_of(cells: pd.Series) -> pd.Series:
+def _text_of(cells: pd.Series) -> pd.Series:
     """Each cell as `spelled` has it. The first two cases are only quicker ways to that."""
     is_text = isinstance(cells.dtype, pd.StringDtype) and cells.dtype.storage != "python"
     if is_text or is_integer_dtype(cells):
         return cells.astype(TEXT)
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        distinct = text_of(cells.cat.categories.to_series()).array
+        distinct = _text_of(cells.cat.categories.to_series()).array
         taken = distinct.take(cells.cat.codes.to_numpy(), allow_fill=True)
         return pd.Series(taken, cells.index, name=cells.name)
     return pd.Series(list(map(_spelled, as_objects(cells))), cells.index, TEXT, cells.name)
-
-
-def list_text(cells: pd.Series) -> pd.Series:
-    """As `text_of`, but a list becomes JSON, from which `list_items` gets its items back."""
-    if cells.dtype != object and not isinstance(cells.dtype, pd.ArrowDtype):
-        return text_of(cells)
-    texts = [_as_json(cell) if _is_a_list(cell) else _spelled(cell) for cell in cells]
-    return pd.Series(texts, cells.index, TEXT, cells.name)
-
-
-def _is_a_list(cell: Any) -> bool:
-    return isinstance(cell, list | tuple | pd.Index) or getattr(cell, "ndim", 0) > 0
-
-
-def _as_json(items: Any) -> str:
-    try:
-        return json.dumps(list(items), default=_spelled)
-    except (ValueError, TypeError, RecursionError):  # such as endless nesting
-        return ""
 
 
 def as_objects(cells: pd.Series) -> pd.Series:
@@ -99,7 +79,7 @@ def as_text(cells: pd.Series) -> Any:
     """Arrow text, without the spaces and quotes around it, and null for the words for "missing"."""
     if isinstance(cells.dtype, pd.StringDtype) and cells.isna().all():
         return pa.nulls(len(cells), pa.large_string())
-    text = pa.array(text_of(cells), pa.large_string())
+    text = pa.array(_text_of(cells), pa.large_string())
     text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
     text = pc.utf8_trim(text, _AROUND)
     if pc.min(pc.binary_length(text)).as_py() not in range(5):  # none is as short as those words
@@ -254,13 +234,10 @@ def undefused(text: Any) -> Any:
 
 def list_items(cell: Any) -> list[Any]:
     """A list, however a file has stored it: as one, as JSON, or as GDAL's "(2:a,b)"."""
-    if _is_a_list(cell):
+    if isinstance(cell, list | tuple | pd.Index) or (isinstance(cell, np.ndarray) and cell.ndim):
         return cell if isinstance(cell, list) else list(cell)
     if not isinstance(cell, str):
         return [] if pd.isna(cell) is True else [cell]
-    if cell.startswith("[") and '"' in cell:  # its items may hold commas
-        with suppress(ValueError, RecursionError):
-            return list(json.loads(cell))
     inside = re.sub(r"^\(\d+:", "", cell.strip()).strip("[](){} ")
     items = [item.strip(" '\"") for item in inside.split(",")] if inside else []
     try:

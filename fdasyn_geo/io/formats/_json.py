@@ -43,8 +43,8 @@ def read_json(path: Readable, layout: Layout, faults: Faults, label: Any = None)
         return [Rows(frame, own, rows.inferred + ("records",) * is_open)]
     items = [item for each in documents for item in (each if isinstance(each, list) else [each])]
     # Whether one record is a feature must not decide whether those within it are read.
-    others = list(_without_features(items)) if wanted is None else items * (wanted != FEATURES)
-    tables = list(tables_within(others, layout, faults, label))
+    others = list(_without_features(items)) if wanted is None else items
+    tables = [] if wanted == FEATURES else list(tables_within(others, layout, faults, label))
     if wanted in (None, FEATURES, EVERY_RECORD):
         tables += [(FEATURES, layer, frozenset()) for layer in _feature_tables(items, faults)]
     return [

@@ -43,6 +43,7 @@ class Files:
     allowance: Allowance
     _stack: ExitStack
     _endings: tuple[str, ...]
+    asked: set[Path]  # files that the user named, which are read whatever their ending
     found: list[File] = field(default_factory=list)
     others: list[str] = field(default_factory=list)  # of no kind that can be read
     damaged: dict[str, Exception] = field(default_factory=dict)
@@ -52,31 +53,29 @@ class Files:
         self._archives = Archives(self.allowance, self._stack)
         self._scratch: list[Path] = []
 
-    def in_folder(self, path: Path, name: PurePosixPath) -> Iterator[File]:
-        """The files at any depth; or the path itself, if it is no folder."""
-        with self._on_its_own(name if name.name else path.name):
-            if not path.is_dir() or path.suffix.lower() == ".gdb":
-                self.allowance.packed += size_of(path) if path.suffix.lower() in PACKED else 0
-                yield File(path, name)
-                return
-            for child in sorted(path.iterdir()):
-                is_link = child.is_symlink() and child.is_dir()  # it may lead in a circle
-                if is_link or child.name.startswith(_HIDDEN) or len(name.parts) > _DEEPEST_FOLDER:
-                    self.others.append(str(name / child.name))
-                else:
-                    yield from self.in_folder(child, name / child.name)
-
     def add(self, path: Readable, name: PurePosixPath, depth: int = 0) -> None:
+        """The file; or those at any depth of a folder or an archive."""
         suffix = path.suffix.lower()
-        if suffix in PACKED and depth < _DEEPEST:
-            if isinstance(path, Path):
-                current_run().reads(path)
-            with self._on_its_own(name if name.name else path.name):
-                self._add_archive(path, name, depth)
+        if isinstance(path, Path) and os.path.isdir(path) and suffix != ".gdb":  # noqa: PTH112
+            self._add_folder(path, name)
+        elif suffix in PACKED and depth < _DEEPEST:
+            self._add_archive(path, name, depth)
         elif suffix in self._endings:
             self.take(path, name)
         elif not (isinstance(path, Path) and suffix in _PARTS and _has_a_shapefile(path)):
             self.others.append(str(name))
+
+    def _add_folder(self, path: Path, name: PurePosixPath) -> None:
+        children: list[Path] = []
+        with self._on_its_own(name if name.name else path.name):
+            children = sorted(set(path.iterdir()) - self.asked)
+        for child in children:
+            is_link = os.path.islink(child) and os.path.isdir(child)  # noqa: PTH112, PTH114
+            # A link to a folder may lead in a circle.
+            if is_link or child.name.startswith(_HIDDEN) or len(name.parts) > _DEEPEST_FOLDER:
+                self.others.append(str(name / child.name))
+            else:
+                self.add(child, name / child.name)
 
     @contextmanager
     def _on_its_own(self, name: PurePosixPath | str) -> Iterator[None]:
@@ -98,7 +97,11 @@ class Files:
 
     def _add_archive(self, path: Readable, name: PurePosixPath, depth: int) -> None:
         within = name.parent if holds_one_file(path) or not name.name else name.with_suffix("")
-        with opening(path):
+        if isinstance(path, Path):
+            current_run().reads(path)
+        members = {}
+        with self._on_its_own(name if name.name else path.name), opening(path):
+            self.allowance.packed += size_of(path) if depth == 0 else 0
             members = self._with_copies_for_gdal(self._archives.members(path), within)
         for place, member in sorted(members.items()):
             if any(part.startswith(_HIDDEN) for part in place.parts):
@@ -114,10 +117,8 @@ class Files:
         folder = None
         for member in members:
             if member.place in found:
-                twice = FdasynError(
-                    "A later file of its archive has that name, and was read instead."
-                )
-                self.damaged[f"{within / member.place} (an earlier one)"] = twice
+                earlier = f"{within / member.place} (an earlier copy)"
+                self.damaged[earlier] = FdasynError("The last of that name in its archive is read.")
             whole = next((p for p in member.place.parents if p.suffix.lower() == ".gdb"), None)
             if whole is None and member.suffix.lower() not in _ONLY_FROM_DISK:
                 found[member.place] = member
@@ -168,21 +169,16 @@ def files_of(
     plain = {path for path in paths if path.is_file() and path.suffix.lower() not in PACKED}
     clear_abandoned()
     with ExitStack() as stack:
-        files = Files(Allowance(), stack, (*READERS, *also))
+        files = Files(Allowance(), stack, (*READERS, *also), plain)
         files.is_one_file = roots == paths[:1] and roots[0].is_file() and not _holds_many(roots[0])
-        on_disk: list[File] = []  # all are found first, since their sizes set the allowance
-        for path in (path for path in paths if folders.isdisjoint(path.parents) or path in plain):
+        for path in paths:
             name = PurePosixPath(path.relative_to(top or path.anchor).as_posix())
-            on_disk += files.in_folder(path, name)
-            if not (also or path in plain):
-                current_run().searches(path, (*READERS, *PACKED))
-        for file in on_disk:
-            if file.path in plain:  # whatever its ending, since the user has asked for it
-                files.take(
-                    file.path, file.name if file.name.name else PurePosixPath(file.path.name)
-                )
-            else:
-                files.add(file.path, file.name)
+            if path in plain:
+                files.take(path, name if name.name else PurePosixPath(path.name))
+            elif folders.isdisjoint(path.parents):
+                if not also:
+                    current_run().searches(path, (*READERS, *PACKED))
+                files.add(path, name)
         yield files
 
 

@@ -1,7 +1,7 @@
 """Join the tables of a survey: each row gets the columns of the row that has its key."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -31,12 +31,15 @@ class JoinedTable:
     """Its cells are text, so that one file's types cannot change another's."""
 
     part: Layout
+    owner: tuple[Any, ...]  # the column that says whose a row is, if the keys are scoped to it
     keys: pd.Index
     columns: dict[Any, pd.Categorical]  # a survey has hundreds of columns and millions of fixes
     faults: Faults
 
     @classmethod
-    def of(cls, tables: list[pd.DataFrame], part: Layout, faults: Faults) -> "JoinedTable":
+    def of(
+        cls, tables: list[pd.DataFrame], part: Layout, faults: Faults, owner: tuple[Any, ...] = ()
+    ) -> "JoinedTable":
         """Rows that share a key and disagree are not used.
 
         Under a guarantee the layout lists the columns, so that nobody's record can add one.
@@ -46,33 +49,33 @@ class JoinedTable:
         names = [n for n in names if n not in (*ORIGINS, *key) and plain_name(n) != "geometry"]
 
         def as_text(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
-            keys = keys_of(rows, key, as_written=not faults.is_strict)
-            yield pd.DataFrame(
-                dict(enumerate([keys, *(written(cells_of(rows, n)) for n in names)]))
-            )
+            cells = [written(cells_of(rows, name)) for name in names]
+            for own in dict.fromkeys([key, (*key, *owner)]):
+                keys = keys_of(rows, own, as_written=not faults.is_strict)
+                yield pd.DataFrame(dict(enumerate([keys, *cells])))
 
         texts = [text for rows in tables for text in faults.isolating(as_text, rows)]
         table = pd.concat(texts or as_text(pd.DataFrame())).dropna(subset=[0]).drop_duplicates()
         is_doubtful = table[0].duplicated(keep=False)
-        faults.drop(
-            "rows of a joined table that share their key",
-            is_doubtful.sum(),
-            error=f"Several rows of {part.file} have the same {listed(key)}, and differ in other "
-            "columns. Remove the repeats, or add a column to the layout's key_columns.",
-        )
+        if faults.is_strict and is_doubtful.any():  # otherwise their fixes count as unmatched
+            raise FdasynError(
+                f"Several rows of {part.file} have the same {listed(key)}, and differ in other "
+                "columns. Remove the repeats, or add a column to the layout's key_columns."
+            )
         table = table[~is_doubtful]
         columns = {name: pd.Categorical(table[n]) for n, name in enumerate(names, start=1)}
-        return cls(part, pd.Index(table[0]), columns, faults)
+        return cls(part, owner, pd.Index(table[0]), columns, faults)
 
     def added_to(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A row's own cells come first."""
-        is_strict = self.faults.is_strict
-        rows = self.keys.get_indexer(
-            keys_of(frame, self.part.key_columns, as_written=not is_strict)
-        )
+        """A row that names its owner matches only their rows. Its own cells come first."""
+        key, is_strict = self.part.key_columns, self.faults.is_strict
+        keys = keys_of(frame, key, as_written=not is_strict)
+        if self.owner:
+            keys = keys_of(frame, (*key, *self.owner), as_written=True).fillna(keys)
+        rows = self.keys.get_indexer(keys)
         unmatched = int((rows < 0).sum())
         self.faults.drop(
-            "rows with no match in a joined table",
+            "rows with no single match in a joined table",
             unmatched,
             f"{self.part.file} has no match for {counted(unmatched, 'row')}, whose columns from it "
             "are empty.",
@@ -82,26 +85,39 @@ class JoinedTable:
             cells = pd.Series(column.take(rows, allow_fill=True), frame.index)
             if not has_column(frame, name):
                 joined[name] = cells
-            elif not is_strict:  # the rows have every column of the layout, if only as a blank
+            elif not is_strict:  # the column may be there for another person's rows alone
                 joined[name] = first_filled(frame, [cells_of(frame, name), written(cells)])
         return joined
 
 
-def joined_tables(
-    tables: list[Rows], layout: Layout, faults: Faults
-) -> tuple[list[Rows], list[JoinedTable]]:
-    """The tables of fixes, and those that the layout joins to them. Their files' names tell."""
+def with_joined(tables: list[Rows], layout: Layout, faults: Faults) -> list[Rows]:
+    """The tables of fixes, with the columns of those that the layout joins by their file names."""
     parts = [layout.joined_part(table.files[0]) if table.files else None for table in tables]
-    of_fixes = [table for table, own in zip(tables, parts, strict=True) if own is None]
-    joined = []
+    found = [table for table, own in zip(tables, parts, strict=True) if own is None]
     for part in layout.joined:
         frames = [table.frame for table, own in zip(tables, parts, strict=True) if own is part]
         lacking = (
             f"The layout joins {part.file} to the fixes, and the input lacks one of the two. Give "
             "the folder that holds both, or correct the layout."
         )
-        if not of_fixes:
+        if not found:
             raise FdasynError(lacking)
         faults.drop("joined tables that are missing or empty", not frames, error=lacking)
-        joined.append(JoinedTable.of(frames, part, faults))
-    return of_fixes, joined
+        owner = () if faults.is_strict else _owner_in(part, layout)
+        found = _with_table(found, JoinedTable.of(frames, part, faults, owner))
+    return found
+
+
+def _with_table(tables: list[Rows], joined: JoinedTable) -> list[Rows]:
+    return [
+        replace(table, frame=frame)
+        for table in tables
+        for frame in joined.faults.isolating(lambda rows: [joined.added_to(rows)], table.frame)
+    ]
+
+
+def _owner_in(part: Layout, layout: Layout) -> tuple[Any, ...]:
+    """The column of the protected unit, if the layout says that the joined table has it too."""
+    owner = layout.household_column or layout.person_column
+    is_listed = has_column(pd.DataFrame(columns=[*part.columns, "folder"]), owner)
+    return (owner,) if is_listed and owner not in part.key_columns else ()

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
-from pandas.api.types import is_datetime64_any_dtype
+from pandas.api.types import is_datetime64_any_dtype, is_string_dtype
 
 from fdasyn_geo.io.cells.names import clock_of
 from fdasyn_geo.io.cells.stamps import (
     CLOCK_ONLY,
-    DATE_TIME_TEXT,
     Stamps,
     clock_text,
     seconds_of,
     spaced_out,
-    time_text,
     without_midnight,
 )
 from fdasyn_geo.io.cells.values import (
@@ -93,22 +92,35 @@ def vertex_times(lines: pd.DataFrame, shapes: Any, layout: Layout) -> pd.Series:
 
 
 def clocks_of(cells: pd.Series, layout: Layout, *, in_lists: bool = False) -> Floats:
-    """The first two cases are only quicker ways to the result that the text would give."""
+    """A cell is read by its own type. The type of its column only offers a quicker way."""
     if is_datetime64_any_dtype(cells):
-        is_aware = cells.dt.tz is not None
-        seconds = seconds_of(cells.dt.tz_convert(None) if is_aware else cells)
-        return np.column_stack([seconds, np.full(len(cells), 0 if is_aware else np.nan)])
+        return _from_date_times(cells)
     if cells.dtype.kind in "iuf" and layout.time_format is None:
         amounts = cells.to_numpy(dtype=float, na_value=np.nan)
         if not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):  # as in 20240501083000
             return _from_numbers(amounts, layout.time_unit, in_lists=in_lists)
+    found = _from_text(as_text(cells), layout, in_lists=in_lists)
+    if not is_string_dtype(cells):  # date-times need no format, whatever else their column holds
+        objects = as_objects(cells)
+        rows = np.flatnonzero([isinstance(cell, datetime | np.datetime64) for cell in objects])
+        are_aware = np.array([getattr(c, "tzinfo", None) is not None for c in objects.iloc[rows]])
+        for is_aware in set(are_aware.tolist()):
+            own = rows[are_aware == is_aware]
+            times = pd.to_datetime(objects.iloc[own], utc=is_aware, errors="coerce")
+            found[own] = _from_date_times(times)
+    return found
+
+
+def _from_date_times(cells: pd.Series) -> Floats:
+    is_aware = cells.dt.tz is not None
+    seconds = seconds_of(cells.dt.tz_convert(None) if is_aware else cells)
+    return np.column_stack([seconds, np.full(len(cells), 0 if is_aware else np.nan)])
+
+
+def _from_text(text: Any, layout: Layout, *, in_lists: bool) -> Floats:
     if layout.time_format is not None:
-        text, offset = as_text(time_text(cells)), 0 if has_offsets(layout.time_format) else np.nan
-        found = np.column_stack([_parsed_by(layout.time_format, text), np.full(len(text), offset)])
-        if (rows := matches(text, DATE_TIME_TEXT)).any():  # date-times need no format
-            found[rows] = clocks_of(text.filter(rows).to_pandas(), Layout())
-        return found
-    text = as_text(cells)
+        offset = 0 if has_offsets(layout.time_format) else np.nan
+        return np.column_stack([_parsed_by(layout.time_format, text), np.full(len(text), offset)])
     if matches(text, _PLAIN_UTC).all():
         with suppress(pa.ArrowInvalid):
             micros = text.cast(pa.timestamp("us", "UTC")).cast(pa.int64()).to_numpy()

@@ -1,6 +1,5 @@
 """Assemble fixes into the trip table. Each trip is made from its own person's rows."""
 
-from dataclasses import replace
 from datetime import tzinfo
 from typing import Any
 
@@ -9,53 +8,30 @@ import pandas as pd
 import pyarrow
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.geometry.plane import transform
 from fdasyn_geo.geometry.tracks import Tracks
-from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.cells.places import parse_crs
-from fdasyn_geo.io.cells.values import (
-    TEXT,
-    as_text,
-    ids_as_written,
-    matches,
-    numbers_or_nan,
-    written,
-)
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
-from fdasyn_geo.io.parsing.columns import cells_of, usual_cells
 from fdasyn_geo.io.parsing.fixes import Fixes
+from fdasyn_geo.io.parsing.parts import IDS, LABEL, Part
 from fdasyn_geo.io.trips import across_people
 from fdasyn_geo.io.trips._clock_changes import settled
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.trips.demand import WEIGHT
-from fdasyn_geo.trips.spelling import spelled_label
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import UNCUT, build_table
 from fdasyn_geo.trips.time_zones import LATEST_S, parse_zone
 
-Part = tuple[pd.DataFrame, Layout, Fixes]
-
 
 def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> GeoDataFrame:
     """It empties `parts`. Under a guarantee, only the `label` and a split's tag are carried."""
-    zone = _zone([layout for _, layout, _ in parts] if faults.is_strict else [main])
-    keys = [_keys(frame, layout, fixes.is_line, faults) for frame, layout, fixes in parts]
-    is_weighted = any(part.weight_column not in (None, "") for part in main.parts)
-    weights = [numbers_or_nan(cells_of(f, own.weight_column)) for f, own, _ in parts if is_weighted]
-    if faults.is_strict:
-        others = [across_people.other_columns(frame, layout) for frame, layout, _ in parts]
-    else:
-        tag = {} if main.split_tag_column is None else {SPLIT_TAG: main.split_tag_column}
-        others = [_labels(frame, {"label": label} | tag) for frame, *_ in parts]
-    moved = [replace(f, xy=transform(f.xy, own.crs, main.crs)) for _, own, f in parts]
-    parts.clear()
-    fixes, rows = Fixes.joined(moved), across_people.stacked(keys)
+    zone = _zone([part.layout for part in parts] if faults.is_strict else [main])
+    stacked = across_people.stacked if faults.is_strict else pd.concat
+    rows, attributes = stacked([p.keys for p in parts]), stacked([p.carried for p in parts])
+    fixes = Fixes.joined([parts.pop(0).fixes for _ in range(len(parts))])
     rows = across_people.with_merged_ids(rows) if faults.is_strict else rows
-    attributes = across_people.stacked(others)
-    del keys, others
     pyarrow.default_memory_pool().release_unused()
 
     order, seconds, tracks = _in_order(fixes, rows, faults)
@@ -66,10 +42,9 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     else:
         kept, firsts, table = _labelled(rows, attributes, sources, tracks, label, faults)
         order, seconds = order[kept], seconds[kept]
-    if is_weighted:
-        table[WEIGHT] = _with_blanks_as_zero(
-            np.concatenate(weights)[fixes.rows[order[firsts]]], faults
-        )
+    if WEIGHT in rows:
+        weights = rows[WEIGHT].to_numpy()[fixes.rows[order[firsts]]]
+        table[WEIGHT] = _with_blanks_as_zero(weights, faults)
     lines = Tracks(fixes.xy[order], seconds, np.append(firsts, len(order)))
     accuracy = None if np.isnan(fixes.accuracy).all() else fixes.accuracy[order]
     del fixes, rows, attributes, sources, tracks, order  # as large as the table that comes next
@@ -90,24 +65,6 @@ def _zone(layouts: list[Layout]) -> tzinfo:
     """A named zone says more than an offset, and an offset more than UTC."""
     zones = [parse_zone(layout.timezone or "UTC") for layout in layouts]
     return max(zones, key=lambda zone: (zone.utcoffset(None) is None, bool(zone.utcoffset(None))))
-
-
-def _keys(frame: pd.DataFrame, layout: Layout, is_line: Bools, faults: Faults) -> pd.DataFrame:
-    """What each row says of its track. A line is a track of its own, unless it is one segment."""
-    has_trips = layout.trip_column not in (None, "")
-    is_whole = is_line & (not (has_trips and columns_for([layout.time_column], "until")))
-    is_marked = matches(as_text(cells_of(frame, UNCUT)), r"(?i)^(true|1)$")
-    keys = {"is_whole": is_whole, UNCUT: is_marked | (~is_line & (not has_trips))}
-    names = {"trip_id": layout.trip_column, "person_id": layout.person_column}
-    if layout.household_column not in (None, ""):
-        names |= {"person_id": layout.household_column, "member": layout.person_column}
-    found = {key: cells_of(frame, name) for key, name in names.items() if name not in (None, "")}
-    if has_trips and columns_for(frame, "segment"):
-        found["segment"] = usual_cells(frame, "segment")
-    if not faults.is_strict:
-        found = {key: ids_as_written(cells) for key, cells in found.items()}
-    table = pd.DataFrame(keys | found, frame.index, copy=False)
-    return table.assign(has_trips=has_trips, has_people="person_id" in found)
 
 
 def _in_order(fixes: Fixes, rows: pd.DataFrame, faults: Faults) -> tuple[Ints, Floats, Ints]:
@@ -148,29 +105,19 @@ def _in_order(fixes: Fixes, rows: pd.DataFrame, faults: Faults) -> tuple[Ints, F
 def _track_numbers(rows: pd.DataFrame) -> Ints:
     """In the order of their ids, and then the lines in that of the files."""
     numbers: Ints = np.zeros(len(rows), dtype=np.int64)
-    for name in (
-        name for name in (UNCUT, "trip_id", "segment", "member", "person_id") if name in rows
-    ):
+    for name in (name for name in (UNCUT, *IDS) if name in rows):
         codes, distinct = pd.factorize(rows[name], use_na_sentinel=False)
         if len(distinct) > 1:
             ids = distinct if distinct.dtype.kind in "iuf" else pd.Index(map(str, distinct))
             numbers = _ranks(numbers * len(ids) + np.argsort(ids.argsort())[codes])
     is_whole = rows["is_whole"].to_numpy()
-    return (
-        _ranks(np.where(is_whole, len(rows) + rows.index, numbers)) if is_whole.any() else numbers
-    )
+    if is_whole.any():
+        return _ranks(np.where(is_whole, len(rows) + rows.index, numbers))
+    return numbers
 
 
 def _ranks(numbers: Ints) -> Ints:
     return np.asarray(pd.factorize(numbers, sort=True)[0])
-
-
-def _labels(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
-    found = {}
-    for key, name in names.items():
-        codes, distinct = pd.factorize(written(cells_of(frame, name)).fillna("").str.strip(' "'))
-        found[key] = pd.array(list(map(spelled_label, distinct)), TEXT).take(codes)
-    return pd.DataFrame(found, frame.index)
 
 
 def _labelled(
@@ -181,7 +128,7 @@ def _labelled(
     It returns which fixes are kept, the first of each trip among those, and the trips' columns.
     """
     is_first, is_log = np.diff(tracks, prepend=-1) != 0, rows[UNCUT].to_numpy()[sources]
-    codes, words = pd.factorize(texts["label"].replace("", None))
+    codes, words = pd.factorize(texts[LABEL].replace("", None))
     codes = pd.Series(codes[sources]).where(lambda found: found >= 0)
     usual = codes.groupby(tracks).transform("first")
     codes = codes.where(codes.notna() | is_log, usual).fillna(-1).to_numpy(np.int64)  # blanks

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,10 +25,10 @@ from fdasyn_geo.io.cells.values import (
 )
 from fdasyn_geo.io.layout import M_VALUES, Layout
 from fdasyn_geo.io.limits import require_within
-from fdasyn_geo.io.parsing.columns import cells_of
+from fdasyn_geo.io.parsing.columns import cells_of, has_column
 from fdasyn_geo.io.parsing.fixes import Fixes, fixes_of
 from fdasyn_geo.io.parsing.times import PER_SECOND, PLAUSIBLE, clocks_of, point_times, vertex_times
-from fdasyn_geo.support.errors import FdasynError, counted, warn
+from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
 from fdasyn_geo.support.types import Bools, Floats
 from fdasyn_geo.trips.time_zones import DAY_S, LATEST_S
 
@@ -45,6 +46,7 @@ def checked_fixes(
     frame: pd.DataFrame, layout: Layout, stated: Layout
 ) -> tuple[pd.DataFrame, Fixes]:
     """The rows without any waypoints, and their fixes without the times from a wrong clock."""
+    require_columns([frame], layout.named_columns)
     require_within("points", len(frame))
     if layout.x_column is None:
         frame = _of_one_kind(frame, layout)
@@ -56,6 +58,13 @@ def checked_fixes(
     times.check_zones(is_stated=stated.timezone is not None)
     is_wrong = times.wrong_clocks(is_stated=stated.time_unit is not None)
     return frame, replace(fixes, seconds=np.where(is_wrong, np.nan, fixes.seconds))
+
+
+def require_columns(frames: list[pd.DataFrame], names: list[Any]) -> None:
+    for name in names:
+        if name not in (None, M_VALUES) and not any(has_column(frame, name) for frame in frames):
+            known = dict.fromkeys(each for frame in frames for each in frame)
+            raise FdasynError(f"There is no column {name!r}. The columns are {listed(known)}.")
 
 
 def _of_one_kind(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
