@@ -12,6 +12,7 @@ import shapely
 from pyarrow import parquet
 
 import fdasyn_geo as fg
+from fdasyn_geo.io.parsing.fixes import fixes_of
 from fdasyn_geo.io.private_reading import read_privately
 
 FIELDS = {"person_column": "who", "trip_column": "", "time_column": "time", "crs": 4326}
@@ -217,6 +218,18 @@ def test_a_collection_of_features_on_each_line(tmp_path, crs):
     before = of_a(path, layout)
     path.write_text(own + "\n" + json.dumps(json.loads(features("x").to_json()) | {"crs": crs}))
     assert of_a(path, layout) == before
+
+
+def test_a_row_that_makes_the_parser_fail_costs_only_itself(monkeypatch):
+    def failing(rows, layout):
+        assert "x" not in set(rows["who"])
+        return fixes_of(rows, layout)
+
+    monkeypatch.setattr("fdasyn_geo.io.parsing.parts.fixes_of", failing)
+    layout = fg.Layout(format="table", **POINTS)
+    both = pd.concat([fixes("a"), fixes("x")]).sort_values("time")
+    assert of_a(both, layout) == of_a(fixes("a"), layout)
+    assert read_privately(both, layout).faults.counts == {"rows that cannot be read": 3}
 
 
 def test_a_member_that_another_of_its_name_replaces_is_counted(tmp_path):

@@ -120,6 +120,20 @@ def test_no_record_of_one_more_person_changes_how_tables_of_records_are_joined(s
     pd.testing.assert_frame_equal(read(layout)[1].reset_index(drop=True), before)
 
 
+@pytest.mark.parametrize("owner", ["who", "folder"])
+def test_a_key_that_two_people_use_is_joined_within_each(owner, tmp_path):
+    text = {"format": "text", "delimiter": ",", "has_header": True}
+    trips = fg.Layout(**text, file="trips.csv", key_columns=("n",), columns=("n", "who", "mode"))
+    names = {"x_column": "lon", "y_column": "lat", "time_column": "time", "trip_column": "n"}
+    layout = fg.Layout(**text, **names, crs=4326, person_column=owner, joined=(trips,))
+    for who, mode in (("a", "bike"), ("x", "car")):
+        (tmp_path / who).mkdir()
+        (tmp_path / who / "gps.csv").write_text(f"who,n,time,lon,lat\n{who},1,1700000000,9,45")
+        (tmp_path / who / "trips.csv").write_text(f"n,who,mode\n1,{who},{mode}")
+    found = read_privately(tmp_path, layout, "mode").trips
+    assert dict(zip(found["person_id"], found["mode"], strict=True)) == {"a": "bike", "x": "car"}
+
+
 @pytest.mark.parametrize("key", ["file", "file_name", "folder"])
 def test_a_record_with_a_key_named_like_a_files_origin_changes_only_itself(key, tmp_path):
     def labels(*more):

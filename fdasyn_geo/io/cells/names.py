@@ -203,10 +203,10 @@ def clock_of(name: Any) -> str:
     return "local" if "local" in plain else "utc" if re.search("utc|gmt", plain) else ""
 
 
-def known_names(names: Iterable[Any], layout: Layout) -> int:
-    """How many of the names have a role: the mark of a header row."""
+def known_names(layout: Layout) -> set[str]:
+    """The plain names that have a role: the mark of a header row."""
     stated = {plain_name(name) for key, name in vars(layout).items() if "_column" in key and name}
-    return len((_KNOWN | stated) & set(map(plain_name, names)))
+    return _KNOWN | stated
 
 
 def has_time(names: Iterable[Any], layout: Layout) -> bool:

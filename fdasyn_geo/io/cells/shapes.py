@@ -29,7 +29,7 @@ def shapes_in(cells: pd.Series) -> Any:
     if cells.dtype.name == "geometry":
         return cells.to_numpy()
     found = np.full(len(cells), None)
-    for row, cell in enumerate(cells.to_numpy(dtype=object) if cells.dtype.kind == "O" else ()):
+    for row, cell in enumerate(cells.to_numpy(dtype=object) if cells.dtype.kind in "OSU" else ()):
         with suppress(Exception):  # whatever one cell causes is its own
             found[row] = _shape(cell)
     return found

@@ -36,12 +36,13 @@ _INVISIBLE = re.compile(r"[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
 
 
-def written(cells: pd.Series) -> pd.Series:
+def written(cells: pd.Series, missing: tuple[str, ...] = ()) -> pd.Series:
     """Text as it stands, and other values as `spelled` has them. A blank cell is missing."""
-    text = _text_of(cells)
-    if text.str.contains("\0", regex=False).any():  # pandas would end the text there
-        text = text.str.replace("\0", "\ufffd", regex=False)
-    return text.mask(text.str.strip().eq("").fillna(False))
+    text = pa.array(_text_of(cells), pa.large_string())
+    text = pc.replace_substring(text, "\0", "\ufffd")  # pandas would end the text there
+    is_blank = pc.equal(pc.utf8_trim_whitespace(text), "")
+    text = pc.if_else(pc.or_(is_blank, pc.is_in(text, pa.array(missing, text.type))), None, text)
+    return pd.Series(pd.array(text, TEXT), cells.index, name=cells.name)
 
 
 def _text_of(cells: pd.Series) -> pd.Series:
@@ -70,6 +71,7 @@ def _spelled(cell: Any) -> str:
     if type(cell) is float and cell % 1 > 0:
         return repr(cell)
     try:
+        cell = pd.Timestamp(cell) if isinstance(cell, np.datetime64) else cell
         return str(cell) if type(cell) is int else spelled(cell)
     except (ValueError, TypeError, OverflowError, RecursionError):  # such as endless nesting
         return ""
@@ -88,8 +90,7 @@ def as_text(cells: pd.Series) -> Any:
 
 
 def ids_as_written(cells: pd.Series) -> pd.Series:
-    ids = written(cells)
-    return ids.mask(ids.isin(NO_ID))
+    return written(cells, missing=NO_ID)
 
 
 def matches(text: Any, pattern: str) -> Bools:
@@ -154,7 +155,7 @@ def numbers_or_nan(cells: pd.Series) -> Floats:
             found = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             found = numbers_in(as_text(cells))
-    return np.where(np.isfinite(found), found, np.nan)
+    return np.where(np.isfinite(found), found + 0.0, np.nan)  # -0 is 0, as its text is
 
 
 def numbers_in(text: Any) -> Floats:
@@ -248,7 +249,7 @@ def list_items(cell: Any) -> list[Any]:
 
 def unpacked_lists(cells: pd.Series) -> tuple[Ints, pd.Series]:
     """The length of each cell's list, and all their items, end to end."""
-    if is_string_dtype(cells):  # our own files, with no Python object a vertex
+    if infer_dtype(cells) == "string":  # our own files, with no Python object a vertex
         with suppress(pa.ArrowException, UnicodeError):
             inside = pc.utf8_trim(pa.array(cells, pa.large_string()), "[]")
             lists = pc.split_pattern(inside, ", ").cast(pa.list_(pa.float64()))

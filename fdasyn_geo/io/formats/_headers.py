@@ -18,13 +18,20 @@ def stated_header(lines: list[bytes], layout: Layout) -> Header | None:
     """The first line that has the layout's columns. No row can come before that."""
     if layout.has_header is False:
         return -1, layout.delimiter or ",", list(layout.columns)
+    marks = _marks_in(lines, layout)
     found = (
         (at, mark, cells)
         for at, line in enumerate(lines)
-        for mark in layout.delimiter or DELIMITERS
+        for mark in marks
         if is_stated_header(cells := cells_in(line, mark), layout)
     )
     return next(found, None)
+
+
+def _marks_in(lines: list[bytes], layout: Layout) -> list[str]:
+    """The delimiters that are worth a try."""
+    text, marks = b"".join(lines), layout.delimiter or DELIMITERS
+    return [mark for mark in marks if mark == marks[0] or mark.encode() in text]
 
 
 def is_stated_header(cells: list[str], layout: Layout) -> bool:
@@ -38,15 +45,15 @@ def is_stated_header(cells: list[str], layout: Layout) -> bool:
 
 def inferred_header(lines: list[bytes], layout: Layout) -> Header:
     """The line with the most usual names. With no header, the columns are numbered."""
-    marks = layout.delimiter or DELIMITERS
+    marks, known = _marks_in(lines, layout), known_names(layout)
     split = {mark: [cells_in(line, mark) for line in lines] for mark in marks}
     widths = {mark: Counter(len(row) for row in rows if any(row)) for mark, rows in split.items()}
     usual = {m: max(found, key=lambda n: (found[n], n), default=0) for m, found in widths.items()}
-    if any(usual[mark] > 2 for mark in marks[:-1]):  # spaces are then parts of cells
-        del split[" "]
+    if any(usual[mark] > 2 for mark in marks if mark != " "):  # spaces are then parts of cells
+        split.pop(" ", None)
     choices = [(n, mark, row) for mark, rows in split.items() for n, row in enumerate(rows)]
-    at, mark, header = max(choices, key=lambda each: (*header_score(each[2], layout), -each[0]))
-    if known_names(header, layout) > 1 or not any(map(_is_data, split[mark])):
+    at, mark, header = max(choices, key=lambda each: (*header_score(each[2], known), -each[0]))
+    if header_score(header, known)[0] > 1 or not any(map(_is_data, split[mark])):
         return at, mark, header
     rows = split[mark := max(split, key=usual.__getitem__)]
     full = (n for n, row in enumerate(rows) if len(row) == usual[mark] and _is_data(row))
@@ -76,5 +83,5 @@ def cells_in(line: bytes, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def header_score(cells: list[str], layout: Layout) -> tuple[int, int]:
-    return known_names(cells, layout), sum(map(bool, cells))
+def header_score(cells: list[str], known: set[str]) -> tuple[int, int]:
+    return len(known.intersection(map(plain_name, cells))), sum(map(bool, cells))

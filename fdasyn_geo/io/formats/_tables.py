@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from fdasyn_geo.io.cells.names import has_time, is_unnamed
+from fdasyn_geo.io.cells.names import has_time, is_unnamed, known_names
 from fdasyn_geo.io.cells.values import TEXT, are_few, matches, undefused
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats import _headers
@@ -268,7 +268,8 @@ def _header_of(sheet: Any, layout: Layout) -> tuple[int, list[str], tuple[str, .
             return at, row, ()
     if layout.is_complete:
         return 0, [], ()
-    return *max(rows, key=lambda row: _headers.header_score(row[1], layout)), ("has_header",)
+    known = known_names(layout)
+    return *max(rows, key=lambda row: _headers.header_score(row[1], known)), ("has_header",)
 
 
 def _sheet(sheet: Any, at: int, header: list[str], faults: Faults) -> pd.DataFrame:

@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
-from pandas.api.types import is_datetime64_any_dtype, is_string_dtype
 
 from fdasyn_geo.io.cells.names import clock_of
 from fdasyn_geo.io.cells.stamps import (
@@ -47,7 +46,7 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     """The cells of the time, joined with the date and with AM or PM where those are apart."""
     cells = cells_of(points, layout.time_column)
     halves, dates = usual_cells(points, "half"), usual_cells(points, "date", layout.date_column)
-    is_text = cells.dtype.kind == "O" and dates.notna().any()
+    is_text = cells.dtype.kind not in "iufM" and dates.notna().any()
     if layout.date_column is None and halves.isna().all() and not is_text:
         return cells
     text = before = as_text(cells)
@@ -61,7 +60,7 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     if is_clock.any():
         text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)
     found = pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
-    if isinstance(cells.dtype, pd.StringDtype | pd.CategoricalDtype):
+    if isinstance(cells.dtype, pd.StringDtype):
         return found
     is_same = np.asarray(pc.fill_null(pc.equal(text, before), False), bool)
     return found.astype(object).mask(is_same, as_objects(cells))  # a date-time stays one
@@ -93,14 +92,14 @@ def vertex_times(lines: pd.DataFrame, shapes: Any, layout: Layout) -> pd.Series:
 
 def clocks_of(cells: pd.Series, layout: Layout, *, in_lists: bool = False) -> Floats:
     """A cell is read by its own type. The type of its column only offers a quicker way."""
-    if is_datetime64_any_dtype(cells):
+    if cells.dtype.name.startswith(("datetime64", "timestamp")):  # those of NumPy and of Arrow
         return _from_date_times(cells)
     if cells.dtype.kind in "iuf" and layout.time_format is None:
         amounts = cells.to_numpy(dtype=float, na_value=np.nan)
         if not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):  # as in 20240501083000
             return _from_numbers(amounts, layout.time_unit, in_lists=in_lists)
     found = _from_text(as_text(cells), layout, in_lists=in_lists)
-    if not is_string_dtype(cells):  # date-times need no format, whatever else their column holds
+    if not isinstance(cells.dtype, pd.StringDtype):  # it may hold date-times, which need no format
         objects = as_objects(cells)
         rows = np.flatnonzero([isinstance(cell, datetime | np.datetime64) for cell in objects])
         are_aware = np.array([getattr(c, "tzinfo", None) is not None for c in objects.iloc[rows]])

@@ -74,15 +74,14 @@ def _of_one_kind(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     kinds = shapely.get_type_id(shapes := cells.to_numpy())
     is_point, is_line = np.isin(kinds, POINTS), np.isin(kinds, (1, 5))
     is_other = (kinds >= 0) & ~shapely.is_empty(shapes) & ~is_point & ~is_line
-    has_lists = (
-        is_line.any()
-        and (unpacked_lists(cells_of(frame[is_line], layout.time_column))[0] > 1).any()
-    )
-    if is_other.any() or (is_point.any() and is_line.any() and not has_lists):
+    is_mixed = is_point.any() and is_line.any()
+    if is_other.any() or (
+        is_mixed and unpacked_lists(cells_of(frame[is_line], layout.time_column))[0].max() < 2
+    ):
         raise FdasynError(
             "Trips need either points or lines, one kind to a layer. This has several."
         )
-    if is_point.any() and is_line.any():
+    if is_mixed:
         warn(f"Left out {counted(int(is_point.sum()), 'waypoint')} beside the timed lines.")
         return frame[~is_point]
     return frame
