@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections import OrderedDict
 
 import geopandas
 import numpy as np
@@ -101,7 +102,7 @@ def test_a_layout_whose_parts_only_rows_could_tell_apart_is_refused(tmp_path, ot
 def test_a_record_under_the_dotted_name_of_the_others_field():
     layout = fg.Layout(format="table", **POINTS | {"time_column": "fix.time"})
     own = fixes("a", mode="bike")
-    own["fix"] = [{"time": time} for time in own.pop("time")]
+    own["fix"] = [OrderedDict(time=time) for time in own.pop("time")]
     stranger = fixes("x").assign(**{"fix.time": [{"b": 1}] * 3})
     assert of_a(own, layout) == of_a(pd.concat([own, stranger], ignore_index=True), layout)
 

@@ -62,7 +62,7 @@ def _documents(path: Readable, layout: Layout, faults: Faults) -> list[Any]:
         data = re.sub(rb"(?m)^[^{\n]*", b"", data)
     try:
         if ending not in _DOCUMENTS and not faults.is_strict:  # lest one line enclose the others
-            raise ValueError("it has no record on any line")
+            raise ValueError("no line holds a record; a single document must be named .json")
         return [_parsed(data, faults)]
     except ValueError as error:
         records = _by_line(data, path, faults, error)

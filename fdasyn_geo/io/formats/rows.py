@@ -69,7 +69,7 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
         warn(f"Several columns are named {listed(twice)}. The first keeps the name.")
         frame = frame.set_axis(unique_names(frame.columns), axis=1)
     objects = [name for name, kind in frame.dtypes.items() if kind == "object"]
-    if not (nested := [name for name in objects if dict in set(map(type, frame[name]))]):
+    if not (nested := [name for name in objects if _holds_records(frame[name])]):
         yield _without_flagged(frame, faults)
         return
     records: list[Record] = [{} for _ in range(len(frame))]
@@ -89,6 +89,10 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
                 cells = np.where(own[name].isna(), cells, as_objects(own[name]))
             own[name] = pd.Series(np.asarray(cells), own.index, object)
         yield _without_flagged(own, faults)
+
+
+def _holds_records(cells: pd.Series) -> bool:
+    return any(issubclass(kind, dict) for kind in set(map(type, cells)))
 
 
 def _is_a_record(cell: Any) -> bool:

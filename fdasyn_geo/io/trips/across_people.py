@@ -112,7 +112,8 @@ def trip_columns(
         with suppress(ValueError, TypeError):
             table[WEIGHT] = table[WEIGHT].astype(object).astype(float)
     if varying:
-        note(f"Columns that change within a trip are not carried: {listed(varying)}.")
+        tell = warn if "mode" in map(plain_name, varying) else note  # one slip loses all the modes
+        tell(f"Columns that change within a trip are not carried: {listed(varying)}.")
     return table
 
 
