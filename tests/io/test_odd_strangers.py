@@ -238,3 +238,10 @@ def test_a_member_that_another_of_its_name_replaces_is_counted(tmp_path):
         archive.writestr("gps.csv", fixes("x").to_csv(index=False))
         archive.writestr("./gps.csv", fixes("a").to_csv(index=False))
     assert read_privately(tmp_path, fg.Layout(**TEXT, **POINTS)).faults.counts
+
+
+def test_a_file_that_two_encodings_of_the_layout_can_read_is_read_once(tmp_path):
+    fixes("a").to_json(tmp_path / "a.json", orient="records")
+    part = {"format": "json", "records": "/", **POINTS}
+    layout = fg.Layout(**part, encoding="utf-8", others=(fg.Layout(**part, encoding="cp1252"),))
+    assert len(of_a(tmp_path, layout)[1]) == 3

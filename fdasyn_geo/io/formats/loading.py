@@ -111,26 +111,33 @@ def load(
                 f"{path.name} is not a kind of file that can be read. Save it as one of "
                 f"{', '.join(READERS)}, which may be packed as .gz, .tar or .zip."
             )
-        found: list[Rows] = []
-        refusal: FdasynError = NotGpsError(
-            f"{path.name} has no rows, or none that fit the layout. Check both."
-        )
-        # Each list of records is read, lest one person's key choose for the whole file.
-        reads_all = kind == "json" or (kind == "xml" and not faults.is_strict)
-        for own, part in _ways_to_split(path, kind, layout):
-            read = partial(read_json, label=label) if own == "json" else _FORMATS[own][0]
-            try:
-                tables = read(path, replace(part, layer=None) if is_the_layer else part, faults)
-            except FdasynError as error:
-                refusal = error
-                continue
-            marks: dict[str, Any] = {"format": own, "layer": part.layer, "others": ()}
-            found += [replace(rows, layout=replace(rows.layout, **marks)) for rows in tables]
-            if not reads_all:
-                break
-        if not found:
-            raise refusal
-        return found
+        return _tables_in(path, kind, layout, faults, label, is_the_layer=is_the_layer)
+
+
+def _tables_in(
+    path: Readable, kind: str, layout: Layout, faults: Faults, label: Any, *, is_the_layer: bool
+) -> list[Rows]:
+    """Each list of records that the layout names is read once, by the first part that can."""
+    found: dict[str | None, list[Rows]] = {}
+    refusal: FdasynError = NotGpsError(
+        f"{path.name} has no rows, or none that fit the layout. Check both."
+    )
+    for own, part in _ways_to_split(path, kind, layout):
+        if found.get(part.records):
+            continue
+        read = partial(read_json, label=label) if own == "json" else _FORMATS[own][0]
+        try:
+            tables = read(path, replace(part, layer=None) if is_the_layer else part, faults)
+        except FdasynError as error:
+            refusal = error
+            continue
+        marks: dict[str, Any] = {"format": own, "layer": part.layer, "others": ()}
+        found[part.records] = [replace(t, layout=replace(t.layout, **marks)) for t in tables]
+        if faults.is_strict and own == "xml":  # a KML file may repeat its tracks as points
+            break
+    if not any(found.values()):
+        raise refusal
+    return [rows for tables in found.values() for rows in tables]
 
 
 def _ways_to_split(path: Readable, kind: str, layout: Layout) -> list[tuple[str, Layout]]:
