@@ -32,6 +32,7 @@ class Paths:
     tracks: Tracks
     nodes: Ints
     edges: Ints
+    advances: Floats  # the metres of the guide since the vertex before
 
 
 def follow(
@@ -61,7 +62,9 @@ def follow(
     nodes, edges, along = found.T
     xy = dense.xy[along]
     xy[nodes != OFF_GRAPH] = graph.xy[nodes[nodes != OFF_GRAPH]]
-    return Paths(Tracks(xy, dense.seconds[along], offsets_of(counts)), nodes, edges)
+    lines = Tracks(xy, dense.seconds[along], offsets_of(counts))
+    spacings = guides.lengths / np.maximum(dense.counts - 1, 1)
+    return Paths(lines, nodes, edges, lines.differences(along) * spacings[lines.owners])
 
 
 @compiled

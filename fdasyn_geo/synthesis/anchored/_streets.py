@@ -25,6 +25,7 @@ _COARSENING = 0.45  # cells grow with this power of repetition, about as the cel
 _LOG_NOISE_SD = 1.8  # of the noise on the log of a cell's number of people
 _NOISE_RANGE = (-1.2, 1.5)  # in SDs; the lower limit keeps a main street from being lost
 _PATCH_CELLS = np.array([20, 3.3])  # the noise's correlation lengths along and across a street
+_WIDE_CELLS = 5  # votes and open ground are decided in cells this many times as wide
 _MAX_INFLUENCE = 0.32  # the bound on a person's Σ (vote / people in the cell)², over their cells
 _FARTHEST = 0.5  # in typical trips: an end farther from every street is too rare to describe
 _REACHED_ENDS = 0.93  # the share of the ends that open ground is to reach, within _FARTHEST
@@ -49,7 +50,8 @@ def shared_streets(
     cell = min(max(CELL_M * coarseness, typical_m / 1_000), typical_m / 25)
     probes = tracks.take(slice(None, None, len(tracks) // 1_000 + 1)).outlines(16)
     while True:
-        weights = votes(tracks, people, 5 * cell)
+        wide = _WIDE_CELLS * cell
+        weights = votes(tracks, people, wide)
         crowds = Crowds.of(tracks, people, weights, cell, cell * rng.random(2))
         scores = noisy_crowds(crowds, cell, rng)
         is_street = scores >= least_crowd
@@ -58,6 +60,10 @@ def shared_streets(
         if cell > typical_m / 4 or np.mean(ways.query(probes)[0] < spacing) >= _MIN_COVERAGE:
             break
         cell *= 1.5
+    # People who spread over parallel streets make no street, but the district is still shared.
+    crowds = Crowds.of(tracks, people, weights, wide, wide * rng.random(2))
+    anchors = np.vstack([nodes, crowds.xy[noisy_crowds(crowds, wide, rng) >= least_crowd]])
+    ways = cKDTree(np.vstack([anchors, roads]))
     gaps = np.minimum(ways.query(tracks.ends)[0].max(axis=1), 1e9)
     if (near := len(np.unique(people[gaps <= _FARTHEST * typical_m + spacing]))) < least_people:
         raise TooFewError(
@@ -67,7 +73,7 @@ def shared_streets(
     per_trip = 1 / np.bincount(people)[people]
     usual = np.quantile(gaps, _REACHED_ENDS, weights=per_trip, method="inverted_cdf")
     reach = min(usual, shared_top(gaps, people), _FARTHEST * typical_m)
-    return Streets(nodes, spacing, *ground_around(nodes, reach, typical_m, spacing, rng))
+    return Streets(nodes, spacing, *ground_around(anchors, reach, typical_m, spacing, rng))
 
 
 def votes(tracks: Tracks, people: Ints, cell_m: float) -> Floats:

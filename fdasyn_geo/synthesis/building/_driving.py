@@ -7,9 +7,8 @@ from fdasyn_geo.support.jit import compiled, inlined
 from fdasyn_geo.support.types import Bools, Floats, Ints
 
 _ACCELERATION = 1.5  # m/s², as in calm driving
-_PIECE_M, _MAX_PIECES = 40.0, 200  # a trip is cut up, so that it can brake within a long edge
-_OFF_LINE_M, _OFF_TIME_S = 0.8, 1.0  # a vertex is left out if that moves the trip less than this
-_MAX_SPEEDUP = 0.2  # in log speed: a trip is often far slower than its median, and never far faster
+_PIECE_M = 40.0  # a trip is cut up, so that it can brake within a long edge
+_TOLERANCE = 0.8  # a vertex is left out if that moves the trip by fewer metres and seconds
 _FIX_EVERY_S = 60.0  # the longest time between vertices, since readers take a longer one for a gap
 
 
@@ -23,22 +22,25 @@ def driven(lines: Tracks, seconds: Floats, profiles: Floats, waits: Floats, tops
     lines, rows, is_last = _in_pieces(lines)
     owners, waits = lines.owners, waits[rows] * is_last
     along = (lines.running_sum(lines.steps) - lines.steps / 2) / (lines.lengths[owners] + 1e-9)
-    delays = np.maximum(profiles - np.median(profiles, axis=1, keepdims=True), -_MAX_SPEEDUP)
+    delays = profiles - np.median(profiles, axis=1, keepdims=True)
     delays = delays[owners, (along * profiles.shape[1]).astype(np.int64)]
     # Time is lost on the slower links of a trip, and little of it on a motorway.
     delays *= np.sqrt(np.minimum((lines.lengths / (moving + 1e-9))[owners] / usual[rows], 2))
     speeds = usual[rows] / np.exp(delays)
-    seconds = lines.steps / speeds
-    for _ in range(2):  # the measured times include braking, so the rest of the way is faster
-        speeds *= (lines.sums(seconds) / (moving + 1e-9))[owners]
-        seconds = _braking(lines.steps, np.minimum(speeds, tops[owners]), waits > 0, lines.offsets)
-    lines = _with_halts(lines, seconds, waits)
+    speeds *= (lines.sums(lines.steps / speeds) / (moving + 1e-9))[owners]
+    speeds = np.minimum(speeds, tops[owners])
+    # Braking to a stop and starting again lose speed / acceleration seconds, which are part of a
+    # halt's time. A shorter halt is only a dip in speed.
+    braking = speeds / _ACCELERATION
+    dips = speeds * np.maximum(1 - np.sqrt(waits / braking), 0)
+    seconds = _braking(lines.steps, speeds, dips, lines.offsets)
+    lines = _with_halts(lines, seconds, np.maximum(waits - braking, 0))
     return lines.keep(_needed(lines.xy, lines.seconds, lines.offsets))
 
 
 def _in_pieces(lines: Tracks) -> tuple[Tracks, Ints, Bools]:
     """The lines with more vertices, the old vertex that each leads to, and whether it is that."""
-    piece_m = np.clip(_PIECE_M, lines.lengths / _MAX_PIECES, lines.lengths / 3 + 1e-6)
+    piece_m = np.minimum(_PIECE_M, lines.lengths / 3 + 1e-6)
     pieces = np.maximum(np.ceil(lines.steps / piece_m[lines.owners]), 1).astype(np.int64)
     rows = np.repeat(np.arange(len(pieces)), pieces)
     left = 1 - (ranges(0 * pieces, pieces) + 1) / pieces[rows]
@@ -58,15 +60,15 @@ def _with_halts(lines: Tracks, seconds: Floats, waits: Floats) -> Tracks:
 
 
 @compiled
-def _braking(steps: Floats, speeds: Floats, halts: Bools, offsets: Ints) -> Floats:
-    """The seconds for each step, if each vertex is passed no faster than acceleration allows."""
+def _braking(steps: Floats, speeds: Floats, most: Floats, offsets: Ints) -> Floats:
+    """The seconds for each step, if no vertex is passed faster than `most` or braking allows."""
     seconds = np.zeros(len(steps))
     squares = np.zeros(len(steps))  # of the speeds at the vertices
     for trip in range(len(offsets) - 1):
         first, last = offsets[trip], offsets[trip + 1] - 1
         for n in range(first, last + 1):
             slower = min(speeds[max(n, first + 1)], speeds[min(n + 1, last)])
-            squares[n] = 0.0 if halts[n] else slower**2
+            squares[n] = min(slower, most[n]) ** 2
             if n > first:
                 squares[n] = min(squares[n], squares[n - 1] + 2 * _ACCELERATION * steps[n])
         for n in range(last, first, -1):
@@ -105,8 +107,8 @@ def _needed(xy: Floats, seconds: Floats, offsets: Ints) -> Bools:
             for n in range(low + 1, high):
                 x, y = xy[n, 0] - xy[low, 0], xy[n, 1] - xy[low, 1]
                 share = min(max((x * east + y * north) / square, 0.0), 1.0)
-                aside = np.sqrt((x - share * east) ** 2 + (y - share * north) ** 2) / _OFF_LINE_M
-                error = max(aside, abs(seconds[n] - seconds[low] - share * span) / _OFF_TIME_S)
+                aside = np.sqrt((x - share * east) ** 2 + (y - share * north) ** 2)
+                error = max(aside, abs(seconds[n] - seconds[low] - share * span)) / _TOLERANCE
                 if error > largest:
                     worst, largest = n, error
             if largest > 1 and high > low + 1:

@@ -18,7 +18,6 @@ from fdasyn_geo.synthesis.job import TooFewError
 from fdasyn_geo.synthesis.model import places
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.setting import Setting
-from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 from fdasyn_geo.trips.time_zones import DAY_S
 from fdasyn_geo.trips.when import When
@@ -79,7 +78,7 @@ def estimated(
     if not len(trips):
         raise TooFewError("No trip could be made between the ends that many people share.")
     weighting.report("Weighting trips by the counts")
-    weights = _with_returns(_weights(measurements, trips), trips, measurements.returns)
+    weights = _weights(measurements, trips)
     classes = classes_of(measurements, trips)
     return TravelModel(
         trips=trips,
@@ -118,24 +117,11 @@ def _weights(measurements: Measurements, trips: Travel) -> Floats:
     travel on fast roads, and on any route that is a little shorter on the map than by GPS.
     """
     targets = dict(measurements.targets)
-    margins = {"flows": targets["flows"], "kinds": replace(targets["kinds"], repeats=0.0)}
+    margins = {name: replace(targets[name], repeats=0.0) for name in ("kinds", "returns")}
+    margins["flows"] = targets["flows"]
     if not measurements.links.on_roads.any():  # it would only ask for more open ground, anywhere
         del targets["kinds"], margins["kinds"]
     return calibrated(trips, margins, calibrated(trips, targets))
-
-
-def _with_returns(weights: Floats, trips: Travel, counted: Table) -> Floats:
-    """The weights, post-stratified to the share of round trips, which calibration leaves too low.
-
-    Such trips keep to quiet streets, whose counts are suppressed. The new share is the mean of the
-    counted one and the fitted one p, weighted by precision, where p is given an SD of p (1 − p).
-    """
-    fitted = float(np.clip(weights @ trips.round_trips, 1e-9, 1 - 1e-9))
-    variance = (fitted * (1 - fitted)) ** 2
-    gap = np.clip(counted.means[0], 0, 1) - fitted
-    share = fitted + gap * variance / (variance + counted.noise_sd**2)
-    weights = weights * np.where(trips.round_trips, share / fitted, (1 - share) / (1 - fitted))
-    return np.asarray(weights / weights.sum())
 
 
 def _strata(

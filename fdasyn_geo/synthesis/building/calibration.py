@@ -14,10 +14,7 @@ from fdasyn_geo.synthesis.fitting import entropy_fit, with_values
 from fdasyn_geo.synthesis.model.measurements import Target
 from fdasyn_geo.synthesis.model.travel import Travel
 
-_RELATIVE_ERRORS = 0.1 * 1.5 ** np.arange(8)  # candidates for the error of a cell before the fit
-# So that a rare cell cannot dominate, the prior counts as at least this many real trips or, if
-# that is fewer, as many as would put the second number of trips in the cell.
-_PRIOR_TRIPS, _PRIOR_TRIPS_PER_CELL = 300.0, 15.0
+_PRIOR_ERROR = 0.6  # the relative error of a cell before the fit
 _MIN_EFFECTIVE_SHARE = 0.25  # Kish's effective sample size after weighting, over the actual one
 
 
@@ -47,7 +44,7 @@ def _aims(
     """The targets and tolerances for `entropy_fit`, (2, cells). An unused cell's tolerance is zero.
 
     The tolerances make each cell move towards the table by about prior variance / (prior variance +
-    noise variance). The prior's relative error is estimated from all cells by maximum likelihood.
+    noise variance).
     """
     modelled = prior @ matrix
     table = target.rescaled(modelled)
@@ -55,9 +52,4 @@ def _aims(
     squares = prior @ with_values(matrix, matrix.data**2)
     seen = np.maximum(squares, np.abs(table.means) * squares / (sizes + 1e-300))
     noise = table.noise_sd**2 + seen * (1 / table.sample + sampling_variance) * target.repeats
-    variances = noise + np.outer(_RELATIVE_ERRORS, sizes) ** 2
-    deviances = np.sum((table.means - modelled) ** 2 / variances + np.log(variances), axis=1)
-    error = _RELATIVE_ERRORS[deviances.argmin()]
-    precisions = squares / (sizes**2 + 1e-300)
-    least = np.minimum(_PRIOR_TRIPS, _PRIOR_TRIPS_PER_CELL * precisions)
-    return np.array([table.means, noise * np.maximum(precisions / error**2, least)])
+    return np.array([table.means, noise * squares / ((_PRIOR_ERROR * sizes) ** 2 + 1e-300)])

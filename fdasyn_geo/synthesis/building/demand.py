@@ -27,7 +27,6 @@ from fdasyn_geo.synthesis.model.travel import (
     SHAPES,
 )
 
-_USUAL_SHAPES = np.array([0.85, 0.1, 0.05])  # direct, detour and round, until a table says more
 _CELLS = 200  # the gravity model splits a cell that holds over 1 / _CELLS of the ends
 _FURNESS_ROUNDS = 12
 _PLANS_PER_END = 4  # plans share destinations, since each distinct one costs a solve of the logit
@@ -80,9 +79,8 @@ class _Margins:
             table = measurements.targets[name].table
             return table.part(segment, len(measurements.segments), measurements.shares[segment])
 
-        classes = len(own("shapes").means) // SHAPES
-        prior = np.tile(_USUAL_SHAPES[:, None] / classes, classes)
-        shapes = own("shapes").posterior_mean(prior, 1.0)
+        cells = np.ones(own("shapes").means.shape).reshape(SHAPES, -1)
+        shapes = own("shapes").posterior_mean(cells / cells.size, 1.0)
         shapes = shapes.sum(axis=1) / shapes.sum()
 
         ends, zones = _shares(measurements.ends * usable), measurements.zones

@@ -1,9 +1,9 @@
 """Halts, as a point process whose rate depends on the place and on the type of trip."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import expit
 
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.network.links import OPEN_GROUND, Links
@@ -12,14 +12,15 @@ from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.model import motion
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.motion import HALT_EDGES_S, HALT_ENTRIES, SITES, TRIP_TYPES
+from fdasyn_geo.synthesis.model.queries import LENGTH_CLASSES
+from fdasyn_geo.synthesis.model.shrinkage import crossed
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
 LEVELS = (np.arange(100) + 0.5) / 100  # at which distributions are kept as quantiles
 _BETWEEN_JUNCTIONS = 0.15  # the odds of a halt there, against one at a junction
 _SLOW_LINK_POWER = 3.0  # the odds fall with this power of a link's speed, since braking slows it
-_SHARPENING = 1.25  # a power on measured odds, since shrinkage leaves some in many empty places
-_PROPENSITY_SHAPE = 3.0  # of the gamma distribution of each trip's factor on its rate of halts
+_SLOW_TRIP_LOGIT = 8.0  # the slope of the logistic curve from a trip's slowness to its halts
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,14 @@ class Halts:
         links: Links,
         trips: Travel,
         classes: Ints,
-        levels: Ints,
+        slowness: Floats,
         drawing: tuple[Tracks, Ints],
         rng: np.random.Generator,
     ) -> Floats:
-        """The seconds at each vertex of what `lines_of` gave. `levels` ranks the trips by pace."""
+        """The seconds at each vertex of what `lines_of` gave. `slowness` is in log time."""
         (lines, steps), routes = drawing, trips.routes
         # A slow trip also halts more often, so that a fast commuter is not made to stand.
-        propensity = gammaincinv(_PROPENSITY_SHAPE, LEVELS)[levels] / _PROPENSITY_SHAPE
+        propensity = 2 * expit(_SLOW_TRIP_LOGIT * slowness)
         waits, turns = np.zeros(len(steps)), _turns_at(links, trips)
         for kind in range(2):
             en_route, at_ends, at_vias = self.rates[kind][:, classes] * propensity
@@ -87,7 +88,7 @@ def _odds(measurements: Measurements, passing: Floats) -> Floats:
         table = timing.halts_at.part(kind, 2)
         expected = sums_by(cells, odds * passing, len(table.means)) + 1e-12
         expected *= max(table.means.sum(), table.noise_sd) / expected.sum()
-        odds = odds * (table.posterior_mean(expected, 1.0) / expected)[cells] ** _SHARPENING
+        odds = odds * (table.posterior_mean(expected, 1.0) / expected)[cells]
         rows.append(odds)
     return np.array(rows)
 
@@ -98,7 +99,7 @@ def _rates(
     """(2, SITES, classes): the counted halts over the exposure, shrunk towards a common rate."""
     table, routes = measurements.timing.halts_by_type, trips.routes
     seen = table.means.reshape(-1, 2, SITES, TRIP_TYPES).transpose(1, 2, 0, 3).reshape(2, SITES, -1)
-    rates = np.zeros(seen.shape)
+    rates, prior = np.zeros(seen.shape), crossed(len(measurements.segments), LENGTH_CLASSES, 2)
     for kind, site in np.ndindex(2, SITES):
         en_route = sums_by(routes.trips, odds[kind, routes.links], len(trips))
         chances = (en_route, np.ones(len(trips)), trips.vias)[site]
@@ -108,8 +109,10 @@ def _rates(
         rate = own.means @ exposure / (exposure @ exposure)
         variance = table.noise_sd**2 / (exposure @ exposure)
         if rate > 0 and (rate := rate - 2 * variance / rate) > 0:
-            rate /= 1 + variance / HALT_ENTRIES[kind] ** 2  # a prior SD of one halt per exposure
-            rates[kind, site] = own.posterior_mean(rate * exposure) / exposure / HALT_ENTRIES[kind]
+            rate /= 1 + variance / (3 * HALT_ENTRIES[kind]) ** 2  # a prior SD of three halts
+            rest = replace(own, means=own.means - rate * exposure)
+            effects = rest.effects(np.diag(exposure), rate**0.5, rate**2 * prior)
+            rates[kind, site] = np.maximum(rate + effects, 0) / HALT_ENTRIES[kind]
     return rates
 
 

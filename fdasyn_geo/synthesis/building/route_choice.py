@@ -13,7 +13,7 @@ import numpy as np
 from fdasyn_geo.geometry.tracks import offsets_of
 from fdasyn_geo.network.access import BITS
 from fdasyn_geo.network.links import OPEN_GROUND, Links
-from fdasyn_geo.network.network import PRICE_STEP, share_ratios, time_prices
+from fdasyn_geo.network.network import PRICE_STEP, share_ratios
 from fdasyn_geo.network.recursive_logit import Moves, RecursiveLogit
 from fdasyn_geo.network.streets import in_large_parts
 from fdasyn_geo.support.arrays import rows_in, sums_by
@@ -32,14 +32,10 @@ _LINK_COST = 1.5  # of a link of the usual length; at much less, routes wander
 _MAX_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
 _TURN_COST = 2.0  # of a right angle
 _UNSUITED_PRICE = 3.0  # the factor on the cost of a road that is not meant for a trip's speed mode
-# The factor on the cost of open ground is use^−1.5, up to a cap. With a road layer the cap is low,
-# since open ground joins it to other streets. Without one it is high, since rivers are unknown.
-_OPEN_GROUND_POWER, _MAX_PRICE_WITH_ROADS, _MAX_PRICE = 1.5, 3.0, 13.0
+_MAX_PRICE = 6.0  # the factor on the cost of open ground is 1 / its use, up to this
 _MIN_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_PER_STEP = 10, 96  # of the fit, by stochastic Newton steps
-_STRETCH = 0.1  # in typical trips: two routes differ over about this length, so its terms add up
-_TURNS_PER_DETOUR = 3  # two routes differ by about this many turns
-_SMOOTHED_STEPS = 4  # over which expected counts are averaged, since each step samples them
+_SMOOTHED_STEPS = 3  # over which expected counts are averaged, since each step samples them
 _PRIOR_ERROR = 2.0  # the prior relative error of the model's counts, which sets the ridge penalty
 
 
@@ -65,17 +61,20 @@ class RouteChoice:
         by_kind = measurements.targets["kinds"].table.pooled(len(kinds)).means.clip(1e-9)
         off_streets = np.average(np.equal(links.kind_names, OPEN_GROUND), weights=by_kind)
         usual_volume = np.average(link_shares, weights=link_shares * links.lengths)
-        max_price = _MAX_PRICE_WITH_ROADS if links.on_roads.any() else _MAX_PRICE
-        use = np.clip(np.maximum(off_streets, link_shares / usual_volume), 1e-9, 1)
-        prices = np.minimum(use**-_OPEN_GROUND_POWER, max_price)
+        prices = 1 / np.clip(np.maximum(off_streets, link_shares / usual_volume), 1 / _MAX_PRICE, 1)
         costs = links.lengths * np.where(links.are(OPEN_GROUND), prices, 1)
         a_link = np.average(costs, weights=link_shares)
         a_trip = a_link * typical_m / np.average(links.lengths, weights=link_shares)
         costs *= min(_LINK_COST / a_link, _MAX_TRIP_COST / a_trip)
+        log_speeds = measurements.timing.log_speeds[[kinds.index(kind) for kind in distinct]]
+        log_speeds -= np.average(log_speeds, 1, link_shares * links.lengths)[:, None]
+        costs = costs * [
+            _prices(links, *kind, own) for kind, own in zip(distinct, log_speeds, strict=True)
+        ]
         return cls(
             links=links,
             user_classes=np.array([distinct.index(kind) for kind in kinds]),
-            costs=np.array([costs * _prices(links, *kind) for kind in distinct]),
+            costs=costs,
             turn_keys=measurements.turn_keys,
             turn_terms=np.zeros(len(measurements.turn_keys)),
             modes=np.array([MODES.index(_legal_mode(*kind)) for kind in distinct]),
@@ -92,13 +91,13 @@ class RouteChoice:
         rows, legs = legs_of(plans.nodes)
         owners, count = self.user_classes[plans.segments[rows]], len(self.links)
         # For the links and then the turns: what one passage adds to the table, and how many terms
-        # a change of route adds up.
-        relative_lengths = self.links.lengths / measurements.lengths.median
-        entries = np.append(np.sqrt(relative_lengths), np.full(len(self.turn_keys), TURN_ENTRY))
-        correlated = np.append(
-            np.maximum(_STRETCH / relative_lengths, 1),
-            np.full(len(self.turn_keys), _TURNS_PER_DETOUR),
+        # a change of route adds up. A detour has two turns, where it leaves and where it rejoins.
+        relative_lengths, turns = (
+            self.links.lengths / measurements.lengths.median,
+            np.ones(len(self.turn_keys)),
         )
+        entries = np.append(np.sqrt(relative_lengths), TURN_ENTRY * turns)
+        correlated = np.append(targets[0].repeats, 2 * turns)
         noise_sds = np.concatenate([t.table.noise_sd + 0 * t.table.means for t in targets])
         terms, usual, model = np.zeros(len(entries)), np.zeros(len(entries)), self
         by_kind = measurements.targets["kinds"].table.pooled(len(self.user_classes))
@@ -214,11 +213,11 @@ def _legal_mode(speed_mode: str, mode: str | None) -> str:
     return mode or ("car" if speed_mode == "car" else "bike")
 
 
-def _prices(links: Links, speed_mode: str, mode: str | None) -> Floats:
+def _prices(links: Links, speed_mode: str, mode: str | None, log_speeds: Floats) -> Floats:
     """The factor on each link's cost. A label closes roads; a speed mode only makes them costly."""
     prices = np.where(links.bar(speed_mode), _UNSUITED_PRICE, 1.0)
-    if speed_mode == "car":
-        prices *= time_prices(links.speeds_kmh)
+    if speed_mode == "car":  # drivers weigh time and distance alike
+        prices *= np.exp(-log_speeds / 2)
     wrong_way = links.contraflow & links.bar(_legal_mode(speed_mode, None))
     closed = links.bar(mode) if mode else wrong_way
     if not closed.all():

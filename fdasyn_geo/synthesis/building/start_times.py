@@ -13,14 +13,15 @@ from fdasyn_geo.synthesis.drawing import drawn_in_groups, drawn_in_order
 from fdasyn_geo.synthesis.model.dates import utc_seconds
 from fdasyn_geo.synthesis.model.measurements import Measurements, Target
 from fdasyn_geo.synthesis.model.motion import TRIP_TYPES
+from fdasyn_geo.synthesis.model.queries import LENGTH_CLASSES
 from fdasyn_geo.synthesis.model.setting import Setting
+from fdasyn_geo.synthesis.model.shrinkage import crossed
 from fdasyn_geo.synthesis.model.travel import Travel, is_weekend
 from fdasyn_geo.trips.time_zones import DAY_S
 from fdasyn_geo.trips.when import When
 
 SLOTS = 96  # in a day
 SLOT_S = DAY_S // SLOTS
-_SEASONAL_CHANGE = 0.3  # the prior SD of the log share of a trip type, between seasons
 _FRIDAY = 1  # 2 January 1970; it stands for all weekdays, and the next day for all weekends
 
 
@@ -70,13 +71,16 @@ class Dates:
         by_type = np.ones((TRIP_TYPES, len(calendar.days)))
         if table is not None:
             by_day = sums_by(measurements.segments.groups, measurements.shares) @ calendar.shares
-            seasons = sums_by(calendar.seasons, by_day) + 1e-12
-            trip_types = sums_by(classes % TRIP_TYPES, weights, TRIP_TYPES) + 1e-12
-            joint = table.posterior_mean(np.outer(seasons, trip_types), _SEASONAL_CHANGE)
-            for _ in range(10):  # Furness's method, so that both keep their own shares
-                joint *= trip_types / joint.sum(axis=0)
-                joint *= (seasons / joint.sum(axis=1))[:, None]
-            by_type = (joint / np.outer(seasons, trip_types))[calendar.seasons].T
+            types = sums_by(classes % TRIP_TYPES, weights, TRIP_TYPES)
+            centring = np.eye(TRIP_TYPES) - types  # a season's total stays as it is
+            prior = centring @ crossed(LENGTH_CLASSES, 2) @ centring.T
+            seasons = sums_by(calendar.seasons, by_day)
+            changes = np.zeros((len(seasons), TRIP_TYPES))
+            for season, usual in enumerate(np.outer(seasons, types)):
+                own = table.part(season, len(seasons))
+                gaps = replace(own, means=own.means - usual)
+                changes[season] = gaps.effects(np.diag(usual), 1, prior)
+            by_type = np.maximum(1 + changes - seasons @ changes, 0.1)[calendar.seasons].T
         return cls(calendar.days, calendar.shares, by_type, setting.period, setting.zone)
 
     def chances(self, clock: Floats, groups: Ints, classes: Ints, when: When) -> Floats:

@@ -4,7 +4,7 @@ The time on a link is its usual one, times three factors: the hour's, the trip's
 profile that says where along the way the trip is slow.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -14,21 +14,21 @@ from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.building._driving import driven
-from fdasyn_geo.synthesis.building._lines import lines_of, smooth_noise
+from fdasyn_geo.synthesis.building._lines import lines_of
 from fdasyn_geo.synthesis.building.halts import LEVELS, Halts
 from fdasyn_geo.synthesis.drawing import drawn_in_groups
 from fdasyn_geo.synthesis.model import motion
 from fdasyn_geo.synthesis.model.distributions import PACES
 from fdasyn_geo.synthesis.model.measurements import Measurements
 from fdasyn_geo.synthesis.model.motion import LOG_SPEED_SD, PROFILE_POINTS, ROAD_TIERS, TRIP_TYPES
+from fdasyn_geo.synthesis.model.queries import LENGTH_CLASSES
+from fdasyn_geo.synthesis.model.shrinkage import crossed
 from fdasyn_geo.synthesis.model.tables import Table
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _TOP_SPEEDS_M_S = {"walk": 4.0, "bike": 14.0, "car": 38.0}  # or twice the usual, as for trains
-_FASTEST = 0.99  # no link is faster than this quantile of the travel
 _RUSH_SD = 0.15  # the prior SD of each Fourier term of the log speed through the day
-_TYPE_SD = 0.15  # the prior SD of a trip type's mean pace around its segment's
-_OWN_PACE = 0.7  # the factor on the measured spread of paces, which includes errors of link speeds
+_OWN_PACE = 0.5  # the share of the spread of paces that is not due to classes or to links' errors
 
 
 @dataclass(frozen=True)
@@ -51,23 +51,16 @@ class TravelTime:
         """The tables hold sums. The model's own weighted `trips` say how many are in each."""
         timing, count = measurements.timing, len(measurements.segments)
         classes = classes_of(measurements, trips)
-        shares = sums_by(classes, weights, count * TRIP_TYPES).reshape(count, -1) + 1e-9
-        paces, unevenness = (_class_means(timing.paces, shares, n).ravel() for n in range(2))
-        spreads = [
-            PACES.fitted(timing.pace_spread.part(n, count, measurements.shares[n]))
-            for n in range(count)
-        ]
-        own = np.log([bands.quantiles(LEVELS) for bands in spreads])
-        own -= own.mean(axis=1, keepdims=True)
-        # The part of the spread that lies between the trip types is already in their means.
-        means = np.average(paces.reshape(count, -1), 1, shares)[:, None]
-        between = np.average((paces.reshape(count, -1) - means) ** 2, 1, shares)
-        own *= np.sqrt(np.clip(1 - between / own.var(axis=1), 0.25, 1))[:, None] * _OWN_PACE
+        shares = sums_by(classes, weights, count * TRIP_TYPES)
+        paces, unevenness = (_class_means(timing.paces, shares, column) for column in range(2))
+        spreads = [timing.pace_spread.part(n, count, measurements.shares[n]) for n in range(count)]
+        own = np.log([PACES.fitted(table).quantiles(LEVELS) for table in spreads])
+        own = _OWN_PACE * (own - own.mean(axis=1, keepdims=True))
         profiles, profile_classes = timing.profiles or _random_profiles(len(paces), rng)
         travel = measurements.link_shares * measurements.links.lengths
         usual = np.exp(np.average(timing.log_speeds, 1, travel))
         return cls(
-            log_speeds=_without_outliers(timing.log_speeds, trips, weights),
+            log_speeds=timing.log_speeds,
             top_speeds=np.maximum(
                 [_TOP_SPEEDS_M_S[speed_mode] for speed_mode in measurements.segments.speed_modes],
                 2 * usual,
@@ -95,18 +88,9 @@ class TravelTime:
         seconds = lines.steps * np.exp(paces[lines.owners] - log_speeds[steps])
         rows = drawn_in_groups(np.ones(len(self.profiles)), self.profile_classes, classes, rng)
         profiles = self.profiles[rows]
-        waits = self.halts.drawn(links, trips, classes, levels, (lines, steps), rng)
+        slowness = paces - self.paces.mean(axis=1)[classes] - rush.mean(axis=1)
+        waits = self.halts.drawn(links, trips, classes, slowness, (lines, steps), rng)
         return driven(lines, seconds, profiles, waits, self.top_speeds[trips.segments])
-
-
-def _without_outliers(log_speeds: Floats, trips: Travel, weights: Floats) -> Floats:
-    """The log speeds, capped at a high quantile, since noise can make a quiet link seem fast."""
-    routes, count = trips.routes, len(log_speeds)
-    segments, travel = trips.segments[routes.trips], weights[routes.trips] * routes.metres
-    by_link = sums_by(segments * log_speeds.shape[1] + routes.links, travel, log_speeds.size)
-    by_link = by_link.reshape(count, -1) + 1e-300
-    tops = np.quantile(log_speeds, _FASTEST, axis=1, weights=by_link, method="inverted_cdf")
-    return np.asarray(np.minimum(log_speeds, tops[:, None]))
 
 
 def classes_of(measurements: Measurements, trips: Travel) -> Ints:
@@ -114,20 +98,16 @@ def classes_of(measurements: Measurements, trips: Travel) -> Ints:
 
 
 def _class_means(sums: Table, shares: Floats, column: int) -> Floats:
-    """(segments, TRIP_TYPES), each shrunk towards its segment's mean."""
-    seen = LOG_SPEED_SD * sums.means.reshape(len(shares), 2, TRIP_TYPES)[:, column]
-    variances = (LOG_SPEED_SD * sums.noise_sd / shares) ** 2
-    variances += LOG_SPEED_SD**2 / (sums.sample * shares)
-    precisions = 1 / (variances + _TYPE_SD**2)
-    usual = np.sum(precisions * seen / shares, axis=1) / (precisions.sum(axis=1) + _TYPE_SD**-2)
-    return np.asarray(usual[:, None] + (seen / shares - usual[:, None]) * _TYPE_SD**2 * precisions)
+    """The mean pace or unevenness of each class, shrunk towards those of like classes."""
+    own = replace(sums, means=sums.means.reshape(-1, 2, TRIP_TYPES)[:, column].ravel())
+    prior = crossed(len(shares) // TRIP_TYPES, LENGTH_CLASSES, 2) / 4
+    return LOG_SPEED_SD * own.effects(np.diag(shares), 1, prior)
 
 
 def _random_profiles(classes: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """In place of elastic means, under a guarantee: mostly even, with a few slow stretches."""
     count = classes * PROFILE_POINTS
-    noise = smooth_noise(count * PROFILE_POINTS, 1.0, rng).reshape(count, -1)
-    return np.logaddexp(0, 2 * noise - 1), np.arange(count) % classes
+    return rng.exponential(size=(count, PROFILE_POINTS)) / 2, np.arange(count) % classes
 
 
 def _as_uneven_as(profiles: Floats, classes: Ints, wanted: Floats) -> Floats:
@@ -149,18 +129,14 @@ def _rush(measurements: Measurements, trips: Travel, weights: Floats) -> Floats:
     waves = motion.rush_waves(trips, size // 4)
     ones = np.ones(len(trips.routes.links))
     on_tiers = motion.mean_by_tier(trips, measurements.timing.tiers, ones)
-    # The prior has a correlation of ½ between tiers, and between weekdays and weekends.
-    shared = np.kron((1 + np.eye(ROAD_TIERS)) / 2, (1 + np.eye(2)) / 2)
-    prior = _RUSH_SD**2 * np.kron(shared, np.eye(size // 2))
+    prior = _RUSH_SD**2 * np.kron(crossed(ROAD_TIERS, 2), np.eye(size // 2))
     terms = np.zeros((len(mode_groups), ROAD_TIERS, size))
     for group in range(mode_groups.max() + 1):
         sums = table.part(group, mode_groups.max() + 1).times(LOG_SPEED_SD)
         own = weights * (mode_groups[trips.segments] == group)
         blocks = [np.einsum("vt,tw->vw", own * share * waves.T, waves) for share in on_tiers.T]
         design = sparse.block_diag(blocks).toarray()
-        noise = np.diag(sums.noise_sd**2 + LOG_SPEED_SD**2 / 2 * np.diag(design) / sums.sample)
-        solved = np.linalg.solve(design @ prior @ design + noise, sums.means)
-        fitted = (prior @ design @ solved).reshape(ROAD_TIERS, size)
+        fitted = sums.effects(design, LOG_SPEED_SD / 2**0.5, prior).reshape(ROAD_TIERS, size)
         # The mean is taken out, since the paces have it.
         total = np.einsum("t,tr,rw,tw->", own, on_tiers, fitted, waves, optimize=True)
         mean = total / (own.sum() + 1e-12)

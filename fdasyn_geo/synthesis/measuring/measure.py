@@ -44,7 +44,7 @@ SHARES = {
     "ends 2": 4,
     "ends 3": 7,
     "ends 4": 11,
-    "end kinds": 1,
+    "end kinds": 3,
     "end density": 2.5,
     "flows": 7,
     "sides": 2,
@@ -70,8 +70,8 @@ SHARES = {
     "speeds 2": 4.5,
     "speeds 3": 4.5,
     "rush": 3,
-    "halts by outing": 1.5,
-    "halt durations": 0.7,
+    "halts by outing": 4,
+    "halt durations": 2,
     "halts": 2,
 }
 _UNCLIPPED_SHARE = 0.75  # the quantile of trips per person that sets the clipping bound
@@ -129,11 +129,13 @@ class _Measurer:
         by_kind = queries.travel_by_kind(links, lengths.median).split(segments.each)
         kinds = self._target("kinds", by_kind, np.ones(by_kind.size)).table
         of_routes = set(self._targets)
-        ends = self._ends(links, link_shares)
+        times = timing(gate, links, link_shares, segments, shares, lengths, kinds, self._rng)
+        ends = self._ends(links, link_shares, shares @ times.log_speeds)
         zones = self._between_zones(links, ends, segments, lengths.median)
         vias, legs = self._turning_points(links, link_shares, ends, zones, lengths)
         of_places = [name for name in self._targets if name not in of_routes] + ["spans"]
         spans = self._distances(lengths, segments, shares)
+        self._target("returns", counting(1, lambda trips: trips.round_trips - 1))
         self._target("sides by period", queries.sides_by_period(zones))
         self._through_the_day(links.graph.xy, ends, lengths, segments)
         counting_.report("Counting, with noise", 0.5)
@@ -154,13 +156,12 @@ class _Measurer:
             zones=zones,
             vias=vias,
             legs=legs,
-            returns=gate.ask("returns", counting(1, lambda trips: trips.round_trips - 1)),
             turn_keys=turn_keys,
             types_by_season=self._through_the_year(dates, lengths),
             calendar=dates,
             targets=self._targets,
             of_places=of_places,
-            timing=timing(gate, links, link_shares, segments, shares, lengths, kinds, self._rng),
+            timing=times,
         )
 
     def _target(self, name: str, query: LinearQuery[Travel], level: Floats | None = None) -> Target:
@@ -226,9 +227,12 @@ class _Measurer:
         most = np.minimum(link_shares[before], link_shares[after]) * queries.TURN_ENTRY
         return np.sort(links.turn_keys(before, after)[most > self._gate.noise_sd("turns")])
 
-    def _ends(self, links: Links, link_shares: Floats) -> Floats:
+    def _ends(self, links: Links, link_shares: Floats, log_speeds: Floats) -> Floats:
         """Each node's share of the trip ends, refined by tables of ever finer cells."""
         ground = places.prior_end_shares(links, link_shares)
+        ground = self._refined(
+            "end kinds", ground, places.node_kinds(links, link_shares, log_speeds)
+        )
         xy, shares, cells = links.graph.xy, ground, None
         for name in ("ends 1", "ends 2", "ends 3", "ends 4"):
             most = _CELL_SDS * max(self._gate.noise_sd(name), 2 / self._gate.sample)
@@ -236,7 +240,6 @@ class _Measurer:
             most = 1 / _FIRST_CELLS if cells is None else min(most, 1 / _FIRST_CELLS)
             cells = places.quadtree(xy, shares, most, self._rng)
             shares = self._refined(name, shares, cells)
-        shares = self._refined("end kinds", shares, places.node_kinds(links))
         return self._refined("end density", shares, places.density_classes(links, shares))
 
     def _refined(self, name: str, shares: Floats, cells: Ints) -> Floats:

@@ -18,6 +18,7 @@ STANDING_M_S = 0.5  # the drift of a receiver that stands still stays under this
 _MIN_INTERVAL_S = 5.0  # over less, that drift would look like motion
 _CRUISING = 0.8  # a trip covers this share of its length at its cruising speed or below
 _SPEED_REACH_M = 40.0  # a speed is averaged this far to either side, since a step's time is rough
+_FREE_SPEED_REACH_S = 30.0  # of motion to either side, for the speed that a halt interrupts
 # The cost of a metre off the network, with and without a road layer. In `follow` a link costs as
 # much at three tolerances from the trip, and at two.
 _OFF_NETWORK_COST = {True: 10.0, False: 5.0}
@@ -59,7 +60,8 @@ class Matcher:
         off_cost = _OFF_NETWORK_COST[self._has_roads]
         paths = follow(self._ways, tracks, tolerances, off_cost, heuristic=1.0)
         lines, taken = paths.tracks, np.append(self._ways.links, -1)[paths.edges]
-        off = np.flatnonzero((paths.edges == OFF_GRAPH) & (lines.steps > 0))
+        # A hop between the trip and the network is no travel: it takes no time.
+        off = np.flatnonzero((paths.edges == OFF_GRAPH) & (lines.steps > 0) & (paths.advances > 0))
         before, after = lines.xy[off - 1], lines.xy[off]
         turned = self._reach / 2 * (after - before) / lines.steps[off, None]
         steps = np.hstack([(before + after) / 2, turned])
@@ -69,7 +71,8 @@ class Matcher:
         straightness = np.minimum(tracks.lengths / (lines.lengths + 1e-9), 1)[lines.owners]
         metres = lines.steps * np.where(self._on_roads[taken], 1, straightness)
         routes = Routes(taken[known], metres[known], offsets_of(known)[lines.offsets])
-        return _one_step_a_link(routes, _log_speeds(metres, lines.seconds, lines.offsets)[known])
+        log_speeds = _log_speeds(paths.advances, lines.seconds, lines.offsets)
+        return _one_step_a_link(routes, log_speeds[known])
 
 
 def _one_step_a_link(routes: Routes, values: Floats) -> tuple[Routes, Floats]:
@@ -95,7 +98,10 @@ def _log_speeds(steps: Floats, seconds: Floats, offsets: Ints) -> Floats:
 
 @compiled
 def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats, Ints, Floats]:
-    """The times without halts, the cruising speeds, and each halt's first vertex and duration."""
+    """The times without halts, the cruising speeds, and each halt's slowest vertex and duration.
+
+    A halt's duration is its control delay: the time lost to braking, standing and starting again.
+    """
     running, speeds_of_trips = seconds.copy(), np.zeros(len(offsets) - 1)
     halts, halt_seconds = [0][:0], [0.0][:0]
     for trip in range(len(offsets) - 1):
@@ -107,24 +113,37 @@ def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats,
         rank = np.searchsorted(np.cumsum(metres[order]), _CRUISING * metres.sum())
         cruising = speeds[order[rank]]
         stands = speeds < min(STANDING_M_S, cruising / 2)
-        # A halt began within the interval before it, and ended within the one after.
-        slack = np.minimum(np.maximum(waits - metres / cruising, 0), waits / 2)
-        stood, begin = waits * stands, 0
+        free = np.minimum(_free_speeds(speeds, np.cumsum(waits * ~stands)), cruising) + 1e-9
+        held = stands | (speeds < free / 2)
+        delays = np.where(stands, waits, np.maximum(waits - metres / free, 0))
+        lost, begin = delays * held, 0
         for end in range(len(speeds) + 1):
-            if end < len(speeds) and stands[end]:
+            if end < len(speeds) and held[end]:
                 continue
             if begin < end:
-                total = stood[begin:end].sum()
-                for side in (begin - 1, end):
-                    if 0 <= side < len(speeds) and stood[side] == 0:
-                        stood[side], total = slack[side], total + slack[side]
-                halts.append(at[begin])
+                total = lost[begin:end].sum()
+                for side in (begin - 1, end):  # it began and ended within these two intervals
+                    if 0 <= side < len(speeds) and lost[side] == 0:
+                        lost[side], total = delays[side], total + delays[side]
+                halts.append(at[begin + speeds[begin:end].argmin() + 1])
                 halt_seconds.append(total)
             begin = end + 1
         speeds_of_trips[trip], rows = cruising, slice(offsets[trip], offsets[trip + 1])
-        lost = np.cumsum(np.append(0.0, stood))
-        running[rows] -= np.interp(seconds[rows], seconds[at], lost)
+        running[rows] -= np.interp(seconds[rows], seconds[at], np.cumsum(np.append(0.0, lost)))
     return running, speeds_of_trips, np.array(halts), np.array(halt_seconds)
+
+
+@compiled
+def _free_speeds(speeds: Floats, clock: Floats) -> Floats:
+    """The mean of the top speeds just before and just after; near an end, the greater of them."""
+    lows = np.searchsorted(clock, clock - _FREE_SPEED_REACH_S)
+    highs = np.searchsorted(clock, clock + _FREE_SPEED_REACH_S, side="right")
+    free = np.empty(len(speeds))
+    for n in range(len(speeds)):
+        before, after = speeds[lows[n] : n + 1].max(), speeds[n : highs[n]].max()
+        is_inside = lows[n] > 0 and highs[n] < len(speeds)
+        free[n] = (before + after) / 2 if is_inside else max(before, after)
+    return free
 
 
 @compiled

@@ -77,7 +77,6 @@ class Measurements:
     zones: Ints  # for each node
     vias: Floats  # each node's share of the turning points
     legs: Histogram  # of the trips that have turning points
-    returns: Table  # the share of round trips
     turn_keys: Ints  # of the cells of the table of turns
     types_by_season: Table | None
     calendar: Calendar

@@ -32,7 +32,7 @@ HALT_EDGES_S = np.array([5, 15, 40, PAUSE_S, 200, 400, 900, 2_000, 4_000])  # bi
 EN_ROUTE, AT_AN_END, AT_A_VIA = range(SITES := 3)
 NEAR_M = 100.0  # a halt this near an end or a turning point belongs to it
 # What a stop and a pause add to a cell, so that the halts of a usual trip have a norm of about one.
-HALT_ENTRIES = np.array([0.2, 0.5])
+HALT_ENTRIES = np.array([0.07, 0.35])
 PROFILE_POINTS = 32  # the number of equal parts of a trip's length in its pace profile
 ROAD_TIERS = 3  # quiet, busy and fast roads each have their own rush hour
 TRIP_TYPES = 2 * LENGTH_CLASSES
@@ -195,11 +195,13 @@ def _halts(
     size: int, cells: Callable[[Observed], Ints], *, identifying: bool = False
 ) -> LinearQuery[Observed]:
     """The stops in each of `size` cells, and then the pauses."""
+    # A trip's halts add up within a class, but lie in different places.
+    values = np.sqrt(HALT_ENTRIES) if identifying else HALT_ENTRIES
 
     def entries(trips: Observed) -> Entries:
         is_pause, own = trips.motion.is_pause, cells(trips)
         places = np.where(own < 0, -1, is_pause * size + own)
-        return trips.motion.halt_trips, places, HALT_ENTRIES[is_pause]
+        return trips.motion.halt_trips, places, values[is_pause]
 
     return LinearQuery(2 * size, entries, identifying=identifying)
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fdasyn_geo.geometry.plane import cell_keys
+from fdasyn_geo.geometry.tracks import rank_within
 from fdasyn_geo.network.links import OPEN_GROUND, Links
 from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.types import Floats, Ints
@@ -12,6 +13,8 @@ from fdasyn_geo.synthesis.model.travel import Travel
 
 FINEST_M = 35.0  # the smallest cell: about the size of a dock plus the scatter of GPS
 _VOLUME_EXPONENT = 0.5  # under one, since most trips on a busy road only pass through
+_SPEED_BANDS = (-0.15, 0.25)  # in log speed, around the mean of all travel
+_SIDE_STREET_BANDS = (0.1, 0.4)  # in volumes of the usual street
 _DENSITY_QUANTILES = (0.04, 0.12, 0.3, 0.6)  # of the ends, from the emptiest places up
 # The radius of a busy end point, such as a dock or an airport, is the greater of these two, in
 # metres and in typical trips. It must hold most of the ends within three times that radius.
@@ -27,12 +30,29 @@ def prior_end_shares(links: Links, link_shares: Floats) -> Floats:
     return np.asarray(shares / shares.sum())
 
 
-def node_kinds(links: Links) -> Ints:
-    """The kind of the fastest link at each node; open ground only where there is nothing else."""
+def node_kinds(links: Links, link_shares: Floats, log_speeds: Floats) -> Ints:
+    """The kind of the fastest link at each node; open ground only where there is nothing else.
+
+    Off the roads, speeds and side streets stand in for the class: few trips end on a motorway.
+    """
+    count, targets = len(links.graph.xy), links.graph.targets
     order = np.lexsort((np.nan_to_num(links.speeds_kmh), ~links.are(OPEN_GROUND)))
-    kinds = np.zeros(len(links.graph.xy), dtype=np.int64)
-    kinds[links.graph.targets[order]] = links.kinds[order]
-    return kinds
+    fastest = np.zeros(count, dtype=np.int64)
+    fastest[targets[order]] = order
+
+    volumes, travel = links.both_ways(link_shares), link_shares * links.lengths
+    order = np.lexsort((-volumes, targets))
+    side_streets = order[rank_within(targets[order]) == 2]  # the third busiest arm of each node
+    side_volumes = sums_by(targets[side_streets], volumes[side_streets], count)
+    usual = np.quantile(volumes, 0.5, weights=travel, method="inverted_cdf")
+    junctions = np.searchsorted(_SIDE_STREET_BANDS, side_volumes / usual)
+
+    faster = log_speeds - np.average(log_speeds, weights=travel)
+    by_node = sums_by(targets, link_shares * faster, count) / (
+        sums_by(targets, link_shares, count) + 1e-300
+    )
+    classes = 3 * np.searchsorted(_SPEED_BANDS, by_node) + junctions
+    return codes_of(9 * links.kinds[fastest] + np.where(links.on_roads[fastest], 0, classes))
 
 
 def density_classes(links: Links, shares: Floats) -> Ints:

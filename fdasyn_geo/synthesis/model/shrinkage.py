@@ -1,5 +1,7 @@
 """Empirical Bayes estimates, which shrink noisy values towards their expected ones."""
 
+from functools import reduce
+
 import numpy as np
 
 from fdasyn_geo.support.jit import summing
@@ -54,6 +56,15 @@ def shrunk_effects(seen: Floats, variances: Floats, importance: Floats) -> Float
     log_likelihoods = -(seen[:, None] ** 2 / totals + np.log(totals)) / 2
     chances = _posteriors(log_likelihoods, np.ones(len(_SPREADS)), importance)
     return np.asarray(seen * np.sum(chances * _SPREADS**2 / totals, axis=1))
+
+
+def crossed(*levels: int) -> Floats:
+    """The prior correlation of effects in a table with these axes: ½ for each axis that differs.
+
+    >>> crossed(2, 2)[0].tolist()
+    [1.0, 0.5, 0.5, 0.25]
+    """
+    return reduce(np.kron, [(1 + np.eye(count)) / 2 for count in levels])
 
 
 def _posteriors(log_likelihoods: Floats, guess: Floats, importance: Floats) -> Floats:

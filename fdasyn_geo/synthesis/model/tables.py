@@ -106,6 +106,16 @@ class Table:
         flat = posterior_mean(self.means, expected.ravel(), self.noise_sd, self.sample, prior_sd)
         return flat.reshape(expected.shape)
 
+    def effects(self, design: Floats, scatter: float, prior: Floats) -> Floats:
+        """The x of means = `design` @ x + error, by Bayesian linear regression.
+
+        `scatter` is the SD of a trip's value, and `prior` the covariance of x around zero.
+        """
+        noise = np.diag(self.noise_sd**2 + scatter**2 * np.diag(design) / self.sample)
+        return np.asarray(
+            prior @ design @ np.linalg.solve(design @ prior @ design + noise, self.means)
+        )
+
     def stands_out(self, sds: float) -> Bools:
         """Whether each cell is more than `sds` SDs of the noise above zero."""
         return np.asarray(self.means > sds * self.noise_sd)

@@ -102,7 +102,9 @@ def _paths(roads: Network, guides: Tracks, tolerances: Floats) -> Paths:
     tolerances = np.maximum(tolerances, _MIN_TOLERANCE_M)
     paths = follow(roads.graph, guides, tolerances, OFF_ROAD_COST, _HEURISTIC)
     keep = _without_spurs(paths.nodes, paths.tracks.steps, paths.tracks.offsets)
-    return Paths(paths.tracks.keep(keep), paths.nodes[keep], paths.edges[keep])
+    return Paths(
+        paths.tracks.keep(keep), paths.nodes[keep], paths.edges[keep], paths.advances[keep]
+    )
 
 
 @compiled
