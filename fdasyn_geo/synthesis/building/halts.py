@@ -111,7 +111,7 @@ def _rates(
         if rate > 0 and (rate := rate - 2 * variance / rate) > 0:
             rate /= 1 + variance / (3 * HALT_ENTRIES[kind]) ** 2  # a prior SD of three halts
             rest = replace(own, means=own.means - rate * exposure)
-            effects = rest.effects(np.diag(exposure), rate**0.5, rate**2 * prior)
+            effects = rest.effects(np.diag(exposure), float(rate**0.5), rate**2 * prior)
             rates[kind, site] = np.maximum(rate + effects, 0) / HALT_ENTRIES[kind]
     return rates
 

@@ -122,6 +122,7 @@ class _Measurer:
         counting_.report("Counting, with noise")
         shares = self._shares(segments)
         dates = calendar(gate, setting, segments.groups, sums_by(segments.groups, shares))
+        types_by_season = self._through_the_year(dates, lengths)
         link_shares = self._link_shares(links, lengths)
         turn_keys = self._busy_turns(links, link_shares)
         self._target("turns", queries.turns(links, turn_keys), np.ones(len(turn_keys)))
@@ -157,7 +158,7 @@ class _Measurer:
             vias=vias,
             legs=legs,
             turn_keys=turn_keys,
-            types_by_season=self._through_the_year(dates, lengths),
+            types_by_season=types_by_season,
             calendar=dates,
             targets=self._targets,
             of_places=of_places,
