@@ -45,7 +45,7 @@ def crowding_factor(tracks: Tracks, people: Ints) -> float:
     count = people.max() + 1
     crowds = np.bincount(distinct(codes_of(keys) * count + people[some][trips]) // count)
     exposure = len(crowds) / count
-    return float(np.clip(_SAFE_EXPOSURE / exposure, 1, _MAX_CROWDING))
+    return float(np.clip((_SAFE_EXPOSURE / exposure) ** 2, 1, _MAX_CROWDING))
 
 
 def shared_top(values: Floats, people: Ints) -> float:

@@ -61,8 +61,9 @@ def shared_streets(
             break
         cell *= 1.5
     # People who spread over parallel streets make no street, but the district is still shared.
+    # It takes twice the crowd, since a few people could otherwise draw trips towards their homes.
     crowds = Crowds.of(tracks, people, weights, wide, wide * rng.random(2))
-    anchors = np.vstack([nodes, crowds.xy[noisy_crowds(crowds, wide, rng) >= least_crowd]])
+    anchors = np.vstack([nodes, crowds.xy[noisy_crowds(crowds, wide, rng) >= 2 * least_crowd]])
     ways = cKDTree(np.vstack([anchors, roads]))
     gaps = np.minimum(ways.query(tracks.ends)[0].max(axis=1), 1e9)
     if (near := len(np.unique(people[gaps <= _FARTHEST * typical_m + spacing]))) < least_people:

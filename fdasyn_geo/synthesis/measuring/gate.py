@@ -19,6 +19,7 @@ from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.arrays import codes_of, sums_by
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import Floats, Ints
+from fdasyn_geo.synthesis.measuring.clipping import centred_sum, clipped_sum
 from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
 from fdasyn_geo.synthesis.measuring.observing import Matcher, motion_of
 from fdasyn_geo.synthesis.model.distributions import SPEEDS
@@ -30,7 +31,6 @@ from fdasyn_geo.trips.table import clock_seconds
 
 Result = TypeVar("Result")
 _TRIPS_PER_TASK = 1_000
-_ROUNDING = 1 - 1e-9  # so that floating point cannot carry a norm over its bound
 _COUNT_ENTRY = 0.4  # the share of the bound for a count of trips, which turns sums into means
 _HASH_MULTIPLIER = 2_654_435_761  # Knuth's multiplicative hash
 
@@ -174,7 +174,8 @@ class Gate:
             is_rare = np.bincount(by_person.indices, minlength=query.size + 1) < self._min_people
             by_person.data[is_rare[by_person.indices]] = 0
         noise_sd = bound * self.noise.scale(name)
-        sums = self.noise.noisy(name, clipped_sum(by_person, bound, self._tops())) * (bound / UNIT)
+        summed = clipped_sum if self.noise.is_guarantee else centred_sum
+        sums = self.noise.noisy(name, summed(by_person, bound, self._tops())) * (bound / UNIT)
         # The number of trips, by least squares from the count and, if it is fixed, the cells' sum.
         slopes = np.append(np.full(query.size, query.total / max(query.size, 1)), count_entry)
         squares = np.sum(slopes**2)
@@ -208,21 +209,3 @@ class Gate:
             motion=motion_of(tracks, waypoints),
             log_speeds=np.zeros(0),
         )
-
-
-def clipped_sum(by_person: sparse.csr_array, bound: float, shares: Floats | None = None) -> Ints:
-    """The sum of the rows, each clipped to an L2 norm of `bound`, in units of bound / UNIT.
-
-    With `shares`, each row is clipped to its own share of the bound. People with small survey
-    weights then lose as much as those with large ones, so the weights keep their ratios.
-    """
-    by_person.sum_duplicates()
-    by_person.data[~np.isfinite(by_person.data)] = 0
-    people = np.repeat(np.arange(by_person.shape[0]), np.diff(by_person.indptr))
-    norms = np.sqrt(sums_by(people, by_person.data**2))
-    if shares is not None:
-        norms /= np.clip(shares[: len(norms)], 1e-12, 1)
-    scaled = by_person.data * (UNIT * _ROUNDING / np.maximum(norms, bound))[people]
-    total = np.zeros(by_person.shape[1], dtype=np.int64)
-    np.add.at(total, by_person.indices, np.trunc(scaled).astype(np.int64))
-    return total
