@@ -9,7 +9,6 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 _ACCELERATION = 1.5  # m/s², as in calm driving
 _PIECE_M = 40.0  # a trip is cut up, so that it can brake within a long edge
 _TOLERANCE = 0.8  # a vertex is left out if that moves the trip by fewer metres and seconds
-_MAX_SPEEDUP = 0.2  # in log speed: a trip is often far slower than its median, and never far faster
 _FIX_EVERY_S = 60.0  # the longest time between vertices, since readers take a longer one for a gap
 
 
@@ -23,8 +22,7 @@ def driven(lines: Tracks, seconds: Floats, profiles: Floats, waits: Floats, tops
     lines, rows, is_last = _in_pieces(lines)
     owners, waits = lines.owners, waits[rows] * is_last
     along = (lines.running_sum(lines.steps) - lines.steps / 2) / (lines.lengths[owners] + 1e-3)
-    delays = np.maximum(profiles - np.median(profiles, axis=1, keepdims=True), -_MAX_SPEEDUP)
-    delays = delays[owners, (along * profiles.shape[1]).astype(np.int64)]
+    delays = profiles[owners, (along * profiles.shape[1]).astype(np.int64)]
     # Time is lost on the slower links of a trip, and little of it on a motorway.
     delays *= np.sqrt(np.minimum((lines.lengths / (moving + 1e-9))[owners] / usual[rows], 2))
     speeds = usual[rows] / np.exp(delays)

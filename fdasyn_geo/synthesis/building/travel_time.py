@@ -112,6 +112,8 @@ def _random_profiles(classes: int, rng: np.random.Generator) -> tuple[Floats, In
 
 def _as_uneven_as(profiles: Floats, classes: Ints, wanted: Floats) -> Floats:
     """The profiles, scaled to each class's measured unevenness, since averaging smooths them."""
+    # A trip is often far slower than its median, and never far faster.
+    profiles = np.maximum(profiles - np.median(profiles, axis=1, keepdims=True), 0)
     scales = np.linspace(0, 3, 31)
     made = [
         sums_by(classes, motion.unevenness(scale * profiles)) / np.bincount(classes)
