@@ -2,14 +2,30 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from fdasyn_geo.support.errors import FdasynError, warn
 
 Result = TypeVar("Result")
+
+
+def by_halving(
+    step: Callable[[Any], Result], items: Any, instead: Callable[[Any], Result]
+) -> list[Result]:
+    """What the step makes of each stretch of the items. An item that fails it costs only itself.
+
+    Such an item is found by halving, so this holds for failures that nobody has foreseen.
+    """
+    with suppress(Exception):
+        return [step(items)]
+    if len(items) < 2:
+        return [instead(items)]
+    half = len(items) // 2
+    return by_halving(step, items[:half], instead) + by_halving(step, items[half:], instead)
 
 
 @dataclass
@@ -30,20 +46,18 @@ class Faults:
     def isolating(
         self, step: Callable[[pd.DataFrame], Iterable[Result]], rows: pd.DataFrame
     ) -> list[Result]:
-        """What the step makes of the rows. Under a guarantee, a row that makes it fail is dropped.
-
-        Such a row is found by halving, so this holds for failures that nobody has foreseen.
-        """
-        try:
+        """What the step makes of the rows. Under a guarantee, a row that fails it is dropped."""
+        if self.is_strict:
             return list(step(rows))
-        except Exception:
-            if self.is_strict:
-                raise
-        if len(rows) < 2:
-            self.drop("rows that cannot be read", len(rows))
+
+        def dropped(own: range) -> list[Result]:
+            self.drop("rows that cannot be read", len(own))
             return []
-        half = len(rows) // 2
-        return self.isolating(step, rows.iloc[:half]) + self.isolating(step, rows.iloc[half:])
+
+        found = by_halving(
+            lambda own: list(step(rows.iloc[own.start : own.stop])), range(len(rows)), dropped
+        )
+        return [result for results in found for result in results]
 
     def __str__(self) -> str:
         return "; ".join(f"{count:,} {what}" for what, count in self.counts.items())

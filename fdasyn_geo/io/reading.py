@@ -214,8 +214,8 @@ def _layout_for_a_guarantee(
     tables: list[Rows], stated: Layout, label: Any
 ) -> tuple[Layout, dict[str, Any]]:
     """With the fields that were inferred. Nothing else of what this step sees goes on."""
-    if stated.is_complete:
-        return stated, {}
+    if stated.is_complete:  # it may still leave open which records of JSON or KML are the fixes
+        return stated, {n: getattr(table.layout, n) for table in tables for n in table.inferred}
     stacks = for_a_guarantee.with_layouts(_joined_stacks(tables, stated, Faults(is_strict=False)))
     require_columns([stack.frame for stack in stacks], [*stated.named_columns, label])
     layout = _layout_of(stacks)

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections import OrderedDict
+from dataclasses import replace
 
 import geopandas
 import numpy as np
@@ -245,3 +246,115 @@ def test_a_file_that_two_encodings_of_the_layout_can_read_is_read_once(tmp_path)
     part = {"format": "json", "records": "/", **POINTS}
     layout = fg.Layout(**part, encoding="utf-8", others=(fg.Layout(**part, encoding="cp1252"),))
     assert len(of_a(tmp_path, layout)[1]) == 3
+
+
+def assert_the_same_between(path, layout, head, tail):
+    before = of_a(path, layout)
+    path.write_bytes(head + path.read_bytes() + tail)
+    assert of_a(path, layout) == before
+
+
+def test_odd_tables_in_a_list():
+    twice = pd.MultiIndex.from_arrays([[1, 2, 3]] * 2, names=["level", "level"])
+    tables = [fixes("a"), pd.DataFrame(np.zeros((1, 2_001))), fixes("x").set_axis(twice)]
+    assert of_a(tables, fg.Layout(format="table", **POINTS))
+
+
+def test_a_trajectory_in_another_system():
+    movingpandas = pytest.importorskip("movingpandas")
+    own = [
+        movingpandas.Trajectory(features(who).to_crs(crs), who, obj_id=who, t="time")
+        for who, crs in (("a", 4326), ("x", 3857))
+    ]
+    layout = fg.Layout(format="table", geometry_column="geometry", **FIELDS)
+    assert of_a(own[0], layout) == of_a(movingpandas.TrajectoryCollection(own), layout)
+
+
+def test_a_cell_in_a_nameless_column_renames_no_other(tmp_path):
+    table = fixes("a", empty="")[["time", "lon", "lat", "empty", "who"]]
+    table.to_csv(path := tmp_path / "all.csv", index=False, header=["time", "lon", "lat", "", ""])
+    layout = fg.infer_layout(path, **POINTS | {"person_column": "_2"})
+    assert_the_same_between(path, layout, b"", b"2024-05-01 08:00:00,9,45,x,x\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "row"),
+    [
+        ("all.csv", TEXT, ",time,lon,lat\n"),
+        ("all.jsonl", {"format": "json", "records": "/"}, '\n{"who": "x"}\n'),
+    ],
+)
+def test_a_row_in_the_layouts_other_encoding(tmp_path, name, part, row):
+    own = fixes("a")
+    text = own.to_csv() if part is TEXT else own.to_json(orient="records", lines=True)
+    (path := tmp_path / name).write_bytes((text + "\n" * (len(text) % 2)).encode())
+    narrow, wide = (fg.Layout(**part | {"encoding": n}, **POINTS) for n in ("utf-8", "utf-16-le"))
+    assert_the_same_between(path, replace(wide, others=(narrow,)), b"", row.encode("utf-16-le"))
+
+
+def test_brackets_around_lines_that_are_lists(tmp_path):
+    lines = [fixes(who).to_json(orient="records") for who in "ab"]
+    (path := tmp_path / "all.json").write_text("\n".join(["", *lines, ""]))
+    layout = fg.Layout(format="json", records="/", **POINTS)
+    assert_the_same_between(path, layout, b"[" * 20_000, b"]" * 20_000)
+
+
+def test_a_second_line_with_a_table_by_column(tmp_path):
+    (path := tmp_path / "all.jsonl").write_text(fixes("a").to_json())
+    layout = fg.Layout(format="json", records="columns", **POINTS)
+    tail = "\n".join(["", fixes("x").to_json(), '{"columns": 1, "data": 1}'])
+    assert_the_same_between(path, layout, b"", tail.encode())
+
+
+@pytest.mark.parametrize("kind", ["json", "table"])
+def test_records_that_a_layout_leaves_open_count_as_inferred(tmp_path, kind):
+    fixes("a").to_json(path := tmp_path / "all.json", orient="records")
+    assert read_privately(path, fg.Layout(format=kind, **POINTS)).inferred == {"records": "/"}
+
+
+def test_a_track_with_the_name_of_someone_elses(tmp_path):
+    points = "".join(
+        f'<trkpt lon="9" lat="{fix.lat}"><time>{fix.time}</time></trkpt>'
+        for fix in fixes("a").itertuples()
+    )
+    (tmp_path / "trips.csv").write_text("trip_id,person_id,mode\nall/ride,a,bike\n")
+    columns = ("trip_id", "person_id", "mode")
+    joined = (fg.Layout(**TEXT, file="trips.csv", key_columns=columns[:1], columns=columns),)
+    ids = {"person_column": "person_id", "trip_column": "trip_id"}
+    layout = fg.Layout(format="xml", records="tracks", **POINTS | ids, joined=joined)
+    tracks = [
+        f"<trk><name>ride</name><src>person:{who}</src><trkseg>{points}</trkseg></trk>"
+        for who in "xa"
+    ]
+    (tmp_path / "all.gpx").write_text(f"<gpx>{''.join(tracks)}</gpx>")
+    assert of_a(tmp_path, layout)[0] == "bike"
+
+
+def test_a_missing_id_and_a_broken_line_in_geoarrow(tmp_path):
+    line = [{"x": 9.0, "y": 45.0}, {"x": 9.0, "y": 45.1}]
+    columns = {"who": [10**17 + 1, None, 7], "geometry": [line, line, line[:1]]}
+    geo = {"primary_column": "geometry", "columns": {"geometry": {"encoding": "linestring"}}}
+    table = pa.table(
+        columns | {"time": [[1.7e9, 1.7e9 + 60]] * 3}, metadata={"geo": json.dumps(geo)}
+    )
+    parquet.write_table(table, path := tmp_path / "all.parquet")
+    layout = fg.Layout(format="parquet", geometry_column="geometry", **FIELDS)
+    trips = read_privately(path, layout).trips
+    assert trips["person_id"].tolist() == [str(10**17 + 1)]
+    assert trips.geometry.item() == shapely.LineString([(9, 45), (9, 45.1)])
+
+
+@pytest.mark.parametrize("pattern", ["", "*.csv"])
+def test_a_link_that_the_system_cannot_follow(tmp_path, pattern):
+    fixes("a").to_csv(tmp_path / "a.csv")
+    (tmp_path / "x.csv").symlink_to("x" * 300)
+    assert of_a(tmp_path / pattern, fg.Layout(**TEXT, **POINTS))
+
+
+def test_a_list_of_one_file_names_its_person_as_a_longer_one_does(tmp_path):
+    paths = [tmp_path / "a.csv", tmp_path / "x.csv"]
+    for path in paths:
+        fixes("a", file="own").to_csv(path)
+    layout = fg.Layout(**TEXT, **POINTS | {"person_column": "file"})
+    alone, both = (read_privately(own, layout).trips["person_id"] for own in (paths[:1], paths))
+    assert alone[0] == both[0]

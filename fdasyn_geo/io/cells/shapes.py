@@ -40,7 +40,7 @@ def shapes_from_wkb(cells: Any) -> Any:
     are_large = np.array([len(cell or "") >= _SHALLOW_BYTES for cell in cells], bool)
     try:
         shapes = shapely.from_wkb(np.where(are_large, None, cells), on_invalid="fix")
-    except NotImplementedError:
+    except Exception:  # whatever one cell causes is its own
         return shapes_in(pd.Series(cells, dtype=object))
     shapes[are_large] = shapes_in(pd.Series(cells[are_large], dtype=object))
     return shapes

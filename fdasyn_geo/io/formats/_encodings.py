@@ -33,15 +33,24 @@ def with_encoding(path: Readable, layout: Layout, usual: str | None = None) -> R
     return Rows(pd.DataFrame(), replace(layout, encoding=found), ("encoding",) * (found != usual))
 
 
-def utf8_pieces(path: Readable, layout: Layout, faults: Faults) -> Iterator[bytes]:
-    """A UTF-8 file in pieces that each end with a row, and any other file whole."""
-    require_within("unpacked bytes", size_of(path))
+def _codec_of(layout: Layout) -> str:
     try:
-        encoding = codecs.lookup(layout.encoding or "utf-8").name.removesuffix("-sig")
+        return codecs.lookup(layout.encoding or "utf-8").name.removesuffix("-sig")
     except LookupError as error:
         raise FdasynError(
             f"Unknown encoding {layout.encoding!r}. Use a name such as 'cp1250'."
         ) from error
+
+
+def width_of(layout: Layout) -> str:
+    """It is the same for encodings that write ASCII alike."""
+    return b"{\0\0\0".decode(_codec_of(layout), "replace")
+
+
+def utf8_pieces(path: Readable, layout: Layout, faults: Faults) -> Iterator[bytes]:
+    """A UTF-8 file in pieces that each end with a row, and any other file whole."""
+    require_within("unpacked bytes", size_of(path))
+    encoding = _codec_of(layout)
     with path.open("rb") as file:
         while piece := file.read(PIECE_BYTES if encoding == "utf-8" else -1) + file.readline():
             for _ in range(_MOST_LINES_A_CELL * (piece.count(b'"') % 2)):

@@ -28,6 +28,7 @@ FEATURES = "features"  # stands for the records of GeoJSON
 _DOCUMENTS = (".geojson", ".json")  # files with other endings have a record on each line
 _STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 _ESCAPE = re.compile(rb"(?i)\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|\\ud[89a-f]\w\w")
+_DECODER = json.JSONDecoder(strict=False)
 _MISFIT = (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError)
 
 
@@ -37,10 +38,15 @@ def read_json(path: Readable, layout: Layout, faults: Faults, label: Any = None)
     documents = _documents(path, rows.layout, faults)
     inferred = rows.inferred + ("records",) * (wanted is None)
     is_open = wanted is None or (wanted == EVERY_RECORD and not layout.is_complete)
-    may_be_by_column = len(documents) == 1 and (is_open or wanted == BY_COLUMN)
-    if may_be_by_column and (frame := by_column(documents[0], is_stated=not is_open)) is not None:
-        own = replace(rows.layout, records=BY_COLUMN)
-        return [Rows(frame, own, rows.inferred + ("records",) * is_open)]
+    if wanted == BY_COLUMN or (is_open and len(documents) == 1):
+        own, found = replace(rows.layout, records=BY_COLUMN), []
+        for document in documents:
+            with suppress(*_MISFIT):
+                if (frame := by_column(document, is_stated=not is_open)) is not None:
+                    found.append(Rows(frame, own, rows.inferred + ("records",) * is_open))
+        if found:
+            faults.drop("records that are no table", len(documents) - len(found))
+            return found
     items = [item for each in documents for item in (each if isinstance(each, list) else [each])]
     # Whether one record is a feature must not decide whether those within it are read.
     others = list(_without_features(items)) if wanted is None else items
@@ -72,11 +78,11 @@ def _documents(path: Readable, layout: Layout, faults: Faults) -> list[Any]:
 def _parsed(data: bytes, faults: Faults) -> Any:
     """The second try copes with what one record may hold: endless nesting, or endless digits."""
     try:
-        return json.loads(data, strict=False)
+        return _DECODER.decode(data.decode())
     except json.JSONDecodeError:
         raise
     except (RecursionError, ValueError):
-        if re.search(rb"\}[ \t\r]*\n\s*\{", data):
+        if re.search(rb"[\]}][ \t\0]*+[\r\n][\s\0\x1e]*+[\[{]", data):
             raise ValueError("it has a record on each line") from None
         kept, depth, start, most = [], 0, 0, LIMITS["levels of JSON nesting"]
         for token in re.finditer(_STRING + rb"|[\[\]{}]", data):
@@ -87,7 +93,7 @@ def _parsed(data: bytes, faults: Faults) -> Any:
                 kept.append(data[start : token.start()] + b"null")
             start = token.end() if depth > most else start
             depth -= token[0] in b"]}"
-        shallow = b"".join([*kept, data[start:]])
+        shallow = b"".join([*kept, data[start:]]).decode()
         return json.loads(shallow, strict=False, parse_int=lambda n: int(n) if len(n) < 99 else n)
 
 

@@ -21,7 +21,7 @@ from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._archives import check_zip
 from fdasyn_geo.io.formats._encodings import utf8_pieces, with_encoding
 from fdasyn_geo.io.formats.members import Readable
-from fdasyn_geo.io.formats.rows import Rows
+from fdasyn_geo.io.formats.rows import Rows, names_apart
 from fdasyn_geo.io.formats.vector import choose_layer
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
@@ -33,12 +33,19 @@ _LARGE_BYTES = 2**24  # of a piece whose repeated text is held once
 _BLANK = r"^([\s,;|\x1a]*|# .*)$"
 
 
-def header_line(path: Readable, layout: Layout) -> float:
-    """Where the layout's header is: −1 if it has none, and infinite if the file lacks it."""
+def header_end(path: Readable, layout: Layout) -> float:
+    """Where the layout's header ends: at 0 if it has none, and at infinity if the file lacks it.
+
+    It counts bytes, since in a wrong encoding the first line runs on into people's rows.
+    """
     with silently():
         data = next(utf8_pieces(path, layout, Faults(is_strict=False)), b"")[:1_000_000]
-    lines = data.replace(b"\0", b"").splitlines()[: _headers.HEADER_WITHIN]
-    return (_headers.stated_header(lines, layout) or [math.inf])[0]
+    lines = data.splitlines(keepends=True)[: _headers.HEADER_WITHIN]
+    found = _headers.stated_header([line.replace(b"\0", b"") for line in lines], layout)
+    if found is None:
+        return math.inf
+    head = b"".join(lines[: found[0] + 1]).rstrip(b"\r\n").decode(errors="replace")
+    return len(head.encode(layout.encoding or "utf-8", "replace")) if head else 0
 
 
 def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
@@ -201,9 +208,9 @@ def _tidied(table: Any, faults: Faults, *, is_large: bool = False) -> Any:
 
 
 def _frame(tables: list[Any]) -> pd.DataFrame:
-    """Without the blank columns that have no name."""
-    found = {}
-    for number, name in enumerate(tables[0].column_names):
+    """Without the blank columns that have no name. The header alone names the others."""
+    found, header = {}, tables[0].column_names
+    for number, name in enumerate(names_apart(header)):
         chunks = [chunk for table in tables for chunk in table[number].chunks]
         encoded = [chunk for chunk in chunks if pa.types.is_dictionary(chunk.type)]
         if 2 * len(encoded) > len(chunks):
@@ -211,10 +218,9 @@ def _frame(tables: list[Any]) -> pd.DataFrame:
         else:
             text = pa.chunked_array([c.cast("large_string") for c in chunks], pa.large_string())
             cells = pd.Series(pd.arrays.ArrowStringArray(text), dtype=TEXT)
-        if name or cells.ne("").any():
-            found[number] = cells
-    names = [tables[0].column_names[number] for number in found]
-    return pd.DataFrame(found, copy=False).set_axis(names, axis=1)
+        if header[number] or cells.ne("").any():
+            found[name] = cells
+    return pd.DataFrame(found, copy=False)
 
 
 def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:

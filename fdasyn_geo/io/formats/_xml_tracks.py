@@ -1,6 +1,7 @@
 """GPX, TCX and KML. Each recorded segment, activity or track is a trip."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from io import BytesIO
@@ -19,6 +20,7 @@ from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, warn
+from fdasyn_geo.trips.table import plain_name
 
 GPX_PERSON = "person:"  # how `write_trips` marks a person in a track's <src>
 GPX_TAG = "split_tag:"  # and the tag of a split in its <cmt>
@@ -38,11 +40,12 @@ def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows
     rows = with_encoding(path, layout, None if encoding.lower().startswith("utf") else encoding)
     data = utf8_bytes(path, rows.layout, faults).strip(b"\0 \t\r\n")
     data = data[found.end() :] if (found := _DECLARATION.match(data)) else data
+    owner = None if faults.is_strict else layout.person_column
     try:
         try:
-            tables = _tables(data)
+            tables = _tables(data, owner)
         except ParseError:
-            tables = _tables(_mended(data))
+            tables = _tables(_mended(data), owner)
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
         kind = path.suffix[1:].upper()
         raise FdasynError(
@@ -79,20 +82,25 @@ def _mended(data: bytes) -> bytes:
     return data[: root.start(1)] + added + data[root.start(1) :]
 
 
-def _tables(data: bytes) -> dict[str, list[tuple[Any, ...]]]:
-    """The fixes of recorded tracks, and those that KML holds as a placemark each."""
+def _tables(data: bytes, owner: Any) -> dict[str, list[tuple[Any, ...]]]:
+    """The fixes of recorded tracks, and those that KML holds as a placemark each.
+
+    Trips are numbered and told apart within each value of the column `owner`.
+    """
     tables: dict[str, list[tuple[Any, ...]]] = {"tracks": [], "points": []}
-    names: dict[tuple[str, str], int] = {}  # each with the last number that was tried after it
-    number = 0
+    names: dict[tuple[Any, ...], int] = {}  # each with the last number that was tried after it
+    numbers: Counter[str | None] = Counter()
+    at = [n for n, name in enumerate(_COLUMNS[1:5]) if plain_name(name) == plain_name(owner)]
     for _, element in iterparse(BytesIO(data)):
         for records, segments in _HOLDERS.get(element.tag.rpartition("}")[2], ()):
             for name, labels, fixes in segments(element):
-                base, number = name.strip() or str(number + 1), number + bool(fixes)
-                trip = base
-                while (records, trip) in names:
-                    names[records, base] += 1
-                    trip = f"{base}#{names[records, base]}"
-                names[records, trip] = 1
+                whose = labels[at[0]] if at else None
+                trip = base = name.strip() or str(numbers[whose] + 1)
+                numbers[whose] += bool(fixes)
+                while (records, whose, trip) in names:
+                    names[records, whose, base] += 1
+                    trip = f"{base}#{names[records, whose, base]}"
+                names[records, whose, trip] = 1
                 tables[records] += [(trip, *labels, _utc(time), *place) for time, *place in fixes]
             require_within("points", len(tables[records]))
         if element.tag.rpartition("}")[2] in _HOLDERS:

@@ -55,13 +55,19 @@ class Files:
 
     def add(self, path: Readable, name: PurePosixPath, depth: int = 0) -> None:
         """The file; or those at any depth of a folder or an archive."""
+        try:
+            self._add(path, name, depth)
+        except (OSError, RecursionError) as error:  # an entry that the system cannot look up
+            self.damaged[str(name)] = FdasynError(f"Could not read {name}: {error}. Check it.")
+
+    def _add(self, path: Readable, name: PurePosixPath, depth: int) -> None:
         suffix = path.suffix.lower()
         if isinstance(path, Path) and os.path.isdir(path) and suffix != ".gdb":  # noqa: PTH112
             self._add_folder(path, name)
         elif suffix in PACKED and depth < _DEEPEST:
             self._add_archive(path, name, depth)
-        elif suffix in self._endings:
-            self.take(path, name)
+        elif suffix in self._endings or path in self.asked:
+            self._take(path, name)
         elif not (isinstance(path, Path) and suffix in _PARTS and _has_a_shapefile(path)):
             self.others.append(str(name))
 
@@ -88,12 +94,12 @@ class Files:
         except Exception as error:
             self.damaged[str(name)] = error
 
-    def take(self, path: Readable, name: PurePosixPath) -> None:
-        self.found.append(File(path, name))
+    def _take(self, path: Readable, name: PurePosixPath) -> None:
         if isinstance(path, Path):
             parts = map(path.with_suffix, _PARTS) if path.suffix.lower() == ".shp" else ()
             for each in (path, *parts):
                 current_run().reads(each)
+        self.found.append(File(path, name))
 
     def _add_archive(self, path: Readable, name: PurePosixPath, depth: int) -> None:
         within = name.parent if holds_one_file(path) or not name.name else name.with_suffix("")
@@ -165,16 +171,17 @@ def files_of(
     roots = list(map(_root, sources))  # not the matches, lest one more file rename the others
     share_a_folder = len({path.anchor for path in paths}) == 1 and not whole_paths
     top = Path(os.path.commonpath(roots)) if share_a_folder else None
-    folders = {path for path in paths if path.is_dir()}
-    plain = {path for path in paths if path.is_file() and path.suffix.lower() not in PACKED}
+    folders = set(filter(os.path.isdir, paths))
+    plain = {path for path in filter(os.path.isfile, paths) if path.suffix.lower() not in PACKED}
     clear_abandoned()
     with ExitStack() as stack:
         files = Files(Allowance(), stack, (*READERS, *also), plain)
-        files.is_one_file = roots == paths[:1] and roots[0].is_file() and not _holds_many(roots[0])
+        is_one = roots == paths[:1] and not whole_paths  # one more person may lengthen a list
+        files.is_one_file = is_one and roots[0].is_file() and not _holds_many(roots[0])
         for path in paths:
             name = PurePosixPath(path.relative_to(top or path.anchor).as_posix())
             if path in plain:
-                files.take(path, name if name.name else PurePosixPath(path.name))
+                files.add(path, name if name.name else PurePosixPath(path.name))
             elif folders.isdisjoint(path.parents):
                 if not also:
                     current_run().searches(path, (*READERS, *PACKED))

@@ -16,7 +16,7 @@ from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.finding import File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load
 from fdasyn_geo.io.formats.members import size_of
-from fdasyn_geo.io.formats.rows import Rows, from_movingpandas, plain_tables, with_index_as_columns
+from fdasyn_geo.io.formats.rows import Rows, from_movingpandas, plain_tables
 from fdasyn_geo.io.layout import ORIGINS, Layout
 from fdasyn_geo.io.limits import LimitError, require_within
 from fdasyn_geo.io.progress import in_turn, watched_by
@@ -31,13 +31,14 @@ def gathered(
 ) -> list[Rows]:
     """Each row's index is its position in the whole data set."""
     if hasattr(source, "to_point_gdf"):
-        source = from_movingpandas(source, layout)
+        frames = from_movingpandas(source, layout) or [pd.DataFrame()]
+        source = pd.concat(frames, ignore_index=True) if faults.is_strict else frames
     is_one = isinstance(source, pd.DataFrame | str | PathLike) or not isinstance(source, Iterable)
     items: list[Any] = [source] if is_one else list(source)  # type: ignore[arg-type]
     if items and all(isinstance(item, pd.DataFrame) for item in items):
-        require_within("columns", max(len(item.columns) for item in items))
+        require_within("columns", max(len(item.columns) for item in items) * faults.is_strict)
         own = replace(layout, format="table", others=())
-        return _numbered(_plain([Rows(with_index_as_columns(item), own) for item in items], faults))
+        return _numbered(_plain([Rows(item, own) for item in items], faults))
     if not all(isinstance(item, str | PathLike) for item in items):
         raise FdasynError(
             "Trips must be a path, a DataFrame, a GeoDataFrame or a list of one of these, not "
@@ -105,6 +106,7 @@ def _of_files(
             try:
                 with nullcontext() if faults.is_strict else silently():
                     tables = list(tables_of(file))
+                size, points = size_of(file.path), sum(_points_in(rows.frame) for rows in tables)
             except Exception as error:
                 if is_alone or (faults.is_strict and not isinstance(error, FdasynError)):
                     raise
@@ -113,7 +115,7 @@ def _of_files(
                 else:  # under a guarantee, whatever one file causes, the others are still read
                     files.damaged[str(file.name)] = error
                 continue
-        files.allowance.read(size_of(file.path), sum(_points_in(rows.frame) for rows in tables))
+        files.allowance.read(size, points)
         yield from tables
 
 

@@ -18,9 +18,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
 from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats._encodings import width_of
 from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
-from fdasyn_geo.io.formats._tables import header_line, read_delimited, read_workbook
+from fdasyn_geo.io.formats._tables import header_end, read_delimited, read_workbook
 from fdasyn_geo.io.formats._xml_tracks import read_xml_tracks
 from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.formats.rows import Rows
@@ -117,13 +118,18 @@ def load(
 def _tables_in(
     path: Readable, kind: str, layout: Layout, faults: Faults, label: Any, *, is_the_layer: bool
 ) -> list[Rows]:
-    """Each list of records that the layout names is read once, by the first part that can."""
-    found: dict[str | None, list[Rows]] = {}
+    """Each list of records that the layout names is read once, by the first part that can.
+
+    A line of JSON can be valid in an encoding of another width than its file's, so each width is
+    tried, whatever the others have found.
+    """
+    found: dict[tuple[str | None, str], list[Rows]] = {}
     refusal: FdasynError = NotGpsError(
         f"{path.name} has no rows, or none that fit the layout. Check both."
     )
     for own, part in _ways_to_split(path, kind, layout):
-        if found.get(part.records):
+        key = (part.records, width_of(part) if own == "json" else "")
+        if found.get(key):
             continue
         read = partial(read_json, label=label) if own == "json" else _FORMATS[own][0]
         try:
@@ -132,7 +138,7 @@ def _tables_in(
             refusal = error
             continue
         marks: dict[str, Any] = {"format": own, "layer": part.layer, "others": ()}
-        found[part.records] = [replace(t, layout=replace(t.layout, **marks)) for t in tables]
+        found[key] = [replace(t, layout=replace(t.layout, **marks)) for t in tables]
         if faults.is_strict and own == "xml":  # a KML file may repeat its tracks as points
             break
     if not any(found.values()):
@@ -165,9 +171,9 @@ def _ways_to_split_text(
     logs = [("nmea", part) for part in layout.parts if part.format == "nmea"]
     if len(tables + logs) < 2:
         return tables + logs
-    lines = sorted((header_line(path, part), number) for number, part in enumerate(parts))
-    headed = [tables[number] for line, number in lines if 0 <= line < math.inf]
-    return headed or logs * is_nmea(path) or [tables[number] for _, number in lines]
+    ends = sorted((header_end(path, part), number) for number, part in enumerate(parts))
+    headed = [tables[number] for end, number in ends if 0 < end < math.inf]
+    return headed or logs * is_nmea(path) or [tables[number] for _, number in ends]
 
 
 def one_table(

@@ -1,7 +1,8 @@
 """Tables of plain cells, from files and from objects in memory."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -64,10 +65,9 @@ def _narrow_blocks(records: list[Record], rows: list[int]) -> Iterator[list[int]
 
 def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
     """Records in cells become dotted columns. Rows that their source marks as bad are left out."""
+    frame = _with_index_as_columns(frame)
     if not frame.columns.is_unique:
-        twice = frame.columns[frame.columns.duplicated()].unique()
-        warn(f"Several columns are named {listed(twice)}. The first keeps the name.")
-        frame = frame.set_axis(unique_names(frame.columns), axis=1)
+        frame = frame.set_axis(names_apart(frame.columns), axis=1)
     objects = [name for name, kind in frame.dtypes.items() if kind == "object"]
     if not (nested := [name for name in objects if _holds_records(frame[name])]):
         yield _without_flagged(frame, faults)
@@ -89,6 +89,12 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
                 cells = np.where(own[name].isna(), cells, as_objects(own[name]))
             own[name] = pd.Series(np.asarray(cells), own.index, object)
         yield _without_flagged(own, faults)
+
+
+def names_apart(names: Sequence[Any]) -> list[Any]:
+    if twice := [name for name, count in Counter(names).items() if count > 1 and name != ""]:
+        warn(f"Several columns are named {listed(twice)}. The first keeps the name.")
+    return unique_names(names)
 
 
 def _holds_records(cells: pd.Series) -> bool:
@@ -120,14 +126,14 @@ def _without_flagged(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     return frame
 
 
-def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("date_time")
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     return frame.reset_index(levels) if levels else frame
 
 
-def from_movingpandas(source: Any, layout: Layout) -> pd.DataFrame:
+def from_movingpandas(source: Any, layout: Layout) -> list[pd.DataFrame]:
     trajectories = getattr(source, "trajectories", [source])
     parts: list[pd.DataFrame] = []
     # Its splitters overwrite the id column with "id_0", "id_1" and so on.
@@ -145,5 +151,5 @@ def from_movingpandas(source: Any, layout: Layout) -> pd.DataFrame:
             if is_split and not parts:
                 warn(f"Ids such as {trajectory.id!r} were read as a person and a number of a trip.")
         columns = {name: [value] * len(points) for name, value in ids.items() if value is not None}
-        parts.append(points.assign(time=points.index, **columns))
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        parts.append(points.assign(time=points.index, **columns).reset_index(drop=True))
+    return parts

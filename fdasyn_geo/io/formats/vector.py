@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import geopandas
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
@@ -13,14 +14,17 @@ from pyarrow import parquet
 
 from fdasyn_geo.io.cells.names import has_time
 from fdasyn_geo.io.cells.shapes import shapes_from_wkb
+from fdasyn_geo.io.faults import by_halving
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.support.errors import FdasynError, listed, note
+from fdasyn_geo.support.types import Ints
 
 # GDAL picks its driver by content, and some drivers follow links to other files and hosts.
 MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb", ".gdb": b"\x03"}
+_EXTENSION = "ARROW:extension:name"
 _LONG_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
@@ -125,15 +129,27 @@ def _from_parquet(file: IO[bytes]) -> pd.DataFrame:
     if b"geo" not in (header.metadata or {}):
         return _to_pandas(table)
     described = json.loads(header.metadata[b"geo"])
-    name = described["primary_column"]
-    if described["columns"][name]["encoding"] != "WKB":
-        return geopandas.read_parquet(file)
-    shapes = shapes_from_wkb(table[name].to_numpy())
-    crs = described["columns"][name].get("crs", "OGC:CRS84")
-    frame = _to_pandas(table.drop_columns(name))
-    for other, facts in described["columns"].items():
-        if other != name and facts["encoding"] == "WKB":
-            frame[other] = geopandas.GeoSeries(
-                shapes_from_wkb(table[other].to_numpy()), crs=facts.get("crs", crs)
-            )
-    return geopandas.GeoDataFrame(frame, geometry=shapes, crs=crs)
+    name, columns = described["primary_column"], described["columns"]
+    crs = columns[name].get("crs", "OGC:CRS84")
+    frame = _to_pandas(table.drop_columns(list(columns)))
+    for each, facts in columns.items():
+        shapes = _shapes(table[each], facts["encoding"])
+        frame[each] = geopandas.GeoSeries(shapes, crs=facts.get("crs", crs))
+    return geopandas.GeoDataFrame(frame.drop(columns=name), geometry=frame[name].array)
+
+
+def _shapes(column: pa.ChunkedArray, encoding: str) -> Any:
+    """From WKB or GeoArrow. A cell that holds no valid shape costs only itself."""
+    if encoding == "WKB":
+        return shapes_from_wkb(column.to_numpy())
+    if encoding.removeprefix("multi") not in ("point", "linestring", "polygon"):
+        raise FdasynError(f"The shapes have the unknown encoding {encoding!r}. Save them as WKB.")
+    field = pa.field("shape", column.type, metadata={_EXTENSION: f"geoarrow.{encoding}"})
+
+    def converted(rows: Ints) -> Any:
+        table = pa.table([column.take(rows)], pa.schema([field]))
+        return geopandas.GeoDataFrame.from_arrow(table).geometry.to_numpy()
+
+    return np.concatenate(
+        by_halving(converted, np.arange(len(column)), lambda own: [None] * len(own))
+    )

@@ -29,6 +29,7 @@ from fdasyn_geo.io.cells.values import (
     unpacked_lists,
     written,
 )
+from fdasyn_geo.io.faults import by_halving
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import cells_of, usual_cells
 from fdasyn_geo.support.errors import FdasynError
@@ -150,14 +151,12 @@ def _from_numbers(amounts: Floats, unit: str | None, *, in_lists: bool) -> Float
 
 def _parsed_by(pattern: str, text: Any) -> Floats:
     """Seconds since 1970, less any offset in the text. NaN where it does not match."""
-    try:
-        parsed = pd.to_datetime(text.to_pandas(), format=pattern, errors="coerce", utc=True)
-        return seconds_of(parsed.dt.tz_convert(None))
-    except Exception:  # one cell, as with an unknown zone, must cost only itself
-        if len(text) < 2:
-            return np.full(len(text), np.nan)
-        half = len(text) // 2
-        return np.concatenate([_parsed_by(pattern, text[:half]), _parsed_by(pattern, text[half:])])
+
+    def parsed(own: Any) -> Floats:  # it fails on some cells, as on one with an unknown zone
+        times = pd.to_datetime(own.to_pandas(), format=pattern, errors="coerce", utc=True)
+        return seconds_of(times.dt.tz_convert(None))
+
+    return np.concatenate(by_halving(parsed, text, lambda own: np.full(len(own), np.nan)))
 
 
 def check_time_format(pattern: str | None) -> None:
