@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
@@ -179,7 +180,7 @@ def _laid_out(
     tables = _tables(source, stated, faults, label)
     if not faults.is_strict:
         layout, inferred = _layout_for_a_guarantee(tables, stated, label)
-        return layout, inferred, with_joined(tables, layout, faults)
+        return layout, inferred, with_joined(_like_ones_together(tables, layout), layout, faults)
     # With no guarantee, like tables are stacked, so that signs of a misreading are judged on all.
     stacks = _joined_stacks(tables, stated, faults)
     stacks = stacks if stated.is_complete else inferring.with_layouts(stacks, faults)
@@ -220,6 +221,17 @@ def _layout_for_a_guarantee(
     require_columns([stack.frame for stack in stacks], [*stated.named_columns, label])
     layout = _layout_of(stacks)
     return layout, {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
+
+
+def _like_ones_together(tables: list[Rows], layout: Layout) -> list[Rows]:
+    """Only for speed. With the same plain columns, a stack is what one file of them all gives."""
+    plain: list[Rows] = []
+    others: list[Rows] = []
+    for table in tables:
+        is_plain = all(isinstance(kind, np.dtype | pd.StringDtype) for kind in table.frame.dtypes)
+        is_joined = any(map(layout.joined_part, table.files))
+        (plain if is_plain and not is_joined else others).append(table)
+    return stacked(plain) + others
 
 
 def _joined_stacks(tables: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:

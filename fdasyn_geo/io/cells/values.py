@@ -125,9 +125,22 @@ def forgive(bad: pd.Series, among: int, problem: str) -> None:
         warn(f"Did not use {counted(len(bad), 'cell')}: {_first_of(bad)} {cause}.")
 
 
+def rows_at(table: Any, rows: Ints) -> Any:
+    """`iloc` for rising positions, by blocks, since Arrow copies all that it takes text from."""
+    if len(table) <= _MANY_ROWS or not len(rows):
+        return table.iloc[rows] if len(rows) else table.iloc[:0]
+    parts = np.split(rows, np.flatnonzero(np.diff(rows // (_MANY_ROWS // 4))) + 1)
+    return pd.concat(table.iloc[own[0] : own[-1] + 1].iloc[own - own[0]] for own in parts)
+
+
+def some_rows(table: Any, most: int = 2_000) -> Any:
+    """From all over a table or a column, at even steps."""
+    return rows_at(table, np.arange(0, len(table), len(table) // most + 1))
+
+
 def sample_of(values: pd.Series) -> pd.Series:
     """Up to some hundred filled cells, from all over the column."""
-    sample = values.iloc[:: len(values) // 500 + 1]
+    sample = some_rows(values, 500)
     return sample[written(sample).notna().to_numpy()]
 
 

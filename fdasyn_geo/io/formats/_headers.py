@@ -18,10 +18,10 @@ def stated_header(lines: list[bytes], layout: Layout) -> Header | None:
     """The first line that has the layout's columns. No row can come before that."""
     if layout.has_header is False:
         return -1, layout.delimiter or ",", list(layout.columns)
-    marks = _marks_in(lines, layout)
+    marks, needed = _marks_in(lines, layout), _needed_names(layout)
     found = (
         (at, mark, cells)
-        for at, line in enumerate(lines)
+        for at, line in enumerate(lines if needed is not None else ())
         for mark in marks
         if is_stated_header(cells := cells_in(line, mark), layout)
     )
@@ -35,12 +35,17 @@ def _marks_in(lines: list[bytes], layout: Layout) -> list[str]:
 
 
 def is_stated_header(cells: list[str], layout: Layout) -> bool:
+    needed = _needed_names(layout)
+    return needed is not None and needed <= set(map(plain_name, cells))
+
+
+def _needed_names(layout: Layout) -> set[str] | None:
+    """None if the layout names too few columns to know its header by."""
     stated = (layout.x_column, layout.y_column, layout.geometry_column, layout.time_column)
     needed = {plain_name(name) for name in (*stated, *layout.key_columns) if name is not None}
     if layout.columns:  # a name that is made from others is in no header
         needed = (needed & set(map(plain_name, layout.columns))) or {plain_name(layout.columns[0])}
-    is_enough = layout.is_complete or len(needed) > 1
-    return is_enough and needed <= set(map(plain_name, cells))
+    return needed if layout.is_complete or len(needed) > 1 else None
 
 
 def inferred_header(lines: list[bytes], layout: Layout) -> Header:

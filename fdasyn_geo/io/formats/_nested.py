@@ -23,6 +23,7 @@ from fdasyn_geo.io.limits import require_within
 
 BY_COLUMN = "columns"  # stands for the records of a table that pandas has written
 _ESRI_SYSTEM = {"spatialReference.wkid", "spatialReference.latestWkid"}  # beside its features
+_NESTING = frozenset((dict, list))
 _DEEPEST = 16  # objects and lists within each other; no place or time lies deeper
 
 
@@ -125,6 +126,8 @@ class _Walk:
             ]
             lists.append(_List(f"{prefix}*", entries))
             return row
+        if not prefix and _NESTING.isdisjoint(map(type, record.values())):  # most are, so be quick
+            return record
         before, direct = len(lists), {}
         for key, value in record.items():
             value = _unwrapped(value) if isinstance(value, dict) else value
@@ -143,7 +146,7 @@ class _Walk:
         if self.wanted is not None:
             return f"{self.wanted}/".startswith(f"{place}/")
         values = mapping.values()
-        if len(mapping) < 2 or not all(isinstance(each, dict | list) and each for each in values):
+        if len(mapping) < 2 or not (_NESTING.issuperset(map(type, values)) and all(values)):
             return False
         firsts: list[Any] = [each[0] if isinstance(each, list) else None for each in values]
         are_alike = all(isinstance(n, dict) and n.keys() == firsts[0].keys() for n in firsts)

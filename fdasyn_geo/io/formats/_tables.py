@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from fdasyn_geo.io.cells.names import has_time, is_unnamed, known_names
-from fdasyn_geo.io.cells.values import TEXT, are_few, matches, undefused
+from fdasyn_geo.io.cells.values import are_few, matches, undefused
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._archives import check_zip
@@ -132,6 +132,8 @@ class _Parser:
         row, whole = (f"[{mark}]".join([cell] * n) for n in (named, len(self.header)))
         is_whole = matches(lines, f"^{whole}$")
         ending = mark * (len(self.header) - named)
+        if is_whole[:-1].all() and text.endswith(b"\n"):
+            return text
         odd = pc.replace_substring_regex(lines.filter(~is_whole), _BLANK, "")
         odd = pc.replace_substring_regex(odd, f"^({row})[{mark}]*$", rf"\1{ending}")
         lines = pc.replace_with_mask(lines, ~is_whole, odd)
@@ -214,11 +216,11 @@ def _frame(tables: list[Any]) -> pd.DataFrame:
         chunks = [chunk for table in tables for chunk in table[number].chunks]
         encoded = [chunk for chunk in chunks if pa.types.is_dictionary(chunk.type)]
         if 2 * len(encoded) > len(chunks):
-            cells = pa.chunked_array(map(pc.dictionary_encode, chunks)).to_pandas()
+            cells = pa.chunked_array(map(pc.dictionary_encode, chunks)).to_pandas().array
         else:
             text = pa.chunked_array([c.cast("large_string") for c in chunks], pa.large_string())
-            cells = pd.Series(pd.arrays.ArrowStringArray(text), dtype=TEXT)
-        if header[number] or cells.ne("").any():
+            cells = pd.arrays.ArrowStringArray(text)
+        if header[number] or (cells != "").any():
             found[name] = cells
     return pd.DataFrame(found, copy=False)
 

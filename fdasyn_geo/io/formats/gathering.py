@@ -146,7 +146,7 @@ def _points_in(frame: pd.DataFrame) -> int:
 def _types_of(frame: pd.DataFrame) -> Iterator[str]:
     """Tables for which these are equal can be stacked with no change to any cell."""
     for position, kind in enumerate(frame.dtypes):
-        yield str(kind)
+        yield f"{kind} {getattr(kind, 'storage', '')}"
         if kind.name == "geometry":
             crs = frame.iloc[:, position].array.crs
             yield crs.to_wkt() if crs else ""
@@ -155,7 +155,7 @@ def _types_of(frame: pd.DataFrame) -> Iterator[str]:
 
 
 def stacked(tables: list[Rows]) -> list[Rows]:
-    """Those with like columns as one, with the largest first. No guarantee rests on such stacks."""
+    """Those of one form, with the same columns and types, as one. The largest comes first."""
     alike: dict[str, list[Rows]] = defaultdict(list)
     for rows in tables:
         alike[str((rows.layout, *map(repr, rows.frame), *_types_of(rows.frame)))].append(rows)

@@ -23,7 +23,7 @@ from fdasyn_geo.io.cells.places import (
 )
 from fdasyn_geo.io.cells.shapes import shapes_in
 from fdasyn_geo.io.cells.stamps import Stamps, zone_names
-from fdasyn_geo.io.cells.values import as_text, matches, numbers_or_nan
+from fdasyn_geo.io.cells.values import as_text, matches, numbers_or_nan, some_rows
 from fdasyn_geo.io.inference._columns import lines_in
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import cells_of
@@ -98,7 +98,7 @@ def _with_divisor(sample: pd.DataFrame, layout: Layout) -> Layout:
 def times_in(sample: pd.DataFrame, layout: Layout) -> pd.Series:
     if not len(lines := lines_in(sample, layout)):
         return point_times(sample, layout)
-    lines = lines.iloc[:: len(lines) // 100 + 1]
+    lines = some_rows(lines, 100)
     return vertex_times(lines, shapes_in(cells_of(lines, layout.geometry_column)), layout)
 
 

@@ -5,17 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 from fdasyn_geo.io.cells.names import columns_for
-from fdasyn_geo.io.cells.values import written
+from fdasyn_geo.io.cells.values import some_rows, written
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference._columns import with_derived, with_place_columns, with_time_columns
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import has_column
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, counted, listed, silently, warn
-
-
-def some_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.iloc[:: len(frame) // 2_000 + 1]
 
 
 def holds_fixes(frame: pd.DataFrame, layout: Layout, *, with_times: bool = True) -> bool:

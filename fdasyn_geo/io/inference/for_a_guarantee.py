@@ -12,7 +12,7 @@ import pandas as pd
 
 from fdasyn_geo.io.cells.names import columns_for, find_column, is_a_weight
 from fdasyn_geo.io.cells.shapes import has_shapes
-from fdasyn_geo.io.cells.values import ids_as_written, written
+from fdasyn_geo.io.cells.values import ids_as_written, some_rows, written
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import _units
 from fdasyn_geo.io.inference._columns import with_derived, with_place_columns, with_time_columns
@@ -95,7 +95,7 @@ def _balanced(frame: pd.DataFrame, people: pd.Series, layout: Layout) -> pd.Data
     by_person = people.groupby(people.array)
     steps = by_person.transform("size") // _ROWS_A_PERSON + 1
     sample = frame[(by_person.cumcount() % steps).eq(0).fillna(False).to_numpy(bool)]
-    if not len(sample := sample.iloc[:: len(sample) // _MOST_ROWS + 1]):
+    if not len(sample := some_rows(sample, _MOST_ROWS)):
         raise FdasynError(
             f"No row has a person in a column {layout.person_column!r}. The columns are "
             f"{listed(frame)}."

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from fdasyn_geo.io.cells.values import some_rows
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.gathering import skip_all_but
 from fdasyn_geo.io.formats.rows import Rows
@@ -18,7 +19,7 @@ from fdasyn_geo.io.inference._columns import (
 )
 from fdasyn_geo.io.inference._file_people import with_people_from_names
 from fdasyn_geo.io.inference._id_columns import with_id_columns
-from fdasyn_geo.io.inference.choosing import holds_fixes, some_rows
+from fdasyn_geo.io.inference.choosing import holds_fixes
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.trips.split_tags import SPLIT_TAG

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fdasyn_geo.io.cells.names import columns_for
-from fdasyn_geo.io.cells.values import written
+from fdasyn_geo.io.cells.values import some_rows, written
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference._columns import (
@@ -18,7 +18,7 @@ from fdasyn_geo.io.inference._columns import (
     with_place_columns,
     with_time_columns,
 )
-from fdasyn_geo.io.inference.choosing import holds_fixes, some_rows
+from fdasyn_geo.io.inference.choosing import holds_fixes
 from fdasyn_geo.io.layout import FORM, ORIGINS, Layout
 from fdasyn_geo.io.parsing.columns import spellings
 from fdasyn_geo.io.parsing.joins import JoinedTable, keys_of
@@ -42,7 +42,7 @@ def key_between(frame: pd.DataFrame, other: pd.DataFrame) -> tuple[Any, ...]:
     known = keys_of(
         other.drop(columns=list(ORIGINS), errors="ignore").astype(str).drop_duplicates(), key
     )
-    wanted = keys_of(frame.iloc[:: len(frame) // _ROWS_TRIED + 1], key)
+    wanted = keys_of(some_rows(frame, _ROWS_TRIED), key)
     is_unique = known.duplicated().mean() < 0.05  # a few repeats are faults, and are named later
     return key if is_unique and wanted.isin(known).mean() > 0.5 else ()
 
@@ -52,7 +52,7 @@ def with_joins(stacks: list[Rows]) -> list[Rows]:
     main = next((each for each in stacks if holds_fixes(each.frame, each.layout)), None)
     if main is None:
         return stacks
-    sample, joined = main.frame.iloc[:: len(main.frame) // _ROWS_TRIED + 1], {}
+    sample, joined = some_rows(main.frame, _ROWS_TRIED), {}
     for number, stack in enumerate(stacks):
         key = key_between(sample, stack.frame) if _may_describe(stack, main) else ()
         if key:

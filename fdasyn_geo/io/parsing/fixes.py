@@ -1,6 +1,8 @@
 """The fixes of a table: a place and a time for each point, and for each vertex of a line."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -23,7 +25,7 @@ from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.trips.time_zones import LATEST_S, parse_zone
 
-_ROWS_A_BLOCK = 1_000_000
+_ROWS_A_BLOCK = 250_000
 _NOWHERE = shapely.Point(0, 0)
 
 
@@ -40,20 +42,20 @@ class Fixes:
     is_line: Bools  # for each row
 
     @classmethod
-    def joined(cls, parts: list["Fixes"]) -> "Fixes":
-        """It empties the list, so that the memory is freed on the way."""
-        if len(parts) == 1:
-            return parts.pop()
-        arrays = {name: [vars(part)[name] for part in parts] for name in vars(parts[0])}
-        parts.clear()
-        starts = np.cumsum([0, *map(len, arrays["is_line"])])
-        arrays["rows"] = [rows + n for rows, n in zip(arrays["rows"], starts, strict=False)]
-        return cls(**{name: np.concatenate(arrays.pop(name)) for name in list(arrays)})
+    def joined(cls, parts: Iterable["Fixes"]) -> "Fixes":
+        """The arrays grow in place, so that no part need be kept until the last has come."""
+        grown: dict[str, bytearray] = defaultdict(bytearray)
+        for part in parts:
+            own = vars(part) | {"rows": part.rows.astype(np.int64) + len(grown["is_line"])}
+            for name, values in own.items():
+                grown[name] += values.tobytes()
+        arrays = {name: np.frombuffer(grown[name], values.dtype) for name, values in own.items()}
+        return cls(**arrays | {"xy": arrays["xy"].reshape(-1, 2)})
 
 
 def fixes_of(frame: pd.DataFrame, layout: Layout) -> Fixes:
     rows = blocks(len(frame), _ROWS_A_BLOCK)
-    return Fixes.joined([_fixes(frame.iloc[block], layout) for block in rows])
+    return Fixes.joined(_fixes(frame.iloc[block], layout) for block in rows)
 
 
 def _fixes(frame: pd.DataFrame, layout: Layout) -> Fixes:

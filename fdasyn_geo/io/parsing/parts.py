@@ -1,8 +1,8 @@
 """Apply a layout to one table.
 
 The columns of a table and their types depend on everyone in it: one record can add a key, or turn
-a column of numbers into text. So under a guarantee no table is stacked on another before this step,
-and only the cells that the layout names leave it, in types that the layout fixes.
+a column of numbers into text. So under a guarantee no table is stacked on an unlike one before this
+step, and only the cells that the layout names leave it, in types that the layout fixes.
 """
 
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from fdasyn_geo.io.cells.values import (
     written,
 )
 from fdasyn_geo.io.layout import Layout
-from fdasyn_geo.io.parsing.columns import cells_of, usual_cells
+from fdasyn_geo.io.parsing.columns import cells_of, has_column, usual_cells
 from fdasyn_geo.io.parsing.fixes import Fixes, fixes_of
 from fdasyn_geo.support.types import Bools
 from fdasyn_geo.trips.demand import WEIGHT
@@ -31,6 +31,7 @@ from fdasyn_geo.trips.table import UNCUT
 
 IDS = ("trip_id", "segment", "member", "person_id")  # that tell tracks apart
 LABEL = "label"
+_TRUE = r"(?i)^(true|1)$"
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _keys(rows: pd.DataFrame, layout: Layout, is_line: Bools) -> pd.DataFrame:
     """A line is a track of its own, unless it is one segment."""
     has_trips = layout.trip_column not in (None, "")
     is_whole = is_line & (not (has_trips and columns_for([layout.time_column], "until")))
-    is_marked = matches(as_text(cells_of(rows, UNCUT)), r"(?i)^(true|1)$")
+    is_marked = has_column(rows, UNCUT) and matches(as_text(cells_of(rows, UNCUT)), _TRUE)
     keys = {"is_whole": is_whole, UNCUT: is_marked | (~is_line & (not has_trips))}
     names = {"trip_id": layout.trip_column, "person_id": layout.person_column}
     if layout.household_column not in (None, ""):

@@ -94,17 +94,17 @@ def trip_columns(
     rows: pd.DataFrame, others: pd.DataFrame, sources: Ints, firsts: Ints
 ) -> pd.DataFrame:
     """The ids, and the other columns that have one value for each trip."""
-    heads, counts = sources[firsts], np.diff(firsts, append=len(sources))
+    heads = sources[firsts]
     table = _unique_ids(rows.iloc[heads].reset_index(drop=True))
     if UNCUT in others or rows[UNCUT].iloc[heads].any():
         table[UNCUT] = rows[UNCUT].to_numpy()[heads]
     varying = []
     for name, values in others.items():
         try:
-            codes = pd.factorize(values)[0]
+            codes = pd.factorize(values)[0][sources]
         except TypeError:  # lists and the like
-            codes = np.arange(len(values))
-        if not np.array_equal(codes[sources], np.repeat(codes[heads], counts)):
+            codes = sources
+        if not np.isin(np.flatnonzero(codes[1:] != codes[:-1]) + 1, firsts).all():
             varying.append(free_name(name))
         elif free_name(name) not in table:
             table[free_name(name)] = values.iloc[heads].reset_index(drop=True)

@@ -1,5 +1,6 @@
 """Assemble fixes into the trip table. Each trip is made from its own person's rows."""
 
+from dataclasses import replace
 from datetime import tzinfo
 from typing import Any
 
@@ -30,9 +31,12 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     zone = _zone([part.layout for part in parts] if faults.is_strict else [main])
     stacked = across_people.stacked if faults.is_strict else pd.concat
     rows, attributes = stacked([p.keys for p in parts]), stacked([p.carried for p in parts])
-    fixes = Fixes.joined([parts.pop(0).fixes for _ in range(len(parts))])
-    rows = across_people.with_merged_ids(rows) if faults.is_strict else rows
+    each = (parts.pop(0).fixes for _ in range(len(parts)))
+    fixes = next(each) if len(parts) == 1 else Fixes.joined(each)
     pyarrow.default_memory_pool().release_unused()
+    if np.isnan(fixes.accuracy).all():
+        fixes = replace(fixes, accuracy=np.zeros(0))  # to free its memory
+    rows = across_people.with_merged_ids(rows) if faults.is_strict else rows
 
     order, seconds, tracks = _in_order(fixes, rows, faults)
     sources = fixes.rows[order]
@@ -46,7 +50,7 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
         weights = rows[WEIGHT].to_numpy()[fixes.rows[order[firsts]]]
         table[WEIGHT] = _with_blanks_as_zero(weights, faults)
     lines = Tracks(fixes.xy[order], seconds, np.append(firsts, len(order)))
-    accuracy = None if np.isnan(fixes.accuracy).all() else fixes.accuracy[order]
+    accuracy = fixes.accuracy[order] if len(fixes.accuracy) else None
     del fixes, rows, attributes, sources, tracks, order  # as large as the table that comes next
     pyarrow.default_memory_pool().release_unused()
     return build_table(lines, table, parse_crs(main.crs), zone, accuracy)
@@ -99,7 +103,9 @@ def _in_order(fixes: Fixes, rows: pd.DataFrame, faults: Faults) -> tuple[Ints, F
     faults.drop("trips with too many fixes", is_long.sum())
     by_time = np.lexsort((seconds, tracks))
     by_time = by_time[~(np.isnan(seconds) | is_long[tracks])[by_time]]
-    return order[by_time], seconds[by_time], tracks[by_time]
+    order = order[by_time]  # one at a time, since each is as long as the data
+    seconds = seconds[by_time]
+    return order, seconds, tracks[by_time]
 
 
 def _track_numbers(rows: pd.DataFrame) -> Ints:

@@ -1,7 +1,6 @@
 """Signs that a table is being misread. They can end a run, so the private method has none."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import shapely
 
 from fdasyn_geo.io.cells.places import ASK_FOR_CRS, coordinates, parse_crs
-from fdasyn_geo.io.cells.shapes import POINTS, shapes_in
+from fdasyn_geo.io.cells.shapes import LINES, POINTS, shapes_in
 from fdasyn_geo.io.cells.stamps import Stamps
 from fdasyn_geo.io.cells.values import (
     NO_NUMBER,
@@ -21,6 +20,7 @@ from fdasyn_geo.io.cells.values import (
     numbers_or_nan,
     present,
     refuse,
+    rows_at,
     unpacked_lists,
 )
 from fdasyn_geo.io.layout import M_VALUES, Layout
@@ -57,7 +57,8 @@ def checked_fixes(
     times.check_cells()
     times.check_zones(is_stated=stated.timezone is not None)
     is_wrong = times.wrong_clocks(is_stated=stated.time_unit is not None)
-    return frame, replace(fixes, seconds=np.where(is_wrong, np.nan, fixes.seconds))
+    fixes.seconds[is_wrong] = np.nan
+    return frame, fixes
 
 
 def require_columns(frames: list[pd.DataFrame], names: list[Any]) -> None:
@@ -72,7 +73,7 @@ def _of_one_kind(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     if (cells := cells_of(frame, layout.geometry_column)).dtype != "geometry":
         return frame
     kinds = shapely.get_type_id(shapes := cells.to_numpy())
-    is_point, is_line = np.isin(kinds, POINTS), np.isin(kinds, (1, 5))
+    is_point, is_line = np.isin(kinds, POINTS), np.isin(kinds, LINES)
     is_other = (kinds >= 0) & ~shapely.is_empty(shapes) & ~is_point & ~is_line
     is_mixed = is_point.any() and is_line.any()
     if is_other.any() or (
@@ -88,7 +89,8 @@ def _of_one_kind(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
 
 
 def _check_places(frame: pd.DataFrame, layout: Layout, fixes: Fixes) -> None:
-    lost, crs = frame.iloc[np.unique(fixes.rows[np.isnan(fixes.xy[:, 0])])], parse_crs(layout.crs)
+    lost = rows_at(frame, np.unique(fixes.rows[np.isnan(fixes.xy[:, 0])]))
+    crs = parse_crs(layout.crs)
     if layout.x_column is None:
         cells = cells_of(lost, layout.geometry_column)
         bad = shapely.is_missing(shapes_in(cells)) & ~matches(as_text(cells), r"^(\[\])?$")
@@ -134,7 +136,9 @@ class _Times:
         """The cells of some fixes' times, as far as those are filled."""
         fixes, layout = self._fixes, self._layout
         rows = np.unique(fixes.rows[among])
-        points, lines = (self._frame.iloc[rows[fixes.is_line[rows] == n]] for n in (False, True))
+        points, lines = (
+            rows_at(self._frame, rows[fixes.is_line[rows] == n]) for n in (False, True)
+        )
         cells = point_times(points, layout)
         if len(lines):
             times = vertex_times(lines, shapes_in(cells_of(lines, layout.geometry_column)), layout)
@@ -142,11 +146,14 @@ class _Times:
         return cells[present(as_text(cells))]
 
     def _refuse(self, among: Bools, problem: str) -> None:
-        forgive(self._cells(among & (among.cumsum() < 100)), 0, problem)
+        first = np.zeros(len(among), bool)
+        first[np.flatnonzero(among)[:99]] = True
+        forgive(self._cells(first), 0, problem)
 
     def check_cells(self) -> None:
         layout, seconds = self._layout, self._fixes.seconds
-        is_sampled = np.arange(len(seconds)) % (len(seconds) // 1_000 + 1) == 0
+        is_sampled = np.zeros(len(seconds), bool)
+        is_sampled[:: len(seconds) // 1_000 + 1] = True
         sample, is_lost = self._cells(is_sampled), np.isnan(seconds)
         if sample.dtype == np.float32 and sample.max() > PLAUSIBLE[0]:
             self._refuse(is_sampled, "is a float32, too coarse for a time. Load it as float64.")
@@ -176,17 +183,14 @@ class _Times:
         forgive(cells, 0 if are_many else 10**12, problem)
 
     def _check_lists(self, rows: np.ndarray) -> None:
-        lines = self._frame.iloc[rows[self._fixes.is_line[rows]]]
-        cells = cells_of(lines, self._layout.time_column)
+        rows = rows[self._fixes.is_line[rows]]
+        cells = cells_of(rows_at(self._frame, rows), self._layout.time_column)
         if matches(as_text(cells), r"\.\.\.|^\[[^,]*\de\+\d+\s+\d").any():
             raise FdasynError(
                 "The times of a line were saved as a printed array, which loses digits. Save the "
                 "trips again with write_trips, or with lists instead of arrays in the cells."
             )
-        counts, sizes = (
-            np.bincount(self._fixes.rows)[rows[self._fixes.is_line[rows]]],
-            unpacked_lists(cells)[0],
-        )
+        counts, sizes = np.bincount(self._fixes.rows)[rows], unpacked_lists(cells)[0]
         forgive(
             cells[(sizes != counts) & ((sizes > 1) | (counts > 2))],
             0,
