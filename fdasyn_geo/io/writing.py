@@ -17,7 +17,6 @@ from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
-from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.run_files import one_run
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.demand import Demand
@@ -89,8 +88,7 @@ def write_trips(
         raise FdasynError("`typical_weekday` applies to the layouts 'sumo' and 'matsim' only.")
     zone = zone_name(zone_of(table))
     if suffix in text_writers.WRITERS:
-        with replacing(path) as scratch:
-            text_writers.WRITERS[suffix](table, scratch)
+        text_writers.write_text(text_writers.WRITERS[suffix](table), path)
         return
     if layout == "points":
         table = to_points(table)
@@ -99,8 +97,7 @@ def write_trips(
     if zone != "UTC":
         table[ZONE] = zone
     if layout == "kepler":
-        with replacing(path) as scratch:
-            text_writers.write_kepler(table, scratch)
+        text_writers.write_text(text_writers.kepler(table), path)
     else:
         write_layer(table, path, "trips")
 

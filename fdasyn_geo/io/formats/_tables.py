@@ -256,14 +256,8 @@ def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
             except ValueError as error:
                 raise FdasynError(f"{path.name} is damaged ({error}). Save it again.") from error
             is_named = len(timed) > 1 or "sheet" in layout.named_columns or not faults.is_strict
-            own = replace(layout, columns=tuple(header))
-            found.append(
-                Rows(
-                    frame.assign(sheet=name) if is_named and "sheet" not in frame else frame,
-                    own,
-                    inferred,
-                )
-            )
+            frame = frame.assign(sheet=name) if is_named and "sheet" not in frame else frame
+            found.append(Rows(frame, replace(layout, columns=tuple(header)), inferred))
         return found
 
 

@@ -1,6 +1,5 @@
 """Trips as input for SUMO and MATSim."""
 
-import gzip
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -12,9 +11,8 @@ from pyproj import CRS
 from fdasyn_geo.geometry.left_hand import drives_on_the_left
 from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
-from fdasyn_geo.io.formats.text_writers import xml_text
+from fdasyn_geo.io.formats.text_writers import write_text, xml_text
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
-from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.types import FilePath, Floats
 from fdasyn_geo.trips.demand import Demand
 from fdasyn_geo.trips.modes import mode_column, vehicle_of
@@ -51,13 +49,7 @@ def with_mode(table: GeoDataFrame, mode: str | None) -> GeoDataFrame:
 
 
 def write(demand: Demand, path: FilePath, layout: str) -> None:
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        lines = (f"{line}\n".encode() for line in WRITERS[layout](demand))
-        if scratch.suffix.lower() != ".gz":
-            file.writelines(lines)
-            return
-        with gzip.GzipFile("", "wb", 4, file, mtime=0) as packed:
-            packed.writelines(lines)
+    write_text((f"{line}\n" for line in WRITERS[layout](demand)), path)
 
 
 def _modes(demand: Demand, otherwise: str) -> tuple[list[str], list[str | None]]:

@@ -3,11 +3,10 @@
 import gzip
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, tzinfo
 from html import escape
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,11 +20,13 @@ from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.cells.values import defused
 from fdasyn_geo.io.formats._xml_tracks import GPX_PERSON, GPX_TAG
+from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.runner import Runner, blocks
-from fdasyn_geo.support.types import Floats
+from fdasyn_geo.support.types import FilePath, Floats
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import (
     ACCURACY,
+    as_datetimes,
     clock_seconds,
     flattened,
     labels_of,
@@ -33,6 +34,8 @@ from fdasyn_geo.trips.table import (
     tracks_of,
     zone_of,
 )
+
+_GPX_LABELS = ((SPLIT_TAG, "cmt", GPX_TAG), ("person_id", "src", GPX_PERSON), ("mode", "type", ""))
 
 
 def _in_degrees(table: GeoDataFrame) -> Tracks:
@@ -48,12 +51,7 @@ def _time_unit(seconds: Floats) -> str:
 
 def iso_times(seconds: Floats, zone: tzinfo, unit: str) -> Any:
     clock = clock_seconds(seconds, zone)
-    stamps = (
-        np.round(clock * 1e6)
-        .astype(np.int64)
-        .astype("datetime64[us]")
-        .astype(f"datetime64[{unit}]")
-    )
+    stamps = as_datetimes(clock, UTC).tz_localize(None).to_numpy().astype(f"datetime64[{unit}]")
     text = pc.replace_substring(pa.array(stamps).cast(pa.string()), " ", "T")
     minutes, codes = np.unique(np.round((clock - seconds) / 60).astype(int), return_inverse=True)
     marks = [
@@ -70,7 +68,7 @@ def _cell(value: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
 
 
-def _csv_chunks(table: GeoDataFrame) -> Iterator[bytes]:
+def _csv(table: GeoDataFrame) -> Iterator[str]:
     tracks, labels = _in_degrees(table), point_labels(table)
     unit, owners = _time_unit(tracks.seconds), tracks.owners
     texts = [pa.array(map(_cell, labels[name]), pa.string()) for name in labels]
@@ -78,75 +76,60 @@ def _csv_chunks(table: GeoDataFrame) -> Iterator[bytes]:
     if ACCURACY in table:
         numbers.append(flattened(table[ACCURACY]))
         names.append("accuracy_m")
-    yield (",".join(map(_cell, [*names, *labels.columns[1:]])) + "\n").encode()
+    yield ",".join(map(_cell, [*names, *labels.columns[1:]])) + "\n"
 
-    def lines(block: slice) -> bytes:
+    def lines(block: slice) -> str:
         trip, *others = (text.take(owners[block]) for text in texts)
         places = (pa.array(values[block]).cast(pa.string()) for values in numbers)
         time = iso_times(tracks.seconds[block], zone_of(table), unit)
         rows = pc.binary_join_element_wise(trip, time, *places, *others, ",")
-        return ("\n".join(rows.to_pylist()) + "\n").encode()
+        return "\n".join(rows.to_pylist()) + "\n"
 
     tasks = blocks(len(owners), 50_000)
     yield from Runner().in_a_stream("Writing", lines, tasks, len(tasks))
 
 
-def _write_csv(table: GeoDataFrame, path: Path) -> None:
-    with path.open("wb") as file:
-        file.writelines(_csv_chunks(table))
-
-
-def _write_packed_csv(table: GeoDataFrame, path: Path) -> None:
-    # No name and no date in the header, so that one seed gives the same bytes.
-    with path.open("wb") as file, gzip.GzipFile("", "wb", 4, file, mtime=0) as packed:
-        packed.writelines(_csv_chunks(table))
+def write_text(chunks: Iterable[str], path: FilePath) -> None:
+    """Whole or not at all, and packed if the name ends in .gz."""
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        is_packed = scratch.suffix.lower() == ".gz"
+        # No name and no date in the header, so that one seed gives the same bytes.
+        with gzip.GzipFile("", "wb", 4, file, mtime=0) if is_packed else file as target:
+            target.writelines(chunk.encode() for chunk in chunks)
 
 
 def xml_text(value: Any) -> str:
     return escape(re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", str(value)))
 
 
-def _write_gpx(table: GeoDataFrame, path: Path) -> None:
-    tracks = _in_degrees(table)
+def _gpx(table: GeoDataFrame) -> Iterator[str]:
+    tracks, trips = _in_degrees(table), labels_of(table).to_dict("records")
     times = iso_times(tracks.seconds, UTC, _time_unit(tracks.seconds))
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
-        file.write(
-            '<gpx version="1.1" creator="fdasyn-geo" xmlns="http://www.topografix.com/GPX/1/1">\n'
-        )
-        for trip, (a, b) in zip(
-            labels_of(table).to_dict("records"), pairwise(tracks.offsets), strict=True
-        ):
-            file.write(f"<trk><name>{xml_text(trip['trip_id'])}</name>")
-            if pd.notna(trip.get(SPLIT_TAG)):
-                file.write(f"<cmt>{GPX_TAG}{xml_text(trip[SPLIT_TAG])}</cmt>")
-            if pd.notna(trip.get("person_id")):
-                file.write(f"<src>{GPX_PERSON}{xml_text(trip['person_id'])}</src>")
-            if pd.notna(trip.get("mode")):
-                file.write(f"<type>{xml_text(trip['mode'])}</type>")
-            file.write("<trkseg>\n")
-            for (lon, lat), time in zip(
-                tracks.xy[a:b].tolist(), times[a:b].to_pylist(), strict=True
-            ):
-                file.write(f'<trkpt lat="{lat:.9f}" lon="{lon:.9f}"><time>{time}</time></trkpt>\n')
-            file.write("</trkseg></trk>\n")
-        file.write("</gpx>\n")
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield '<gpx version="1.1" creator="fdasyn-geo" xmlns="http://www.topografix.com/GPX/1/1">\n'
+    for trip, (a, b) in zip(trips, pairwise(tracks.offsets), strict=True):
+        yield f"<trk><name>{xml_text(trip['trip_id'])}</name>"
+        for name, tag, mark in _GPX_LABELS:
+            if pd.notna(trip.get(name)):
+                yield f"<{tag}>{mark}{xml_text(trip[name])}</{tag}>"
+        yield "<trkseg>\n"
+        for (lon, lat), time in zip(tracks.xy[a:b].tolist(), times[a:b].to_pylist(), strict=True):
+            yield f'<trkpt lat="{lat:.9f}" lon="{lon:.9f}"><time>{time}</time></trkpt>\n'
+        yield "</trkseg></trk>\n"
+    yield "</gpx>\n"
 
 
-def write_kepler(table: GeoDataFrame, path: Path) -> None:
+def kepler(table: GeoDataFrame) -> Iterator[str]:
     tracks, labels = _in_degrees(table), labels_of(table).astype(object)
     xy = unwrapped(tracks.xy, tracks.owners)
     vertices = np.column_stack([xy, np.zeros(len(tracks.xy)), tracks.seconds])
-    records = labels.where(labels.notna() & ~labels.isin([np.inf, -np.inf]), None).to_dict(
-        "records"
-    )
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write('{"type": "FeatureCollection", "features": [\n')
-        for record, (a, b) in zip(records, pairwise(tracks.offsets), strict=True):
-            line = {"type": "LineString", "coordinates": vertices[a:b].tolist()}
-            feature = {"type": "Feature", "properties": record, "geometry": line}
-            file.write((",\n" if a else "") + json.dumps(feature, default=str))
-        file.write("\n]}\n")
+    labels = labels.where(labels.notna() & ~labels.isin([np.inf, -np.inf]), None)
+    yield '{"type": "FeatureCollection", "features": [\n'
+    for record, (a, b) in zip(labels.to_dict("records"), pairwise(tracks.offsets), strict=True):
+        line = {"type": "LineString", "coordinates": vertices[a:b].tolist()}
+        feature = {"type": "Feature", "properties": record, "geometry": line}
+        yield (",\n" if a else "") + json.dumps(feature, default=str)
+    yield "\n]}\n"
 
 
-WRITERS = {".csv": _write_csv, ".csv.gz": _write_packed_csv, ".gpx": _write_gpx}
+WRITERS = {".csv": _csv, ".csv.gz": _csv, ".gpx": _gpx}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference._columns import lines_in
-from fdasyn_geo.io.inference.movement import Movement
+from fdasyn_geo.io.inference.movement import Movement, overlap
 from fdasyn_geo.io.layout import ORIGINS
 from fdasyn_geo.io.parsing.columns import UNDATED, cells_of
 from fdasyn_geo.io.parsing.fixes import fixes_of
@@ -28,13 +28,13 @@ def with_people_from_names(stacks: list[Rows]) -> list[Rows]:
         choices = [
             n for n in origins if n == "folder" or stacks[0].layout.format not in _RECORDINGS
         ]
-        if _overlap(spans, pd.Series(0, spans.index)) > _TOGETHER:
-            column = next((c for c in choices if _overlap(spans, spans[c]) <= _TOGETHER), None)
+        if overlap(spans, pd.Series(0, spans.index)) > _TOGETHER:
+            column = next((c for c in choices if overlap(spans, spans[c]) <= _TOGETHER), None)
     if column is None:
         _warn_of_one_log(stacks)
         return stacks
     names = cells_of(spans, column + UNDATED)
-    is_dated = names.tolist() != spans[column].tolist() and _overlap(spans, names) <= _TOGETHER
+    is_dated = names.tolist() != spans[column].tolist() and overlap(spans, names) <= _TOGETHER
     warn(
         f"No column names people, but the files overlap in time, so each {column!r}"
         f"{', less its date,' * is_dated} was taken as a person. If one person has several, set "
@@ -73,9 +73,3 @@ def _spans(stack: Rows, origins: list[str]) -> pd.DataFrame:
     fixes = fixes_of(frame := stack.frame[is_taken], stack.layout)
     times = frame[origins].iloc[fixes.rows].assign(time=fixes.seconds)
     return times.groupby(origins)["time"].agg(["min", "max"]).reset_index()
-
-
-def _overlap(spans: pd.DataFrame, owners: pd.Series) -> float:
-    """The share of files that begin before another of the same owner has ended."""
-    latest = spans["max"].groupby(owners).cummax().groupby(owners).shift()
-    return float(np.mean(spans["min"] < latest))

@@ -93,12 +93,12 @@ class Movement:
 
     def mixes_people(self, people: pd.Series, trips: pd.Series) -> bool:
         """Whether a third of the trips run while another of the same person does."""
-        spans = (
-            pd.Series(self.seconds, self.frame.index)
-            .groupby([people, trips], observed=True)
-            .agg(["min", "max"])
-        )
-        spans = spans.sort_values("min")
-        latest = spans["max"].groupby(level=0, observed=True).cummax()
-        latest = latest.groupby(level=0, observed=True).shift()
-        return bool(np.mean(spans["min"] < latest) > 1 / 3)
+        times = pd.Series(self.seconds, self.frame.index).groupby([people, trips])
+        spans = times.agg(["min", "max"]).sort_values("min")
+        return overlap(spans, spans.index.get_level_values(0)) > 1 / 3
+
+
+def overlap(spans: pd.DataFrame, owners: Any) -> float:
+    """The share of the sorted spans that begin before another of the same owner has ended."""
+    latest = spans["max"].groupby(owners).cummax().groupby(owners).shift()
+    return float(np.mean(spans["min"] < latest))
