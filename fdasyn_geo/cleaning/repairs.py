@@ -45,7 +45,7 @@ def without_duplicates(tracks: Tracks) -> Bools:
     for side in (-1, 1):
         other = np.clip(runs + side, 0, len(heads) - 1)
         beside = (owners[heads[other]] == owners) & (other != runs)
-        detour += beside * np.linalg.norm(tracks.xy - centres[other], axis=1)
+        detour += np.where(beside, np.linalg.norm(tracks.xy - centres[other], axis=1), 0)
     keep = np.zeros(len(new), dtype=bool)
     keep[np.lexsort((*tracks.xy.T, detour, runs))[heads]] = True  # ties go by place, not row order
     return keep

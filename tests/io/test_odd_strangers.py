@@ -14,6 +14,8 @@ import shapely
 from pyarrow import parquet
 
 import fdasyn_geo as fg
+from fdasyn_geo.cleaning.limits import CleanOptions
+from fdasyn_geo.cleaning.preprocessing import cleaned
 from fdasyn_geo.io.parsing.fixes import fixes_of
 from fdasyn_geo.io.private_reading import read_privately
 
@@ -358,3 +360,17 @@ def test_a_list_of_one_file_names_its_person_as_a_longer_one_does(tmp_path):
     layout = fg.Layout(**TEXT, **POINTS | {"person_column": "file"})
     alone, both = (read_privately(own, layout).trips["person_id"] for own in (paths[:1], paths))
     assert alone[0] == both[0]
+
+
+@pytest.mark.parametrize(("main", "own", "far"), [(6933, 6933, (1, 5e7)), (5880, 4326, (49, 7))])
+def test_a_place_that_the_map_cannot_give_back(main, own, far):
+    """Its distances would be NaN, and so decide between the repeated fixes of the next track."""
+    rows = fixes("a").assign(lon=[5e6, 5e6 + 99, 5e6 + 199], lat=7e6)
+    rows = pd.concat([rows, rows.head(1).assign(lat=7e6 - 50)])
+    stranger = fixes("x").assign(lon=far[0], lat=far[1]).rename(columns={"lon": "east"})
+    other = fg.Layout(format="table", **POINTS | {"crs": own, "x_column": "east"})
+    layout = fg.Layout(format="table", **POINTS | {"crs": main}, others=(other,))
+    readings = [read_privately(tables, layout) for tables in ([rows], [stranger, rows])]
+    alone, both = (cleaned(each.trips, CleanOptions(), None).kept for each in readings)
+    assert alone.geometry.item() == both.geometry.item()
+    assert readings[1].faults.counts == {"fixes with no valid position": 3}

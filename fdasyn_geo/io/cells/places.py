@@ -65,6 +65,12 @@ def _sexagesimal(values: pd.Series) -> Floats:
     return np.asarray(np.where(negative, -size, size), dtype=np.float64)
 
 
+def divisor_in(name: Any) -> int | None:
+    """That of degrees under a name such as `longitudeE7`."""
+    power = re.search(r"(?i)e([5-7])$", str(name))
+    return int(10 ** int(power[1])) if power else None
+
+
 def order_in(name: Any) -> tuple[str, str] | None:
     """
     >>> order_in("Longitude, Latitude"), order_in("lat_lng_wgs84"), order_in("location")

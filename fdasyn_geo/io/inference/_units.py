@@ -1,6 +1,5 @@
 """What the places and the times mean: the CRS, the units, the order of dates, and the zone."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta, timezone
@@ -19,6 +18,7 @@ from fdasyn_geo.io.cells.places import (
     LARGEST_MAP_M,
     coordinates,
     crs_of_srid,
+    divisor_in,
     parse_crs,
 )
 from fdasyn_geo.io.cells.shapes import shapes_in
@@ -85,14 +85,12 @@ def with_crs(sample: pd.DataFrame, layout: Layout) -> Layout:
 def _with_divisor(sample: pd.DataFrame, layout: Layout) -> Layout:
     """Ten-millionths of a degree, if the name says E7 or the numbers are too large for any map."""
     x, y = (abs(coordinates(cells_of(sample, n))) for n in (layout.x_column, layout.y_column))
-    size, power = (
-        pd.Series(np.maximum(x, y)).median(),
-        re.search(r"(?i)e([5-7])$", str(layout.x_column)),
-    )
-    if not (size > 360 and (power or LARGEST_MAP_M < size <= 1.8e9)):
+    size, named = pd.Series(np.maximum(x, y)).median(), divisor_in(layout.x_column)
+    if not (size > 360 and (named or LARGEST_MAP_M < size <= 1.8e9)):
         return layout
-    note(f"The coordinates were read as degrees times 10^{power[1] if power else 7}.")
-    return replace(layout, xy_divisor=10 ** int(power[1] if power else 7))
+    divisor = named or 10**7
+    note(f"The coordinates were read as degrees times 10^{np.log10(divisor):.0f}.")
+    return replace(layout, xy_divisor=divisor)
 
 
 def times_in(sample: pd.DataFrame, layout: Layout) -> pd.Series:

@@ -1,6 +1,5 @@
 """The fixes of a table: a place and a time for each point, and for each vertex of a line."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,7 +12,13 @@ import pandas as pd
 import shapely
 
 from fdasyn_geo.geometry.plane import WGS84, transform
-from fdasyn_geo.io.cells.places import LARGEST_MAP_M, coordinates, crs_of_srid, parse_crs
+from fdasyn_geo.io.cells.places import (
+    LARGEST_MAP_M,
+    coordinates,
+    crs_of_srid,
+    divisor_in,
+    parse_crs,
+)
 from fdasyn_geo.io.cells.shapes import LINES, POINTS, crs_of, shapes_in
 from fdasyn_geo.io.cells.stamps import zone_names
 from fdasyn_geo.io.cells.values import as_objects, as_text, list_items, matches, numbers_or_nan
@@ -72,8 +77,8 @@ def _fixes(frame: pd.DataFrame, layout: Layout) -> Fixes:
         clocks[on_line] = clocks_of(times, layout, in_lists=True)
         accuracy[on_line] = _vertex_accuracy(accuracies[is_line], shapes[is_line])
     zones = cells_of(frame, layout.timezone_column)
-    times = _in_utc(clocks, zones, rows, layout)
-    return Fixes(rows, _on_the_globe(xy, layout), *times, accuracy, is_line)
+    xy = on_the_globe(xy[:, ::-1] if layout.swap_xy else xy, layout.crs)
+    return Fixes(rows, xy, *_in_utc(clocks, zones, rows, layout), accuracy, is_line)
 
 
 def places_of(frame: pd.DataFrame, layout: Layout) -> tuple[Ints, Floats, Any]:
@@ -101,8 +106,7 @@ def _coordinates(frame: pd.DataFrame, layout: Layout) -> Floats:
         flipped = matches(as_text(usual_cells(frame, role, name)), negative)
         xy[flipped, axis] = -np.abs(xy[flipped, axis])
     if layout.crs is None or parse_crs(layout.crs).is_geographic:
-        power = re.search(r"(?i)e([5-7])$", str(layout.x_column))
-        divisor = layout.xy_divisor or (10 ** int(power[1]) if power else None)
+        divisor = layout.xy_divisor or divisor_in(layout.x_column)
         is_scaled = np.maximum(*np.abs(xy).T) > (360 if divisor else LARGEST_MAP_M)
         xy[is_scaled] /= divisor or 1e7
     return xy
@@ -125,13 +129,14 @@ def _in_one_crs(xy: Floats, srids: Ints, own: Any, layout: Layout) -> Floats:
     return xy
 
 
-def _on_the_globe(xy: Floats, layout: Layout) -> Floats:
-    crs, (x, y) = parse_crs(layout.crs), xy.T[:: -1 if layout.swap_xy else 1]
+def on_the_globe(xy: Floats, system: Any) -> Floats:
+    """NaN for a place that has no longitude or no latitude, which later steps cannot measure."""
+    crs, (x, y) = parse_crs(system), xy.T
     if crs.is_geographic:
         x = np.where((x > 180) & (x <= 360), x - 360, x)
         is_place = (np.abs(x) <= 180) & (np.abs(y) <= 90)
     else:
-        on_earth = np.isfinite(transform(np.column_stack([x, y]), crs, WGS84)[:, 0])
+        on_earth = np.isfinite(transform(xy, crs, WGS84)).all(axis=1)
         is_place = (np.abs(x) <= 1e8) & (np.abs(y) <= 1e8) & on_earth
     return np.where((is_place & ((x != 0) | (y != 0)))[:, None], np.column_stack([x, y]), np.nan)
 

@@ -22,7 +22,7 @@ from fdasyn_geo.io.cells.values import (
 )
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import cells_of, has_column, usual_cells
-from fdasyn_geo.io.parsing.fixes import Fixes, fixes_of
+from fdasyn_geo.io.parsing.fixes import Fixes, fixes_of, on_the_globe
 from fdasyn_geo.support.types import Bools
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.spelling import spelled_label
@@ -51,7 +51,9 @@ def part_of(
     keys = _keys(rows, layout, fixes.is_line)
     if any(part.weight_column not in (None, "") for part in main.parts):
         keys[WEIGHT] = numbers_or_nan(cells_of(rows, layout.weight_column))
-    return Part(layout, replace(fixes, xy=transform(fixes.xy, layout.crs, main.crs)), keys, carried)
+    if layout.crs != main.crs:
+        fixes = replace(fixes, xy=on_the_globe(transform(fixes.xy, layout.crs, main.crs), main.crs))
+    return Part(layout, fixes, keys, carried)
 
 
 def independent_part(rows: pd.DataFrame, layout: Layout, main: Layout, label: Any) -> Part:
