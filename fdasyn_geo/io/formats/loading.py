@@ -120,15 +120,15 @@ def _tables_in(
 ) -> list[Rows]:
     """Each list of records that the layout names is read once, by the first part that can.
 
-    A line of JSON can be valid in an encoding of another width than its file's, so each width is
-    tried, whatever the others have found.
+    A line of JSON can be valid in an encoding of another width than its file's, so under a
+    guarantee each width is tried, whatever the others have found.
     """
     found: dict[tuple[str | None, str], list[Rows]] = {}
     refusal: FdasynError = NotGpsError(
         f"{path.name} has no rows, or none that fit the layout. Check both."
     )
     for own, part in _ways_to_split(path, kind, layout):
-        key = (part.records, width_of(part) if own == "json" else "")
+        key = (part.records, width_of(part) if own == "json" and not faults.is_strict else "")
         if found.get(key):
             continue
         read = partial(read_json, label=label) if own == "json" else _FORMATS[own][0]
