@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
@@ -179,7 +180,7 @@ def _laid_out(
     tables = _tables(source, stated, faults, label)
     if not faults.is_strict:
         layout, inferred = _layout_for_a_guarantee(tables, stated, label)
-        return layout, inferred, with_joined(tables, layout, faults)
+        return layout, inferred, with_joined(_like_ones_together(tables, layout), layout, faults)
     # With no guarantee, like tables are stacked, so that signs of a misreading are judged on all.
     stacks = _joined_stacks(tables, stated, faults)
     stacks = stacks if stated.is_complete else inferring.with_layouts(stacks, faults)
@@ -214,12 +215,23 @@ def _layout_for_a_guarantee(
     tables: list[Rows], stated: Layout, label: Any
 ) -> tuple[Layout, dict[str, Any]]:
     """With the fields that were inferred. Nothing else of what this step sees goes on."""
-    if stated.is_complete:
-        return stated, {}
+    if stated.is_complete:  # it may still leave open which records of JSON or KML are the fixes
+        return stated, {n: getattr(table.layout, n) for table in tables for n in table.inferred}
     stacks = for_a_guarantee.with_layouts(_joined_stacks(tables, stated, Faults(is_strict=False)))
     require_columns([stack.frame for stack in stacks], [*stated.named_columns, label])
     layout = _layout_of(stacks)
     return layout, {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
+
+
+def _like_ones_together(tables: list[Rows], layout: Layout) -> list[Rows]:
+    """Only for speed. With the same plain columns, a stack is what one file of them all gives."""
+    plain: list[Rows] = []
+    others: list[Rows] = []
+    for table in tables:
+        is_plain = all(isinstance(kind, np.dtype | pd.StringDtype) for kind in table.frame.dtypes)
+        is_joined = any(map(layout.joined_part, table.files))
+        (plain if is_plain and not is_joined else others).append(table)
+    return stacked(plain) + others
 
 
 def _joined_stacks(tables: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:

@@ -1,6 +1,5 @@
 """What the places and the times mean: the CRS, the units, the order of dates, and the zone."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta, timezone
@@ -19,11 +18,12 @@ from fdasyn_geo.io.cells.places import (
     LARGEST_MAP_M,
     coordinates,
     crs_of_srid,
+    divisor_in,
     parse_crs,
 )
 from fdasyn_geo.io.cells.shapes import shapes_in
 from fdasyn_geo.io.cells.stamps import Stamps, zone_names
-from fdasyn_geo.io.cells.values import as_text, matches, numbers_or_nan
+from fdasyn_geo.io.cells.values import as_text, matches, numbers_or_nan, some_rows
 from fdasyn_geo.io.inference._columns import lines_in
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.parsing.columns import cells_of
@@ -85,20 +85,18 @@ def with_crs(sample: pd.DataFrame, layout: Layout) -> Layout:
 def _with_divisor(sample: pd.DataFrame, layout: Layout) -> Layout:
     """Ten-millionths of a degree, if the name says E7 or the numbers are too large for any map."""
     x, y = (abs(coordinates(cells_of(sample, n))) for n in (layout.x_column, layout.y_column))
-    size, power = (
-        pd.Series(np.maximum(x, y)).median(),
-        re.search(r"(?i)e([5-7])$", str(layout.x_column)),
-    )
-    if not (size > 360 and (power or LARGEST_MAP_M < size <= 1.8e9)):
+    size, named = pd.Series(np.maximum(x, y)).median(), divisor_in(layout.x_column)
+    if not (size > 360 and (named or LARGEST_MAP_M < size <= 1.8e9)):
         return layout
-    note(f"The coordinates were read as degrees times 10^{power[1] if power else 7}.")
-    return replace(layout, xy_divisor=10 ** int(power[1] if power else 7))
+    divisor = named or 10**7
+    note(f"The coordinates were read as degrees times 10^{np.log10(divisor):.0f}.")
+    return replace(layout, xy_divisor=divisor)
 
 
 def times_in(sample: pd.DataFrame, layout: Layout) -> pd.Series:
     if not len(lines := lines_in(sample, layout)):
         return point_times(sample, layout)
-    lines = lines.iloc[:: len(lines) // 100 + 1]
+    lines = some_rows(lines, 100)
     return vertex_times(lines, shapes_in(cells_of(lines, layout.geometry_column)), layout)
 
 
