@@ -88,7 +88,7 @@ def estimated(
         groups=measurements.segments.groups,
         dates=Dates.estimated(measurements, setting, classes, weights),
         route_choice=choice,
-        travel_time=TravelTime.estimated(measurements, trips, weights, rng),
+        travel_time=TravelTime.estimated(measurements, trips, weights),
         spacing=measurements.spacing,
     )
 

@@ -46,21 +46,18 @@ def drawn_plans(
     plans = []
     medians = np.log([spans.median for spans in measurements.spans])
     scales = np.exp(medians - measurements.shares @ medians)  # the legs of a walk are shorter
-    for own, matrix, size, nodes, scale in zip(
-        margins, matrices, sizes, usable, scales, strict=False
-    ):
+    for segment, (own, matrix, size) in enumerate(zip(margins, matrices, sizes, strict=True)):
         round_trips = drawn_evenly(own.round_trips, int(size * own.shapes[ROUND_TRIP]), rng)
         pairs = np.divmod(drawn_in_order(matrix.ravel(), size - len(round_trips), rng), len(matrix))
         origins = drawn_in_groups(own.origins, cells, pairs[0], rng)
         some = drawn_in_groups(own.destinations, cells, np.sort(pairs[1])[::_PLANS_PER_END], rng)
         shared = np.bincount(some, minlength=len(xy)) + 1e-9 * own.destinations
         destinations = drawn_in_groups(shared, cells, pairs[1], rng)
-        ends = np.column_stack([origins, destinations])[
-            norms(xy[origins] - xy[destinations]) >= RETURN_M
-        ]
+        is_one_way = norms(xy[origins] - xy[destinations]) >= RETURN_M
+        ends = np.column_stack([origins, destinations])[is_one_way]
         ends = np.vstack([ends, np.column_stack([round_trips, round_trips])])
-        legs = replace(measurements.legs, edges=scale * measurements.legs.edges)
-        plans.append(_with_vias(measurements, ends, own.shapes[DETOUR], nodes, legs, rng))
+        legs = replace(measurements.legs, edges=scales[segment] * measurements.legs.edges)
+        plans.append(_with_vias(measurements, ends, own.shapes[DETOUR], usable[segment], legs, rng))
     return np.vstack(plans), np.repeat(np.arange(len(plans)), list(map(len, plans)))
 
 
@@ -92,10 +89,8 @@ class _Margins:
         round_trips = _shares(origins * factors[zones])
         # One-way trips get the ends that the round trips leave.
         taken = shapes[ROUND_TRIP] * round_trips
-        origins, destinations = (
-            _shares(np.maximum(side - taken, side / 10)) for side in (origins, destinations)
-        )
-        return cls(shapes, origins, destinations, round_trips)
+        left = [_shares(np.maximum(side - taken, side / 10)) for side in (origins, destinations)]
+        return cls(shapes, left[0], left[1], round_trips)
 
 
 def _shares(weights: Floats) -> Floats:
@@ -118,33 +113,26 @@ def _gravity(measurements: Measurements, cells: Ints, margins: list[_Margins]) -
     zones[cells] = measurements.zones
     pairs = zones[:, None] * (zones.max() + 1) + zones
 
-    def balanced(trips: Floats, own: _Margins, spans: Histogram) -> Floats:
+    def balanced(factors: Floats, segment: int) -> Floats:
+        own, spans = margins[segment], measurements.spans[segment]
         bands = np.searchsorted(spans.edges, metres) * (metres > RETURN_M)
         wanted = np.pad(spans.shares, 1, constant_values=1e-6)
         origins, destinations = sums_by(cells, own.origins), sums_by(cells, own.destinations)
+        trips = factors * np.outer(origins, destinations)
         for _ in range(_FURNESS_ROUNDS):
-            by_distance = sums_by(bands.ravel(), trips.ravel(), len(wanted)) + 1e-6
-            trips = trips * (wanted / by_distance)[bands]
+            trips *= (wanted / (sums_by(bands.ravel(), trips.ravel(), len(wanted)) + 1e-6))[bands]
             trips *= (origins / trips.sum(axis=1))[:, None]
             trips *= destinations / trips.sum(axis=0)
-        return trips
+        return np.asarray(trips)
 
-    matrices = [
-        balanced(
-            np.outer(sums_by(cells, own.origins), sums_by(cells, own.destinations)), own, spans
-        )
-        for own, spans in zip(margins, measurements.spans, strict=False)
-    ]
+    matrices = [balanced(np.ones(pairs.shape), segment) for segment in range(len(margins))]
     # Distance explains most flows. A factor for each pair of zones takes up what it leaves.
     round_shares = np.array([own.shapes[ROUND_TRIP] for own in margins])
     one_way = measurements.shares[: len(margins)] * (1 - round_shares)
     pooled = np.average(matrices, 0, one_way)
     expected = sums_by(pairs.ravel(), pooled.ravel()) * sum(one_way) + 1e-6
     factors = (_flows(measurements, slice(-1)).posterior_mean(expected) / expected)[pairs]
-    return [
-        balanced(trips * factors, own, spans)
-        for trips, own, spans in zip(matrices, margins, measurements.spans, strict=False)
-    ]
+    return [balanced(factors, segment) for segment in range(len(margins))]
 
 
 def _with_vias(

@@ -35,7 +35,6 @@ _UNSUITED_PRICE = 3.0  # the factor on the cost of a road that is not meant for 
 _MAX_PRICE = 6.0  # the factor on the cost of open ground is 1 / its use, up to this
 _MIN_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_PER_STEP = 10, 96  # of the fit, by stochastic Newton steps
-_SMOOTHED_STEPS = 3  # over which expected counts are averaged, since each step samples them
 _PRIOR_ERROR = 2.0  # the prior relative error of the model's counts, which sets the ridge penalty
 
 
@@ -68,13 +67,11 @@ class RouteChoice:
         costs *= min(_LINK_COST / a_link, _MAX_TRIP_COST / a_trip)
         log_speeds = measurements.timing.log_speeds[[kinds.index(kind) for kind in distinct]]
         log_speeds -= np.average(log_speeds, 1, link_shares * links.lengths)[:, None]
-        costs = costs * [
-            _prices(links, *kind, own) for kind, own in zip(distinct, log_speeds, strict=True)
-        ]
+        factors = [_prices(links, *kind, log_speeds[row]) for row, kind in enumerate(distinct)]
         return cls(
             links=links,
             user_classes=np.array([distinct.index(kind) for kind in kinds]),
-            costs=costs,
+            costs=costs * factors,
             turn_keys=measurements.turn_keys,
             turn_terms=np.zeros(len(measurements.turn_keys)),
             modes=np.array([MODES.index(_legal_mode(*kind)) for kind in distinct]),
@@ -92,10 +89,8 @@ class RouteChoice:
         owners, count = self.user_classes[plans.segments[rows]], len(self.links)
         # For the links and then the turns: what one passage adds to the table, and how many terms
         # a change of route adds up. A detour has two turns, where it leaves and where it rejoins.
-        relative_lengths, turns = (
-            self.links.lengths / measurements.lengths.median,
-            np.ones(len(self.turn_keys)),
-        )
+        relative_lengths = self.links.lengths / measurements.lengths.median
+        turns = np.ones(len(self.turn_keys))
         entries = np.append(np.sqrt(relative_lengths), TURN_ENTRY * turns)
         correlated = np.append(targets[0].repeats, 2 * turns)
         noise_sds = np.concatenate([t.table.noise_sd + 0 * t.table.means for t in targets])
@@ -105,7 +100,7 @@ class RouteChoice:
         for step in range(1, _STEPS + 1):
             runner.report("Fitting route choice", step / _STEPS)
             expected = entries * model._passages(legs, owners, rng) / len(plans)
-            usual += (expected - usual) / min(step, _SMOOTHED_STEPS)
+            usual += (expected - usual) * 2 / (step + 1)  # a mean that favours the later steps
             parts = zip(targets, np.split(expected, [count]), strict=True)
             counted = np.concatenate([target.rescaled(own).means for target, own in parts])
             # A link that the model still avoids takes its curvature from its count, less the noise.
@@ -118,11 +113,8 @@ class RouteChoice:
             travel = expected[:count] * entries[:count]
             prices *= _overuse(self.links, travel, by_kind) ** (PRICE_STEP * rate)
             gains, turn_terms = np.split(terms * entries, [count])
-            model = replace(
-                self,
-                costs=np.maximum(prices * self.costs - gains, _MIN_COST * self.costs),
-                turn_terms=turn_terms,
-            )
+            costs = np.maximum(prices * self.costs - gains, _MIN_COST * self.costs)
+            model = replace(self, costs=costs, turn_terms=turn_terms)
             vars(model)["_moves"] = self._moves  # they stay the same, and are slow to order
         return model
 

@@ -45,9 +45,7 @@ class TravelTime:
     halts: Halts
 
     @classmethod
-    def estimated(
-        cls, measurements: Measurements, trips: Travel, weights: Floats, rng: np.random.Generator
-    ) -> "TravelTime":
+    def estimated(cls, measurements: Measurements, trips: Travel, weights: Floats) -> "TravelTime":
         """The tables hold sums. The model's own weighted `trips` say how many are in each."""
         timing, count = measurements.timing, len(measurements.segments)
         classes = classes_of(measurements, trips)
@@ -56,15 +54,14 @@ class TravelTime:
         spreads = [timing.pace_spread.part(n, count, measurements.shares[n]) for n in range(count)]
         own = np.log([PACES.fitted(table).quantiles(LEVELS) for table in spreads])
         own = _OWN_PACE * (own - own.mean(axis=1, keepdims=True))
-        profiles, profile_classes = timing.profiles or _random_profiles(len(paces), rng)
+        even = np.zeros((len(paces), PROFILE_POINTS)), np.arange(len(paces))  # under a guarantee
+        profiles, profile_classes = timing.profiles or even
         travel = measurements.link_shares * measurements.links.lengths
         usual = np.exp(np.average(timing.log_speeds, 1, travel))
+        tops = [_TOP_SPEEDS_M_S[speed_mode] for speed_mode in measurements.segments.speed_modes]
         return cls(
             log_speeds=timing.log_speeds,
-            top_speeds=np.maximum(
-                [_TOP_SPEEDS_M_S[speed_mode] for speed_mode in measurements.segments.speed_modes],
-                2 * usual,
-            ),
+            top_speeds=np.maximum(tops, 2 * usual),
             tiers=timing.tiers,
             rush=_rush(measurements, trips, weights),
             paces=paces[:, None] + np.repeat(own, TRIP_TYPES, axis=0),
@@ -104,21 +101,12 @@ def _class_means(sums: Table, shares: Floats, column: int) -> Floats:
     return LOG_SPEED_SD * own.effects(np.diag(shares), 1, prior)
 
 
-def _random_profiles(classes: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
-    """In place of elastic means, under a guarantee: mostly even, with a few slow stretches."""
-    count = classes * PROFILE_POINTS
-    return rng.exponential(size=(count, PROFILE_POINTS)) / 2, np.arange(count) % classes
-
-
 def _as_uneven_as(profiles: Floats, classes: Ints, wanted: Floats) -> Floats:
     """The profiles, scaled to each class's measured unevenness, since averaging smooths them."""
     # A trip is often far slower than its median, and never far faster.
     profiles = np.maximum(profiles - np.median(profiles, axis=1, keepdims=True), 0)
-    scales = np.linspace(0, 3, 31)
-    made = [
-        sums_by(classes, motion.unevenness(scale * profiles)) / np.bincount(classes)
-        for scale in scales
-    ]
+    scales, counts = np.linspace(0, 3, 31), np.bincount(classes)
+    made = [sums_by(classes, motion.unevenness(scale * profiles)) / counts for scale in scales]
     return np.asarray(profiles * scales[np.abs(made - wanted).argmin(axis=0)][classes, None])
 
 
