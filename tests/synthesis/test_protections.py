@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from trip_builders import ORIGIN, START, path, trips_of
 
 import fdasyn_geo as fg
@@ -21,7 +22,7 @@ from fdasyn_geo.synthesis.anchored._bounds import (
 )
 from fdasyn_geo.synthesis.anchored._crowds import HEADINGS, Crowds
 from fdasyn_geo.synthesis.groups import common_groups
-from fdasyn_geo.synthesis.measuring import gate as gate_module
+from fdasyn_geo.synthesis.measuring.clipping import centred_sum, clipped_sum
 from fdasyn_geo.synthesis.measuring.gate import Gate
 from fdasyn_geo.synthesis.measuring.measure import SHARES
 from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
@@ -117,9 +118,10 @@ def by_day(people, days, *, identifying):
     return means / means[0] * days.count(0)
 
 
-def test_clipping_makes_a_hundred_repeats_count_as_one_trip():
+def test_clipping_makes_a_hundred_repeats_count_as_at_most_one_trip():
     counts = by_day([0, 1, 2] + [3] * 100, [0, 0, 0] + [1] * 100, identifying=False)
-    assert counts == pytest.approx([3, 1, 0], abs=0.01)
+    # Its weight w solves w × |(0, 1) − (3, w) / (3 + w)| = 1.
+    assert counts == pytest.approx([3, 3 / (3 * 2**0.5 - 1), 0], abs=0.01)
 
 
 def test_a_cell_with_only_two_people_is_suppressed():
@@ -130,8 +132,32 @@ def test_a_cell_with_only_two_people_is_suppressed():
 def test_any_row_is_clipped_to_the_bound():
     rows = np.random.default_rng(0).standard_cauchy((200, 30))
     for row in rows:
-        total = gate_module.clipped_sum(gate_module.sparse.csr_array(row[None]), 2.0)
+        total = clipped_sum(sparse.csr_array(row[None]), 2.0)
         assert np.linalg.norm(total) <= UNIT
+
+
+def from_the_airport():
+    """200 people with ten trips each: all in cell 0, each in one of 40 more, and their count."""
+    spread = np.random.default_rng(0).multinomial(10, np.full(40, 1 / 40), 200)
+    return np.column_stack([np.full(200, 10.0), spread, np.full(200, 10.0)])
+
+
+def test_what_everyone_shares_takes_none_of_the_bound():
+    rows = from_the_airport()
+    total = centred_sum(sparse.csr_array(rows), 5.0) * 5.0 / UNIT
+    assert total == pytest.approx(rows.sum(axis=0), rel=0.01)
+
+
+def test_nobody_moves_a_centred_mean_by_more_than_the_bound():
+    def means(rows):
+        total = centred_sum(sparse.csr_array(rows), 5.0)
+        return total / total[-1]
+
+    rows, rng = from_the_airport(), np.random.default_rng(1)
+    for trips in np.geomspace(1, 10_000, 30):
+        shape = rng.choice([0, 1]) * np.eye(41)[0] + rng.dirichlet(np.full(41, 0.02))
+        moved = means(np.vstack([rows, trips * np.append(shape, 1)])) - means(rows)
+        assert np.linalg.norm(moved) <= 1.01 * 5.0 / 2_000
 
 
 def crowd_of(people):
@@ -235,8 +261,8 @@ def test_only_people_who_share_their_streets_get_less_noise():
         return crowding_factor(tracks_of(trips_of(lines)), np.arange(90))
 
     assert cover_of(90) == cover_of(30) == 1
-    assert cover_of(10) == pytest.approx(3 / (10 * 13 / 90), rel=0.1)
-    assert cover_of(1) == 4
+    assert cover_of(10) == 4
+    assert cover_of(15) == pytest.approx((3 / (15 * 13 / 90)) ** 2, rel=0.15)
     alone, covered = (noise_for("firm", np.arange(90), crowding) for crowding in (1, 4))
     assert alone.scale("turns") == pytest.approx(2 * covered.scale("turns"))
     assert alone.scale("days") == pytest.approx(covered.scale("days"))
