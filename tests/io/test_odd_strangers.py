@@ -374,3 +374,20 @@ def test_a_place_that_the_map_cannot_give_back(main, own, far):
     alone, both = (cleaned(each.trips, CleanOptions(), None).kept for each in readings)
     assert alone.geometry.item() == both.geometry.item()
     assert readings[1].faults.counts == {"fixes with no valid position": 3}
+
+
+@pytest.mark.parametrize("name", ["in.txt", "in.rec"])
+def test_a_line_that_ends_in_a_carriage_return(tmp_path, name):
+    rows, found = pd.concat([fixes("x").head(1), fixes("a")]), []
+    if name == "in.txt":
+        head, layout = "who time lon lat\n", fg.Layout(**TEXT | {"delimiter": " "}, **POINTS)
+        lines = [
+            f"  {row.who} {row.time.replace(' ', 'T')} 9 {row.lat}" for row in rows.itertuples()
+        ]
+    else:
+        head, layout = "", fg.Layout(format="json", records="/", **POINTS)
+        lines = [f"08:00\t*\t{json.dumps(row)}" for row in rows.to_dict("records")]
+    for first in ("", f"{lines[0]}\r"):
+        (tmp_path / name).write_bytes((head + first + "\n".join(lines[1:])).encode())
+        found.append(of_a(tmp_path / name, layout))
+    assert found[0] == found[1]

@@ -65,7 +65,7 @@ def _documents(path: Readable, layout: Layout, faults: Faults) -> list[Any]:
     # Half of an emoji is no text that a table can hold.
     data = _ESCAPE.sub(lambda found: rb"\ufffd" if len(found[0]) == 6 else found[0], data)
     if ending == ".rec":  # OwnTracks puts a time and a topic before each record
-        data = re.sub(rb"(?m)^[^{\n]*", b"", data)
+        data = re.sub(rb"(?<![^\r\n])[^{\r\n]+", b"", data)
     try:
         if ending not in _DOCUMENTS and not faults.is_strict:  # lest one line enclose the others
             raise ValueError("no line holds a record; a single document must be named .json")

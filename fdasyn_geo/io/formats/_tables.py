@@ -91,7 +91,7 @@ class _Parser:
 
     def parsed(self, data: bytes) -> Any:
         if self.mark == " ":
-            data = re.sub(rb"(?m)^ +| +(?=[ \r\n]|$)", b"", data)
+            data = re.sub(rb"(?<![^\r\n]) +| +(?![^ \r\n])", b"", data)
         before, most = len(self.uneven), LIMITS["bytes in one row"]
         if len(data) > most and not all(
             b"\n" in (part := data[n : n + most // 2]) or b"\r" in part
