@@ -1,6 +1,7 @@
 """`read_trips` and `infer_layout`: the steps of reading, in their order."""
 
 from collections.abc import Iterator, Sized
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
@@ -237,7 +238,8 @@ def _like_ones_together(tables: list[Rows], layout: Layout) -> list[Rows]:
 def _joined_stacks(tables: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:
     stacks = stacked(tables)
     if len(stacks) > 1 and not (stated.is_complete or stated.joined):
-        stacks = with_joins(stacks)
+        with nullcontext() if faults.is_strict else suppress(Exception):  # it tries anyone's file
+            stacks = with_joins(stacks)
         stated = max((stack.layout for stack in stacks), key=lambda layout: len(layout.joined))
     return with_joined(stacks, stated, faults)
 

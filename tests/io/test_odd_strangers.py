@@ -391,3 +391,15 @@ def test_a_line_that_ends_in_a_carriage_return(tmp_path, name):
         (tmp_path / name).write_bytes((head + first + "\n".join(lines[1:])).encode())
         found.append(of_a(tmp_path / name, layout))
     assert found[0] == found[1]
+
+
+@pytest.mark.parametrize(
+    "cells", [[b"\xff"], pa.array([2**62], pa.timestamp("us", "Europe/Paris"))]
+)
+def test_a_file_that_is_tried_as_a_table_to_join(tmp_path, cells, monkeypatch):
+    fixes("a", mode="bike", user_id="a").to_csv(tmp_path / "a.csv", index=False)
+    before = of_a(tmp_path, fg.Layout(**POINTS))
+    parquet.write_table(pa.table({"user_id": ["x"], "note": cells}), tmp_path / "x.parquet")
+    assert fg.infer_layout(tmp_path, **POINTS).joined == ()
+    monkeypatch.setattr("fdasyn_geo.io.inference.joins.key_between", lambda *_: 1 / 0)
+    assert of_a(tmp_path, fg.Layout(**POINTS)) == before

@@ -39,9 +39,8 @@ def key_between(frame: pd.DataFrame, other: pd.DataFrame) -> tuple[Any, ...]:
     )
     if not key:
         return ()
-    known = keys_of(
-        other.drop(columns=list(ORIGINS), errors="ignore").astype(str).drop_duplicates(), key
-    )
+    texts = other.drop(columns=list(ORIGINS), errors="ignore").apply(written)
+    known = keys_of(texts.drop_duplicates(), key)
     wanted = keys_of(some_rows(frame, _ROWS_TRIED), key)
     is_unique = known.duplicated().mean() < 0.05  # a few repeats are faults, and are named later
     return key if is_unique and wanted.isin(known).mean() > 0.5 else ()
