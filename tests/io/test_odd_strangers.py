@@ -403,3 +403,10 @@ def test_a_file_that_is_tried_as_a_table_to_join(tmp_path, cells, monkeypatch):
     assert fg.infer_layout(tmp_path, **POINTS).joined == ()
     monkeypatch.setattr("fdasyn_geo.io.inference.joins.key_between", lambda *_: 1 / 0)
     assert of_a(tmp_path, fg.Layout(**POINTS)) == before
+
+
+def test_rows_in_utf_16_below_a_header_in_utf_8(tmp_path):
+    (path := tmp_path / "in.csv").write_bytes(fixes("a", mode="bike").to_csv().encode())
+    before = of_a(path, fg.Layout(**POINTS))
+    path.write_bytes(path.read_bytes() + (fixes("x").to_csv() * 9).encode("utf-16-le"))
+    assert of_a(path, fg.Layout(**POINTS)) == before

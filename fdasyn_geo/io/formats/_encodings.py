@@ -19,6 +19,7 @@ from fdasyn_geo.support.errors import FdasynError, warn
 PIECE_BYTES = 2**25
 _MOST_LINES_A_CELL = 50
 _AS_WINDOWS = "fdasyn-windows"
+_NARROW_LINE = re.compile(rb"(?!\xff\xfe|\xfe\xff)[^\0]+[\r\n]")
 _WIDE = {"utf-32-le": (1, 2, 3), "utf-32-be": (0, 1, 2), "utf-16-le": (1, 3), "utf-16-be": (0, 2)}
 
 
@@ -28,7 +29,8 @@ def with_encoding(path: Readable, layout: Layout, usual: str | None = None) -> R
     with path.open("rb") as file:
         head = b"" if layout.is_complete else file.read(2**16)
     zeros = tuple(n for n in range(4) if 2 * head[n::4].count(0) > len(head[n::4]))
-    found = next((name for name, places in _WIDE.items() if places == zeros), usual)
+    is_wide = not _NARROW_LINE.match(head)  # so that no row can overrule a header
+    found = next((name for name, places in _WIDE.items() if is_wide and places == zeros), usual)
     found = "utf-8" if head.startswith(codecs.BOM_UTF8) and usual[:3].lower() != "utf" else found
     return Rows(pd.DataFrame(), replace(layout, encoding=found), ("encoding",) * (found != usual))
 
