@@ -374,3 +374,39 @@ def test_a_place_that_the_map_cannot_give_back(main, own, far):
     alone, both = (cleaned(each.trips, CleanOptions(), None).kept for each in readings)
     assert alone.geometry.item() == both.geometry.item()
     assert readings[1].faults.counts == {"fixes with no valid position": 3}
+
+
+@pytest.mark.parametrize("name", ["in.txt", "in.rec"])
+def test_a_line_that_ends_in_a_carriage_return(tmp_path, name):
+    rows, found = pd.concat([fixes("x").head(1), fixes("a")]), []
+    if name == "in.txt":
+        head, layout = "who time lon lat\n", fg.Layout(**TEXT | {"delimiter": " "}, **POINTS)
+        lines = [
+            f"  {row.who} {row.time.replace(' ', 'T')} 9 {row.lat}" for row in rows.itertuples()
+        ]
+    else:
+        head, layout = "", fg.Layout(format="json", records="/", **POINTS)
+        lines = [f"08:00\t*\t{json.dumps(row)}" for row in rows.to_dict("records")]
+    for first in ("", f"{lines[0]}\r"):
+        (tmp_path / name).write_bytes((head + first + "\n".join(lines[1:])).encode())
+        found.append(of_a(tmp_path / name, layout))
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize(
+    "cells", [[b"\xff"], pa.array([2**62], pa.timestamp("us", "Europe/Paris"))]
+)
+def test_a_file_that_is_tried_as_a_table_to_join(tmp_path, cells, monkeypatch):
+    fixes("a", mode="bike", user_id="a").to_csv(tmp_path / "a.csv", index=False)
+    before = of_a(tmp_path, fg.Layout(**POINTS))
+    parquet.write_table(pa.table({"user_id": ["x"], "note": cells}), tmp_path / "x.parquet")
+    assert fg.infer_layout(tmp_path, **POINTS).joined == ()
+    monkeypatch.setattr("fdasyn_geo.io.inference.joins.key_between", lambda *_: 1 / 0)
+    assert of_a(tmp_path, fg.Layout(**POINTS)) == before
+
+
+def test_rows_in_utf_16_below_a_header_in_utf_8(tmp_path):
+    (path := tmp_path / "in.csv").write_bytes(fixes("a", mode="bike").to_csv().encode())
+    before = of_a(path, fg.Layout(**POINTS))
+    path.write_bytes(path.read_bytes() + (fixes("x").to_csv() * 9).encode("utf-16-le"))
+    assert of_a(path, fg.Layout(**POINTS)) == before
