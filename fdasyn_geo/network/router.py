@@ -48,9 +48,8 @@ def follow(
     entry_points = ranges(0 * dense.first, dense.counts) % _ENTRY_EVERY == 0
     entries = np.full((len(dense.xy), _ENTRIES), len(graph.xy))
     if len(graph.xy):
-        widest = 1.01 * CORRIDOR * np.max(tolerances, initial=0)
-        xy = dense.xy[entry_points]
-        gaps, nodes = graph.tree.query(xy, _ENTRIES, distance_upper_bound=widest)
+        # With no bound on the distance, since the other guides' bound would decide ties.
+        gaps, nodes = graph.tree.query(dense.xy[entry_points], _ENTRIES)
         in_reach = gaps <= CORRIDOR * tolerances[dense.owners[entry_points], None]
         entries[entry_points] = np.where(in_reach, nodes, len(graph.xy))
     found, counts = _searches(

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 from trip_builders import ORIGIN, path, trips_of
 
 from fdasyn_geo.geometry.tracks import Tracks
+from fdasyn_geo.network.graph import Graph
+from fdasyn_geo.network.router import follow
 from fdasyn_geo.network.streets import Streets, joined
 from fdasyn_geo.synthesis.measuring.observing import Matcher, motion_of
 from fdasyn_geo.synthesis.model.waypoints import waypoints_of
@@ -35,3 +38,16 @@ def test_a_hop_onto_a_street_is_not_taken_for_speed():
     routes, log_speeds = Matcher(links, 64)(steady)
     assert routes.lengths == pytest.approx([4_800], rel=0.1)
     assert np.exp(log_speeds) == pytest.approx(10, rel=0.05)
+
+
+def test_another_trip_does_not_break_a_tie_between_nodes():
+    """On a grid, rounded fixes are often equally near to several nodes."""
+    rng = np.random.default_rng(0)
+    xy = np.mgrid[0:600:20, 0:600:20].reshape(2, -1).T.astype(float)
+    pairs = cKDTree(xy).query_pairs(21, output_type="ndarray")
+    edges = np.vstack([pairs, pairs[:, ::-1]])
+    graph = Graph.of(xy, edges, np.full(len(edges), 20.0), np.arange(len(edges)), 20.0)
+    guides = Tracks.from_curves(10.0 * rng.integers(60, size=(1_000, 2, 2)))
+    found = [follow(graph, guides, np.append(np.full(999, 10.0), last), 10) for last in (10, 300)]
+    stop = found[0].tracks.offsets[-2]
+    assert np.array_equal(found[0].nodes[:stop], found[1].nodes[:stop])

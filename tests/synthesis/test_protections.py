@@ -118,10 +118,9 @@ def by_day(people, days, *, identifying):
     return means / means[0] * days.count(0)
 
 
-def test_clipping_makes_a_hundred_repeats_count_as_at_most_one_trip():
+def test_clipping_makes_a_hundred_repeats_count_as_one_trip():
     counts = by_day([0, 1, 2] + [3] * 100, [0, 0, 0] + [1] * 100, identifying=False)
-    # Its weight w solves w × |(0, 1) − (3, w) / (3 + w)| = 1.
-    assert counts == pytest.approx([3, 3 / (3 * 2**0.5 - 1), 0], abs=0.01)
+    assert counts == pytest.approx([3, 1, 0], abs=0.01)
 
 
 def test_a_cell_with_only_two_people_is_suppressed():

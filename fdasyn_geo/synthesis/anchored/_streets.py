@@ -45,7 +45,8 @@ def shared_streets(
     tracks, people = tracks.take(rows), codes_of(people[rows])
     # The more different trips each person has, the more street detail would be theirs.
     places = np.sort(codes_of(cell_keys(tracks.ends, typical_m / 2)), axis=1)
-    coarseness = repetition_factor(distinct_rows(np.c_[people, places])[:, 0]) ** _COARSENING
+    repetition = repetition_factor(distinct_rows(np.c_[people, places])[:, 0])
+    coarseness = repetition**_COARSENING
     least_crowd = min(least_crowd * coarseness**0.5, (people.max() + 1) / 6)
     cell = min(max(CELL_M * coarseness, typical_m / 1_000), typical_m / 25)
     probes = tracks.take(slice(None, None, len(tracks) // 1_000 + 1)).outlines(16)
@@ -61,9 +62,10 @@ def shared_streets(
             break
         cell *= 1.5
     # People who spread over parallel streets make no street, but the district is still shared.
-    # It takes twice the crowd, since a few people could otherwise draw trips towards their homes.
+    # With many trips each, a few people could draw that ground towards their homes.
     crowds = Crowds.of(tracks, people, weights, wide, wide * rng.random(2))
-    anchors = np.vstack([nodes, crowds.xy[noisy_crowds(crowds, wide, rng) >= 2 * least_crowd]])
+    is_shared = noisy_crowds(crowds, wide, rng) >= least_crowd * repetition**2
+    anchors = np.vstack([nodes, crowds.xy[is_shared]])
     ways = cKDTree(np.vstack([anchors, roads]))
     gaps = np.minimum(ways.query(tracks.ends)[0].max(axis=1), 1e9)
     if (near := len(np.unique(people[gaps <= _FARTHEST * typical_m + spacing]))) < least_people:

@@ -174,7 +174,8 @@ class Gate:
             is_rare = np.bincount(by_person.indices, minlength=query.size + 1) < self._min_people
             by_person.data[is_rare[by_person.indices]] = 0
         noise_sd = bound * self.noise.scale(name)
-        summed = clipped_sum if self.noise.is_guarantee else centred_sum
+        # Only for places and dates: elsewhere, centring would shrink a minority such as walkers.
+        summed = centred_sum if query.identifying and not self.noise.is_guarantee else clipped_sum
         sums = self.noise.noisy(name, summed(by_person, bound, self._tops())) * (bound / UNIT)
         # The number of trips, by least squares from the count and, if it is fixed, the cells' sum.
         slopes = np.append(np.full(query.size, query.total / max(query.size, 1)), count_entry)

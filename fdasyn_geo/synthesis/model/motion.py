@@ -174,7 +174,7 @@ def paces_by_type(lengths: Histogram, expected: Floats) -> LinearQuery[Observed]
     """The sum of the paces for each trip type, and then the sum of the unevenness for each."""
 
     def entries(trips: Observed) -> Entries:
-        with np.errstate(invalid="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             uneven = unevenness(pace_profiles(trips, expected))
             values = np.column_stack([paces(trips, expected), uneven])
         cells: Ints = trip_types(trips, lengths)[:, None] + np.array([0, TRIP_TYPES])
