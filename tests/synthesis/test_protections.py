@@ -260,8 +260,8 @@ def test_only_people_who_share_their_streets_get_less_noise():
         return crowding_factor(tracks_of(trips_of(lines)), np.arange(90))
 
     assert cover_of(90) == cover_of(30) == 1
-    assert cover_of(10) == 4
-    assert cover_of(15) == pytest.approx((3 / (15 * 13 / 90)) ** 2, rel=0.15)
+    assert cover_of(10) == pytest.approx(3 / (10 * 13 / 90), rel=0.1)
+    assert cover_of(1) == 5
     alone, covered = (noise_for("firm", np.arange(90), crowding) for crowding in (1, 4))
     assert alone.scale("turns") == pytest.approx(2 * covered.scale("turns"))
     assert alone.scale("days") == pytest.approx(covered.scale("days"))

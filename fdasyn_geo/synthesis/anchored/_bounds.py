@@ -18,9 +18,10 @@ _MAX_WEIGHT_RATIO = 2.0  # a person's total survey weight is capped at this time
 _BREAK_S = 60 * DAY_S  # a longer time with too few people is a break between waves
 _FEW_TRIPS, _MANY_TRIPS = 3, 10  # per person; the noise grows between these two
 _MAX_TRIPS, _CELLS_PER_TRIP = 20_000, 12  # exposure's sample, and its cells along a typical trip
-# The protection levels were set on `ann_arbor` and `porto`, whose exposure is about 3.4. It is 1.4
-# on `sf_airport` and 0.4 on `bikes`, where the attack finds less with this much more budget.
-_SAFE_EXPOSURE, _MAX_CROWDING = 3.0, 4.0
+# The protection levels were set on halves of `ann_arbor` and `porto`, whose exposure is over 4. It
+# is 2.2 on half of `sf_airport` and 0.5 on half of `bikes`. With this rule, the attack does about
+# equally well on 185, 370 and 740 people of `sf_shifts`; with its square, it gains on larger sets.
+_SAFE_EXPOSURE, _MAX_CROWDING = 3.0, 5.0
 
 
 def repetition_factor(people: Ints) -> float:
@@ -34,7 +35,7 @@ def repetition_factor(people: Ints) -> float:
 
 
 def crowding_factor(tracks: Tracks, people: Ints) -> float:
-    """The factor on the budget, from 1 to 4, which is high where many people use the same places.
+    """The factor on the budget, from 1 to 5, which is high where many people use the same places.
 
     A person's *exposure* is Σ 1 / (people in the cell), over the cells that they pass. It is the
     chi-square by which their presence moves the map. No one person moves its mean far.
@@ -45,7 +46,7 @@ def crowding_factor(tracks: Tracks, people: Ints) -> float:
     count = people.max() + 1
     crowds = np.bincount(distinct(codes_of(keys) * count + people[some][trips]) // count)
     exposure = len(crowds) / count
-    return float(np.clip((_SAFE_EXPOSURE / exposure) ** 2, 1, _MAX_CROWDING))
+    return float(np.clip(_SAFE_EXPOSURE / exposure, 1, _MAX_CROWDING))
 
 
 def shared_top(values: Floats, people: Ints) -> float:
