@@ -109,7 +109,8 @@ class _Reference:
         away, periods = norms(tracks.ends - self._centre), trips.hours // _PERIOD_H
         inward = np.sign(np.round((away[:, 0] - away[:, 1]) / (self._typical_m / 4)))
         reach = np.searchsorted(self._typical_m * np.array([2 / 3, 3 / 2]), tracks.lengths)
-        motion, deciles = motion_of(tracks, waypoints_of(tracks)), np.arange(1, 10) / 10
+        motion = motion_of(tracks, waypoints_of(tracks), with_dips=False)
+        deciles = np.arange(1, 10) / 10
         standing = motion.halt_seconds.sum() / tracks.durations.sum()
         corridors = self._streets.corridor_seconds(tracks, passes).groupby("place")["seconds"]
         origins, destinations = self._districts.query(tracks.ends)[1][passes["trip"]].T

@@ -65,7 +65,7 @@ class Descriptors:
     @cached_property
     def stops(self) -> tuple[Ints, Floats]:
         """The trip and the place of each stop."""
-        motion = motion_of(self.trips.tracks, self.waypoints)
+        motion = motion_of(self.trips.tracks, self.waypoints, with_dips=False)
         return motion.halt_trips, motion.halt_xy
 
     @cached_property

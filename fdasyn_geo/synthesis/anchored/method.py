@@ -35,7 +35,7 @@ class Protection:
 PROTECTIONS = {
     "standard": Protection(k=6, rho=1.85, street_crowd=4.0),
     "firm": Protection(k=6, rho=1.4, street_crowd=6.0),
-    "strong": Protection(k=8, rho=0.6, street_crowd=10),
+    "strong": Protection(k=8, rho=0.6, street_crowd=20.0),
 }
 # `rho` applies to the tables that say where and on what date people were.
 _LOCATION_TABLES = ["volumes", "turns", "flows", "sides by period"]
@@ -45,7 +45,7 @@ _SPEED_TABLES = ["passing", *SPEED_PASSES, "trip speeds", "cruising", "segments"
 _SPEED_TABLES += ["paces", "pace spread", "halts by outing", "halt durations"]
 # Other tables get this many times their share of the budget. One of a few numbers is hidden by the
 # chance of who else is in it, and speeds are hidden by each synthetic trip's random pace.
-_SMALL_TABLE_FACTOR, _SPEED_FACTOR = 4.0, 60.0
+_SMALL_TABLE_FACTOR, _SPEED_FACTOR = 5.0, 75.0
 _MUCH_TRIMMED = 0.05  # the share of a survey's total weight that is worth a warning
 
 

@@ -12,7 +12,7 @@ from fdasyn_geo.synthesis.model.travel import Routes, Travel
 from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 
 _WIDEST_STREET_M = 200.0  # a longer link off the roads crosses an area, such as open water
-_SMOOTHINGS = 4  # more passes of a (¼, ½, ¼) filter in such areas; a learned street gets one
+_SMOOTHINGS = 8  # more passes of a (¼, ½, ¼) filter in such areas; a learned street gets one
 
 
 def lines_of(

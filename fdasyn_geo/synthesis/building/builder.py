@@ -106,8 +106,7 @@ def _plans(
         vias=np.sum(nodes[:, 1:-1] != nodes[:, -1:], axis=1),
     )
     targets = {name: measurements.targets[name] for name in measurements.of_places}
-    weights = calibrated(plans, targets)
-    return plans.take(drawn_evenly(weights, count, rng))
+    return plans.take(drawn_evenly(calibrated(plans, targets), count, rng))
 
 
 def _weights(measurements: Measurements, trips: Travel) -> Floats:

@@ -15,6 +15,7 @@ from fdasyn_geo.synthesis.model.measurements import Target
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _PRIOR_ERROR = 0.6  # the relative error of a cell before the fit
+_PRIOR_TRIPS = 15.0  # the prior counts as at least this many real trips, also in a common cell
 _MIN_EFFECTIVE_SHARE = 0.25  # Kish's effective sample size after weighting, over the actual one
 
 
@@ -28,8 +29,7 @@ def calibrated(trips: Travel, targets: Mapping[str, Target], prior: Floats | Non
         for matrix, target in zip(matrices, targets.values(), strict=True)
     ]
     wanted, tolerances = np.hstack(aims)
-    is_used = tolerances > 0
-    joined = sparse.hstack(matrices, "csr")
+    is_used, joined = tolerances > 0, sparse.hstack(matrices, "csr")
     # A table that the sample cannot match would put all weight on a few odd trips.
     for slack in 8.0 ** np.arange(6):
         weights = entropy_fit(joined, prior, wanted * is_used, slack * tolerances + ~is_used, 60)[0]
@@ -52,4 +52,5 @@ def _aims(
     squares = prior @ with_values(matrix, matrix.data**2)
     seen = np.maximum(squares, np.abs(table.means) * squares / (sizes + 1e-300))
     noise = table.noise_sd**2 + seen * (1 / table.sample + sampling_variance) * target.repeats
-    return np.array([table.means, noise * squares / ((_PRIOR_ERROR * sizes) ** 2 + 1e-300)])
+    prior_trips = squares / ((_PRIOR_ERROR * sizes) ** 2 + 1e-300)
+    return np.array([table.means, noise * np.maximum(prior_trips, _PRIOR_TRIPS * (squares > 0))])

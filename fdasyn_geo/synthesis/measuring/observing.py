@@ -24,9 +24,14 @@ _FREE_SPEED_REACH_S = 30.0  # of motion to either side, for the speed that a hal
 _OFF_NETWORK_COST = {True: 10.0, False: 5.0}
 
 
-def motion_of(tracks: Tracks, waypoints: Ints) -> Motion:
-    """`waypoints` has the vertices that `waypoints_of` gives."""
-    seconds, cruising, halts, halt_seconds = _motion(tracks.xy, tracks.seconds, tracks.offsets)
+def motion_of(tracks: Tracks, waypoints: Ints, *, with_dips: bool = True) -> Motion:
+    """`waypoints` has the vertices that `waypoints_of` gives.
+
+    A dip to under half of the speed around it is a halt too, since sparse fixes show a short stop
+    in no other way. Without `with_dips`, a trip has to stand still.
+    """
+    lines = tracks.xy, tracks.seconds, tracks.offsets
+    seconds, cruising, halts, halt_seconds = _motion(*lines, with_dips)
     trips = np.searchsorted(tracks.offsets, halts, side="right") - 1
     is_near = norms(tracks.at(waypoints[trips]) - tracks.at(halts)[:, None]) < NEAR_M
     sites = np.select([is_near[:, [0, -1]].any(axis=1), is_near.any(axis=1)], [AT_AN_END, AT_A_VIA])
@@ -97,7 +102,9 @@ def _log_speeds(steps: Floats, seconds: Floats, offsets: Ints) -> Floats:
 
 
 @compiled
-def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats, Ints, Floats]:
+def _motion(
+    xy: Floats, seconds: Floats, offsets: Ints, with_dips: bool
+) -> tuple[Floats, Floats, Ints, Floats]:
     """The times without halts, the cruising speeds, and each halt's slowest vertex and duration.
 
     A halt's duration is its control delay: the time lost to braking, standing and starting again.
@@ -114,7 +121,7 @@ def _motion(xy: Floats, seconds: Floats, offsets: Ints) -> tuple[Floats, Floats,
         cruising = speeds[order[rank]]
         stands = speeds < min(STANDING_M_S, cruising / 2)
         free = np.minimum(_free_speeds(speeds, np.cumsum(waits * ~stands)), cruising) + 1e-9
-        held = stands | (speeds < free / 2)
+        held = stands | (speeds < free / 2) if with_dips else stands
         delays = np.where(stands, waits, np.maximum(waits - metres / free, 0))
         lost, begin = delays * held, 0
         for end in range(len(speeds) + 1):
