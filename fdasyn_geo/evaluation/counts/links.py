@@ -126,7 +126,8 @@ def link_uses(
 
 def metres_needed(lines: Any) -> Floats:
     """How much of each link a trip must cover to count on it."""
-    return np.asarray(np.minimum(shapely.length(lines) / 2, _ENOUGH_M))
+    # Just under half, or rounding would decide for the synthetic trips that end at a link's middle.
+    return np.asarray(np.minimum(0.499 * shapely.length(lines), _ENOUGH_M))
 
 
 def link_counts(uses: pd.DataFrame, links: int) -> pd.DataFrame:
