@@ -4,6 +4,8 @@ import json
 import zipfile
 from collections import OrderedDict
 from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import geopandas
 import numpy as np
@@ -16,6 +18,7 @@ from pyarrow import parquet
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.limits import CleanOptions
 from fdasyn_geo.cleaning.preprocessing import cleaned
+from fdasyn_geo.io.limits import LIMITS
 from fdasyn_geo.io.parsing.fixes import fixes_of
 from fdasyn_geo.io.private_reading import read_privately
 
@@ -410,3 +413,81 @@ def test_rows_in_utf_16_below_a_header_in_utf_8(tmp_path):
     before = of_a(path, fg.Layout(**POINTS))
     path.write_bytes(path.read_bytes() + (fixes("x").to_csv() * 9).encode("utf-16-le"))
     assert of_a(path, fg.Layout(**POINTS)) == before
+
+
+@pytest.mark.parametrize("name", ["__array_struct__", "__array_interface__", "to_point_gdf"])
+def test_a_key_that_is_named_as_an_attribute(tmp_path, name):
+    layout = fg.Layout(format="json", records="features", geometry_column="geometry", **FIELDS)
+    own, other = (json.loads(features(who).to_json()) for who in "ax")
+    (path := tmp_path / "all.geojson").write_text(json.dumps(own))
+    before = of_a(path, layout)
+    other["features"][0]["properties"][name] = 1
+    path.write_text(json.dumps(own | {"features": own["features"] + other["features"]}))
+    assert of_a(path, layout) == before
+    table = pd.concat([fixes("a"), fixes("x", **{name: 1})], ignore_index=True)
+    assert of_a(table, fg.Layout(format="table", **POINTS)) == before
+
+
+def test_a_line_that_passes_the_limit_once_its_empty_cells_are_added(tmp_path, monkeypatch):
+    monkeypatch.setitem(LIMITS, "bytes in one row", most := 1_024)
+    layout, path = fg.Layout(**TEXT, **POINTS), tmp_path / "all.csv"
+    own = "who,time,lon,lat" + "," * 40 + "\n" + fixes("a").to_csv(index=False, header=False)
+    path.write_text(own)
+    before = of_a(path, layout)
+    for padding in range(most - 400, most - 200, 20):
+        path.write_text(own + "".join(f"x,,,{'1' * n}\n" for n in (padding, most - 5, 0)))
+        assert of_a(path, layout) == before
+
+
+def test_no_record_chooses_between_two_encodings(tmp_path):
+    part, path = {"format": "json", "records": "/", **POINTS}, tmp_path / "all.jsonl"
+    layout = fg.Layout(**part, encoding="utf-8", others=(fg.Layout(**part, encoding="cp932"),))
+    rows = pd.concat([fixes("a", note="予定表"), fixes("x", note="")])
+    lines = rows.to_json(orient="records", lines=True, force_ascii=False).splitlines()
+    (tmp_path / "b.jsonl").write_text(fixes("b").to_json(orient="records", lines=True))
+    found = []
+    for count in (3, 6):
+        path.write_bytes("\n".join(lines[:count]).encode("cp932"))
+        found.append(set(read_privately(tmp_path, layout, "mode").trips["person_id"]) - {"x"})
+    assert found[0] == found[1]
+
+
+def test_lists_as_the_names_of_columns(tmp_path):
+    layout, path = fg.Layout(format="json", records="columns", **POINTS), tmp_path / "all.jsonl"
+    path.write_text(own := fixes("a").to_json(orient="split"))
+    before = of_a(path, layout)
+    path.write_text(own + '\n{"columns": [["file", "file"], ["p", "q"]], "data": [[1, 2]]}')
+    assert of_a(path, layout) == before
+
+
+def test_a_gap_in_a_list_of_long_integers(tmp_path):
+    form = {"format": "parquet", "geometry_column": "geometry", "time_format": "%Y%m%d%H%M%S%f"}
+    times = [[20240501080000123, 20240501080100123], [None, 1]]
+    table = pa.table({"who": ["a", "x"], "geometry": ["LINESTRING(9 45,9 46)"] * 2, "time": times})
+    found = []
+    for count in (1, 2):
+        parquet.write_table(table[:count], tmp_path / "all.parquet")
+        found.append(of_a(tmp_path / "all.parquet", fg.Layout(**form, **FIELDS)))
+    assert found[0] == found[1]
+
+
+def test_the_other_pass_through_an_hour_that_the_clocks_repeat():
+    def autumn(who, fold):
+        zone = ZoneInfo("Europe/Lisbon")
+        times = [datetime(2024, 10, 27, 1, n, tzinfo=zone, fold=fold) for n in range(3)]
+        return fixes(who).assign(time=pd.Series(times, dtype=object))
+
+    layout = fg.Layout(format="table", **POINTS)
+    both = pd.concat([autumn("x", 1)] * 20 + [autumn("a", 0)], ignore_index=True)
+    assert of_a(both, layout) == of_a(autumn("a", 0), layout)
+
+
+def test_a_row_that_looks_like_the_header_of_another_encoding(tmp_path):
+    names = POINTS | {"time_column": "t", "x_column": "x", "y_column": "y"}
+    other = fg.Layout(**TEXT | {"encoding": "cp1252"}, **names)
+    layout, path = fg.Layout(**TEXT, **POINTS, others=(other,)), tmp_path / "all.csv"
+    notes = dict.fromkeys(["durée_prévue", "énergie_dépensée", "météo_été"], 1)
+    path.write_bytes(own := fixes("a", **notes).to_csv(index=False).encode("cp1252"))
+    before = of_a(path, layout)
+    path.write_bytes(own.replace(b"\n", b"\nt,x,y\n", 1))
+    assert of_a(path, layout) == before

@@ -49,6 +49,11 @@ def width_of(layout: Layout) -> str:
     return b"{\0\0\0".decode(_codec_of(layout), "replace")
 
 
+def is_narrow(layout: Layout) -> bool:
+    """Whether it writes ASCII as ASCII."""
+    return width_of(layout) == width_of(Layout())
+
+
 def utf8_pieces(path: Readable, layout: Layout, faults: Faults) -> Iterator[bytes]:
     """A UTF-8 file in pieces that each end with a row, and any other file whole."""
     require_within("unpacked bytes", size_of(path))

@@ -192,8 +192,9 @@ def _layers(features: list[Record], crs: Any, faults: Faults) -> Iterator[GeoDat
     if (are_points := np.array([isinstance(shape, tuple) for shape in shapes], bool)).any():
         found[are_points] = shapely.points(found[are_points].tolist())  # in one call, for speed
     for frame in tables_of_records(records, faults):
-        properties = frame.drop(columns="geometry", errors="ignore")
-        yield GeoDataFrame(properties, geometry=found[frame.index], crs=crs)
+        # NumPy would take a column such as `__array_struct__` for the table's own attribute.
+        taken = [name for name in frame if name == "geometry" or str(name).startswith("__array")]
+        yield GeoDataFrame(frame.drop(columns=taken), geometry=found[frame.index], crs=crs)
 
 
 def _shape(geometry: Record, record: Record) -> Any:

@@ -63,7 +63,7 @@ def by_column(document: Any, *, is_stated: bool) -> pd.DataFrame | None:
     if {"columns", "data"} <= set(document) <= {"columns", "data", "index"}:
         names, rows = document["columns"], document["data"]
         rows = [row for row in rows if isinstance(row, list) and len(row) == len(names)]
-        return pd.DataFrame(rows, columns=names, dtype=object)
+        return pd.DataFrame(rows, columns=list(map(str, names)), dtype=object)
     columns = {name: cells for name, cells in document.items() if isinstance(cells, dict)}
     numbered = sum("0" in cells and all(map(str.isdigit, cells)) for cells in columns.values())
     is_a_table = is_stated or numbered >= min(len(document), 3)

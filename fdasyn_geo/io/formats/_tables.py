@@ -19,7 +19,7 @@ from fdasyn_geo.io.cells.values import are_few, matches, undefused
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._archives import check_zip
-from fdasyn_geo.io.formats._encodings import utf8_pieces, with_encoding
+from fdasyn_geo.io.formats._encodings import is_narrow, utf8_pieces, with_encoding
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.rows import Rows, names_apart
 from fdasyn_geo.io.formats.vector import choose_layer
@@ -30,6 +30,7 @@ from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silent
 
 _PLT_HEADER = ["lat", "lon", "break", "altitude_ft", "days", "date_utc", "time_utc"]
 _LARGE_BYTES = 2**24  # of a piece whose repeated text is held once
+_HEAD_BYTES = 1_000_000  # in which a header is sought
 _BLANK = r"^([\s,;|\x1a]*|# .*)$"
 
 
@@ -39,11 +40,15 @@ def header_end(path: Readable, layout: Layout) -> float:
     It counts bytes, since in a wrong encoding the first line runs on into people's rows.
     """
     with silently():
-        data = next(utf8_pieces(path, layout, Faults(is_strict=False)), b"")[:1_000_000]
+        data = next(utf8_pieces(path, layout, Faults(is_strict=False)), b"")[:_HEAD_BYTES]
     lines = data.splitlines(keepends=True)[: _headers.HEADER_WITHIN]
     found = _headers.stated_header([line.replace(b"\0", b"") for line in lines], layout)
     if found is None:
         return math.inf
+    if is_narrow(layout):  # the file's own bytes, since recoding lengthens the stray ones
+        with path.open("rb") as file:
+            lines = file.read(_HEAD_BYTES).splitlines(keepends=True)
+        return len(b"".join(lines[: found[0] + 1]).rstrip(b"\r\n"))
     head = b"".join(lines[: found[0] + 1]).rstrip(b"\r\n").decode(errors="replace")
     return len(head.encode(layout.encoding or "utf-8", "replace")) if head else 0
 
@@ -54,7 +59,7 @@ def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]
     data = next(pieces, b"")
     if faults.is_strict and re.search(rb"[\x01-\x08]", data[:10_000]):
         raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
-    if not (lines := data[:1_000_000].splitlines(keepends=True)[: _headers.HEADER_WITHIN]):
+    if not (lines := data[:_HEAD_BYTES].splitlines(keepends=True)[: _headers.HEADER_WITHIN]):
         raise FdasynError(f"{path.name} is empty. Export it again.")
     if (found := _headers.stated_header(lines, layout)) is None:
         if layout.is_complete:
@@ -156,11 +161,10 @@ class _Parser:
         mark, names = self.mark, [str(position) for position in range(len(self.header))]
         # Arrow would strip a byte-order mark, and so see a quote that `_mended` took for text.
         is_plain = data and not data.startswith(codecs.BOM_UTF8)
+        longest = LIMITS["bytes in one row"] + len(names) + 1  # with what `_mended` adds to a line
         table = arrow_csv.read_csv(
             pa.py_buffer(data if is_plain else b"\n" + data),
-            arrow_csv.ReadOptions(
-                column_names=names, use_threads=False, block_size=LIMITS["bytes in one row"]
-            ),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=longest),
             arrow_csv.ParseOptions(
                 delimiter=mark, newlines_in_values=True, invalid_row_handler=on_uneven
             ),

@@ -30,7 +30,7 @@ def gathered(
     source: TripSource, layout: Layout, faults: Faults, choose: Choice, label: Any
 ) -> list[Rows]:
     """Each row's index is its position in the whole data set."""
-    if hasattr(source, "to_point_gdf"):
+    if hasattr(type(source), "to_point_gdf"):  # a table has an attribute for each column
         frames = from_movingpandas(source, layout) or [pd.DataFrame()]
         source = pd.concat(frames, ignore_index=True) if faults.is_strict else frames
     is_one = isinstance(source, pd.DataFrame | str | PathLike) or not isinstance(source, Iterable)
@@ -91,15 +91,18 @@ def _of_files(
     by_name = layout.person_column if layout.person_column in ORIGINS and not is_own else None
     is_named = not (is_alone and faults.is_strict) or layout.person_column in ORIGINS
 
+    def named_by(file: File, frame: pd.DataFrame) -> list[pd.DataFrame]:
+        frame = frame.drop(columns=[by_name] * (not faults.is_strict), errors="ignore")
+        return [with_origin(frame, file)]
+
     def tables_of(file: File) -> Iterator[Rows]:
         own = layout.joined_part(str(file.name)) or layout
         loaded = load(file.path, own, faults, label, is_the_layer=is_the_layer)
         for rows in choose(_plain(loaded, faults)):
-            frame = rows.frame
+            frames = [rows.frame]
             if is_named:
-                frame = frame.drop(columns=[by_name] * (not faults.is_strict), errors="ignore")
-                frame = with_origin(frame, file)
-            yield replace(rows, frame=frame, files=(str(file.name),))
+                frames = faults.isolating(partial(named_by, file), rows.frame)
+            yield from (replace(rows, frame=frame, files=(str(file.name),)) for frame in frames)
 
     for file, stretch in in_turn(files.found):
         with watched_by(stretch):

@@ -121,16 +121,18 @@ def _tables_in(
     """Each list of records that the layout names is read once, by the first part that can.
 
     A line of JSON can be valid in an encoding of another width than its file's, so under a
-    guarantee each width is tried, whatever the others have found.
+    guarantee each width is tried, whatever the others have found. Only the first encoding of a
+    width is tried then, or one person's record could choose the encoding of all.
     """
     found: dict[tuple[str | None, str], list[Rows]] = {}
     refusal: FdasynError = NotGpsError(
         f"{path.name} has no rows, or none that fit the layout. Check both."
     )
     for own, part in _ways_to_split(path, kind, layout):
-        key = (part.records, width_of(part) if own == "json" and not faults.is_strict else "")
-        if found.get(key):
+        width = width_of(part) if own == "json" and not faults.is_strict else ""
+        if found.get(key := (part.records, width)) or (width and key in found):
             continue
+        found[key] = []
         read = partial(read_json, label=label) if own == "json" else _FORMATS[own][0]
         try:
             tables = read(path, replace(part, layer=None) if is_the_layer else part, faults)

@@ -96,8 +96,9 @@ def _cells(column: pa.ChunkedArray) -> pd.Series:
     """One cell that is no valid text, or no valid date, costs only itself."""
     try:
         column.validate(full=True)
-        # Nullable integers, so that long ids with gaps are not rounded through floats.
-        return column.to_pandas(types_mapper=_LONG_INTEGERS.get)
+        # Long integers with gaps, in a column or in its lists, must not be rounded through floats.
+        is_nested = pa.types.is_nested(column.type)
+        return column.to_pandas(types_mapper=_LONG_INTEGERS.get, integer_object_nulls=is_nested)
     except (ValueError, OverflowError, pa.ArrowException):
         return pd.Series([_cell(scalar) for scalar in column], dtype=object)
 

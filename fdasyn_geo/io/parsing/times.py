@@ -106,7 +106,8 @@ def clocks_of(cells: pd.Series, layout: Layout, *, in_lists: bool = False) -> Fl
         are_aware = np.array([getattr(c, "tzinfo", None) is not None for c in objects.iloc[rows]])
         for is_aware in set(are_aware.tolist()):
             own = rows[are_aware == is_aware]
-            times = pd.to_datetime(objects.iloc[own], utc=is_aware, errors="coerce")
+            # The cache would confuse the two passes through an hour that the clocks repeat.
+            times = pd.to_datetime(objects.iloc[own], utc=is_aware, errors="coerce", cache=False)
             found[own] = _from_date_times(times)
     return found
 
