@@ -16,9 +16,10 @@ from itertools import accumulate, islice, pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numba
+import numpy as np
 
 from fdasyn_geo.support.errors import FdasynError, import_extra
-from fdasyn_geo.support.types import Progress
+from fdasyn_geo.support.types import Floats, Progress
 
 if TYPE_CHECKING:
     from collections.abc import Generator
@@ -33,6 +34,16 @@ _thread = threading.local()
 def blocks(count: int, size: int) -> list[slice]:
     size = max(size, 1)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def blocks_by_load(loads: Floats) -> list[slice]:
+    """Runs of items whose loads add up to about one. No item's own load may be over one.
+
+    >>> blocks_by_load(np.array([0.25, 0.5, 0.25, 1.0, 0.5]))
+    [slice(0, 3, None), slice(3, 4, None), slice(4, 5, None)]
+    """
+    starts = np.unique((np.cumsum(loads) - loads) // 1, return_index=True)[1].tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(loads)])]
 
 
 @dataclass(frozen=True)

@@ -141,7 +141,7 @@ def test_a_street_drawn_once_for_each_direction_counts_each_direction():
 
 
 def test_a_trip_to_the_very_middle_of_a_link_counts_on_it():
-    streets = [np.array([(0, 0), (110 + 3.1 * n, 7.7 * n)]) + (0, 900 * n) for n in range(16)]
+    streets = [np.array([(0, 900 * n), (110 + 3.1 * n, 907.7 * n)]) for n in range(16)]
     trips = trips_of([np.array([line[0], line.mean(axis=0)]) for line in streets])
     assert fg.link_volumes(trips, trips, roads_of(streets))["real"].tolist() == [1] * 16
 

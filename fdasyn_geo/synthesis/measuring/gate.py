@@ -17,7 +17,7 @@ from fdasyn_geo.geometry.people import PeopleIndex
 from fdasyn_geo.geometry.tracks import Tracks, rank_within
 from fdasyn_geo.network.links import Links
 from fdasyn_geo.support.arrays import codes_of, sums_by
-from fdasyn_geo.support.runner import Runner, blocks
+from fdasyn_geo.support.runner import Runner, blocks_by_load
 from fdasyn_geo.support.types import Floats, Ints
 from fdasyn_geo.synthesis.measuring.clipping import centred_sum, clipped_sum
 from fdasyn_geo.synthesis.measuring.noise import UNIT, Noise
@@ -30,7 +30,7 @@ from fdasyn_geo.synthesis.model.waypoints import waypoints_of
 from fdasyn_geo.trips.table import clock_seconds
 
 Result = TypeVar("Result")
-_TRIPS_PER_TASK = 1_000
+_TRIPS_PER_TASK, _METRES_PER_TASK = 1_000, 1e7  # map matching needs memory for each metre
 _COUNT_ENTRY = 0.4  # the share of the bound for a count of trips, which turns sums into means
 _HASH_MULTIPLIER = 2_654_435_761  # Knuth's multiplicative hash
 
@@ -121,7 +121,8 @@ class Gate:
         if len(kept) < len(self._tracks):
             self._keep(kept)
         moving = self._trips.motion.tracks
-        tasks = [moving.take(block) for block in blocks(len(moving), _TRIPS_PER_TASK)]
+        loads = np.clip(moving.lengths / _METRES_PER_TASK, 1 / _TRIPS_PER_TASK, 1)
+        tasks = [moving.take(block) for block in blocks_by_load(loads)]
         parts = runner.map("Matching trips to streets", Matcher(links, spacing), tasks)
         self._trips = replace(
             self._trips,
@@ -174,7 +175,7 @@ class Gate:
             is_rare = np.bincount(by_person.indices, minlength=query.size + 1) < self._min_people
             by_person.data[is_rare[by_person.indices]] = 0
         noise_sd = bound * self.noise.scale(name)
-        # Only for places and dates: elsewhere, centring would shrink a minority such as walkers.
+        # Only for tables by place or date: elsewhere it would shrink a minority, such as walkers.
         summed = centred_sum if query.identifying and not self.noise.is_guarantee else clipped_sum
         sums = self.noise.noisy(name, summed(by_person, bound, self._tops())) * (bound / UNIT)
         # The number of trips, by least squares from the count and, if it is fixed, the cells' sum.

@@ -6,12 +6,14 @@ from datetime import UTC
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy.optimize import brentq
 from scipy.stats import beta, norm
 from trip_builders import assert_same_trips
 
 import fdasyn_geo as fg
 from fdasyn_geo.synthesis.measuring.noise import UNIT
+from fdasyn_geo.synthesis.measuring.observing import Matcher
 from fdasyn_geo.synthesis.model.tables import counting
 from fdasyn_geo.synthesis.private import _budget, method
 from fdasyn_geo.synthesis.private._budget import Budget
@@ -242,6 +244,26 @@ def test_a_long_whole_label_keeps_its_digits(panel):
     assert set(made["cell"]) == {"617700169958293503"}
     with pytest.raises(fg.FdasynError, match="synthesis makes"):
         fg.synthesize(trips.assign(split_tag="a"), method="private", area=AREA, by="split_tag")
+
+
+@pytest.mark.slow
+def test_trips_with_a_fix_of_the_wrong_sign_are_matched_one_at_a_time(panel, monkeypatch):
+    far, metres = panel.iloc[[0] * 4], []
+    start, end = shapely.get_coordinates(far.geometry.iloc[0])[[0, -1]]
+    line = shapely.LineString([start, start * (1, -1), end])
+    far = far.set_geometry([line] * 4, crs=far.crs)
+    seconds = (far["timestamps"].iloc[0][0] + np.array([0, 60, 120])).tolist()
+    far = far.assign(person_id=-1, trip_id=-np.arange(1, 5), timestamps=[seconds] * 4)
+    match = Matcher.__call__
+
+    def recorded(self, tracks):
+        metres.append(tracks.lengths.sum())
+        return match(self, tracks)
+
+    monkeypatch.setattr(Matcher, "__call__", recorded)
+    run(pd.concat([panel, far], ignore_index=True), monkeypatch, area=AREA, n_trips=5)
+    assert sum(metres) > 4 * 14e6
+    assert max(metres) < 2 * 14e6
 
 
 def test_a_query_with_no_cells_is_answered(panel):
