@@ -35,7 +35,7 @@ class Protection:
 PROTECTIONS = {
     "standard": Protection(k=6, rho=1.85, street_crowd=4.0),
     "firm": Protection(k=6, rho=1.4, street_crowd=6.0),
-    "strong": Protection(k=8, rho=0.6, street_crowd=20.0),
+    "strong": Protection(k=8, rho=0.6, street_crowd=15.0),  # three people never reach it
 }
 # `rho` applies to the tables that say where and on what date people were.
 _LOCATION_TABLES = ["volumes", "turns", "flows", "sides by period"]

@@ -15,7 +15,7 @@ from fdasyn_geo.synthesis.model.measurements import Target
 from fdasyn_geo.synthesis.model.travel import Travel
 
 _PRIOR_ERROR = 0.6  # the relative error of a cell before the fit
-_PRIOR_TRIPS = 15.0  # the prior counts as at least this many real trips, also in a common cell
+_PRIOR_TRIPS = 40.0  # the prior counts as at least this many real trips, also in a common cell
 _MIN_EFFECTIVE_SHARE = 0.25  # Kish's effective sample size after weighting, over the actual one
 
 
