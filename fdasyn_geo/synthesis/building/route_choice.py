@@ -32,7 +32,7 @@ _LINK_COST = 1.5  # of a link of the usual length; at much less, routes wander
 _MAX_TRIP_COST = 300.0  # of a typical trip, so that the sums over routes do not underflow
 _TURN_COST = 2.0  # of a right angle
 _UNSUITED_PRICE = 3.0  # the factor on the cost of a road that is not meant for a trip's speed mode
-_MAX_PRICE = 6.0  # the factor on the cost of open ground is 1 / its use, up to this
+_MIN_USE = 1 / 3  # the factor on the cost of open ground is 1 / its use², so at most nine
 _MIN_COST = 0.15  # of a link's cost before the fit, so that a shorter way stays the better one
 _STEPS, _DESTINATIONS_PER_STEP = 10, 96  # of the fit, by stochastic Newton steps
 _PRIOR_ERROR = 2.0  # the prior relative error of the model's counts, which sets the ridge penalty
@@ -60,7 +60,7 @@ class RouteChoice:
         by_kind = measurements.targets["kinds"].table.pooled(len(kinds)).means.clip(1e-9)
         off_streets = np.average(np.equal(links.kind_names, OPEN_GROUND), weights=by_kind)
         usual_volume = np.average(link_shares, weights=link_shares * links.lengths)
-        prices = 1 / np.clip(np.maximum(off_streets, link_shares / usual_volume), 1 / _MAX_PRICE, 1)
+        prices = np.clip(np.maximum(off_streets, link_shares / usual_volume), _MIN_USE, 1) ** -2
         costs = links.lengths * np.where(links.are(OPEN_GROUND), prices, 1)
         a_link = np.average(costs, weights=link_shares)
         a_trip = a_link * typical_m / np.average(links.lengths, weights=link_shares)
