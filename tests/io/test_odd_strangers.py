@@ -1,6 +1,7 @@
 """Rare files and cells by which one more person could change how the others are read."""
 
 import json
+import tarfile
 import zipfile
 from collections import OrderedDict
 from dataclasses import replace
@@ -491,3 +492,94 @@ def test_a_row_that_looks_like_the_header_of_another_encoding(tmp_path):
     before = of_a(path, layout)
     path.write_bytes(own.replace(b"\n", b"\nt,x,y\n", 1))
     assert of_a(path, layout) == before
+
+
+def test_a_column_named_as_the_index():
+    layout = fg.Layout(format="table", **POINTS)
+    own, other = fixes("a").set_index("time"), fixes("x").set_index("time")
+    assert of_a(pd.concat([own, other.assign(time="?", time_="?")]), layout) == of_a(own, layout)
+
+
+def gpx(*tracks, encoding="utf-8"):
+    point = '<trkpt lon="9" lat="{0.lat}"><time>{0.time}</time></trkpt>'
+    points = "".join(map(point.format, fixes("a").itertuples()))
+    body = "".join(
+        f"<trk><name>{name}</name><src>person:{who}</src><type>{mode}</type>"
+        f"<trkseg>{points}</trkseg></trk>"
+        for who, mode, name in tracks
+    )
+    return f'<?xml version="1.0" encoding="{encoding}"?><gpx>{body}</gpx>'.encode(encoding)
+
+
+GPX = POINTS | {"format": "xml", "records": "tracks", "trip_column": "trip_id"}
+
+
+@pytest.mark.parametrize("others", [[], [("x", "car", "ďżľ")]], ids=["alone", "no UTF-8 character"])
+def test_the_declaration_chooses_the_encoding_of_xml(tmp_path, others):
+    form = GPX | {"person_column": "person_id"}
+    layout = fg.Layout(**form, encoding="utf-8", others=(fg.Layout(**form, encoding="cp1250"),))
+    (tmp_path / "all.gpx").write_bytes(gpx(("a", "chůze", "r"), *others, encoding="windows-1250"))
+    assert of_a(tmp_path, layout)[0] == "chůze"
+
+
+def test_tracks_of_one_name_where_the_person_is_derived(tmp_path):
+    columns = ("trip_id", "person_id", "mode")
+    joined = (fg.Layout(**TEXT, file="trips.csv", key_columns=columns[:2], columns=columns),)
+    (tmp_path / "trips.csv").write_text("trip_id,person_id,mode\nall/ride,a,bike\n")
+    (tmp_path / "all.gpx").write_bytes(gpx(("x", "", "ride"), ("a", "", "ride")))
+    layout = fg.Layout(**GPX | {"person_column": "person_id.undated"}, joined=joined)
+    assert of_a(tmp_path, layout)[0] == "bike"
+
+
+@pytest.mark.parametrize("case", ["another name", "households"])
+def test_a_strangers_row_with_the_key_of_a_trip(tmp_path, case):
+    columns, form = ("trip_id", "who", "mode"), POINTS | {"trip_column": "trip_id"}
+    joined = (fg.Layout(**TEXT, file="trips.csv", key_columns=columns[:1], columns=columns),)
+    (tmp_path / "trips.csv").write_text("trip_id,who,mode\n1,a,bike\n1,x,car\n")
+    own = fixes("a", trip_id=1, home="a")
+    if case == "households":
+        own.to_csv(tmp_path / "gps.csv", index=False)
+        layout = fg.Layout(**TEXT, **form, household_column="home", joined=joined)
+    else:
+        own.rename(columns={"who": "user"}).to_json(tmp_path / "gps.json", orient="records")
+        other = fg.Layout(format="json", records="/", **form | {"person_column": "user"})
+        layout = fg.Layout(**TEXT, **form, joined=joined, others=(other,))
+    assert of_a(tmp_path, layout)[0] == "bike"
+
+
+def test_a_column_that_gives_a_derived_name_another_meaning():
+    layout = fg.Layout(format="table", **POINTS | {"person_column": "site/who.undated"})
+    waves = [fixes("a", site=site) for site in ("wave_2023-05-01", "wave_2024-05-01")]
+    trips = read_privately(pd.concat([*waves, fixes("x", site_who="x")]), layout).trips
+    assert set(trips["person_id"]) == {"wave_2023-05-01/a", "wave_2024-05-01/a", "x"}
+
+
+def test_shapes_under_a_better_name_for_the_accuracy():
+    rows = [fixes("a", horizontal_accuracy=5e3), fixes("x", accuracy=features("x").geometry)]
+    trips = read_privately(pd.concat(rows), fg.Layout(format="table", **POINTS)).trips
+    assert list(trips.set_index("person_id").loc["a", "accuracies_m"]) == [5e3] * 3
+
+
+def test_tables_whose_attrs_cannot_be_compared():
+    own, other, layout = fixes("a"), fixes("x"), fg.Layout(format="table", **POINTS)
+    own.attrs, other.attrs = {"box": [9, 45]}, {"box": np.array([9, 45])}
+    assert of_a([own, other], layout) == of_a([own], layout)
+
+
+def test_a_folder_in_an_archive_named_as_another_persons_file(tmp_path):
+    features("a").to_file(tmp_path / "a.gpkg")
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.writestr("a.gpkg/x.gpkg", "x")
+        archive.write(tmp_path / "a.gpkg", "a.gpkg")
+    layout = fg.Layout(format="layer", geometry_column="geometry", **FIELDS)
+    assert of_a(tmp_path / "all.zip", layout) == of_a(tmp_path / "a.gpkg", layout)
+
+
+def test_a_small_tar_file_with_a_huge_sparse_member(tmp_path):
+    fixes("a").to_csv(tmp_path / "a.csv", index=False)
+    layout, member = fg.Layout(**TEXT, **POINTS), tarfile.TarInfo("x.csv")
+    before = of_a(tmp_path, layout)
+    member.pax_headers = {"GNU.sparse.map": "0,0", "GNU.sparse.size": str(2**27)}
+    with tarfile.open(tmp_path / "x.tar", "w") as archive:
+        archive.addfile(member)
+    assert of_a(tmp_path, layout) == before

@@ -10,6 +10,10 @@ from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.trips.table import plain_name
 
 UNNAMED = "column_"  # and its number, in a file with no header
+UNDATED = ".undated"  # after a column's name: its text, less any date
+_DATE = (
+    r"[-_ .]?(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[T_ -]?\d\d[-.]?\d\d(?:[-.]?\d\d)?)?"
+)
 
 
 def _with_endings(nouns: str) -> str:
@@ -195,6 +199,10 @@ def date_column_for(columns: Iterable[Any], time: Any) -> Any:
             "UTC and local dates differ around midnight. Set `date_column`."
         )
     return find_column(dates, "date")
+
+
+def undated(text: str) -> str:
+    return re.sub(_DATE, "", text)
 
 
 def clock_of(name: Any) -> str:

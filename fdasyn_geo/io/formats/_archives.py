@@ -76,9 +76,7 @@ class Archives:
     def _of_zip(self, path: Readable) -> list[Member]:
         items = [item for item in self._opened(path).infolist() if not item.filename.endswith("/")]
         sizes = [(item.compress_size, item.file_size) for item in items]
-        unpacked = sum(size for packed, size in sizes if is_unpackable(packed, size))
-        require_unpackable(size_of(path), unpacked)
-        self._allowance.unpack(unpacked)
+        self._count(path, sum(size for packed, size in sizes if is_unpackable(packed, size)))
         return [
             Member(_inside(item.filename), item.file_size, partial(self._from_zip, path, item))
             for item in items
@@ -102,8 +100,13 @@ class Archives:
                 members.append(Member(place, item.size, partial(self._from_tar, path, item)))
             elif not item.isdir():
                 warn(f"Skipped {item.name!r} in {path.name}: a link, or a path that leaves it.")
-        self._allowance.unpack(sum(member.size for member in members))
+        self._count(path, sum(member.size for member in members))
         return members
+
+    def _count(self, path: Readable, unpacked: int) -> None:
+        """An archive that passes the limit on its own is dropped, and uses none of the total."""
+        require_unpackable(size_of(path), unpacked)
+        self._allowance.unpack(unpacked)
 
     def _from_tar(self, path: Readable, item: tarfile.TarInfo) -> IO[bytes]:
         member: IO[bytes] = self._opened(path).extractfile(item)

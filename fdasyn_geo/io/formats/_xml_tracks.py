@@ -1,5 +1,6 @@
 """GPX, TCX and KML. Each recorded segment, activity or track is a trip."""
 
+import codecs
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
+from fdasyn_geo.io.cells.names import UNDATED, undated
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats._encodings import utf8_bytes, with_encoding
 from fdasyn_geo.io.formats.members import Readable
@@ -33,14 +35,27 @@ Segment = tuple[str, tuple[str | None, ...], list[Fix]]  # name; person, mode, t
 Holder = Callable[[Any], Iterator[Segment]]
 
 
-def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
+def has_its_encoding(path: Readable, layout: Layout) -> bool:
+    """Whether the file declares the layout's encoding."""
+    names = (_declared_encoding(path), layout.encoding or "utf-8")
+    try:
+        return len({codecs.lookup(name).name for name in names}) == 1
+    except LookupError:
+        return False
+
+
+def _declared_encoding(path: Readable) -> str:
     with path.open("rb") as file:
         declared = _DECLARATION.match(file.read(1_000))
-    encoding = declared[1].decode() if declared and declared[1] else "utf"
+    return declared[1].decode() if declared and declared[1] else "utf-8"
+
+
+def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
+    encoding = _declared_encoding(path)
     rows = with_encoding(path, layout, None if encoding.lower().startswith("utf") else encoding)
     data = utf8_bytes(path, rows.layout, faults).strip(b"\0 \t\r\n")
     data = data[found.end() :] if (found := _DECLARATION.match(data)) else data
-    owner = None if faults.is_strict else layout.person_column
+    owner = [] if faults.is_strict else _labels_of_the_owner(layout)
     try:
         try:
             tables = _tables(data, owner)
@@ -82,19 +97,30 @@ def _mended(data: bytes) -> bytes:
     return data[: root.start(1)] + added + data[root.start(1) :]
 
 
-def _tables(data: bytes, owner: Any) -> dict[str, list[tuple[Any, ...]]]:
+def _labels_of_the_owner(layout: Layout) -> list[tuple[int, Callable[[str], str]]]:
+    """The place of each label that the ids of people are made from, and what is made of it."""
+    return [
+        (place, undated if name.endswith(UNDATED) else str)
+        for name in f"{layout.household_column}/{layout.person_column}".split("/")
+        for place, label in enumerate(_COLUMNS[1:5])
+        if plain_name(label) == plain_name(name.removesuffix(UNDATED))
+    ]
+
+
+def _tables(
+    data: bytes, owner: list[tuple[int, Callable[[str], str]]]
+) -> dict[str, list[tuple[Any, ...]]]:
     """The fixes of recorded tracks, and those that KML holds as a placemark each.
 
-    Trips are numbered and told apart within each value of the column `owner`.
+    Trips are numbered and told apart among those of one owner.
     """
     tables: dict[str, list[tuple[Any, ...]]] = {"tracks": [], "points": []}
     names: dict[tuple[Any, ...], int] = {}  # each with the last number that was tried after it
-    numbers: Counter[str | None] = Counter()
-    at = [n for n, name in enumerate(_COLUMNS[1:5]) if plain_name(name) == plain_name(owner)]
+    numbers: Counter[tuple[str, ...]] = Counter()
     for _, element in iterparse(BytesIO(data)):
         for records, segments in _HOLDERS.get(element.tag.rpartition("}")[2], ()):
             for name, labels, fixes in segments(element):
-                whose = labels[at[0]] if at else None
+                whose = tuple(made(labels[place] or "") for place, made in owner)
                 trip = base = name.strip() or str(numbers[whose] + 1)
                 numbers[whose] += bool(fixes)
                 while (records, whose, trip) in names:

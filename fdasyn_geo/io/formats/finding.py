@@ -3,6 +3,7 @@
 import glob
 import os
 import shutil
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -120,7 +121,7 @@ class Files:
     ) -> dict[PurePosixPath, Readable]:
         """Each member by its place. The files of a geodatabase become one folder."""
         found: dict[PurePosixPath, Readable] = {}
-        folder = None
+        folders: dict[PurePosixPath, Path] = defaultdict(self._new_folder)
         for member in members:
             if member.place in found:
                 earlier = f"{within / member.place} (an earlier copy)"
@@ -129,10 +130,11 @@ class Files:
             if whole is None and member.suffix.lower() not in _ONLY_FROM_DISK:
                 found[member.place] = member
                 continue
-            folder = folder or self._new_folder()
+            place = whole or member.place
+            folder = folders[place.with_suffix("")]  # shared only by the parts of one data set
             with self._on_its_own(within / member.place):
                 _copy(member, folder)
-                found[whole or member.place] = folder / (whole or member.place)
+                found[place] = folder / place
         return found
 
     def _new_folder(self) -> Path:

@@ -131,6 +131,7 @@ def _numbered(tables: Iterable[Rows]) -> list[Rows]:
     found, before = [], 0
     for rows in tables:
         frame = rows.frame.copy(deep=False)
+        frame.attrs = {}  # stacking would compare them
         frame.index = pd.RangeIndex(before, before := before + len(frame))
         found.append(replace(rows, frame=frame))
     return found

@@ -22,7 +22,7 @@ from fdasyn_geo.io.formats._encodings import width_of
 from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
 from fdasyn_geo.io.formats._tables import header_end, read_delimited, read_workbook
-from fdasyn_geo.io.formats._xml_tracks import read_xml_tracks
+from fdasyn_geo.io.formats._xml_tracks import has_its_encoding, read_xml_tracks
 from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.formats.vector import MAGIC, read_parquet, read_vector
@@ -121,15 +121,15 @@ def _tables_in(
     """Each list of records that the layout names is read once, by the first part that can.
 
     A line of JSON can be valid in an encoding of another width than its file's, so under a
-    guarantee each width is tried, whatever the others have found. Only the first encoding of a
-    width is tried then, or one person's record could choose the encoding of all.
+    guarantee each width is tried, whatever the others have found. In JSON and XML, only the first
+    encoding of a width is tried then, or one person's record could choose the encoding of all.
     """
     found: dict[tuple[str | None, str], list[Rows]] = {}
     refusal: FdasynError = NotGpsError(
         f"{path.name} has no rows, or none that fit the layout. Check both."
     )
     for own, part in _ways_to_split(path, kind, layout):
-        width = width_of(part) if own == "json" and not faults.is_strict else ""
+        width = width_of(part) if own in ("json", "xml") and not faults.is_strict else ""
         if found.get(key := (part.records, width)) or (width and key in found):
             continue
         found[key] = []
@@ -157,6 +157,8 @@ def _ways_to_split(path: Readable, kind: str, layout: Layout) -> list[tuple[str,
         return _ways_to_split_text(path, layout, parts)[:1]
     if kind == "workbook" and parts:  # each sheet goes by its own header
         return [(kind, replace(parts[0], others=tuple(parts[1:])))]
+    if kind == "xml" and len(parts) > 1:
+        parts.sort(key=lambda part: not has_its_encoding(path, part))
     distinct = {(part.encoding, part.records, part.layer): part for part in parts}
     return [(kind, part) for part in distinct.values()]
 

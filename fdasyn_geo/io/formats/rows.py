@@ -65,7 +65,7 @@ def _narrow_blocks(records: list[Record], rows: list[int]) -> Iterator[list[int]
 
 def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
     """Records in cells become dotted columns. Rows that their source marks as bad are left out."""
-    frame = _with_index_as_columns(frame)
+    frame = _with_index_as_columns(frame, faults)
     if not frame.columns.is_unique:
         frame = frame.set_axis(names_apart(frame.columns), axis=1)
     objects = [name for name, kind in frame.dtypes.items() if kind == "object"]
@@ -126,10 +126,15 @@ def _without_flagged(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     return frame
 
 
-def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_index_as_columns(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    """Under a guarantee a column does not hide a level of its name: it may be one person's."""
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("date_time")
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    levels = list(frame.index.names)
+    while not faults.is_strict and any(name is not None and name in frame for name in levels):
+        levels = [f"{name}_" if name is not None and name in frame else name for name in levels]
+        frame = frame.rename_axis(levels)  # another spelling of the same name
+    levels = [name for name in levels if name is not None and name not in frame]
     return frame.reset_index(levels) if levels else frame
 
 

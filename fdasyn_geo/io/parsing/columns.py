@@ -1,14 +1,13 @@
 """The cells that a name in a layout stands for. Each row's is made from that row alone."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.cells.names import UNDATED, columns_for, undated
 from fdasyn_geo.io.cells.places import pairs_in
 from fdasyn_geo.io.cells.shapes import crs_of, has_shapes
 from fdasyn_geo.io.cells.stamps import Stamps
@@ -22,11 +21,7 @@ from fdasyn_geo.io.cells.values import (
 )
 from fdasyn_geo.trips.table import plain_name
 
-UNDATED = ".undated"  # after a column's name: its text, less any date
 PORTO_STEP_S = 15
-_DATE = (
-    r"[-_ .]?(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[T_ -]?\d\d[-.]?\d\d(?:[-.]?\d\d)?)?"
-)
 
 
 def cells_of(frame: pd.DataFrame, name: Any) -> pd.Series:
@@ -34,7 +29,13 @@ def cells_of(frame: pd.DataFrame, name: Any) -> pd.Series:
     if name == "geometry" and has_shapes(frame):
         return frame.geometry
     found = [frame[each] for each in spellings(frame, name)]
-    return first_filled(frame, [*found, derived(frame, str(name))]).rename(name)
+    return first_filled(frame, [*found, *_derivations(frame, str(name))]).rename(name)
+
+
+def shape_cells(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """A layer's own geometry is not filled from other columns, since it would lose its CRS."""
+    own = [frame[each] for each in spellings(frame, name)[:1] if name != "geometry"]
+    return own[0] if own and crs_of(own[0]) is not None else cells_of(frame, name)
 
 
 def usual_cells(frame: pd.DataFrame, role: str, name: Any = None) -> pd.Series:
@@ -67,29 +68,37 @@ def has_column(frame: pd.DataFrame, name: Any) -> bool:
 
 def derived(frame: pd.DataFrame, name: str) -> pd.Series | None:
     """Cells that are made from other columns, or None if the table lacks those."""
+    found = list(_derivations(frame, name))
+    return first_filled(frame, found) if found else None
+
+
+def _derivations(frame: pd.DataFrame, name: str) -> Iterator[pd.Series]:
+    """The cells for each meaning that the name can have, since any column may be one person's."""
 
     def has(*names: str) -> bool:
         return all(spellings(frame, each) for each in names)
 
+    def given(name: str) -> pd.Series:
+        return first_filled(frame, [frame[each] for each in spellings(frame, name)])
+
     (whole, _, part), (household, _, person) = name.rpartition("."), name.partition("/")
     if part in ("lon", "lat") and has(whole):
-        return pairs_in(written(cells_of(frame, whole)))[part]
+        yield pairs_in(written(given(whole)))[part]
     if name.endswith(UNDATED) and has(whole):
-        codes, names = pd.factorize(written(cells_of(frame, whole)))
-        undated = pd.array([re.sub(_DATE, "", each) for each in names], TEXT)
-        return pd.Series(undated.take(codes, allow_fill=True), frame.index)
+        codes, names = pd.factorize(written(given(whole)))
+        stems = pd.array(list(map(undated, names)), TEXT)
+        yield pd.Series(stems.take(codes, allow_fill=True), frame.index)
     if person and has(household) and has_column(frame, person):
-        first, second = (ids_as_written(cells_of(frame, each)) for each in (household, person))
+        first, second = map(ids_as_written, (given(household), cells_of(frame, person)))
         # Escaped as in a URL, so that ("a/b", "c") and ("a", "b/c") stay two people.
-        return first.str.replace("%", "%25").str.replace("/", "%2F") + "/" + second
+        yield first.str.replace("%", "%25").str.replace("/", "%2F") + "/" + second
     if name == "timestamps" and has("polyline", "timestamp", "missing_data"):
-        return _porto_times(frame)
+        yield _porto_times(frame)
     if name == "time" and has("startTime", "durationMinutesOffsetFromStartTime"):
         starts = Stamps.of(as_text(cells_of(frame, "startTime")))  # Google's Timeline on iOS
         minutes = numbers_or_nan(cells_of(frame, "durationMinutesOffsetFromStartTime"))
         seconds = starts.clocks(None) - np.nan_to_num(starts.offsets)
-        return pd.Series(seconds + 60 * np.where(abs(minutes) < 1e6, minutes, np.nan), frame.index)
-    return None
+        yield pd.Series(seconds + 60 * np.where(abs(minutes) < 1e6, minutes, np.nan), frame.index)
 
 
 def _porto_times(frame: pd.DataFrame) -> pd.Series:
@@ -103,13 +112,12 @@ def _porto_times(frame: pd.DataFrame) -> pd.Series:
     return pd.Series(times, frame.index, object)
 
 
-def first_filled(frame: pd.DataFrame, columns: Iterable[pd.Series | None]) -> pd.Series:
-    """Each row's first cell that is not blank. No cell is converted, and a layer keeps its CRS."""
-    present = [cells for cells in columns if cells is not None]
-    if not present:
+def first_filled(frame: pd.DataFrame, columns: list[pd.Series]) -> pd.Series:
+    """Each row's first cell that is not blank. No cell is converted."""
+    if not columns:
         return pd.Series(pd.array(pa.nulls(len(frame), pa.large_string()), TEXT), frame.index)
-    found, *others = present
-    for cells in others if crs_of(found) is None else ():
+    found, *others = columns
+    for cells in others:
         if found.dtype == cells.dtype == TEXT:
             found = found.mask(written(found).isna(), cells)
         elif (is_blank := written(found).isna()).any():

@@ -26,12 +26,17 @@ def keys_of(frame: pd.DataFrame, names: Sequence[Any], *, as_written: bool = Fal
     return keys
 
 
+def _owned(keys: pd.Series, frame: pd.DataFrame, owner: tuple[Any, ...]) -> pd.Series:
+    ids = ids_as_written(first_filled(frame, [cells_of(frame, name) for name in owner]))
+    return keys + "@" + ids
+
+
 @dataclass(frozen=True)
 class JoinedTable:
     """Its cells are text, so that one file's types cannot change another's."""
 
     part: Layout
-    owner: tuple[Any, ...]  # the column that says whose a row is, if the keys are scoped to it
+    owner: tuple[Any, ...]  # the columns that say whose a row is, if the keys are scoped to them
     keys: pd.Index
     columns: dict[Any, pd.Categorical]  # a survey has hundreds of columns and millions of fixes
     faults: Faults
@@ -50,9 +55,10 @@ class JoinedTable:
 
         def as_text(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
             cells = [written(cells_of(rows, name)) for name in names]
-            for own in dict.fromkeys([key, (*key, *owner)]):
-                keys = keys_of(rows, own, as_written=not faults.is_strict)
-                yield pd.DataFrame(dict(enumerate([keys, *cells])))
+            keys = keys_of(rows, key, as_written=not faults.is_strict)
+            yield pd.DataFrame(dict(enumerate([keys, *cells])))
+            if owner:
+                yield pd.DataFrame(dict(enumerate([_owned(keys, rows, owner), *cells])))
 
         texts = [text for rows in tables for text in faults.isolating(as_text, rows)]
         table = pd.concat(texts or as_text(pd.DataFrame())).dropna(subset=[0]).drop_duplicates()
@@ -71,7 +77,7 @@ class JoinedTable:
         key, is_strict = self.part.key_columns, self.faults.is_strict
         keys = keys_of(frame, key, as_written=not is_strict)
         if self.owner:
-            keys = keys_of(frame, (*key, *self.owner), as_written=True).fillna(keys)
+            keys = _owned(keys, frame, self.owner).fillna(keys)
         rows = self.keys.get_indexer(keys)
         unmatched = int((rows < 0).sum())
         self.faults.drop(
@@ -117,7 +123,13 @@ def _with_table(tables: list[Rows], joined: JoinedTable) -> list[Rows]:
 
 
 def _owner_in(part: Layout, layout: Layout) -> tuple[Any, ...]:
-    """The column of the protected unit, if the layout says that the joined table has it too."""
-    owner = layout.household_column or layout.person_column
-    is_listed = has_column(pd.DataFrame(columns=[*part.columns, "folder"]), owner)
-    return (owner,) if is_listed and owner not in part.key_columns else ()
+    """The columns of the household, or else of the person, if the joined table lists one of them.
+
+    Each part of the layout may have its own name for such a column.
+    """
+    table = pd.DataFrame(columns=[*part.columns, "folder"])
+    for role in ("household_column", "person_column"):
+        names = dict.fromkeys(name for each in layout.parts if (name := getattr(each, role)))
+        if any(has_column(table, name) for name in names):
+            return () if set(names) <= set(part.key_columns) else tuple(names)
+    return ()
