@@ -32,6 +32,7 @@ from fdasyn_geo.trips.table import clock_seconds
 Result = TypeVar("Result")
 _TRIPS_PER_TASK, _METRES_PER_TASK = 1_000, 1e7  # map matching needs memory for each metre
 _COUNT_ENTRY = 0.4  # the share of the bound for a count of trips, which turns sums into means
+_SLIGHT_ERROR, _MAX_WIDENING = 0.01, 4.0  # the first is an L2 norm, where a trip has about one
 _HASH_MULTIPLIER = 2_654_435_761  # Knuth's multiplicative hash
 
 
@@ -166,9 +167,7 @@ class Gate:
 
     def ask(self, name: str, query: LinearQuery[Observed]) -> Table:
         """The query's noisy mean over the trips. It spends the budget of the table `name`."""
-        # n unit vectors with inner products c add up to a norm of √n × √(1 + c n − c).
-        growth = 1 + query.overlap * (self._typical_trips / self._bound) ** 2 - query.overlap
-        bound = self._bound * growth**0.5
+        bound = self._bound_for(query, self.noise.scale(name))
         count_entry = _COUNT_ENTRY * bound / self._typical_trips
         by_person = self._by_person(query, count_entry)
         if query.identifying:
@@ -183,6 +182,19 @@ class Gate:
         squares = np.sum(slopes**2)
         trips = max(np.sum(slopes * sums) / squares, 2 * noise_sd / squares**0.5)
         return Table(sums[:-1] / trips, noise_sd / trips, self._sample)
+
+    def _bound_for(self, query: LinearQuery[Observed], scale: float) -> float:
+        """The clipping bound. The noise grows with it, so it does not change the table's cost.
+
+        Clipping biases a table against whatever frequent travellers do. So the bound is widened
+        where the noise and one person's effect both stay slight, unless a cell is identifying.
+        """
+        # n unit vectors with inner products c add up to a norm of √n × √(1 + c n − c).
+        growth = 1 + query.overlap * (self._typical_trips / self._bound) ** 2 - query.overlap
+        bound = self._bound * growth**0.5
+        error = bound / self._counted_trips * max(scale * (query.size + 1) ** 0.5, 1)
+        widening = 1 if query.identifying else np.clip(_SLIGHT_ERROR / error, 1, _MAX_WIDENING)
+        return float(bound * widening)
 
     def _by_person(self, query: LinearQuery[Observed], count_entry: float) -> sparse.csr_array:
         """What each person adds. In a last column, each trip adds `count_entry`."""
