@@ -9,6 +9,7 @@ from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.inference.movement import vehicle_doubt
 from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.parsing.joins import owner_in
 from fdasyn_geo.io.reading import Reading, read
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, unmarked, warn
@@ -90,6 +91,14 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
             found.append(
                 f"The rows of {part.file} belong to households, and the guarantee for single "
                 "people does not cover them. Set `household_column` to protect them too."
+            )
+        named = {
+            name for each in layout.parts for name in (each.person_column, each.household_column)
+        }
+        if named.isdisjoint(part.key_columns) and not owner_in(part, layout):
+            found.append(
+                f"The guarantee assumes that each key of {part.file} belongs to one person. If "
+                "people can share one, add the person's column to the layout's key_columns."
             )
     if reading.has_naive_times and stated.timezone is None and layout.timezone == "UTC":
         found.append("Times with no known zone were read as UTC. Set `timezone` if they are local.")

@@ -496,7 +496,8 @@ def test_a_row_that_looks_like_the_header_of_another_encoding(tmp_path):
 
 def test_a_column_named_as_the_index():
     layout = fg.Layout(format="table", **POINTS)
-    own, other = fixes("a").set_index("time"), fixes("x").set_index("time")
+    own = fixes("a", Time="2020-01-01").set_index("time")
+    other = fixes("x").set_index("time")
     assert of_a(pd.concat([own, other.assign(time="?", time_="?")]), layout) == of_a(own, layout)
 
 
@@ -522,29 +523,37 @@ def test_the_declaration_chooses_the_encoding_of_xml(tmp_path, others):
     assert of_a(tmp_path, layout)[0] == "chůze"
 
 
-def test_tracks_of_one_name_where_the_person_is_derived(tmp_path):
+@pytest.mark.parametrize(
+    "people", [["person_id.undated"], ["person_id", "kml_folder"]], ids=["derived", "two parts"]
+)
+def test_two_peoples_tracks_of_one_name(tmp_path, people):
     columns = ("trip_id", "person_id", "mode")
     joined = (fg.Layout(**TEXT, file="trips.csv", key_columns=columns[:2], columns=columns),)
     (tmp_path / "trips.csv").write_text("trip_id,person_id,mode\nall/ride,a,bike\n")
     (tmp_path / "all.gpx").write_bytes(gpx(("x", "", "ride"), ("a", "", "ride")))
-    layout = fg.Layout(**GPX | {"person_column": "person_id.undated"}, joined=joined)
-    assert of_a(tmp_path, layout)[0] == "bike"
+    main, *others = (fg.Layout(**GPX | {"person_column": name}) for name in people)
+    assert of_a(tmp_path, replace(main, joined=joined, others=tuple(others)))[0] == "bike"
 
 
-@pytest.mark.parametrize("case", ["another name", "households"])
-def test_a_strangers_row_with_the_key_of_a_trip(tmp_path, case):
-    columns, form = ("trip_id", "who", "mode"), POINTS | {"trip_column": "trip_id"}
+def with_a_table_of_trips(folder, **fields):
+    columns = ("trip_id", "who", "mode")
     joined = (fg.Layout(**TEXT, file="trips.csv", key_columns=columns[:1], columns=columns),)
-    (tmp_path / "trips.csv").write_text("trip_id,who,mode\n1,a,bike\n1,x,car\n")
-    own = fixes("a", trip_id=1, home="a")
-    if case == "households":
-        own.to_csv(tmp_path / "gps.csv", index=False)
-        layout = fg.Layout(**TEXT, **form, household_column="home", joined=joined)
-    else:
-        own.rename(columns={"who": "user"}).to_json(tmp_path / "gps.json", orient="records")
-        other = fg.Layout(format="json", records="/", **form | {"person_column": "user"})
-        layout = fg.Layout(**TEXT, **form, joined=joined, others=(other,))
+    (folder / "trips.csv").write_text("trip_id,who,mode\n1,a,bike\n1,x,car\n")
+    fixes("a", trip_id=1, home="a").to_csv(folder / "gps.csv", index=False)
+    return fg.Layout(**TEXT, **POINTS | {"trip_column": "trip_id"}, **fields, joined=joined)
+
+
+def test_a_table_of_trips_that_names_the_person_and_not_the_household(tmp_path):
+    layout = with_a_table_of_trips(tmp_path, household_column="home")
     assert of_a(tmp_path, layout)[0] == "bike"
+
+
+def test_a_join_that_cannot_be_kept_within_each_person_is_listed_as_an_assumption(tmp_path):
+    layout = with_a_table_of_trips(tmp_path)
+    assert not read_privately(tmp_path, layout).assumptions
+    other = fg.Layout(format="json", records="/", **POINTS | {"person_column": "user"})
+    (said,) = read_privately(tmp_path, replace(layout, others=(other,))).assumptions
+    assert "each key of trips.csv belongs to one person" in said
 
 
 def test_a_column_that_gives_a_derived_name_another_meaning():
@@ -583,3 +592,61 @@ def test_a_small_tar_file_with_a_huge_sparse_member(tmp_path):
     with tarfile.open(tmp_path / "x.tar", "w") as archive:
         archive.addfile(member)
     assert of_a(tmp_path, layout) == before
+
+
+def test_a_trajectory_in_the_hour_that_the_clocks_repeat():
+    movingpandas = pytest.importorskip("movingpandas")
+
+    def trajectory(who, start):
+        times = pd.date_range(start, periods=3, freq="min", tz="UTC").tz_convert("Europe/Lisbon")
+        points = features(who).drop(columns="time").set_axis(times)
+        return movingpandas.Trajectory(points, who, obj_id=who)
+
+    both = [trajectory("a", "2024-05-01 08:00"), trajectory("x", "2024-10-27 00:30")]
+    alone, both = map(movingpandas.TrajectoryCollection, (both[:1], both))
+    layout = fg.Layout(format="table", geometry_column="geometry", **FIELDS)
+    assert of_a(both, layout) == of_a(alone, layout)
+    with pytest.raises(fg.FdasynError, match="times in UTC"):
+        fg.read_trips(both)
+
+
+@pytest.mark.parametrize("levels", [["who"], ["who", "time"]])
+def test_long_ids_in_an_index_beside_a_missing_one(levels):
+    rows = pd.concat([fixes("a")] * 3, ignore_index=True)
+    rows["who"] = pd.Series([2**60 + 1] * 3 + [2**60 + 2] * 3 + [np.nan] * 3, dtype=object)
+    index = pd.MultiIndex.from_frame(rows[levels]) if levels[1:] else pd.Index(rows["who"], object)
+    table = rows.drop(columns=levels).set_axis(index)
+    trips = read_privately(table, fg.Layout(format="table", **POINTS)).trips
+    assert set(trips["person_id"]) == {str(2**60 + 1), str(2**60 + 2)}
+
+
+def test_another_spelling_of_the_geometry_in_a_plain_table():
+    layout = fg.Layout(format="table", geometry_column="geometry", **FIELDS)
+    own = pd.DataFrame(features("a").to_crs(4230))
+    other = pd.DataFrame({"who": ["x"], "Geometry": ["POINT (1 1)"]})
+    assert of_a(pd.concat([own, other]), layout) == of_a(own, layout)
+
+
+def arrow(cells, kind):
+    return pd.arrays.ArrowExtensionArray(pa.array(cells, kind))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("accuracy", lambda: arrow([None] * 3 + ["5"] * 3, pa.string_view())),
+        ("mode", lambda: pd.Categorical.from_codes([-1] * 3 + [0] * 3, pd.Index(["\udce9"], "O"))),
+        (pd.NA, lambda: [None] * 3 + [1] * 3),
+    ],
+    ids=["an Arrow view", "a category that is no text", "a name that is missing"],
+)
+def test_a_column_that_would_fail_in_every_row(name, cells):
+    layout, both = fg.Layout(format="table", **POINTS), pd.concat([fixes("a"), fixes("x")])
+    both = both.assign(more=cells()).set_axis(pd.Index([*both, name], object), axis=1)
+    assert of_a(both, layout) == of_a(fixes("a"), layout)
+
+
+def test_a_null_within_an_arrow_list():
+    layout, kind = fg.Layout(format="table", **POINTS), pa.list_(pa.int64())
+    both = pd.concat([fixes("a"), fixes("x")]).assign(mode=arrow([[7]] * 3 + [[None]] * 3, kind))
+    assert of_a(both, layout) == of_a(fixes("a", mode=arrow([[7]] * 3, kind)), layout)

@@ -51,7 +51,7 @@ def _text_of(cells: pd.Series) -> pd.Series:
     if is_text or is_integer_dtype(cells):
         return cells.astype(TEXT)
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        distinct = _text_of(cells.cat.categories.to_series()).array
+        distinct = _text_of(pd.Series(cells.cat.categories, dtype=cells.cat.categories.dtype)).array
         taken = distinct.take(cells.cat.codes.to_numpy(), allow_fill=True)
         return pd.Series(taken, cells.index, name=cells.name)
     return pd.Series(list(map(_spelled, as_objects(cells))), cells.index, TEXT, cells.name)
@@ -62,6 +62,11 @@ def as_objects(cells: pd.Series) -> pd.Series:
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
         years = (1_678, 2_261) if cells.dtype.unit == "ns" else (2, 9_998)
         cells = cells.where(cells.dt.tz_convert(None).dt.year.between(*years))
+    if isinstance(cells.dtype, pd.ArrowDtype) and not pa.types.is_primitive(
+        cells.dtype.pyarrow_dtype
+    ):
+        # By way of NumPy, one null in a list would turn all the others' integers into floats.
+        return pd.Series(pa.array(cells).to_pylist(), cells.index, object, cells.name)
     return cells.astype(object)
 
 

@@ -101,7 +101,8 @@ def _labels_of_the_owner(layout: Layout) -> list[tuple[int, Callable[[str], str]
     """The place of each label that the ids of people are made from, and what is made of it."""
     return [
         (place, undated if name.endswith(UNDATED) else str)
-        for name in f"{layout.household_column}/{layout.person_column}".split("/")
+        for part in layout.parts
+        for name in f"{part.household_column}/{part.person_column}".split("/")
         for place, label in enumerate(_COLUMNS[1:5])
         if plain_name(label) == plain_name(name.removesuffix(UNDATED))
     ]

@@ -103,7 +103,7 @@ class Files:
         self.found.append(File(path, name))
 
     def _add_archive(self, path: Readable, name: PurePosixPath, depth: int) -> None:
-        within = name.parent if holds_one_file(path) or not name.name else name.with_suffix("")
+        within = name.parent if holds_one_file(path) else name.parent / name.stem
         if isinstance(path, Path):
             current_run().reads(path)
         members = {}
@@ -121,7 +121,7 @@ class Files:
     ) -> dict[PurePosixPath, Readable]:
         """Each member by its place. The files of a geodatabase become one folder."""
         found: dict[PurePosixPath, Readable] = {}
-        folders: dict[PurePosixPath, Path] = defaultdict(self._new_folder)
+        folders: dict[tuple[PurePosixPath, str], Path] = defaultdict(self._new_folder)
         for member in members:
             if member.place in found:
                 earlier = f"{within / member.place} (an earlier copy)"
@@ -131,7 +131,7 @@ class Files:
                 found[member.place] = member
                 continue
             place = whole or member.place
-            folder = folders[place.with_suffix("")]  # shared only by the parts of one data set
+            folder = folders[place.parent, place.stem]  # shared only by the parts of a data set
             with self._on_its_own(within / member.place):
                 _copy(member, folder)
                 found[place] = folder / place

@@ -31,7 +31,7 @@ def gathered(
 ) -> list[Rows]:
     """Each row's index is its position in the whole data set."""
     if hasattr(type(source), "to_point_gdf"):  # a table has an attribute for each column
-        frames = from_movingpandas(source, layout) or [pd.DataFrame()]
+        frames = from_movingpandas(source, layout, faults) or [pd.DataFrame()]
         source = pd.concat(frames, ignore_index=True) if faults.is_strict else frames
     is_one = isinstance(source, pd.DataFrame | str | PathLike) or not isinstance(source, Iterable)
     items: list[Any] = [source] if is_one else list(source)  # type: ignore[arg-type]

@@ -159,6 +159,7 @@ def _ways_to_split(path: Readable, kind: str, layout: Layout) -> list[tuple[str,
         return [(kind, replace(parts[0], others=tuple(parts[1:])))]
     if kind == "xml" and len(parts) > 1:
         parts.sort(key=lambda part: not has_its_encoding(path, part))
+        parts = [replace(part, others=tuple(parts)) for part in parts]  # each may name the owner
     distinct = {(part.encoding, part.records, part.layer): part for part in parts}
     return [(kind, part) for part in distinct.values()]
 

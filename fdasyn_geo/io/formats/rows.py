@@ -65,9 +65,13 @@ def _narrow_blocks(records: list[Record], rows: list[int]) -> Iterator[list[int]
 
 def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
     """Records in cells become dotted columns. Rows that their source marks as bad are left out."""
-    frame = _with_index_as_columns(frame, faults)
+    if not faults.is_strict and frame.columns.dtype == object:  # a name may defy comparison
+        frame = frame.rename(columns=lambda name: name if isinstance(name, int) else str(name))
     if not frame.columns.is_unique:
         frame = frame.set_axis(names_apart(frame.columns), axis=1)
+    frame = _with_index_as_columns(frame, faults)
+    for name in [name for name, kind in frame.dtypes.items() if not _is_supported(kind)]:
+        frame[name] = as_objects(frame[name])
     objects = [name for name, kind in frame.dtypes.items() if kind == "object"]
     if not (nested := [name for name in objects if _holds_records(frame[name])]):
         yield _without_flagged(frame, faults)
@@ -95,6 +99,14 @@ def names_apart(names: Sequence[Any]) -> list[Any]:
     if twice := [name for name, count in Counter(names).items() if count > 1 and name != ""]:
         warn(f"Several columns are named {listed(twice)}. The first keeps the name.")
     return unique_names(names)
+
+
+def _is_supported(kind: Any) -> bool:
+    """pandas can hold any of Arrow's types, but fails on most uses of some, such as views."""
+    try:
+        return kind.type is not None
+    except NotImplementedError:
+        return False
 
 
 def _holds_records(cells: pd.Series) -> bool:
@@ -127,18 +139,27 @@ def _without_flagged(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
 
 
 def _with_index_as_columns(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
-    """Under a guarantee a column does not hide a level of its name: it may be one person's."""
-    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-        frame = frame.rename_axis("date_time")
-    levels = list(frame.index.names)
-    while not faults.is_strict and any(name is not None and name in frame for name in levels):
-        levels = [f"{name}_" if name is not None and name in frame else name for name in levels]
-        frame = frame.rename_axis(levels)  # another spelling of the same name
-    levels = [name for name in levels if name is not None and name not in frame]
-    return frame.reset_index(levels) if levels else frame
+    """Under a guarantee a level fills the gaps in a column of its name, which may be anyone's."""
+    index, frame = frame.index, frame.copy(deep=False)
+    is_of_times = isinstance(index, pd.DatetimeIndex) and index.name is None
+    for level, name in reversed(list(enumerate(["date_time"] if is_of_times else index.names))):
+        if name is not None and name not in frame:
+            frame.insert(0, name, _level(index, level))
+        elif name is not None and not faults.is_strict:
+            own, cells = as_objects(frame[name]), as_objects(_level(index, level))
+            frame[name] = pd.Series(np.where(own.isna(), cells, own), index, object)
+    return frame
 
 
-def from_movingpandas(source: Any, layout: Layout) -> list[pd.DataFrame]:
+def _level(index: pd.Index, level: int) -> pd.Series:
+    """Its values as they are. Beside a missing id, pandas would round long ones to floats."""
+    if isinstance(index, pd.MultiIndex) and -1 in (codes := index.codes[level]):
+        return pd.Series([*index.levels[level], None], dtype=object).take(codes).set_axis(index)
+    values = index.get_level_values(level)
+    return pd.Series(values.array, index, values.dtype)
+
+
+def from_movingpandas(source: Any, layout: Layout, faults: Faults) -> list[pd.DataFrame]:
     trajectories = getattr(source, "trajectories", [source])
     parts: list[pd.DataFrame] = []
     # Its splitters overwrite the id column with "id_0", "id_1" and so on.
@@ -148,7 +169,13 @@ def from_movingpandas(source: Any, layout: Layout) -> list[pd.DataFrame]:
         is_split = bool(layout.trip_column)
     for trajectory, stem in zip(trajectories, stems, strict=True):
         key = trajectory.get_traj_id_col()
-        points = trajectory.to_point_gdf(return_orig_tz=True).drop(columns=key, errors="ignore")
+        try:
+            points = trajectory.to_point_gdf(return_orig_tz=True).drop(columns=key, errors="ignore")
+        except Exception as error:  # as in the hour that the clocks repeat
+            cause = f"movingpandas cannot give the points of {trajectory.id!r}: {error}."
+            remedy = "Give the table of points instead, or make the trajectories with times in UTC."
+            faults.drop("trajectories that cannot be read", 1, error=f"{cause} {remedy}")
+            continue
         ids = {"trip_id": trajectory.id, "person_id": trajectory.obj_id}
         if find_column([key], "person") is not None:
             ids = {"trip_id": trajectory.id if is_split else None}

@@ -34,7 +34,8 @@ def cells_of(frame: pd.DataFrame, name: Any) -> pd.Series:
 
 def shape_cells(frame: pd.DataFrame, name: Any) -> pd.Series:
     """A layer's own geometry is not filled from other columns, since it would lose its CRS."""
-    own = [frame[each] for each in spellings(frame, name)[:1] if name != "geometry"]
+    is_active = name == "geometry" and has_shapes(frame)
+    own = [frame[each] for each in spellings(frame, name)[:1] if not is_active]
     return own[0] if own and crs_of(own[0]) is not None else cells_of(frame, name)
 
 

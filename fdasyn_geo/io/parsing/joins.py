@@ -26,17 +26,12 @@ def keys_of(frame: pd.DataFrame, names: Sequence[Any], *, as_written: bool = Fal
     return keys
 
 
-def _owned(keys: pd.Series, frame: pd.DataFrame, owner: tuple[Any, ...]) -> pd.Series:
-    ids = ids_as_written(first_filled(frame, [cells_of(frame, name) for name in owner]))
-    return keys + "@" + ids
-
-
 @dataclass(frozen=True)
 class JoinedTable:
     """Its cells are text, so that one file's types cannot change another's."""
 
     part: Layout
-    owner: tuple[Any, ...]  # the columns that say whose a row is, if the keys are scoped to them
+    owner: tuple[Any, ...]  # the column that says whose a row is, if the keys are scoped to it
     keys: pd.Index
     columns: dict[Any, pd.Categorical]  # a survey has hundreds of columns and millions of fixes
     faults: Faults
@@ -55,10 +50,9 @@ class JoinedTable:
 
         def as_text(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
             cells = [written(cells_of(rows, name)) for name in names]
-            keys = keys_of(rows, key, as_written=not faults.is_strict)
-            yield pd.DataFrame(dict(enumerate([keys, *cells])))
-            if owner:
-                yield pd.DataFrame(dict(enumerate([_owned(keys, rows, owner), *cells])))
+            for own in dict.fromkeys([key, (*key, *owner)]):
+                keys = keys_of(rows, own, as_written=not faults.is_strict)
+                yield pd.DataFrame(dict(enumerate([keys, *cells])))
 
         texts = [text for rows in tables for text in faults.isolating(as_text, rows)]
         table = pd.concat(texts or as_text(pd.DataFrame())).dropna(subset=[0]).drop_duplicates()
@@ -77,7 +71,7 @@ class JoinedTable:
         key, is_strict = self.part.key_columns, self.faults.is_strict
         keys = keys_of(frame, key, as_written=not is_strict)
         if self.owner:
-            keys = _owned(keys, frame, self.owner).fillna(keys)
+            keys = keys_of(frame, (*key, *self.owner), as_written=True).fillna(keys)
         rows = self.keys.get_indexer(keys)
         unmatched = int((rows < 0).sum())
         self.faults.drop(
@@ -109,7 +103,7 @@ def with_joined(tables: list[Rows], layout: Layout, faults: Faults) -> list[Rows
         if not found:
             raise FdasynError(lacking)
         faults.drop("joined tables that are missing or empty", not frames, error=lacking)
-        owner = () if faults.is_strict else _owner_in(part, layout)
+        owner = () if faults.is_strict else owner_in(part, layout)
         found = _with_table(found, JoinedTable.of(frames, part, faults, owner))
     return found
 
@@ -122,14 +116,14 @@ def _with_table(tables: list[Rows], joined: JoinedTable) -> list[Rows]:
     ]
 
 
-def _owner_in(part: Layout, layout: Layout) -> tuple[Any, ...]:
-    """The columns of the household, or else of the person, if the joined table lists one of them.
+def owner_in(part: Layout, layout: Layout) -> tuple[Any, ...]:
+    """The column of the household, or else of the person, if the joined table lists it too.
 
-    Each part of the layout may have its own name for such a column.
+    All parts of the layout must agree on it, since a name may mean something else in another.
     """
     table = pd.DataFrame(columns=[*part.columns, "folder"])
     for role in ("household_column", "person_column"):
-        names = dict.fromkeys(name for each in layout.parts if (name := getattr(each, role)))
-        if any(has_column(table, name) for name in names):
-            return () if set(names) <= set(part.key_columns) else tuple(names)
+        name, *others = {getattr(each, role) for each in layout.parts}
+        if not others and has_column(table, name):
+            return () if name in part.key_columns else (name,)
     return ()
