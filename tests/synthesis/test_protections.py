@@ -126,9 +126,9 @@ def test_clipping_makes_a_hundred_repeats_count_as_one_trip():
 @pytest.mark.parametrize(("identifying", "most"), [(True, 0.5**0.5), (False, 4 / np.hypot(1, 1.6))])
 def test_among_many_people_only_places_and_dates_keep_the_tightest_bound(identifying, most):
     """A trip on another day is √2 from the average one. With a bound of 4, its count adds 1.6."""
-    people = [*range(1_000), *[1_000, 1_001, 1_002] * 100]
-    counts = by_day(people, [0] * 1_000 + [1] * 300, identifying=identifying)
-    assert counts == pytest.approx([1_000, 3 * most, 0], rel=0.01, abs=0.01)
+    people = [*range(3_000), *[3_000, 3_001, 3_002] * 100]
+    counts = by_day(people, [0] * 3_000 + [1] * 300, identifying=identifying)
+    assert counts == pytest.approx([3_000, 3 * most, 0], rel=0.01, abs=0.01)
 
 
 def test_a_cell_with_only_two_people_is_suppressed():

@@ -32,7 +32,8 @@ from fdasyn_geo.trips.table import clock_seconds
 Result = TypeVar("Result")
 _TRIPS_PER_TASK, _METRES_PER_TASK = 1_000, 1e7  # map matching needs memory for each metre
 _COUNT_ENTRY = 0.4  # the share of the bound for a count of trips, which turns sums into means
-_SLIGHT_ERROR, _MAX_WIDENING = 0.01, 4.0  # the first is an L2 norm, where a trip has about one
+# The L2 norms of a slight noise and of one person's slight effect, where a table has about one.
+_SLIGHT_NOISE, _SLIGHT_EFFECT, _MAX_WIDENING = 0.01, 0.0015, 4.0
 _HASH_MULTIPLIER = 2_654_435_761  # Knuth's multiplicative hash
 
 
@@ -192,9 +193,9 @@ class Gate:
         # n unit vectors with inner products c add up to a norm of √n × √(1 + c n − c).
         growth = 1 + query.overlap * (self._typical_trips / self._bound) ** 2 - query.overlap
         bound = self._bound * growth**0.5
-        error = bound / self._counted_trips * max(scale * (query.size + 1) ** 0.5, 1)
-        widening = 1 if query.identifying else np.clip(_SLIGHT_ERROR / error, 1, _MAX_WIDENING)
-        return float(bound * widening)
+        slight = min(_SLIGHT_NOISE / scale / (query.size + 1) ** 0.5, _SLIGHT_EFFECT)
+        widest = bound if query.identifying else _MAX_WIDENING * bound
+        return float(np.clip(slight * self._counted_trips, bound, widest))
 
     def _by_person(self, query: LinearQuery[Observed], count_entry: float) -> sparse.csr_array:
         """What each person adds. In a last column, each trip adds `count_entry`."""

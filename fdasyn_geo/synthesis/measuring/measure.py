@@ -136,7 +136,7 @@ class _Measurer:
         vias, legs = self._turning_points(links, link_shares, ends, zones, lengths)
         of_places = [name for name in self._targets if name not in of_routes] + ["spans"]
         spans = self._distances(lengths, segments, shares)
-        self._target("returns", counting(1, lambda trips: trips.round_trips - 1, overlap=0.15))
+        self._target("returns", counting(1, lambda trips: trips.round_trips - 1))
         self._target("sides by period", queries.sides_by_period(zones))
         self._through_the_day(links.graph.xy, ends, lengths, segments)
         counting_.report("Counting, with noise", 0.5)
