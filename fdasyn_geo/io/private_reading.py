@@ -85,6 +85,7 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
             f"Ids are taken as written, and {twins:,} differ from another only in case, spaces or "
             "marks. If such ids are one person, make them alike: that person is protected less."
         )
+    owners = {name for each in layout.parts for name in (each.person_column, each.household_column)}
     for part in layout.joined:
         is_of_homes = columns_for(part.key_columns, "household") == list(part.key_columns)
         if is_of_homes and layout.household_column in (None, ""):
@@ -92,10 +93,7 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
                 f"The rows of {part.file} belong to households, and the guarantee for single "
                 "people does not cover them. Set `household_column` to protect them too."
             )
-        named = {
-            name for each in layout.parts for name in (each.person_column, each.household_column)
-        }
-        if named.isdisjoint(part.key_columns) and not owner_in(part, layout):
+        if owners.isdisjoint(part.key_columns) and not owner_in(part, layout):
             found.append(
                 f"The guarantee assumes that each key of {part.file} belongs to one person. If "
                 "people can share one, add the person's column to the layout's key_columns."

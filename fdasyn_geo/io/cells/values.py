@@ -62,9 +62,8 @@ def as_objects(cells: pd.Series) -> pd.Series:
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
         years = (1_678, 2_261) if cells.dtype.unit == "ns" else (2, 9_998)
         cells = cells.where(cells.dt.tz_convert(None).dt.year.between(*years))
-    if isinstance(cells.dtype, pd.ArrowDtype) and not pa.types.is_primitive(
-        cells.dtype.pyarrow_dtype
-    ):
+    kind = cells.dtype
+    if isinstance(kind, pd.ArrowDtype) and not pa.types.is_primitive(kind.pyarrow_dtype):
         # By way of NumPy, one null in a list would turn all the others' integers into floats.
         return pd.Series(pa.array(cells).to_pylist(), cells.index, object, cells.name)
     return cells.astype(object)

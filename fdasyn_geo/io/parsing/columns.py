@@ -28,14 +28,15 @@ def cells_of(frame: pd.DataFrame, name: Any) -> pd.Series:
     """Each row's cell under any spelling of the name, or else as `derived` makes it."""
     if name == "geometry" and has_shapes(frame):
         return frame.geometry
-    found = [frame[each] for each in spellings(frame, name)]
-    return first_filled(frame, [*found, *_derivations(frame, str(name))]).rename(name)
+    found = [*_columns_named(frame, name), *_derivations(frame, str(name))]
+    return first_filled(frame, found).rename(name)
 
 
 def shape_cells(frame: pd.DataFrame, name: Any) -> pd.Series:
     """A layer's own geometry is not filled from other columns, since it would lose its CRS."""
-    is_active = name == "geometry" and has_shapes(frame)
-    own = [frame[each] for each in spellings(frame, name)[:1] if not is_active]
+    if name == "geometry" and has_shapes(frame):
+        return frame.geometry
+    own = _columns_named(frame, name)
     return own[0] if own and crs_of(own[0]) is not None else cells_of(frame, name)
 
 
@@ -62,6 +63,10 @@ def spellings(frame: pd.DataFrame, name: Any) -> list[Any]:
     return sorted(alike, key=lambda each: (each != name, str(each)))
 
 
+def _columns_named(frame: pd.DataFrame, name: Any) -> list[pd.Series]:
+    return [frame[each] for each in spellings(frame, name)]
+
+
 def has_column(frame: pd.DataFrame, name: Any) -> bool:
     is_own = name == "geometry" and has_shapes(frame)
     return is_own or bool(spellings(frame, name)) or derived(frame.head(0), str(name)) is not None
@@ -80,7 +85,7 @@ def _derivations(frame: pd.DataFrame, name: str) -> Iterator[pd.Series]:
         return all(spellings(frame, each) for each in names)
 
     def given(name: str) -> pd.Series:
-        return first_filled(frame, [frame[each] for each in spellings(frame, name)])
+        return first_filled(frame, _columns_named(frame, name))
 
     (whole, _, part), (household, _, person) = name.rpartition("."), name.partition("/")
     if part in ("lon", "lat") and has(whole):

@@ -168,13 +168,14 @@ class Gate:
 
     def ask(self, name: str, query: LinearQuery[Observed]) -> Table:
         """The query's noisy mean over the trips. It spends the budget of the table `name`."""
-        bound = self._bound_for(query, self.noise.scale(name))
+        scale = self.noise.scale(name)
+        bound = self._bound_for(query, scale)
         count_entry = _COUNT_ENTRY * bound / self._typical_trips
         by_person = self._by_person(query, count_entry)
         if query.identifying:
             is_rare = np.bincount(by_person.indices, minlength=query.size + 1) < self._min_people
             by_person.data[is_rare[by_person.indices]] = 0
-        noise_sd = bound * self.noise.scale(name)
+        noise_sd = bound * scale
         # Only for tables by place or date: elsewhere it would shrink a minority, such as walkers.
         summed = centred_sum if query.identifying and not self.noise.is_guarantee else clipped_sum
         sums = self.noise.noisy(name, summed(by_person, bound, self._tops())) * (bound / UNIT)
