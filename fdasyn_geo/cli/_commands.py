@@ -10,8 +10,8 @@ from geopandas import GeoDataFrame
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.preprocessing import require_kept
 from fdasyn_geo.cli._files import outputs, save_trips
-from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, write_layer
-from fdasyn_geo.io.formats.simulators import checked_mode
+from fdasyn_geo.io.writers.layer_writer import LAYER_FORMATS, output_format, write_layer
+from fdasyn_geo.io.writers.simulators import checked_mode
 from fdasyn_geo.io.writing import trip_format, write_in_parts
 from fdasyn_geo.planning.study import public_folder
 from fdasyn_geo.support.errors import FdasynError, import_extra, note

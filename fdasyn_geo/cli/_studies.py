@@ -6,7 +6,7 @@ from geopandas import GeoDataFrame
 
 import fdasyn_geo as fg
 from fdasyn_geo.cli._files import outputs, save_trips
-from fdasyn_geo.io.formats.layer_writer import LAYER_FORMATS, output_format, write_layer
+from fdasyn_geo.io.writers.layer_writer import LAYER_FORMATS, output_format, write_layer
 from fdasyn_geo.io.writing import trip_format
 from fdasyn_geo.planning.corridors import times_with_a_page
 from fdasyn_geo.planning.study import public_folder

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io.formats.text_writers import iso_times
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
+from fdasyn_geo.io.writers.text_writers import iso_times
 from fdasyn_geo.support.errors import import_extra
 from fdasyn_geo.trips.table import (
     ACCURACY,

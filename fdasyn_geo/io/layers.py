@@ -19,13 +19,13 @@ from fdasyn_geo.io.cells.places import coordinates, order_in, pairs_in, parse_cr
 from fdasyn_geo.io.cells.shapes import has_shapes, shapes_in
 from fdasyn_geo.io.cells.values import numbers, sample_of, written
 from fdasyn_geo.io.formats.finding import File, Files, files_of
-from fdasyn_geo.io.formats.gmns import HEADERS, LINKS, gmns_links
 from fdasyn_geo.io.formats.loading import one_table, opening
-from fdasyn_geo.io.formats.map_parts import Bounds
-from fdasyn_geo.io.formats.maps import MAP_READERS
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.vector import MAGIC, choose_layer, feature_ids, layer_types
-from fdasyn_geo.io.inference.joins import at_their_sites
+from fdasyn_geo.io.maps.counts import at_their_sites
+from fdasyn_geo.io.maps.gmns import HEADERS, LINKS, gmns_links
+from fdasyn_geo.io.maps.map_parts import Bounds
+from fdasyn_geo.io.maps.readers import MAP_READERS
 from fdasyn_geo.io.sources import LayerSource, PlaceSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.run_files import current_run, local_path

@@ -11,10 +11,10 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.antimeridian import with_short_lines
 from fdasyn_geo.io.conversion import to_points
-from fdasyn_geo.io.formats import simulators, text_writers
-from fdasyn_geo.io.formats.layer_writer import output_format, write_growing_layer, write_layer
 from fdasyn_geo.io.reading import as_trips
 from fdasyn_geo.io.sources import TripSource
+from fdasyn_geo.io.writers import simulators, text_writers
+from fdasyn_geo.io.writers.layer_writer import output_format, write_growing_layer, write_layer
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.run_files import one_run

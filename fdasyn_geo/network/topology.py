@@ -6,7 +6,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.cells.values import written
-from fdasyn_geo.io.formats.map_parts import BANNED_CAR_TURNS, BANNED_TURNS
+from fdasyn_geo.io.maps.map_parts import BANNED_CAR_TURNS, BANNED_TURNS
 from fdasyn_geo.network.access import BITS
 from fdasyn_geo.network.words import column_named, node_columns, words_of
 from fdasyn_geo.support.errors import FdasynError, counted, note

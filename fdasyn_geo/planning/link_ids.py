@@ -11,9 +11,9 @@ from fdasyn_geo.cleaning.usable import require_trips
 from fdasyn_geo.geometry.plane import Plane
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.cells.values import written
-from fdasyn_geo.io.formats.simulators import LINK_IDS, checked_mode
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.sources import LayerSource, TripSource
+from fdasyn_geo.io.writers.simulators import LINK_IDS, checked_mode
 from fdasyn_geo.network import topology
 from fdasyn_geo.network.graph import Graph
 from fdasyn_geo.network.matching import matched

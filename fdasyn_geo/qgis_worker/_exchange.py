@@ -16,7 +16,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from fdasyn_geo.geometry.antimeridian import with_short_lines
 from fdasyn_geo.io.cells.shapes import shapes_from_wkb
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
-from fdasyn_geo.io.formats.text_writers import iso_times
+from fdasyn_geo.io.writers.text_writers import iso_times
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.trips.spelling import spelled
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fdasyn_geo.evaluation.report.plots import save_trip_maps
-from fdasyn_geo.io.formats.layer_writer import write_layer
+from fdasyn_geo.io.writers.layer_writer import write_layer
 from fdasyn_geo.io.writing import write_trips
 from fdasyn_geo.support.errors import FdasynError, note, silently
 from fdasyn_geo.support.types import Progress

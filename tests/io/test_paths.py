@@ -21,8 +21,8 @@ import shapely
 from trip_builders import assert_same_trips
 
 import fdasyn_geo as fg
-from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.io.layers import read_layer
+from fdasyn_geo.io.writers.layer_writer import write_layer
 from fdasyn_geo.support.scratch import scratch_folder
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="names and signals of POSIX")

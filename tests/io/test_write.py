@@ -152,7 +152,7 @@ def test_parquet_in_batches_reads_back_as_if_written_at_once(tmp_path, monkeypat
     trips = fg.sample_trips(people=9, days=1)
     trips["remark"] = pd.Series([None] * (len(trips) - 1) + ["late"], dtype=object)
     fg.write_trips(trips, tmp_path / "whole.parquet")
-    monkeypatch.setattr("fdasyn_geo.io.formats.layer_writer._ROW_GROUP", 4)
+    monkeypatch.setattr("fdasyn_geo.io.writers.layer_writer._ROW_GROUP", 4)
     fg.write_trips(trips, tmp_path / "parts.parquet")
     whole, parts = (fg.read_trips(tmp_path / f"{name}.parquet") for name in ("whole", "parts"))
     pd.testing.assert_frame_equal(parts, whole)

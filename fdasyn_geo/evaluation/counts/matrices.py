@@ -13,8 +13,8 @@ from fdasyn_geo.evaluation.counts.flows import zones_of
 from fdasyn_geo.evaluation.mistakes import compared_sets
 from fdasyn_geo.geometry.people import people_in
 from fdasyn_geo.geometry.plane import Plane
-from fdasyn_geo.io.formats.layer_writer import output_format
 from fdasyn_geo.io.sources import LayerSource, TripSource
+from fdasyn_geo.io.writers.layer_writer import output_format
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.arrays import sums_by
 from fdasyn_geo.support.errors import FdasynError, import_extra, listed, warn

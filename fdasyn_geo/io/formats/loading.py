@@ -22,10 +22,10 @@ from fdasyn_geo.io.formats._encodings import width_of
 from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
 from fdasyn_geo.io.formats._tables import header_end, read_delimited, read_workbook
-from fdasyn_geo.io.formats._xml_tracks import has_its_encoding, read_xml_tracks
 from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.formats.vector import MAGIC, read_parquet, read_vector
+from fdasyn_geo.io.formats.xml_tracks import has_its_encoding, read_xml_tracks
 from fdasyn_geo.io.layout import ORIGINS, Layout
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError

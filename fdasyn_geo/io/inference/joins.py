@@ -3,12 +3,11 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.cells.names import NAME_OF_AN_ID, columns_for
 from fdasyn_geo.io.cells.values import some_rows, written
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Rows
@@ -25,7 +24,6 @@ from fdasyn_geo.io.parsing.joins import JoinedTable, keys_of
 from fdasyn_geo.support.errors import FdasynError, listed, note, silently
 from fdasyn_geo.trips.table import plain_name
 
-_NAME_OF_AN_ID = r"(id|no|nr|num|number|key|code)$"
 _ROWS_TRIED = 20_000
 
 
@@ -35,7 +33,7 @@ def key_between(frame: pd.DataFrame, other: pd.DataFrame) -> tuple[Any, ...]:
     key = tuple(
         name
         for name in other
-        if (name in ids or re.search(_NAME_OF_AN_ID, plain_name(name))) and spellings(frame, name)
+        if (name in ids or re.search(NAME_OF_AN_ID, plain_name(name))) and spellings(frame, name)
     )
     if not key:
         return ()
@@ -94,35 +92,3 @@ def _with_its_own_columns(stack: Rows, joined: tuple[Layout, ...]) -> Rows:
         layout = with_time_columns(sample, with_place_columns(sample, layout))
     found = [name for name, value in vars(layout).items() if value != getattr(stack.layout, name)]
     return replace(stack, layout=layout, inferred=(*stack.inferred, *found))
-
-
-def at_their_sites(*tables: pd.DataFrame) -> pd.DataFrame:
-    """Traffic counts, joined to the shorter table of their sites."""
-    sites, counts = (table.reset_index(drop=True) for table in sorted(tables, key=len))
-    names = [name for name in sites if name != "geometry"]
-    for name in names:  # a column for each site
-        if len(wide := [each for each in counts if each in set(written(sites[name]))]) > 1:
-            counts = counts.melt([n for n in counts if n not in wide], wide, name, "count")
-
-    def match(left: list[Any], right: list[Any]) -> bool:
-        return bool(keys_of(counts, left).isin(keys_of(sites, right)).mean() > 0.5)
-
-    shared = [name for name in names if name in counts and match([name], [name])]
-    ids = [
-        [n for n in own if re.search(f"site|station|{_NAME_OF_AN_ID}", plain_name(n))]
-        for own in (counts, names)
-    ]
-    choices = [([name], [name]) for name in shared] + [(shared, shared)] * bool(shared)
-    for left, right in choices + [([one], [other]) for one, other in product(*ids)]:
-        if (known := keys_of(sites, right)).is_unique and match(left, right):
-            own = sites.drop(columns=[name for name in names if name in counts])
-            note(f"Joined the counts to their sites by {listed(dict.fromkeys(left + right))}.")
-            return (
-                own.reindex(pd.Index(known).get_indexer(keys_of(counts, left)))
-                .reset_index(drop=True)
-                .join(counts)
-            )
-    raise FdasynError(
-        "The counts are two tables, and no column of both names each site once. Give each an id "
-        "of the sites under the same name, or choose one table by writing 'folder|FILE'."
-    )

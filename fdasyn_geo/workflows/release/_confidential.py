@@ -17,8 +17,8 @@ from fdasyn_geo.evaluation.report.evaluation import Evaluation, illustrations_of
 from fdasyn_geo.evaluation.report.findings import HEADLINES, Findings
 from fdasyn_geo.geometry.hexagons import Grid
 from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.layer_writer import write_layer
 from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.writers.layer_writer import write_layer
 from fdasyn_geo.support import pages
 from fdasyn_geo.support.errors import silently
 from fdasyn_geo.support.files import save_text, strict_json

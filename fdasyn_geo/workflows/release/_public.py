@@ -10,8 +10,8 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.evaluation.counts.matrices import write_od_matrix
 from fdasyn_geo.evaluation.sets import trip_set
 from fdasyn_geo.io.conversion import on_the_local_clock
-from fdasyn_geo.io.formats.layer_writer import write_layer, write_layers
-from fdasyn_geo.io.formats.map_parts import SIMULATOR
+from fdasyn_geo.io.maps.map_parts import SIMULATOR
+from fdasyn_geo.io.writers.layer_writer import write_layer, write_layers
 from fdasyn_geo.io.writing import write_trips
 from fdasyn_geo.planning.intervals import Intervals
 from fdasyn_geo.planning.link_ids import with_link_ids

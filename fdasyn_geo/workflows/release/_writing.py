@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fdasyn_geo.evaluation.report.findings import Findings
-from fdasyn_geo.io.formats.layer_writer import write_layer
+from fdasyn_geo.io.writers.layer_writer import write_layer
 from fdasyn_geo.support.errors import note, warn
 from fdasyn_geo.support.memory import return_freed_memory
 from fdasyn_geo.support.runner import Runner

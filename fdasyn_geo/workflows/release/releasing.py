@@ -11,9 +11,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from fdasyn_geo.evaluation.counts.matrices import Periods, checked_periods
-from fdasyn_geo.io.formats.simulators import checked_mode
 from fdasyn_geo.io.layers import is_an_extract, read_layer, read_zones
 from fdasyn_geo.io.sources import LayerSource, TripSource
+from fdasyn_geo.io.writers.simulators import checked_mode
 from fdasyn_geo.planning.summaries import Geography
 from fdasyn_geo.support import checks
 from fdasyn_geo.support.errors import FdasynError, import_extra, listed, silently

@@ -19,7 +19,7 @@ from fdasyn_geo.geometry.antimeridian import unwrapped
 from fdasyn_geo.geometry.plane import WGS84, transform
 from fdasyn_geo.geometry.tracks import Tracks
 from fdasyn_geo.io.cells.values import defused
-from fdasyn_geo.io.formats._xml_tracks import GPX_PERSON, GPX_TAG
+from fdasyn_geo.io.formats.xml_tracks import GPX_PERSON, GPX_TAG
 from fdasyn_geo.support.files import replacing
 from fdasyn_geo.support.runner import Runner, blocks
 from fdasyn_geo.support.types import FilePath, Floats

@@ -11,7 +11,7 @@ from pyproj import CRS
 from fdasyn_geo.geometry.left_hand import drives_on_the_left
 from fdasyn_geo.geometry.plane import WGS84, Plane, on_sphere, transform
 from fdasyn_geo.geometry.tracks import Tracks, offsets_of
-from fdasyn_geo.io.formats.text_writers import write_text, xml_text
+from fdasyn_geo.io.writers.text_writers import write_text, xml_text
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, warn
 from fdasyn_geo.support.types import FilePath, Floats
 from fdasyn_geo.trips.demand import Demand

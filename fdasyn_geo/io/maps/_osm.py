@@ -10,14 +10,14 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
-from fdasyn_geo.io.formats.map_parts import (
+from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.maps.map_parts import (
     BANNED_CAR_TURNS,
     BANNED_TURNS,
     Bounds,
     elements_in,
     layer_of,
 )
-from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.support.errors import FdasynError, counted, warn
 
 _Relation = tuple[dict[str, str], list[tuple[str, str, str]]]  # tags; each member's type, id, role

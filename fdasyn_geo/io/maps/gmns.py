@@ -10,7 +10,7 @@ import shapely
 from fdasyn_geo.io.cells.names import words_of
 from fdasyn_geo.io.cells.shapes import shapes_in
 from fdasyn_geo.io.cells.values import as_text, matches, numbers, numbers_or_nan, refuse, written
-from fdasyn_geo.io.formats.map_parts import BANNED_TURNS
+from fdasyn_geo.io.maps.map_parts import BANNED_TURNS
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
 
 LINKS = "link.csv"

@@ -9,10 +9,10 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.places import parse_crs
-from fdasyn_geo.io.formats._model_networks import read_network_xml
-from fdasyn_geo.io.formats._osm import read_osm, read_pbf
-from fdasyn_geo.io.formats.map_parts import Bounds, elements_in, layer_of
 from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.maps._model_networks import read_network_xml
+from fdasyn_geo.io.maps._osm import read_osm, read_pbf
+from fdasyn_geo.io.maps.map_parts import Bounds, elements_in, layer_of
 
 
 def read_graphml(path: Readable, _: Bounds | None) -> GeoDataFrame:

@@ -10,15 +10,15 @@ from defusedxml.ElementTree import iterparse
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.cells.places import parse_crs
-from fdasyn_geo.io.formats._osm import read_osm
-from fdasyn_geo.io.formats.map_parts import (
+from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.maps._osm import read_osm
+from fdasyn_geo.io.maps.map_parts import (
     BANNED_CAR_TURNS,
     BANNED_TURNS,
     SIMULATOR,
     Bounds,
     layer_of,
 )
-from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.support.errors import FdasynError
 
 _SUMO_CLASSES = {"car": "passenger", "bike": "bicycle", "walk": "pedestrian"}

@@ -1,0 +1,1 @@
+"""The formats of roads, zones and counters, which `layers.py` reads."""

@@ -1,0 +1,1 @@
+"""The formats that `writing.py` writes trips in, and map layers too."""
