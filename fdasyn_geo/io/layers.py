@@ -16,7 +16,7 @@ from pyproj import Transformer
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.names import find_column
 from fdasyn_geo.io.cells.places import coordinates, order_in, pairs_in, parse_crs
-from fdasyn_geo.io.cells.shapes import has_shapes, shapes_in
+from fdasyn_geo.io.cells.shapes import shapes_in
 from fdasyn_geo.io.cells.values import numbers, sample_of, written
 from fdasyn_geo.io.formats.finding import File, Files, files_of
 from fdasyn_geo.io.formats.loading import one_table, opening
@@ -70,7 +70,8 @@ def read_layer(
             if file.name.name.lower() == LINKS:
                 layer, named = gmns_links(layer, partial(_beside, file, files))
                 crs = crs or named
-    if not (has_shapes(layer) and layer.geometry.notna().any()) and len(layer):
+    is_a_layer = isinstance(layer, GeoDataFrame) and layer.active_geometry_name in layer
+    if not (is_a_layer and layer.geometry.notna().any()) and len(layer):
         layer = _with_shapes(pd.DataFrame(layer), what, crs)
     if not isinstance(layer, GeoDataFrame) or not layer.geom_type.isin(_types(kind)).any():
         raise FdasynError(f"The {what} must be a map layer with {kind} features in this area.")

@@ -9,7 +9,6 @@ from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.inference.movement import vehicle_doubt
 from fdasyn_geo.io.layout import Layout
-from fdasyn_geo.io.parsing.joins import owner_in
 from fdasyn_geo.io.reading import Reading, read
 from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, unmarked, warn
@@ -20,6 +19,8 @@ from fdasyn_geo.trips.table import label_column, plain_name
 
 def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
     _require_a_sure_layout(stated)
+    if label == "trip_id":  # the trips are numbered anew, by counting everyone's
+        raise FdasynError("A trip's id cannot be its label. Set `by` to a column such as the mode.")
     reading = read(source, _with_its_schema(source, stated, label), Faults(is_strict=False), label)
     if reading.inferred:
         parts = ", ".join(f"{name} = {value!r}" for name, value in reading.inferred.items())
@@ -40,6 +41,13 @@ def _require_a_sure_layout(stated: Layout) -> None:
     ):
         raise FdasynError(
             "The private method protects whole people. Set the layout's `person_column`."
+        )
+    encodings = {(part.format, part.encoding) for part in stated.parts}
+    if len(encodings) > len(dict(encodings)):
+        raise FdasynError(
+            "The layout has several encodings for files of one format, and the private method "
+            "cannot let rows decide among them. Save the files in one, such as UTF-8, and infer "
+            "the layout again."
         )
     kinds = {(part.format, part.has_header) for part in stated.parts}
     other_texts = {kind for kind in kinds if kind[0] in ("text", "nmea")} - {("text", False)}
@@ -76,6 +84,13 @@ def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
     return replace(stated, **{name: v for name, v in own.items() if getattr(stated, name) is None})
 
 
+def _names_the_owner(key: tuple[str, ...], layout: Layout) -> bool:
+    """Whether the key has each column of the id of the unit that is protected."""
+    owner = str(layout.household_column or layout.person_column)
+    names = set(map(plain_name, key))
+    return owner in key or names >= set(map(plain_name, owner.split("/")))
+
+
 def _doubts(reading: Reading, stated: Layout) -> list[str]:
     """What the guarantee assumes, and no field of the layout says."""
     layout, ids = reading.layout, reading.trips["person_id"].drop_duplicates()
@@ -85,7 +100,6 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
             f"Ids are taken as written, and {twins:,} differ from another only in case, spaces or "
             "marks. If such ids are one person, make them alike: that person is protected less."
         )
-    owners = {name for each in layout.parts for name in (each.person_column, each.household_column)}
     for part in layout.joined:
         is_of_homes = columns_for(part.key_columns, "household") == list(part.key_columns)
         if is_of_homes and layout.household_column in (None, ""):
@@ -93,7 +107,7 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
                 f"The rows of {part.file} belong to households, and the guarantee for single "
                 "people does not cover them. Set `household_column` to protect them too."
             )
-        if owners.isdisjoint(part.key_columns) and not owner_in(part, layout):
+        if not all(_names_the_owner(part.key_columns, each) for each in layout.parts):
             found.append(
                 f"The guarantee assumes that each key of {part.file} belongs to one person. If "
                 "people can share one, add the person's column to the layout's key_columns."

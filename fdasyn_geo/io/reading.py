@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
@@ -19,7 +18,9 @@ from fdasyn_geo.io.inference import for_a_guarantee, inferring
 from fdasyn_geo.io.inference.choosing import tables_of_fixes
 from fdasyn_geo.io.inference.joins import with_joins
 from fdasyn_geo.io.layout import EVERY_RECORD, Layout, ReadArguments, stated_layout
-from fdasyn_geo.io.parsing.columns import has_column
+from fdasyn_geo.io.parsing.columns import can_use, has_column
+from fdasyn_geo.io.parsing.flags import FLAG_COLUMNS, without_flagged
+from fdasyn_geo.io.parsing.grouping import grouped
 from fdasyn_geo.io.parsing.joins import with_joined
 from fdasyn_geo.io.parsing.matching import with_their_layouts
 from fdasyn_geo.io.parsing.parts import Part, independent_part, part_of
@@ -31,7 +32,7 @@ from fdasyn_geo.io.trips.checks import checked_fixes, require_columns
 from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.strays import Strays
-from fdasyn_geo.trips.table import is_sound
+from fdasyn_geo.trips.table import UNCUT, is_sound
 
 _ROLES = ("geometry", "x", "y", "time", "date", "accuracy", "trip", "person", "household", "weight")
 
@@ -45,7 +46,8 @@ class Reading:
     inferred: dict[str, Any]  # under a guarantee: the fields that were found from the rows
     faults: Faults
     has_naive_times: bool
-    assumptions: tuple[str, ...] = ()
+    was_complete: bool  # the layout, as it was stated
+    assumptions: tuple[str, ...]
 
 
 def read_trips(
@@ -150,7 +152,7 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
     parts: list[Part] = []
 
     def parsed(rows: pd.DataFrame, form: Layout) -> Iterator[Part]:
-        for own, part in with_their_layouts(rows, form, layout):
+        for own, part in with_their_layouts(without_flagged(rows, faults), form, layout):
             if faults.is_strict:
                 own, fixes = checked_fixes(own, part, stated)
                 yield part_of(own, part, fixes, layout, other_columns(own, part))
@@ -162,7 +164,9 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
     _require_rows(parts, faults)
     has_naive_times = any(part.fixes.is_naive.any() for part in parts)
     trips = assembled(parts, layout, faults, label)
-    return Reading(trips, layout, inferred, faults, has_naive_times, _assumptions(layout))
+    return Reading(
+        trips, layout, inferred, faults, has_naive_times, stated.is_complete, _assumptions(layout)
+    )
 
 
 def _assumptions(layout: Layout) -> tuple[str, ...]:
@@ -181,7 +185,9 @@ def _laid_out(
     tables = _tables(source, stated, faults, label)
     if not faults.is_strict:
         layout, inferred = _layout_for_a_guarantee(tables, stated, label)
-        return layout, inferred, with_joined(_like_ones_together(tables, layout), layout, faults)
+        is_used = can_use(layout, label, UNCUT, *FLAG_COLUMNS)
+        regrouped = partial(grouped, is_used=is_used, faults=faults)
+        return layout, inferred, with_joined(tables, layout, faults, regrouped)
     # With no guarantee, like tables are stacked, so that signs of a misreading are judged on all.
     stacks = _joined_stacks(tables, stated, faults)
     stacks = stacks if stated.is_complete else inferring.with_layouts(stacks, faults)
@@ -222,17 +228,6 @@ def _layout_for_a_guarantee(
     require_columns([stack.frame for stack in stacks], [*stated.named_columns, label])
     layout = _layout_of(stacks)
     return layout, {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
-
-
-def _like_ones_together(tables: list[Rows], layout: Layout) -> list[Rows]:
-    """Only for speed. With the same plain columns, a stack is what one file of them all gives."""
-    plain: list[Rows] = []
-    others: list[Rows] = []
-    for table in tables:
-        is_plain = all(isinstance(kind, np.dtype | pd.StringDtype) for kind in table.frame.dtypes)
-        is_joined = any(map(layout.joined_part, table.files))
-        (plain if is_plain and not is_joined else others).append(table)
-    return stacked(plain) + others
 
 
 def _joined_stacks(tables: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:

@@ -17,8 +17,14 @@ import shapely
 from one_more_person import TEXTS, pick
 
 import fdasyn_geo as fg
+from fdasyn_geo.io.cells.kinds import by_kind
+from fdasyn_geo.io.cells.values import written
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats.gathering import gathered
+from fdasyn_geo.io.parsing.grouping import grouped
 from fdasyn_geo.io.parsing.parts import independent_part
 
+CASES = int(os.environ.get("FDASYN_FUZZ", 2))
 MOMENT = pd.Timestamp("2024-05-01 08:00:00.123456789")
 TIMES = [
     *(MOMENT, MOMENT.tz_localize("Asia/Tokyo"), np.datetime64("2024-05-01T08:00"), pd.NaT),
@@ -58,15 +64,59 @@ TYPINGS = [pd.DataFrame, partial(pd.DataFrame.convert_dtypes, convert_integer=Fa
 TYPINGS += [as_categories, as_arrow]
 
 
+def groups_of(table):
+    faults = Faults(is_strict=False)
+    found = grouped(gathered(table, fg.Layout(), faults, list, None), lambda _: True, faults)
+    assert not faults.counts
+    return [group.frame for group in found]
+
+
+def as_written(row):
+    return [(name, str(cells.dtype), written(cells).item()) for name, cells in row.items()]
+
+
+def random_records(rng, count):
+    return [
+        {
+            name: pick(rng, values if rng.random() < 0.8 else TEXTS)
+            for name, values in CELLS.items()
+            if rng.random() < 0.5
+        }
+        for _ in range(count)
+    ]
+
+
+def test_a_rows_group_has_the_columns_types_and_cells_that_it_has_alone():
+    for case in range(CASES):
+        rng = np.random.default_rng(case)
+        records = random_records(rng, 24)
+        groups = groups_of(pd.DataFrame(records * 2, dtype=object))
+        assert sorted(row for group in groups for row in group.index) == list(range(48))
+        for row, record in enumerate(records):
+            (alone,) = groups_of(pick(rng, TYPINGS)(pd.DataFrame([record])))
+            (among_others,) = (group.loc[[row]] for group in groups if row in group.index)
+            assert as_written(alone) == as_written(among_others), record
+
+
 def read(table, layout):
     part = independent_part(table, layout, layout, "mode")
     fixes = {name: values for name, values in vars(part.fixes).items() if name != "is_line"}
     rows, cells = fixes.pop("rows"), pd.concat([part.keys, part.carried], axis=1)
     cells = cells.sort_index(axis=1)
     return [
-        (*map(str, own), *(values[rows == n].tolist() for values in fixes.values()))
+        str((*own, *(values[rows == n].tolist() for values in fixes.values())))
         for n, own in enumerate(cells.itertuples(index=False))
     ], cells.dtypes.to_dict()
+
+
+def a_group(rng, needed):
+    """Rows that fill the same columns with the same types, and differ in all else."""
+    columns = {}
+    for name, values in CELLS.items():
+        if rng.random() < (0.9 if name in needed else 0.3):
+            kinds = by_kind(pd.Series([*values * 20, *TEXTS], dtype=object))
+            columns[name] = pick(rng, kinds).sample(10, replace=True, random_state=rng)
+    return pd.DataFrame({name: cells.reset_index(drop=True) for name, cells in columns.items()})
 
 
 @pytest.mark.parametrize(
@@ -78,19 +128,10 @@ def read(table, layout):
         {"geometry_column": "shape"},
     ],
 )
-def test_a_row_reads_the_same_alone(fields):
+def test_a_row_reads_the_same_in_its_group_as_alone(fields):
     layout = fg.Layout(**FIELDS, **fields)
-    for case in range(int(os.environ.get("FDASYN_FUZZ", 1))):
-        rng = np.random.default_rng(case)
-        records = [
-            {
-                name: pick(rng, values if rng.random() < 0.8 else TEXTS)
-                for name, values in CELLS.items()
-                if rng.random() < (0.9 if name in layout.named_columns else 0.3)
-            }
-            for _ in range(12)
-        ]
-        together, types = read(pd.DataFrame(records, dtype=object), layout)
-        for record, among_others in zip(records, together, strict=True):
-            (alone,), own_types = read(pick(rng, TYPINGS)(pd.DataFrame([record])), layout)
-            assert (str(alone), own_types) == (str(among_others), types), record
+    for case in range(CASES):
+        group = a_group(np.random.default_rng(case), layout.named_columns)
+        together, types = read(group, layout)
+        for row, among_others in enumerate(together):
+            assert read(group.iloc[[row]], layout) == ([among_others], types), case

@@ -247,11 +247,19 @@ def test_a_member_that_another_of_its_name_replaces_is_counted(tmp_path):
     assert read_privately(tmp_path, fg.Layout(**TEXT, **POINTS)).faults.counts
 
 
-def test_a_file_that_two_encodings_of_the_layout_can_read_is_read_once(tmp_path):
-    fixes("a").to_json(tmp_path / "a.json", orient="records")
-    part = {"format": "json", "records": "/", **POINTS}
-    layout = fg.Layout(**part, encoding="utf-8", others=(fg.Layout(**part, encoding="cp1252"),))
-    assert len(of_a(tmp_path, layout)[1]) == 3
+@pytest.mark.parametrize("ending", ["csv", "jsonl"])
+def test_a_layout_with_two_encodings_for_one_format_is_refused(tmp_path, ending):
+    for who, encoding in (("é", "utf-8"), ("ü", "utf-16")):
+        rows = fixes(who)
+        lines = rows.to_json(orient="records", lines=True, force_ascii=False)
+        (tmp_path / f"{encoding}.{ending}").write_text(
+            rows.to_csv() if ending == "csv" else lines, encoding
+        )
+    layout = fg.infer_layout(tmp_path, **POINTS)
+    assert set(fg.read_trips(tmp_path, input_layout=layout)["person_id"]) == {"é", "ü"}
+    assert set(read_privately(tmp_path, fg.Layout(**POINTS)).trips["person_id"]) == {"é", "ü"}
+    with pytest.raises(fg.FdasynError, match="several encodings"):
+        read_privately(tmp_path, layout)
 
 
 def assert_the_same_between(path, layout, head, tail):
@@ -281,21 +289,6 @@ def test_a_cell_in_a_nameless_column_renames_no_other(tmp_path):
     table.to_csv(path := tmp_path / "all.csv", index=False, header=["time", "lon", "lat", "", ""])
     layout = fg.infer_layout(path, **POINTS | {"person_column": "_2"})
     assert_the_same_between(path, layout, b"", b"2024-05-01 08:00:00,9,45,x,x\n")
-
-
-@pytest.mark.parametrize(
-    ("name", "part", "row"),
-    [
-        ("all.csv", TEXT, ",time,lon,lat\n"),
-        ("all.jsonl", {"format": "json", "records": "/"}, '\n{"who": "x"}\n'),
-    ],
-)
-def test_a_row_in_the_layouts_other_encoding(tmp_path, name, part, row):
-    own = fixes("a")
-    text = own.to_csv() if part is TEXT else own.to_json(orient="records", lines=True)
-    (path := tmp_path / name).write_bytes((text + "\n" * (len(text) % 2)).encode())
-    narrow, wide = (fg.Layout(**part | {"encoding": n}, **POINTS) for n in ("utf-8", "utf-16-le"))
-    assert_the_same_between(path, replace(wide, others=(narrow,)), b"", row.encode("utf-16-le"))
 
 
 def test_brackets_around_lines_that_are_lists(tmp_path):
@@ -440,19 +433,6 @@ def test_a_line_that_passes_the_limit_once_its_empty_cells_are_added(tmp_path, m
         assert of_a(path, layout) == before
 
 
-def test_no_record_chooses_between_two_encodings(tmp_path):
-    part, path = {"format": "json", "records": "/", **POINTS}, tmp_path / "all.jsonl"
-    layout = fg.Layout(**part, encoding="utf-8", others=(fg.Layout(**part, encoding="cp932"),))
-    rows = pd.concat([fixes("a", note="予定表"), fixes("x", note="")])
-    lines = rows.to_json(orient="records", lines=True, force_ascii=False).splitlines()
-    (tmp_path / "b.jsonl").write_text(fixes("b").to_json(orient="records", lines=True))
-    found = []
-    for count in (3, 6):
-        path.write_bytes("\n".join(lines[:count]).encode("cp932"))
-        found.append(set(read_privately(tmp_path, layout, "mode").trips["person_id"]) - {"x"})
-    assert found[0] == found[1]
-
-
 def test_lists_as_the_names_of_columns(tmp_path):
     layout, path = fg.Layout(format="json", records="columns", **POINTS), tmp_path / "all.jsonl"
     path.write_text(own := fixes("a").to_json(orient="split"))
@@ -483,17 +463,6 @@ def test_the_other_pass_through_an_hour_that_the_clocks_repeat():
     assert of_a(both, layout) == of_a(autumn("a", 0), layout)
 
 
-def test_a_row_that_looks_like_the_header_of_another_encoding(tmp_path):
-    names = POINTS | {"time_column": "t", "x_column": "x", "y_column": "y"}
-    other = fg.Layout(**TEXT | {"encoding": "cp1252"}, **names)
-    layout, path = fg.Layout(**TEXT, **POINTS, others=(other,)), tmp_path / "all.csv"
-    notes = dict.fromkeys(["durée_prévue", "énergie_dépensée", "météo_été"], 1)
-    path.write_bytes(own := fixes("a", **notes).to_csv(index=False).encode("cp1252"))
-    before = of_a(path, layout)
-    path.write_bytes(own.replace(b"\n", b"\nt,x,y\n", 1))
-    assert of_a(path, layout) == before
-
-
 def test_a_column_named_as_the_index():
     layout = fg.Layout(format="table", **POINTS)
     own = fixes("a", Time="2020-01-01").set_index("time")
@@ -517,8 +486,8 @@ GPX = POINTS | {"format": "xml", "records": "tracks", "trip_column": "trip_id"}
 
 @pytest.mark.parametrize("others", [[], [("x", "car", "ďżľ")]], ids=["alone", "no UTF-8 character"])
 def test_the_declaration_chooses_the_encoding_of_xml(tmp_path, others):
-    form = GPX | {"person_column": "person_id"}
-    layout = fg.Layout(**form, encoding="utf-8", others=(fg.Layout(**form, encoding="cp1250"),))
+    (tmp_path / "b.gpx").write_bytes(gpx(("b", "vélo", "r")))
+    layout = fg.infer_layout(tmp_path, timezone="UTC")
     (tmp_path / "all.gpx").write_bytes(gpx(("a", "chůze", "r"), *others, encoding="windows-1250"))
     assert of_a(tmp_path, layout)[0] == "chůze"
 
@@ -535,25 +504,24 @@ def test_two_peoples_tracks_of_one_name(tmp_path, people):
     assert of_a(tmp_path, replace(main, joined=joined, others=tuple(others)))[0] == "bike"
 
 
-def with_a_table_of_trips(folder, **fields):
-    columns = ("trip_id", "who", "mode")
-    joined = (fg.Layout(**TEXT, file="trips.csv", key_columns=columns[:1], columns=columns),)
-    (folder / "trips.csv").write_text("trip_id,who,mode\n1,a,bike\n1,x,car\n")
-    fixes("a", trip_id=1, home="a").to_csv(folder / "gps.csv", index=False)
-    return fg.Layout(**TEXT, **POINTS | {"trip_column": "trip_id"}, **fields, joined=joined)
-
-
-def test_a_table_of_trips_that_names_the_person_and_not_the_household(tmp_path):
-    layout = with_a_table_of_trips(tmp_path, household_column="home")
-    assert of_a(tmp_path, layout)[0] == "bike"
-
-
-def test_a_join_that_cannot_be_kept_within_each_person_is_listed_as_an_assumption(tmp_path):
-    layout = with_a_table_of_trips(tmp_path)
-    assert not read_privately(tmp_path, layout).assumptions
-    other = fg.Layout(format="json", records="/", **POINTS | {"person_column": "user"})
-    (said,) = read_privately(tmp_path, replace(layout, others=(other,))).assumptions
-    assert "each key of trips.csv belongs to one person" in said
+@pytest.mark.parametrize(
+    ("key", "ids", "is_assumed"),
+    [
+        (("trip_id",), {}, True),
+        (("trip_id", "who"), {}, False),
+        (("trip_id", "who"), {"person_column": "home/who"}, True),
+        (("trip_id", "who"), {"household_column": "home"}, True),
+        (("trip_id", "home"), {}, True),
+        (("trip_id", "home", "who"), {"person_column": "home/who"}, False),
+    ],
+)
+def test_a_key_that_people_could_share_is_listed_as_an_assumption(tmp_path, key, ids, is_assumed):
+    (tmp_path / "trips.csv").write_text("trip_id,who,home,mode\n1,a,h,bike\n")
+    fixes("a", trip_id=1, home="h").to_csv(tmp_path / "gps.csv", index=False)
+    joined = (fg.Layout(**TEXT, file="trips.csv", key_columns=key),)
+    reading = read_privately(tmp_path, fg.Layout(**TEXT, **POINTS | ids, joined=joined), "mode")
+    assert reading.trips["mode"].item() == "bike"
+    assert ("each key of trips.csv belongs to one" in str(reading.assumptions)) == is_assumed
 
 
 def test_a_column_that_gives_a_derived_name_another_meaning():
@@ -650,3 +618,8 @@ def test_a_null_within_an_arrow_list():
     layout, kind = fg.Layout(format="table", **POINTS), pa.list_(pa.int64())
     both = pd.concat([fixes("a"), fixes("x")]).assign(mode=arrow([[7]] * 3 + [[None]] * 3, kind))
     assert of_a(both, layout) == of_a(fixes("a", mode=arrow([[7]] * 3, kind)), layout)
+
+
+def test_trip_ids_are_refused_as_labels():
+    with pytest.raises(fg.FdasynError, match="cannot be its label"):
+        read_privately(fixes("a"), fg.Layout(**POINTS), "trip_id")

@@ -121,9 +121,9 @@ def test_no_record_of_one_more_person_changes_how_tables_of_records_are_joined(s
 
 
 @pytest.mark.parametrize("owner", ["who", "folder"])
-def test_a_key_that_two_people_use_is_joined_within_each(owner, tmp_path):
+def test_a_key_with_the_person_in_it_joins_within_each(owner, tmp_path):
     text = {"format": "text", "delimiter": ",", "has_header": True}
-    trips = fg.Layout(**text, file="trips.csv", key_columns=("n",), columns=("n", "who", "mode"))
+    trips = fg.Layout(**text, file="trips.csv", key_columns=("n", owner), columns=("n", "who"))
     names = {"x_column": "lon", "y_column": "lat", "time_column": "time", "trip_column": "n"}
     layout = fg.Layout(**text, **names, crs=4326, person_column=owner, joined=(trips,))
     for who, mode in (("a", "bike"), ("x", "car")):

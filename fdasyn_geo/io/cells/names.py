@@ -124,6 +124,12 @@ def columns_for(columns: Iterable[Any], role: str) -> list[Any]:
     return plain + [name for name in _nested_columns(names, role) if name not in plain]
 
 
+def source_names(names: Iterable[Any]) -> set[str]:
+    """With those behind names such as `hh.id/user.id`, or `place.lon` for half of a cell."""
+    halves = {half for name in names for half in (str(name), *str(name).split("/"))}
+    return halves | {half.rpartition(".")[0] for half in halves}
+
+
 def unique_names(names: Iterable[Any]) -> list[Any]:
     """
     >>> unique_names(["time", "lon", "time"])

@@ -8,7 +8,8 @@ import pandas as pd
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from fdasyn_geo.io.cells.values import TEXT, as_text, matches, numbers_or_nan
+from fdasyn_geo.io.cells.kinds import TEXT
+from fdasyn_geo.io.cells.values import as_text, matches, numbers_or_nan
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.types import Floats
 from fdasyn_geo.trips.table import plain_name

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from geopandas import GeoDataFrame
 
 POINTS, LINES = (0, 4), (1, 5)  # shapely's type ids
 _SHALLOW_BYTES = 9_000  # such WKB has at most a thousand levels
 
 
 def has_shapes(frame: pd.DataFrame) -> bool:
-    """By its type, since in a plain table someone's column `crs` would pass for an attribute."""
-    return isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame
+    return "geometry" in frame and frame["geometry"].dtype.name == "geometry"
 
 
 def crs_of(cells: pd.Series) -> Any:

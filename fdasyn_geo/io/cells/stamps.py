@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from fdasyn_geo.io.cells.kinds import in_microseconds
 from fdasyn_geo.support.runner import blocks
 from fdasyn_geo.support.types import Bools, Floats
 from fdasyn_geo.trips.table import plain_name
@@ -59,10 +60,7 @@ def zone_names(text: Any, column: Any) -> Any:
 
 
 def seconds_of(naive: pd.Series) -> Floats:
-    stamps = naive.to_numpy()
-    stamps = stamps + np.timedelta64(500, "ns") if stamps.dtype == "datetime64[ns]" else stamps
-    is_near = np.abs(stamps.astype("datetime64[Y]").astype(np.int64)) < 10_000  # else it overflows
-    micros = np.where(is_near, stamps, stamps.dtype.type("NaT")).astype("datetime64[us]")
+    micros = in_microseconds(naive)
     return np.where(np.isnat(micros), np.nan, micros.astype(np.int64) / 1e6)
 
 

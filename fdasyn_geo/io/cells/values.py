@@ -16,13 +16,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api.types import infer_dtype, is_float_dtype, is_integer_dtype, is_string_dtype
 
+from fdasyn_geo.io.cells.kinds import TEXT, as_objects, is_arrow_text, is_blank
+from fdasyn_geo.io.cells.shapes import crs_of
 from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.trips.spelling import spelled
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 ROUNDED = r"^\d[.,]\d{1,6}E\+\d\d$"  # what Excel makes of a long number
-TEXT = pd.StringDtype("pyarrow")
 NO_NUMBER = "is not a decimal number. Correct it or empty the cell."
 _MANY_ROWS = 1_000_000
 _FEWEST_ROWS, _MOST_BAD = 10, 0.01
@@ -40,45 +41,43 @@ def written(cells: pd.Series, missing: tuple[str, ...] = ()) -> pd.Series:
     """Text as it stands, and other values as `spelled` has them. A blank cell is missing."""
     text = pa.array(_text_of(cells), pa.large_string())
     text = pc.replace_substring(text, "\0", "\ufffd")  # pandas would end the text there
-    is_blank = pc.equal(pc.utf8_trim_whitespace(text), "")
-    text = pc.if_else(pc.or_(is_blank, pc.is_in(text, pa.array(missing, text.type))), None, text)
+    is_missing = pc.or_(is_blank(text), pc.is_in(text, pa.array(missing, text.type)))
+    text = pc.if_else(is_missing, None, text) if pc.any(is_missing).as_py() else text
     return pd.Series(pd.array(text, TEXT), cells.index, name=cells.name)
 
 
 def _text_of(cells: pd.Series) -> pd.Series:
-    """Each cell as `spelled` has it. The first two cases are only quicker ways to that."""
-    is_text = isinstance(cells.dtype, pd.StringDtype) and cells.dtype.storage != "python"
-    if is_text or is_integer_dtype(cells):
+    """Each cell as `spelled` has it. The other cases are only quicker ways to that."""
+    if is_arrow_text(cells.dtype) or is_integer_dtype(cells):
         return cells.astype(TEXT)
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        distinct = _text_of(pd.Series(cells.cat.categories, dtype=cells.cat.categories.dtype)).array
-        taken = distinct.take(cells.cat.codes.to_numpy(), allow_fill=True)
-        return pd.Series(taken, cells.index, name=cells.name)
-    return pd.Series(list(map(_spelled, as_objects(cells))), cells.index, TEXT, cells.name)
+    if isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype == np.float64:
+        codes, distinct = pd.factorize(cells)
+        texts = pd.array(list(map(text_of, as_objects(pd.Series(distinct)))), TEXT)
+        return pd.Series(texts.take(codes, allow_fill=True), cells.index, name=cells.name)
+    return pd.Series(list(map(text_of, as_objects(cells))), cells.index, TEXT, cells.name)
 
 
-def as_objects(cells: pd.Series) -> pd.Series:
-    """pandas cannot take a zoned time beyond the calendar out of its column."""
-    if isinstance(cells.dtype, pd.DatetimeTZDtype):
-        years = (1_678, 2_261) if cells.dtype.unit == "ns" else (2, 9_998)
-        cells = cells.where(cells.dt.tz_convert(None).dt.year.between(*years))
-    kind = cells.dtype
-    if isinstance(kind, pd.ArrowDtype) and not pa.types.is_primitive(kind.pyarrow_dtype):
-        # By way of NumPy, one null in a list would turn all the others' integers into floats.
-        return pd.Series(pa.array(cells).to_pylist(), cells.index, object, cells.name)
-    return cells.astype(object)
-
-
-def _spelled(cell: Any) -> str:
+def text_of(cell: Any) -> str:
     if cell is None or (type(cell) is str and cell.isascii()):  # the usual cases, for speed
-        return cell or ""
+        return (cell or "").replace("\0", "\ufffd")
     if type(cell) is float and cell % 1 > 0:
         return repr(cell)
     try:
-        cell = pd.Timestamp(cell) if isinstance(cell, np.datetime64) else cell
         return str(cell) if type(cell) is int else spelled(cell)
-    except (ValueError, TypeError, OverflowError, RecursionError):  # such as endless nesting
+    except Exception:  # whatever one cell causes is its own
         return ""
+
+
+def first_filled(index: pd.Index, columns: list[pd.Series]) -> pd.Series:
+    """Each row's first cell that is not blank. Shapes with a CRS stay apart, lest they lose it."""
+    if not columns:
+        return pd.Series(pd.array(pa.nulls(len(index), pa.large_string()), TEXT), index)
+    found, *others = columns
+    for cells in others if crs_of(found) is None else ():
+        if (gaps := written(found).isna().to_numpy()).any():
+            merged = np.where(gaps, as_objects(cells), as_objects(found))
+            found = pd.Series(merged, index, object, found.name)
+    return found
 
 
 def as_text(cells: pd.Series) -> Any:
@@ -273,6 +272,5 @@ def unpacked_lists(cells: pd.Series) -> tuple[Ints, pd.Series]:
             sizes = pc.fill_null(pc.list_value_length(lists), 0).to_numpy()
             return sizes, pd.Series(pc.list_flatten(lists).to_numpy(), name=cells.name)
     items = [list_items(cell) for cell in as_objects(cells)]
-    flat = pd.Series(list(chain.from_iterable(items)), dtype=object, name=cells.name)
-    is_floats = infer_dtype(flat, skipna=False) == "floating"
-    return np.array(list(map(len, items)), np.int64), flat.astype(float) if is_floats else flat
+    flat = pd.Series(np.fromiter(chain.from_iterable(items), object), dtype=object, name=cells.name)
+    return np.array(list(map(len, items)), np.int64), flat

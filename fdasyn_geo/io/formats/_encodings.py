@@ -19,20 +19,24 @@ from fdasyn_geo.support.errors import FdasynError, warn
 PIECE_BYTES = 2**25
 _MOST_LINES_A_CELL = 50
 _AS_WINDOWS = "fdasyn-windows"
-_NARROW_LINE = re.compile(rb"(?!\xff\xfe|\xfe\xff)[^\0]+[\r\n]")
-_WIDE = {"utf-32-le": (1, 2, 3), "utf-32-be": (0, 1, 2), "utf-16-le": (1, 3), "utf-16-be": (0, 2)}
+WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
 def with_encoding(path: Readable, layout: Layout, usual: str | None = None) -> Rows:
-    """No rows yet. Digits in UTF-16 and UTF-32 leave zeros at regular places."""
+    """No rows yet. A complete layout has the last word, and otherwise the file's first bytes."""
     usual = layout.encoding or usual or "utf-8"
-    with path.open("rb") as file:
-        head = b"" if layout.is_complete else file.read(2**16)
-    zeros = tuple(n for n in range(4) if 2 * head[n::4].count(0) > len(head[n::4]))
-    is_wide = not _NARROW_LINE.match(head)  # so that no row can overrule a header
-    found = next((name for name, places in _WIDE.items() if is_wide and places == zeros), usual)
-    found = "utf-8" if head.startswith(codecs.BOM_UTF8) and usual[:3].lower() != "utf" else found
+    marked = None if layout.is_complete else marked_encoding(path)
+    found = usual if marked == "utf-8" and usual[:3].lower() == "utf" else marked or usual
     return Rows(pd.DataFrame(), replace(layout, encoding=found), ("encoding",) * (found != usual))
+
+
+def marked_encoding(path: Readable) -> str | None:
+    """By a byte-order mark, or by the zeros in the first characters of UTF-16 or UTF-32."""
+    with path.open("rb") as file:
+        head = file.read(8)
+    starts = {name: head.decode(name, "replace") for name in WIDE}
+    found = (name for name, start in starts.items() if re.match("\ufeff|[\x01-\xff]{2}", start))
+    return next(found, "utf-8" if head.startswith(codecs.BOM_UTF8) else None)
 
 
 def _codec_of(layout: Layout) -> str:
@@ -42,16 +46,6 @@ def _codec_of(layout: Layout) -> str:
         raise FdasynError(
             f"Unknown encoding {layout.encoding!r}. Use a name such as 'cp1250'."
         ) from error
-
-
-def width_of(layout: Layout) -> str:
-    """It is the same for encodings that write ASCII alike."""
-    return b"{\0\0\0".decode(_codec_of(layout), "replace")
-
-
-def is_narrow(layout: Layout) -> bool:
-    """Whether it writes ASCII as ASCII."""
-    return width_of(layout) == width_of(Layout())
 
 
 def utf8_pieces(path: Readable, layout: Layout, faults: Faults) -> Iterator[bytes]:

@@ -9,6 +9,7 @@ from fdasyn_geo.io.layout import DELIMITERS, Layout
 from fdasyn_geo.trips.table import plain_name
 
 HEADER_WITHIN = 100  # lines
+_SURE_NAMES = 4  # a first line with so many usual names is the header
 _DATA_CELL = re.compile(r"[+-]?\d[\d.,:/T Z+-]*")
 
 Header = tuple[int, str, list[str]]  # its line, or that before the rows; the delimiter; the names
@@ -51,6 +52,9 @@ def _needed_names(layout: Layout) -> set[str] | None:
 def inferred_header(lines: list[bytes], layout: Layout) -> Header:
     """The line with the most usual names. With no header, the columns are numbered."""
     marks, known = _marks_in(lines, layout), known_names(layout)
+    for mark in (mark for mark in marks if mark != " "):
+        if header_score(first := cells_in(lines[0], mark), known)[0] >= _SURE_NAMES:
+            return 0, mark, first
     split = {mark: [cells_in(line, mark) for line in lines] for mark in marks}
     widths = {mark: Counter(len(row) for row in rows if any(row)) for mark, rows in split.items()}
     usual = {m: max(found, key=lambda n: (found[n], n), default=0) for m, found in widths.items()}

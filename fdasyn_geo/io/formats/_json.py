@@ -8,8 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
-from geopandas import GeoDataFrame
+from geopandas.array import from_shapely
 
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.names import columns_for
@@ -29,7 +30,6 @@ _DOCUMENTS = (".geojson", ".json")  # files with other endings have a record on 
 _STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 _ESCAPE = re.compile(rb"(?i)\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|\\ud[89a-f]\w\w")
 _DECODER = json.JSONDecoder(strict=False)
-_MISFIT = (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError)
 
 
 def read_json(path: Readable, layout: Layout, faults: Faults, label: Any = None) -> list[Rows]:
@@ -41,7 +41,7 @@ def read_json(path: Readable, layout: Layout, faults: Faults, label: Any = None)
     if wanted == BY_COLUMN or (is_open and len(documents) == 1):
         own, found = replace(rows.layout, records=BY_COLUMN), []
         for document in documents:
-            with suppress(*_MISFIT):
+            with suppress(Exception):
                 if (frame := by_column(document, is_stated=not is_open)) is not None:
                     found.append(Rows(frame, own, rows.inferred + ("records",) * is_open))
         if found:
@@ -123,7 +123,7 @@ def _with_its_head(records: list[Any], data: bytes, path: Readable) -> list[Any]
     """What a damaged collection says before its first feature, from which its CRS is inferred."""
     first = data.partition(b"\n")[0]
     if path.suffix.lower() in _DOCUMENTS and first.count(b"{") > first.count(b"}"):
-        with suppress(*_MISFIT):
+        with suppress(Exception):
             head = json.loads(data.partition(b'"features"')[0] + b'"features": []}')
             return [head | {FEATURES: records}]
     return records
@@ -143,13 +143,13 @@ def _without_features(items: list[Any]) -> Iterator[Any]:
             yield item | {FEATURES: rest} if listed else item
 
 
-def _feature_tables(items: list[Any], faults: Faults) -> Iterator[GeoDataFrame]:
+def _feature_tables(items: list[Any], faults: Faults) -> Iterator[pd.DataFrame]:
     """Those of the features at the top, and those of each collection, in its own CRS."""
     for collection in ({FEATURES: items}, *filter(_listed_in, items)):
         if features := list(filter(is_feature, collection[FEATURES])):
             try:
                 crs = parse_crs(_stated_crs(collection) or WGS84)
-            except (FdasynError, *_MISFIT):
+            except Exception:
                 if faults.is_strict or len(items) == 1:
                     raise
                 faults.drop("collections of features that cannot be read", 1)
@@ -167,11 +167,11 @@ def _stated_crs(holder: Record) -> Any:
     return WGS84 if "CRS84" in stated else f"EPSG:{code[1]}" if code else stated
 
 
-def _layers(features: list[Record], crs: Any, faults: Faults) -> Iterator[GeoDataFrame]:
+def _layers(features: list[Record], crs: Any, faults: Faults) -> Iterator[pd.DataFrame]:
     records, shapes, bad = [], [], []
     for feature in features:
         try:
-            record = dict(feature.get("properties") or {})
+            record = {**(feature.get("properties") or {})}
             geometry = feature.get("temporalGeometry") or feature.get("geometry", feature)
             shape = _shape(geometry, record) if geometry and geometry["type"] != "Feature" else None
             if shape is not None and not isinstance(shape, tuple) and "id" in feature:
@@ -181,7 +181,7 @@ def _layers(features: list[Record], crs: Any, faults: Faults) -> Iterator[GeoDat
                 code = str(_stated_crs(feature) or _stated_crs(geometry)).removeprefix("EPSG:")
                 shape = shapely.Point(shape) if isinstance(shape, tuple) else shape
                 shape = shapely.set_srid(shape, int(code)) if code.isdigit() else shape
-        except (*_MISFIT, shapely.errors.ShapelyError) as error:
+        except Exception as error:  # whatever one feature causes is its own
             bad.append(f"{type(error).__name__}: {error}")
         else:
             records.append(record)
@@ -192,9 +192,8 @@ def _layers(features: list[Record], crs: Any, faults: Faults) -> Iterator[GeoDat
     if (are_points := np.array([isinstance(shape, tuple) for shape in shapes], bool)).any():
         found[are_points] = shapely.points(found[are_points].tolist())  # in one call, for speed
     for frame in tables_of_records(records, faults):
-        # NumPy would take a column such as `__array_struct__` for the table's own attribute.
-        taken = [name for name in frame if name == "geometry" or str(name).startswith("__array")]
-        yield GeoDataFrame(frame.drop(columns=taken), geometry=found[frame.index], crs=crs)
+        frame["geometry"] = from_shapely(found[frame.index], crs=crs)
+        yield frame
 
 
 def _shape(geometry: Record, record: Record) -> Any:

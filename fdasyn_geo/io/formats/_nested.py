@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 import shapely
 
-from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.cells.names import columns_for, source_names
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Record, tables_of_records
 from fdasyn_geo.io.layout import EVERY_RECORD, Layout
@@ -41,19 +41,14 @@ def tables_within(
     """Each with its place, and the columns that it only inherits."""
     wanted = layout.records
     is_guarded = wanted is not None and not faults.is_strict
-    walk = _Walk(wanted, _sources([*layout.named_columns, label]) if is_guarded else None)
+    named = source_names([*layout.named_columns, label]) | _ESRI_SYSTEM
+    walk = _Walk(wanted, named if is_guarded else None)
     walk.collect([({}, item) for item in items])
     for place, rows in walk.tables.items():
         if wanted in (None, place or "/", EVERY_RECORD):
             require_within("points", len(rows))
             for frame in tables_of_records(rows, faults):
                 yield place or "/", frame, frozenset(frame) - walk.own_keys[place]
-
-
-def _sources(names: list[Any]) -> set[str]:
-    """The keys behind names such as `hh.id/user.id`, or `place.lon` for half of a cell."""
-    halves = {half for name in names for half in (str(name), *str(name).split("/"))}
-    return halves | {half.rpartition(".")[0] for half in halves} | _ESRI_SYSTEM
 
 
 def by_column(document: Any, *, is_stated: bool) -> pd.DataFrame | None:
@@ -96,7 +91,7 @@ class _Walk:
             flat = own = self._flattened(item, f"{path}/", "", lists, depth)
             row = around | own
             if "geometry.x" in own or "geometry.paths" in own:
-                with suppress(LookupError, TypeError, ValueError, OverflowError):
+                with suppress(Exception):  # whatever one record causes is its own
                     own = own | (row := _from_esri(row))
             if self.wanted != EVERY_RECORD:
                 self.own_keys[path].update(own)

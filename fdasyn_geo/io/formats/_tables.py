@@ -19,7 +19,7 @@ from fdasyn_geo.io.cells.values import are_few, matches, undefused
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._archives import check_zip
-from fdasyn_geo.io.formats._encodings import is_narrow, utf8_pieces, with_encoding
+from fdasyn_geo.io.formats._encodings import utf8_pieces, with_encoding
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.rows import Rows, names_apart
 from fdasyn_geo.io.formats.vector import choose_layer
@@ -34,23 +34,16 @@ _HEAD_BYTES = 1_000_000  # in which a header is sought
 _BLANK = r"^([\s,;|\x1a]*|# .*)$"
 
 
-def header_end(path: Readable, layout: Layout) -> float:
-    """Where the layout's header ends: at 0 if it has none, and at infinity if the file lacks it.
-
-    It counts bytes, since in a wrong encoding the first line runs on into people's rows.
-    """
+def header_line(path: Readable, layout: Layout) -> float:
+    """That of the layout's header: −1 if it has none, and infinity if the file lacks it."""
     with silently():
-        data = next(utf8_pieces(path, layout, Faults(is_strict=False)), b"")[:_HEAD_BYTES]
-    lines = data.splitlines(keepends=True)[: _headers.HEADER_WITHIN]
-    found = _headers.stated_header([line.replace(b"\0", b"") for line in lines], layout)
-    if found is None:
-        return math.inf
-    if is_narrow(layout):  # the file's own bytes, since recoding lengthens the stray ones
-        with path.open("rb") as file:
-            lines = file.read(_HEAD_BYTES).splitlines(keepends=True)
-        return len(b"".join(lines[: found[0] + 1]).rstrip(b"\r\n"))
-    head = b"".join(lines[: found[0] + 1]).rstrip(b"\r\n").decode(errors="replace")
-    return len(head.encode(layout.encoding or "utf-8", "replace")) if head else 0
+        data = next(utf8_pieces(path, layout, Faults(is_strict=False)), b"").replace(b"\0", b"")
+    found = _headers.stated_header(_first_lines(data), layout)
+    return math.inf if found is None else found[0]
+
+
+def _first_lines(data: bytes) -> list[bytes]:
+    return data[:_HEAD_BYTES].splitlines(keepends=True)[: _headers.HEADER_WITHIN]
 
 
 def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
@@ -59,7 +52,7 @@ def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]
     data = next(pieces, b"")
     if faults.is_strict and re.search(rb"[\x01-\x08]", data[:10_000]):
         raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
-    if not (lines := data[:_HEAD_BYTES].splitlines(keepends=True)[: _headers.HEADER_WITHIN]):
+    if not (lines := _first_lines(data)):
         raise FdasynError(f"{path.name} is empty. Export it again.")
     if (found := _headers.stated_header(lines, layout)) is None:
         if layout.is_complete:

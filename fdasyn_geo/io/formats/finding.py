@@ -13,10 +13,11 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from fdasyn_geo.io.cells.values import as_objects
+from fdasyn_geo.io.cells.kinds import TEXT
 from fdasyn_geo.io.formats._archives import PACKED, Archives, holds_one_file
 from fdasyn_geo.io.formats.loading import READERS, RECORDINGS, as_damage, opening
 from fdasyn_geo.io.formats.members import Member, Readable, size_of
+from fdasyn_geo.io.formats.rows import with_more
 from fdasyn_geo.io.formats.vector import MAGIC
 from fdasyn_geo.io.layout import ORIGINS
 from fdasyn_geo.io.limits import Allowance, TotalLimitError
@@ -205,13 +206,7 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     if name.suffix.lower() in RECORDINGS:
         added.pop("trip_id", None)
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
-    frame = frame.copy(deep=False)
-    for key, value in added.items():  # a row's own value comes first
-        if key not in frame:
-            frame[key] = value
-        elif frame[key].dtype != "geometry":
-            frame[key] = as_objects(frame[key]).fillna(value)
-    return frame
+    return with_more(frame, ((key, pd.Series(v, frame.index, TEXT)) for key, v in added.items()))
 
 
 def _holds_many(path: Path) -> bool:

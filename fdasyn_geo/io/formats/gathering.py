@@ -10,8 +10,9 @@ from pathlib import PurePosixPath
 from typing import Any
 
 import pandas as pd
+import shapely
 
-from fdasyn_geo.io.cells.shapes import has_shapes
+from fdasyn_geo.io.cells.shapes import crs_of, has_shapes
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.finding import File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load
@@ -81,7 +82,7 @@ def _of_files(
 ) -> Iterator[Rows]:
     named = [file for file in files.found if layout.layer in (file.name.name, str(file.name))]
     is_the_layer = bool(named)
-    if layout.is_complete:  # then the layout decides, and not which files are there
+    if layout.is_complete or not faults.is_strict:  # then it is not for the files to decide
         is_the_layer = _layer_is_a_file(layout) and (is_the_layer or not files.is_one_file)
     if is_the_layer:
         files.found, files.others = named, []
@@ -130,39 +131,36 @@ def _plain(tables: list[Rows], faults: Faults) -> list[Rows]:
 def _numbered(tables: Iterable[Rows]) -> list[Rows]:
     found, before = [], 0
     for rows in tables:
-        frame = rows.frame.copy(deep=False)
-        frame.attrs = {}  # stacking would compare them
-        frame.index = pd.RangeIndex(before, before := before + len(frame))
-        found.append(replace(rows, frame=frame))
+        index = pd.RangeIndex(before, before := before + len(rows.frame))
+        found.append(replace(rows, frame=rows.frame.set_axis(index)))
     return found
 
 
 def _layer_is_a_file(layout: Layout) -> bool:
     """It is if it ends as the layout's files do. A sheet of a workbook may be called `gps.csv`."""
     kind = READERS.get(PurePosixPath(layout.layer or "").suffix.lower())
-    return kind is not None and layout.format in (kind, "nmea", "table")
+    return kind is not None and layout.format in (kind, "nmea", "table", None)
 
 
 def _points_in(frame: pd.DataFrame) -> int:
-    return int(frame.count_coordinates().sum()) if has_shapes(frame) else len(frame)
+    if not has_shapes(frame):
+        return len(frame)
+    return int(shapely.get_num_coordinates(frame["geometry"].to_numpy()).sum())
 
 
 def _types_of(frame: pd.DataFrame) -> Iterator[str]:
-    """Tables for which these are equal can be stacked with no change to any cell."""
-    for position, kind in enumerate(frame.dtypes):
-        yield f"{kind} {getattr(kind, 'storage', '')}"
-        if kind.name == "geometry":
-            crs = frame.iloc[:, position].array.crs
-            yield crs.to_wkt() if crs else ""
-        elif isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind != "O":
+    for name, kind in frame.dtypes.items():
+        crs = crs_of(frame[name]) if kind.name == "geometry" else None
+        yield f"{name!r} {kind} {crs.to_wkt() if crs else ''}"
+        if isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind != "O":
             yield str(hash(kind))  # unlike categories of numbers would be stacked as floats
 
 
-def stacked(tables: list[Rows]) -> list[Rows]:
+def stacked(tables: Iterable[Rows]) -> list[Rows]:
     """Those of one form, with the same columns and types, as one. The largest comes first."""
     alike: dict[str, list[Rows]] = defaultdict(list)
     for rows in tables:
-        alike[str((rows.layout, *map(repr, rows.frame), *_types_of(rows.frame)))].append(rows)
+        alike[str((rows.layout, *_types_of(rows.frame)))].append(rows)
     stacks = [
         replace(
             own[0],

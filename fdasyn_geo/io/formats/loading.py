@@ -14,18 +14,20 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
+from fdasyn_geo.io.cells.shapes import has_shapes
 from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats._encodings import width_of
+from fdasyn_geo.io.formats._encodings import WIDE, marked_encoding
 from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
-from fdasyn_geo.io.formats._tables import header_end, read_delimited, read_workbook
+from fdasyn_geo.io.formats._tables import header_line, read_delimited, read_workbook
 from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.formats.vector import MAGIC, read_parquet, read_vector
-from fdasyn_geo.io.formats.xml_tracks import has_its_encoding, read_xml_tracks
+from fdasyn_geo.io.formats.xml_tracks import read_xml_tracks
 from fdasyn_geo.io.layout import ORIGINS, Layout
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError
@@ -118,21 +120,14 @@ def load(
 def _tables_in(
     path: Readable, kind: str, layout: Layout, faults: Faults, label: Any, *, is_the_layer: bool
 ) -> list[Rows]:
-    """Each list of records that the layout names is read once, by the first part that can.
-
-    A line of JSON can be valid in an encoding of another width than its file's, so under a
-    guarantee each width is tried, whatever the others have found. In JSON and XML, only the first
-    encoding of a width is tried then, or one person's record could choose the encoding of all.
-    """
-    found: dict[tuple[str | None, str], list[Rows]] = {}
+    """Each list of records that the layout names is read once, by the first part that can."""
+    found: dict[str | None, list[Rows]] = {}
     refusal: FdasynError = NotGpsError(
         f"{path.name} has no rows, or none that fit the layout. Check both."
     )
     for own, part in _ways_to_split(path, kind, layout):
-        width = width_of(part) if own in ("json", "xml") and not faults.is_strict else ""
-        if found.get(key := (part.records, width)) or (width and key in found):
+        if found.get(part.records):
             continue
-        found[key] = []
         read = partial(read_json, label=label) if own == "json" else _FORMATS[own][0]
         try:
             tables = read(path, replace(part, layer=None) if is_the_layer else part, faults)
@@ -140,7 +135,7 @@ def _tables_in(
             refusal = error
             continue
         marks: dict[str, Any] = {"format": own, "layer": part.layer, "others": ()}
-        found[key] = [replace(t, layout=replace(t.layout, **marks)) for t in tables]
+        found[part.records] = [replace(t, layout=replace(t.layout, **marks)) for t in tables]
         if faults.is_strict and own == "xml":  # a KML file may repeat its tracks as points
             break
     if not any(found.values()):
@@ -153,14 +148,15 @@ def _ways_to_split(path: Readable, kind: str, layout: Layout) -> list[tuple[str,
     parts = [part for part in layout.parts if part.format == kind or not layout.is_complete]
     # A layout that was made from a table in memory or in QGIS says nothing of files.
     parts = parts or [part for part in layout.parts if part.format == "table"]
+    if kind in ("text", "json", "xml") and len({part.encoding for part in parts}) > 1:
+        marked = marked_encoding(path)  # the private method refuses such a layout
+        narrow = [part for part in parts if part.encoding not in WIDE]
+        parts = [part for part in parts if part.encoding == marked] if marked in WIDE else narrow
     if kind == "text":
         return _ways_to_split_text(path, layout, parts)[:1]
     if kind == "workbook" and parts:  # each sheet goes by its own header
         return [(kind, replace(parts[0], others=tuple(parts[1:])))]
-    if kind == "xml" and len(parts) > 1:
-        parts.sort(key=lambda part: not has_its_encoding(path, part))
-        parts = [replace(part, others=tuple(parts)) for part in parts]  # each may name the owner
-    distinct = {(part.encoding, part.records, part.layer): part for part in parts}
+    distinct = {(part.records, part.layer): part for part in parts}
     return [(kind, part) for part in distinct.values()]
 
 
@@ -176,8 +172,8 @@ def _ways_to_split_text(
     logs = [("nmea", part) for part in layout.parts if part.format == "nmea"]
     if len(tables + logs) < 2:
         return tables + logs
-    ends = sorted((header_end(path, part), number) for number, part in enumerate(parts))
-    headed = [tables[number] for end, number in ends if 0 < end < math.inf]
+    ends = sorted((header_line(path, part), number) for number, part in enumerate(parts))
+    headed = [tables[number] for end, number in ends if 0 <= end < math.inf]
     return headed or logs * is_nmea(path) or [tables[number] for _, number in ends]
 
 
@@ -186,4 +182,5 @@ def one_table(
 ) -> pd.DataFrame:
     """That of a file that holds no trips, such as roads. `header` has some of its columns."""
     tables = load(source, Layout(layer=layer, key_columns=header), Faults())
-    return max((rows.frame for rows in tables), key=len)
+    table = max((rows.frame for rows in tables), key=len)
+    return GeoDataFrame(table) if has_shapes(table) else table

@@ -2,30 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
+from geopandas import GeoDataFrame
 
+from fdasyn_geo.io.cells.kinds import from_arrow
 from fdasyn_geo.io.cells.names import find_column, unique_names
-from fdasyn_geo.io.cells.values import as_objects, as_text, matches, present
+from fdasyn_geo.io.cells.values import first_filled, text_of
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
-from fdasyn_geo.support.errors import counted, listed, warn
-from fdasyn_geo.trips.table import plain_name
+from fdasyn_geo.support.errors import listed, warn
 
 Record = dict[Any, Any]
 
-# column: (the value that marks a bad fix, a column that the row must also fill)
-_FLAGS = {
-    "visible": ("false", "locationlong"),
-    "valid": ("false", "fixtime"),
-    **{f"{who}markedoutlier": ("true", None) for who in ("manually", "algorithm", "import")},
-}
 _SPARE_KEYS = 300  # that a table of records may have beyond twice those of its smallest
 _DEEPEST = 8  # records within records; no place or time lies deeper
 
@@ -64,20 +59,26 @@ def _narrow_blocks(records: list[Record], rows: list[int]) -> Iterator[list[int]
 
 
 def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
-    """Records in cells become dotted columns. Rows that their source marks as bad are left out."""
-    if not faults.is_strict and frame.columns.dtype == object:  # a name may defy comparison
-        frame = frame.rename(columns=lambda name: name if isinstance(name, int) else str(name))
-    if not frame.columns.is_unique:
-        frame = frame.set_axis(names_apart(frame.columns), axis=1)
-    frame = _with_index_as_columns(frame, faults)
-    for name in [name for name, kind in frame.dtypes.items() if not _is_supported(kind)]:
-        frame[name] = as_objects(frame[name])
+    """With a column for each name, among them the index and the keys of records in cells.
+
+    A layer's own shapes become the column `geometry`.
+    """
+    names = [name if type(name) is int else text_of(name) for name in frame.columns]
+    names = names_apart(names) if faults.is_strict else names  # nobody's column may rename another
+    table = pd.DataFrame(frame).set_axis(pd.Index(names, object), axis=1).reset_index(drop=True)
+    for position, kind in enumerate(table.dtypes):
+        if isinstance(kind, pd.ArrowDtype):  # pandas fails on most uses of some such types
+            table.isetitem(position, from_arrow(pa.array(table.iloc[:, position].array)))
+    if (is_repeat := table.columns.duplicated()).any():
+        table = with_more(table.loc[:, ~is_repeat], table.loc[:, is_repeat].items())
+    if isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame:
+        table["geometry"] = frame.geometry.array
+    frame = with_more(table, _levels(frame.index))
     objects = [name for name, kind in frame.dtypes.items() if kind == "object"]
     if not (nested := [name for name in objects if _holds_records(frame[name])]):
-        yield _without_flagged(frame, faults)
+        yield frame
         return
     records: list[Record] = [{} for _ in range(len(frame))]
-    frame = frame.copy(deep=False)
     for name in sorted(nested, key=str):
         cells = frame[name].to_numpy(copy=True)
         for row, cell in enumerate(cells):
@@ -87,26 +88,21 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
         frame[name] = pd.Series(cells, frame.index, object)
     frame = frame.drop(columns=[name for name in nested if frame[name].isna().all()])
     for inner in tables_of_records(records, faults):
-        own = frame.iloc[inner.index].copy(deep=False)
-        for name, cells in inner.items():
-            if name in own:  # a column `a.b` prevails over `b` in `a`
-                cells = np.where(own[name].isna(), cells, as_objects(own[name]))
-            own[name] = pd.Series(np.asarray(cells), own.index, object)
-        yield _without_flagged(own, faults)
+        yield with_more(frame.iloc[inner.index], inner.items())
+
+
+def with_more(frame: pd.DataFrame, columns: Iterable[tuple[Any, pd.Series]]) -> pd.DataFrame:
+    """With these columns too. One whose name is taken only fills the gaps there."""
+    frame = frame.copy(deep=False)
+    for name, cells in columns:
+        frame[name] = first_filled(frame.index, [frame[name], cells]) if name in frame else cells
+    return frame
 
 
 def names_apart(names: Sequence[Any]) -> list[Any]:
     if twice := [name for name, count in Counter(names).items() if count > 1 and name != ""]:
         warn(f"Several columns are named {listed(twice)}. The first keeps the name.")
     return unique_names(names)
-
-
-def _is_supported(kind: Any) -> bool:
-    """pandas can hold any of Arrow's types, but fails on most uses of some, such as views."""
-    try:
-        return kind.type is not None
-    except NotImplementedError:
-        return False
 
 
 def _holds_records(cells: pd.Series) -> bool:
@@ -125,38 +121,21 @@ def _flatten(record: Record, prefix: str, row: Record) -> None:
             row[f"{prefix}{key}"] = value
 
 
-def _without_flagged(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
-    for name in [name for name in frame if plain_name(name) in _FLAGS]:
-        bad, beside = _FLAGS[plain_name(name)]
-        needed = [other for other in frame if plain_name(other) == (beside or plain_name(name))]
-        if needed and (marked := matches(as_text(frame[name]), f"(?i)^{bad}$")).any():
-            marked = marked & (sum(present(as_text(frame[other])) for other in needed) > 0)
-            fixes = counted(int(marked.sum()), "fix", "fixes")
-            warning = f"Left out {fixes} that the column {name!r} marks as bad."
-            faults.drop("fixes that their source marks as bad", marked.sum(), warning)
-            frame = frame[~marked]
-    return frame
-
-
-def _with_index_as_columns(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:
-    """Under a guarantee a level fills the gaps in a column of its name, which may be anyone's."""
-    index, frame = frame.index, frame.copy(deep=False)
+def _levels(index: pd.Index) -> Iterator[tuple[str, pd.Series]]:
+    """Those of an index that have names, and one of times."""
     is_of_times = isinstance(index, pd.DatetimeIndex) and index.name is None
-    for level, name in reversed(list(enumerate(["date_time"] if is_of_times else index.names))):
-        if name is not None and name not in frame:
-            frame.insert(0, name, _level(index, level))
-        elif name is not None and not faults.is_strict:
-            own, cells = as_objects(frame[name]), as_objects(_level(index, level))
-            frame[name] = pd.Series(np.where(own.isna(), cells, own), index, object)
-    return frame
-
-
-def _level(index: pd.Index, level: int) -> pd.Series:
-    """Its values as they are. Beside a missing id, pandas would round long ones to floats."""
-    if isinstance(index, pd.MultiIndex) and -1 in (codes := index.codes[level]):
-        return pd.Series([*index.levels[level], None], dtype=object).take(codes).set_axis(index)
-    values = index.get_level_values(level)
-    return pd.Series(values.array, index, values.dtype)
+    for level, name in enumerate(["date_time"] if is_of_times else index.names):
+        if name is None:
+            continue
+        values = index.levels[level] if isinstance(index, pd.MultiIndex) else index
+        cells = pd.Series(values.array, dtype=values.dtype)
+        if isinstance(cells.dtype, pd.ArrowDtype):
+            cells = from_arrow(pa.array(cells.array))
+        if isinstance(index, pd.MultiIndex):
+            is_whole = cells.dtype.kind in "iu"  # beside a gap, long ids would be rounded to floats
+            cells = cells.convert_dtypes() if is_whole else cells
+            cells = cells.reindex(index.codes[level]).reset_index(drop=True)
+        yield text_of(name), cells
 
 
 def from_movingpandas(source: Any, layout: Layout, faults: Faults) -> list[pd.DataFrame]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyogrio
 from pyarrow import parquet
 
+from fdasyn_geo.io.cells.kinds import from_arrow
 from fdasyn_geo.io.cells.names import has_time
 from fdasyn_geo.io.cells.shapes import shapes_from_wkb
 from fdasyn_geo.io.faults import by_halving
@@ -25,7 +26,6 @@ from fdasyn_geo.support.types import Ints
 # GDAL picks its driver by content, and some drivers follow links to other files and hosts.
 MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb", ".gdb": b"\x03"}
 _EXTENSION = "ARROW:extension:name"
-_LONG_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 def choose_layer(path: Readable, names: list[str], likely: list[str], asked: str | None) -> str:
@@ -88,28 +88,8 @@ def feature_ids(path: Path, layer: str) -> Any:
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
     while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
-    columns = {position: _cells(column) for position, column in enumerate(table.columns)}
+    columns = {position: from_arrow(column) for position, column in enumerate(table.columns)}
     return pd.DataFrame(columns, range(table.num_rows)).set_axis(table.column_names, axis=1)
-
-
-def _cells(column: pa.ChunkedArray) -> pd.Series:
-    """One cell that is no valid text, or no valid date, costs only itself."""
-    try:
-        column.validate(full=True)
-        # Long integers with gaps, in a column or in its lists, must not be rounded through floats.
-        is_nested = pa.types.is_nested(column.type)
-        return column.to_pandas(types_mapper=_LONG_INTEGERS.get, integer_object_nulls=is_nested)
-    except (ValueError, OverflowError, pa.ArrowException):
-        return pd.Series([_cell(scalar) for scalar in column], dtype=object)
-
-
-def _cell(scalar: Any) -> Any:
-    try:
-        return scalar.as_py()
-    except UnicodeError as error:
-        return error.object.decode("cp1252", "replace")  # type: ignore[attr-defined]
-    except (ValueError, OverflowError):
-        return None
 
 
 def read_parquet(path: Readable, _: Layout) -> pd.DataFrame:

@@ -1,8 +1,6 @@
 """GPX, TCX and KML. Each recorded segment, activity or track is a trip."""
 
-import codecs
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from io import BytesIO
@@ -13,7 +11,6 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
-from fdasyn_geo.io.cells.names import UNDATED, undated
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats._encodings import utf8_bytes, with_encoding
 from fdasyn_geo.io.formats.members import Readable
@@ -22,12 +19,12 @@ from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, warn
-from fdasyn_geo.trips.table import plain_name
 
 GPX_PERSON = "person:"  # how `write_trips` marks a person in a track's <src>
 GPX_TAG = "split_tag:"  # and the tag of a split in its <cmt>
 _FOLDER = "kml_folder"
-_COLUMNS = ["trip_id", "person_id", "mode", "split_tag", _FOLDER, "time", "lon", "lat"]
+_LABELS = ("person_id", "mode", "split_tag", _FOLDER)
+_COLUMNS = ["trip_id", "track_seg_id", *_LABELS, "time", "lon", "lat"]
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*?(?:encoding=[\"']([\w.:-]+)[\"'][^>]*)?\?>")
 
 Fix = tuple[str | None, str | None, str | None]  # time, longitude, latitude
@@ -35,32 +32,19 @@ Segment = tuple[str, tuple[str | None, ...], list[Fix]]  # name; person, mode, t
 Holder = Callable[[Any], Iterator[Segment]]
 
 
-def has_its_encoding(path: Readable, layout: Layout) -> bool:
-    """Whether the file declares the layout's encoding."""
-    names = (_declared_encoding(path), layout.encoding or "utf-8")
-    try:
-        return len({codecs.lookup(name).name for name in names}) == 1
-    except LookupError:
-        return False
-
-
-def _declared_encoding(path: Readable) -> str:
+def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
+    """The file's declaration gives its encoding, unless the layout or its first bytes do."""
     with path.open("rb") as file:
         declared = _DECLARATION.match(file.read(1_000))
-    return declared[1].decode() if declared and declared[1] else "utf-8"
-
-
-def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
-    encoding = _declared_encoding(path)
+    encoding = declared[1].decode() if declared and declared[1] else "utf-8"
     rows = with_encoding(path, layout, None if encoding.lower().startswith("utf") else encoding)
     data = utf8_bytes(path, rows.layout, faults).strip(b"\0 \t\r\n")
     data = data[found.end() :] if (found := _DECLARATION.match(data)) else data
-    owner = [] if faults.is_strict else _labels_of_the_owner(layout)
     try:
         try:
-            tables = _tables(data, owner)
+            tables = _tables(data, faults)
         except ParseError:
-            tables = _tables(_mended(data), owner)
+            tables = _tables(_mended(data), faults)
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
         kind = path.suffix[1:].upper()
         raise FdasynError(
@@ -82,8 +66,8 @@ def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows
             warn(
                 f"The tracks lie in folders. If each is a person, set `person_column`={_FOLDER!r}."
             )
-    inferred = rows.inferred + ("records",) * is_open
-    return [Rows(frame, replace(rows.layout, records=records), inferred)]
+    own = replace(rows.layout if rows.inferred else layout, records=records)
+    return [Rows(frame, own, rows.inferred + ("records",) * is_open)]
 
 
 def _mended(data: bytes) -> bytes:
@@ -97,38 +81,26 @@ def _mended(data: bytes) -> bytes:
     return data[: root.start(1)] + added + data[root.start(1) :]
 
 
-def _labels_of_the_owner(layout: Layout) -> list[tuple[int, Callable[[str], str]]]:
-    """The place of each label that the ids of people are made from, and what is made of it."""
-    return [
-        (place, undated if name.endswith(UNDATED) else str)
-        for part in layout.parts
-        for name in f"{part.household_column}/{part.person_column}".split("/")
-        for place, label in enumerate(_COLUMNS[1:5])
-        if plain_name(label) == plain_name(name.removesuffix(UNDATED))
-    ]
-
-
-def _tables(
-    data: bytes, owner: list[tuple[int, Callable[[str], str]]]
-) -> dict[str, list[tuple[Any, ...]]]:
+def _tables(data: bytes, faults: Faults) -> dict[str, list[tuple[Any, ...]]]:
     """The fixes of recorded tracks, and those that KML holds as a placemark each.
 
-    Trips are numbered and told apart among those of one owner.
+    Under a guarantee a track's name must not depend on other people's, so only a number tells
+    tracks of one name apart.
     """
     tables: dict[str, list[tuple[Any, ...]]] = {"tracks": [], "points": []}
-    names: dict[tuple[Any, ...], int] = {}  # each with the last number that was tried after it
-    numbers: Counter[tuple[str, ...]] = Counter()
+    names: dict[tuple[str, str], int] = {}  # each with the last number that was tried after it
+    number = 0
     for _, element in iterparse(BytesIO(data)):
         for records, segments in _HOLDERS.get(element.tag.rpartition("}")[2], ()):
-            for name, labels, fixes in segments(element):
-                whose = tuple(made(labels[place] or "") for place, made in owner)
-                trip = base = name.strip() or str(numbers[whose] + 1)
-                numbers[whose] += bool(fixes)
-                while (records, whose, trip) in names:
-                    names[records, whose, base] += 1
-                    trip = f"{base}#{names[records, whose, base]}"
-                names[records, whose, trip] = 1
-                tables[records] += [(trip, *labels, _utc(time), *place) for time, *place in fixes]
+            for name, labels, fixes in (each for each in segments(element) if each[2]):
+                number += 1
+                trip = base = name.strip() or str(number if faults.is_strict else 1)
+                while faults.is_strict and (records, trip) in names:
+                    names[records, base] += 1
+                    trip = f"{base}#{names[records, base]}"
+                names[records, trip] = 1
+                ids = (trip, None if faults.is_strict else number)
+                tables[records] += [(*ids, *labels, _utc(time), *place) for time, *place in fixes]
             require_within("points", len(tables[records]))
         if element.tag.rpartition("}")[2] in _HOLDERS:
             element.clear()

@@ -22,7 +22,7 @@ from fdasyn_geo.io.cells.values import (
 )
 from fdasyn_geo.io.inference._content import date_by_content, degrees_by_content, time_by_content
 from fdasyn_geo.io.layout import M_VALUES, Layout
-from fdasyn_geo.io.parsing.columns import PORTO_STEP_S, cells_of, derived, has_column, shape_cells
+from fdasyn_geo.io.parsing.columns import PORTO_STEP_S, cells_of, derived, has_column
 from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 from fdasyn_geo.trips.table import plain_name
@@ -48,7 +48,7 @@ def _are_pairs(cells: pd.Series, frame: pd.DataFrame) -> bool:
         return False
     if order_in(cells.name) is None and not re.search("°|^geo:", cells.iloc[0]):
         is_named = any(map(order_in, frame)) or columns_for(frame, "wkt") or columns_for(frame, "y")
-        if frame.geometry.notna().any() if has_shapes(frame) else is_named:
+        if frame["geometry"].notna().any() if has_shapes(frame) else is_named:
             return False
         warn(
             f"The column {cells.name!r} was read as latitude, then longitude. If it is the other "
@@ -116,7 +116,7 @@ def with_place_columns(sample: pd.DataFrame, layout: Layout) -> Layout:
 def _shape_column(sample: pd.DataFrame) -> Any:
     """The layer's own; or one by its name; or else the only column that holds shapes."""
     if has_shapes(sample):
-        return "geometry" if sample.geometry.notna().any() else None
+        return "geometry" if sample["geometry"].notna().any() else None
     if find_column(sample, "lon") is not None:
         return None
     if (name := find_column(sample, "wkt")) is not None and len(sample_of(sample[name])):
@@ -148,7 +148,7 @@ def lines_in(sample: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Its rows that are lines. There are none if most rows are points with times of their own."""
     if layout.x_column is not None:
         return sample.head(0)
-    kinds = shapely.get_type_id(shapes_in(shape_cells(sample, layout.geometry_column)))
+    kinds = shapely.get_type_id(shapes_in(cells_of(sample, layout.geometry_column)))
     is_line, is_point = np.isin(kinds, LINES), np.isin(kinds, POINTS)
     if not (is_line | is_point).any() and kinds.max() >= 0:
         raise NotGpsError("The geometries are areas. Trips need either points or lines.")
@@ -188,7 +188,7 @@ def _lacks_dates(text: Any) -> bool:
 
 def _line_times(lines: pd.DataFrame, layout: Layout) -> Any:
     """A list for each line; or else M values; or a start and an end, for single segments."""
-    shapes = shapes_in(shape_cells(lines, layout.geometry_column))
+    shapes = shapes_in(cells_of(lines, layout.geometry_column))
     counts, column = shapely.get_num_coordinates(shapes), named(lines, "times", layout.time_column)
     if shapely.has_m(shapes).mean() > 0.5 and (
         column is None or (unpacked_lists(cells_of(lines, column))[0] != counts).mean() > 0.5

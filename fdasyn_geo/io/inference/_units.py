@@ -26,7 +26,7 @@ from fdasyn_geo.io.cells.stamps import Stamps, zone_names
 from fdasyn_geo.io.cells.values import as_text, matches, numbers_or_nan, some_rows
 from fdasyn_geo.io.inference._columns import lines_in
 from fdasyn_geo.io.layout import Layout
-from fdasyn_geo.io.parsing.columns import cells_of, shape_cells
+from fdasyn_geo.io.parsing.columns import cells_of
 from fdasyn_geo.io.parsing.fixes import places_of
 from fdasyn_geo.io.parsing.times import (
     PER_SECOND,
@@ -47,7 +47,7 @@ def with_crs(sample: pd.DataFrame, layout: Layout) -> Layout:
     """The source's own system wins, unless it has none or its numbers contradict it."""
     given = None if layout.crs is None else parse_crs(layout.crs)
     is_projected, own = given is not None and given.is_projected, None
-    cells = shape_cells(sample, layout.geometry_column)
+    cells = cells_of(sample, layout.geometry_column)
     if layout.x_column is None:
         srids = pd.Series(shapely.get_srid(shapes_in(cells))).loc[lambda found: found >= 0].mode()
         own = crs_of_srid(srids[0]) if srids.any() else getattr(cells.array, "crs", None)
@@ -97,7 +97,7 @@ def times_in(sample: pd.DataFrame, layout: Layout) -> pd.Series:
     if not len(lines := lines_in(sample, layout)):
         return point_times(sample, layout)
     lines = some_rows(lines, 100)
-    return vertex_times(lines, shapes_in(shape_cells(lines, layout.geometry_column)), layout)
+    return vertex_times(lines, shapes_in(cells_of(lines, layout.geometry_column)), layout)
 
 
 def with_time_unit(times: pd.Series, layout: Layout) -> Layout:
@@ -164,7 +164,7 @@ def with_zone(sample: pd.DataFrame, times: pd.Series, layout: Layout, *, by_offs
         if offsets.hasnans or len(known) == 1 or not by_offset:
             return replace(layout, timezone=next(iter(known)))
     for kind in (times.dtype, sample.dtypes.get("start_time") if times.dtype.kind != "M" else None):
-        if (zone := getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None)) is not None:
+        if (zone := getattr(kind, "tz", None)) is not None:
             return replace(layout, timezone=zone)
     if layout.time_format and has_offsets(layout.time_format):
         some = as_text(times[~np.isnan(clocks[:, 0])]).to_pylist()[:: len(times) // 200 + 1]

@@ -137,7 +137,7 @@ def _person_column(frames: list[pd.DataFrame]) -> Any:
 def _people_in(frames: list[pd.DataFrame], name: Any) -> pd.Series:
     ids = pd.concat(ids_as_written(cells_of(frame, name)) for frame in frames)
     is_a_fix = pd.concat(
-        frame.geom_type.eq("Point")
+        pd.Series(frame["geometry"].array.geom_type == "Point", frame.index)
         if has_shapes(frame)
         else pd.Series(bool(columns_for(frame, "lat") or columns_for(frame, "y")), frame.index)
         for frame in frames

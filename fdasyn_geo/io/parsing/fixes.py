@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from fdasyn_geo.geometry.plane import WGS84, transform
+from fdasyn_geo.io.cells.kinds import as_objects
 from fdasyn_geo.io.cells.places import (
     LARGEST_MAP_M,
     coordinates,
@@ -21,9 +22,9 @@ from fdasyn_geo.io.cells.places import (
 )
 from fdasyn_geo.io.cells.shapes import LINES, POINTS, crs_of, shapes_in
 from fdasyn_geo.io.cells.stamps import zone_names
-from fdasyn_geo.io.cells.values import as_objects, as_text, list_items, matches, numbers_or_nan
+from fdasyn_geo.io.cells.values import as_text, list_items, matches, numbers_or_nan
 from fdasyn_geo.io.layout import Layout
-from fdasyn_geo.io.parsing.columns import cells_of, coordinate_cells, shape_cells, usual_cells
+from fdasyn_geo.io.parsing.columns import cells_of, coordinate_cells, usual_cells
 from fdasyn_geo.io.parsing.times import clocks_of, point_times, stated_offset, vertex_times
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.runner import blocks
@@ -85,7 +86,7 @@ def places_of(frame: pd.DataFrame, layout: Layout) -> tuple[Ints, Floats, Any]:
     """The row and the coordinates of each fix, and the shape of each row."""
     if layout.x_column is not None or layout.y_column is not None:
         return np.arange(len(frame)), _coordinates(frame, layout), np.full(len(frame), None)
-    cells = shape_cells(frame, layout.geometry_column)
+    cells = cells_of(frame, layout.geometry_column)
     shapes = shapes_in(cells)
     kinds, sizes = shapely.get_type_id(shapes), shapely.get_num_coordinates(shapes)
     is_usable = (np.isin(kinds, LINES) & (sizes > 0)) | (np.isin(kinds, POINTS) & (sizes == 1))

@@ -20,6 +20,8 @@ def with_their_layouts(
     parts = [part for part in layout.parts if _form_of(part) == _form_of(form)]
     same = [part for part in parts if part.columns == form.columns]
     parts = same or parts or list(layout.parts)
+    if not len(frame):
+        return
     if len(parts) == 1:
         yield frame, parts[0]
         return

@@ -1,9 +1,4 @@
-"""Apply a layout to one table.
-
-The columns of a table and their types depend on everyone in it: one record can add a key, or turn
-a column of numbers into text. So under a guarantee no table is stacked on an unlike one before this
-step, and only the cells that the layout names leave it, in types that the layout fixes.
-"""
+"""Apply a layout to one table. Under a guarantee, only the cells that it names go on."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from fdasyn_geo.geometry.plane import transform
+from fdasyn_geo.io.cells.kinds import TEXT
 from fdasyn_geo.io.cells.names import columns_for
 from fdasyn_geo.io.cells.values import (
-    TEXT,
     as_text,
     ids_as_written,
     matches,

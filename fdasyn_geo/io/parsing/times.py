@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
+from fdasyn_geo.io.cells.kinds import TEXT, as_objects, by_kind
 from fdasyn_geo.io.cells.names import clock_of
 from fdasyn_geo.io.cells.stamps import (
     CLOCK_ONLY,
@@ -21,13 +21,10 @@ from fdasyn_geo.io.cells.stamps import (
     without_midnight,
 )
 from fdasyn_geo.io.cells.values import (
-    TEXT,
-    as_objects,
     as_text,
     matches,
     numbers_in,
     unpacked_lists,
-    written,
 )
 from fdasyn_geo.io.faults import by_halving
 from fdasyn_geo.io.layout import Layout
@@ -47,24 +44,17 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     """The cells of the time, joined with the date and with AM or PM where those are apart."""
     cells = cells_of(points, layout.time_column)
     halves, dates = usual_cells(points, "half"), usual_cells(points, "date", layout.date_column)
-    is_text = cells.dtype.kind not in "iufM" and dates.notna().any()
-    if layout.date_column is None and halves.isna().all() and not is_text:
+    is_text = cells.dtype.kind == "O" and (halves.notna().any() or dates.notna().any())
+    if layout.date_column is None and not is_text:
         return cells
-    text = before = as_text(cells)
-    half = as_text(halves)
+    text, half = as_text(cells), as_text(halves)
     if (has_half := matches(half, r"(?i)^[ap]m$")).any():
         text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, half), text)
     clock = text if layout.date_column is None else clock_text(text)
     is_clock = matches(clock, CLOCK_ONLY) | (None not in (layout.date_column, layout.time_format))
-    if layout.date_column is None:  # the column may be there for another person's rows alone
-        is_clock = is_clock & written(dates).notna().to_numpy()
-    if is_clock.any():
+    if dates.notna().any() and is_clock.any():
         text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)
-    found = pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
-    if isinstance(cells.dtype, pd.StringDtype):
-        return found
-    is_same = np.asarray(pc.fill_null(pc.equal(text, before), False), bool)
-    return found.astype(object).mask(is_same, as_objects(cells))  # a date-time stays one
+    return pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
 
 
 def _joined(first: Any, second: Any) -> Any:
@@ -87,56 +77,45 @@ def vertex_times(lines: pd.DataFrame, shapes: Any, layout: Layout) -> pd.Series:
             times += shapely.get_coordinates(shape, include_m=True)[:, 2].tolist()
         else:
             times += [start, end] if count == 2 else [None] * count
-    are_floats = all(type(time) is float for time in times)
-    return pd.Series(times, lines.index.repeat(counts), float if are_floats else object, ends.name)
+    return pd.Series(times, lines.index.repeat(counts), object, ends.name)
 
 
 def clocks_of(cells: pd.Series, layout: Layout, *, in_lists: bool = False) -> Floats:
-    """A cell is read by its own type. The type of its column only offers a quicker way."""
-    if cells.dtype.name.startswith(("datetime64", "timestamp")):  # those of NumPy and of Arrow
-        return _from_date_times(cells)
-    if cells.dtype.kind in "iuf" and layout.time_format is None:
-        amounts = cells.to_numpy(dtype=float, na_value=np.nan)
-        if not np.any((amounts > 1.9e13) & (amounts < 2.1e13)):  # as in 20240501083000
-            return _from_numbers(amounts, layout.time_unit, in_lists=in_lists)
-    found = _from_text(as_text(cells), layout, in_lists=in_lists)
-    if not isinstance(cells.dtype, pd.StringDtype):  # it may hold date-times, which need no format
-        objects = as_objects(cells)
-        rows = np.flatnonzero([isinstance(cell, datetime | np.datetime64) for cell in objects])
-        are_aware = np.array([getattr(c, "tzinfo", None) is not None for c in objects.iloc[rows]])
-        for is_aware in set(are_aware.tolist()):
-            own = rows[are_aware == is_aware]
-            # The cache would confuse the two passes through an hour that the clocks repeat.
-            times = pd.to_datetime(objects.iloc[own], utc=is_aware, errors="coerce", cache=False)
-            found[own] = _from_date_times(times)
+    found = np.full((len(cells), 2), np.nan)
+    for own in by_kind(cells):
+        if own.dtype.kind == "M":
+            is_aware = own.dt.tz is not None
+            found[own.index, 0] = seconds_of(own.dt.tz_convert(None) if is_aware else own)
+            found[own.index, 1] = 0 if is_aware else np.nan
+        elif layout.time_format is not None:
+            found[own.index, 0] = _parsed_by(layout.time_format, as_text(own))
+            found[own.index, 1] = 0 if has_offsets(layout.time_format) else np.nan
+        elif own.dtype.kind in "if":
+            found[own.index] = _from_numbers(own.to_numpy(float), layout, in_lists=in_lists)
+        else:
+            found[own.index] = _from_text(as_text(own), layout, in_lists=in_lists)
     return found
-
-
-def _from_date_times(cells: pd.Series) -> Floats:
-    is_aware = cells.dt.tz is not None
-    seconds = seconds_of(cells.dt.tz_convert(None) if is_aware else cells)
-    return np.column_stack([seconds, np.full(len(cells), 0 if is_aware else np.nan)])
 
 
 def _from_text(text: Any, layout: Layout, *, in_lists: bool) -> Floats:
-    if layout.time_format is not None:
-        offset = 0 if has_offsets(layout.time_format) else np.nan
-        return np.column_stack([_parsed_by(layout.time_format, text), np.full(len(text), offset)])
-    if matches(text, _PLAIN_UTC).all():
+    if matches(text, _PLAIN_UTC).all():  # only a quicker way to the same result
         with suppress(pa.ArrowInvalid):
             micros = text.cast(pa.timestamp("us", "UTC")).cast(pa.int64()).to_numpy()
             return np.column_stack([micros / 1e6, np.zeros(len(text))])
-    text = spaced_out(text) if layout.time_unit is None else text
-    amounts = numbers_in(text)
-    found = _from_numbers(amounts, layout.time_unit, in_lists=in_lists)
+    found = _from_numbers(amounts := numbers_in(text), layout, in_lists=in_lists)
     rest = np.flatnonzero(np.isnan(amounts))
-    stamps = Stamps.of(text.take(rest))
-    found[rest] = np.column_stack([stamps.clocks(layout.dayfirst), stamps.offsets])
+    found[rest] = _from_stamps(text.take(rest), layout)
     return found
 
 
-def _from_numbers(amounts: Floats, unit: str | None, *, in_lists: bool) -> Floats:
+def _from_stamps(text: Any, layout: Layout) -> Floats:
+    stamps = Stamps.of(spaced_out(text))
+    return np.column_stack([stamps.clocks(layout.dayfirst), stamps.offsets])
+
+
+def _from_numbers(amounts: Floats, layout: Layout, *, in_lists: bool) -> Floats:
     """With no unit, each number's size tells it. In a line's list, small numbers are seconds."""
+    unit = layout.time_unit
     if unit == "excel":
         seconds = np.round((amounts.clip(-1e9, 1e9) - _EXCEL_1970) * 86_400, 3)
     elif unit is not None:
@@ -147,7 +126,10 @@ def _from_numbers(amounts: Floats, unit: str | None, *, in_lists: bool) -> Float
             fits = (PLAUSIBLE[0] * per <= amounts) & (amounts <= PLAUSIBLE[1] * per)
             seconds[fits] = amounts[fits] / per
         seconds[(amounts > 1.9e11) & (amounts < 2.1e11)] = np.nan  # the digits of a date
-    return np.column_stack([seconds, np.full(len(amounts), np.nan if unit == "excel" else 0)])
+    found = np.column_stack([seconds, np.full(len(amounts), np.nan if unit == "excel" else 0)])
+    if unit is None and (are_digits := (amounts > 1.9e13) & (amounts < 2.1e13)).any():
+        found[are_digits] = _from_stamps(as_text(pd.Series(amounts[are_digits])), layout)
+    return found
 
 
 def _parsed_by(pattern: str, text: Any) -> Floats:

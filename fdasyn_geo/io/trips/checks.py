@@ -25,7 +25,7 @@ from fdasyn_geo.io.cells.values import (
 )
 from fdasyn_geo.io.layout import M_VALUES, Layout
 from fdasyn_geo.io.limits import require_within
-from fdasyn_geo.io.parsing.columns import cells_of, has_column, shape_cells
+from fdasyn_geo.io.parsing.columns import cells_of, has_column
 from fdasyn_geo.io.parsing.fixes import Fixes, fixes_of
 from fdasyn_geo.io.parsing.times import PER_SECOND, PLAUSIBLE, clocks_of, point_times, vertex_times
 from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
@@ -70,7 +70,7 @@ def require_columns(frames: list[pd.DataFrame], names: list[Any]) -> None:
 
 def _of_one_kind(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Apps export points of interest beside their timed lines."""
-    if (cells := shape_cells(frame, layout.geometry_column)).dtype != "geometry":
+    if (cells := cells_of(frame, layout.geometry_column)).dtype != "geometry":
         return frame
     kinds = shapely.get_type_id(shapes := cells.to_numpy())
     is_point, is_line = np.isin(kinds, POINTS), np.isin(kinds, LINES)
@@ -92,7 +92,7 @@ def _check_places(frame: pd.DataFrame, layout: Layout, fixes: Fixes) -> None:
     lost = rows_at(frame, np.unique(fixes.rows[np.isnan(fixes.xy[:, 0])]))
     crs = parse_crs(layout.crs)
     if layout.x_column is None:
-        cells = shape_cells(lost, layout.geometry_column)
+        cells = cells_of(lost, layout.geometry_column)
         bad = shapely.is_missing(shapes_in(cells)) & ~matches(as_text(cells), r"^(\[\])?$")
         problem = "is not a WKT geometry. Correct it or empty the cell."
         forgive(cells[bad & present(as_text(cells))], len(frame), problem)
@@ -141,7 +141,7 @@ class _Times:
         )
         cells = point_times(points, layout)
         if len(lines):
-            shapes = shapes_in(shape_cells(lines, layout.geometry_column))
+            shapes = shapes_in(cells_of(lines, layout.geometry_column))
             times = vertex_times(lines, shapes, layout)
             cells = times[among[np.isin(fixes.rows, rows[fixes.is_line[rows]])]]
         return cells[present(as_text(cells))]

@@ -1,0 +1,157 @@
+"""The few plain types that any cell is put into, whatever the type of the column that it came in.
+
+They are text, floats, integers too long for a float, date-times with no zone, date-times in UTC,
+shapes, and objects: lists, records and bytes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from itertools import chain
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import shapely
+from pandas.api.extensions import take
+from pandas.api.types import infer_dtype, is_list_like
+
+from fdasyn_geo.io.faults import by_halving
+from fdasyn_geo.trips.spelling import spelled
+
+TEXT = pd.StringDtype("pyarrow")
+_EXACT = 2**53  # a float holds every smaller integer
+_LONG_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+
+
+def by_kind(cells: pd.Series) -> list[pd.Series]:
+    """The filled cells, in parts of one plain type each. Their index has their positions.
+
+    >>> [own.to_dict() for own in by_kind(pd.Series([7, "a", " ", 0.5, None]))]
+    [{0: 7.0}, {1: 'a'}, {3: 0.5}]
+    """
+    cells = pd.Series(cells.array, dtype=cells.dtype, copy=False)
+    if isinstance(cells.dtype, pd.CategoricalDtype) and is_arrow_text(cells.dtype.categories.dtype):
+        texts = cells.cat.categories.array.take(cells.cat.codes.to_numpy(), allow_fill=True)
+        cells = pd.Series(texts)
+    typed = [cells] if _is_simple(cells.dtype) else _by_own_type(as_objects(cells))
+    return [own for part in typed for own in _in_plain_types(part) if len(own)]
+
+
+def is_arrow_text(kind: Any) -> bool:
+    return isinstance(kind, pd.StringDtype) and kind.storage != "python"
+
+
+def _is_simple(kind: Any) -> bool:
+    is_simple = kind.kind in "ifM" or kind.name == "geometry" or is_arrow_text(kind)
+    return is_simple and not isinstance(kind, pd.ArrowDtype | pd.SparseDtype)
+
+
+def _by_own_type(cells: pd.Series) -> Iterator[pd.Series]:
+    """A column of its own for each type of cell. A cell that has no value is left out."""
+    if infer_dtype(cells, skipna=False) == "floating":  # for speed
+        yield cells.astype(float)
+        return
+    found: dict[str, dict[int, Any]] = defaultdict(dict)
+    for position, cell in enumerate(cells.to_numpy()):
+        try:
+            kind, value = _typed(cell)
+        except Exception:  # whatever one cell causes is its own
+            continue
+        found[kind][position] = value
+    for kind, own in found.items():
+        values = np.fromiter(own.values(), object, len(own))
+        yield pd.Series(values, np.fromiter(own, np.int64, len(own)), object).astype(kind)
+
+
+def _typed(cell: Any) -> tuple[str, Any]:
+    """The name of a cell's type, and its value in that type."""
+    if isinstance(cell, str):
+        return "string[pyarrow]", cell.encode(errors="backslashreplace").decode()
+    if isinstance(cell, int | Integral):
+        if not isinstance(cell, bool) and abs(int(cell)) < 2**63:
+            return "int64", int(cell)
+    elif isinstance(cell, float | Real):
+        return "float64", float(cell)
+    elif isinstance(cell, datetime | np.datetime64) and not pd.isna(cell):
+        if (time := pd.Timestamp(cell)).tz is None:
+            return f"datetime64[{time.unit}]", time
+        return f"datetime64[{time.unit}, UTC]", time.tz_convert("UTC")
+    elif isinstance(cell, shapely.Geometry):
+        return "geometry", cell
+    elif isinstance(cell, bytes) or is_list_like(cell):
+        return "object", cell
+    return "string[pyarrow]", "" if cell is None else spelled(cell)
+
+
+def _in_plain_types(cells: pd.Series) -> list[pd.Series]:
+    if is_arrow_text(cells.dtype):
+        return [_without(cells.astype(TEXT), np.asarray(is_blank(pa.array(cells))))]
+    if cells.dtype.kind == "M":
+        is_aware = cells.dt.tz is not None
+        times = in_microseconds(cells.dt.tz_convert(None) if is_aware else cells)
+        cells = pd.Series(times, cells.index)
+        cells = cells.dt.tz_localize("UTC") if is_aware else cells
+    cells = _without(cells, cells.isna().to_numpy())
+    if cells.dtype.kind == "i":
+        cells = cells.astype(np.int64)
+        is_long = ~cells.between(-_EXACT, _EXACT).to_numpy()
+        return [_without(cells, is_long).astype(float), cells[is_long]]
+    return [cells.astype(float) if cells.dtype.kind == "f" else cells]
+
+
+def is_blank(text: Any) -> Any:
+    return pc.or_(pc.utf8_is_space(text), pc.equal(text, "")).fill_null(True)
+
+
+def _without(cells: pd.Series, left_out: Any) -> pd.Series:
+    return cells[~left_out] if left_out.any() else cells
+
+
+def in_microseconds(naive: pd.Series) -> Any:
+    """The nearest one to each time, or NaT for a time so far off that it would overflow."""
+    stamps = naive.to_numpy()
+    stamps = stamps + np.timedelta64(500, "ns") if stamps.dtype == "datetime64[ns]" else stamps
+    is_near = np.abs(stamps.astype("datetime64[s]").view(np.int64)) < 3e11  # some 10,000 years
+    return np.where(is_near, stamps, stamps.dtype.type("NaT")).astype("datetime64[us]")
+
+
+def as_objects(cells: pd.Series) -> pd.Series:
+    """Each cell as a Python object. One that pandas cannot give, such as a far date, is missing."""
+    if isinstance(cells.dtype, pd.ArrowDtype):
+        values = as_objects(from_arrow(pa.array(cells.array))).to_numpy()
+    elif isinstance(cells.dtype, pd.CategoricalDtype):
+        distinct = as_objects(pd.Series(cells.cat.categories, dtype=cells.cat.categories.dtype))
+        values = take(distinct.to_numpy(), cells.cat.codes.to_numpy(), allow_fill=True)
+    else:
+        parts = by_halving(lambda own: np.asarray(own.astype(object)), cells.array, _missing)
+        values = np.concatenate(parts)
+    return pd.Series(values, cells.index, object, cells.name)
+
+
+def _missing(cells: Any) -> Any:
+    return np.full(len(cells), None)
+
+
+def from_arrow(column: Any) -> pd.Series:
+    """In a type of NumPy or pandas. A cell that is no valid text or date costs only itself."""
+    kind = column.type
+    # By way of NumPy, times in lists would lose their zones, and long integers their digits.
+    if not pa.types.is_nested(kind) or pa.types.is_floating(getattr(kind, "value_type", kind)):
+        with suppress(ValueError, OverflowError, pa.ArrowException):
+            column.validate(full=True)
+            return column.to_pandas(types_mapper=_LONG_INTEGERS.get)
+    values = chain.from_iterable(by_halving(lambda own: own.to_pylist(), column, _unreadable))
+    return pd.Series(np.fromiter(values, object, len(column)), dtype=object)
+
+
+def _unreadable(cell: Any) -> list[str | None]:
+    """Text that is not Unicode is taken as Windows-1252, as in a text file."""
+    try:
+        return [cell.cast("large_binary")[0].as_py().decode("cp1252", "replace")]
+    except pa.ArrowException:
+        return [None]
