@@ -14,13 +14,16 @@ from fdasyn_geo.io.sources import TripSource
 from fdasyn_geo.support.errors import FdasynError, unmarked, warn
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
-from fdasyn_geo.trips.table import label_column, plain_name
+from fdasyn_geo.trips.table import ACCURACY, UNCUT, label_column, plain_name
 
 
 def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
     _require_a_sure_layout(stated)
-    if label == "trip_id":  # the trips are numbered anew, by counting everyone's
-        raise FdasynError("A trip's id cannot be its label. Set `by` to a column such as the mode.")
+    if label in ("trip_id", UNCUT, ACCURACY) or columns_for([label], "segment"):
+        raise FdasynError(
+            f"The reader makes a column {label!r} of its own, which depends on all the trips. Set "
+            "`by` to another, such as the mode."
+        )
     reading = read(source, _with_its_schema(source, stated, label), Faults(is_strict=False), label)
     if reading.inferred:
         parts = ", ".join(f"{name} = {value!r}" for name, value in reading.inferred.items())
@@ -66,7 +69,7 @@ def _require_a_sure_layout(stated: Layout) -> None:
 
 def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
     """The columns of a trip table say how to read it, so nothing is inferred from its rows."""
-    if not (isinstance(source, GeoDataFrame) and {"timestamps", "person_id"} <= set(source)):
+    if not isinstance(source, GeoDataFrame) or not _is_a_trip_table(source, stated):
         return stated
     zone = getattr(source.dtypes.get("start_time"), "tz", None)
     if label is not None and not stated.is_complete:
@@ -82,6 +85,16 @@ def _with_its_schema(source: TripSource, stated: Layout, label: Any) -> Layout:
         "dayfirst": False if SPLIT_TAG in source else None,
     }
     return replace(stated, **{name: v for name, v in own.items() if getattr(stated, name) is None})
+
+
+def _is_a_trip_table(table: GeoDataFrame, stated: Layout) -> bool:
+    """Where the options say that it is not, its columns cannot: they may be one person's."""
+    return (
+        {"timestamps", "person_id"} <= set(table)
+        and stated.time_column in (None, "timestamps")
+        and stated.person_column in (None, "person_id")
+        and stated.x_column is None
+    )
 
 
 def _names_the_owner(key: tuple[str, ...], layout: Layout) -> bool:
@@ -112,6 +125,12 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
                 f"The guarantee assumes that each key of {part.file} belongs to one person. If "
                 "people can share one, add the person's column to the layout's key_columns."
             )
+    if any(name.lower().endswith(".fgb") for name in reading.files):
+        found.append(
+            "The guarantee assumes that no person changes the order of the others' rows, and a "
+            "FlatGeobuf file with a spatial index is sorted by everyone's places. If yours has "
+            "one, export the source again, as a GeoPackage."
+        )
     if reading.has_naive_times and stated.timezone is None and layout.timezone == "UTC":
         found.append("Times with no known zone were read as UTC. Set `timezone` if they are local.")
     return [doubt for doubt in found if doubt is not None]

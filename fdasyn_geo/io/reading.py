@@ -45,6 +45,7 @@ class Reading:
     layout: Layout
     inferred: dict[str, Any]  # under a guarantee: the fields that were found from the rows
     faults: Faults
+    files: frozenset[str]
     has_naive_times: bool
     was_complete: bool  # the layout, as it was stated
     assumptions: tuple[str, ...]
@@ -149,6 +150,7 @@ def _roles(layout: Layout) -> str:
 def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) -> Reading:
     """For the private method `faults` is not strict, and each person is read independently."""
     layout, inferred, tables = _laid_out(source, stated, faults, label)
+    files = frozenset(name for table in tables for name in table.files)
     parts: list[Part] = []
 
     def parsed(rows: pd.DataFrame, form: Layout) -> Iterator[Part]:
@@ -164,8 +166,9 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
     _require_rows(parts, faults)
     has_naive_times = any(part.fixes.is_naive.any() for part in parts)
     trips = assembled(parts, layout, faults, label)
+    assumed = _assumptions(layout)
     return Reading(
-        trips, layout, inferred, faults, has_naive_times, stated.is_complete, _assumptions(layout)
+        trips, layout, inferred, faults, files, has_naive_times, stated.is_complete, assumed
     )
 
 

@@ -63,12 +63,14 @@ def _as_stored(shown: pd.Series, ids: pd.Series, file: str, layer: Any) -> pd.Se
     except (DataLayerError, DataSourceError, KeyError):  # a joined or virtual field
         return shown
     stored = stored.reindex(ids.astype("int64")).set_axis(shown.index)
-    clocks = [
-        pd.to_datetime(side.astype("string").str[:19], format="ISO8601", errors="coerce")
-        for side in (shown, stored)
-    ]
-    unedited = (clocks[0] == clocks[1]) | _is_skipped_here(clocks[1])
+    unedited = (_clocks(shown) == _clocks(stored)) | _is_skipped_here(_clocks(stored))
     return shown.mask(unedited, stored)
+
+
+def _clocks(times: pd.Series) -> pd.Series:
+    """Without their zones, since pandas would refuse a column in which only some have one."""
+    clocks = times.astype("string").str.extract(r"^(.{10}(?:.\d\d(?::\d\d){0,2})?)")[0]
+    return pd.to_datetime(clocks, format="ISO8601", errors="coerce", utc=True).dt.tz_convert(None)
 
 
 def _is_skipped_here(clocks: pd.Series) -> pd.Series:

@@ -620,6 +620,69 @@ def test_a_null_within_an_arrow_list():
     assert of_a(both, layout) == of_a(fixes("a", mode=arrow([[7]] * 3, kind)), layout)
 
 
-def test_trip_ids_are_refused_as_labels():
-    with pytest.raises(fg.FdasynError, match="cannot be its label"):
-        read_privately(fixes("a"), fg.Layout(**POINTS), "trip_id")
+@pytest.mark.parametrize("label", ["trip_id", "uncut", "accuracies_m", "track_seg_id"])
+def test_the_readers_own_columns_are_refused_as_labels(label):
+    with pytest.raises(fg.FdasynError, match="of its own"):
+        read_privately(fixes("a", **{label: 1}), fg.Layout(**POINTS), label)
+
+
+def test_tables_that_pandas_cannot_stack_stay_apart(tmp_path, monkeypatch):
+    for who in "ax":
+        fixes(who).to_csv(tmp_path / f"{who}.csv")
+    before = of_a(tmp_path, layout := fg.Layout(**TEXT, **POINTS))
+    monkeypatch.setattr("fdasyn_geo.io.formats.gathering._as_one", lambda _: 1 / 0)
+    assert of_a(tmp_path, layout) == before
+
+
+def test_a_person_who_is_called_as_the_object_of_the_label(tmp_path):
+    people = {"a": {"fixes": fixes("a").to_dict("records")}, "study": {"wave": "spring"}}
+    people["trip"] = {"mode": "car", "fixes": fixes("trip").to_dict("records")}
+    (tmp_path / "all.json").write_text(json.dumps(people))
+    layout = fg.Layout(format="json", records="**", **POINTS)
+    for label, expected in (("trip.mode", ["", "car"]), ("study.wave", ["spring"] * 2)):
+        assert list(read_privately(tmp_path, layout, label).trips[label].fillna("")) == expected
+
+
+def test_a_folder_cannot_give_its_files_another_persons_folder(tmp_path):
+    layout = fg.Layout(**TEXT, **POINTS | {"person_column": "folder"})
+    found = []
+    for folder in (tmp_path / "a", tmp_path / "x" / "folder=a"):
+        folder.mkdir(parents=True)
+        fixes("").to_csv(folder / "gps.csv")
+        found.append(of_a(tmp_path, layout))
+    assert found[0] == found[1]
+
+
+def test_keys_that_make_points_look_like_a_trip_table():
+    options = fg.Layout(**FIELDS | {"person_column": "person_id"}, geometry_column="geometry")
+    both = pd.concat([features("a"), features("x").assign(timestamps=1, weight=2)])
+    assert "weight" not in read_privately(both.rename(columns={"who": "person_id"}), options).trips
+
+
+def test_the_order_of_flatgeobuf_is_listed_as_an_assumption(tmp_path):
+    layout = fg.Layout(format="layer", geometry_column="geometry", **FIELDS)
+    for name in ("a.gpkg", "a.fgb"):
+        features("a").to_file(tmp_path / name)
+        assert len(read_privately(tmp_path / name, layout).assumptions) == (name == "a.fgb")
+
+
+@pytest.mark.parametrize(("records", "orient"), [("columns", "split"), ("/", "records")])
+def test_an_item_of_json_that_is_no_row_is_counted(tmp_path, records, orient):
+    document = json.loads(fixes("a").to_json(orient=orient, index=False))
+    (document["data"] if orient == "split" else document).append(["x"])
+    (tmp_path / "all.json").write_text(json.dumps(document))
+    reading = read_privately(tmp_path, fg.Layout(format="json", records=records, **POINTS))
+    assert list(reading.faults.counts.values()) == [1]
+
+
+def test_an_error_names_the_cause_if_every_time_is_in_doubt():
+    rows = fixes("a", time=[f"2024-10-27 01:{minute}" for minute in ("59", "30", "01")])
+    with pytest.raises(fg.FdasynError, match="local time that is in doubt"):
+        read_privately(rows, fg.Layout(**POINTS))
+
+
+@pytest.mark.parametrize("layout", [fg.Layout(format="table", **POINTS), fg.Layout(**POINTS)])
+def test_an_id_in_memory_that_is_not_unicode(layout):
+    ids = pa.array([b"a"] * 3 + [b"x\xff"] * 3, pa.large_binary()).view(pa.large_string())
+    both = pd.concat([fixes("a"), fixes("x")]).assign(who=pd.arrays.ArrowStringArray(ids), mode="z")
+    assert of_a(both, layout) == of_a(both.head(3), layout)

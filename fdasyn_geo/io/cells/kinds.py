@@ -73,7 +73,7 @@ def _typed(cell: Any) -> tuple[str, Any]:
     if isinstance(cell, str):
         return "string[pyarrow]", cell.encode(errors="backslashreplace").decode()
     if isinstance(cell, int | Integral):
-        if not isinstance(cell, bool) and abs(int(cell)) < 2**63:
+        if not isinstance(cell, bool) and -(2**63) <= int(cell) < 2**63:
             return "int64", int(cell)
     elif isinstance(cell, float | Real):
         return "float64", float(cell)
@@ -90,18 +90,20 @@ def _typed(cell: Any) -> tuple[str, Any]:
 
 def _in_plain_types(cells: pd.Series) -> list[pd.Series]:
     if is_arrow_text(cells.dtype):
-        return [_without(cells.astype(TEXT), np.asarray(is_blank(pa.array(cells))))]
+        (text := pa.array(cells)).validate(full=True)  # pandas can load text that is not Unicode
+        return [_without(cells.astype(TEXT), np.asarray(is_blank(text)))]
     if cells.dtype.kind == "M":
         is_aware = cells.dt.tz is not None
         times = in_microseconds(cells.dt.tz_convert(None) if is_aware else cells)
         cells = pd.Series(times, cells.index)
         cells = cells.dt.tz_localize("UTC") if is_aware else cells
+    cells = cells.astype(float) if cells.dtype.kind == "f" else cells
     cells = _without(cells, cells.isna().to_numpy())
     if cells.dtype.kind == "i":
         cells = cells.astype(np.int64)
         is_long = ~cells.between(-_EXACT, _EXACT).to_numpy()
         return [_without(cells, is_long).astype(float), cells[is_long]]
-    return [cells.astype(float) if cells.dtype.kind == "f" else cells]
+    return [cells]
 
 
 def is_blank(text: Any) -> Any:

@@ -42,7 +42,7 @@ def read_json(path: Readable, layout: Layout, faults: Faults, label: Any = None)
         own, found = replace(rows.layout, records=BY_COLUMN), []
         for document in documents:
             with suppress(Exception):
-                if (frame := by_column(document, is_stated=not is_open)) is not None:
+                if (frame := by_column(document, faults, is_stated=not is_open)) is not None:
                     found.append(Rows(frame, own, rows.inferred + ("records",) * is_open))
         if found:
             faults.drop("records that are no table", len(documents) - len(found))

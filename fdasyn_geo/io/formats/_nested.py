@@ -20,6 +20,7 @@ from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Record, tables_of_records
 from fdasyn_geo.io.layout import EVERY_RECORD, Layout
 from fdasyn_geo.io.limits import require_within
+from fdasyn_geo.support.errors import counted
 
 BY_COLUMN = "columns"  # stands for the records of a table that pandas has written
 _ESRI_SYSTEM = {"spatialReference.wkid", "spatialReference.latestWkid"}  # beside its features
@@ -44,6 +45,7 @@ def tables_within(
     named = source_names([*layout.named_columns, label]) | _ESRI_SYSTEM
     walk = _Walk(wanted, named if is_guarded else None)
     walk.collect([({}, item) for item in items])
+    faults.drop("items that are no records", walk.no_records)
     for place, rows in walk.tables.items():
         if wanted in (None, place or "/", EVERY_RECORD):
             require_within("points", len(rows))
@@ -51,14 +53,16 @@ def tables_within(
                 yield place or "/", frame, frozenset(frame) - walk.own_keys[place]
 
 
-def by_column(document: Any, *, is_stated: bool) -> pd.DataFrame | None:
+def by_column(document: Any, faults: Faults, *, is_stated: bool) -> pd.DataFrame | None:
     """As pandas writes a table: by column and row number, or as its names and its rows."""
     if not (isinstance(document, dict) and document):
         return None
     if {"columns", "data"} <= set(document) <= {"columns", "data", "index"}:
         names, rows = document["columns"], document["data"]
-        rows = [row for row in rows if isinstance(row, list) and len(row) == len(names)]
-        return pd.DataFrame(rows, columns=list(map(str, names)), dtype=object)
+        whole = [row for row in rows if isinstance(row, list) and len(row) == len(names)]
+        warning = f"Left out {counted(len(rows) - len(whole), 'row')} of the wrong length."
+        faults.drop("rows with too few or too many cells", len(rows) - len(whole), warning)
+        return pd.DataFrame(whole, columns=list(map(str, names)), dtype=object)
     columns = {name: cells for name, cells in document.items() if isinstance(cells, dict)}
     numbered = sum("0" in cells and all(map(str.isdigit, cells)) for cells in columns.values())
     is_a_table = is_stated or numbered >= min(len(document), 3)
@@ -78,14 +82,16 @@ class _List:
 class _Walk:
     wanted: str | None
     # An object beside a list may be another person's. If these names are given, the list's records
-    # inherit nothing else from it.
+    # inherit nothing else from it; and if every list is read, nothing from one that has its own.
     named: set[str] | None
     tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     own_keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    no_records: int = 0
 
     def collect(self, items: list[tuple[Record, Any]], path: str = "", depth: int = 0) -> None:
         for around, item in items:
             if not isinstance(item, dict):
+                self.no_records += self.wanted in (path or "/", EVERY_RECORD)
                 continue
             lists: list[_List] = []
             flat = own = self._flattened(item, f"{path}/", "", lists, depth)
@@ -101,7 +107,8 @@ class _Walk:
             for each in lists:
                 values = row
                 if self.named is not None:
-                    values = around | {n: flat[n] for n in self.named if n in flat} | each.enclosing
+                    beside = self._named_in(flat) if self.wanted != EVERY_RECORD else {}
+                    values = around | beside | each.enclosing
                 passed = {key: value for key, value in values.items() if type(value) is not list}
                 inner = [(passed | key, record) for key, record in each.items]
                 self.collect(inner, f"{path}/{each.step}", depth + 2)
@@ -123,11 +130,14 @@ class _Walk:
             return row
         if not prefix and _NESTING.isdisjoint(map(type, record.values())):  # most are, so be quick
             return record
-        before, direct = len(lists), {}
+        before = len(lists)
+        direct: Record = {}
         for key, value in record.items():
             value = _unwrapped(value) if isinstance(value, dict) else value
             if isinstance(value, dict):
-                row |= self._flattened(value, path, f"{prefix}{key}.", lists, depth + 1)
+                count = len(lists)
+                row |= (inner := self._flattened(value, path, f"{prefix}{key}.", lists, depth + 1))
+                direct |= self._named_in(inner) if len(lists) == count else {}
             elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
                 lists.append(_List(f"{prefix}{key}", [({}, item) for item in value]))
             else:
@@ -136,6 +146,9 @@ class _Walk:
         for each in lists[before:]:
             each.enclosing = direct | each.enclosing
         return row
+
+    def _named_in(self, values: Record) -> Record:
+        return {name: values[name] for name in self.named or () if name in values}
 
     def _has_ids_as_keys(self, mapping: Record, place: str) -> bool:
         if self.wanted is not None:

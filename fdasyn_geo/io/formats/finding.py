@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
@@ -195,14 +194,9 @@ def files_of(
 def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     """With the columns of ORIGINS, and those that folders such as `day=3` stand for."""
     name = PurePosixPath(spelled(str(file.name)))  # a name need not be valid text
-    added: dict[str, Any] = dict(
-        zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True)
-    )
-    added |= {
-        unquote(key): unquote(value)
-        for key, is_pair, value in (part.partition("=") for part in name.parent.parts)
-        if is_pair
-    }
+    added = dict(zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True))
+    pairs = (map(unquote, part.split("=", 1)) for part in name.parent.parts if "=" in part)
+    added |= {key: value for key, value in pairs if key not in ORIGINS}
     if name.suffix.lower() in RECORDINGS:
         added.pop("trip_id", None)
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from os import PathLike
 from pathlib import PurePosixPath
 from typing import Any
@@ -13,7 +14,7 @@ import pandas as pd
 import shapely
 
 from fdasyn_geo.io.cells.shapes import crs_of, has_shapes
-from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.faults import Faults, by_halving
 from fdasyn_geo.io.formats.finding import File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load
 from fdasyn_geo.io.formats.members import size_of
@@ -151,22 +152,24 @@ def _points_in(frame: pd.DataFrame) -> int:
 def _types_of(frame: pd.DataFrame) -> Iterator[str]:
     for name, kind in frame.dtypes.items():
         crs = crs_of(frame[name]) if kind.name == "geometry" else None
-        yield f"{name!r} {kind} {crs.to_wkt() if crs else ''}"
-        if isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind != "O":
+        yield repr((name, str(kind), crs and crs.srs))
+        if isinstance(kind, pd.CategoricalDtype) and kind.categories.dtype.kind in "iuf":
             yield str(hash(kind))  # unlike categories of numbers would be stacked as floats
 
 
 def stacked(tables: Iterable[Rows]) -> list[Rows]:
-    """Those of one form, with the same columns and types, as one. The largest comes first."""
+    """Those of one form, with the same columns and types, as one. The largest comes first.
+
+    Any that pandas refuses to stack stay apart.
+    """
     alike: dict[str, list[Rows]] = defaultdict(list)
     for rows in tables:
         alike[str((rows.layout, *_types_of(rows.frame)))].append(rows)
-    stacks = [
-        replace(
-            own[0],
-            frame=own[0].frame if len(own) == 1 else pd.concat(rows.frame for rows in own),
-            files=tuple(dict.fromkeys(name for rows in own for name in rows.files)),
-        )
-        for own in alike.values()
-    ]
+    stacks = [s for own in alike.values() for s in by_halving(_as_one, own, itemgetter(0))]
     return sorted(stacks, key=lambda stack: -len(stack.frame))
+
+
+def _as_one(tables: list[Rows]) -> Rows:
+    frame = tables[0].frame if len(tables) == 1 else pd.concat(rows.frame for rows in tables)
+    files = dict.fromkeys(name for rows in tables for name in rows.files)
+    return replace(tables[0], frame=frame, files=tuple(files))

@@ -103,6 +103,8 @@ def _in_order(fixes: Fixes, rows: pd.DataFrame, faults: Faults) -> tuple[Ints, F
     faults.drop("trips with too many fixes", is_long.sum())
     by_time = np.lexsort((seconds, tracks))
     by_time = by_time[~(np.isnan(seconds) | is_long[tracks])[by_time]]
+    if not len(by_time):
+        raise FdasynError(f"No fix is usable. Left out: {faults}. Check the times.")
     order = order[by_time]  # one at a time, since each is as long as the data
     seconds = seconds[by_time]
     return order, seconds, tracks[by_time]
