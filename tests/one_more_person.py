@@ -29,7 +29,6 @@ TEXTS = [
     *("20240501083000", "+99", "../etc", "false", "true", "Feature", "1,2E+11", "[1, 2]", "[[]]"),
     *("POINT (1 2)", "SRID=3857;POINT (1 2)", "35.25, -27.85", "\ufeff", "9" * 400, '"', "$GPRMC,"),
     *("__init__/x", "a/" * 600 + "b", "# x"),
-    *("__init__/x", "a/" * 600 + "b", "# x"),
 ]
 BYTES = [b"\xe9", b"\0" * 900, b'"', b",", b";;;;", b"\n", b"\r", b"\x01", b"\xff\xfe", b"\\", b"["]
 
@@ -143,6 +142,16 @@ def keyed_json(own, other, rng):
     )
 
 
+def json_by_column(own, other, rng):
+    """The others' trip ids are too long for a float."""
+    columns = {}
+    own = [row | {"trip_id": 2**60 + row["trip_id"]} for row in own]
+    for number, row in enumerate(among(own, other, rng)):
+        for key, value in row.items():
+            columns.setdefault(key, {})[str(number)] = value
+    return document(columns, other, rng)
+
+
 def geojson(own, other, rng):
     def feature(row):
         row = dict(row)
@@ -248,6 +257,7 @@ FORMATS = {
     "in.jsonl": json_lines,
     "nested.json": nested_json,
     "keyed.json": keyed_json,
+    "columns.json": json_by_column,
     "in.geojson": geojson,
     "in.parquet": parquet_file,
     "in.xlsx": workbook,

@@ -35,8 +35,11 @@ def read(path: Path) -> GeoDataFrame:
     frame = pd.DataFrame(index=rows.index)
     for position, (name, kind) in enumerate(header["fields"], start=2):
         frame[name] = rows[position]
-        with suppress(ValueError, TypeError, OverflowError):  # a provider may hold any value
-            frame[name] = rows[position].astype(_DTYPES.get(kind, object))
+        # A provider may hold any value. A cast would change some, and only if it took all of them.
+        types = {type(cell).__name__ for cell in rows[position] if cell is not None}
+        if kind in _DTYPES and types <= {kind}:
+            with suppress(TypeError, OverflowError):
+                frame[name] = rows[position].astype(_DTYPES[kind])
         if kind == "datetime" and header["file"]:
             frame[name] = _as_stored(frame[name], rows[1], header["file"], header["layer"])
     shapes = shapes_from_wkb(rows[0].to_numpy())

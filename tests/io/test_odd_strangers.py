@@ -22,6 +22,7 @@ from fdasyn_geo.cleaning.preprocessing import cleaned
 from fdasyn_geo.io.limits import LIMITS
 from fdasyn_geo.io.parsing.fixes import fixes_of
 from fdasyn_geo.io.private_reading import read_privately
+from fdasyn_geo.qgis_worker import _exchange
 
 FIELDS = {"person_column": "who", "trip_column": "", "time_column": "time", "crs": 4326}
 FIELDS |= {"timezone": "Europe/Lisbon", "dayfirst": True}
@@ -686,3 +687,46 @@ def test_an_id_in_memory_that_is_not_unicode(layout):
     ids = pa.array([b"a"] * 3 + [b"x\xff"] * 3, pa.large_binary()).view(pa.large_string())
     both = pd.concat([fixes("a"), fixes("x")]).assign(who=pd.arrays.ArrowStringArray(ids), mode="z")
     assert of_a(both, layout) == of_a(both.head(3), layout)
+
+
+@pytest.mark.parametrize("orient", ["columns", "split"])
+def test_long_ids_beside_a_blank_in_json_by_column(tmp_path, orient):
+    ids = [2**60 + 1, 2**60 + 2]
+    rows = pd.concat([fixes(who).astype(object) for who in (*ids, None)], ignore_index=True)
+    rows.to_json(tmp_path / "all.json", orient=orient)
+    trips = read_privately(tmp_path, fg.Layout(format="json", records="columns", **POINTS)).trips
+    assert trips["person_id"].tolist() == list(map(str, ids))
+
+
+def test_a_key_in_a_joined_table_that_reads_as_a_derived_name(tmp_path):
+    fixes("a").to_csv(tmp_path / "gps.csv")
+    people = [{"who": "a", "mode": "bike"}, {"who": "x", "who/" * 600 + "x.acc": 1}]
+    (tmp_path / "people.jsonl").write_text("\n".join(map(json.dumps, people)))
+    joined = fg.Layout(format="json", records="/", file="people.jsonl", key_columns=("who",))
+    assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS, joined=(joined,)))[0] == "bike"
+
+
+@pytest.mark.parametrize(
+    ("kind", "own", "odd"),
+    [("int", "007", "x"), ("int", 7, 2**70), ("bool", 1, 2), ("float", 2**60 + 1, "x")],
+)
+def test_a_cell_from_qgis_that_is_not_of_its_fields_type(tmp_path, kind, own, odd):
+    lines = [{"fields": [["who", kind]], "file": "", "crs": ""}, [None, 1, own], [None, 2, odd]]
+    for count in (2, 3):
+        (tmp_path / "in").write_text("\n".join(map(json.dumps, lines[:count])))
+        assert str(_exchange.read(tmp_path / "in")["who"][0]) == str(own)
+
+
+def test_an_undeclared_prefix_leaves_the_others_cdata_alone(tmp_path):
+    tracks = [("a", "<![CDATA[park & ride]]>", "r"), ("x", "<app:hr/>", "this & that")]
+    (tmp_path / "all.gpx").write_bytes(gpx(*tracks))
+    assert of_a(tmp_path, fg.Layout(**GPX | {"person_column": "person_id"}))[0] == "park & ride"
+
+
+def test_a_deleted_record_of_a_shapefile(tmp_path):
+    pd.concat([features("a"), features("x")]).to_file(tmp_path / "all.shp")
+    before = of_a(tmp_path, layout := fg.infer_layout(tmp_path, person_column="who"))
+    table = (tmp_path / "all.dbf").read_bytes()
+    (tmp_path / "all.dbf").write_bytes(table.replace(b" x ", b"*x ", 1))
+    assert of_a(tmp_path, layout) == before
+    assert len(fg.to_points(fg.read_trips(tmp_path, input_layout=layout))) == 5

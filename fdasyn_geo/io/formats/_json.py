@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,15 @@ def read_json(path: Readable, layout: Layout, faults: Faults, label: Any = None)
     inferred = rows.inferred + ("records",) * (wanted is None)
     is_open = wanted is None or (wanted == EVERY_RECORD and not layout.is_complete)
     if wanted == BY_COLUMN or (is_open and len(documents) == 1):
-        own, found = replace(rows.layout, records=BY_COLUMN), []
+        found: list[list[Record]] = []
         for document in documents:
-            with suppress(Exception):
-                if (frame := by_column(document, faults, is_stated=not is_open)) is not None:
-                    found.append(Rows(frame, own, rows.inferred + ("records",) * is_open))
+            with suppress(Exception):  # whatever one line causes is its own
+                found += filter(None, [by_column(document, faults, is_stated=not is_open)])
         if found:
             faults.drop("records that are no table", len(documents) - len(found))
-            return found
+            own, inferred = replace(rows.layout, records=BY_COLUMN), rows.inferred
+            frames = tables_of_records(list(chain(*found)), faults)
+            return [Rows(frame, own, inferred + ("records",) * is_open) for frame in frames]
     items = [item for each in documents for item in (each if isinstance(each, list) else [each])]
     # Whether one record is a feature must not decide whether those within it are read.
     others = list(_without_features(items)) if wanted is None else items

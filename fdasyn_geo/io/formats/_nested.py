@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 import shapely
 
-from fdasyn_geo.io.cells.names import columns_for, source_names
+from fdasyn_geo.io.cells.names import columns_for, source_names, unique_names
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Record, tables_of_records
 from fdasyn_geo.io.layout import EVERY_RECORD, Layout
@@ -53,20 +53,25 @@ def tables_within(
                 yield place or "/", frame, frozenset(frame) - walk.own_keys[place]
 
 
-def by_column(document: Any, faults: Faults, *, is_stated: bool) -> pd.DataFrame | None:
-    """As pandas writes a table: by column and row number, or as its names and its rows."""
+def by_column(document: Any, faults: Faults, *, is_stated: bool) -> list[Record] | None:
+    """The records of a table as pandas writes it: by column and row number, or names and rows."""
     if not (isinstance(document, dict) and document):
         return None
     if {"columns", "data"} <= set(document) <= {"columns", "data", "index"}:
-        names, rows = document["columns"], document["data"]
+        names, rows = unique_names(map(str, document["columns"])), document["data"]
         whole = [row for row in rows if isinstance(row, list) and len(row) == len(names)]
         warning = f"Left out {counted(len(rows) - len(whole), 'row')} of the wrong length."
         faults.drop("rows with too few or too many cells", len(rows) - len(whole), warning)
-        return pd.DataFrame(whole, columns=list(map(str, names)), dtype=object)
+        return [dict(zip(names, row, strict=True)) for row in whole]
     columns = {name: cells for name, cells in document.items() if isinstance(cells, dict)}
     numbered = sum("0" in cells and all(map(str.isdigit, cells)) for cells in columns.values())
-    is_a_table = is_stated or numbered >= min(len(document), 3)
-    return pd.DataFrame(columns, dtype=object) if is_a_table else None
+    if not is_stated and numbered < min(len(document), 3):
+        return None
+    records: dict[str, Record] = defaultdict(dict)
+    for name, cells in columns.items():
+        for row, cell in cells.items():
+            records[row][name] = cell
+    return list(records.values())
 
 
 @dataclass

@@ -18,7 +18,8 @@ from fdasyn_geo.io.faults import Faults, by_halving
 from fdasyn_geo.io.formats.finding import File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load
 from fdasyn_geo.io.formats.members import size_of
-from fdasyn_geo.io.formats.rows import Rows, from_movingpandas, plain_tables
+from fdasyn_geo.io.formats.rows import Rows, plain_tables
+from fdasyn_geo.io.formats.trajectories import from_movingpandas
 from fdasyn_geo.io.layout import ORIGINS, Layout
 from fdasyn_geo.io.limits import LimitError, require_within
 from fdasyn_geo.io.progress import in_turn, watched_by

@@ -1,6 +1,5 @@
 """Tables of plain cells, from files and from objects in memory."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import pyarrow as pa
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.cells.kinds import from_arrow
-from fdasyn_geo.io.cells.names import find_column, unique_names
+from fdasyn_geo.io.cells.names import unique_names
 from fdasyn_geo.io.cells.values import first_filled, text_of
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.layout import Layout
@@ -136,31 +135,3 @@ def _levels(index: pd.Index) -> Iterator[tuple[str, pd.Series]]:
             cells = cells.convert_dtypes() if is_whole else cells
             cells = cells.reindex(index.codes[level]).reset_index(drop=True)
         yield text_of(name), cells
-
-
-def from_movingpandas(source: Any, layout: Layout, faults: Faults) -> list[pd.DataFrame]:
-    trajectories = getattr(source, "trajectories", [source])
-    parts: list[pd.DataFrame] = []
-    # Its splitters overwrite the id column with "id_0", "id_1" and so on.
-    stems = [re.fullmatch(r"(.+)_\d+", str(trajectory.id)) for trajectory in trajectories]
-    is_split = all(stems) and 1 < len({stem[1] for stem in stems if stem}) < len(stems)
-    if layout.is_complete or layout.trip_column is not None:
-        is_split = bool(layout.trip_column)
-    for trajectory, stem in zip(trajectories, stems, strict=True):
-        key = trajectory.get_traj_id_col()
-        try:
-            points = trajectory.to_point_gdf(return_orig_tz=True).drop(columns=key, errors="ignore")
-        except Exception as error:  # as in the hour that the clocks repeat
-            cause = f"movingpandas cannot give the points of {trajectory.id!r}: {error}."
-            remedy = "Give the table of points instead, or make the trajectories with times in UTC."
-            faults.drop("trajectories that cannot be read", 1, error=f"{cause} {remedy}")
-            continue
-        ids = {"trip_id": trajectory.id, "person_id": trajectory.obj_id}
-        if find_column([key], "person") is not None:
-            ids = {"trip_id": trajectory.id if is_split else None}
-            ids["person_id"] = stem[1] if stem and is_split else trajectory.id
-            if is_split and not parts:
-                warn(f"Ids such as {trajectory.id!r} were read as a person and a number of a trip.")
-        columns = {name: [value] * len(points) for name, value in ids.items() if value is not None}
-        parts.append(points.assign(time=points.index, **columns).reset_index(drop=True))
-    return parts

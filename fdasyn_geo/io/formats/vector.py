@@ -1,6 +1,7 @@
 """GeoPackage, shapefile, FlatGeobuf, File Geodatabase and Parquet."""
 
 import json
+import struct
 import warnings
 from pathlib import Path
 from typing import IO, Any
@@ -67,7 +68,7 @@ def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
         meta, table = pyogrio.read_arrow(
             address, layer=layer, datetime_as_string=True, encoding=layout.encoding
         )
-    if table.num_rows < infos[layer]["features"]:
+    if (lacking := infos[layer]["features"] - table.num_rows) and lacking > _deleted_records(path):
         raise FdasynError(f"{path.name} is cut short: features are missing. Export it again.")
     column = meta["geometry_name"] or "wkb_geometry"
     if column not in table.column_names:
@@ -75,6 +76,15 @@ def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
     shapes = shapes_from_wkb(table[column].to_numpy())
     frame = _to_pandas(table.drop_columns(column))
     return geopandas.GeoDataFrame(frame, geometry=shapes, crs=meta["crs"])
+
+
+def _deleted_records(path: Path) -> int:
+    """A shapefile keeps and counts them, with an asterisk as their first byte."""
+    tables = (path.with_suffix(ending) for ending in (".dbf", ".DBF"))
+    if path.suffix.lower() != ".shp" or not (table := next(filter(Path.exists, tables), None)):
+        return 0
+    start, width = struct.unpack_from("<HH", data := table.read_bytes(), 8)
+    return data[start::width].count(b"*")
 
 
 def feature_ids(path: Path, layer: str) -> Any:

@@ -26,6 +26,7 @@ _FOLDER = "kml_folder"
 _LABELS = ("person_id", "mode", "split_tag", _FOLDER)
 _COLUMNS = ["trip_id", "track_seg_id", *_LABELS, "time", "lon", "lat"]
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*?(?:encoding=[\"']([\w.:-]+)[\"'][^>]*)?\?>")
+_BARE_AMPERSAND = re.compile(rb"(?s)(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!#?\w+;)")
 
 Fix = tuple[str | None, str | None, str | None]  # time, longitude, latitude
 Segment = tuple[str, tuple[str | None, ...], list[Fix]]  # name; person, mode, tag, folder; fixes
@@ -72,7 +73,7 @@ def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows
 
 def _mended(data: bytes) -> bytes:
     """Apps often leave an ampersand bare, or use a prefix that they never declare."""
-    data = re.sub(rb"&(?!#?\w+;)", b"&amp;", data)
+    data = _BARE_AMPERSAND.sub(lambda found: found[1] or b"&amp;", data)
     if (root := re.search(rb"<[A-Za-z][^\s>/]*+([^>]*+)", data)) is None:
         return data
     used = set(re.findall(rb"<(\w++):\w", data) + re.findall(rb"\s(\w++):\w++=", data))

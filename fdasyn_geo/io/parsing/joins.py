@@ -11,7 +11,7 @@ from fdasyn_geo.io.cells.values import ids_as_written, written
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.layout import ORIGINS, Layout
-from fdasyn_geo.io.parsing.columns import cells_of, has_column
+from fdasyn_geo.io.parsing.columns import cells_of, spellings
 from fdasyn_geo.support.errors import FdasynError, counted, listed
 from fdasyn_geo.trips.table import plain_name
 
@@ -59,7 +59,7 @@ class JoinedTable:
         return cls(part, keys, {name: pd.Categorical(own) for name, own in table.items()}, faults)
 
     def added_to(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """With the columns that it lacks."""
+        """With the columns that it lacks. Under a guarantee, only those that its rows fill."""
         keys = keys_of(frame, self.part.key_columns, as_written=not self.faults.is_strict)
         rows = self.keys.get_indexer(keys)
         unmatched = int((rows < 0).sum())
@@ -71,8 +71,9 @@ class JoinedTable:
         )
         joined = frame.copy(deep=False)
         for name, column in self.columns.items():
-            if not has_column(frame, name):
-                joined[name] = column.take(rows, allow_fill=True)
+            cells = column.take(rows, allow_fill=True)
+            if (self.faults.is_strict or cells.notna().any()) and not spellings(frame, name):
+                joined[name] = cells
         return joined
 
 
