@@ -78,6 +78,8 @@ class Layout:
                 checks.choice(name, getattr(self, name), allowed)
         if self.timezone is not None:
             parse_zone(self.timezone)
+        if self.time_format in ("ISO8601", "mixed"):  # what pandas calls reading with no pattern
+            object.__setattr__(self, "time_format", None)
 
     @property
     def parts(self) -> tuple["Layout", ...]:

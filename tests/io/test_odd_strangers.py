@@ -730,3 +730,23 @@ def test_a_deleted_record_of_a_shapefile(tmp_path):
     (tmp_path / "all.dbf").write_bytes(table.replace(b" x ", b"*x ", 1))
     assert of_a(tmp_path, layout) == before
     assert len(fg.to_points(fg.read_trips(tmp_path, input_layout=layout))) == 5
+
+
+def test_spaces_within_quotes_and_a_padded_word_for_no_id(tmp_path):
+    rows = pd.concat(map(fixes, ["Ann B", "Ann  B", " NULL"]))
+    rows.to_csv(tmp_path / "all.txt", sep=" ", index=False)
+    trips = read_privately(tmp_path, fg.Layout(**TEXT | {"delimiter": " "}, **POINTS)).trips
+    assert trips["person_id"].tolist() == ["Ann B", "Ann  B"]
+
+
+def test_a_path_in_an_archive_that_leads_back_up(tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.writestr("gps/a.csv", fixes("a").to_csv())
+        archive.writestr("gps/../a.csv", fixes("x").to_csv())
+    assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS))
+
+
+def test_an_unknown_crs_costs_only_its_collection_in_a_file_of_one_line(tmp_path):
+    record = {"fixes": fixes("a").to_dict("records"), "crs": "?", "features": [{"type": "Feature"}]}
+    (path := tmp_path / "all.jsonl").write_text(json.dumps(record))
+    assert_the_same_between(path, fg.Layout(format="json", records="**", **POINTS), b"", b"\n{}")

@@ -242,3 +242,11 @@ def test_two_date_columns_of_one_name_are_refused():
 def test_a_format_that_names_the_month_twice():
     with pytest.raises(fg.FdasynError, match="is not valid"):
         start_of({"time": ["2024-05-17 08:05"] * 2}, time_format="%Y-%m-%d %H:%m")
+
+
+@pytest.mark.parametrize("name", ["ISO8601", "mixed"])
+def test_the_names_that_pandas_has_for_no_pattern_keep_offsets(name):
+    times = ["2024-05-01T08:00:00+00:00", "2024-05-01T09:01:00"]
+    rows = pd.DataFrame({"trip": 1, "time": times, "lon": 9, "lat": [45, 45.01]})
+    trips = fg.read_trips(rows, time_format=name, timezone="Europe/Lisbon")
+    assert trips.loc[0, "timestamps"] == [1_714_550_400, 1_714_550_460]

@@ -41,7 +41,10 @@ def written(cells: pd.Series, missing: tuple[str, ...] = ()) -> pd.Series:
     """Text as it stands, and other values as `spelled` has them. A blank cell is missing."""
     text = pa.array(_text_of(cells), pa.large_string())
     text = pc.replace_substring(text, "\0", "\ufffd")  # pandas would end the text there
-    is_missing = pc.or_(is_blank(text), pc.is_in(text, pa.array(missing, text.type)))
+    is_missing = is_blank(text)
+    if missing:
+        words = pc.ascii_trim(text, ' "')
+        is_missing = pc.or_(is_missing, pc.is_in(words, pa.array(missing, text.type)))
     text = pc.if_else(is_missing, None, text) if pc.any(is_missing).as_py() else text
     return pd.Series(pd.array(text, TEXT), cells.index, name=cells.name)
 

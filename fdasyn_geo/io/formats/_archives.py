@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import posixpath
 import tarfile
 import zipfile
 from collections.abc import Callable
@@ -129,5 +130,5 @@ class Archives:
 
 
 def _inside(name: str) -> PurePosixPath:
-    """Without the parts that would lead out of the archive."""
-    return PurePosixPath(*(part for part in name.split("/") if part not in ("", ".", "..")))
+    """Resolved, and without the leading parts that would lead out of the archive."""
+    return PurePosixPath(posixpath.normpath(f"/{name}").lstrip("/"))

@@ -152,9 +152,9 @@ def _feature_tables(items: list[Any], faults: Faults) -> Iterator[pd.DataFrame]:
             try:
                 crs = parse_crs(_stated_crs(collection) or WGS84)
             except Exception:
-                if faults.is_strict or len(items) == 1:
+                if faults.is_strict:
                     raise
-                faults.drop("collections of features that cannot be read", 1)
+                faults.drop("collections of features with an unknown CRS", 1)
             else:
                 yield from _layers(features, crs, faults)
 

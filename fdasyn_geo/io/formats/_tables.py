@@ -1,11 +1,11 @@
-"""Delimited text and workbooks, with every cell read as text."""
+"""Delimited text, with every cell read as text."""
 
 import codecs
 import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,23 +14,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from fdasyn_geo.io.cells.names import has_time, is_unnamed, known_names
+from fdasyn_geo.io.cells.names import is_unnamed
 from fdasyn_geo.io.cells.values import are_few, matches, undefused
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats import _headers
-from fdasyn_geo.io.formats._archives import check_zip
 from fdasyn_geo.io.formats._encodings import utf8_pieces, with_encoding
 from fdasyn_geo.io.formats.members import Readable
 from fdasyn_geo.io.formats.rows import Rows, names_apart
-from fdasyn_geo.io.formats.vector import choose_layer
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import LIMITS, require_within
 from fdasyn_geo.io.sources import NotGpsError
-from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently, warn
+from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently
 
 _PLT_HEADER = ["lat", "lon", "break", "altitude_ft", "days", "date_utc", "time_utc"]
 _LARGE_BYTES = 2**24  # of a piece whose repeated text is held once
 _HEAD_BYTES = 1_000_000  # in which a header is sought
+_SPARE_SPACES = re.compile(rb'(?<![^ \r\n])("[^"\r\n]*")|(?<![^\r\n]) +| +(?![^ \r\n])')
 _BLANK = r"^([\s,;|\x1a]*|# .*)$"
 
 
@@ -73,7 +72,7 @@ def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]
     tables = [parser.parsed(p) for p in chain([data[sum(map(len, lines[: at + 1])) :]], pieces)]
     parser.account()
     layout = replace(rows.layout, delimiter=mark, has_header=has_header, columns=tuple(header))
-    return [replace(rows, frame=_frame(tables), layout=layout)]
+    return [replace(rows, frame=text_frame(tables), layout=layout)]
 
 
 @dataclass
@@ -89,7 +88,7 @@ class _Parser:
 
     def parsed(self, data: bytes) -> Any:
         if self.mark == " ":
-            data = re.sub(rb"(?<![^\r\n]) +| +(?![^ \r\n])", b"", data)
+            data = _SPARE_SPACES.sub(rb"\1", data)
         before, most = len(self.uneven), LIMITS["bytes in one row"]
         if len(data) > most and not all(
             b"\n" in (part := data[n : n + most // 2]) or b"\r" in part
@@ -105,7 +104,7 @@ class _Parser:
             table = self._by_arrow(self._mended(data), may_stop=False)
         self.count += table.num_rows
         require_within("points", self.count)
-        return _tidied(table, self.faults, is_large=len(data) > _LARGE_BYTES)
+        return tidied(table, self.faults, is_large=len(data) > _LARGE_BYTES)
 
     def _short_lines(self, data: bytes) -> bytes:
         most, lines = LIMITS["bytes in one row"], data.splitlines()
@@ -187,7 +186,7 @@ class _Parser:
         )
 
 
-def _tidied(table: Any, faults: Faults, *, is_large: bool = False) -> Any:
+def tidied(table: Any, faults: Faults, *, is_large: bool = False) -> Any:
     """Without blank rows and repeats of the header. A large table holds repeated text once."""
     blank, repeat, columns = np.ones(len(table), bool), np.ones(len(table), bool), []
     for name, column in zip(table.column_names, table.columns, strict=True):
@@ -206,7 +205,7 @@ def _tidied(table: Any, faults: Faults, *, is_large: bool = False) -> Any:
     return table.filter(pa.array(~(blank | repeat))) if (blank | repeat).any() else table
 
 
-def _frame(tables: list[Any]) -> pd.DataFrame:
+def text_frame(tables: list[Any]) -> pd.DataFrame:
     """Without the blank columns that have no name. The header alone names the others."""
     found, header = {}, tables[0].column_names
     for number, name in enumerate(names_apart(header)):
@@ -220,65 +219,3 @@ def _frame(tables: list[Any]) -> pd.DataFrame:
         if header[number] or (cells != "").any():
             found[name] = cells
     return pd.DataFrame(found, copy=False)
-
-
-def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
-    import openpyxl
-
-    check_zip(path)
-    with path.open("rb") as file:
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        except (KeyError, ValueError) as error:
-            raise FdasynError(f"{path.name} is not a workbook. Save it again as .xlsx.") from error
-        heads = {sheet.title: _header_of(sheet, layout) for sheet in book.worksheets}
-        timed = [
-            name
-            for name, (_, header, _) in heads.items()
-            if (header if layout.is_complete else has_time(header, layout))
-        ]
-        shortest = min((heads[name][1] for name in timed), key=len, default=[])
-        are_alike = all(heads[name][1][: len(shortest)] == shortest for name in timed)
-        if layout.layer is None and len(timed) > 1 and (are_alike or not faults.is_strict):
-            note(f"Read the sheets {listed(timed)} as one table.")
-            if others := [name for name in heads if name not in timed]:
-                warn(f"Skipped the sheets {listed(others)}, which have no times.")
-        else:
-            timed = [choose_layer(path, list(heads), timed, layout.layer)]
-        found = []
-        for name in timed:
-            at, header, inferred = heads[name]
-            try:
-                frame = _sheet(book[name], at, header, faults)
-            except ValueError as error:
-                raise FdasynError(f"{path.name} is damaged ({error}). Save it again.") from error
-            is_named = len(timed) > 1 or "sheet" in layout.named_columns or not faults.is_strict
-            frame = frame.assign(sheet=name) if is_named and "sheet" not in frame else frame
-            found.append(Rows(frame, replace(layout, columns=tuple(header)), inferred))
-        return found
-
-
-def _header_of(sheet: Any, layout: Layout) -> tuple[int, list[str], tuple[str, ...]]:
-    sheet.reset_dimensions()  # some programs state them wrongly
-    top = islice(sheet.values, _headers.HEADER_WITHIN)
-    rows = list(enumerate([cell.strip() for cell in _texts(row)] for row in top)) or [(0, [])]
-    for at, row in rows:
-        if any(_headers.is_stated_header(row, part) for part in layout.parts):
-            return at, row, ()
-    if layout.is_complete:
-        return 0, [], ()
-    known = known_names(layout)
-    return *max(rows, key=lambda row: _headers.header_score(row[1], known)), ("has_header",)
-
-
-def _sheet(sheet: Any, at: int, header: list[str], faults: Faults) -> pd.DataFrame:
-    padding = [""] * len(header)
-    body = [(_texts(row) + padding)[: len(header)] for row in islice(sheet.values, at + 1, None)]
-    if not (body and header):
-        return pd.DataFrame(columns=header)
-    columns = [pa.array(column, pa.large_string()) for column in zip(*body, strict=True)]
-    return _frame([_tidied(pa.table(columns, header), faults)])
-
-
-def _texts(row: tuple[Any, ...]) -> list[str]:
-    return ["" if cell is None else str(cell) for cell in row]

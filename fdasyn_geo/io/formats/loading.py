@@ -23,7 +23,8 @@ from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats._encodings import WIDE, marked_encoding
 from fdasyn_geo.io.formats._json import read_json
 from fdasyn_geo.io.formats._loggers import is_nmea, read_fit, read_nmea
-from fdasyn_geo.io.formats._tables import header_line, read_delimited, read_workbook
+from fdasyn_geo.io.formats._tables import header_line, read_delimited
+from fdasyn_geo.io.formats._workbooks import read_workbook
 from fdasyn_geo.io.formats.members import Readable, size_of
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.formats.vector import MAGIC, read_parquet, read_vector

@@ -13,6 +13,7 @@ import pandas as pd
 from fdasyn_geo.io.cells.names import columns_for, find_column, is_a_weight
 from fdasyn_geo.io.cells.shapes import has_shapes
 from fdasyn_geo.io.cells.values import ids_as_written, some_rows, written
+from fdasyn_geo.io.faults import by_halving
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import _units
 from fdasyn_geo.io.inference._columns import with_derived, with_place_columns, with_time_columns
@@ -32,11 +33,11 @@ def with_layouts(stacks: list[Rows]) -> list[Rows]:
     """Each with its complete layout, and the names of the fields that were inferred."""
     stated = stacks[0].layout
     person = stated.person_column or _person_column([stack.frame for stack in stacks])
-    people = [ids_as_written(cells_of(stack.frame, person)) for stack in stacks]
+    people = [_ids_in(stack.frame, person) for stack in stacks]
     order = sorted(range(len(stacks)), key=lambda n: -people[n].nunique())
     first = stacks[order[0]]
     main = _inferred(first.frame, replace(first.layout, person_column=person), people[order[0]])
-    is_tagged = pd.concat(written(cells_of(stack.frame, SPLIT_TAG)).notna() for stack in stacks)
+    is_tagged = pd.concat(_ids_in(stack.frame, SPLIT_TAG).notna() for stack in stacks)
     share = is_tagged.groupby(pd.concat(people)).any().mean() if is_tagged.any() else 0
     main = replace(main, split_tag_column=SPLIT_TAG if share > _NEARLY_ALL else None)
     if main.weight_column is None and (weights := list(filter(is_a_weight, first.frame))):
@@ -62,6 +63,14 @@ def with_layouts(stacks: list[Rows]) -> list[Rows]:
         )
         found.append(replace(stack, layout=layout, inferred=inferred))
     return found
+
+
+def _ids_in(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """A row that makes this fail has none, and ends no run."""
+    parts = by_halving(
+        lambda rows: ids_as_written(cells_of(rows, name)), frame, lambda rows: cells_of(rows, None)
+    )
+    return pd.concat(parts)
 
 
 def _left_open(stated: Layout) -> list[str]:
@@ -135,7 +144,7 @@ def _person_column(frames: list[pd.DataFrame]) -> Any:
 
 
 def _people_in(frames: list[pd.DataFrame], name: Any) -> pd.Series:
-    ids = pd.concat(ids_as_written(cells_of(frame, name)) for frame in frames)
+    ids = pd.concat(_ids_in(frame, name) for frame in frames)
     is_a_fix = pd.concat(
         pd.Series(frame["geometry"].array.geom_type == "Point", frame.index)
         if has_shapes(frame)
