@@ -52,9 +52,8 @@ def _require_a_sure_layout(stated: Layout) -> None:
             "cannot let rows decide among them. Save the files in one, such as UTF-8, and infer "
             "the layout again."
         )
-    kinds = {(part.format, part.has_header) for part in stated.parts}
-    other_texts = {kind for kind in kinds if kind[0] in ("text", "nmea")} - {("text", False)}
-    if ("text", False) in kinds and other_texts:
+    texts = [part for part in stated.parts if part.format in ("text", "table", "nmea")]
+    if len({part.format != "nmea" and part.has_header is False for part in texts}) > 1:
         raise FdasynError(
             "Only their rows could tell tables with no header from the layout's other text files, "
             "and the private method cannot let rows decide. Give the tables a header."
