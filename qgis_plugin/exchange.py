@@ -37,19 +37,22 @@ else:
     _TYPES = {"text": _TYPE.String, "datetime": _TYPE.DateTime}
 _TYPES.update({"int": _TYPE.LongLong, "float": _TYPE.Double, "bool": _TYPE.Bool})
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj")
+_STATE_TYPES = (".gpkg", ".sqlite", ".shp", ".gdb", ".fgb", ".parquet", ".gpx")
 _KEEP_ZONES = (".gpkg", ".geojson", ".json", ".fgb", ".sqlite", ".gpx")
 
 
 def origin_of(layer: Any) -> dict[str, Any]:
     """The file and the layer in it, where the library may look up the zones of date-times."""
-    if layer is not None and layer.providerType() == "ogr":
+    provider = None if layer is None else layer.providerType()
+    found: dict[str, Any] = {"file": None, "layer": None}
+    found["has_guessed_types"] = provider == "delimitedtext"
+    if provider == "ogr":
         parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+        found["has_guessed_types"] = not parts["path"].lower().endswith(_STATE_TYPES)
         if parts["path"].lower().endswith(_KEEP_ZONES) and Path(parts["path"]).is_file():
-            return {
-                "file": parts["path"],
-                "layer": parts.get("layerName") or parts.get("layerId") or 0,
-            }
-    return {"file": None, "layer": None, "text": _as_text(layer)}
+            found["file"] = parts["path"]
+            found["layer"] = parts.get("layerName") or parts.get("layerId") or 0
+    return {**found, "text": _as_text(layer)}
 
 
 def files_behind(layer: Any) -> list[str]:
@@ -147,7 +150,7 @@ def send(source: Any, origin: dict[str, Any], crs: Any, path: Path, feedback: An
     # A trip of one fix is an invalid line. The library rejects it with a reason.
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     texts = _times_as_text(source, origin.get("text"), feedback)
-    place = {key: origin[key] for key in ("file", "layer")}
+    place = {key: origin[key] for key in ("file", "layer", "has_guessed_types")}
     total = max(source.featureCount(), 1)
     with path.open("w", encoding="utf-8") as file:
         file.write(encode({"fields": fields, "crs": wkt, **place}) + "\n")

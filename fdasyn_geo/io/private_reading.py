@@ -130,6 +130,8 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
             "FlatGeobuf file with a spatial index is sorted by everyone's places. If yours has "
             "one, export the source again, as a GeoPackage."
         )
-    if reading.has_naive_times and stated.timezone is None and layout.timezone == "UTC":
+    if reading.has_naive_times and layout.timezone_column is not None:
+        found.append(f"Times whose row names no known zone were read in {layout.timezone}.")
+    elif reading.has_naive_times and stated.timezone is None and layout.timezone == "UTC":
         found.append("Times with no known zone were read as UTC. Set `timezone` if they are local.")
     return [doubt for doubt in found if doubt is not None]

@@ -59,6 +59,13 @@ class Job:
     def synthesis(self) -> Options:
         """The options, with the layers and the time zone that `synthesize` takes too."""
         options = self.options | {"roads": self.layer("ROADS"), "area": self.layer("AREA")}
+        is_a_layer = (given := self.folder / "INPUT.in").exists()
+        if options.get("method") == "private" and is_a_layer and _exchange.has_guessed_types(given):
+            warn(
+                "QGIS guessed the types of this layer's fields from all its rows, and the "
+                "guarantee does not cover that step. To cover it, make a release from the "
+                "file's folder instead of the layer."
+            )
         for name in options.keys() & {"privacy_delta", "total_delta"}:
             with suppress(ValueError):  # the library then says what is allowed
                 options[name] = float(str(options[name]).replace(",", "."))

@@ -250,3 +250,18 @@ def test_the_names_that_pandas_has_for_no_pattern_keep_offsets(name):
     rows = pd.DataFrame({"trip": 1, "time": times, "lon": 9, "lat": [45, 45.01]})
     trips = fg.read_trips(rows, time_format=name, timezone="Europe/Lisbon")
     assert trips.loc[0, "timestamps"] == [1_714_550_400, 1_714_550_460]
+
+
+def test_decimal_hours_as_a_rows_zone_and_a_warning_for_one_that_is_unknown():
+    rows = pd.DataFrame({"trip": [1, 2, 3], "time": "2024-05-01 08:00", "lon": 9, "lat": 45})
+    rows["utc_offset"] = ["5.5", "GMT-3", "teatime"]
+    layout = fg.infer_layout(rows.head(1).assign(utc_offset="0"))
+    with pytest.warns(fg.FdasynWarning, match="no known zone"):
+        starts = fg.read_trips(rows, input_layout=layout)["start_time"]
+    assert starts.dt.strftime("%H:%M").tolist() == ["02:30", "11:00", "08:00"]
+
+
+def test_the_word_now_is_no_time():
+    rows = pd.DataFrame({"trip": 1, "time": ["01/05/2024 08:00", "now"], "lon": 9, "lat": 45})
+    with pytest.raises(fg.FdasynError, match="'now'"):
+        fg.read_trips(rows, time_format="%d/%m/%Y %H:%M")

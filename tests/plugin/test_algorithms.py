@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import subprocess
@@ -423,6 +424,31 @@ def test_times_in_the_hour_that_the_computers_own_clock_skips(qgis, files, tmp_p
     qgis.run("preprocess", INPUT=source, TIMEZONE="Asia/Kolkata", OUTPUT=tmp_path / "out.gpkg")
     found = fg.to_points(tmp_path / "out.gpkg")["time"]
     assert found.tolist() == clock.tz_localize("Asia/Kolkata").tolist()
+
+
+@pytest.mark.parametrize("odd", [{"id": 77}, {"id": 1}, {"properties": {"Time": "noon"}}])
+def test_other_features_of_geojson_cost_no_time_its_offset(qgis, tmp_path, odd):
+    def feature(person, minute, **more):
+        time = f"2024-05-01T08:0{minute}:00+09:00"
+        own = {"person_id": person, "time": time} | more.pop("properties", {})
+        place = {"type": "Point", "coordinates": [9, 45 + minute / 300]}
+        return {"type": "Feature", "geometry": place, "properties": own, **more}
+
+    features = [feature("x", 9, **odd)] * 2 + [feature("a", n, id=n + 1) for n in range(6)]
+    (path := tmp_path / "in.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    options = {"TIME_COLUMN": "time", "TIMEZONE": "Europe/Lisbon"}
+    qgis.run("preprocess", INPUT=path, **options, OUTPUT=tmp_path / "out.gpkg")
+    start = fg.read_trips(tmp_path / "out.gpkg")["start_time"].item()
+    assert start == pd.Timestamp("2024-05-01T08:00+09:00")
+
+
+@pytest.mark.parametrize("ending", ["geojson", "gpkg"])
+def test_the_private_method_warns_of_a_layer_whose_types_qgis_guessed(qgis, tmp_path, ending):
+    fg.write_trips(fg.sample_trips(people=3, days=1), path := tmp_path / f"in.{ending}")
+    answer = qgis.attempt("synthesize", INPUT=path, METHOD=2, OUTPUT=TEMPORARY)
+    assert ("QGIS guessed the types" in str(answer)) == (ending == "geojson")
 
 
 def test_what_an_earlier_crash_left_is_swept_at_the_next_run(qgis):

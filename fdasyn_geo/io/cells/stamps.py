@@ -49,10 +49,12 @@ def zone_names(text: Any, column: Any) -> Any:
     """Cells as `parse_zone` takes them. A bare number under `zone_id` may be a fare zone.
 
     >>> import pyarrow
-    >>> zone_names(pyarrow.array(["2.0", "530", "-300"]), "utc_offset").to_pylist()
-    ['+2', '+530', '-300 min']
+    >>> zone_names(pyarrow.array(["2.0", "5.5", "GMT-3", "530", "-300"]), "utc_offset").to_pylist()
+    ['+2', '+5:30', '-3', '+530', '-300 min']
     """
-    text = pc.replace_substring_regex(text, r"\.0$", "")
+    for fraction, minutes in (("0+", ""), ("50?", ":30"), ("75", ":45")):
+        text = pc.replace_substring_regex(text, rf"\.{fraction}$", minutes)
+    text = pc.replace_substring_regex(text, "^GMT([+-])", r"\1")
     # Such three digits could be minutes, or hours with minutes, so they name no zone.
     text = pc.replace_substring_regex(text, rf"^([+-]?({_QUARTER_HOURS}))$", r"\1 min")
     is_number = plain_name(column) != "zoneid"

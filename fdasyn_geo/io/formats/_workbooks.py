@@ -26,14 +26,13 @@ def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     with path.open("rb") as file:
         try:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        except (KeyError, ValueError) as error:
-            raise FdasynError(f"{path.name} is not a workbook. Save it again as .xlsx.") from error
-        try:
             return _sheets(book, path, layout, faults)
         except FdasynError:
             raise
-        except ValueError as error:
-            raise FdasynError(f"{path.name} is damaged ({error}). Save it again.") from error
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise FdasynError(
+                f"{path.name} is not a workbook, or is damaged ({error}). Save it again as .xlsx."
+            ) from error
 
 
 def _sheets(book: Any, path: Readable, layout: Layout, faults: Faults) -> list[Rows]:

@@ -139,6 +139,7 @@ def _parsed_by(pattern: str, text: Any) -> Floats:
         times = pd.to_datetime(own.to_pandas(), format=pattern, errors="coerce", utc=True)
         return seconds_of(times.dt.tz_convert(None))
 
+    text = pc.if_else(matches(text, r"\d"), text, None)  # pandas takes "now" for this moment
     return np.concatenate(by_halving(parsed, text, lambda own: np.full(len(own), np.nan)))
 
 

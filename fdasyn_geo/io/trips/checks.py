@@ -218,10 +218,10 @@ class _Times:
             f"never occurred in {self._layout.timezone}: clocks skipped that hour. The times are "
             "in another zone; set `timezone` to that one, perhaps 'UTC'.",
         )
-        if is_stated or not fixes.is_naive.any():
+        if (is_stated and self._layout.timezone_column is None) or not fixes.is_naive.any():
             return
         if self._layout.timezone_column is not None:
-            warn(f"Times whose row names no zone were read in {self._layout.timezone}.")
+            warn(f"Times whose row names no known zone were read in {self._layout.timezone}.")
         elif np.any(~fixes.is_naive & ~np.isnan(fixes.seconds)):
             self._refuse(
                 fixes.is_naive, "has no UTC offset, while other rows do. Set `timezone` for it."

@@ -1,0 +1,70 @@
+"""Older QGIS drops the zone of a date-time in a file, so it is read from the file again."""
+
+import warnings
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from fdasyn_geo.io.cells.shapes import shapes_from_wkb
+from fdasyn_geo.io.formats.gdal_paths import gdal_path
+from fdasyn_geo.trips.spelling import spelled
+
+
+def as_stored(shown: pd.Series, ids: pd.Series, shapes: Any, file: str, layer: Any) -> pd.Series:
+    """A time that was edited in QGIS, or that the file lacks, stays as it is shown.
+
+    Each version of GDAL numbers the features of GeoJSON in its own way where their ids repeat or
+    are missing, so those are found by their place and their clock.
+    """
+    has_ids = not file.lower().endswith("json")
+    try:
+        with gdal_path(Path(file)) as address, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            _, table = pyogrio.read_arrow(
+                address,
+                layer=layer,
+                columns=[shown.name] if has_ids else None,  # JSON may have `time` and `Time`
+                read_geometry=not has_ids,
+                return_fids=has_ids,
+                datetime_as_string=True,
+            )
+        cells = map(spelled, table[shown.name].cast("binary").to_pylist())
+    except (DataLayerError, DataSourceError, KeyError):  # a joined or virtual field
+        return shown
+    stored = pd.Series(cells, dtype="string").replace("", None)
+    if has_ids:
+        known, wanted = table[0].to_numpy(), ids.astype("int64")
+    else:
+        known, wanted = _keys(shapes_from_wkb(table[-1].to_numpy()), stored), _keys(shapes, shown)
+    stored = stored.set_axis(known).reindex(wanted).set_axis(shown.index)
+    unedited = (_clocks(shown) == _clocks(stored)) | _is_skipped_here(_clocks(stored))
+    return shown.mask(unedited, stored)
+
+
+def _keys(shapes: Any, times: pd.Series) -> pd.Series:
+    """Features that agree in both are told apart by their order."""
+    corners, seconds = shapely.bounds(shapes).tolist(), _clocks(times).tolist()
+    keys = pd.Series(map(str, zip(corners, map(str, seconds), strict=True)), dtype=object)
+    return keys + keys.groupby(keys).cumcount().map(str)
+
+
+def _clocks(times: pd.Series) -> pd.Series:
+    """Without their zones, since pandas would refuse a column in which only some have one."""
+    clocks = times.astype("string").str.extract(r"^(.{10}(?:.\d\d(?::\d\d){0,2})?)")[0]
+    return pd.to_datetime(clocks, format="ISO8601", errors="coerce", utc=True).dt.tz_convert(None)
+
+
+def _is_skipped_here(clocks: pd.Series) -> pd.Series:
+    """Times that this computer's own clock skips in spring, and that QGIS so loses or moves."""
+    hours = clocks.where(clocks.dt.year.between(1971, 2200)).dt.floor("30min")
+    skipped = [
+        hour
+        for hour in hours.dropna().unique()
+        if datetime.fromtimestamp(hour.to_pydatetime().timestamp()) != hour
+    ]
+    return hours.isin(skipped)
