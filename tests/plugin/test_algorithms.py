@@ -438,7 +438,7 @@ def test_other_features_of_geojson_cost_no_time_its_offset(qgis, tmp_path, odd):
     (path := tmp_path / "in.geojson").write_text(
         json.dumps({"type": "FeatureCollection", "features": features})
     )
-    options = {"TIME_COLUMN": "time", "TIMEZONE": "Europe/Lisbon"}
+    options = {"TIME_FIELD": "time", "TIMEZONE": "Europe/Lisbon"}
     qgis.run("preprocess", INPUT=path, **options, OUTPUT=tmp_path / "out.gpkg")
     start = fg.read_trips(tmp_path / "out.gpkg")["start_time"].item()
     assert start == pd.Timestamp("2024-05-01T08:00+09:00")
