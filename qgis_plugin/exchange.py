@@ -37,7 +37,7 @@ else:
     _TYPES = {"text": _TYPE.String, "datetime": _TYPE.DateTime}
 _TYPES.update({"int": _TYPE.LongLong, "float": _TYPE.Double, "bool": _TYPE.Bool})
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj")
-_STATE_TYPES = (".gpkg", ".sqlite", ".shp", ".gdb", ".fgb", ".parquet", ".gpx")
+_STATE_TYPES = (".gpkg", ".sqlite", ".shp", ".gdb", ".fgb", ".parquet")
 _KEEP_ZONES = (".gpkg", ".geojson", ".json", ".fgb", ".sqlite", ".gpx")
 
 

@@ -21,6 +21,7 @@ DELIMITERS = ",;\t| "
 M_VALUES = "M values"  # stands for the time column of lines whose vertices hold their times
 EVERY_RECORD = "**"
 ORIGINS = ("folder", "file_name", "file")  # the columns that say where a row came from
+UNDATED = ".undated"  # after a column's name: its text, less any date
 FORM = ("format", "encoding", "delimiter", "has_header", "records", "columns")  # of a file
 _NESTED = ("others", "joined")  # the fields that hold layouts
 _KIND, _VERSION = "fdasyn-geo layout", 2
@@ -101,6 +102,16 @@ class Layout:
         """Those without which a row has no fix."""
         places = [self.geometry_column] if self.x_column is None else [self.x_column, self.y_column]
         return [name for name in (*places, self.time_column) if name not in (None, M_VALUES)]
+
+    @property
+    def ids_from_names(self) -> set[str]:
+        """The columns of the ids of people that stand for the name of a file, folder or sheet."""
+        return {
+            name
+            for part in self.parts
+            for half in f"{part.household_column}/{part.person_column}".split("/")
+            if (name := half.removesuffix(UNDATED)) in {*ORIGINS, "sheet"} - {*part.columns}
+        }
 
     def joined_part(self, file: str) -> "Layout | None":
         """The layout of this file of the data set, if it is one of the tables to join."""

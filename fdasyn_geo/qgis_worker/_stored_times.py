@@ -11,6 +11,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from fdasyn_geo.io.cells.shapes import shapes_from_wkb
+from fdasyn_geo.io.cells.values import written
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.trips.spelling import spelled
 
@@ -55,7 +56,7 @@ def _keys(shapes: Any, times: pd.Series) -> pd.Series:
 
 def _clocks(times: pd.Series) -> pd.Series:
     """Without their zones, since pandas would refuse a column in which only some have one."""
-    clocks = times.astype("string").str.extract(r"^(.{10}(?:.\d\d(?::\d\d){0,2})?)")[0]
+    clocks = written(times).str.extract(r"^(.{10}(?:.\d\d(?::\d\d){0,2})?)")[0]
     return pd.to_datetime(clocks, format="ISO8601", errors="coerce", utc=True).dt.tz_convert(None)
 
 

@@ -635,13 +635,12 @@ def test_tables_that_pandas_cannot_stack_stay_apart(tmp_path, monkeypatch):
     assert of_a(tmp_path, layout) == before
 
 
-def test_a_person_who_is_called_as_the_object_of_the_label(tmp_path):
-    people = {"a": {"fixes": fixes("a").to_dict("records")}, "study": {"wave": "spring"}}
-    people["trip"] = {"mode": "car", "fixes": fixes("trip").to_dict("records")}
-    (tmp_path / "all.json").write_text(json.dumps(people))
-    layout = fg.Layout(format="json", records="**", **POINTS)
-    for label, expected in (("trip.mode", ["", "car"]), ("study.wave", ["spring"] * 2)):
-        assert list(read_privately(tmp_path, layout, label).trips[label].fillna("")) == expected
+def test_records_inherit_from_the_object_that_a_dotted_name_points_into(tmp_path):
+    user = {"id": "a", "devices": [{"kind": "phone"}], "accuracy": 5_000}
+    (tmp_path / "a.json").write_text(json.dumps({"user": user, "at": fixes("").to_dict("records")}))
+    trips = read_privately(tmp_path, fg.Layout(**POINTS | {"person_column": "user.id"})).trips
+    assert trips["person_id"].item() == "a"
+    assert np.isnan(trips["accuracies_m"].item()).all()
 
 
 def test_a_folder_cannot_give_its_files_another_persons_folder(tmp_path):
@@ -750,3 +749,26 @@ def test_an_unknown_crs_costs_only_its_collection_in_a_file_of_one_line(tmp_path
     record = {"fixes": fixes("a").to_dict("records"), "crs": "?", "features": [{"type": "Feature"}]}
     (path := tmp_path / "all.jsonl").write_text(json.dumps(record))
     assert_the_same_between(path, fg.Layout(format="json", records="**", **POINTS), b"", b"\n{}")
+
+
+def test_a_row_that_looks_like_nmea_below_a_stated_header(tmp_path):
+    rows = pd.concat([fixes("x", note="$GPRMC," * 9), fixes("a", note="", mode="bike")])
+    rows.rename(columns={"who": "file_name"}).to_csv(tmp_path / "all.csv")
+    assert of_a(tmp_path / "all.csv", fg.Layout(**POINTS | {"person_column": "file_name"}))
+
+
+@pytest.mark.parametrize("person", ["file_name", "file_name.undated", "sheet"])
+def test_a_column_cannot_replace_the_name_that_is_the_id(tmp_path, person):
+    layout = fg.Layout(format="workbook", **POINTS | {"person_column": person})
+    fixes("").to_excel(tmp_path / "a.xlsx", sheet_name="a")
+    before = of_a(tmp_path, layout)
+    with pd.ExcelWriter(tmp_path / "x.xlsx") as book:
+        fixes("", file_name="a", sheet="a").to_excel(book, sheet_name="x")
+        fixes("").drop(columns="lat").to_excel(book, sheet_name="y")
+    assert of_a(tmp_path, layout) == before
+    assert list(read_privately(tmp_path, layout).faults.counts.values()) == [1, 1]
+
+
+def test_a_column_named_by_a_number_too_long_to_print():
+    odd = fixes("x", more=1).set_axis(pd.Index([*fixes("x"), 10**5_000], object), axis=1)
+    assert of_a([fixes("a"), odd], fg.Layout(format="table", **POINTS))

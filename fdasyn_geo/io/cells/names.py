@@ -10,7 +10,6 @@ from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.trips.table import plain_name
 
 UNNAMED = "column_"  # and its number, in a file with no header
-UNDATED = ".undated"  # after a column's name: its text, less any date
 NAME_OF_AN_ID = r"(id|no|nr|num|number|key|code)$"
 _DATE = (
     r"[-_ .]?(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[T_ -]?\d\d[-.]?\d\d(?:[-.]?\d\d)?)?"

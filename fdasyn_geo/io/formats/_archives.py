@@ -48,6 +48,7 @@ class Archives:
         self._allowance = allowance
         self._unpacked: IO[bytes] = stack.enter_context(SpooledTemporaryFile(_KEPT_IN_MEMORY))  # noqa: SIM115
         self._open: tuple[Readable, ExitStack, Any] | None = None
+        self.skipped = 0  # members of tar files
         stack.callback(self._close)
 
     def members(self, path: Readable) -> list[Member]:
@@ -100,6 +101,7 @@ class Archives:
             if item.isfile() and place == _inside(item.name):
                 members.append(Member(place, item.size, partial(self._from_tar, path, item)))
             elif not item.isdir():
+                self.skipped += 1
                 warn(f"Skipped {item.name!r} in {path.name}: a link, or a path that leaves it.")
         self._count(path, sum(member.size for member in members))
         return members

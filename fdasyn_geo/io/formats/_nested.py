@@ -87,7 +87,7 @@ class _List:
 class _Walk:
     wanted: str | None
     # An object beside a list may be another person's. If these names are given, the list's records
-    # inherit nothing else from it; and if every list is read, nothing from one that has its own.
+    # inherit nothing else from it.
     named: set[str] | None
     tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     own_keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
@@ -112,8 +112,7 @@ class _Walk:
             for each in lists:
                 values = row
                 if self.named is not None:
-                    beside = self._named_in(flat) if self.wanted != EVERY_RECORD else {}
-                    values = around | beside | each.enclosing
+                    values = around | {n: flat[n] for n in self.named if n in flat} | each.enclosing
                 passed = {key: value for key, value in values.items() if type(value) is not list}
                 inner = [(passed | key, record) for key, record in each.items]
                 self.collect(inner, f"{path}/{each.step}", depth + 2)
@@ -135,14 +134,11 @@ class _Walk:
             return row
         if not prefix and _NESTING.isdisjoint(map(type, record.values())):  # most are, so be quick
             return record
-        before = len(lists)
-        direct: Record = {}
+        before, direct = len(lists), {}
         for key, value in record.items():
             value = _unwrapped(value) if isinstance(value, dict) else value
             if isinstance(value, dict):
-                count = len(lists)
-                row |= (inner := self._flattened(value, path, f"{prefix}{key}.", lists, depth + 1))
-                direct |= self._named_in(inner) if len(lists) == count else {}
+                row |= self._flattened(value, path, f"{prefix}{key}.", lists, depth + 1)
             elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
                 lists.append(_List(f"{prefix}{key}", [({}, item) for item in value]))
             else:
@@ -151,9 +147,6 @@ class _Walk:
         for each in lists[before:]:
             each.enclosing = direct | each.enclosing
         return row
-
-    def _named_in(self, values: Record) -> Record:
-        return {name: values[name] for name in self.named or () if name in values}
 
     def _has_ids_as_keys(self, mapping: Record, place: str) -> bool:
         if self.wanted is not None:

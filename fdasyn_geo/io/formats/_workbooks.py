@@ -13,7 +13,7 @@ from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._archives import check_zip
 from fdasyn_geo.io.formats._tables import text_frame, tidied
 from fdasyn_geo.io.formats.members import Readable
-from fdasyn_geo.io.formats.rows import Rows
+from fdasyn_geo.io.formats.rows import Rows, without_own_ids
 from fdasyn_geo.io.formats.vector import choose_layer
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
@@ -50,11 +50,13 @@ def _sheets(book: Any, path: Readable, layout: Layout, faults: Faults) -> list[R
             warn(f"Skipped the sheets {listed(others)}, which have no times.")
     else:
         timed = [choose_layer(path, list(heads), timed, layout.layer)]
+    faults.drop("sheets with no fitting header", (len(heads) - len(timed)) * (layout.layer is None))
     is_named = len(timed) > 1 or "sheet" in layout.named_columns or not faults.is_strict
     found = []
     for name in timed:
         at, header, inferred = heads[name]
         frame = _sheet(book[name], at, header, faults)
+        frame = without_own_ids(frame, layout.ids_from_names & {"sheet"}, faults)
         frame = frame.assign(sheet=name) if is_named and "sheet" not in frame else frame
         found.append(Rows(frame, replace(layout, columns=tuple(header)), inferred))
     return found

@@ -51,7 +51,7 @@ class Files:
     is_one_file: bool = False  # by its path, however many files the others turn out to hold
 
     def __post_init__(self) -> None:
-        self._archives = Archives(self.allowance, self._stack)
+        self.archives = Archives(self.allowance, self._stack)
         self._scratch: list[Path] = []
 
     def add(self, path: Readable, name: PurePosixPath, depth: int = 0) -> None:
@@ -109,7 +109,7 @@ class Files:
         members = {}
         with self._on_its_own(name if name.name else path.name), opening(path):
             self.allowance.packed += size_of(path) if depth == 0 else 0
-            members = self._with_copies_for_gdal(self._archives.members(path), within)
+            members = self._with_copies_for_gdal(self.archives.members(path), within)
         for place, member in sorted(members.items()):
             if any(part.startswith(_HIDDEN) for part in place.parts):
                 self.others.append(str(within / place))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -18,7 +18,7 @@ from fdasyn_geo.io.faults import Faults, by_halving
 from fdasyn_geo.io.formats.finding import File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load
 from fdasyn_geo.io.formats.members import size_of
-from fdasyn_geo.io.formats.rows import Rows, plain_tables
+from fdasyn_geo.io.formats.rows import Rows, plain_tables, without_own_ids
 from fdasyn_geo.io.formats.trajectories import from_movingpandas
 from fdasyn_geo.io.layout import ORIGINS, Layout
 from fdasyn_geo.io.limits import LimitError, require_within
@@ -62,6 +62,7 @@ def gathered(
     for name, error in files.damaged.items():
         faults.drop("files that are damaged", 1, f"Left out the file {name}. {error}")
     _skip(files.others, faults)
+    faults.drop("links in archives, and paths that leave them", files.archives.skipped)
     if len(read) > 1:
         note(f"Found {counted(len(read), 'file')} with tables, which are read as one data set.")
     return tables
@@ -89,14 +90,11 @@ def _of_files(
     if is_the_layer:
         files.found, files.others = named, []
     is_alone = len(files.found) == 1 and not files.damaged
-    # Where each person has a file, no column of that name within it may give them other ids.
-    is_own = files.is_one_file or layout.person_column in layout.columns
-    by_name = layout.person_column if layout.person_column in ORIGINS and not is_own else None
+    ids = set() if files.is_one_file else layout.ids_from_names & {*ORIGINS}
     is_named = not (is_alone and faults.is_strict) or layout.person_column in ORIGINS
 
     def named_by(file: File, frame: pd.DataFrame) -> list[pd.DataFrame]:
-        frame = frame.drop(columns=[by_name] * (not faults.is_strict), errors="ignore")
-        return [with_origin(frame, file)]
+        return [with_origin(without_own_ids(frame, ids, faults), file)]
 
     def tables_of(file: File) -> Iterator[Rows]:
         own = layout.joined_part(str(file.name)) or layout
@@ -164,8 +162,11 @@ def stacked(tables: Iterable[Rows]) -> list[Rows]:
     Any that pandas refuses to stack stay apart.
     """
     alike: dict[str, list[Rows]] = defaultdict(list)
-    for rows in tables:
-        alike[str((rows.layout, *_types_of(rows.frame)))].append(rows)
+    for number, rows in enumerate(tables):
+        key = str(number)
+        with suppress(Exception):  # whatever one table causes is its own
+            key = str((rows.layout, *_types_of(rows.frame)))
+        alike[key].append(rows)
     stacks = [s for own in alike.values() for s in by_halving(_as_one, own, itemgetter(0))]
     return sorted(stacks, key=lambda stack: -len(stack.frame))
 

@@ -164,11 +164,12 @@ def _ways_to_split(path: Readable, kind: str, layout: Layout) -> list[tuple[str,
 def _ways_to_split_text(
     path: Readable, layout: Layout, parts: list[Layout]
 ) -> list[tuple[str, Layout]]:
-    """Tables and NMEA have the same endings. Given the layout, a header decides before any row."""
+    """Tables and NMEA have the same endings. A header that the layout states decides first."""
     if not layout.is_complete:
         # NMEA has no column of people, so the rows of a table that has one are not asked.
         has_people = str(layout.person_column).partition(".")[0] not in ("None", *ORIGINS)
-        return [("nmea" if not has_people and is_nmea(path) else "text", layout)]
+        is_a_log = not has_people and is_nmea(path) and header_line(path, layout) == math.inf
+        return [("nmea" if is_a_log else "text", layout)]
     tables = [("text", part) for part in parts]
     logs = [("nmea", part) for part in layout.parts if part.format == "nmea"]
     if len(tables + logs) < 2:

@@ -62,7 +62,7 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
 
     A layer's own shapes become the column `geometry`.
     """
-    names = [name if type(name) is int else text_of(name) for name in frame.columns]
+    names = [n if type(n) is int and abs(n) < 2**63 else text_of(n) for n in frame.columns]
     names = names_apart(names) if faults.is_strict else names  # nobody's column may rename another
     table = pd.DataFrame(frame).set_axis(pd.Index(names, object), axis=1).reset_index(drop=True)
     for position, kind in enumerate(table.dtypes):
@@ -93,9 +93,18 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
 def with_more(frame: pd.DataFrame, columns: Iterable[tuple[Any, pd.Series]]) -> pd.DataFrame:
     """With these columns too. One whose name is taken only fills the gaps there."""
     frame = frame.copy(deep=False)
-    for name, cells in columns:
+    for given, cells in columns:
+        name = text_of(given)
         frame[name] = first_filled(frame.index, [frame[name], cells]) if name in frame else cells
     return frame
+
+
+def without_own_ids(frame: pd.DataFrame, ids: set[str], faults: Faults) -> pd.DataFrame:
+    """Where each person has a file or a sheet, no column within it may give them another's id."""
+    own = [name for name in ids if name in frame and not faults.is_strict]
+    for name in own:
+        faults.drop(f"columns {name!r} (rename them if they hold the people's ids)", 1)
+    return frame.drop(columns=own) if own else frame
 
 
 def names_apart(names: Sequence[Any]) -> list[Any]:
@@ -120,7 +129,7 @@ def _flatten(record: Record, prefix: str, row: Record) -> None:
             row[f"{prefix}{key}"] = value
 
 
-def _levels(index: pd.Index) -> Iterator[tuple[str, pd.Series]]:
+def _levels(index: pd.Index) -> Iterator[tuple[Any, pd.Series]]:
     """Those of an index that have names, and one of times."""
     is_of_times = isinstance(index, pd.DatetimeIndex) and index.name is None
     for level, name in enumerate(["date_time"] if is_of_times else index.names):
@@ -134,4 +143,4 @@ def _levels(index: pd.Index) -> Iterator[tuple[str, pd.Series]]:
             is_whole = cells.dtype.kind in "iu"  # beside a gap, long ids would be rounded to floats
             cells = cells.convert_dtypes() if is_whole else cells
             cells = cells.reindex(index.codes[level]).reset_index(drop=True)
-        yield text_of(name), cells
+        yield name, cells

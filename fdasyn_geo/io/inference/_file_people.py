@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fdasyn_geo.io.cells.names import UNDATED
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference._columns import lines_in
 from fdasyn_geo.io.inference.movement import Movement, overlap
-from fdasyn_geo.io.layout import ORIGINS
+from fdasyn_geo.io.layout import ORIGINS, UNDATED
 from fdasyn_geo.io.parsing.columns import cells_of
 from fdasyn_geo.io.parsing.fixes import fixes_of
 from fdasyn_geo.support.errors import listed, warn

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.io.cells.kinds import TEXT
-from fdasyn_geo.io.cells.names import UNDATED, columns_for, source_names, undated
+from fdasyn_geo.io.cells.names import columns_for, source_names, undated
 from fdasyn_geo.io.cells.places import pairs_in
 from fdasyn_geo.io.cells.stamps import Stamps
 from fdasyn_geo.io.cells.values import (
@@ -18,7 +18,7 @@ from fdasyn_geo.io.cells.values import (
     numbers_or_nan,
     written,
 )
-from fdasyn_geo.io.layout import Layout
+from fdasyn_geo.io.layout import UNDATED, Layout
 from fdasyn_geo.trips.table import plain_name
 
 PORTO_STEP_S = 15
