@@ -12,6 +12,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyogrio
 import pytest
 import shapely
 from pyarrow import parquet
@@ -19,6 +20,7 @@ from pyarrow import parquet
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.limits import CleanOptions
 from fdasyn_geo.cleaning.preprocessing import cleaned
+from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.limits import LIMITS
 from fdasyn_geo.io.parsing.fixes import fixes_of
 from fdasyn_geo.io.private_reading import read_privately
@@ -772,3 +774,43 @@ def test_a_column_cannot_replace_the_name_that_is_the_id(tmp_path, person):
 def test_a_column_named_by_a_number_too_long_to_print():
     odd = fixes("x", more=1).set_axis(pd.Index([*fixes("x"), 10**5_000], object), axis=1)
     assert of_a([fixes("a"), odd], fg.Layout(format="table", **POINTS))
+
+
+def shapefile(path, kind, lines, **columns):
+    shapes = shapely.to_wkb(shapely.from_wkt(lines), flavor="iso")
+    table = pa.table({"shape": pa.array(shapes, pa.binary()), **columns})
+    pyogrio.write_arrow(table, path, geometry_name="shape", geometry_type=kind, crs="EPSG:4326")
+    return path
+
+
+@pytest.mark.parametrize("first", [None, "LINESTRING (9 45, 9 46)"])
+def test_a_first_shape_with_no_m_values(tmp_path, first):
+    own, kind = "LINESTRING M (9 45 1.7e9, 9 46 1.8e9)", "Measured LineString"
+    alone = shapefile(tmp_path / "a.shp", kind, [own], who=["a"])
+    both = shapefile(tmp_path / "b.shp", kind, [first, own], who=["x", "a"])
+    layout = fg.infer_layout(alone, person_column="who")
+    assert of_a(both, layout) == of_a(alone, layout)
+
+
+def test_a_first_shape_with_m_values_among_segments_with_none(tmp_path):
+    lines = ["LINESTRING ZM (9 45 0 1.7e9, 9 46 0 1.8e9)", "LINESTRING Z (9 45 7, 9 46 7)"]
+    times = {"started_at": ["2024-05-01 08:00"] * 2, "end_time": ["2024-05-01 09:00"] * 2}
+    kind, last = "Measured 3D LineString", {name: cells[1:] for name, cells in times.items()}
+    alone = shapefile(tmp_path / "a.shp", kind, lines[1:], who=["a"], **last)
+    both = shapefile(tmp_path / "b.shp", kind, lines, who=["x", "a"], **times)
+    layout = fg.infer_layout(alone, person_column="who")
+    assert of_a(both, layout) == of_a(alone, layout)
+    assert read_layer(alone, "roads", "LineString").geometry.item().wkt == lines[1]
+
+
+def test_text_like_a_prefix_in_xml_that_needs_a_repair(tmp_path):
+    (tmp_path / "all.gpx").write_bytes(gpx(("a", "", "fish & chips"), ("x", "", "at 5:30=easy")))
+    assert of_a(tmp_path, fg.Layout(**GPX | {"person_column": "person_id"}))
+
+
+def test_a_layer_that_alone_passes_the_limit_is_dropped(tmp_path, monkeypatch):
+    for who, copies in (("a", 1), ("x", 9_000)):
+        pd.concat([features(who)] * copies).to_file(tmp_path / f"{who}.gpkg", index=False)
+    monkeypatch.setitem(LIMITS, "unpacked bytes", 10**6)
+    layout = fg.Layout(format="layer", geometry_column="geometry", **FIELDS)
+    assert read_privately(tmp_path, layout).faults.counts == {"files that are damaged": 1}

@@ -21,7 +21,7 @@ from fdasyn_geo.io.formats.members import size_of
 from fdasyn_geo.io.formats.rows import Rows, plain_tables, without_own_ids
 from fdasyn_geo.io.formats.trajectories import from_movingpandas
 from fdasyn_geo.io.layout import ORIGINS, Layout
-from fdasyn_geo.io.limits import LimitError, require_within
+from fdasyn_geo.io.limits import Allowance, LimitError, require_within
 from fdasyn_geo.io.progress import in_turn, watched_by
 from fdasyn_geo.io.sources import NotGpsError, TripSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently
@@ -111,6 +111,7 @@ def _of_files(
                 with nullcontext() if faults.is_strict else silently():
                     tables = list(tables_of(file))
                 size, points = size_of(file.path), sum(_points_in(rows.frame) for rows in tables)
+                Allowance().read(size, points)  # a file that alone passes the limits is dropped
             except Exception as error:
                 if is_alone or (faults.is_strict and not isinstance(error, FdasynError)):
                     raise

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
+import shapely
 from pyarrow import parquet
 
 from fdasyn_geo.io.cells.kinds import from_arrow
@@ -26,6 +27,7 @@ from fdasyn_geo.support.types import Ints
 
 # GDAL picks its driver by content, and some drivers follow links to other files and hosts.
 MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb", ".gdb": b"\x03"}
+_NO_MEASURE = -1e38  # and anything less, by the specification of shapefiles
 _EXTENSION = "ARROW:extension:name"
 
 
@@ -54,6 +56,7 @@ def layer_types(path: Path) -> dict[str, str]:
 
 
 def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
+    is_a_shapefile = path.suffix.lower() == ".shp"
     kinds = {name: kind for name, kind in layer_types(path).items() if name != "layer_styles"}
     with gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # Arrow does keep M values
@@ -64,9 +67,11 @@ def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
         lines = [name for name in kinds if "LineString" in kinds[name]]
         layer = choose_layer(path, list(kinds), timed or lines, layout.layer)
         require_within("points", infos[layer]["features"])
+        # GDAL would let a shapefile's first shape decide whether all have M values.
+        options = {"ADJUST_GEOM_TYPE": "NO"} if is_a_shapefile else {}
         # As text, date-times keep their offsets, and show when they have none.
         meta, table = pyogrio.read_arrow(
-            address, layer=layer, datetime_as_string=True, encoding=layout.encoding
+            address, layer=layer, datetime_as_string=True, encoding=layout.encoding, **options
         )
     if (lacking := infos[layer]["features"] - table.num_rows) and lacking > _deleted_records(path):
         raise FdasynError(f"{path.name} is cut short: features are missing. Export it again.")
@@ -74,8 +79,20 @@ def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
     if column not in table.column_names:
         return _to_pandas(table)
     shapes = shapes_from_wkb(table[column].to_numpy())
+    shapes = _without_blank_m(shapes) if is_a_shapefile else shapes
     frame = _to_pandas(table.drop_columns(column))
     return geopandas.GeoDataFrame(frame, geometry=shapes, crs=meta["crs"])
+
+
+def _without_blank_m(shapes: Any) -> Any:
+    """In a shapefile with M values, a shape that has none holds a mark for "no data" instead."""
+    is_blank = shapely.has_m(shapes)
+    vertices, rows = shapely.get_coordinates(shapes[is_blank], include_m=True, return_index=True)
+    is_blank[np.flatnonzero(is_blank)[rows[vertices[:, 2] > _NO_MEASURE]]] = False
+    for dimensions in (2, 3):
+        own = is_blank & (shapely.has_z(shapes) == (dimensions == 3))
+        shapes[own] = shapes_from_wkb(shapely.to_wkb(shapes[own], output_dimension=dimensions))
+    return shapes
 
 
 def _deleted_records(path: Path) -> int:

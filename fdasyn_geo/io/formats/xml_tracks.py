@@ -76,7 +76,9 @@ def _mended(data: bytes) -> bytes:
     data = _BARE_AMPERSAND.sub(lambda found: found[1] or b"&amp;", data)
     if (root := re.search(rb"<[A-Za-z][^\s>/]*+([^>]*+)", data)) is None:
         return data
-    used = set(re.findall(rb"<(\w++):\w", data) + re.findall(rb"\s(\w++):\w++=", data))
+    used = set(
+        re.findall(rb"<([A-Za-z_]\w*+):\w", data) + re.findall(rb"\s([A-Za-z_]\w*+):\w++=", data)
+    )
     missing = used - {b"xml", b"xmlns", *re.findall(rb"xmlns:(\w+)", root[1])}
     added = b"".join(b' xmlns:%s="%s"' % (prefix, prefix) for prefix in sorted(missing))
     return data[: root.start(1)] + added + data[root.start(1) :]
