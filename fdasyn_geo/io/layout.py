@@ -109,8 +109,8 @@ class Layout:
         return {
             name
             for part in self.parts
-            for half in f"{part.household_column}/{part.person_column}".split("/")
-            if (name := half.removesuffix(UNDATED)) in {*ORIGINS, "sheet"} - {*part.columns}
+            for name in origins_in(f"{part.household_column}/{part.person_column}")
+            if name not in part.columns
         }
 
     def joined_part(self, file: str) -> "Layout | None":
@@ -182,6 +182,14 @@ class ReadArguments(TypedDict, total=False):
     encoding: str | None
     timezone: tzinfo | str | None
     input_layout: Layout | FilePath | None
+
+
+def origins_in(name: Any) -> set[str]:
+    """
+    >>> origins_in("file_name.undated/who")
+    {'file_name'}
+    """
+    return {half.removesuffix(UNDATED) for half in str(name).split("/")} & {*ORIGINS, "sheet"}
 
 
 def _from_json(values: dict[str, Any]) -> Layout:

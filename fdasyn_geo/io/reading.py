@@ -12,7 +12,7 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.places import parse_crs
 from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.gathering import gathered, skip_all_but, stacked
+from fdasyn_geo.io.formats.gathering import DAMAGED, NO_GPS, gathered, skip_all_but, stacked
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import for_a_guarantee, inferring
 from fdasyn_geo.io.inference.choosing import tables_of_fixes
@@ -188,6 +188,8 @@ def _laid_out(
     tables = _tables(source, stated, faults, label)
     if not faults.is_strict:
         layout, inferred = _layout_for_a_guarantee(tables, stated, label)
+        if not stated.is_complete and faults.counts.keys() & {DAMAGED, NO_GPS}:
+            inferred.setdefault("format", layout.format)  # a wrong guess may have cost those files
         is_used = can_use(layout, label, UNCUT, *FLAG_COLUMNS)
         regrouped = partial(grouped, is_used=is_used, faults=faults)
         return layout, inferred, with_joined(tables, layout, faults, regrouped)
@@ -229,8 +231,8 @@ def _layout_for_a_guarantee(
         return stated, {n: getattr(table.layout, n) for table in tables for n in table.inferred}
     stacks = for_a_guarantee.with_layouts(_joined_stacks(tables, stated, Faults(is_strict=False)))
     require_columns([stack.frame for stack in stacks], [*stated.named_columns, label])
-    layout = _layout_of(stacks)
-    return layout, {name: layout.as_dict()[name] for stack in stacks for name in stack.inferred}
+    found = {name: s.layout.as_dict()[name] for s in reversed(stacks) for name in s.inferred}
+    return _layout_of(stacks), found
 
 
 def _joined_stacks(tables: list[Rows], stated: Layout, faults: Faults) -> list[Rows]:

@@ -814,3 +814,39 @@ def test_a_layer_that_alone_passes_the_limit_is_dropped(tmp_path, monkeypatch):
     monkeypatch.setitem(LIMITS, "unpacked bytes", 10**6)
     layout = fg.Layout(format="layer", geometry_column="geometry", **FIELDS)
     assert read_privately(tmp_path, layout).faults.counts == {"files that are damaged": 1}
+
+
+@pytest.mark.parametrize(
+    ("person", "file", "column"),
+    [
+        ("file_name.undated", "x.csv", "file_name_undated"),
+        ("file_name.undated", "x.csv", "file_name.undated"),
+        ("file_name", " .csv", "filename"),
+    ],
+)
+def test_no_other_spelling_stands_in_for_the_name_of_a_file(tmp_path, person, file, column):
+    fixes("").to_csv(tmp_path / "a.csv")
+    before = of_a(tmp_path, layout := fg.Layout(**TEXT, **POINTS | {"person_column": person}))
+    fixes("", **{column: "a"}).to_csv(tmp_path / file)
+    assert of_a(tmp_path, layout) == before
+
+
+def test_a_guess_that_costs_a_file_is_listed_as_inferred(tmp_path):
+    fixes("a").to_csv(tmp_path / "a.csv")
+    (path := tmp_path / "b.jsonl").write_text(fixes("b").to_json(orient="records", lines=True))
+    assert read_privately(tmp_path, fg.Layout(**POINTS)).inferred == {}
+    path.write_bytes(b"\xff\xfe\n" + path.read_bytes())
+    assert read_privately(tmp_path, fg.Layout(**POINTS)).inferred == {"format": "text"}
+    fixes("b").head(2).to_json(path, orient="records", lines=True)
+    path.write_text(path.read_text(), "utf-16-le")
+    assert read_privately(tmp_path, fg.Layout(**POINTS)).inferred == {"encoding": "utf-16-le"}
+
+
+def test_a_kml_folder_of_timed_points_for_each_person(tmp_path):
+    mark = "<Placemark><TimeStamp><when>{0.time}</when></TimeStamp>"
+    mark += "<Point><coordinates>9,{0.lat}</coordinates></Point></Placemark>"
+    marks = "".join(map(mark.format, fixes("a").itertuples()))
+    folders = "".join(f"<Folder><name>{who}</name>{marks}</Folder>" for who in "ax")
+    (tmp_path / "all.kml").write_text(f"<kml>{folders}</kml>")
+    trips = read_privately(tmp_path, fg.Layout(person_column="kml_folder")).trips
+    assert trips["person_id"].tolist() == ["a", "x"]

@@ -26,6 +26,7 @@ from fdasyn_geo.io.progress import in_turn, watched_by
 from fdasyn_geo.io.sources import NotGpsError, TripSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently
 
+DAMAGED, NO_GPS = "files that are damaged", "files with no GPS data"
 Choice = Callable[[list[Rows]], list[Rows]]  # of those among a file's tables that are to be read
 
 
@@ -60,7 +61,7 @@ def gathered(
         held = f" It has {listed(files.others, 5)}." if files.others else ""
         raise FdasynError(f"The folder or archive holds no GPS data as {', '.join(READERS)}.{held}")
     for name, error in files.damaged.items():
-        faults.drop("files that are damaged", 1, f"Left out the file {name}. {error}")
+        faults.drop(DAMAGED, 1, f"Left out the file {name}. {error}")
     _skip(files.others, faults)
     faults.drop("links in archives, and paths that leave them", files.archives.skipped)
     if len(read) > 1:
@@ -77,7 +78,7 @@ def skip_all_but(kept: list[Rows], tables: list[Rows], faults: Faults) -> None:
 
 def _skip(files: list[str], faults: Faults) -> None:
     warning = f"Skipped {counted(len(files), 'file')} with no GPS data: {listed(files, 10**4)}."
-    faults.drop("files with no GPS data", len(files), warning)
+    faults.drop(NO_GPS, len(files), warning)
 
 
 def _of_files(

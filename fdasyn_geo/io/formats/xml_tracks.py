@@ -129,7 +129,6 @@ def _tcx(activity: Any) -> Iterator[Segment]:
 
 def _kml(folder: Any) -> Iterator[Segment]:
     """A track whose times and places differ in number gets no places."""
-    labels = (None, None, None, folder.findtext("{*}name") if "Folder" in folder.tag else None)
     for placemark in folder.iterfind("{*}Placemark"):
         for track in placemark.iterfind(".//{*}Track"):
             times, places = track.findall("{*}when"), track.findall("{*}coord")
@@ -138,7 +137,7 @@ def _kml(folder: Any) -> Iterator[Segment]:
                 (time.text, *[*(place or "").replace(",", " ").split(), None, None][:2])
                 for time, place in zip_longest(times, texts)
             ]
-            yield placemark.findtext("{*}name") or "", labels, fixes
+            yield placemark.findtext("{*}name") or "", _kml_labels(folder), fixes
 
 
 def _kml_points(folder: Any) -> Iterator[Segment]:
@@ -151,7 +150,11 @@ def _kml_points(folder: Any) -> Iterator[Segment]:
         )
         if time and place:
             fixes.append((time, *[*place.strip().split(","), None][:2]))
-    yield folder.findtext("{*}name") or "", (None,) * 4, fixes
+    yield folder.findtext("{*}name") or "", _kml_labels(folder), fixes
+
+
+def _kml_labels(folder: Any) -> tuple[str | None, ...]:
+    return None, None, None, folder.findtext("{*}name") if "Folder" in folder.tag else None
 
 
 def _marked(text: str | None, mark: str) -> str | None:

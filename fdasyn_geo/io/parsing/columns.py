@@ -18,7 +18,7 @@ from fdasyn_geo.io.cells.values import (
     numbers_or_nan,
     written,
 )
-from fdasyn_geo.io.layout import UNDATED, Layout
+from fdasyn_geo.io.layout import UNDATED, Layout, origins_in
 from fdasyn_geo.trips.table import plain_name
 
 PORTO_STEP_S = 15
@@ -30,7 +30,10 @@ _UNNAMED = ("accuracy", "date", "half", "east", "north", "from", "segment", "lon
 
 def cells_of(frame: pd.DataFrame, name: Any) -> pd.Series:
     """Each row's cell under any spelling of the name, or else as `derived` makes it."""
-    found = [frame[each] for each in spellings(frame, name)]
+    names = spellings(frame, name)
+    if origins := origins_in(name):  # no other column may stand in for the name of a file
+        names = [each for each in names if each == name and each in origins]
+    found = [frame[each] for each in names]
     if (made := derived(frame, str(name))) is not None:
         found.append(made)
     return first_filled(frame.index, found).rename(name)
