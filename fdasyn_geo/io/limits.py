@@ -50,15 +50,20 @@ def require_unpackable(packed: int, unpacked: int) -> None:
 class Allowance:
     """Holds the limits for all the files of a data set together."""
 
-    packed: int = 0  # the bytes of the archives on disk
+    _packed: int = 0  # the bytes on disk of the archive that is being opened
+    _of_it: int = 0  # what it has unpacked to, with the archives within it
     _unpacked: int = 0
     _bytes: int = 0
     _points: int = 0
 
+    def begin_archive(self, size: int) -> None:
+        self._packed, self._of_it = size, 0
+
     def unpack(self, size: int) -> None:
-        self._unpacked += size
+        require_unpackable(self._packed, self._of_it + size)
+        self._of_it, self._unpacked = self._of_it + size, self._unpacked + size
         try:
-            require_unpackable(self.packed, self._unpacked)
+            require_within("unpacked bytes", self._unpacked)
         except LimitError as error:
             raise TotalLimitError(error) from error
 

@@ -53,7 +53,8 @@ def _require_a_sure_layout(stated: Layout) -> None:
             "the layout again."
         )
     texts = [part for part in stated.parts if part.format in ("text", "table", "nmea")]
-    if len({part.format != "nmea" and part.has_header is False for part in texts}) > 1:
+    forms = {part.has_header is False and (part.delimiter, part.columns) for part in texts}
+    if len(forms) > 1:
         raise FdasynError(
             "Only their rows could tell tables with no header from the layout's other text files, "
             "and the private method cannot let rows decide. Give the tables a header."

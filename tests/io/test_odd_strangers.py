@@ -20,6 +20,8 @@ from pyarrow import parquet
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.limits import CleanOptions
 from fdasyn_geo.cleaning.preprocessing import cleaned
+from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.formats.rows import plain_tables
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.limits import LIMITS
 from fdasyn_geo.io.parsing.fixes import fixes_of
@@ -850,3 +852,27 @@ def test_a_kml_folder_of_timed_points_for_each_person(tmp_path):
     (tmp_path / "all.kml").write_text(f"<kml>{folders}</kml>")
     trips = read_privately(tmp_path, fg.Layout(person_column="kml_folder")).trips
     assert trips["person_id"].tolist() == ["a", "x"]
+
+
+def test_tightly_packed_files_are_each_held_to_their_own_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("fdasyn_geo.io.limits.ALWAYS_UNPACKED_BYTES", 300_000)
+    monkeypatch.setattr("fdasyn_geo.io.limits.MAX_PACKING_RATIO", 10)
+    fixes("a").to_csv(tmp_path / "a.csv")
+    for name, copies in (("x.csv.gz", 2_000), ("y.tar.gz", 2_000), ("z.csv.gz", 9_000)):
+        packing = {"method": "tar", "archive_name": "y.csv"} if "tar" in name else "gzip"
+        pd.concat([fixes(name[0])] * copies).to_csv(tmp_path / name, compression=packing)
+    reading = read_privately(tmp_path, fg.Layout(**TEXT, **POINTS))
+    assert reading.trips["person_id"].tolist() == ["a", "x", "y"]
+    assert reading.faults.counts == {"files that are damaged": 1}
+
+
+def test_an_empty_list_is_no_gap_for_another_column_to_fill():
+    rows = [fixes("a", **{"fix.lon": [[]] * 3}), fixes("x", fix=[{"lon": 1}] * 3)]
+    (table,) = plain_tables(pd.concat(rows), Faults(is_strict=False))
+    assert table["fix.lon"].tolist() == [[]] * 3 + [1] * 3
+
+
+def test_tables_with_no_header_and_two_delimiters_are_refused(tmp_path):
+    main, other = (TEXT | {"has_header": False, "delimiter": mark} | POINTS for mark in ",;")
+    with pytest.raises(fg.FdasynError, match="Give the tables a header"):
+        read_privately(tmp_path, fg.Layout(**main, others=(fg.Layout(**other),)))

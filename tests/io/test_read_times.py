@@ -265,3 +265,13 @@ def test_the_word_now_is_no_time():
     rows = pd.DataFrame({"trip": 1, "time": ["01/05/2024 08:00", "now"], "lon": 9, "lat": 45})
     with pytest.raises(fg.FdasynError, match="'now'"):
         fg.read_trips(rows, time_format="%d/%m/%Y %H:%M")
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"),
+    [("fleet_mgmt_time", 8), ("OutCallTime", 8), ("createdGMT", 9), ("TIMEUTC", 9), ("utc_ts", 9)],
+)
+def test_only_a_word_for_utc_in_a_name_makes_its_times_utc(name, hour):
+    rows = pd.DataFrame({"trip": [1], name: "2024-05-01 08:00", "lon": 9, "lat": 45})
+    trips = fg.read_trips(rows, time_column=name, timezone="Europe/Lisbon")
+    assert trips.loc[0, "start_time"].hour == hour

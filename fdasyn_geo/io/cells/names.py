@@ -89,6 +89,7 @@ _OF_A_SURVEY = (
 )
 _A_WEIGHT = "(weight|wgt|wght|wt|gewicht|gew|hoch|poids|(exp|expansion)fac(tor)?|expf)"
 _WEIGHT = rf"{_OF_A_SURVEY}*{_A_WEIGHT}{_OF_A_SURVEY}*\d*"
+_UTC = re.compile(r"(^|time|date|stamp|gps|\d)(utc|gmt)|utc$")  # but not "mgmt" or "outcall"
 _KNOWN = set(" ".join(_ALIASES.values()).split())
 _WORDS = {"lon": {"lon", "lng", "longitude"}, "lat": {"lat", "latitude"}}
 _NOT_OF_THE_FIX = {"start", "end", "origin", "destination", "home", "pickup", "dropoff", "error"}
@@ -213,8 +214,10 @@ def undated(text: str) -> str:
 
 def clock_of(name: Any) -> str:
     """What a column's name says of its clock: "utc", "local" or nothing."""
-    plain = plain_name(name)
-    return "local" if "local" in plain else "utc" if re.search("utc|gmt", plain) else ""
+    if "local" in plain_name(name):
+        return "local"
+    words = words_of(re.sub(r"\b(\w)\.", r"\1", str(name)))  # as in U.T.C.
+    return "utc" if any(map(_UTC.search, words)) else ""
 
 
 def known_names(layout: Layout) -> set[str]:

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api.types import infer_dtype, is_float_dtype, is_integer_dtype, is_string_dtype
 
-from fdasyn_geo.io.cells.kinds import TEXT, as_objects, is_arrow_text, is_blank
+from fdasyn_geo.io.cells.kinds import TEXT, as_objects, by_kind, is_arrow_text, is_blank
 from fdasyn_geo.io.cells.shapes import crs_of
 from fdasyn_geo.support.errors import FdasynError, counted, warn
 from fdasyn_geo.support.types import Bools, Floats, Ints
@@ -77,7 +77,10 @@ def first_filled(index: pd.Index, columns: list[pd.Series]) -> pd.Series:
         return pd.Series(pd.array(pa.nulls(len(index), pa.large_string()), TEXT), index)
     found, *others = columns
     for cells in others if crs_of(found) is None else ():
-        if (gaps := written(found).isna().to_numpy()).any():
+        gaps = np.ones(len(index), bool)
+        for filled in by_kind(found):
+            gaps[filled.index] = False
+        if gaps.any():
             merged = np.where(gaps, as_objects(cells), as_objects(found))
             found = pd.Series(merged, index, object, found.name)
     return found

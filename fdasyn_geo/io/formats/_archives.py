@@ -109,7 +109,8 @@ class Archives:
     def _count(self, path: Readable, unpacked: int) -> None:
         """An archive that passes the limit on its own is dropped, and uses none of the total."""
         require_unpackable(size_of(path), unpacked)
-        self._allowance.unpack(unpacked)
+        counted = size_of(path) if isinstance(path, Member) else 0  # as a member of the outer one
+        self._allowance.unpack(max(unpacked - counted, 0))
 
     def _from_tar(self, path: Readable, item: tarfile.TarInfo) -> IO[bytes]:
         member: IO[bytes] = self._opened(path).extractfile(item)

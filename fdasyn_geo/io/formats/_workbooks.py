@@ -44,7 +44,9 @@ def _sheets(book: Any, path: Readable, layout: Layout, faults: Faults) -> list[R
     ]
     shortest = min((heads[name][1] for name in timed), key=len, default=[])
     are_alike = all(heads[name][1][: len(shortest)] == shortest for name in timed)
-    if layout.layer is None and len(timed) > 1 and (are_alike or not faults.is_strict):
+    if layout.layer is None and not faults.is_strict:  # each sheet is judged on its own
+        timed = timed if timed or layout.is_complete else list(heads)
+    elif layout.layer is None and len(timed) > 1 and are_alike:
         note(f"Read the sheets {listed(timed)} as one table.")
         if others := [name for name in heads if name not in timed]:
             warn(f"Skipped the sheets {listed(others)}, which have no times.")

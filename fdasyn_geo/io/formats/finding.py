@@ -108,7 +108,8 @@ class Files:
             current_run().reads(path)
         members = {}
         with self._on_its_own(name if name.name else path.name), opening(path):
-            self.allowance.packed += size_of(path) if depth == 0 else 0
+            if depth == 0:
+                self.allowance.begin_archive(size_of(path))
             members = self._with_copies_for_gdal(self.archives.members(path), within)
         for place, member in sorted(members.items()):
             if any(part.startswith(_HIDDEN) for part in place.parts):

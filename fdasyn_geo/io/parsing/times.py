@@ -166,4 +166,5 @@ def stated_offset(layout: Layout) -> float:
     if re.search(r"(utc|gmt)[\s_.]*\d\d?(?!\d)", name):  # a program has dropped the sign
         return np.nan
     is_movebank = plain_name(layout.x_column) == "locationlong"  # always in UTC
-    return 0 if clock_of(name) == "utc" or (is_movebank and not clock_of(name)) else np.nan
+    clock = "utc" if layout.utc_times else clock_of(layout.time_column)
+    return 0 if clock == "utc" or (is_movebank and not clock) else np.nan
