@@ -5,7 +5,7 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io.cells.names import columns_for
+from fdasyn_geo.io.cells.names import columns_for, source_names
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.inference.movement import vehicle_doubt
 from fdasyn_geo.io.layout import Layout
@@ -19,7 +19,7 @@ from fdasyn_geo.trips.table import ACCURACY, UNCUT, label_column, plain_name
 
 def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
     _require_a_sure_layout(stated)
-    if label in ("trip_id", UNCUT, ACCURACY) or columns_for([label], "segment"):
+    if label in ("trip_id", UNCUT, ACCURACY) or columns_for(source_names([label]), "segment"):
         raise FdasynError(
             f"The reader makes a column {label!r} of its own, which depends on all the trips. Set "
             "`by` to another, such as the mode."

@@ -625,7 +625,7 @@ def test_a_null_within_an_arrow_list():
     assert of_a(both, layout) == of_a(fixes("a", mode=arrow([[7]] * 3, kind)), layout)
 
 
-@pytest.mark.parametrize("label", ["trip_id", "uncut", "accuracies_m", "track_seg_id"])
+@pytest.mark.parametrize("label", ["trip_id", "uncut", "accuracies_m", "who/track_seg_id"])
 def test_the_readers_own_columns_are_refused_as_labels(label):
     with pytest.raises(fg.FdasynError, match="of its own"):
         read_privately(fixes("a", **{label: 1}), fg.Layout(**POINTS), label)
@@ -876,3 +876,15 @@ def test_tables_with_no_header_and_two_delimiters_are_refused(tmp_path):
     main, other = (TEXT | {"has_header": False, "delimiter": mark} | POINTS for mark in ",;")
     with pytest.raises(fg.FdasynError, match="Give the tables a header"):
         read_privately(tmp_path, fg.Layout(**main, others=(fg.Layout(**other),)))
+
+
+def test_a_filtered_table_that_pandas_wrote_by_column(tmp_path):
+    pd.concat([fixes("x"), fixes("a")], ignore_index=True)[3:].to_json(tmp_path / "all.json")
+    assert of_a(tmp_path, fg.Layout(**POINTS))
+
+
+def test_a_long_ending_beside_a_file_that_gdal_needs_a_link_to(tmp_path):
+    features("a").to_file(tmp_path / "a.gpkg")
+    (tmp_path / "a.gpkg").rename(tmp_path / "a#1.gpkg")
+    (tmp_path / f"a#1.{'z' * 251}").touch()
+    assert of_a(tmp_path, fg.Layout(format="layer", geometry_column="geometry", **FIELDS))

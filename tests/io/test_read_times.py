@@ -275,3 +275,9 @@ def test_only_a_word_for_utc_in_a_name_makes_its_times_utc(name, hour):
     rows = pd.DataFrame({"trip": [1], name: "2024-05-01 08:00", "lon": 9, "lat": 45})
     trips = fg.read_trips(rows, time_column=name, timezone="Europe/Lisbon")
     assert trips.loc[0, "start_time"].hour == hour
+
+
+def test_a_pattern_with_no_colons_beside_a_column_of_dates():
+    rows = pd.DataFrame({"trip": [1], "date": "010524", "time": "083000", "lon": 9, "lat": 45})
+    trips = fg.read_trips(rows, date_column="date", time_format="%d%m%y %H%M%S")
+    assert trips.loc[0, "start_time"] == pd.Timestamp("2024-05-01 08:30Z")

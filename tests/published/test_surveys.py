@@ -249,3 +249,10 @@ def test_a_column_that_only_sounds_like_weights_can_be_ignored(tmp_path):
     assert "weight" not in fg.read_trips(fixes)
     with pytest.raises(fg.FdasynError, match="Set weight_column"):
         fg.read_trips(fixes.assign(trip_weight=1, trip_weight_weekday=2))
+
+
+@pytest.mark.parametrize(("other", "warns"), [("987", True), ("2,5", False)])
+def test_a_comma_in_the_weights_that_may_group_thousands(other, warns, recwarn):
+    rows = {"trip": [1, 2], "time": 1.7e9, "lon": 9, "lat": 45, "weight": ["1,234", other]}
+    assert fg.read_trips(pd.DataFrame(rows))["weight"][0] == 1.234
+    assert any("decimal marks" in str(each.message) for each in recwarn) == warns

@@ -64,7 +64,7 @@ def by_column(document: Any, faults: Faults, *, is_stated: bool) -> list[Record]
         faults.drop("rows with too few or too many cells", len(rows) - len(whole), warning)
         return [dict(zip(names, row, strict=True)) for row in whole]
     columns = {name: cells for name, cells in document.items() if isinstance(cells, dict)}
-    numbered = sum("0" in cells and all(map(str.isdigit, cells)) for cells in columns.values())
+    numbered = sum(map(_is_a_column, columns.values()))
     if not is_stated and numbered < min(len(document), 3):
         return None
     records: dict[str, Record] = defaultdict(dict)
@@ -72,6 +72,12 @@ def by_column(document: Any, faults: Faults, *, is_stated: bool) -> list[Record]
         for row, cell in cells.items():
             records[row][name] = cell
     return list(records.values())
+
+
+def _is_a_column(cells: Record) -> bool:
+    """Its keys are row numbers, which start at 0 unless the table was filtered."""
+    is_plain = bool(cells) and _NESTING.isdisjoint(map(type, cells.values()))
+    return ("0" in cells or is_plain) and all(map(str.isdigit, cells))
 
 
 @dataclass

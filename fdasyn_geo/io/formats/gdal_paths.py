@@ -15,6 +15,7 @@ from pyogrio.util import vsi_path
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.scratch import scratch_folder
 
+_LONGEST_ENDING = 20  # a longer one is of no format, and its link could fail
 _SPECIAL = re.compile(r"^/vsi|^//|[!;|?#%\\\x00-\x1f\ud800-\udfff]")
 
 
@@ -48,6 +49,6 @@ def _linked(path: Path, folder: Path) -> Path:
         (folder / "folder").symlink_to(path.parent, target_is_directory=True)
         return folder / "folder" / path.name
     for part in path.parent.iterdir():  # such as a shapefile's .dbf, or a GeoPackage's journal
-        if part.stem == path.stem:
+        if part.stem == path.stem and len(part.suffix) <= _LONGEST_ENDING:
             (folder / f"layer{part.suffix}").symlink_to(part, target_is_directory=part.is_dir())
     return folder / f"layer{path.suffix}"

@@ -50,7 +50,8 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     text, half = as_text(cells), as_text(halves)
     if (has_half := matches(half, r"(?i)^[ap]m$")).any():
         text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, half), text)
-    clock = text if layout.date_column is None else clock_text(text)
+    has_colons = ":" in (layout.time_format or ":")
+    clock = clock_text(text) if layout.date_column is not None and has_colons else text
     is_clock = matches(clock, CLOCK_ONLY) | (None not in (layout.date_column, layout.time_format))
     if dates.notna().any() and is_clock.any():
         text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)

@@ -53,6 +53,8 @@ def checked_fixes(
     fixes = fixes_of(frame, layout)
     require_within("points", len(fixes.rows))
     _check_places(frame, layout, fixes)
+    if layout.weight_column:
+        _doubt_commas(cells_of(frame, layout.weight_column))
     times = _Times(frame, layout, fixes)
     times.check_cells()
     times.check_zones(is_stated=stated.timezone is not None)
@@ -126,6 +128,17 @@ def _refuse_grouped_digits(columns: list[pd.Series]) -> None:
                 doubtful,
                 "may have a decimal mark or a thousands mark. Save it with no grouping.",
             )
+
+
+def _doubt_commas(weights: pd.Series) -> None:
+    """If three digits follow every comma, it may group thousands."""
+    text = as_text(weights)
+    is_doubtful = matches(text, r"^[1-9]\d{0,2},\d{3}$")
+    if is_doubtful.any() and not matches(text, r",(\d{1,2}|\d{4,})$").any():
+        warn(
+            f"The commas in {weights.name!r} were read as decimal marks. If they group thousands, "
+            "save the weights with no grouping."
+        )
 
 
 class _Times:
