@@ -879,7 +879,7 @@ def test_tables_with_no_header_and_two_delimiters_are_refused(tmp_path):
 
 
 def test_a_filtered_table_that_pandas_wrote_by_column(tmp_path):
-    pd.concat([fixes("x"), fixes("a")], ignore_index=True)[3:].to_json(tmp_path / "all.json")
+    fixes("a", mode="bike").set_axis([3, 4, 5]).to_json(tmp_path / "all.json")
     assert of_a(tmp_path, fg.Layout(**POINTS))
 
 
