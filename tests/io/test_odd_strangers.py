@@ -1,5 +1,6 @@
 """Rare files and cells by which one more person could change how the others are read."""
 
+import gzip
 import json
 import tarfile
 import zipfile
@@ -20,6 +21,7 @@ from pyarrow import parquet
 import fdasyn_geo as fg
 from fdasyn_geo.cleaning.limits import CleanOptions
 from fdasyn_geo.cleaning.preprocessing import cleaned
+from fdasyn_geo.io.cells.values import unpacked_lists
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.rows import plain_tables
 from fdasyn_geo.io.layers import read_layer
@@ -888,3 +890,17 @@ def test_a_long_ending_beside_a_file_that_gdal_needs_a_link_to(tmp_path):
     (tmp_path / "a.gpkg").rename(tmp_path / "a#1.gpkg")
     (tmp_path / f"a#1.{'z' * 251}").touch()
     assert of_a(tmp_path, fg.Layout(format="layer", geometry_column="geometry", **FIELDS))
+
+
+def test_archives_within_an_archive_share_no_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("fdasyn_geo.io.limits.ALWAYS_UNPACKED_BYTES", 100_000)
+    monkeypatch.setattr("fdasyn_geo.io.limits.MAX_PACKING_RATIO", 10)
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.writestr("0.bin.gz", gzip.compress(bytes(99_700)))
+        archive.writestr("a.csv.gz", gzip.compress(fixes("a").to_csv().encode()))
+    assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS))
+
+
+def test_a_list_with_a_word_that_only_arrow_takes_for_a_number():
+    cells = pd.Series(["[1.0, -nan(ind)]", "[1,2]"])
+    assert unpacked_lists(cells[:1])[1][0] == unpacked_lists(cells)[1][0]

@@ -271,7 +271,8 @@ def list_items(cell: Any) -> list[Any]:
 
 def unpacked_lists(cells: pd.Series) -> tuple[Ints, pd.Series]:
     """The length of each cell's list, and all their items, end to end."""
-    if infer_dtype(cells) == "string":  # our own files, with no Python object a vertex
+    # Our own files, with no Python object a vertex. Arrow alone would take "nan(ind)" for a number.
+    if infer_dtype(cells) == "string" and not matches(as_text(cells), r"\(").any():
         with suppress(pa.ArrowException, UnicodeError):
             inside = pc.utf8_trim(pa.array(cells, pa.large_string()), "[]")
             lists = pc.split_pattern(inside, ", ").cast(pa.list_(pa.float64()))

@@ -45,6 +45,7 @@ class Files:
     _stack: ExitStack
     _endings: tuple[str, ...]
     asked: set[Path]  # files that the user named, which are read whatever their ending
+    is_strict: bool
     found: list[File] = field(default_factory=list)
     others: list[str] = field(default_factory=list)  # of no kind that can be read
     damaged: dict[str, Exception] = field(default_factory=dict)
@@ -108,7 +109,7 @@ class Files:
             current_run().reads(path)
         members = {}
         with self._on_its_own(name if name.name else path.name), opening(path):
-            if depth == 0:
+            if depth == 0 or not self.is_strict:  # under a guarantee, nested ones share no limit
                 self.allowance.begin_archive(size_of(path))
             members = self._with_copies_for_gdal(self.archives.members(path), within)
         for place, member in sorted(members.items()):
@@ -161,12 +162,14 @@ def _has_a_shapefile(part: Path) -> bool:
 
 @contextmanager
 def files_of(
-    source: FilePath | Sequence[FilePath], also: tuple[str, ...] = (), *, whole_paths: bool = False
+    source: FilePath | Sequence[FilePath], also: tuple[str, ...] = (), *, is_strict: bool = True
 ) -> Iterator[Files]:
     """Members of archives last as long as the context. `also` has further endings to look for.
 
-    Files are named from the folder that they all share, unless by their `whole_paths`.
+    Files are named from the folder that they all share. Under a guarantee those of a list are named
+    by their whole paths, since one more file could change that folder.
     """
+    whole_paths = not (is_strict or isinstance(source, str | os.PathLike))
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     paths = list(dict.fromkeys(path for each in sources for path in _matching(each)))
     if not paths:
@@ -178,7 +181,7 @@ def files_of(
     plain = {path for path in filter(os.path.isfile, paths) if path.suffix.lower() not in PACKED}
     clear_abandoned()
     with ExitStack() as stack:
-        files = Files(Allowance(), stack, (*READERS, *also), plain)
+        files = Files(Allowance(), stack, (*READERS, *also), plain, is_strict)
         is_one = roots == paths[:1] and not whole_paths  # one more person may lengthen a list
         files.is_one_file = is_one and roots[0].is_file() and not _holds_many(roots[0])
         for path in paths:

@@ -48,8 +48,7 @@ def gathered(
             "Trips must be a path, a DataFrame, a GeoDataFrame or a list of one of these, not "
             f"{type(source).__name__}."
         )
-    # One more file in a list could change the folder that all share, and so rename the others.
-    with files_of(items, whole_paths=not (is_one or faults.is_strict)) as files:
+    with files_of(items[0] if is_one else items, is_strict=faults.is_strict) as files:
         tables = _numbered(_of_files(files, layout, faults, choose, label))
     read = {name for table in tables for name in table.files}
     errors = list(files.damaged.values())
