@@ -7,8 +7,8 @@ import numpy as np
 from fdasyn_geo.cleaning.limits import Filters, paces_around
 from fdasyn_geo.geometry.tracks import Tracks, ranges
 from fdasyn_geo.support.types import Bools, Floats, Ints
+from fdasyn_geo.trips.time_zones import ANOTHER_DAY_S
 
-_ANOTHER_DAY_S = 6 * 3_600  # a trip id that comes back after this is that of another trip
 _WALKING_M_S = 1.0  # the slowest speed at which a gap is taken to be crossed
 
 
@@ -30,7 +30,7 @@ def cut(tracks: Tracks, is_log: Bools, stays: Ints, filters: Filters, stay_s: fl
         gaps |= (tracks.steps > filters.max_gap_m) | _are_stops(tracks, pauses, stay_s)
         gaps = (gaps & ~filters.are_rides(tracks)) | too_fast
     breaks = (in_log & gaps) | rests
-    breaks |= filters.salvage & (pauses > max(_ANOTHER_DAY_S, filters.max_gap_s))
+    breaks |= filters.salvage & (pauses > max(ANOTHER_DAY_S, filters.max_gap_s))
     breaks[tracks.first] = True
 
     first = np.flatnonzero(breaks)

@@ -54,9 +54,15 @@ class Faults:
             self.drop("rows that cannot be read", len(own))
             return []
 
-        found = by_halving(
-            lambda own: list(step(rows.iloc[own.start : own.stop])), range(len(rows)), dropped
-        )
+        def tried(own: range) -> list[Result]:
+            before = self.counts.copy()
+            try:
+                return list(step(rows.iloc[own.start : own.stop]))
+            except Exception:
+                self.counts = before  # the next tries count those rows again
+                raise
+
+        found = by_halving(tried, range(len(rows)), dropped)
         return [result for results in found for result in results]
 
     def __str__(self) -> str:

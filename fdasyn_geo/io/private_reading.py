@@ -16,12 +16,16 @@ from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import ACCURACY, UNCUT, label_column, plain_name
 
+# The method reads the trip table again, where a label could stand for one of these.
+_OWN_COLUMNS = set(map(plain_name, ("trip_id", UNCUT, ACCURACY, SPLIT_TAG, WEIGHT)))
+
 
 def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
     _require_a_sure_layout(stated)
-    if label in ("trip_id", UNCUT, ACCURACY) or columns_for(source_names([label]), "segment"):
+    names = source_names([label])
+    if _OWN_COLUMNS & set(map(plain_name, names)) or columns_for(names, "segment"):
         raise FdasynError(
-            f"The reader makes a column {label!r} of its own, which depends on all the trips. Set "
+            f"The reader makes a column {label!r} of its own. Set "
             "`by` to another, such as the mode."
         )
     reading = read(source, _with_its_schema(source, stated, label), Faults(is_strict=False), label)

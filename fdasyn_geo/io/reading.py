@@ -11,6 +11,7 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.places import parse_crs
+from fdasyn_geo.io.cells.values import some_rows
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.gathering import DAMAGED, NO_GPS, gathered, skip_all_but, stacked
 from fdasyn_geo.io.formats.rows import Rows
@@ -28,7 +29,7 @@ from fdasyn_geo.io.parsing.times import check_time_format
 from fdasyn_geo.io.sources import CrsLike, TripSource, ZoneLike
 from fdasyn_geo.io.trips.across_people import has_plain_ids, other_columns
 from fdasyn_geo.io.trips.assembling import assembled
-from fdasyn_geo.io.trips.checks import checked_fixes, require_columns
+from fdasyn_geo.io.trips.checks import checked_fixes, doubt_cells, doubt_commas, require_columns
 from fdasyn_geo.support.errors import FdasynError, note, warn
 from fdasyn_geo.support.types import FilePath
 from fdasyn_geo.trips.strays import Strays
@@ -152,6 +153,8 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
     layout, inferred, tables = _laid_out(source, stated, faults, label)
     files = frozenset(name for table in tables for name in table.files)
     parts: list[Part] = []
+    with nullcontext() if faults.is_strict else suppress(Exception):  # it looks at anyone's cells
+        doubt_commas([table.frame for table in tables], layout)
 
     def parsed(rows: pd.DataFrame, form: Layout) -> Iterator[Part]:
         for own, part in with_their_layouts(without_flagged(rows, faults), form, layout):
@@ -190,6 +193,10 @@ def _laid_out(
         layout, inferred = _layout_for_a_guarantee(tables, stated, label)
         if not stated.is_complete and faults.counts.keys() & {DAMAGED, NO_GPS}:
             inferred.setdefault("format", layout.format)  # a wrong guess may have cost those files
+        with suppress(Exception):  # it looks at anyone's cells
+            by_size = sorted(tables, key=lambda table: -len(table.frame))
+            largest = next(table for table in by_size if _fits(table.frame, layout))
+            doubt_cells(*next(with_their_layouts(some_rows(largest.frame), largest.layout, layout)))
         is_used = can_use(layout, label, UNCUT, *FLAG_COLUMNS)
         regrouped = partial(grouped, is_used=is_used, faults=faults)
         return layout, inferred, with_joined(tables, layout, faults, regrouped)

@@ -43,7 +43,8 @@ def as_stored(shown: pd.Series, ids: pd.Series, shapes: Any, file: str, layer: A
     else:
         known, wanted = _keys(shapes_from_wkb(table[-1].to_numpy()), stored), _keys(shapes, shown)
     stored = stored.set_axis(known).reindex(wanted).set_axis(shown.index)
-    unedited = (_clocks(shown) == _clocks(stored)) | _is_skipped_here(_clocks(stored))
+    clocks = _clocks(stored)
+    unedited = (_clocks(shown) == clocks) | _is_skipped_here(clocks)
     return shown.mask(unedited, stored)
 
 

@@ -13,6 +13,7 @@ from fdasyn_geo.support.errors import FdasynError
 
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
+ANOTHER_DAY_S = 6 * 3_600  # a trip id that comes back after this is that of another trip
 LATEST_S = 7e9  # since 1970, either way: the years 1748 to 2191
 
 

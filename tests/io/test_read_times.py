@@ -281,3 +281,19 @@ def test_a_pattern_with_no_colons_beside_a_column_of_dates():
     rows = pd.DataFrame({"trip": [1], "date": "010524", "time": "083000", "lon": 9, "lat": 45})
     trips = fg.read_trips(rows, date_column="date", time_format="%d%m%y %H%M%S")
     assert trips.loc[0, "start_time"] == pd.Timestamp("2024-05-01 08:30Z")
+
+
+@pytest.mark.parametrize("midnight", ["T00:00:00Z", "T00:00:00.000Z", " 00:00:00+02"])
+def test_a_date_that_was_saved_as_a_midnight_with_a_zone(midnight):
+    assert seconds(["08:30:00", "08:31:00"], date=f"2024-05-17{midnight}") == [0, 60]
+
+
+def test_date_times_beside_a_date_need_not_match_the_time_format():
+    times = pd.Series(list(pd.date_range("2024-05-17 08:30", periods=2, freq="min")), dtype=object)
+    assert seconds(times, date="2024-05-17", time_format="%d.%m.%Y %H:%M") == [0, 60]
+
+
+def test_pm_beside_date_times():
+    times = pd.date_range("2024-05-17 08:30", periods=2, freq="min")
+    frame = pd.DataFrame({"trip": 1, "time": times, "am_pm": "PM", "lon": 9, "lat": 45})
+    assert fg.read_trips(frame)["timestamps"][0][0] == START + 12 * 3_600

@@ -256,3 +256,27 @@ def test_a_comma_in_the_weights_that_may_group_thousands(other, warns, recwarn):
     rows = {"trip": [1, 2], "time": 1.7e9, "lon": 9, "lat": 45, "weight": ["1,234", other]}
     assert fg.read_trips(pd.DataFrame(rows))["weight"][0] == 1.234
     assert any("decimal marks" in str(each.message) for each in recwarn) == warns
+
+
+@pytest.mark.parametrize("is_private", [False, True])
+@pytest.mark.parametrize("trip", ["", "trip"], ids=["a log", "ids that restart each day"])
+@pytest.mark.parametrize(
+    ("weights", "expected"),
+    [
+        ([100] * 3 + [300] * 3, [100, 300]),
+        ([None] * 3 + [300] * 3, [0, 300]),
+        ([100] + [None] * 5, [100]),
+    ],
+)
+def test_each_day_keeps_its_own_weight(is_private, trip, weights, expected):
+    times = 1.7e9 + np.array([0, 60, 120, 86_400, 86_460, 86_520])
+    rows = pd.DataFrame({"who": 1, "time": times, "lon": 9, "lat": 45, "weight": weights})
+    rows = rows.assign(trip=1) if trip else rows
+    layout = fg.infer_layout(rows, person_column="who", weight_column="weight")
+    read = (
+        read_privately(rows, layout).trips
+        if is_private
+        else fg.read_trips(rows, input_layout=layout)
+    )
+    assert read["weight"].tolist() == expected
+    assert read["trip_id"].is_unique

@@ -31,13 +31,20 @@ _LONG_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 def by_kind(cells: pd.Series) -> list[pd.Series]:
     """The filled cells, in parts of one plain type each. Their index has their positions.
 
+    A cell that cannot be converted counts as blank, so no type of column can make this fail.
+
     >>> [own.to_dict() for own in by_kind(pd.Series([7, "a", " ", 0.5, None]))]
     [{0: 7.0}, {1: 'a'}, {3: 0.5}]
     """
-    cells = pd.Series(cells.array, dtype=cells.dtype, copy=False)
+    cells = cells.copy(deep=False)
+    cells.index = pd.RangeIndex(len(cells))
+    return list(chain.from_iterable(by_halving(_by_kind, cells, lambda _: [])))
+
+
+def _by_kind(cells: pd.Series) -> list[pd.Series]:
     if isinstance(cells.dtype, pd.CategoricalDtype) and is_arrow_text(cells.dtype.categories.dtype):
         texts = cells.cat.categories.array.take(cells.cat.codes.to_numpy(), allow_fill=True)
-        cells = pd.Series(texts)
+        cells = pd.Series(texts, cells.index)
     typed = [cells] if _is_simple(cells.dtype) else _by_own_type(as_objects(cells))
     return [own for part in typed for own in _in_plain_types(part) if len(own)]
 
@@ -57,7 +64,7 @@ def _by_own_type(cells: pd.Series) -> Iterator[pd.Series]:
         yield cells.astype(float)
         return
     found: dict[str, dict[int, Any]] = defaultdict(dict)
-    for position, cell in enumerate(cells.to_numpy()):
+    for position, cell in zip(cells.index, cells.to_numpy(), strict=True):
         try:
             kind, value = _typed(cell)
         except Exception:  # whatever one cell causes is its own
@@ -124,9 +131,8 @@ def in_microseconds(naive: pd.Series) -> Any:
 
 def as_objects(cells: pd.Series) -> pd.Series:
     """Each cell as a Python object. One that pandas cannot give, such as a far date, is missing."""
-    if isinstance(cells.dtype, pd.ArrowDtype):
-        values = as_objects(from_arrow(pa.array(cells.array))).to_numpy()
-    elif isinstance(cells.dtype, pd.CategoricalDtype):
+    cells = without_arrow_type(cells)
+    if isinstance(cells.dtype, pd.CategoricalDtype):
         distinct = as_objects(pd.Series(cells.cat.categories, dtype=cells.cat.categories.dtype))
         values = take(distinct.to_numpy(), cells.cat.codes.to_numpy(), allow_fill=True)
     else:
@@ -139,12 +145,21 @@ def _missing(cells: Any) -> Any:
     return np.full(len(cells), None)
 
 
+def without_arrow_type(cells: pd.Series) -> pd.Series:
+    """Most uses of some `ArrowDtype` columns fail in pandas."""
+    if not isinstance(cells.dtype, pd.ArrowDtype):
+        return cells
+    return from_arrow(pa.array(cells.array)).set_axis(cells.index).rename(cells.name)
+
+
 def from_arrow(column: Any) -> pd.Series:
     """In a type of NumPy or pandas. A cell that is no valid text or date costs only itself."""
     kind = column.type
-    # By way of NumPy, times in lists would lose their zones, and long integers their digits.
-    if not pa.types.is_nested(kind) or pa.types.is_floating(getattr(kind, "value_type", kind)):
-        with suppress(ValueError, OverflowError, pa.ArrowException):
+    # Within another type, pandas would drop the zones of times, and the digits of long integers.
+    inner = str(getattr(kind, "value_type", "")).removeprefix("large_")
+    is_plain = not (inner or pa.types.is_nested(kind))
+    if is_plain or inner in (("string",) if pa.types.is_dictionary(kind) else ("float", "double")):
+        with suppress(Exception):  # each cell is then tried alone
             column.validate(full=True)
             return column.to_pandas(types_mapper=_LONG_INTEGERS.get)
     values = chain.from_iterable(by_halving(lambda own: own.to_pylist(), column, _unreadable))
@@ -155,5 +170,5 @@ def _unreadable(cell: Any) -> list[str | None]:
     """Text that is not Unicode is taken as Windows-1252, as in a text file."""
     try:
         return [cell.cast("large_binary")[0].as_py().decode("cp1252", "replace")]
-    except pa.ArrowException:
+    except Exception:  # whatever one cell causes is its own
         return [None]

@@ -24,7 +24,7 @@ STAMP = (
     r"(?: [a-z+\d-]{3,6}|\[[\w/+-]+\])?)?)?$"  # the name of a zone may follow its offset
 )
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ ]?([0-2]\d):?([0-5]\d):?([0-5]\d)(\D|$)"
-_MIDNIGHT = r"[T ](00?:00(:00)?[.0]*|12:00(:00)? AM)$"
+_MIDNIGHT = r"[T ](00?:00(:00)?[.0]*|12:00(:00)? AM)(Z|[+-]\d\d(:?\d\d)?)?$"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _QUARTER_HOURS = "|".join(map(str, range(105, 14 * 60 + 1, 15)))  # in minutes
 _WORDS = {"am": 0, "pm": 12, "+": 1, "-": -1, "z": 0, "utc": 0, "gmt": 0}

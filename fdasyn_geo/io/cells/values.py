@@ -39,8 +39,7 @@ _FORMULA = re.compile(r"^'*[=+\-@\t\r]")
 
 def written(cells: pd.Series, missing: tuple[str, ...] = ()) -> pd.Series:
     """Text as it stands, and other values as `spelled` has them. A blank cell is missing."""
-    text = pa.array(_text_of(cells), pa.large_string())
-    text = pc.replace_substring(text, "\0", "\ufffd")  # pandas would end the text there
+    text = _text_of(cells)
     is_missing = is_blank(text)
     if missing:
         words = pc.ascii_trim(text, ' "')
@@ -49,15 +48,20 @@ def written(cells: pd.Series, missing: tuple[str, ...] = ()) -> pd.Series:
     return pd.Series(pd.array(text, TEXT), cells.index, name=cells.name)
 
 
-def _text_of(cells: pd.Series) -> pd.Series:
-    """Each cell as `spelled` has it. The other cases are only quicker ways to that."""
+def _text_of(cells: pd.Series) -> Any:
+    """Arrow text, with each cell as `spelled` has it. The first two cases are quicker ways."""
     if is_arrow_text(cells.dtype) or is_integer_dtype(cells):
-        return cells.astype(TEXT)
+        text = pa.array(cells.astype(TEXT), pa.large_string())
+        text = pc.replace_substring(text, "\0", "\ufffd")  # pandas would end the text there
+        return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
     if isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype == np.float64:
         codes, distinct = pd.factorize(cells)
-        texts = pd.array(list(map(text_of, as_objects(pd.Series(distinct)))), TEXT)
-        return pd.Series(texts.take(codes, allow_fill=True), cells.index, name=cells.name)
-    return pd.Series(list(map(text_of, as_objects(cells))), cells.index, TEXT, cells.name)
+        return _each_spelled(pd.Series(distinct)).take(pa.array(codes, mask=codes < 0))
+    return _each_spelled(cells)
+
+
+def _each_spelled(cells: pd.Series) -> Any:
+    return pa.array(list(map(text_of, as_objects(cells))), pa.large_string())
 
 
 def text_of(cell: Any) -> str:
@@ -90,9 +94,7 @@ def as_text(cells: pd.Series) -> Any:
     """Arrow text, without the spaces and quotes around it, and null for the words for "missing"."""
     if isinstance(cells.dtype, pd.StringDtype) and cells.isna().all():
         return pa.nulls(len(cells), pa.large_string())
-    text = pa.array(_text_of(cells), pa.large_string())
-    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
-    text = pc.utf8_trim(text, _AROUND)
+    text = pc.utf8_trim(_text_of(cells), _AROUND)
     if pc.min(pc.binary_length(text)).as_py() not in range(5):  # none is as short as those words
         return text
     return pc.if_else(pc.is_in(pc.utf8_lower(text), _MISSING), None, text)

@@ -7,10 +7,9 @@ from itertools import chain
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io.cells.kinds import from_arrow
+from fdasyn_geo.io.cells.kinds import without_arrow_type
 from fdasyn_geo.io.cells.names import unique_names
 from fdasyn_geo.io.cells.values import first_filled, text_of
 from fdasyn_geo.io.faults import Faults
@@ -66,8 +65,8 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
     names = names_apart(names) if faults.is_strict else names  # nobody's column may rename another
     table = pd.DataFrame(frame).set_axis(pd.Index(names, object), axis=1).reset_index(drop=True)
     for position, kind in enumerate(table.dtypes):
-        if isinstance(kind, pd.ArrowDtype):  # pandas fails on most uses of some such types
-            table.isetitem(position, from_arrow(pa.array(table.iloc[:, position].array)))
+        if isinstance(kind, pd.ArrowDtype):
+            table.isetitem(position, without_arrow_type(table.iloc[:, position]))
     if (is_repeat := table.columns.duplicated()).any():
         table = with_more(table.loc[:, ~is_repeat], table.loc[:, is_repeat].items())
     if isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame:
@@ -136,9 +135,7 @@ def _levels(index: pd.Index) -> Iterator[tuple[Any, pd.Series]]:
         if name is None:
             continue
         values = index.levels[level] if isinstance(index, pd.MultiIndex) else index
-        cells = pd.Series(values.array, dtype=values.dtype)
-        if isinstance(cells.dtype, pd.ArrowDtype):
-            cells = from_arrow(pa.array(cells.array))
+        cells = without_arrow_type(pd.Series(values.array, dtype=values.dtype))
         if isinstance(index, pd.MultiIndex):
             is_whole = cells.dtype.kind in "iu"  # beside a gap, long ids would be rounded to floats
             cells = cells.convert_dtypes() if is_whole else cells

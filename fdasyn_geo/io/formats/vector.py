@@ -73,7 +73,8 @@ def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
         meta, table = pyogrio.read_arrow(
             address, layer=layer, datetime_as_string=True, encoding=layout.encoding, **options
         )
-    if (lacking := infos[layer]["features"] - table.num_rows) and lacking > _deleted_records(path):
+    lacking = infos[layer]["features"] - table.num_rows
+    if lacking > (_deleted_records(path) if lacking and is_a_shapefile else 0):
         raise FdasynError(f"{path.name} is cut short: features are missing. Export it again.")
     column = meta["geometry_name"] or "wkb_geometry"
     if column not in table.column_names:
@@ -98,7 +99,7 @@ def _without_blank_m(shapes: Any) -> Any:
 def _deleted_records(path: Path) -> int:
     """A shapefile keeps and counts them, with an asterisk as their first byte."""
     tables = (path.with_suffix(ending) for ending in (".dbf", ".DBF"))
-    if path.suffix.lower() != ".shp" or not (table := next(filter(Path.exists, tables), None)):
+    if not (table := next(filter(Path.exists, tables), None)):
         return 0
     start, width = struct.unpack_from("<HH", data := table.read_bytes(), 8)
     return data[start::width].count(b"*")

@@ -13,7 +13,7 @@ _FLAGS = {
     "valid": ("false", "fixtime"),
     **{f"{who}-marked-outlier": ("true", None) for who in ("manually", "algorithm", "import")},
 }
-FLAG_COLUMNS = (*_FLAGS, "location-long", "fixtime")
+FLAG_COLUMNS = (*_FLAGS, *(beside for _, beside in _FLAGS.values() if beside))
 
 
 def without_flagged(frame: pd.DataFrame, faults: Faults) -> pd.DataFrame:

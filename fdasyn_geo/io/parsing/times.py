@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
+from pandas.api.types import infer_dtype, is_datetime64_dtype
 
 from fdasyn_geo.io.cells.kinds import TEXT, as_objects, by_kind
 from fdasyn_geo.io.cells.names import clock_of
@@ -44,8 +45,10 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     """The cells of the time, joined with the date and with AM or PM where those are apart."""
     cells = cells_of(points, layout.time_column)
     halves, dates = usual_cells(points, "half"), usual_cells(points, "date", layout.date_column)
-    is_text = cells.dtype.kind == "O" and (halves.notna().any() or dates.notna().any())
-    if layout.date_column is None and not is_text:
+    is_text = cells.dtype.kind == "O" and infer_dtype(cells) != "datetime"
+    takes_half = is_text or (is_datetime64_dtype(cells) and layout.time_format is None)
+    has_more = (is_text and dates.count()) or (takes_half and halves.count())
+    if layout.date_column is None and not has_more:
         return cells
     text, half = as_text(cells), as_text(halves)
     if (has_half := matches(half, r"(?i)^[ap]m$")).any():
@@ -53,7 +56,7 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     has_colons = ":" in (layout.time_format or ":")
     clock = clock_text(text) if layout.date_column is not None and has_colons else text
     is_clock = matches(clock, CLOCK_ONLY) | (None not in (layout.date_column, layout.time_format))
-    if dates.notna().any() and is_clock.any():
+    if (is_clock := is_clock & dates.notna().to_numpy()).any():
         text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)
     return pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
 

@@ -23,7 +23,9 @@ from fdasyn_geo.support.types import Bools, Floats, Ints
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import UNCUT, build_table
-from fdasyn_geo.trips.time_zones import LATEST_S, parse_zone
+from fdasyn_geo.trips.time_zones import ANOTHER_DAY_S, LATEST_S, parse_zone
+
+_SHORTEST_WEIGHT_S = 3_600
 
 
 def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> GeoDataFrame:
@@ -40,11 +42,13 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
 
     order, seconds, tracks = _in_order(fixes, rows, faults)
     sources = fixes.rows[order]
+    if WEIGHT in rows:
+        tracks = _cut_by_weight(tracks, rows[WEIGHT].fillna(-1).to_numpy()[sources], seconds)
     if faults.is_strict:
         firsts: Ints = np.flatnonzero(np.diff(tracks, prepend=-1))
         table = across_people.trip_columns(rows, attributes, sources, firsts)
     else:
-        kept, firsts, table = _labelled(rows, attributes, sources, tracks, label, faults)
+        kept, firsts, table = _labelled(rows, attributes, sources, tracks, seconds, label, faults)
         order, seconds = order[kept], seconds[kept]
     if WEIGHT in rows:
         weights = rows[WEIGHT].to_numpy()[fixes.rows[order[firsts]]]
@@ -54,6 +58,14 @@ def assembled(parts: list[Part], main: Layout, faults: Faults, label: Any) -> Ge
     del fixes, rows, attributes, sources, tracks, order  # as large as the table that comes next
     pyarrow.default_memory_pool().release_unused()
     return build_table(lines, table, parse_crs(main.crs), zone, accuracy)
+
+
+def _cut_by_weight(tracks: Ints, weights: Floats, seconds: Floats) -> Ints:
+    """A log may have a weight for each day. One that changes within an hour is no new weight."""
+    is_first = np.diff(tracks, prepend=-1) != 0
+    changes = np.flatnonzero(is_first | (np.diff(weights, prepend=-1) != 0))
+    is_first[changes[1:]] |= np.diff(seconds[changes]) >= _SHORTEST_WEIGHT_S
+    return np.cumsum(is_first) - 1
 
 
 def _with_blanks_as_zero(found: Floats, faults: Faults) -> Floats:
@@ -129,9 +141,17 @@ def _ranks(numbers: Ints) -> Ints:
 
 
 def _labelled(
-    rows: pd.DataFrame, texts: pd.DataFrame, sources: Ints, tracks: Ints, label: Any, faults: Faults
+    rows: pd.DataFrame,
+    texts: pd.DataFrame,
+    sources: Ints,
+    tracks: Ints,
+    seconds: Floats,
+    label: Any,
+    faults: Faults,
 ) -> tuple[Bools, Ints, pd.DataFrame]:
     """A trip with two labels is faulty. A log is cut where its label changes.
+
+    So is a trip whose id comes back on another day, with another label.
 
     It returns which fixes are kept, the first of each trip among those, and the trips' columns.
     """
@@ -141,7 +161,8 @@ def _labelled(
     usual = codes.groupby(tracks).transform("first")
     codes = codes.where(codes.notna() | is_log, usual).fillna(-1).to_numpy(np.int64)  # blanks
     changes = np.diff(codes, prepend=-2) != 0
-    is_faulty = np.isin(tracks, tracks[changes & ~is_first & ~is_log])
+    may_change = is_first | is_log | (np.diff(seconds, prepend=0) > ANOTHER_DAY_S)
+    is_faulty = np.isin(tracks, tracks[changes & ~may_change])
     faults.drop(f"trips with several values of {label!r}", np.sum(is_faulty & is_first))
     if is_faulty.all():
         raise FdasynError(f"{listed([label])} changes within every trip. Use one such as the mode.")

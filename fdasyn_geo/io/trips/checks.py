@@ -1,4 +1,4 @@
-"""Signs that a table is being misread. They can end a run, so the private method has none."""
+"""Signs that a table is being misread. They can end a run, but a private one is only warned."""
 
 import time
 from typing import Any
@@ -28,7 +28,7 @@ from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.io.parsing.columns import cells_of, has_column
 from fdasyn_geo.io.parsing.fixes import Fixes, fixes_of
 from fdasyn_geo.io.parsing.times import PER_SECOND, PLAUSIBLE, clocks_of, point_times, vertex_times
-from fdasyn_geo.support.errors import FdasynError, counted, listed, warn
+from fdasyn_geo.support.errors import FdasynError, counted, listed, silently, warn
 from fdasyn_geo.support.types import Bools, Floats
 from fdasyn_geo.trips.time_zones import DAY_S, LATEST_S
 
@@ -53,14 +53,23 @@ def checked_fixes(
     fixes = fixes_of(frame, layout)
     require_within("points", len(fixes.rows))
     _check_places(frame, layout, fixes)
-    if layout.weight_column:
-        _doubt_commas(cells_of(frame, layout.weight_column))
     times = _Times(frame, layout, fixes)
     times.check_cells()
     times.check_zones(is_stated=stated.timezone is not None)
     is_wrong = times.wrong_clocks(is_stated=stated.time_unit is not None)
     fixes.seconds[is_wrong] = np.nan
     return frame, fixes
+
+
+def doubt_cells(sample: pd.DataFrame, layout: Layout) -> None:
+    """A warning where a sample of the places and times would make `checked_fixes` stop."""
+    try:
+        with silently():
+            fixes = fixes_of(sample, layout)
+            _check_places(sample, layout, fixes)
+            _Times(sample, layout, fixes).check_cells()
+    except FdasynError as error:
+        warn(f"The input may be misread. {error}")
 
 
 def require_columns(frames: list[pd.DataFrame], names: list[Any]) -> None:
@@ -130,14 +139,16 @@ def _refuse_grouped_digits(columns: list[pd.Series]) -> None:
             )
 
 
-def _doubt_commas(weights: pd.Series) -> None:
-    """If three digits follow every comma, it may group thousands."""
-    text = as_text(weights)
-    is_doubtful = matches(text, r"^[1-9]\d{0,2},\d{3}$")
-    if is_doubtful.any() and not matches(text, r",(\d{1,2}|\d{4,})$").any():
+def doubt_commas(frames: list[pd.DataFrame], layout: Layout) -> None:
+    """If three digits follow every comma in the weights, it may group thousands."""
+    names = {part.weight_column for part in layout.parts} - {None, ""}
+    columns = (cells_of(frame, name) for frame in frames for name in names)
+    texts = [as_text(cells) for cells in columns if cells.dtype.kind == "O"]
+    is_doubtful = any(matches(text, r"^[1-9]\d{0,2},\d{3}$").any() for text in texts)
+    if is_doubtful and not any(matches(text, r",(\d{1,2}|\d{4,})$").any() for text in texts):
         warn(
-            f"The commas in {weights.name!r} were read as decimal marks. If they group thousands, "
-            "save the weights with no grouping."
+            f"The commas in {listed(names)} were read as decimal marks. If they group "
+            "thousands, save the weights with no grouping."
         )
 
 

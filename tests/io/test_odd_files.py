@@ -1,13 +1,10 @@
-"""Rare files and cells by which one more person could change how the others are read."""
+"""Rare files by which one more person could change how the others are read."""
 
 import gzip
 import json
 import tarfile
 import zipfile
-from collections import OrderedDict
 from dataclasses import replace
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import geopandas
 import numpy as np
@@ -17,40 +14,13 @@ import pyogrio
 import pytest
 import shapely
 from pyarrow import parquet
+from three_fixes import FIELDS, POINTS, TEXT, features, fixes, of_a
 
 import fdasyn_geo as fg
-from fdasyn_geo.cleaning.limits import CleanOptions
-from fdasyn_geo.cleaning.preprocessing import cleaned
-from fdasyn_geo.io.cells.values import unpacked_lists
-from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.rows import plain_tables
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.limits import LIMITS
-from fdasyn_geo.io.parsing.fixes import fixes_of
 from fdasyn_geo.io.private_reading import read_privately
 from fdasyn_geo.qgis_worker import _exchange
-
-FIELDS = {"person_column": "who", "trip_column": "", "time_column": "time", "crs": 4326}
-FIELDS |= {"timezone": "Europe/Lisbon", "dayfirst": True}
-POINTS = FIELDS | {"x_column": "lon", "y_column": "lat"}
-TEXT = {"format": "text", "delimiter": ",", "has_header": True, "encoding": "utf-8"}
-
-
-def fixes(who, **more):
-    times = [f"2024-05-01 08:0{n}:00" for n in range(3)]
-    return pd.DataFrame({"who": who, "time": times, "lon": 9.0, "lat": [45, 45.1, 45.2], **more})
-
-
-def features(who):
-    rows = fixes(who)
-    points = shapely.points(rows.pop("lon"), rows.pop("lat"))
-    return geopandas.GeoDataFrame(rows, geometry=points, crs=4326)
-
-
-def of_a(source, layout):
-    trips = read_privately(source, layout, "mode").trips.query("person_id == 'a'")
-    assert len(trips) == 1
-    return trips["mode"].fillna("").item(), trips["timestamps"].item(), trips.geometry.item().wkb
 
 
 def test_a_listed_file_in_another_folder(tmp_path):
@@ -60,13 +30,6 @@ def test_a_listed_file_in_another_folder(tmp_path):
         fixes(path.stem).to_csv(path, index=False)
     layout = fg.Layout(**TEXT, **POINTS)
     assert of_a(paths[:1], layout) == of_a(paths, layout)
-
-
-def test_am_or_pm_beside_the_others_date_times():
-    layout = fg.Layout(format="table", time_format="%d/%m/%Y %H:%M", **POINTS)
-    both = pd.concat([fixes("a"), fixes("x", am_pm="pm")], ignore_index=True)
-    both["time"] = pd.to_datetime(both["time"])
-    assert of_a(both.head(3).drop(columns="am_pm"), layout) == of_a(both, layout)
 
 
 def test_a_person_called_features(tmp_path):
@@ -113,14 +76,6 @@ def test_a_layout_whose_parts_only_rows_could_tell_apart_is_refused(tmp_path, ot
         read_privately(tmp_path, layout)
 
 
-def test_a_record_under_the_dotted_name_of_the_others_field():
-    layout = fg.Layout(format="table", **POINTS | {"time_column": "fix.time"})
-    own = fixes("a", mode="bike")
-    own["fix"] = [OrderedDict(time=time) for time in own.pop("time")]
-    stranger = fixes("x").assign(**{"fix.time": [{"b": 1}] * 3})
-    assert of_a(own, layout) == of_a(pd.concat([own, stranger], ignore_index=True), layout)
-
-
 def test_a_quote_behind_a_byte_order_mark(tmp_path):
     layout, path = fg.Layout(**TEXT, **POINTS), tmp_path / "all.csv"
     header, rows = fixes("a").to_csv(index=False).encode().split(b"\n", 1)
@@ -152,12 +107,6 @@ def test_a_folder_that_gives_a_value_to_the_geometry(tmp_path):
     stranger = own.assign(who="x").set_geometry([None, *own.geometry[1:]])
     (tmp_path / "geometry=x" / "x.geojson").write_text(stranger.to_json())
     assert of_a(tmp_path, layout) == before
-
-
-def test_ids_of_two_columns_do_not_run_together():
-    both = pd.concat([fixes("a/1", number="2"), fixes("a", number="1/2")], ignore_index=True)
-    layout = fg.Layout(format="table", **POINTS | {"person_column": "who/number"})
-    assert read_privately(both, layout).trips["person_id"].nunique() == 2
 
 
 def test_a_file_that_is_named_like_the_others_sheet(tmp_path):
@@ -194,20 +143,6 @@ def test_a_second_geometry_in_another_system(tmp_path):
     assert found[0] == found[1]
 
 
-def test_categories_of_large_numbers_beside_a_missing_one():
-    tables = [fixes(pd.Categorical([10**17 + n] * 3)) for n in (1, 2)]
-    tables.append(fixes(pd.Categorical.from_codes([0, 0, -1], [7])))
-    trips = read_privately(tables, fg.Layout(format="table", **POINTS)).trips
-    assert trips["person_id"].nunique() == 3
-
-
-def test_a_date_beside_the_others_times_of_day():
-    layout = fg.Layout(format="table", time_format="%H:%M:%S", **POINTS)
-    own = fixes("a", time=["08:00:00", "08:01:00", "08:02:00"])
-    both = pd.concat([own, own.assign(who="x", date="2024-05-01")], ignore_index=True)
-    assert of_a(own, layout) == of_a(both, layout)
-
-
 def test_a_time_beyond_the_calendar_as_the_accuracy_of_a_line(tmp_path):
     layout = fg.Layout(format="parquet", geometry_column="geometry", **FIELDS)
     line = {"geometry": ["LINESTRING(9 45,9 45.01)"], "time": [[1.7e9, 1.7e9 + 60]]}
@@ -233,18 +168,6 @@ def test_a_collection_of_features_on_each_line(tmp_path, crs):
     before = of_a(path, layout)
     path.write_text(own + "\n" + json.dumps(json.loads(features("x").to_json()) | {"crs": crs}))
     assert of_a(path, layout) == before
-
-
-def test_a_row_that_makes_the_parser_fail_costs_only_itself(monkeypatch):
-    def failing(rows, layout):
-        assert "x" not in set(rows["who"])
-        return fixes_of(rows, layout)
-
-    monkeypatch.setattr("fdasyn_geo.io.parsing.parts.fixes_of", failing)
-    layout = fg.Layout(format="table", **POINTS)
-    both = pd.concat([fixes("a"), fixes("x")]).sort_values("time")
-    assert of_a(both, layout) == of_a(fixes("a"), layout)
-    assert read_privately(both, layout).faults.counts == {"rows that cannot be read": 3}
 
 
 def test_a_member_that_another_of_its_name_replaces_is_counted(tmp_path):
@@ -273,22 +196,6 @@ def assert_the_same_between(path, layout, head, tail):
     before = of_a(path, layout)
     path.write_bytes(head + path.read_bytes() + tail)
     assert of_a(path, layout) == before
-
-
-def test_odd_tables_in_a_list():
-    twice = pd.MultiIndex.from_arrays([[1, 2, 3]] * 2, names=["level", "level"])
-    tables = [fixes("a"), pd.DataFrame(np.zeros((1, 2_001))), fixes("x").set_axis(twice)]
-    assert of_a(tables, fg.Layout(format="table", **POINTS))
-
-
-def test_a_trajectory_in_another_system():
-    movingpandas = pytest.importorskip("movingpandas")
-    own = [
-        movingpandas.Trajectory(features(who).to_crs(crs), who, obj_id=who, t="time")
-        for who, crs in (("a", 4326), ("x", 3857))
-    ]
-    layout = fg.Layout(format="table", geometry_column="geometry", **FIELDS)
-    assert of_a(own[0], layout) == of_a(movingpandas.TrajectoryCollection(own), layout)
 
 
 def test_a_cell_in_a_nameless_column_renames_no_other(tmp_path):
@@ -364,20 +271,6 @@ def test_a_list_of_one_file_names_its_person_as_a_longer_one_does(tmp_path):
     layout = fg.Layout(**TEXT, **POINTS | {"person_column": "file"})
     alone, both = (read_privately(own, layout).trips["person_id"] for own in (paths[:1], paths))
     assert alone[0] == both[0]
-
-
-@pytest.mark.parametrize(("main", "own", "far"), [(6933, 6933, (1, 5e7)), (5880, 4326, (49, 7))])
-def test_a_place_that_the_map_cannot_give_back(main, own, far):
-    """Its distances would be NaN, and so decide between the repeated fixes of the next track."""
-    rows = fixes("a").assign(lon=[5e6, 5e6 + 99, 5e6 + 199], lat=7e6)
-    rows = pd.concat([rows, rows.head(1).assign(lat=7e6 - 50)])
-    stranger = fixes("x").assign(lon=far[0], lat=far[1]).rename(columns={"lon": "east"})
-    other = fg.Layout(format="table", **POINTS | {"crs": own, "x_column": "east"})
-    layout = fg.Layout(format="table", **POINTS | {"crs": main}, others=(other,))
-    readings = [read_privately(tables, layout) for tables in ([rows], [stranger, rows])]
-    alone, both = (cleaned(each.trips, CleanOptions(), None).kept for each in readings)
-    assert alone.geometry.item() == both.geometry.item()
-    assert readings[1].faults.counts == {"fixes with no valid position": 3}
 
 
 @pytest.mark.parametrize("name", ["in.txt", "in.rec"])
@@ -459,24 +352,6 @@ def test_a_gap_in_a_list_of_long_integers(tmp_path):
     assert found[0] == found[1]
 
 
-def test_the_other_pass_through_an_hour_that_the_clocks_repeat():
-    def autumn(who, fold):
-        zone = ZoneInfo("Europe/Lisbon")
-        times = [datetime(2024, 10, 27, 1, n, tzinfo=zone, fold=fold) for n in range(3)]
-        return fixes(who).assign(time=pd.Series(times, dtype=object))
-
-    layout = fg.Layout(format="table", **POINTS)
-    both = pd.concat([autumn("x", 1)] * 20 + [autumn("a", 0)], ignore_index=True)
-    assert of_a(both, layout) == of_a(autumn("a", 0), layout)
-
-
-def test_a_column_named_as_the_index():
-    layout = fg.Layout(format="table", **POINTS)
-    own = fixes("a", Time="2020-01-01").set_index("time")
-    other = fixes("x").set_index("time")
-    assert of_a(pd.concat([own, other.assign(time="?", time_="?")]), layout) == of_a(own, layout)
-
-
 def gpx(*tracks, encoding="utf-8"):
     point = '<trkpt lon="9" lat="{0.lat}"><time>{0.time}</time></trkpt>'
     points = "".join(map(point.format, fixes("a").itertuples()))
@@ -531,25 +406,6 @@ def test_a_key_that_people_could_share_is_listed_as_an_assumption(tmp_path, key,
     assert ("each key of trips.csv belongs to one" in str(reading.assumptions)) == is_assumed
 
 
-def test_a_column_that_gives_a_derived_name_another_meaning():
-    layout = fg.Layout(format="table", **POINTS | {"person_column": "site/who.undated"})
-    waves = [fixes("a", site=site) for site in ("wave_2023-05-01", "wave_2024-05-01")]
-    trips = read_privately(pd.concat([*waves, fixes("x", site_who="x")]), layout).trips
-    assert set(trips["person_id"]) == {"wave_2023-05-01/a", "wave_2024-05-01/a", "x"}
-
-
-def test_shapes_under_a_better_name_for_the_accuracy():
-    rows = [fixes("a", horizontal_accuracy=5e3), fixes("x", accuracy=features("x").geometry)]
-    trips = read_privately(pd.concat(rows), fg.Layout(format="table", **POINTS)).trips
-    assert list(trips.set_index("person_id").loc["a", "accuracies_m"]) == [5e3] * 3
-
-
-def test_tables_whose_attrs_cannot_be_compared():
-    own, other, layout = fixes("a"), fixes("x"), fg.Layout(format="table", **POINTS)
-    own.attrs, other.attrs = {"box": [9, 45]}, {"box": np.array([9, 45])}
-    assert of_a([own, other], layout) == of_a([own], layout)
-
-
 def test_a_folder_in_an_archive_named_as_another_persons_file(tmp_path):
     features("a").to_file(tmp_path / "a.gpkg")
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
@@ -567,70 +423,6 @@ def test_a_small_tar_file_with_a_huge_sparse_member(tmp_path):
     with tarfile.open(tmp_path / "x.tar", "w") as archive:
         archive.addfile(member)
     assert of_a(tmp_path, layout) == before
-
-
-def test_a_trajectory_in_the_hour_that_the_clocks_repeat():
-    movingpandas = pytest.importorskip("movingpandas")
-
-    def trajectory(who, start):
-        times = pd.date_range(start, periods=3, freq="min", tz="UTC").tz_convert("Europe/Lisbon")
-        points = features(who).drop(columns="time").set_axis(times)
-        return movingpandas.Trajectory(points, who, obj_id=who)
-
-    both = [trajectory("a", "2024-05-01 08:00"), trajectory("x", "2024-10-27 00:30")]
-    alone, both = map(movingpandas.TrajectoryCollection, (both[:1], both))
-    layout = fg.Layout(format="table", geometry_column="geometry", **FIELDS)
-    assert of_a(both, layout) == of_a(alone, layout)
-    with pytest.raises(fg.FdasynError, match="times in UTC"):
-        fg.read_trips(both)
-
-
-@pytest.mark.parametrize("levels", [["who"], ["who", "time"]])
-def test_long_ids_in_an_index_beside_a_missing_one(levels):
-    rows = pd.concat([fixes("a")] * 3, ignore_index=True)
-    rows["who"] = pd.Series([2**60 + 1] * 3 + [2**60 + 2] * 3 + [np.nan] * 3, dtype=object)
-    index = pd.MultiIndex.from_frame(rows[levels]) if levels[1:] else pd.Index(rows["who"], object)
-    table = rows.drop(columns=levels).set_axis(index)
-    trips = read_privately(table, fg.Layout(format="table", **POINTS)).trips
-    assert set(trips["person_id"]) == {str(2**60 + 1), str(2**60 + 2)}
-
-
-def test_another_spelling_of_the_geometry_in_a_plain_table():
-    layout = fg.Layout(format="table", geometry_column="geometry", **FIELDS)
-    own = pd.DataFrame(features("a").to_crs(4230))
-    other = pd.DataFrame({"who": ["x"], "Geometry": ["POINT (1 1)"]})
-    assert of_a(pd.concat([own, other]), layout) == of_a(own, layout)
-
-
-def arrow(cells, kind):
-    return pd.arrays.ArrowExtensionArray(pa.array(cells, kind))
-
-
-@pytest.mark.parametrize(
-    ("name", "cells"),
-    [
-        ("accuracy", lambda: arrow([None] * 3 + ["5"] * 3, pa.string_view())),
-        ("mode", lambda: pd.Categorical.from_codes([-1] * 3 + [0] * 3, pd.Index(["\udce9"], "O"))),
-        (pd.NA, lambda: [None] * 3 + [1] * 3),
-    ],
-    ids=["an Arrow view", "a category that is no text", "a name that is missing"],
-)
-def test_a_column_that_would_fail_in_every_row(name, cells):
-    layout, both = fg.Layout(format="table", **POINTS), pd.concat([fixes("a"), fixes("x")])
-    both = both.assign(more=cells()).set_axis(pd.Index([*both, name], object), axis=1)
-    assert of_a(both, layout) == of_a(fixes("a"), layout)
-
-
-def test_a_null_within_an_arrow_list():
-    layout, kind = fg.Layout(format="table", **POINTS), pa.list_(pa.int64())
-    both = pd.concat([fixes("a"), fixes("x")]).assign(mode=arrow([[7]] * 3 + [[None]] * 3, kind))
-    assert of_a(both, layout) == of_a(fixes("a", mode=arrow([[7]] * 3, kind)), layout)
-
-
-@pytest.mark.parametrize("label", ["trip_id", "uncut", "accuracies_m", "who/track_seg_id"])
-def test_the_readers_own_columns_are_refused_as_labels(label):
-    with pytest.raises(fg.FdasynError, match="of its own"):
-        read_privately(fixes("a", **{label: 1}), fg.Layout(**POINTS), label)
 
 
 def test_tables_that_pandas_cannot_stack_stay_apart(tmp_path, monkeypatch):
@@ -659,12 +451,6 @@ def test_a_folder_cannot_give_its_files_another_persons_folder(tmp_path):
     assert found[0] == found[1]
 
 
-def test_keys_that_make_points_look_like_a_trip_table():
-    options = fg.Layout(**FIELDS | {"person_column": "person_id"}, geometry_column="geometry")
-    both = pd.concat([features("a"), features("x").assign(timestamps=1, weight=2)])
-    assert "weight" not in read_privately(both.rename(columns={"who": "person_id"}), options).trips
-
-
 def test_the_order_of_flatgeobuf_is_listed_as_an_assumption(tmp_path):
     layout = fg.Layout(format="layer", geometry_column="geometry", **FIELDS)
     for name in ("a.gpkg", "a.fgb"):
@@ -679,19 +465,6 @@ def test_an_item_of_json_that_is_no_row_is_counted(tmp_path, records, orient):
     (tmp_path / "all.json").write_text(json.dumps(document))
     reading = read_privately(tmp_path, fg.Layout(format="json", records=records, **POINTS))
     assert list(reading.faults.counts.values()) == [1]
-
-
-def test_an_error_names_the_cause_if_every_time_is_in_doubt():
-    rows = fixes("a", time=[f"2024-10-27 01:{minute}" for minute in ("59", "30", "01")])
-    with pytest.raises(fg.FdasynError, match="local time that is in doubt"):
-        read_privately(rows, fg.Layout(**POINTS))
-
-
-@pytest.mark.parametrize("layout", [fg.Layout(format="table", **POINTS), fg.Layout(**POINTS)])
-def test_an_id_in_memory_that_is_not_unicode(layout):
-    ids = pa.array([b"a"] * 3 + [b"x\xff"] * 3, pa.large_binary()).view(pa.large_string())
-    both = pd.concat([fixes("a"), fixes("x")]).assign(who=pd.arrays.ArrowStringArray(ids), mode="z")
-    assert of_a(both, layout) == of_a(both.head(3), layout)
 
 
 @pytest.mark.parametrize("orient", ["columns", "split"])
@@ -773,11 +546,6 @@ def test_a_column_cannot_replace_the_name_that_is_the_id(tmp_path, person):
         fixes("").drop(columns="lat").to_excel(book, sheet_name="y")
     assert of_a(tmp_path, layout) == before
     assert list(read_privately(tmp_path, layout).faults.counts.values()) == [1, 1]
-
-
-def test_a_column_named_by_a_number_too_long_to_print():
-    odd = fixes("x", more=1).set_axis(pd.Index([*fixes("x"), 10**5_000], object), axis=1)
-    assert of_a([fixes("a"), odd], fg.Layout(format="table", **POINTS))
 
 
 def shapefile(path, kind, lines, **columns):
@@ -868,12 +636,6 @@ def test_tightly_packed_files_are_each_held_to_their_own_limit(tmp_path, monkeyp
     assert reading.faults.counts == {"files that are damaged": 1}
 
 
-def test_an_empty_list_is_no_gap_for_another_column_to_fill():
-    rows = [fixes("a", **{"fix.lon": [[]] * 3}), fixes("x", fix=[{"lon": 1}] * 3)]
-    (table,) = plain_tables(pd.concat(rows), Faults(is_strict=False))
-    assert table["fix.lon"].tolist() == [[]] * 3 + [1] * 3
-
-
 def test_tables_with_no_header_and_two_delimiters_are_refused(tmp_path):
     main, other = (TEXT | {"has_header": False, "delimiter": mark} | POINTS for mark in ",;")
     with pytest.raises(fg.FdasynError, match="Give the tables a header"):
@@ -899,8 +661,3 @@ def test_archives_within_an_archive_share_no_limit(tmp_path, monkeypatch):
         archive.writestr("0.bin.gz", gzip.compress(bytes(99_700)))
         archive.writestr("a.csv.gz", gzip.compress(fixes("a").to_csv().encode()))
     assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS))
-
-
-def test_a_list_with_a_word_that_only_arrow_takes_for_a_number():
-    cells = pd.Series(["[1.0, -nan(ind)]", "[1,2]"])
-    assert unpacked_lists(cells[:1])[1][0] == unpacked_lists(cells)[1][0]
