@@ -199,6 +199,12 @@ def geopackage(own, other, rng):
     return file.getvalue()
 
 
+def flatgeobuf(own, other, rng):
+    table = points(own, other, rng).replace({"mode": {"": None}, "time": {"": None}})
+    table.to_file(file := io.BytesIO(), driver="FlatGeobuf", layer="gps", SPATIAL_INDEX="NO")
+    return file.getvalue()
+
+
 def gpx(own, other, rng):
     def tracks(rows):
         for (person, trip), fixes in cells(rows).groupby(["user_id", "trip_id"]) if rows else ():
@@ -262,6 +268,7 @@ FORMATS = {
     "in.parquet": parquet_file,
     "in.xlsx": workbook,
     "in.gpkg": geopackage,
+    "in.fgb": flatgeobuf,
     "in.gpx": gpx,
     "in.zip": archive,
 }

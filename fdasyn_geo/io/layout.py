@@ -22,7 +22,8 @@ M_VALUES = "M values"  # stands for the time column of lines whose vertices hold
 EVERY_RECORD = "**"
 ORIGINS = ("folder", "file_name", "file")  # the columns that say where a row came from
 UNDATED = ".undated"  # after a column's name: its text, less any date
-FORM = ("format", "encoding", "delimiter", "has_header", "records", "columns")  # of a file
+# How a file is split into rows.
+FORM = ("format", "encoding", "layer", "delimiter", "has_header", "records", "columns")
 _NESTED = ("others", "joined")  # the fields that hold layouts
 _KIND, _VERSION = "fdasyn-geo layout", 2
 

@@ -5,6 +5,7 @@ import json
 import tarfile
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -661,3 +662,60 @@ def test_archives_within_an_archive_share_no_limit(tmp_path, monkeypatch):
         archive.writestr("0.bin.gz", gzip.compress(bytes(99_700)))
         archive.writestr("a.csv.gz", gzip.compress(fixes("a").to_csv().encode()))
     assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS))
+
+
+def test_the_numbers_of_tracks_in_two_files(tmp_path):
+    layout, found = fg.Layout(**GPX | {"person_column": "person_id", "trip_column": "folder"}), []
+    (tmp_path / "evening.gpx").write_bytes(gpx(("a", "bike", "home")))
+    for others in ([], [("x", "car", "work")]):
+        (tmp_path / "morning.gpx").write_bytes(gpx(*others, ("a", "bike", "work")))
+        found.append(read_privately(tmp_path, layout).trips["person_id"].tolist().count("a"))
+    assert found == [2, 2]
+
+
+def test_a_member_of_a_kmz_file_that_has_the_name_of_the_layer(tmp_path):
+    layout = fg.Layout(**GPX | {"person_column": "person_id"}, layer="doc.gpx")
+    with zipfile.ZipFile(tmp_path / "all.kmz", "w") as archive:
+        archive.writestr("a.gpx", gpx(("a", "bike", "work")))
+    with pytest.raises(fg.FdasynError, match="holds no GPS data"):
+        read_privately(tmp_path / "all.kmz", layout)
+
+
+def test_a_saved_layout_names_the_layer_that_was_chosen(tmp_path):
+    features("a").to_file(path := tmp_path / "all.gpkg", layer="fixes")
+    stays = features("a").set_geometry([shapely.box(9, 45, 10, 46)] * 3, crs=4326)
+    stays.to_file(path, layer="stays")
+    options = fg.Layout(geometry_column="geometry", **FIELDS)
+    assert read_privately(path, options).inferred == {"layer": "fixes"}
+    before = of_a(path, layout := fg.infer_layout(path, person_column="who"))
+    pd.concat([stays, features("x")]).to_file(path, layer="stays")
+    assert of_a(path, layout) == before
+
+
+def test_features_with_no_shape_in_flatgeobuf(tmp_path):
+    blank = features("x").set_geometry([None] * 3, crs=4326)
+    far = features("y").set_geometry(features("y").translate(1))
+    pd.concat([features("a"), blank, far]).to_file(tmp_path / "all.fgb", SPATIAL_INDEX="NO")
+    trips = fg.read_trips(tmp_path / "all.fgb", person_column="who")
+    assert trips.bounds["minx"].tolist() == [9, 10]
+
+
+def test_damaged_files_are_not_left_open(tmp_path, monkeypatch):
+    def watched(path, *arguments, **options):
+        opened.append(file := open_file(path, *arguments, **options))
+        most.append(sum(not each.closed for each in opened))
+        return file
+
+    fixes("a").to_csv(tmp_path / "z.csv")
+    for number in range(30):
+        (tmp_path / f"{number}.csv").write_bytes(bytes(16))
+    open_file, opened, most = Path.open, [], []
+    monkeypatch.setattr(Path, "open", watched)
+    assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS))
+    assert max(most) < 3
+
+
+def test_text_like_two_lines_of_json_beside_endless_digits(tmp_path):
+    own, path = fixes("a").to_json(orient="records"), tmp_path / "all.json"
+    path.write_text(own[:-1] + ', {"who": "x", "note": "}\n{", "n": ' + "9" * 5_000 + "}]")
+    assert of_a(path, fg.Layout(format="json", records="/", **POINTS))

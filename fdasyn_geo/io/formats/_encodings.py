@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +48,7 @@ def _codec_of(layout: Layout) -> str:
         ) from error
 
 
-def utf8_pieces(path: Readable, layout: Layout, faults: Faults) -> Iterator[bytes]:
+def utf8_pieces(path: Readable, layout: Layout, faults: Faults) -> Generator[bytes]:
     """A UTF-8 file in pieces that each end with a row, and any other file whole."""
     require_within("unpacked bytes", size_of(path))
     encoding = _codec_of(layout)

@@ -84,7 +84,7 @@ def _parsed(data: bytes, faults: Faults) -> Any:
     except json.JSONDecodeError:
         raise
     except (RecursionError, ValueError):
-        if re.search(rb"[\]}][ \t\0]*+[\r\n][\s\0\x1e]*+[\[{]", data):
+        if re.search(rb"[\]}][ \t\0]*+[\r\n][\s\0\x1e]*+[\[{]", re.sub(_STRING, b'""', data)):
             raise ValueError("it has a record on each line") from None
         kept, depth, start, most = [], 0, 0, LIMITS["levels of JSON nesting"]
         for token in re.finditer(_STRING + rb"|[\[\]{}]", data):

@@ -3,7 +3,8 @@
 import codecs
 import math
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -47,8 +48,13 @@ def _first_lines(data: bytes) -> list[bytes]:
 
 def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     rows = with_encoding(path, layout)
-    pieces = (p.replace(b"\0", b"") for p in utf8_pieces(path, rows.layout, faults))  # as padding
-    data = next(pieces, b"")
+    with closing(utf8_pieces(path, rows.layout, faults)) as pieces:
+        unpadded = (piece.replace(b"\0", b"") for piece in pieces)
+        return [_with_its_table(rows, path, unpadded, faults)]
+
+
+def _with_its_table(rows: Rows, path: Readable, pieces: Iterator[bytes], faults: Faults) -> Rows:
+    layout, data = rows.layout, next(pieces, b"")
     if faults.is_strict and re.search(rb"[\x01-\x08]", data[:10_000]):
         raise FdasynError(f"{path.name} is not a text file. Give it the extension of its format.")
     if not (lines := _first_lines(data)):
@@ -72,7 +78,7 @@ def read_delimited(path: Readable, layout: Layout, faults: Faults) -> list[Rows]
     tables = [parser.parsed(p) for p in chain([data[sum(map(len, lines[: at + 1])) :]], pieces)]
     parser.account()
     layout = replace(rows.layout, delimiter=mark, has_header=has_header, columns=tuple(header))
-    return [replace(rows, frame=text_frame(tables), layout=layout)]
+    return replace(rows, frame=text_frame(tables), layout=layout)
 
 
 @dataclass

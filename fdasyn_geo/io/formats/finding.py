@@ -48,7 +48,7 @@ class Files:
     is_strict: bool
     found: list[File] = field(default_factory=list)
     others: list[str] = field(default_factory=list)  # of no kind that can be read
-    damaged: dict[str, Exception] = field(default_factory=dict)
+    damaged: dict[str, FdasynError] = field(default_factory=dict)
     is_one_file: bool = False  # by its path, however many files the others turn out to hold
 
     def __post_init__(self) -> None:
@@ -60,7 +60,15 @@ class Files:
         try:
             self._add(path, name, depth)
         except (OSError, RecursionError) as error:  # an entry that the system cannot look up
-            self.damaged[str(name)] = FdasynError(f"Could not read {name}: {error}. Check it.")
+            self.leave_out(name, error)
+
+    def leave_out(self, name: PurePosixPath | str, error: Exception) -> None:
+        """It keeps a new error, since the traceback of this one would hold all that was read."""
+        self.damaged[str(name)] = (
+            type(error)(error.marked)
+            if isinstance(error, FdasynError)
+            else FdasynError(f"Could not read {name}: {error}. Check it.")
+        )
 
     def _add(self, path: Readable, name: PurePosixPath, depth: int) -> None:
         suffix = path.suffix.lower()
@@ -94,7 +102,7 @@ class Files:
         except TotalLimitError:
             raise
         except Exception as error:
-            self.damaged[str(name)] = error
+            self.leave_out(name, error)
 
     def _take(self, path: Readable, name: PurePosixPath) -> None:
         if isinstance(path, Path):
@@ -204,11 +212,13 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     if name.suffix.lower() in RECORDINGS:
         added.pop("trip_id", None)
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])
+        if "track_seg_id" in frame:  # lest the numbers of two files agree by the others' tracks
+            frame["track_seg_id"] = f"{name}/" + frame["track_seg_id"]
     return with_more(frame, ((key, pd.Series(v, frame.index, TEXT)) for key, v in added.items()))
 
 
 def _holds_many(path: Path) -> bool:
-    return bool({".zip", ".tar", ".tgz"} & {ending.lower() for ending in path.suffixes})
+    return bool({".zip", ".kmz", ".tar", ".tgz"} & {ending.lower() for ending in path.suffixes})
 
 
 def _root(source: FilePath) -> Path:

@@ -118,7 +118,7 @@ def _of_files(
                 if isinstance(error, NotGpsError):
                     files.others.append(str(file.name))
                 else:  # under a guarantee, whatever one file causes, the others are still read
-                    files.damaged[str(file.name)] = error
+                    files.leave_out(file.name, error)
                 continue
         files.allowance.read(size, points)
         yield from tables

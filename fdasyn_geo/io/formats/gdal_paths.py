@@ -1,4 +1,4 @@
-"""The one place where a path is handed to pyogrio and GDAL.
+"""The one place where a path or a setting is handed to pyogrio and GDAL.
 
 They read a path as an address: `a!b` is a member of an archive, `;`, `?` and `#` begin other parts
 of a URL, a leading `/vsi` names a virtual file system, and a backslash ends a folder's name.
@@ -6,10 +6,12 @@ of a URL, a leading `/vsi` names a virtual file system, and a backslash ends a f
 
 import os
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import pyogrio
 from pyogrio.util import vsi_path
 
 from fdasyn_geo.support.errors import FdasynError
@@ -17,6 +19,18 @@ from fdasyn_geo.support.scratch import scratch_folder
 
 _LONGEST_ENDING = 20  # a longer one is of no format, and its link could fail
 _SPECIAL = re.compile(r"^/vsi|^//|[!;|?#%\\\x00-\x1f\ud800-\udfff]")
+_settings = threading.RLock()  # GDAL has one set for the whole process
+
+
+@contextmanager
+def gdal_setting(name: str, value: str) -> Iterator[None]:
+    with _settings:
+        before = pyogrio.get_gdal_config_option(name)
+        pyogrio.set_gdal_config_options({name: value})
+        try:
+            yield
+        finally:
+            pyogrio.set_gdal_config_options({name: before})
 
 
 @contextmanager

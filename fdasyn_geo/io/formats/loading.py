@@ -45,7 +45,7 @@ def _of_one_table(read: Callable[[Any, Layout], pd.DataFrame]) -> _Reader:
 _FORMATS: dict[str, tuple[_Reader, tuple[str, ...]]] = {
     "text": (read_delimited, (".csv", ".tsv", ".txt", ".plt", ".nmea", ".log", ".dat")),
     "nmea": (read_nmea, ()),
-    "layer": (_of_one_table(read_vector), tuple(MAGIC)),
+    "layer": (read_vector, tuple(MAGIC)),
     "json": (read_json, (".geojson", ".json", ".jsonl", ".ndjson", ".geojsonl", ".rec")),
     "parquet": (_of_one_table(read_parquet), (".parquet", ".geoparquet")),
     "xml": (read_xml_tracks, (".gpx", ".tcx", ".kml")),
@@ -135,7 +135,8 @@ def _tables_in(
         except FdasynError as error:
             refusal = error
             continue
-        marks: dict[str, Any] = {"format": own, "layer": part.layer, "others": ()}
+        marks: dict[str, Any] = {"format": own, "others": ()}
+        marks |= {"layer": part.layer} if is_the_layer else {}
         found[part.records] = [replace(t, layout=replace(t.layout, **marks)) for t in tables]
         if faults.is_strict and own == "xml":  # a KML file may repeat its tracks as points
             break

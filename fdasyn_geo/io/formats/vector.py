@@ -3,6 +3,7 @@
 import json
 import struct
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,9 +18,10 @@ from pyarrow import parquet
 from fdasyn_geo.io.cells.kinds import from_arrow
 from fdasyn_geo.io.cells.names import has_time
 from fdasyn_geo.io.cells.shapes import shapes_from_wkb
-from fdasyn_geo.io.faults import by_halving
-from fdasyn_geo.io.formats.gdal_paths import gdal_path
+from fdasyn_geo.io.faults import Faults, by_halving
+from fdasyn_geo.io.formats.gdal_paths import gdal_path, gdal_setting
 from fdasyn_geo.io.formats.members import Readable
+from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.limits import require_within
 from fdasyn_geo.support.errors import FdasynError, listed, note
@@ -55,8 +57,8 @@ def layer_types(path: Path) -> dict[str, str]:
         return {name: kind or "" for name, kind in pyogrio.list_layers(address)}
 
 
-def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
-    is_a_shapefile = path.suffix.lower() == ".shp"
+def read_vector(path: Path, layout: Layout, _: Faults) -> list[Rows]:
+    """A layer that was chosen among several becomes part of the layout."""
     kinds = {name: kind for name, kind in layer_types(path).items() if name != "layer_styles"}
     with gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # Arrow does keep M values
@@ -66,14 +68,25 @@ def read_vector(path: Path, layout: Layout) -> pd.DataFrame:
         ]
         lines = [name for name in kinds if "LineString" in kinds[name]]
         layer = choose_layer(path, list(kinds), timed or lines, layout.layer)
-        require_within("points", infos[layer]["features"])
-        # GDAL would let a shapefile's first shape decide whether all have M values.
-        options = {"ADJUST_GEOM_TYPE": "NO"} if is_a_shapefile else {}
+        frame = _features(path, address, layer, infos[layer]["features"], layout.encoding)
+    own = replace(layout, columns=tuple(frame))
+    if len(kinds) > 1 and layout.layer is None:
+        return [Rows(frame, replace(own, layer=layer), ("layer",))]
+    return [Rows(frame, own)]
+
+
+def _features(path: Path, address: str, layer: str, count: int, encoding: Any) -> pd.DataFrame:
+    require_within("points", count)
+    is_a_shapefile = path.suffix.lower() == ".shp"
+    # GDAL would let a shapefile's first shape decide whether all have M values.
+    options = {"ADJUST_GEOM_TYPE": "NO"} if is_a_shapefile else {}
+    # Its quick reader of FlatGeobuf garbles the shapes around a feature that has none.
+    with gdal_setting("OGR_FLATGEOBUF_STREAM_BASE_IMPL", "YES"):
         # As text, date-times keep their offsets, and show when they have none.
         meta, table = pyogrio.read_arrow(
-            address, layer=layer, datetime_as_string=True, encoding=layout.encoding, **options
+            address, layer=layer, datetime_as_string=True, encoding=encoding, **options
         )
-    lacking = infos[layer]["features"] - table.num_rows
+    lacking = count - table.num_rows
     if lacking > (_deleted_records(path) if lacking and is_a_shapefile else 0):
         raise FdasynError(f"{path.name} is cut short: features are missing. Export it again.")
     column = meta["geometry_name"] or "wkb_geometry"

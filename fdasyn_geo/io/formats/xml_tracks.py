@@ -102,7 +102,7 @@ def _tables(data: bytes, faults: Faults) -> dict[str, list[tuple[Any, ...]]]:
                     names[records, base] += 1
                     trip = f"{base}#{names[records, base]}"
                 names[records, trip] = 1
-                ids = (trip, None if faults.is_strict else number)
+                ids = (trip, None if faults.is_strict else str(number))
                 tables[records] += [(*ids, *labels, _utc(time), *place) for time, *place in fixes]
             require_within("points", len(tables[records]))
         if element.tag.rpartition("}")[2] in _HOLDERS:

@@ -31,7 +31,7 @@ def with_their_layouts(
 
 
 def _form_of(layout: Layout) -> list[object]:
-    return [getattr(layout, name) for name in FORM if name != "columns"]
+    return [getattr(layout, name) for name in FORM if name not in ("layer", "columns")]
 
 
 def _filled_cells(frame: pd.DataFrame, part: Layout) -> pd.Series:

@@ -65,7 +65,7 @@ def _cut_by_weight(tracks: Ints, weights: Floats, seconds: Floats) -> Ints:
     is_first = np.diff(tracks, prepend=-1) != 0
     changes = np.flatnonzero(is_first | (np.diff(weights, prepend=-1) != 0))
     is_first[changes[1:]] |= np.diff(seconds[changes]) >= _SHORTEST_WEIGHT_S
-    return np.cumsum(is_first) - 1
+    return np.asarray(np.cumsum(is_first) - 1)
 
 
 def _with_blanks_as_zero(found: Floats, faults: Faults) -> Floats:

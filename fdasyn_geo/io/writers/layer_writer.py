@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import threading
 import warnings
 from collections.abc import Iterable
 from contextlib import closing
@@ -23,7 +22,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from fdasyn_geo.geometry.antimeridian import with_short_lines
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.values import defused
-from fdasyn_geo.io.formats.gdal_paths import gdal_path
+from fdasyn_geo.io.formats.gdal_paths import gdal_path, gdal_setting
 from fdasyn_geo.io.formats.vector import layer_types
 from fdasyn_geo.support.errors import FdasynError
 from fdasyn_geo.support.files import replacing, require_writable
@@ -33,7 +32,6 @@ from fdasyn_geo.support.types import FilePath
 _DRIVERS = {".gpkg": "GPKG", ".fgb": "FlatGeobuf", ".geojson": "GeoJSON", ".json": "GeoJSON"}
 LAYER_FORMATS = (*_DRIVERS, ".parquet", ".geoparquet", ".csv")
 _ROW_GROUP, _PARTS_A_WRITE = 100_000, 10
-_gdal_settings = threading.Lock()
 
 
 def output_format(path: FilePath, formats: tuple[str, ...]) -> str:
@@ -234,11 +232,10 @@ def _write_with_gdal(
     if description and driver == "GPKG":
         options["layer_options"]["DESCRIPTION"] = description
         options["dataset_metadata"] = {"DESCRIPTION": description}
-    with _gdal_settings, gdal_path(path) as address, warnings.catch_warnings():
+    # A fixed date of last change, so that one seed gives the same bytes.
+    undated = gdal_setting("OGR_CURRENT_DATE", "2000-01-01T00:00:00.000Z")
+    with undated, gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")
-        date = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-        # A fixed date of last change, so that one seed gives the same bytes.
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
         try:
             pyogrio.write_arrow(
                 table,
@@ -253,5 +250,3 @@ def _write_with_gdal(
             _require_complete(address, name, driver, before, len(layer))
         except (DataLayerError, DataSourceError) as error:
             raise OSError(str(error)[:200]) from error
-        finally:
-            pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": date})

@@ -101,8 +101,8 @@ class Writer:
         if self.handover.expansion is not None:
             write_layer(self.handover.expansion.counters, private / "counters.gpkg", "counters")
         given = {name: value for name, value in self.asked.items() if value is not None}
-        inferred = {name: v for name, v in data.reading.inferred.items() if name in READING}
-        inferred.pop("encoding", None)  # it may be that of some files only
+        of_all_files = set(READING) - {"encoding", "layer"}
+        inferred = {name: v for name, v in data.reading.inferred.items() if name in of_all_files}
         _confidential.write_settings(private, options | inferred | given)
         data.reading.layout.save(private / "layout.json")
         by, trips = grouping(options.get("by"), options.get("labels")), len(data.trips)
