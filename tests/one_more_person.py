@@ -3,6 +3,8 @@
 import io
 import json
 import zipfile
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from xml.sax.saxutils import escape, quoteattr
 
 import geopandas
@@ -205,6 +207,57 @@ def flatgeobuf(own, other, rng):
     return file.getvalue()
 
 
+def zipped_layer(name, driver):
+    def write(own, other, rng):
+        table = points(own, other, rng)
+        is_point = (table.geom_type == "Point") & table.bounds.abs().lt(360).all(axis=1)
+        table.loc[~is_point, "geometry"] = None  # such a file can hold nothing else
+        with TemporaryDirectory() as folder, zipfile.ZipFile(file := io.BytesIO(), "w") as packed:
+            table.to_file(Path(folder, name), driver=driver, geometry_type="Point")
+            for path in sorted(Path(folder).rglob("*")):
+                packed.write(path, path.relative_to(folder))
+        return file.getvalue()
+
+    return write
+
+
+def tracks_in_xml(rows, track, fix):
+    """Each person's text. The stranger's own cells go into their times and places."""
+    for person, own in cells(rows).map(escape).groupby("user_id") if rows else ():
+        own["time"] = [
+            f"2024-05-01T08:0{n % 8}:00{time * (person == STRANGER)}"
+            for n, time in enumerate(own["time"])
+        ]
+        trips = (trip.itertuples() for _, trip in own.groupby("trip_id"))
+        yield person, "".join(track.format("".join(map(fix.format, trip))) for trip in trips)
+
+
+def kml(own, other, rng):
+    fix = "<when>{0.time}</when><coord>{0.lon} {0.lat}</coord>"
+    own, odd = (
+        [
+            f"<Folder><name>{person}</name>{tracks}</Folder>"
+            for person, tracks in tracks_in_xml(
+                rows, "<Placemark><Track>{}</Track></Placemark>", fix
+            )
+        ]
+        for rows in (own, other)
+    )
+    return f"<kml>{''.join(among(own, odd, rng))}</kml>".encode()
+
+
+def tcx_files(own, other, rng):
+    fix = "<Trackpoint><Time>{0.time}</Time><Position><LatitudeDegrees>{0.lat}</LatitudeDegrees>"
+    fix += "<LongitudeDegrees>{0.lon}</LongitudeDegrees></Position></Trackpoint>"
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as packed:
+        for person, tracks in tracks_in_xml(own + other, "<Activity>{}</Activity>", fix):
+            data = f"<Activities>{tracks}</Activities>".encode()
+            packed.writestr(
+                f"{person}.tcx", damaged([data], rng)[0] if person == STRANGER else data
+            )
+    return file.getvalue()
+
+
 def gpx(own, other, rng):
     def tracks(rows):
         for (person, trip), fixes in cells(rows).groupby(["user_id", "trip_id"]) if rows else ():
@@ -227,7 +280,7 @@ def archive(own, other, rng):
             write, ending = [(csv, "csv"), (json_lines, "jsonl")][number % 2]
             packed.writestr(f"{number}.{ending}", write(own[16 * number :][:16], [], rng))
         for number in range(3 if other else 0):
-            name = pick(rng, [n for n in FORMATS if n not in ("in.zip", "keyed.json")])
+            name = pick(rng, [n for n in FORMATS if n not in ("in.zip", "tcx.zip", "keyed.json")])
             data = FORMATS[name]([own[0] | {"user_id": STRANGER}], other, rng)
             if rng.random() < 0.5:
                 with zipfile.ZipFile(inner := io.BytesIO(), "w") as own_archive:
@@ -270,6 +323,10 @@ FORMATS = {
     "in.gpkg": geopackage,
     "in.fgb": flatgeobuf,
     "in.gpx": gpx,
+    "in.kml": kml,
+    "tcx.zip": tcx_files,
+    "shp.zip": zipped_layer("gps.shp", "ESRI Shapefile"),
+    "gdb.zip": zipped_layer("gps.gdb", "OpenFileGDB"),
     "in.zip": archive,
 }
 TABLES = {"frame": frame, "points": points, "lines": lines}

@@ -11,6 +11,8 @@ import pandas as pd
 from fdasyn_geo.support.errors import FdasynError, warn
 
 Result = TypeVar("Result")
+DAMAGED, NO_GPS = "files that are damaged", "files with no GPS data"
+OPEN_QUOTES = "lines with an open quote"
 
 
 def by_halving(

@@ -12,8 +12,8 @@ from geopandas import GeoDataFrame
 from fdasyn_geo.geometry.plane import WGS84
 from fdasyn_geo.io.cells.places import parse_crs
 from fdasyn_geo.io.cells.values import some_rows
-from fdasyn_geo.io.faults import Faults
-from fdasyn_geo.io.formats.gathering import DAMAGED, NO_GPS, gathered, skip_all_but, stacked
+from fdasyn_geo.io.faults import DAMAGED, NO_GPS, Faults
+from fdasyn_geo.io.formats.gathering import gathered, skip_all_but, stacked
 from fdasyn_geo.io.formats.rows import Rows
 from fdasyn_geo.io.inference import for_a_guarantee, inferring
 from fdasyn_geo.io.inference.choosing import tables_of_fixes

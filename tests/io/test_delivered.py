@@ -222,9 +222,13 @@ def test_kmz_and_fit(tmp_path):
     body = struct.pack("<BBBHB9B", 0x40, 0, 0, 20, 3, 253, 4, 0x86, 0, 4, 0x85, 1, 4, 0x85)
     for step in range(2):
         body += struct.pack("<BIii", 0, int(START) - 631_065_600 + step, 2**29, -(2**28))
-    data = struct.pack("<BBHI4s", 12, 16, 100, len(body), b".FIT") + body
-    (tmp_path / "in.fit").write_bytes(data + struct.pack("<H", compute_crc(data)))
-    trips = fg.read_trips(tmp_path / "in.fit")
+    body += struct.pack("<BBBHB3B", 0x41, 0, 0, 12, 1, 0, 1, 0)  # and one of a sport (message 12)
+    for sport, modes in ((2, ["cycling"]), (1, [])):
+        body += bytes([1, sport])
+        data = struct.pack("<BBHI4s", 12, 16, 100, len(body), b".FIT") + body
+        (tmp_path / "in.fit").write_bytes(data + struct.pack("<H", compute_crc(data)))
+        trips = fg.read_trips(tmp_path / "in.fit")
+        assert list(trips.get("mode", [])) == modes
     assert trips["timestamps"].tolist() == [[START, START + 1]]
     assert trips.total_bounds.tolist() == [-22.5, 45, -22.5, 45]
 

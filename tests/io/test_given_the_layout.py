@@ -25,6 +25,8 @@ STATED |= {"x_column": "lon", "y_column": "lat", "crs": 4326, "dayfirst": True}
 STATED |= {"timezone": "Europe/Lisbon"}
 HEADLESS = {"person_column": "column_1", "trip_column": "column_2"}
 HEADLESS |= {"x_column": "column_4", "y_column": "column_5"}
+OPTIONS = {"headless.csv": HEADLESS, "in.kml": {"person_column": "kml_folder"}}
+OPTIONS |= {"tcx.zip": {"person_column": "file_name"}}
 PRIVATE = {"method": "private", "area": (-27.89, 35.23, -27.81, 35.29), "n_trips": 20}
 
 
@@ -34,7 +36,7 @@ def trips_of_the_others(given, layout, label="mode"):
     accuracies = trips.get("accuracies_m", pd.Series([[]] * len(trips)))
     assert np.isnan([value for own in accuracies for value in own]).all()
     assert not np.any(trips.get("uncut", False))
-    labels = trips[label] if label else trips["person_id"]
+    labels = trips[label].fillna("") if label else trips["person_id"]
     times = [np.array(own).tobytes() for own in trips["timestamps"]]
     return list(zip(trips["person_id"], labels, trips.geometry.to_wkb(), times, strict=True))
 
@@ -43,10 +45,10 @@ def trips_of_the_others(given, layout, label="mode"):
 @pytest.mark.parametrize("name", [*FORMATS, *TABLES])
 def test_one_more_person_with_anything_in_their_rows(name, tmp_path):
     alone = source(name, [], np.random.default_rng(0), tmp_path)
-    options = {"timezone": "Europe/Lisbon"} | (HEADLESS if name == "headless.csv" else {})
+    options = {"timezone": "Europe/Lisbon"} | OPTIONS.get(name, {})
     fg.infer_layout(alone, **options).save(tmp_path / "layout.json")
     layout = fg.Layout.load(tmp_path / "layout.json")
-    label = {"headless.csv": "column_6", "in.geojson": "fix.mode", "in.gpx": None}.get(name, "mode")
+    label = {"headless.csv": "column_6", "in.geojson": "fix.mode"}.get(name, "mode")
     before = trips_of_the_others(alone, layout, label)
     assert len(before) == (96 if name == "lines" else 12)
     for case in range(int(os.environ.get("FDASYN_FUZZ", 8))):

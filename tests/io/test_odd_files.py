@@ -18,6 +18,7 @@ from pyarrow import parquet
 from three_fixes import FIELDS, POINTS, TEXT, features, fixes, of_a
 
 import fdasyn_geo as fg
+from fdasyn_geo.io.formats.finding import files_of
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.limits import LIMITS
 from fdasyn_geo.io.private_reading import read_privately
@@ -719,3 +720,18 @@ def test_text_like_two_lines_of_json_beside_endless_digits(tmp_path):
     own, path = fixes("a").to_json(orient="records"), tmp_path / "all.json"
     path.write_text(own[:-1] + ', {"who": "x", "note": "}\n{", "n": ' + "9" * 5_000 + "}]")
     assert of_a(path, fg.Layout(format="json", records="/", **POINTS))
+
+
+@pytest.mark.parametrize("note", ['5" of snow', "first line\nsecond line"])
+def test_a_line_break_in_a_cell_is_listed_as_a_doubt(tmp_path, note):
+    pd.concat([fixes("a", note=""), fixes("x", note=note)]).to_csv(tmp_path / "all.csv")
+    reading = read_privately(tmp_path, fg.Layout(**TEXT, **POINTS))
+    assert ("line break" in str(reading.assumptions)) == ("\n" in note)
+
+
+def test_a_refused_archive_leaves_nothing_on_the_temporary_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr("fdasyn_geo.io.limits.ALWAYS_UNPACKED_BYTES", 2**24)
+    (tmp_path / "x.csv.gz").write_bytes(gzip.compress(bytes(2**24 + 1)))
+    with files_of(tmp_path, is_strict=False) as files:
+        assert list(files.damaged) == ["x.csv.gz"]
+        assert files.archives._unpacked.seek(0, 2) == 0

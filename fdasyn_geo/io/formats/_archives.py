@@ -68,11 +68,15 @@ class Archives:
 
     def _kept(self, stream: IO[bytes], name: str | PurePosixPath, packed: int) -> Member:
         start, size = self._unpacked.seek(0, io.SEEK_END), 0
-        while chunk := stream.read(2**24):
-            require_unpackable(packed, size + len(chunk))
-            self._unpacked.seek(start + size)  # the stream may come from this same file
-            size += self._unpacked.write(chunk)
-        self._allowance.unpack(size)
+        try:
+            while chunk := stream.read(2**24):
+                require_unpackable(packed, size + len(chunk))
+                self._unpacked.seek(start + size)  # the stream may come from this same file
+                size += self._unpacked.write(chunk)
+            self._allowance.unpack(size)
+        except Exception:
+            self._unpacked.truncate(start)  # lest refused archives fill the disk
+            raise
         return Member(PurePosixPath(name), size, partial(slice_of, self._unpacked, start, size))
 
     def _of_zip(self, path: Readable) -> list[Member]:

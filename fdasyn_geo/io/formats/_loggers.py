@@ -20,7 +20,7 @@ _DATED_SENTENCE = re.compile(rb"\$[A-Z]{2}RMC,[^\r\n$*]*(?:\*\w\w)?")
 def read_fit(path: Readable, _: Layout) -> pd.DataFrame:
     import fitdecode
 
-    rows, sport = [], None
+    rows, sports = [], set()
     try:
         with fitdecode.FitReader(
             path.read_bytes(), error_handling=fitdecode.ErrorHandling.IGNORE
@@ -29,7 +29,7 @@ def read_fit(path: Readable, _: Layout) -> pd.DataFrame:
                 if not isinstance(message, fitdecode.FitDataMessage):
                     continue
                 if message.name in ("sport", "session"):
-                    sport = message.get_value("sport", fallback=sport)
+                    sports |= {message.get_value("sport", fallback=None)} - {None}
                 elif message.name == "record":
                     names = ("timestamp", "position_long", "position_lat")
                     rows.append([message.get_value(name, fallback=None) for name in names])
@@ -39,6 +39,7 @@ def read_fit(path: Readable, _: Layout) -> pd.DataFrame:
     rows = [row for row in rows if isinstance(row[0], datetime) and None not in row]
     if not rows:
         raise NotGpsError(f"{path.name} has no positions. It may be of an indoor activity.")
+    sport = sports.pop() if len(sports) == 1 else None  # no one label suits a triathlon
     frame = pd.DataFrame(rows, columns=["time", "lon", "lat"]).assign(trip_id="1", mode=sport)
     frame[["lon", "lat"]] = frame[["lon", "lat"]] * _DEGREES_A_SEMICIRCLE
     return frame.dropna(axis=1, how="all")

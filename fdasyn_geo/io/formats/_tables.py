@@ -17,7 +17,7 @@ from pyarrow import csv as arrow_csv
 
 from fdasyn_geo.io.cells.names import is_unnamed
 from fdasyn_geo.io.cells.values import are_few, matches, undefused
-from fdasyn_geo.io.faults import Faults
+from fdasyn_geo.io.faults import OPEN_QUOTES, Faults
 from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._encodings import utf8_pieces, with_encoding
 from fdasyn_geo.io.formats.members import Readable
@@ -142,7 +142,9 @@ class _Parser:
         lines = pc.replace_with_mask(lines, ~is_whole, odd)
         if not self.faults.is_strict:
             is_bad = ~matches(odd, f"^{whole}$")
-            self.uneven += [(0, "")] * int(np.sum(is_bad & ~matches(odd, _BLANK)))
+            is_open = is_bad & (pc.count_substring(odd, '"').to_numpy() % 2 == 1)
+            self.faults.drop(OPEN_QUOTES, is_open.sum())
+            self.uneven += [(0, "")] * int(np.sum(is_bad & ~is_open & ~matches(odd, _BLANK)))
             is_whole[~is_whole] = ~is_bad
             lines = lines.filter(is_whole)
         whole_text = pa.LargeListArray.from_arrays([0, len(lines)], lines)
@@ -182,7 +184,7 @@ class _Parser:
         # An open quote makes one uneven row of all the rest.
         is_slip = are_few(bad, self.count + bad) and not any("\n" in row for _, row in self.uneven)
         self.faults.drop(
-            "rows with too few or too many cells, or an open quote",
+            "rows with too few or too many cells",
             bad,
             f"Left out {counted(bad, 'row')} of {self.name} with too few or too many cells, such "
             f"as data row {number}.",

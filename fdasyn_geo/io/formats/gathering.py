@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 
 from fdasyn_geo.io.cells.shapes import crs_of, has_shapes
-from fdasyn_geo.io.faults import Faults, by_halving
+from fdasyn_geo.io.faults import DAMAGED, NO_GPS, Faults, by_halving
 from fdasyn_geo.io.formats.finding import File, Files, files_of, with_origin
 from fdasyn_geo.io.formats.loading import READERS, load
 from fdasyn_geo.io.formats.members import size_of
@@ -26,7 +26,6 @@ from fdasyn_geo.io.progress import in_turn, watched_by
 from fdasyn_geo.io.sources import NotGpsError, TripSource
 from fdasyn_geo.support.errors import FdasynError, counted, listed, note, silently
 
-DAMAGED, NO_GPS = "files that are damaged", "files with no GPS data"
 Choice = Callable[[list[Rows]], list[Rows]]  # of those among a file's tables that are to be read
 
 
