@@ -12,7 +12,6 @@ from fdasyn_geo.support.errors import FdasynError, warn
 
 Result = TypeVar("Result")
 DAMAGED, NO_GPS = "files that are damaged", "files with no GPS data"
-OPEN_QUOTES = "lines with an open quote"
 
 
 def by_halving(
@@ -36,6 +35,7 @@ class Faults:
 
     is_strict: bool = True
     counts: Counter[str] = field(default_factory=Counter)
+    has_open_quotes: bool = False  # in a line of a text table, which a cell may then span
 
     def drop(self, what: str, count: int, warning: str = "", error: str = "") -> None:
         if count:

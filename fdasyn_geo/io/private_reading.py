@@ -6,7 +6,7 @@ from typing import Any
 from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.cells.names import columns_for, source_names
-from fdasyn_geo.io.faults import OPEN_QUOTES, Faults
+from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.inference.movement import vehicle_doubt
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.reading import Reading, read
@@ -135,7 +135,7 @@ def _doubts(reading: Reading, stated: Layout) -> list[str]:
             "FlatGeobuf file with a spatial index is sorted by everyone's places. If yours has "
             "one, export the source again, as a GeoPackage."
         )
-    if OPEN_QUOTES in reading.faults.counts:
+    if reading.faults.has_open_quotes:
         found.append(
             "The guarantee assumes that no cell of a text table holds a line break, and some lines "
             "have an open quote. Each further line of such a cell is read as a row, so its writer "

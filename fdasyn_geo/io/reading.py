@@ -159,6 +159,7 @@ def read(source: TripSource, stated: Layout, faults: Faults, label: Any = None) 
     def parsed(rows: pd.DataFrame, form: Layout) -> Iterator[Part]:
         for own, part in with_their_layouts(without_flagged(rows, faults), form, layout):
             if faults.is_strict:
+                require_columns([own], part.named_columns)
                 own, fixes = checked_fixes(own, part, stated)
                 yield part_of(own, part, fixes, layout, other_columns(own, part))
             else:
@@ -196,7 +197,8 @@ def _laid_out(
         with suppress(Exception):  # it looks at anyone's cells
             by_size = sorted(tables, key=lambda table: -len(table.frame))
             largest = next(table for table in by_size if _fits(table.frame, layout))
-            doubt_cells(*next(with_their_layouts(some_rows(largest.frame), largest.layout, layout)))
+            for rows, part in with_their_layouts(some_rows(largest.frame), largest.layout, layout):
+                doubt_cells(rows, part, stated)
         is_used = can_use(layout, label, UNCUT, *FLAG_COLUMNS)
         regrouped = partial(grouped, is_used=is_used, faults=faults)
         return layout, inferred, with_joined(tables, layout, faults, regrouped)

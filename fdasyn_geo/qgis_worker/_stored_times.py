@@ -42,7 +42,8 @@ def as_stored(shown: pd.Series, ids: pd.Series, shapes: Any, file: str, layer: A
         known, wanted = table[0].to_numpy(), ids.astype("int64")
     else:
         known, wanted = _keys(shapes_from_wkb(table[-1].to_numpy()), stored), _keys(shapes, shown)
-    stored = stored.set_axis(known).reindex(wanted).set_axis(shown.index)
+    stored = stored.set_axis(known).loc[lambda own: ~own.index.duplicated()]  # as a view may have
+    stored = stored.reindex(wanted).set_axis(shown.index)
     clocks = _clocks(stored)
     unedited = (_clocks(shown) == clocks) | _is_skipped_here(clocks)
     return shown.mask(unedited, stored)

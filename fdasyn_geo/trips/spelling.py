@@ -1,6 +1,7 @@
 """One spelling for a value, whatever the type of the column that it came in."""
 
 import re
+from collections.abc import Sized
 from datetime import date, time
 from decimal import Decimal
 from numbers import Integral, Real
@@ -22,7 +23,7 @@ def spelled(value: object) -> str:
     if isinstance(value, bytes):
         is_text = value.isascii() and value.decode().isprintable()
         return value.decode() if is_text else value.hex()
-    if pd.api.types.is_list_like(value) and not isinstance(value, dict):
+    if is_a_list(value) and not isinstance(value, dict):
         return ",".join(map(spelled, value))  # type: ignore[call-overload]
     if isinstance(value, Decimal):
         return spelled(str(value) if value.is_finite() else None).removesuffix(".0")
@@ -34,6 +35,11 @@ def spelled(value: object) -> str:
         return value.isoformat() if isinstance(value, date | time) else spelled(str(value))
     except NotImplementedError:  # a zoned time beyond the calendar
         return ""
+
+
+def is_a_list(value: object) -> bool:
+    """An iterator is none, since to read it would use it up."""
+    return isinstance(value, Sized) and pd.api.types.is_list_like(value)
 
 
 def spelled_label(value: object) -> str:

@@ -4,10 +4,12 @@ from collections import OrderedDict
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import shapely
 from three_fixes import FIELDS, POINTS, features, fixes, of_a
 
 import fdasyn_geo as fg
@@ -305,3 +307,30 @@ def test_a_sign_of_misreading_is_a_warning(cells, doubt):
     layout = fg.Layout(format="table", weight_column="weight", **POINTS)
     with pytest.warns(fg.FdasynWarning, match=doubt):
         assert len(read_privately(fixes("a", weight=1).assign(**cells), layout).trips) == 1
+
+
+def test_long_ids_in_a_sparse_column_beside_a_blank():
+    ids = np.array([2**60 + 1] * 3 + [2**60 + 2] * 3 + [np.nan] * 3, object)
+    sparse = pd.arrays.SparseArray(ids, dtype=pd.SparseDtype("int64", np.nan))
+    table = pd.concat([fixes("a")] * 3).assign(who=sparse)
+    trips = read_privately(table, fg.Layout(format="table", **POINTS)).trips
+    assert trips["person_id"].tolist() == [str(2**60 + 1), str(2**60 + 2)]
+
+
+def test_a_big_endian_column_beside_the_others_records():
+    layout, own = fg.Layout(format="table", **POINTS), fixes("a", more=[{"b": 1}] * 3)
+    both = pd.concat([own, fixes("x")]).assign(odd=np.array([np.nan] * 3 + [1] * 3, ">f8"))
+    assert of_a(both, layout) == of_a(own, layout)
+
+
+def test_an_iterator_in_a_cell_is_not_used_up():
+    rows = fixes("x", lat=(cells := [iter([45.0]) for _ in range(3)]))
+    read_privately([fixes("a"), rows], fg.Layout(format="table", **POINTS), "lat")
+    assert list(map(list, cells)) == [[45.0]] * 3
+
+
+def test_distances_as_m_values_are_a_warning():
+    line = shapely.from_wkt("LINESTRING M (9 45 0, 9 45.01 1111)")
+    layout = fg.Layout(geometry_column="geometry", **FIELDS | {"time_column": "M values"})
+    with pytest.warns(fg.FdasynWarning, match="may be misread"):
+        read_privately(geopandas.GeoDataFrame({"who": ["a"]}, geometry=[line], crs=4326), layout)

@@ -2,8 +2,10 @@
 
 import gzip
 import json
+import sqlite3
 import tarfile
 import zipfile
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -735,3 +737,53 @@ def test_a_refused_archive_leaves_nothing_on_the_temporary_disk(tmp_path, monkey
     with files_of(tmp_path, is_strict=False) as files:
         assert list(files.damaged) == ["x.csv.gz"]
         assert files.archives._unpacked.seek(0, 2) == 0
+
+
+@pytest.mark.parametrize("line", ['x, 2024-05-01 08:00, 9, 45, "first', '# x,,,,"first'])
+def test_an_open_quote_in_a_line_that_is_no_fault(tmp_path, line):
+    (tmp_path / "all.csv").write_text(fixes("a", note="").to_csv(index=False) + f"{line}\n")
+    assert "line break" in str(read_privately(tmp_path, fg.Layout(**TEXT, **POINTS)).assumptions)
+
+
+def test_a_record_cannot_replace_the_key_that_is_its_id(tmp_path):
+    people = {who: fixes("", key_1_name="a").to_dict("records") for who in "ax"}
+    (tmp_path / "all.json").write_text(json.dumps(people))
+    layout = fg.Layout(
+        format="json", records="/*/items", **POINTS | {"person_column": "key_1_name"}
+    )
+    assert read_privately(tmp_path, layout).trips["person_id"].tolist() == ["a", "x"]
+
+
+def test_two_parts_of_a_layout_inherit_from_different_objects(tmp_path):
+    holders = {"user": "a", "owner": "b"}
+    items = [{key: {"id": who}, "at": fixes("").to_dict("records")} for key, who in holders.items()]
+    (tmp_path / "all.json").write_text(json.dumps(items))
+    main, other = (
+        fg.Layout(format="json", records="/at", **POINTS | {"person_column": f"{key}.id"})
+        for key in holders
+    )
+    trips = read_privately(tmp_path, replace(main, others=(other,))).trips
+    assert trips["person_id"].tolist() == ["a", "b"]
+
+
+def test_the_partition_of_rows_with_no_id_is_no_person(tmp_path):
+    table = pa.Table.from_pandas(pd.concat([fixes("a"), fixes(None)], ignore_index=True))
+    parquet.write_to_dataset(table, tmp_path, partition_cols=["who"])
+    reading = read_privately(tmp_path, fg.Layout(format="parquet", **POINTS))
+    assert reading.trips["person_id"].tolist() == ["a"]
+    assert reading.faults.counts == {"fixes with no id": 3}
+
+
+def test_a_feature_id_that_a_view_repeats(tmp_path):
+    times = pd.date_range("2024-05-01 08:00", periods=3, freq="min", tz="Asia/Tokyo")
+    features("a").assign(time=times).to_file(file := tmp_path / "gps.gpkg", layer="gps")
+    with closing(sqlite3.connect(file)) as database, database:
+        database.executescript(
+            "CREATE VIEW twice AS SELECT fid AS OGC_FID, time FROM gps, (SELECT 1 UNION SELECT 2);"
+            "INSERT INTO gpkg_contents (table_name, data_type) VALUES ('twice', 'attributes')"
+        )
+    header = {"fields": [["time", "datetime"]], "file": str(file), "layer": "twice", "crs": ""}
+    (tmp_path / "in").write_text(
+        "\n".join(map(json.dumps, [header, [None, 1, "2024-05-01T08:00"]]))
+    )
+    assert _exchange.read(tmp_path / "in")["time"].item().endswith("+09:00")

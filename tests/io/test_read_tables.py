@@ -302,3 +302,15 @@ def test_a_number_that_may_be_no_offset_shifts_no_time(column):
     fixes = fleet().assign(time="2024-05-17 08:30:00", **column)
     with pytest.warns(fg.FdasynWarning, match="read as UTC"):
         assert fg.read_trips(fixes)["timestamps"][0][0] == START
+
+
+@pytest.mark.parametrize(
+    ("places", "doubt"),
+    [
+        ({"lon": -122_419_400, "lat": 37_774_900}, "xy_divisor"),
+        ({"lon": 8.6, "lat": 41.1, "E/W": "O", "N/S": "N"}, "If it means west"),
+    ],
+)
+def test_places_with_two_meanings_are_read_with_a_warning(places, doubt):
+    with pytest.warns(fg.FdasynWarning, match=doubt):
+        fg.read_trips(pd.DataFrame({"trip": 1, "time": [1.7e9, 1.7e9 + 60], **places}))

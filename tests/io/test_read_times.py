@@ -293,7 +293,8 @@ def test_date_times_beside_a_date_need_not_match_the_time_format():
     assert seconds(times, date="2024-05-17", time_format="%d.%m.%Y %H:%M") == [0, 60]
 
 
-def test_pm_beside_date_times():
+@pytest.mark.parametrize("half", ["PM", "p.m.", "p. m.", "P"])
+def test_pm_beside_date_times(half):
     times = pd.date_range("2024-05-17 08:30", periods=2, freq="min")
-    frame = pd.DataFrame({"trip": 1, "time": times, "am_pm": "PM", "lon": 9, "lat": 45})
+    frame = pd.DataFrame({"trip": 1, "time": times, "am_pm": half, "lon": 9, "lat": 45})
     assert fg.read_trips(frame)["timestamps"][0][0] == START + 12 * 3_600

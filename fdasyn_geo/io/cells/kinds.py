@@ -18,14 +18,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 from pandas.api.extensions import take
-from pandas.api.types import infer_dtype, is_list_like
+from pandas.api.types import infer_dtype
 
 from fdasyn_geo.io.faults import by_halving
-from fdasyn_geo.trips.spelling import spelled
+from fdasyn_geo.trips.spelling import is_a_list, spelled
 
 TEXT = pd.StringDtype("pyarrow")
 _EXACT = 2**53  # a float holds every smaller integer
 _LONG_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+_USUAL_ARRAYS = (
+    *(pd.arrays.BooleanArray, pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.Categorical),
+    *(pd.arrays.DatetimeArray, pd.arrays.PeriodArray, pd.arrays.IntervalArray),
+    *(pd.arrays.StringArray, pd.arrays.ArrowStringArray),
+)
 
 
 def by_kind(cells: pd.Series) -> list[pd.Series]:
@@ -42,6 +47,7 @@ def by_kind(cells: pd.Series) -> list[pd.Series]:
 
 
 def _by_kind(cells: pd.Series) -> list[pd.Series]:
+    cells = in_a_usual_type(cells)
     if isinstance(cells.dtype, pd.CategoricalDtype) and is_arrow_text(cells.dtype.categories.dtype):
         texts = cells.cat.categories.array.take(cells.cat.codes.to_numpy(), allow_fill=True)
         cells = pd.Series(texts, cells.index)
@@ -54,8 +60,7 @@ def is_arrow_text(kind: Any) -> bool:
 
 
 def _is_simple(kind: Any) -> bool:
-    is_simple = kind.kind in "ifM" or kind.name == "geometry" or is_arrow_text(kind)
-    return is_simple and not isinstance(kind, pd.ArrowDtype | pd.SparseDtype)
+    return kind.kind in "ifM" or kind.name == "geometry" or is_arrow_text(kind)
 
 
 def _by_own_type(cells: pd.Series) -> Iterator[pd.Series]:
@@ -90,7 +95,7 @@ def _typed(cell: Any) -> tuple[str, Any]:
         return f"datetime64[{time.unit}, UTC]", time.tz_convert("UTC")
     elif isinstance(cell, shapely.Geometry):
         return "geometry", cell
-    elif isinstance(cell, bytes) or is_list_like(cell):
+    elif isinstance(cell, bytes) or is_a_list(cell):
         return "object", cell
     return "string[pyarrow]", "" if cell is None else spelled(cell)
 
@@ -131,7 +136,7 @@ def in_microseconds(naive: pd.Series) -> Any:
 
 def as_objects(cells: pd.Series) -> pd.Series:
     """Each cell as a Python object. One that pandas cannot give, such as a far date, is missing."""
-    cells = without_arrow_type(cells)
+    cells = in_a_usual_type(cells)
     if isinstance(cells.dtype, pd.CategoricalDtype):
         distinct = as_objects(pd.Series(cells.cat.categories, dtype=cells.cat.categories.dtype))
         values = take(distinct.to_numpy(), cells.cat.codes.to_numpy(), allow_fill=True)
@@ -145,11 +150,21 @@ def _missing(cells: Any) -> Any:
     return np.full(len(cells), None)
 
 
-def without_arrow_type(cells: pd.Series) -> pd.Series:
-    """Most uses of some `ArrowDtype` columns fail in pandas."""
-    if not isinstance(cells.dtype, pd.ArrowDtype):
+def in_a_usual_type(cells: pd.Series) -> pd.Series:
+    """Any other column is taken cell by cell, since pandas may fail on it or round it."""
+    kind = cells.dtype
+    is_native = isinstance(kind, np.dtype) and kind.isnative and kind.kind in "biufmMO"
+    if is_native or kind.name == "geometry" or isinstance(cells.array, _USUAL_ARRAYS):
         return cells
-    return from_arrow(pa.array(cells.array)).set_axis(cells.index).rename(cells.name)
+    if isinstance(kind, pd.ArrowDtype):
+        found = from_arrow(pa.array(cells.array))
+    else:
+        found = _objects(by_halving(list, cells.array, _missing))
+    return found.set_axis(cells.index).rename(cells.name)
+
+
+def _objects(parts: list[Any]) -> pd.Series:
+    return pd.Series(np.fromiter(chain.from_iterable(parts), object), dtype=object)
 
 
 def from_arrow(column: Any) -> pd.Series:
@@ -162,8 +177,7 @@ def from_arrow(column: Any) -> pd.Series:
         with suppress(Exception):  # each cell is then tried alone
             column.validate(full=True)
             return column.to_pandas(types_mapper=_LONG_INTEGERS.get)
-    values = chain.from_iterable(by_halving(lambda own: own.to_pylist(), column, _unreadable))
-    return pd.Series(np.fromiter(values, object, len(column)), dtype=object)
+    return _objects(by_halving(lambda own: own.to_pylist(), column, _unreadable))
 
 
 def _unreadable(cell: Any) -> list[str | None]:

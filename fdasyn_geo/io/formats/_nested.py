@@ -42,9 +42,12 @@ def tables_within(
     """Each with its place, and the columns that it only inherits."""
     wanted = layout.records
     is_guarded = wanted is not None and not faults.is_strict
-    named = source_names([*layout.named_columns, label]) | _ESRI_SYSTEM
+    named = (
+        source_names([label, *(name for part in layout.parts for name in part.named_columns)])
+        | _ESRI_SYSTEM
+    )
     walk = _Walk(wanted, named if is_guarded else None)
-    walk.collect([({}, item) for item in items])
+    walk.collect([({}, {}, item) for item in items])
     faults.drop("items that are no records", walk.no_records)
     for place, rows in walk.tables.items():
         if wanted in (None, place or "/", EVERY_RECORD):
@@ -99,14 +102,17 @@ class _Walk:
     own_keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     no_records: int = 0
 
-    def collect(self, items: list[tuple[Record, Any]], path: str = "", depth: int = 0) -> None:
-        for around, item in items:
+    def collect(
+        self, items: list[tuple[Record, Record, Any]], path: str = "", depth: int = 0
+    ) -> None:
+        """Each item comes with the values that it inherits, and the ids that are its keys."""
+        for around, ids, item in items:
             if not isinstance(item, dict):
                 self.no_records += self.wanted in (path or "/", EVERY_RECORD)
                 continue
             lists: list[_List] = []
             flat = own = self._flattened(item, f"{path}/", "", lists, depth)
-            row = around | own
+            row = {**around, **own, **ids}
             if "geometry.x" in own or "geometry.paths" in own:
                 with suppress(Exception):  # whatever one record causes is its own
                     own = own | (row := _from_esri(row))
@@ -120,7 +126,7 @@ class _Walk:
                 if self.named is not None:
                     values = around | {n: flat[n] for n in self.named if n in flat} | each.enclosing
                 passed = {key: value for key, value in values.items() if type(value) is not list}
-                inner = [(passed | key, record) for key, record in each.items]
+                inner = [(passed, ids | key, record) for key, record in each.items]
                 self.collect(inner, f"{path}/{each.step}", depth + 2)
 
     def _flattened(

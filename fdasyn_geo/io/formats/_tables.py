@@ -17,7 +17,7 @@ from pyarrow import csv as arrow_csv
 
 from fdasyn_geo.io.cells.names import is_unnamed
 from fdasyn_geo.io.cells.values import are_few, matches, undefused
-from fdasyn_geo.io.faults import OPEN_QUOTES, Faults
+from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats import _headers
 from fdasyn_geo.io.formats._encodings import utf8_pieces, with_encoding
 from fdasyn_geo.io.formats.members import Readable
@@ -131,6 +131,8 @@ class _Parser:
         mark, named = self.mark, max(n + 1 for n, name in enumerate(self.header) if name or not n)
         text = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+        if b'"' in text:
+            self.faults.has_open_quotes |= (pc.count_substring(lines, '"').to_numpy() % 2).any()
         cell = rf'(?:"(?:[^"]|"")*"|[^"{mark}][^{mark}]*|)'
         row, whole = (f"[{mark}]".join([cell] * n) for n in (named, len(self.header)))
         is_whole = matches(lines, f"^{whole}$")
@@ -142,9 +144,7 @@ class _Parser:
         lines = pc.replace_with_mask(lines, ~is_whole, odd)
         if not self.faults.is_strict:
             is_bad = ~matches(odd, f"^{whole}$")
-            is_open = is_bad & (pc.count_substring(odd, '"').to_numpy() % 2 == 1)
-            self.faults.drop(OPEN_QUOTES, is_open.sum())
-            self.uneven += [(0, "")] * int(np.sum(is_bad & ~is_open & ~matches(odd, _BLANK)))
+            self.uneven += [(0, "")] * int(np.sum(is_bad & ~matches(odd, _BLANK)))
             is_whole[~is_whole] = ~is_bad
             lines = lines.filter(is_whole)
         whole_text = pa.LargeListArray.from_arrays([0, len(lines)], lines)
@@ -184,7 +184,7 @@ class _Parser:
         # An open quote makes one uneven row of all the rest.
         is_slip = are_few(bad, self.count + bad) and not any("\n" in row for _, row in self.uneven)
         self.faults.drop(
-            "rows with too few or too many cells",
+            "rows with too few or too many cells, or an open quote",
             bad,
             f"Left out {counted(bad, 'row')} of {self.name} with too few or too many cells, such "
             f"as data row {number}.",

@@ -30,6 +30,7 @@ _DEEPEST = 4  # archives within archives
 _DEEPEST_FOLDER = 100  # making or removing a thousand within each other overflows the stack
 _PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")  # read with their .shp
 _ONLY_FROM_DISK = (*MAGIC, *_PARTS, ".pbf")  # GDAL reads them, by name
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"  # in the name of the folder for rows with no value
 _HIDDEN = (".", "__MACOSX", "~$")
 
 
@@ -208,7 +209,7 @@ def with_origin(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     name = PurePosixPath(spelled(str(file.name)))  # a name need not be valid text
     added = dict(zip(ORIGINS, (str(name.parent), name.stem, str(name)), strict=True))
     pairs = (map(unquote, part.split("=", 1)) for part in name.parent.parts if "=" in part)
-    added |= {key: value for key, value in pairs if key not in ORIGINS}
+    added |= {key: value for key, value in pairs if key not in ORIGINS and value != _NO_PARTITION}
     if name.suffix.lower() in RECORDINGS:
         added.pop("trip_id", None)
         frame = frame.assign(trip_id=f"{name.with_suffix('')}/" + frame["trip_id"])

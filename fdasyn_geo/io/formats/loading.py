@@ -159,7 +159,7 @@ def _ways_to_split(path: Readable, kind: str, layout: Layout) -> list[tuple[str,
     if kind == "workbook" and parts:  # each sheet goes by its own header
         return [(kind, replace(parts[0], others=tuple(parts[1:])))]
     distinct = {(part.records, part.layer): part for part in parts}
-    return [(kind, part) for part in distinct.values()]
+    return [(kind, replace(part, others=tuple(parts))) for part in distinct.values()]
 
 
 def _ways_to_split_text(

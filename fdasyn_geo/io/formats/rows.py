@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fdasyn_geo.io.cells.kinds import without_arrow_type
+from fdasyn_geo.io.cells.kinds import in_a_usual_type
 from fdasyn_geo.io.cells.names import unique_names
 from fdasyn_geo.io.cells.values import first_filled, text_of
 from fdasyn_geo.io.faults import Faults
@@ -64,9 +64,9 @@ def plain_tables(frame: pd.DataFrame, faults: Faults) -> Iterator[pd.DataFrame]:
     names = [n if type(n) is int and abs(n) < 2**63 else text_of(n) for n in frame.columns]
     names = names_apart(names) if faults.is_strict else names  # nobody's column may rename another
     table = pd.DataFrame(frame).set_axis(pd.Index(names, object), axis=1).reset_index(drop=True)
-    for position, kind in enumerate(table.dtypes):
-        if isinstance(kind, pd.ArrowDtype):
-            table.isetitem(position, without_arrow_type(table.iloc[:, position]))
+    for position, (_, cells) in enumerate(list(table.items())):
+        if (usual := in_a_usual_type(cells)) is not cells:
+            table.isetitem(position, usual)
     if (is_repeat := table.columns.duplicated()).any():
         table = with_more(table.loc[:, ~is_repeat], table.loc[:, is_repeat].items())
     if isinstance(frame, GeoDataFrame) and frame.active_geometry_name in frame:
@@ -135,7 +135,7 @@ def _levels(index: pd.Index) -> Iterator[tuple[Any, pd.Series]]:
         if name is None:
             continue
         values = index.levels[level] if isinstance(index, pd.MultiIndex) else index
-        cells = without_arrow_type(pd.Series(values.array, dtype=values.dtype))
+        cells = in_a_usual_type(pd.Series(values.array, dtype=values.dtype))
         if isinstance(index, pd.MultiIndex):
             is_whole = cells.dtype.kind in "iu"  # beside a gap, long ids would be rounded to floats
             cells = cells.convert_dtypes() if is_whole else cells

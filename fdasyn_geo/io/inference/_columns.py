@@ -141,6 +141,8 @@ def _hemisphere_columns(sample: pd.DataFrame) -> dict[str, Any]:
         if [len(names) for names in lettered] == [1, 1]:
             found = [names[0] for names in lettered]
             note(f"The letters in {found[0]!r} and {found[1]!r} were taken as hemispheres.")
+    if "O" in set(written(cells_of(sample, found[0])).dropna()):
+        warn(f"The letter O in {found[0]!r} was read as east. If it means west, replace it by W.")
     return dict(zip(("east_west_column", "north_south_column"), found, strict=True))
 
 

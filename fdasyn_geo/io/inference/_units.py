@@ -89,7 +89,11 @@ def _with_divisor(sample: pd.DataFrame, layout: Layout) -> Layout:
     if not (size > 360 and (named or LARGEST_MAP_M < size <= 1.8e9)):
         return layout
     divisor = named or 10**7
-    note(f"The coordinates were read as degrees times 10^{np.log10(divisor):.0f}.")
+    said = f"The coordinates were read as degrees times 10^{np.log10(divisor):.0f}."
+    if named or size > 1.8e8:
+        note(said)
+    else:
+        warn(f"{said} If they are times 10^6, set xy_divisor to 1000000 in a saved layout.")
     return replace(layout, xy_divisor=divisor)
 
 

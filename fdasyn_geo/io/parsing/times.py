@@ -50,7 +50,8 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     has_more = (is_text and dates.count()) or (takes_half and halves.count())
     if layout.date_column is None and not has_more:
         return cells
-    text, half = as_text(cells), as_text(halves)
+    text = as_text(cells)
+    half = pc.replace_substring_regex(as_text(halves), r"(?i)^([ap])\.? ?m?\.?$", r"\1m")
     if (has_half := matches(half, r"(?i)^[ap]m$")).any():
         text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, half), text)
     has_colons = ":" in (layout.time_format or ":")

@@ -46,7 +46,6 @@ def checked_fixes(
     frame: pd.DataFrame, layout: Layout, stated: Layout
 ) -> tuple[pd.DataFrame, Fixes]:
     """The rows without any waypoints, and their fixes without the times from a wrong clock."""
-    require_columns([frame], layout.named_columns)
     require_within("points", len(frame))
     if layout.x_column is None:
         frame = _of_one_kind(frame, layout)
@@ -61,13 +60,11 @@ def checked_fixes(
     return frame, fixes
 
 
-def doubt_cells(sample: pd.DataFrame, layout: Layout) -> None:
-    """A warning where a sample of the places and times would make `checked_fixes` stop."""
+def doubt_cells(sample: pd.DataFrame, layout: Layout, stated: Layout) -> None:
+    """A warning where `checked_fixes` would stop."""
     try:
         with silently():
-            fixes = fixes_of(sample, layout)
-            _check_places(sample, layout, fixes)
-            _Times(sample, layout, fixes).check_cells()
+            checked_fixes(sample, layout, stated)
     except FdasynError as error:
         warn(f"The input may be misread. {error}")
 
