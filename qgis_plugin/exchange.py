@@ -37,7 +37,8 @@ else:
     _TYPES = {"text": _TYPE.String, "datetime": _TYPE.DateTime}
 _TYPES.update({"int": _TYPE.LongLong, "float": _TYPE.Double, "bool": _TYPE.Bool})
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj")
-_STATE_TYPES = (".gpkg", ".sqlite", ".shp", ".gdb", ".fgb", ".parquet")
+_STATE_TYPES = (".gpkg", ".shp", ".gdb", ".fgb", ".parquet")
+_TYPED_PROVIDERS = (None, "memory", "postgres", "mssql", "oracle", "hana")
 _KEEP_ZONES = (".gpkg", ".geojson", ".json", ".fgb", ".sqlite", ".gpx")
 
 
@@ -45,7 +46,7 @@ def origin_of(layer: Any) -> dict[str, Any]:
     """The file and the layer in it, where the library may look up the zones of date-times."""
     provider = None if layer is None else layer.providerType()
     found: dict[str, Any] = {"file": None, "layer": None}
-    found["has_guessed_types"] = provider == "delimitedtext"
+    found["has_guessed_types"] = provider not in _TYPED_PROVIDERS
     if provider == "ogr":
         parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
         found["has_guessed_types"] = not parts["path"].lower().endswith(_STATE_TYPES)

@@ -1,6 +1,7 @@
 """`Layout`: how to read a data set."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import tzinfo
@@ -106,7 +107,7 @@ class Layout:
 
     @property
     def ids_from_names(self) -> set[str]:
-        """The columns of the ids of people that stand for the name of a file, folder or sheet."""
+        """The columns of the ids of people that are made from names, such as a file's."""
         return {
             name
             for part in self.parts
@@ -186,11 +187,13 @@ class ReadArguments(TypedDict, total=False):
 
 
 def origins_in(name: Any) -> set[str]:
-    """
+    """The parts of a name that stand for a file, a folder, a sheet or a key of JSON.
+
     >>> origins_in("file_name.undated/who")
     {'file_name'}
     """
-    return {half.removesuffix(UNDATED) for half in str(name).split("/")} & {*ORIGINS, "sheet"}
+    halves = {half.removesuffix(UNDATED) for half in str(name).split("/")}
+    return {n for n in halves if n in (*ORIGINS, "sheet") or re.fullmatch(r"key_\d+_name", n)}
 
 
 def _from_json(values: dict[str, Any]) -> Layout:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -13,6 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from fdasyn_geo.io.cells.shapes import shapes_from_wkb
 from fdasyn_geo.io.cells.values import written
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
+from fdasyn_geo.support.errors import warn
 from fdasyn_geo.trips.spelling import spelled
 
 
@@ -35,15 +37,24 @@ def as_stored(shown: pd.Series, ids: pd.Series, shapes: Any, file: str, layer: A
                 datetime_as_string=True,
             )
         cells = map(spelled, table[shown.name].cast("binary").to_pylist())
-    except (DataLayerError, DataSourceError, KeyError):  # a joined or virtual field
+    except (
+        DataLayerError,
+        DataSourceError,
+        KeyError,
+        pa.ArrowException,
+    ):  # as for a joined field
         return shown
     stored = pd.Series(cells, dtype="string").replace("", None)
     if has_ids:
         known, wanted = table[0].to_numpy(), ids.astype("int64")
     else:
         known, wanted = _keys(shapes_from_wkb(table[-1].to_numpy()), stored), _keys(shapes, shown)
-    stored = stored.set_axis(known).loc[lambda own: ~own.index.duplicated()]  # as a view may have
-    stored = stored.reindex(wanted).set_axis(shown.index)
+    if (is_repeat := pd.Index(known).duplicated()).any():
+        warn(
+            f"Features of {Path(file).name} share an id, so some times may have lost their zones, "
+            "and a guarantee does not hold. Give the folder of the file instead of its layer."
+        )
+    stored = stored.set_axis(known)[~is_repeat].reindex(wanted).set_axis(shown.index)
     clocks = _clocks(stored)
     unedited = (_clocks(shown) == clocks) | _is_skipped_here(clocks)
     return shown.mask(unedited, stored)

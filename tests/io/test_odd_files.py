@@ -1,6 +1,7 @@
 """Rare files by which one more person could change how the others are read."""
 
 import gzip
+import io
 import json
 import sqlite3
 import tarfile
@@ -745,13 +746,25 @@ def test_an_open_quote_in_a_line_that_is_no_fault(tmp_path, line):
     assert "line break" in str(read_privately(tmp_path, fg.Layout(**TEXT, **POINTS)).assumptions)
 
 
-def test_a_record_cannot_replace_the_key_that_is_its_id(tmp_path):
-    people = {who: fixes("", key_1_name="a").to_dict("records") for who in "ax"}
+ESRI_LINE = {"geometry.paths": [], "spatialReference.wkid": 4326, "hasM": False}
+
+
+@pytest.mark.parametrize(
+    ("key", "cells"),
+    [
+        ("x", {"key_1_name": "a"}),
+        (" ", {"Key 1 Name": "a"}),
+        ("x", ESRI_LINE | {"attributes.key_1_name": "a"}),
+    ],
+)
+def test_a_record_cannot_replace_the_key_that_is_its_id(tmp_path, key, cells):
+    rows = fixes("").to_dict("records")
+    people = {"a": rows, key: [row | cells for row in rows]}
     (tmp_path / "all.json").write_text(json.dumps(people))
     layout = fg.Layout(
         format="json", records="/*/items", **POINTS | {"person_column": "key_1_name"}
     )
-    assert read_privately(tmp_path, layout).trips["person_id"].tolist() == ["a", "x"]
+    assert len(of_a(tmp_path, layout)[1]) == 3
 
 
 def test_two_parts_of_a_layout_inherit_from_different_objects(tmp_path):
@@ -786,4 +799,49 @@ def test_a_feature_id_that_a_view_repeats(tmp_path):
     (tmp_path / "in").write_text(
         "\n".join(map(json.dumps, [header, [None, 1, "2024-05-01T08:00"]]))
     )
-    assert _exchange.read(tmp_path / "in")["time"].item().endswith("+09:00")
+    with pytest.warns(fg.FdasynWarning, match="share an id"):
+        assert _exchange.read(tmp_path / "in")["time"].item().endswith("+09:00")
+
+
+@pytest.mark.parametrize(
+    ("ending", "head"), [("fgb", "fgb\x03fgb\x01"), ("gpkg", "SQLite format 3"), ("gdb", "\x03")]
+)
+def test_a_file_that_points_gdal_to_another_persons(tmp_path, ending, head):
+    features("a").to_file(tmp_path / "a.gpkg")
+    (tmp_path / f"x.{ending}").write_text(
+        f'{head}<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource relativeToVRT="1">a.gpkg'
+        "</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
+    )
+    fields = FIELDS | {"person_column": "file_name", "geometry_column": "geometry"}
+    reading = read_privately(tmp_path, fg.Layout(format="layer", **fields))
+    assert reading.trips["person_id"].tolist() == ["a"]
+    assert reading.faults.counts == {"files that are damaged": 1}
+
+
+def test_the_order_of_columns_in_json_orders_nobodys_rows(tmp_path):
+    columns = json.loads(fixes("a", time="2024-05-01 08:00").to_json())
+    layout, path = fg.Layout(format="json", records="columns", **POINTS), tmp_path / "all.json"
+    path.write_text(json.dumps(columns | {"note": {"2": "late"}}))
+    before = of_a(path, layout)
+    path.write_text(json.dumps({"note": {"9": "the stranger's", "2": "late"}} | columns))
+    assert of_a(path, layout) == before
+
+
+def test_a_tar_member_with_a_negative_size(tmp_path):
+    fixes("a").to_csv(tmp_path / "a.csv")
+    first, second = map(tarfile.TarInfo, ("x.csv", "y.csv"))
+    second.size = -512
+    blocks = [member.tobuf(tarfile.GNU_FORMAT) for member in (first, second)]
+    (tmp_path / "x.tar").write_bytes(b"".join(blocks) + bytes(1_024))
+    assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS))
+
+
+def test_a_sheet_that_claims_endless_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr("fdasyn_geo.io.formats._workbooks._LAST_ROW", 99)
+    fixes("a").to_excel(tmp_path / "a.xlsx")
+    fixes("x").to_excel(file := io.BytesIO())
+    with zipfile.ZipFile(file) as good, zipfile.ZipFile(tmp_path / "x.xlsx", "w") as odd:
+        for name in good.namelist():
+            odd.writestr(name, good.read(name).replace(b'<row r="4"', b'<row r="999999999999"'))
+    reading = read_privately(tmp_path, fg.Layout(format="workbook", **POINTS))
+    assert reading.faults.counts == {"sheets that were cut short": 1}

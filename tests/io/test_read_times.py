@@ -298,3 +298,11 @@ def test_pm_beside_date_times(half):
     times = pd.date_range("2024-05-17 08:30", periods=2, freq="min")
     frame = pd.DataFrame({"trip": 1, "time": times, "am_pm": half, "lon": 9, "lat": 45})
     assert fg.read_trips(frame)["timestamps"][0][0] == START + 12 * 3_600
+
+
+@pytest.mark.parametrize("clock", ["08.30.00", "083000", "1970-01-01 08:30", "2000-01-01T08:30:00"])
+@pytest.mark.parametrize(("half", "hours"), [(None, 0), ("PM", 12)])
+def test_any_clock_beside_a_stated_date(clock, half, hours):
+    row = {"trip": 1, "date": "2024-05-17", "time": clock, "am_pm": half, "lon": 9, "lat": 45}
+    trips = fg.read_trips(pd.DataFrame([row]), date_column="date")
+    assert trips["timestamps"][0][0] == START + 3_600 * hours

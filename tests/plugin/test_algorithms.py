@@ -444,11 +444,11 @@ def test_other_features_of_geojson_cost_no_time_its_offset(qgis, tmp_path, odd):
     assert start == pd.Timestamp("2024-05-01T08:00+09:00")
 
 
-@pytest.mark.parametrize("ending", ["geojson", "gpkg"])
+@pytest.mark.parametrize("ending", ["geojson", "sqlite", "gpkg"])
 def test_the_private_method_warns_of_a_layer_whose_types_qgis_guessed(qgis, tmp_path, ending):
-    fg.write_trips(fg.sample_trips(people=3, days=1), path := tmp_path / f"in.{ending}")
+    fg.to_points(fg.sample_trips(people=3, days=1)).to_file(path := tmp_path / f"in.{ending}")
     answer = qgis.attempt("synthesize", INPUT=path, METHOD=2, OUTPUT=TEMPORARY)
-    assert ("QGIS guessed the types" in str(answer)) == (ending == "geojson")
+    assert ("QGIS guessed the types" in str(answer)) == (ending != "gpkg")
 
 
 def test_what_an_earlier_crash_left_is_swept_at_the_next_run(qgis):

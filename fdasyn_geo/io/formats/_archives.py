@@ -100,7 +100,9 @@ class Archives:
 
     def _of_tar(self, path: Readable) -> list[Member]:
         members = []
-        for item in self._opened(path).getmembers():
+        for item in self._opened(path):
+            if item.size < 0:  # tarfile would go back and read it without end
+                raise tarfile.ReadError("a member has a negative size")
             place = PurePosixPath(item.name)
             if item.isfile() and place == _inside(item.name):
                 members.append(Member(place, item.size, partial(self._from_tar, path, item)))

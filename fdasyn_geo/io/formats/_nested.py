@@ -70,7 +70,8 @@ def by_column(document: Any, faults: Faults, *, is_stated: bool) -> list[Record]
     numbered = sum(map(_is_a_column, columns.values()))
     if not is_stated and numbered < min(len(document), 3):
         return None
-    records: dict[str, Record] = defaultdict(dict)
+    # By the names of the columns, since one person's cells can change the order of those.
+    records: dict[str, Record] = {row: {} for name in sorted(columns) for row in columns[name]}
     for name, cells in columns.items():
         for row, cell in cells.items():
             records[row][name] = cell
@@ -115,7 +116,7 @@ class _Walk:
             row = {**around, **own, **ids}
             if "geometry.x" in own or "geometry.paths" in own:
                 with suppress(Exception):  # whatever one record causes is its own
-                    own = own | (row := _from_esri(row))
+                    own = own | (row := _from_esri(row) | ids)
             if self.wanted != EVERY_RECORD:
                 self.own_keys[path].update(own)
                 self.tables[path].append(row)

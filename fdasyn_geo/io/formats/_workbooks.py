@@ -18,6 +18,8 @@ from fdasyn_geo.io.formats.vector import choose_layer
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.support.errors import FdasynError, listed, note, warn
 
+_LAST_ROW = 2**20  # of a sheet; a few bytes can claim any number of blank ones
+
 
 def read_workbook(path: Readable, layout: Layout, faults: Faults) -> list[Rows]:
     import openpyxl
@@ -79,7 +81,10 @@ def _header_of(sheet: Any, layout: Layout) -> tuple[int, list[str], tuple[str, .
 
 def _sheet(sheet: Any, at: int, header: list[str], faults: Faults) -> pd.DataFrame:
     padding = [""] * len(header)
-    body = [(_texts(row) + padding)[: len(header)] for row in islice(sheet.values, at + 1, None)]
+    rows = islice(sheet.values, at + 1, _LAST_ROW + 1)
+    body = [(_texts(row) + padding)[: len(header)] for row in rows]
+    refusal = f"The sheet {sheet.title!r} has more rows than a workbook can. Save it as CSV."
+    faults.drop("sheets that were cut short", at + len(body) >= _LAST_ROW, error=refusal)
     if not (body and header):
         return pd.DataFrame(columns=header)
     columns = [pa.array(column, pa.large_string()) for column in zip(*body, strict=True)]

@@ -29,6 +29,7 @@ from fdasyn_geo.support.types import Ints
 
 # GDAL picks its driver by content, and some drivers follow links to other files and hosts.
 MAGIC = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb", ".gdb": b"\x03"}
+_DRIVERS = ("GPKG", "ESRI Shapefile", "FlatGeobuf", "OpenFileGDB", "FileGDB")
 _NO_MEASURE = -1e38  # and anything less, by the specification of shapefiles
 _EXTENSION = "ARROW:extension:name"
 
@@ -49,9 +50,12 @@ def choose_layer(path: Readable, names: list[str], likely: list[str], asked: str
 
 
 def layer_types(path: Path) -> dict[str, str]:
-    with (path / "a00000001.gdbtable" if path.is_dir() else path).open("rb") as file:
-        if not file.read(16).startswith(MAGIC[path.suffix.lower()]):
-            raise FdasynError(f"{path.name} is not a {path.suffix} file inside. Export it again.")
+    ending = path.suffix.lower()
+    with (path / "a00000001.gdbtable" if ending == ".gdb" else path).open("rb") as file:
+        head = file.read(16)
+    # GDAL searches the head of a file for the marks of text formats, as far as the first NUL.
+    if not (head.startswith(MAGIC[ending]) and b"\0" in head):
+        raise FdasynError(f"{path.name} is not a {path.suffix} file inside. Export it again.")
     with gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")
         return {name: kind or "" for name, kind in pyogrio.list_layers(address)}
@@ -63,6 +67,8 @@ def read_vector(path: Path, layout: Layout, _: Faults) -> list[Rows]:
     with gdal_path(path) as address, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured")  # Arrow does keep M values
         infos = {name: pyogrio.read_info(address, layer=name) for name in kinds}
+        if any(info["driver"] not in _DRIVERS for info in infos.values()):
+            raise FdasynError(f"{path.name} is not a {path.suffix} file inside. Export it again.")
         timed = [
             n for n in kinds if has_time(infos[n]["fields"], layout) and "Polygon" not in kinds[n]
         ]

@@ -38,7 +38,8 @@ PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 PLAUSIBLE = (1e8, 7.3e9)  # 1973 to 2201: narrow enough that no number fits two units
 _EXCEL_1970 = 25_569
 _PLAIN_UTC = r"^(19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?Z$"
-_TWELVE_HOURS = r"(^|[ T])(0?[1-9]|1[0-2]):\d\d(:[\d.,]+)?$"
+_TWELVE_HOURS = r"(^|[ T])(0?[1-9]|1[0-2])[:.]\d\d([:.][\d.,]+)?$"
+_NO_DATE = r"^(1970|2000)-01-01[T ]"  # what some programs put before a time of day
 
 
 def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
@@ -50,16 +51,21 @@ def point_times(points: pd.DataFrame, layout: Layout) -> pd.Series:
     has_more = (is_text and dates.count()) or (takes_half and halves.count())
     if layout.date_column is None and not has_more:
         return cells
-    text = as_text(cells)
-    half = pc.replace_substring_regex(as_text(halves), r"(?i)^([ap])\.? ?m?\.?$", r"\1m")
-    if (has_half := matches(half, r"(?i)^[ap]m$")).any():
-        text = pc.if_else(has_half & matches(text, _TWELVE_HOURS), _joined(text, half), text)
-    has_colons = ":" in (layout.time_format or ":")
-    clock = clock_text(text) if layout.date_column is not None and has_colons else text
+    text = clock = as_text(cells)
+    if layout.date_column is not None and ":" in (layout.time_format or ":"):
+        clock = clock_text(pc.replace_substring_regex(text, _NO_DATE, ""))
+    if halves.count():
+        text, clock = (_with_half(each, as_text(halves)) for each in (text, clock))
     is_clock = matches(clock, CLOCK_ONLY) | (None not in (layout.date_column, layout.time_format))
     if (is_clock := is_clock & dates.notna().to_numpy()).any():
         text = pc.if_else(is_clock, _joined(without_midnight(as_text(dates)), clock), text)
     return pd.Series(pd.array(text, TEXT), points.index, name=cells.name)
+
+
+def _with_half(times: Any, halves: Any) -> Any:
+    halves = pc.replace_substring_regex(halves, r"(?i)^([ap])\.? ?m?\.?$", r"\1m")
+    takes_it = matches(halves, r"(?i)^[ap]m$") & matches(times, _TWELVE_HOURS)
+    return pc.if_else(takes_it, _joined(times, halves), times)
 
 
 def _joined(first: Any, second: Any) -> Any:
