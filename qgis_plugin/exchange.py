@@ -139,6 +139,17 @@ def _plain(value: Any) -> Any:
     return None  # NULL, or binary data
 
 
+def _shallow(value: Any, levels: int = 16) -> Any:
+    """Without what is nested deeper than any place or time, and could overflow the stack."""
+    if not isinstance(value, (list, dict)):
+        return value
+    if not levels:
+        return None
+    if isinstance(value, dict):
+        return {key: _shallow(each, levels - 1) for key, each in value.items()}
+    return [_shallow(each, levels - 1) for each in value]
+
+
 def send(source: Any, origin: dict[str, Any], crs: Any, path: Path, feedback: Any) -> None:
     fields = [(field.name(), _kind(field)) for field in source.fields()]
     wkt = (
@@ -162,7 +173,7 @@ def send(source: Any, origin: dict[str, Any], crs: Any, path: Path, feedback: An
             geometry = feature.geometry()
             if curved:
                 geometry.convertToStraightSegment()
-            values = feature.attributes()
+            values = list(map(_shallow, feature.attributes()))
             for position, text in texts.items():
                 values[position] = text.get(feature.id())
             file.write(

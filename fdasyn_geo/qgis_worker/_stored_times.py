@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
@@ -12,7 +13,8 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from fdasyn_geo.io.cells.shapes import shapes_from_wkb
-from fdasyn_geo.io.cells.values import written
+from fdasyn_geo.io.cells.stamps import Stamps
+from fdasyn_geo.io.cells.values import as_text
 from fdasyn_geo.io.formats.gdal_paths import gdal_path
 from fdasyn_geo.support.errors import warn
 from fdasyn_geo.trips.spelling import spelled
@@ -68,9 +70,9 @@ def _keys(shapes: Any, times: pd.Series) -> pd.Series:
 
 
 def _clocks(times: pd.Series) -> pd.Series:
-    """Without their zones, since pandas would refuse a column in which only some have one."""
-    clocks = written(times).str.extract(r"^(.{10}(?:.\d\d(?::\d\d){0,2})?)")[0]
-    return pd.to_datetime(clocks, format="ISO8601", errors="coerce", utc=True).dt.tz_convert(None)
+    """To the second, and without their zones."""
+    seconds = np.floor(Stamps.of(as_text(times)).clocks(None))
+    return pd.Series(pd.to_datetime(seconds, unit="s"), times.index)
 
 
 def _is_skipped_here(clocks: pd.Series) -> pd.Series:

@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import sqlite3
+import struct
 import tarfile
 import zipfile
 from contextlib import closing
@@ -21,11 +22,16 @@ from pyarrow import parquet
 from three_fixes import FIELDS, POINTS, TEXT, features, fixes, of_a
 
 import fdasyn_geo as fg
+from fdasyn_geo.io.cells.shapes import shapes_from_wkb
+from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.formats.finding import files_of
+from fdasyn_geo.io.formats.loading import load
 from fdasyn_geo.io.layers import read_layer
 from fdasyn_geo.io.limits import LIMITS
 from fdasyn_geo.io.private_reading import read_privately
 from fdasyn_geo.qgis_worker import _exchange
+from fdasyn_geo.qgis_worker._stored_times import as_stored
+from fdasyn_geo.support.run_files import current_run, one_run
 
 
 def test_a_listed_file_in_another_folder(tmp_path):
@@ -845,3 +851,47 @@ def test_a_sheet_that_claims_endless_rows(tmp_path, monkeypatch):
             odd.writestr(name, good.read(name).replace(b'<row r="4"', b'<row r="999999999999"'))
     reading = read_privately(tmp_path, fg.Layout(format="workbook", **POINTS))
     assert reading.faults.counts == {"sheets that were cut short": 1}
+
+
+def test_endless_digits_change_no_other_number(tmp_path):
+    own = fixes("a", mode=[{"code": 10**120}] * 3).to_dict("records")
+    layout, path = fg.Layout(format="json", records="/", **POINTS), tmp_path / "all.json"
+    found = []
+    for more in ("", f', {{"who": "x", "n": {"9" * 5_000}}}'):
+        path.write_text(json.dumps(own)[:-1] + more + "]")
+        (rows,) = load(path, layout, Faults(is_strict=False))
+        found.append(rows.frame["mode.code"][0])
+    assert found == [10**120] * 2
+
+
+def test_a_curve_changes_no_other_cell_of_wkb():
+    curve = struct.pack("<BII6d", 1, 8, 3, 0, 0, 1, 1, 2, 0).hex()
+    cells = np.array([shapely.Point(9, 45).wkb_hex, "POINT (9 45)", curve], object)
+    assert list(shapes_from_wkb(cells)) == [*shapes_from_wkb(cells[:2]), None]
+
+
+def test_a_stray_byte_near_the_end_of_a_file(tmp_path):
+    layout = fg.Layout(**TEXT | {"encoding": "euc_kr"}, **POINTS)
+    (path := tmp_path / "all.csv").write_text(fixes("a", mode="\u3164가").to_csv(), "euc_kr")
+    assert_the_same_between(path, layout, b"", fixes("x", mode="car").to_csv(header=False).encode())
+
+
+@pytest.mark.parametrize("links", [0, 1_200], ids=["to nothing", "in a long chain"])
+def test_a_link_in_a_list_of_files(tmp_path, links):
+    (folder := tmp_path / "gps").mkdir()
+    fixes("a").to_csv(folder / "a.csv")
+    (folder / "x[1].csv").symlink_to(tmp_path / "0")
+    for number in range(links):
+        (tmp_path / str(number)).symlink_to(str(number + 1))
+    with one_run():
+        current_run().will_write(tmp_path / "out.gpkg")
+        assert of_a(sorted(folder.iterdir()), fg.Layout(**TEXT, **POINTS))
+
+
+def test_a_stored_time_with_an_offset_and_no_date(tmp_path):
+    times = pd.date_range("2024-05-01 08:00", periods=3, freq="min", tz="Asia/Tokyo")
+    features("a").assign(time=times).to_file(file := tmp_path / "gps.gpkg", SPATIAL_INDEX="NO")
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute("UPDATE gps SET time = '/5/1T08+02' WHERE fid = 1")
+    shown = pd.Series([None, "2024-05-01T08:01:00.000"], name="time")
+    assert as_stored(shown, pd.Series([1, 2]), None, str(file), "gps")[1].endswith("+09:00")

@@ -316,7 +316,9 @@ def test_places_with_two_meanings_are_read_with_a_warning(places, doubt):
         fg.read_trips(pd.DataFrame({"trip": 1, "time": [1.7e9, 1.7e9 + 60], **places}))
 
 
-@pytest.mark.parametrize(("header", "warns"), [("time,lat,lon", True), ("time,lon,lat", False)])
+@pytest.mark.parametrize(
+    ("header", "warns"), [("time,lat,lon", True), ("Time,Lat,Lon", True), ("time,lon,lat", False)]
+)
 def test_a_later_header_in_another_order(read, header, warns, recwarn):
     rows = "2024-05-01T08:00Z,9,45\n" * 99
     read(f"time,lon,lat\n{rows}{header}\n{rows}")
@@ -327,3 +329,8 @@ def test_a_later_header_in_another_order(read, header, warns, recwarn):
 def test_a_bad_fix_as_each_database_marks_it(valid):
     rows = {"trip": [1, 2], "fixtime": 1.7e9, "lon": 9, "lat": 45, "valid": valid}
     assert fg.read_trips(pd.DataFrame(rows))["trip_id"].tolist() == [1]
+
+
+def test_more_than_sixty_minutes_of_a_degree_are_refused():
+    with pytest.raises(fg.FdasynError, match="not a decimal number"):
+        fg.read_trips(pd.DataFrame([{"trip": 1, "time": 1.7e9, "lon": 9, "lat": "45 75.0N"}]))

@@ -306,3 +306,9 @@ def test_any_clock_beside_a_stated_date(clock, half, hours):
     row = {"trip": 1, "date": "2024-05-17", "time": clock, "am_pm": half, "lon": 9, "lat": 45}
     trips = fg.read_trips(pd.DataFrame([row]), date_column="date")
     assert trips["timestamps"][0][0] == START + 3_600 * hours
+
+
+@pytest.mark.parametrize("time", ["2024-05-17 13:01:00 AM", "2024-05-17T08:30:00+02:75"])
+def test_a_time_that_no_clock_shows_is_refused(time):
+    with pytest.raises(fg.FdasynError, match="column 'time'"):
+        trips_at([time])

@@ -1,8 +1,10 @@
 import json
 import re
 import shutil
+import sqlite3
 import subprocess
 import time
+from contextlib import closing
 
 import geopandas
 import numpy as np
@@ -442,6 +444,20 @@ def test_other_features_of_geojson_cost_no_time_its_offset(qgis, tmp_path, odd):
     qgis.run("preprocess", INPUT=path, **options, OUTPUT=tmp_path / "out.gpkg")
     start = fg.read_trips(tmp_path / "out.gpkg")["start_time"].item()
     assert start == pd.Timestamp("2024-05-01T08:00+09:00")
+
+
+def test_a_cell_that_is_nested_a_thousand_deep_ends_no_run(qgis, tmp_path):
+    points = fg.to_points(fg.sample_trips(people=1, days=1)).assign(note="{}")
+    points.loc[0, "note"] = "[" * 1_010 + "]" * 1_010
+    points.to_file(path := tmp_path / "in.gpkg", layer="gps")
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript(
+            "CREATE TABLE gpkg_data_columns (table_name, column_name, name, title, description, "
+            "mime_type, constraint_name); INSERT INTO gpkg_data_columns (table_name, column_name, "
+            "mime_type) VALUES ('gps', 'note', 'application/json')"
+        )
+    qgis.run("preprocess", INPUT=path, OUTPUT=tmp_path / "out.gpkg")
+    assert len(fg.read_trips(tmp_path / "out.gpkg")) == points["trip_id"].nunique()
 
 
 @pytest.mark.parametrize("ending", ["geojson", "sqlite", "gpkg"])

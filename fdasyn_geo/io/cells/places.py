@@ -62,6 +62,7 @@ def _sexagesimal(values: pd.Series) -> Floats:
         parts[name].astype(float) for name in ("degrees", "minutes", "seconds")
     )
     size = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3_600
+    size = size.mask((minutes > 60) | (seconds > 60))
     negative = parts["before"].isin(["S", "W", "-"]) | parts["after"].isin(["S", "W"])
     return np.asarray(np.where(negative, -size, size), dtype=np.float64)
 

@@ -3,11 +3,14 @@
 import json
 import struct
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+
+from fdasyn_geo.io.faults import by_halving
 
 POINTS, LINES = (0, 4), (1, 5)  # shapely's type ids
 _SHALLOW_BYTES = 9_000  # such WKB has at most a thousand levels
@@ -36,10 +39,9 @@ def shapes_in(cells: pd.Series) -> Any:
 def shapes_from_wkb(cells: Any) -> Any:
     """None where a cell is damaged, or holds a curve."""
     are_large = np.array([len(cell or "") >= _SHALLOW_BYTES for cell in cells], bool)
-    try:
-        shapes = shapely.from_wkb(np.where(are_large, None, cells), on_invalid="fix")
-    except Exception:  # whatever one cell causes is its own
-        return shapes_in(pd.Series(cells, dtype=object))
+    parse = partial(shapely.from_wkb, on_invalid="fix")
+    parts = by_halving(parse, np.where(are_large, None, cells), lambda own: np.full(len(own), None))
+    shapes = np.concatenate(parts)
     shapes[are_large] = shapes_in(pd.Series(cells[are_large], dtype=object))
     return shapes
 

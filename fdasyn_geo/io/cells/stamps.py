@@ -104,6 +104,7 @@ class Stamps:
         parts = self.parts
         hour, minute, second = (parts[name].fillna(0) for name in ("hour", "minute", "second"))
         unusable = (hour > 24) | (minute > 59) | (second >= 61) | (parts["hours"] > 23)
+        unusable |= (parts["minutes"] > 59) | ((hour > 12) & (parts["half"] == _WORDS["am"]))
         if dayfirst is None:
             unusable |= self.are_doubtful | self.have_short_years
         hour = hour.where(parts["half"].isna(), hour % 12 + parts["half"])

@@ -88,8 +88,10 @@ def _recoded(data: bytes, encoding: str, name: str, faults: Faults) -> bytes:
 
 def _as_windows(error: Any) -> tuple[str, int]:
     """Every byte keeps a character of its own, so different ids stay different."""
-    stray = error.object[error.start : error.end]
-    return "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in stray), error.end
+    # Near the end of a file, some codecs would give up on the bytes that follow too.
+    end = error.end if error.encoding.startswith(("utf-16", "utf-32")) else error.start + 1
+    stray = error.object[error.start : end]
+    return "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in stray), end
 
 
 codecs.register_error(_AS_WINDOWS, _as_windows)

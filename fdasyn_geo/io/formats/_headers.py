@@ -3,6 +3,10 @@
 import csv
 import re
 from collections import Counter
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fdasyn_geo.io.cells.names import UNNAMED, known_names
 from fdasyn_geo.io.layout import DELIMITERS, Layout
@@ -94,3 +98,15 @@ def cells_in(line: bytes, delimiter: str) -> list[str]:
 
 def header_score(cells: list[str], known: set[str]) -> tuple[int, int]:
     return len(known.intersection(map(plain_name, cells))), sum(map(bool, cells))
+
+
+def count_reordered(table: Any) -> int:
+    """Headers in another order among the rows, as where files were joined end to end."""
+    names, cases = table.column_names, (str, str.lower, str.upper, str.title)
+    words = pa.array([case(name) for name in names if name for case in cases], table[0].type)
+    likely = table.filter(pc.is_in(table[0], words))[:100]
+    columns = [map(plain_name, column.to_pylist()) for column in likely.columns]
+    header = tuple(map(plain_name, names))
+    return sum(
+        row != header and sorted(row) == sorted(header) for row in zip(*columns, strict=True)
+    )

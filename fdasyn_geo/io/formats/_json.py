@@ -96,7 +96,14 @@ def _parsed(data: bytes, faults: Faults) -> Any:
             start = token.end() if depth > most else start
             depth -= token[0] in b"]}"
         shallow = b"".join([*kept, data[start:]]).decode()
-        return json.loads(shallow, strict=False, parse_int=lambda n: int(n) if len(n) < 99 else n)
+        return json.loads(shallow, strict=False, parse_int=_integer)
+
+
+def _integer(digits: str) -> int | str:
+    try:
+        return int(digits)
+    except ValueError:  # more digits than Python converts
+        return digits
 
 
 def _by_line(data: bytes, path: Readable, faults: Faults, error: ValueError) -> Any:

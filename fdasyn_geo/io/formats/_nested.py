@@ -42,10 +42,8 @@ def tables_within(
     """Each with its place, and the columns that it only inherits."""
     wanted = layout.records
     is_guarded = wanted is not None and not faults.is_strict
-    named = (
-        source_names([label, *(name for part in layout.parts for name in part.named_columns)])
-        | _ESRI_SYSTEM
-    )
+    columns = [name for part in layout.parts for name in part.named_columns]
+    named = source_names([*columns, label]) | _ESRI_SYSTEM
     walk = _Walk(wanted, named if is_guarded else None)
     walk.collect([({}, {}, item) for item in items])
     faults.drop("items that are no records", walk.no_records)

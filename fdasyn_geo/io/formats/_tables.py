@@ -209,22 +209,14 @@ def tidied(table: Any, faults: Faults, *, is_large: bool = False) -> Any:
         columns.append(pc.dictionary_encode(text) if is_repeated else text)
     if repeat.any():
         note(f"Skipped {counted(int(repeat.sum()), 'repeat')} of the header.")
-    _doubt_other_headers(table, faults)
-    table = pa.table(columns, table.column_names)
-    return table.filter(pa.array(~(blank | repeat))) if (blank | repeat).any() else table
-
-
-def _doubt_other_headers(table: Any, faults: Faults) -> None:
-    """Files that were joined end to end may have their columns in different orders."""
-    names = table.column_names
-    likely = table.filter(pc.is_in(table[0], pa.array(list(filter(None, names)), table[0].type)))
-    rows = map(list, zip(*(column.to_pylist() for column in likely[:100].columns), strict=True))
     faults.drop(
         "headers in another order, whose rows are misread",
-        sum(row != names and sorted(row) == sorted(names) for row in rows),
+        _headers.count_reordered(table),
         "A later header has the columns in another order, so the rows below it are misread. Give "
         "the parts as separate files.",
     )
+    table = pa.table(columns, table.column_names)
+    return table.filter(pa.array(~(blank | repeat))) if (blank | repeat).any() else table
 
 
 def text_frame(tables: list[Any]) -> pd.DataFrame:

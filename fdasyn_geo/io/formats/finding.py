@@ -198,7 +198,7 @@ def files_of(
             if path in plain:
                 files.add(path, name if name.name else PurePosixPath(path.name))
             elif folders.isdisjoint(path.parents):
-                if not also:
+                if path in folders and not also:
                     current_run().searches(path, (*READERS, *PACKED))
                 files.add(path, name)
         yield files
@@ -225,8 +225,7 @@ def _holds_many(path: Path) -> bool:
 def _root(source: FilePath) -> Path:
     """The path itself, or the last folder that exists before a pattern."""
     path = local_path(source).absolute()
-    is_there = os.path.exists(path)  # noqa: PTH110
-    return path if is_there else next(filter(os.path.isdir, path.parents), path.parent)
+    return path if os.path.lexists(path) else next(filter(os.path.isdir, path.parents), path.parent)
 
 
 def _matching(source: FilePath) -> list[Path]:
