@@ -26,6 +26,7 @@ UNDATED = ".undated"  # after a column's name: its text, less any date
 # How a file is split into rows.
 FORM = ("format", "encoding", "layer", "delimiter", "has_header", "records", "columns")
 _NESTED = ("others", "joined")  # the fields that hold layouts
+_WRITTEN_OFFSET = re.compile(r"(?:(?<=%[MSf])|(?<= )|(?<=UTC|GMT))[+-]\d\d:?\d\d\b")
 _KIND, _VERSION = "fdasyn-geo layout", 2
 
 
@@ -83,6 +84,8 @@ class Layout:
             parse_zone(self.timezone)
         if self.time_format in ("ISO8601", "mixed"):  # what pandas calls reading with no pattern
             object.__setattr__(self, "time_format", None)
+        elif self.time_format is not None:  # an offset that is written out would be passed over
+            object.__setattr__(self, "time_format", _WRITTEN_OFFSET.sub("%z", self.time_format))
 
     @property
     def parts(self) -> tuple["Layout", ...]:

@@ -334,3 +334,9 @@ def test_distances_as_m_values_are_a_warning():
     layout = fg.Layout(geometry_column="geometry", **FIELDS | {"time_column": "M values"})
     with pytest.warns(fg.FdasynWarning, match="may be misread"):
         read_privately(geopandas.GeoDataFrame({"who": ["a"]}, geometry=[line], crs=4326), layout)
+
+
+def test_a_column_named_as_an_index_of_shapes():
+    layout = fg.Layout(format="table", geometry_column="shape", **FIELDS)
+    own = pd.DataFrame(features("a").to_crs(4230).rename_geometry("shape")).set_index("shape")
+    assert of_a(pd.concat([own, own.assign(who="x", shape="?")]), layout) == of_a(own, layout)

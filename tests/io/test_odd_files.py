@@ -662,6 +662,7 @@ def test_a_long_ending_beside_a_file_that_gdal_needs_a_link_to(tmp_path):
     features("a").to_file(tmp_path / "a.gpkg")
     (tmp_path / "a.gpkg").rename(tmp_path / "a#1.gpkg")
     (tmp_path / f"a#1.{'z' * 251}").touch()
+    (tmp_path / "a#1.csv").symlink_to("x" * 300)
     assert of_a(tmp_path, fg.Layout(format="layer", geometry_column="geometry", **FIELDS))
 
 
@@ -895,3 +896,58 @@ def test_a_stored_time_with_an_offset_and_no_date(tmp_path):
         database.execute("UPDATE gps SET time = '/5/1T08+02' WHERE fid = 1")
     shown = pd.Series([None, "2024-05-01T08:01:00.000"], name="time")
     assert as_stored(shown, pd.Series([1, 2]), None, str(file), "gps")[1].endswith("+09:00")
+
+
+@pytest.mark.parametrize("code", [-99, -2, 7])
+def test_a_code_that_the_field_does_not_list(tmp_path, code):
+    rows = pd.concat([features("a").assign(mode=1), features("x").assign(mode=code)])
+    rows.astype({"mode": "int32"}).to_file(path := tmp_path / "gps.gpkg", layer="gps")
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript(
+            "CREATE TABLE gpkg_data_columns (table_name, column_name, name, title, description, "
+            "mime_type, constraint_name); INSERT INTO gpkg_data_columns (table_name, column_name, "
+            "constraint_name) VALUES ('gps', 'mode', 'modes'); CREATE TABLE "
+            "gpkg_data_column_constraints (constraint_name, constraint_type, value, min, "
+            "min_is_inclusive, max, max_is_inclusive, description); INSERT INTO "
+            "gpkg_data_column_constraints (constraint_name, constraint_type, value, description) "
+            "VALUES ('modes', 'enum', '0', 'walk'), ('modes', 'enum', '1', 'bike')"
+        )
+    layout = fg.Layout(format="layer", geometry_column="geometry", **FIELDS)
+    assert read_privately(path, layout, "mode").trips["mode"].fillna("").tolist() == ["bike", ""]
+
+
+def test_a_polygon_with_an_empty_part_in_geoarrow(tmp_path):
+    features("a").to_parquet(tmp_path / "a.parquet")
+    shapes = shapely.from_wkt(["MULTIPOLYGON (EMPTY, ((0 0, 1 0, 1 1, 0 0)))"] * 3)
+    odd = features("x").set_geometry(shapes, crs=4326)
+    odd.to_parquet(tmp_path / "x.parquet", geometry_encoding="geoarrow")
+    assert of_a(tmp_path, fg.Layout(format="parquet", geometry_column="geometry", **FIELDS))
+
+
+def test_backslashes_in_a_zip_file_end_the_names_of_folders(tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for who in "ab":
+            archive.writestr(f"{who}\\", "")
+            archive.writestr(f"{who}\\gps.csv", fixes("").to_csv())
+    trips = fg.read_trips(tmp_path / "all.zip", person_column="folder")
+    assert trips["person_id"].tolist() == ["a", "b"]
+
+
+def test_a_tar_file_that_is_cut_within_a_header_is_refused(tmp_path):
+    with tarfile.open(path := tmp_path / "all.tar", "w", format=tarfile.GNU_FORMAT) as archive:
+        for who in "ab":
+            fixes(who).to_csv(tmp_path / f"{who}.csv")
+            archive.add(tmp_path / f"{who}.csv", f"{who}.csv")
+    path.write_bytes(path.read_bytes()[:1_100])
+    with pytest.raises(fg.FdasynError, match="header of a member is damaged"):
+        fg.read_trips(path)
+
+
+def test_a_makers_own_sentence_in_nmea(tmp_path):
+    log = Path(__file__).with_name("delivered") / "nmea_log.txt"
+    (tmp_path / "log.txt").write_bytes(
+        log.read_bytes() + b"\n$PGRMC,A,218.8,100,,,,,,A,3,1,2,4,30\n"
+    )
+    assert fg.read_trips(tmp_path / "log.txt")["timestamps"].equals(
+        fg.read_trips(log)["timestamps"]
+    )

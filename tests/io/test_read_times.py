@@ -312,3 +312,15 @@ def test_any_clock_beside_a_stated_date(clock, half, hours):
 def test_a_time_that_no_clock_shows_is_refused(time):
     with pytest.raises(fg.FdasynError, match="column 'time'"):
         trips_at([time])
+
+
+@pytest.mark.parametrize(
+    ("pattern", "time"),
+    [
+        ("%Y-%m-%dT%H:%M:%S+02:00", "2024-05-17T10:30:00+02:00"),
+        ("%a %b %d %H:%M:%S UTC %Y", "Fri May 17 08:30:00 UTC 2024"),
+        ("%a %b %d %H:%M:%S +0000 %Y", "Fri May 17 08:30:00 +0000 2024"),
+    ],
+)
+def test_a_zone_that_the_time_format_writes_out(pattern, time):
+    assert seconds([time], time_format=pattern, timezone="Europe/Lisbon")[0] == 0

@@ -170,6 +170,7 @@ def _objects(parts: list[Any]) -> pd.Series:
 def from_arrow(column: Any) -> pd.Series:
     """In a type of NumPy or pandas. A cell that is no valid text or date costs only itself."""
     kind = column.type
+    column = _without_unknown_codes(column) if pa.types.is_dictionary(kind) else column
     # Within another type, pandas would drop the zones of times, and the digits of long integers.
     inner = str(getattr(kind, "value_type", "")).removeprefix("large_")
     is_plain = not (inner or pa.types.is_nested(kind))
@@ -178,6 +179,21 @@ def from_arrow(column: Any) -> pd.Series:
             column.validate(full=True)
             return column.to_pandas(types_mapper=_LONG_INTEGERS.get)
     return _objects(by_halving(lambda own: own.to_pylist(), column, _unreadable))
+
+
+def _without_unknown_codes(column: Any) -> Any:
+    """GDAL passes on a code that its field does not list, and Arrow would read out of bounds."""
+    chunks = []
+    for chunk in getattr(column, "chunks", [column]):
+        codes = chunk.indices
+        is_known = pc.and_(pc.greater_equal(codes, 0), pc.less(codes, len(chunk.dictionary)))
+        codes = pc.if_else(is_known, codes, None)
+        chunks.append(
+            pa.DictionaryArray.from_arrays(
+                codes, chunk.dictionary, ordered=chunk.type.ordered, safe=False
+            )
+        )
+    return pa.chunked_array(chunks, column.type)
 
 
 def _unreadable(cell: Any) -> list[str | None]:

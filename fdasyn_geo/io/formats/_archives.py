@@ -80,11 +80,13 @@ class Archives:
         return Member(PurePosixPath(name), size, partial(slice_of, self._unpacked, start, size))
 
     def _of_zip(self, path: Readable) -> list[Member]:
-        items = [item for item in self._opened(path).infolist() if not item.filename.endswith("/")]
+        # Some programs for Windows write backslashes.
+        names = {item: item.filename.replace("\\", "/") for item in self._opened(path).infolist()}
+        items = [item for item, name in names.items() if not name.endswith("/")]
         sizes = [(item.compress_size, item.file_size) for item in items]
         self._count(path, sum(size for packed, size in sizes if is_unpackable(packed, size)))
         return [
-            Member(_inside(item.filename), item.file_size, partial(self._from_zip, path, item))
+            Member(_inside(names[item]), item.file_size, partial(self._from_zip, path, item))
             for item in items
         ]
 
@@ -99,8 +101,8 @@ class Archives:
         return member
 
     def _of_tar(self, path: Readable) -> list[Member]:
-        members = []
-        for item in self._opened(path):
+        archive, members = self._opened(path), []
+        for item in archive:
             if item.size < 0:  # tarfile would go back and read it without end
                 raise tarfile.ReadError("a member has a negative size")
             place = PurePosixPath(item.name)
@@ -109,6 +111,9 @@ class Archives:
             elif not item.isdir():
                 self.skipped += 1
                 warn(f"Skipped {item.name!r} in {path.name}: a link, or a path that leaves it.")
+        archive.fileobj.seek(archive.offset)
+        if any(archive.fileobj.read(tarfile.BLOCKSIZE)):  # tarfile takes damage for the end
+            raise tarfile.ReadError("the header of a member is damaged")
         self._count(path, sum(member.size for member in members))
         return members
 

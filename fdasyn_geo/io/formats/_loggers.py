@@ -14,10 +14,10 @@ from fdasyn_geo.io.sources import NotGpsError
 from fdasyn_geo.support.errors import FdasynError, counted
 
 _DEGREES_A_SEMICIRCLE = 180 / 2**31
-_DATED_SENTENCE = re.compile(rb"\$[A-Z]{2}RMC,[^\r\n$*]*(?:\*\w\w)?")
+_DATED_SENTENCE = re.compile(rb"\$(?!P)[A-Z]{2}RMC,[^\r\n$*]*(?:\*\w\w)?")  # P is a maker's own
 
 
-def read_fit(path: Readable, _: Layout) -> pd.DataFrame:
+def read_fit(path: Readable, _: Faults) -> pd.DataFrame:
     import fitdecode
 
     rows, sports = [], set()

@@ -64,5 +64,6 @@ def _linked(path: Path, folder: Path) -> Path:
         return folder / "folder" / path.name
     for part in path.parent.iterdir():  # such as a shapefile's .dbf, or a GeoPackage's journal
         if part.stem == path.stem and len(part.suffix) <= _LONGEST_ENDING:
-            (folder / f"layer{part.suffix}").symlink_to(part, target_is_directory=part.is_dir())
+            is_folder = os.path.isdir(part)  # noqa: PTH112  # `is_dir` fails on some broken links
+            (folder / f"layer{part.suffix}").symlink_to(part, target_is_directory=is_folder)
     return folder / f"layer{path.suffix}"

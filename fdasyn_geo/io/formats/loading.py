@@ -36,9 +36,9 @@ from fdasyn_geo.support.errors import FdasynError
 _Reader = Callable[[Any, Layout, Faults], list[Rows]]
 
 
-def _of_one_table(read: Callable[[Any, Layout], pd.DataFrame]) -> _Reader:
-    return lambda path, layout, _: [
-        Rows(frame := read(path, layout), replace(layout, columns=tuple(map(str, frame))))
+def _of_one_table(read: Callable[[Any, Faults], pd.DataFrame]) -> _Reader:
+    return lambda path, layout, faults: [
+        Rows(frame := read(path, faults), replace(layout, columns=tuple(map(str, frame))))
     ]
 
 

@@ -11,6 +11,7 @@ from geopandas import GeoDataFrame
 
 from fdasyn_geo.io.cells.kinds import in_a_usual_type
 from fdasyn_geo.io.cells.names import unique_names
+from fdasyn_geo.io.cells.shapes import crs_of
 from fdasyn_geo.io.cells.values import first_filled, text_of
 from fdasyn_geo.io.faults import Faults
 from fdasyn_geo.io.layout import Layout
@@ -94,7 +95,9 @@ def with_more(frame: pd.DataFrame, columns: Iterable[tuple[Any, pd.Series]]) -> 
     frame = frame.copy(deep=False)
     for given, cells in columns:
         name = text_of(given)
-        frame[name] = first_filled(frame.index, [frame[name], cells]) if name in frame else cells
+        rivals = [frame[name], cells] if name in frame else [cells]
+        rivals.sort(key=lambda each: crs_of(each) is None)  # merged, shapes would lose their CRS
+        frame[name] = first_filled(frame.index, rivals)
     return frame
 
 

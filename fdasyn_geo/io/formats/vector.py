@@ -139,12 +139,12 @@ def _to_pandas(table: pa.Table) -> pd.DataFrame:
     return pd.DataFrame(columns, range(table.num_rows)).set_axis(table.column_names, axis=1)
 
 
-def read_parquet(path: Readable, _: Layout) -> pd.DataFrame:
+def read_parquet(path: Readable, faults: Faults) -> pd.DataFrame:
     with path.open("rb") as file:  # Arrow may take a path for the address of another file system
-        return _from_parquet(file)
+        return _from_parquet(file, faults)
 
 
-def _from_parquet(file: IO[bytes]) -> pd.DataFrame:
+def _from_parquet(file: IO[bytes], faults: Faults) -> pd.DataFrame:
     header = parquet.read_metadata(file)
     require_within("points", header.num_rows)
     groups = (header.row_group(n) for n in range(header.num_row_groups))
@@ -161,17 +161,19 @@ def _from_parquet(file: IO[bytes]) -> pd.DataFrame:
     crs = columns[name].get("crs", "OGC:CRS84")
     frame = _to_pandas(table.drop_columns(list(columns)))
     for each, facts in columns.items():
-        shapes = _shapes(table[each], facts["encoding"])
+        shapes = _shapes(table[each], facts["encoding"], faults)
         frame[each] = geopandas.GeoSeries(shapes, crs=facts.get("crs", crs))
     return geopandas.GeoDataFrame(frame.drop(columns=name), geometry=frame[name].array)
 
 
-def _shapes(column: pa.ChunkedArray, encoding: str) -> Any:
+def _shapes(column: pa.ChunkedArray, encoding: str, faults: Faults) -> Any:
     """From WKB or GeoArrow. A cell that holds no valid shape costs only itself."""
     if encoding == "WKB":
         return shapes_from_wkb(column.to_numpy())
     if encoding.removeprefix("multi") not in ("point", "linestring", "polygon"):
         raise FdasynError(f"The shapes have the unknown encoding {encoding!r}. Save them as WKB.")
+    if "polygon" in encoding and not faults.is_strict:  # they are no trips, and some crash shapely
+        return np.full(len(column), None)
     field = pa.field("shape", column.type, metadata={_EXTENSION: f"geoarrow.{encoding}"})
 
     def converted(rows: Ints) -> Any:

@@ -163,7 +163,7 @@ def check_time_format(pattern: str | None) -> None:
 
 
 def has_offsets(pattern: str) -> bool:
-    return "%z" in pattern.lower() or pattern.endswith(("Z", "UTC", "GMT"))
+    return re.search(r"%[zZ]|Z$|(UTC|GMT)(?![+-])", pattern) is not None
 
 
 def stated_offset(layout: Layout) -> float:
