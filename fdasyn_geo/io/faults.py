@@ -35,6 +35,7 @@ class Faults:
 
     is_strict: bool = True
     counts: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)  # held back, lest they be raised as errors
     has_open_quotes: bool = False  # in a line of a text table, which a cell may then span
 
     def drop(self, what: str, count: int, warning: str = "", error: str = "") -> None:

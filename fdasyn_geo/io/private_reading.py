@@ -11,7 +11,7 @@ from fdasyn_geo.io.inference.movement import vehicle_doubt
 from fdasyn_geo.io.layout import Layout
 from fdasyn_geo.io.reading import Reading, read
 from fdasyn_geo.io.sources import TripSource
-from fdasyn_geo.support.errors import FdasynError, unmarked, warn
+from fdasyn_geo.support.errors import FdasynError, counted, unmarked, warn
 from fdasyn_geo.trips.demand import WEIGHT
 from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import ACCURACY, UNCUT, label_column, plain_name
@@ -35,6 +35,9 @@ def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Rea
             "The guarantee holds given the layout of the input, and these parts of that were "
             f"inferred from the data: {parts}. Confirm them, or give a saved `input_layout`."
         )
+    if held := list(dict.fromkeys(reading.faults.warnings)):
+        more = f" There are {counted(len(held) - 3, 'more such warning')}." * (len(held) > 3)
+        warn(" ".join(held[:3]) + more)
     if reading.faults.counts:
         warn(f"Left out: {reading.faults}.")
     for doubt in (doubts := _doubts(reading, stated)):

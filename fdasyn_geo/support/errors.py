@@ -42,19 +42,19 @@ class FdasynWarning(UserWarning):
 
 
 _logger = logging.getLogger("fdasyn_geo")
-_silent = ContextVar("silent", default=False)
+_held_back: ContextVar[list[str] | None] = ContextVar("held_back", default=None)
 _front_ends: list[Callable[[str, bool], object]] = []
 
 
 def note(message: str) -> None:
-    if not _silent.get():
+    if not is_silent():
         _logger.info(unmarked(message), extra={"marked": message})
 
 
 def warn(message: str) -> None:
-    if _silent.get():
-        return
-    if _front_ends:  # directly, since a library on another thread may be catching all warnings
+    if (held := _held_back.get()) is not None:
+        held.append(message)
+    elif _front_ends:  # directly, since a library on another thread may be catching all warnings
         _front_ends[-1](message, True)
     else:
         warnings.warn(unmarked(message), FdasynWarning, stacklevel=3)
@@ -62,17 +62,17 @@ def warn(message: str) -> None:
 
 def is_silent() -> bool:
     """Whether a check that could only warn may be skipped."""
-    return _silent.get()
+    return _held_back.get() is not None
 
 
 @contextmanager
-def silently() -> Iterator[None]:
-    """No notes or warnings from this thread, for trial runs that would repeat them."""
-    token = _silent.set(True)
+def silently(held: list[str] | None = None) -> Iterator[None]:
+    """No notes or warnings from this thread, as for a trial run. `held` gets the warnings."""
+    token = _held_back.set([] if held is None else held)
     try:
         yield
     finally:
-        _silent.reset(token)
+        _held_back.reset(token)
 
 
 @contextmanager

@@ -340,3 +340,12 @@ def test_a_column_named_as_an_index_of_shapes():
     layout = fg.Layout(format="table", geometry_column="shape", **FIELDS)
     own = pd.DataFrame(features("a").to_crs(4230).rename_geometry("shape")).set_index("shape")
     assert of_a(pd.concat([own, own.assign(who="x", shape="?")]), layout) == of_a(own, layout)
+
+
+@pytest.mark.parametrize("trip", ["trip", "trip_id"])
+def test_ids_that_look_like_a_splitters_beside_a_column_of_trips(trip):
+    movingpandas = pytest.importorskip("movingpandas")
+    points = pd.concat(map(features, ["u_1", "v_1", "u_2"])).rename(columns={"who": "user_id"})
+    given = movingpandas.TrajectoryCollection(points.assign(**{trip: 1}), "user_id", t="time")
+    trips = read_privately(given, fg.infer_layout(given, trip_column=trip)).trips
+    assert sorted(trips["person_id"]) == ["u_1", "u_2", "v_1"]

@@ -951,3 +951,28 @@ def test_a_makers_own_sentence_in_nmea(tmp_path):
     assert fg.read_trips(tmp_path / "log.txt")["timestamps"].equals(
         fg.read_trips(log)["timestamps"]
     )
+
+
+def test_one_more_sheet_in_the_workbook_that_the_layer_names(tmp_path):
+    book = fg.Layout(format="workbook", layer="gps.xlsx", **POINTS)
+    layout = fg.Layout(**TEXT, **POINTS, layer="gps.xlsx", others=(book,))
+    fixes("y").to_csv(tmp_path / "y.csv")
+    with pd.ExcelWriter(tmp_path / "gps.xlsx") as file:
+        for who in "ax":
+            fixes(who).to_excel(file, sheet_name=who)
+    assert read_privately(tmp_path, layout).trips["person_id"].tolist() == ["a", "x"]
+
+
+@pytest.mark.parametrize("inner", [[], [{"who": "x"}]])
+def test_a_list_hides_no_inherited_value(tmp_path, inner):
+    days = [{"mode": inner, "fixes": fixes("a").to_dict("records")}]
+    (tmp_path / "all.json").write_text(json.dumps({"mode": "bus", "days": days}))
+    assert of_a(tmp_path, fg.Layout(format="json", records="/days/fixes", **POINTS))[0] == "bus"
+
+
+@pytest.mark.filterwarnings("error::fdasyn_geo.FdasynWarning")
+def test_what_a_file_warns_of_comes_once_all_are_read(tmp_path):
+    fixes("a", mode="łódź").to_csv(tmp_path / "a.csv", encoding="cp1250")
+    fixes("b").to_csv(tmp_path / "b.csv")
+    with pytest.raises(fg.FdasynWarning, match=r"a\.csv is not Unicode"):
+        read_privately(tmp_path, fg.Layout(**TEXT, **POINTS))

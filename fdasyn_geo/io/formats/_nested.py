@@ -121,10 +121,10 @@ class _Walk:
             elif not is_feature(item) and (not lists or _has_a_place(own)):
                 self.tables[""].append(row)
             for each in lists:
-                values = row
+                passed = _without_lists(row if self.named is None else around)
                 if self.named is not None:
-                    values = around | {n: flat[n] for n in self.named if n in flat} | each.enclosing
-                passed = {key: value for key, value in values.items() if type(value) is not list}
+                    passed |= _without_lists({n: flat[n] for n in self.named if n in flat})
+                    passed |= _without_lists(each.enclosing)
                 inner = [(passed, ids | key, record) for key, record in each.items]
                 self.collect(inner, f"{path}/{each.step}", depth + 2)
 
@@ -168,6 +168,11 @@ class _Walk:
         firsts: list[Any] = [each[0] if isinstance(each, list) else None for each in values]
         are_alike = all(isinstance(n, dict) and n.keys() == firsts[0].keys() for n in firsts)
         return are_alike or all(re.search(r"\d", key) for key in mapping)
+
+
+def _without_lists(values: Record) -> Record:
+    """Not even an empty list is inherited, or hides a value: anyone's record could fill it."""
+    return {name: value for name, value in values.items() if type(value) is not list}
 
 
 def _has_a_place(record: Record) -> bool:

@@ -107,7 +107,7 @@ def _of_files(
     for file, stretch in in_turn(files.found):
         with watched_by(stretch):
             try:
-                with nullcontext() if faults.is_strict else silently():
+                with nullcontext() if faults.is_strict else silently(faults.warnings):
                     tables = list(tables_of(file))
                 size, points = size_of(file.path), sum(_points_in(rows.frame) for rows in tables)
                 Allowance().read(size, points)  # a file that alone passes the limits is dropped
@@ -139,7 +139,8 @@ def _numbered(tables: Iterable[Rows]) -> list[Rows]:
 def _layer_is_a_file(layout: Layout) -> bool:
     """It is if it ends as the layout's files do. A sheet of a workbook may be called `gps.csv`."""
     kind = READERS.get(PurePosixPath(layout.layer or "").suffix.lower())
-    return kind is not None and layout.format in (kind, "nmea", "table", None)
+    formats = {part.format for part in layout.parts}
+    return kind is not None and not formats.isdisjoint((kind, "nmea", "table", None))
 
 
 def _points_in(frame: pd.DataFrame) -> int:

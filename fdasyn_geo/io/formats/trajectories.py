@@ -19,7 +19,7 @@ def from_movingpandas(source: Any, layout: Layout, faults: Faults) -> list[pd.Da
     pieces = [_PIECE.fullmatch(text_of(trajectory.id)) for trajectory in trajectories]
     is_split = all(pieces) and 1 < len({piece[1] for piece in pieces if piece}) < len(pieces)
     if layout.is_complete or layout.trip_column is not None:
-        is_split = bool(layout.trip_column)
+        is_split = layout.trip_column == "trip_id"
     if is_split and (first := next(filter(_names_a_person, trajectories), None)) is not None:
         warn(f"Ids such as {text_of(first.id)!r} were read as a person and a number of a trip.")
     tables = []
@@ -42,6 +42,7 @@ def _points_of(trajectory: Any, *, is_split: bool) -> pd.DataFrame:
     points = points.drop(columns=trajectory.get_traj_id_col(), errors="ignore")
     ids = {"trip_id": trajectory.id, "person_id": trajectory.obj_id}
     if _names_a_person(trajectory):
+        is_split = is_split and not ("trip_id" in points and points["trip_id"].notna().any())
         piece = _PIECE.fullmatch(text_of(trajectory.id)) if is_split else None
         ids = {"trip_id": trajectory.id if is_split else None}
         ids["person_id"] = piece[1] if piece else trajectory.id
