@@ -976,3 +976,22 @@ def test_what_a_file_warns_of_comes_once_all_are_read(tmp_path):
     fixes("b").to_csv(tmp_path / "b.csv")
     with pytest.raises(fg.FdasynWarning, match=r"a\.csv is not Unicode"):
         read_privately(tmp_path, fg.Layout(**TEXT, **POINTS))
+
+
+def test_a_member_with_another_persons_name_before_a_nul(tmp_path):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("1.csv", fixes("a").to_csv())
+        archive.writestr("1.csv@x.csv", fixes("x").to_csv())
+    (tmp_path / "all.zip").write_bytes(file.getvalue().replace(b"1.csv@", b"1.csv\0"))
+    assert of_a(tmp_path, fg.Layout(**TEXT, **POINTS))
+
+
+def test_folders_of_one_name_within_each_persons_are_a_warning(tmp_path):
+    track = "<Placemark><Track><when>2024-05-01T08:00</when><coord>9 45</coord></Track></Placemark>"
+    inner = f"<Folder><name>Tracks</name>{track}</Folder>"
+    folders = "".join(f"<Folder><name>{who}</name>{inner}</Folder>" for who in "ax")
+    (tmp_path / "all.kml").write_text(f"<kml>{folders}</kml>")
+    with pytest.warns(fg.FdasynWarning, match="share a name"):
+        read_privately(
+            tmp_path, fg.Layout(format="xml", **POINTS | {"person_column": "kml_folder"})
+        )

@@ -80,8 +80,7 @@ class Archives:
         return Member(PurePosixPath(name), size, partial(slice_of, self._unpacked, start, size))
 
     def _of_zip(self, path: Readable) -> list[Member]:
-        # Some programs for Windows write backslashes.
-        names = {item: item.filename.replace("\\", "/") for item in self._opened(path).infolist()}
+        names = {item: _name_of(item) for item in self._opened(path).infolist()}
         items = [item for item, name in names.items() if not name.endswith("/")]
         sizes = [(item.compress_size, item.file_size) for item in items]
         self._count(path, sum(size for packed, size in sizes if is_unpackable(packed, size)))
@@ -141,6 +140,12 @@ class Archives:
     def _close(self) -> None:
         if self._open is not None:
             self._open[1].close()
+
+
+def _name_of(item: zipfile.ZipInfo) -> str:
+    """Some programs write backslashes. A name that zipfile cuts at a NUL could be another's."""
+    name = item.orig_filename if "\0" in item.orig_filename else item.filename
+    return name.replace("\\", "/")
 
 
 def _inside(name: str) -> PurePosixPath:

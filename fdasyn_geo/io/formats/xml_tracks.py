@@ -26,6 +26,7 @@ _FOLDER = "kml_folder"
 _LABELS = ("person_id", "mode", "split_tag", _FOLDER)
 _COLUMNS = ["trip_id", "track_seg_id", *_LABELS, "time", "lon", "lat"]
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*?(?:encoding=[\"']([\w.:-]+)[\"'][^>]*)?\?>")
+_FOLDER_NAME = re.compile(rb"<Folder[^<>]*+>\s*+<name>([^<]*+)")
 _BARE_AMPERSAND = re.compile(rb"(?s)(<!\[CDATA\[.*?(?:\]\]>|\Z))|&(?!#?\w+;)")
 
 Fix = tuple[str | None, str | None, str | None]  # time, longitude, latitude
@@ -67,6 +68,12 @@ def read_xml_tracks(path: Readable, layout: Layout, faults: Faults) -> list[Rows
             warn(
                 f"The tracks lie in folders. If each is a person, set `person_column`={_FOLDER!r}."
             )
+    folders = _FOLDER_NAME.findall(data) if layout.person_column == _FOLDER else []
+    if len(set(folders)) < len(folders):
+        warn(
+            f"Folders of {path.name} share a name, and the innermost one is taken as the person. "
+            "If people have folders within their own, they are mixed up: give each a file instead."
+        )
     own = replace(rows.layout if rows.inferred else layout, records=records)
     return [Rows(frame, own, rows.inferred + ("records",) * is_open)]
 
