@@ -17,7 +17,7 @@ from fdasyn_geo.trips.split_tags import SPLIT_TAG
 from fdasyn_geo.trips.table import ACCURACY, UNCUT, label_column, plain_name
 
 # The method reads the trip table again, where a label could stand for one of these.
-_OWN_COLUMNS = set(map(plain_name, ("trip_id", UNCUT, ACCURACY, SPLIT_TAG, WEIGHT)))
+_OWN_COLUMNS = set(map(plain_name, ("trip_id", UNCUT, ACCURACY)))
 
 
 def read_privately(source: TripSource, stated: Layout, label: Any = None) -> Reading:
