@@ -98,6 +98,10 @@ class Layout:
         return self.format is not None and (has_fixes or bool(self.key_columns))
 
     @property
+    def has_places(self) -> bool:
+        return None not in (self.x_column, self.y_column) or self.geometry_column is not None
+
+    @property
     def named_columns(self) -> list[Any]:
         named = [name for key, name in vars(self).items() if key.endswith("_column")]
         return [name for name in named if name not in (None, "")]
@@ -219,8 +223,7 @@ def stated_layout(options: Mapping[str, Any]) -> Layout:
     given = given if isinstance(given, Layout) else Layout.load(given)
     main, *others = (replace(part, **stated) for part in given.parts)
     for part in (main, *others) if main.format else ():
-        has_places = None not in (part.x_column, part.y_column) or part.geometry_column is not None
-        if not (part.is_complete and has_places):
+        if not (part.is_complete and part.has_places):
             raise FdasynError(
                 "A layout with a format must also have crs, `time_column`, and either `x_column` "
                 "and `y_column` or geometry_column. Set them, or leave the format out to infer the "

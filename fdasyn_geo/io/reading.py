@@ -217,7 +217,7 @@ def _tables(source: TripSource, stated: Layout, faults: Faults, label: Any) -> l
     for part in stated.parts:  # a fault of the layout is an error, even where one of a row is not
         check_time_format(part.time_format)
         parse_crs(part.crs or WGS84)
-    has_place_and_time = len(stated.needed_columns) > 2  # x, y and the time
+    has_place_and_time = stated.has_places and stated.time_column is not None
     if not faults.is_strict and has_place_and_time and not stated.is_complete:
         stated = replace(stated, records=stated.records or EVERY_RECORD)
     found = gathered(source, stated, faults, tables_of_fixes, label)

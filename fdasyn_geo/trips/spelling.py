@@ -5,10 +5,12 @@ from collections.abc import Sized
 from datetime import date, time
 from decimal import Decimal
 from numbers import Integral, Real
+from typing import Any
 
 import pandas as pd
 
 _FLOATED = re.compile(r"(-?\d+)\.0")
+_MOST_LEVELS = 8  # of lists in a cell; how much of a deeper one is parsed may depend on others
 _MISSING = ("NULL", "\\N", "#N/A")
 
 
@@ -23,6 +25,8 @@ def spelled(value: object) -> str:
     if isinstance(value, bytes):
         is_text = value.isascii() and value.decode().isprintable()
         return value.decode() if is_text else value.hex()
+    if is_a_list(value) and _is_deep(value, _MOST_LEVELS):
+        return ""
     if is_a_list(value) and not isinstance(value, dict):
         return ",".join(map(spelled, value))  # type: ignore[call-overload]
     if isinstance(value, Decimal):
@@ -40,6 +44,11 @@ def spelled(value: object) -> str:
 def is_a_list(value: object) -> bool:
     """An iterator is none, since to read it would use it up."""
     return isinstance(value, Sized) and pd.api.types.is_list_like(value)
+
+
+def _is_deep(value: Any, levels: int) -> bool:
+    items = value.values() if isinstance(value, dict) else value
+    return not levels or any(_is_deep(item, levels - 1) for item in items if is_a_list(item))
 
 
 def spelled_label(value: object) -> str:

@@ -995,3 +995,23 @@ def test_folders_of_one_name_within_each_persons_are_a_warning(tmp_path):
         read_privately(
             tmp_path, fg.Layout(format="xml", **POINTS | {"person_column": "kml_folder"})
         )
+
+
+def test_endless_nesting_changes_no_other_deep_label(tmp_path):
+    own = fixes("a", mode="?").to_json(orient="records").replace('"?"', f"{'[' * 70}1{']' * 70}")
+    layout, path = fg.Layout(format="json", records="/", **POINTS), tmp_path / "all.json"
+    path.write_text(own)
+    before = of_a(path, layout)
+    path.write_text(own[:-1] + ', {"who": "x", "n": ' + "[" * 3_000 + "]" * 3_000 + "}]")
+    assert of_a(path, layout) == before
+
+
+@pytest.mark.parametrize("are_features", [False, True])
+def test_a_longer_list_of_records_beside_a_stated_column_of_shapes(tmp_path, are_features):
+    layout, path = fg.Layout(geometry_column="geometry", **FIELDS), tmp_path / "all.json"
+    own = features("a").assign(mode="bike")
+    own = json.loads(own.to_json())["features"] if are_features else own.to_wkt().to_dict("records")
+    path.write_text(json.dumps(own))
+    before = of_a(path, layout)
+    path.write_text(json.dumps([*own, {"who": "x", "points": fixes("x").to_dict("records") * 9}]))
+    assert of_a(path, layout) == before

@@ -176,7 +176,7 @@ def _without_lists(values: Record) -> Record:
 
 
 def _has_a_place(record: Record) -> bool:
-    return any(columns_for(record, role) for role in ("lat", "y"))
+    return any(columns_for(record, role) for role in ("lat", "y", "wkt"))
 
 
 def _unwrapped(record: Record) -> Any:

@@ -80,12 +80,11 @@ def _left_open(stated: Layout) -> list[str]:
 
 
 def _inferred(frame: pd.DataFrame, layout: Layout, people: pd.Series) -> Layout:
-    has_places = None not in (layout.x_column, layout.y_column) or layout.geometry_column
     is_stated = None not in (layout.crs, layout.time_column, layout.timezone, layout.trip_column)
-    if has_places and is_stated and (layout.dayfirst is not None or layout.time_format):
+    if layout.has_places and is_stated and (layout.dayfirst is not None or layout.time_format):
         return layout
     sample = with_derived(_balanced(frame, people, layout))
-    if not has_places:
+    if not layout.has_places:
         layout = with_place_columns(sample, layout)
     if layout.time_column is None:
         layout = with_time_columns(sample, layout)
