@@ -1015,3 +1015,12 @@ def test_a_longer_list_of_records_beside_a_stated_column_of_shapes(tmp_path, are
     before = of_a(path, layout)
     path.write_text(json.dumps([*own, {"who": "x", "points": fixes("x").to_dict("records") * 9}]))
     assert of_a(path, layout) == before
+
+
+@pytest.mark.parametrize("form", [{}, TEXT], ids=["options", "a layout with no columns"])
+def test_a_row_that_spells_out_the_derived_names_is_no_header(tmp_path, form):
+    layout = fg.Layout(**form, **FIELDS, x_column="location.lon", y_column="location.lat")
+    rows = fixes("a", mode="bike", location=["45.00, 9.01", "45.01, 9.01", "45.02, 9.01"])
+    rows.drop(columns=["lon", "lat"]).to_csv(path := tmp_path / "all.csv", index=False)
+    assert_the_same_between(path, layout, b"", b"x,time,location.lon,location.lat\n")
+    assert read_privately(path, layout).inferred == {}

@@ -10,6 +10,10 @@ from fdasyn_geo.support.errors import FdasynError, listed
 from fdasyn_geo.trips.table import plain_name
 
 UNNAMED = "column_"  # and its number, in a file with no header
+MADE_OF = {
+    "timestamps": ("polyline", "timestamp", "missing_data"),  # in the Porto taxi data
+    "time": ("startTime", "durationMinutesOffsetFromStartTime"),  # in Google's Timeline on iOS
+}
 NAME_OF_AN_ID = r"(id|no|nr|num|number|key|code)$"
 _DATE = (
     r"[-_ .]?(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[T_ -]?\d\d[-.]?\d\d(?:[-.]?\d\d)?)?"
@@ -128,6 +132,18 @@ def source_names(names: Iterable[Any]) -> set[str]:
     """With those behind names such as `hh.id/user.id`, or `place.lon` for half of a cell."""
     halves = {half for name in names for half in (str(name), *str(name).split("/"))}
     return halves | {half.rpartition(".")[0] for half in halves}
+
+
+def names_made_from(columns: Iterable[Any]) -> set[str]:
+    """The plain names of these columns, and of the places and times that can be made from them.
+
+    >>> sorted(names_made_from(["Place"]))
+    ['place', 'placelat', 'placelon']
+    """
+    plain = set(map(plain_name, columns))
+    halves = {name + half for name in plain if name for half in ("lon", "lat")}
+    times = {name for name, parts in MADE_OF.items() if plain >= set(map(plain_name, parts))}
+    return plain | halves | times
 
 
 def unique_names(names: Iterable[Any]) -> list[Any]:

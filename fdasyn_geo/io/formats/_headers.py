@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdasyn_geo.io.cells.names import UNNAMED, known_names
+from fdasyn_geo.io.cells.names import UNNAMED, known_names, names_made_from
 from fdasyn_geo.io.layout import DELIMITERS, Layout
 from fdasyn_geo.trips.table import plain_name
 
@@ -41,7 +41,7 @@ def _marks_in(lines: list[bytes], layout: Layout) -> list[str]:
 
 def is_stated_header(cells: list[str], layout: Layout) -> bool:
     needed = _needed_names(layout)
-    return needed is not None and needed <= set(map(plain_name, cells))
+    return needed is not None and needed <= names_made_from(cells)
 
 
 def _needed_names(layout: Layout) -> set[str] | None:

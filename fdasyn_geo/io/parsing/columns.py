@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fdasyn_geo.io.cells.kinds import TEXT
-from fdasyn_geo.io.cells.names import columns_for, source_names, undated
+from fdasyn_geo.io.cells.names import MADE_OF, columns_for, source_names, undated
 from fdasyn_geo.io.cells.places import pairs_in
 from fdasyn_geo.io.cells.stamps import Stamps
 from fdasyn_geo.io.cells.values import (
@@ -22,8 +22,7 @@ from fdasyn_geo.io.layout import UNDATED, Layout, origins_in
 from fdasyn_geo.trips.table import plain_name
 
 PORTO_STEP_S = 15
-_PORTO = ("polyline", "timestamp", "missing_data")
-_TIMELINE = ("startTime", "durationMinutesOffsetFromStartTime")  # Google's, on iOS
+_PORTO, _TIMELINE = MADE_OF["timestamps"], MADE_OF["time"]
 # The roles whose columns are found by their usual names, if the layout names none.
 _UNNAMED = ("accuracy", "date", "half", "east", "north", "from", "segment", "lon", "lat")
 
