@@ -52,6 +52,14 @@ def _require_a_sure_layout(stated: Layout) -> None:
         raise FdasynError(
             "The private method protects whole people. Set the layout's `person_column`."
         )
+    keys = [name for part in stated.joined for name in part.key_columns]
+    for part in (part for part in stated.parts if part.format in ("xml", None)):
+        names = [part.person_column, part.household_column, part.weight_column, *keys]
+        if columns_for(source_names(names), "segment"):
+            raise FdasynError(
+                "The reader numbers everyone's tracks in 'track_seg_id', so it cannot be an "
+                "id, a weight or a key. Name another column."
+            )
     encodings = {(part.format, part.encoding) for part in stated.parts}
     if len(encodings) > len(dict(encodings)):
         raise FdasynError(

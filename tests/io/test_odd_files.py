@@ -1024,3 +1024,8 @@ def test_a_row_that_spells_out_the_derived_names_is_no_header(tmp_path, form):
     rows.drop(columns=["lon", "lat"]).to_csv(path := tmp_path / "all.csv", index=False)
     assert_the_same_between(path, layout, b"", b"x,time,location.lon,location.lat\n")
     assert read_privately(path, layout).inferred == {}
+
+
+def test_the_number_of_a_track_is_refused_as_the_person(tmp_path):
+    with pytest.raises(fg.FdasynError, match="numbers everyone's tracks"):
+        read_privately(tmp_path, fg.Layout(**GPX | {"person_column": "track_seg_id"}))
